@@ -1,0 +1,62 @@
+"""A mixture at a state point: what a `system.toml` describes."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import InputError
+from .mixture import Mixture, WellDepths
+from .units import strip_unit
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """A mixture in a periodic cube of `volume` nm³ at `temperature` K.
+
+    >>> round(Model(Mixture(["A"], copies=[100], radii=[3.0]), volume=125_000).box_length, 6)
+    50.0
+    """
+
+    mixture: Mixture
+    volume: float
+    temperature: float = 298.0
+
+    def __post_init__(self) -> None:
+        for name, unit, power in (("volume", "nanometer", 3), ("temperature", "kelvin", 1)):
+            value = float(strip_unit(getattr(self, name), unit, name, power))
+            if not 0 < value < np.inf:
+                raise InputError(f"The {name} is {value:g}; give a positive number.")
+            object.__setattr__(self, name, value)
+        if self.volume_fraction > 1:
+            raise InputError(
+                f"The spheres would fill {self.volume_fraction:.3g} times the volume of {self.volume:g} nm³. "
+                "Are the radii in Å? They must be in nm. Otherwise raise the volume or lower the copy numbers."
+            )
+        widest = int(np.argmax(self.mixture.cutoffs))
+        if self.box_length < (needed := 2 * self.mixture.cutoffs[widest]):
+            raise InputError(
+                f"The box is {self.box_length:.3g} nm wide, less than two cutoffs of {self.mixture.pairs[widest][0]} "
+                f"({needed:.3g} nm). Raise the volume to at least {1.01 * needed**3:.3g} nm³, and the copies with it."
+            )
+
+    @property
+    def box_length(self) -> float:
+        """The cube's edge in nm."""
+        return float(np.cbrt(self.volume))
+
+    @property
+    def box(self) -> Floats:
+        """(3, 3) box vectors in nm, as rows."""
+        return self.box_length * np.eye(3)
+
+    @property
+    def volume_fraction(self) -> float:
+        """The share of the box that the spheres fill."""
+        return float(4 / 3 * np.pi * self.mixture.copies @ self.mixture.radii**3 / self.volume)
+
+    def with_epsilon(self, epsilon: WellDepths) -> Model:
+        """The same state point with all well depths replaced."""
+        return dataclasses.replace(self, mixture=self.mixture.with_epsilon(epsilon))

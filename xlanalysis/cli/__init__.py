@@ -1,0 +1,42 @@
+"""The `xlpot` command. Each subcommand is a thin call of a public function, and imports it only when it runs."""
+
+import typer
+
+from openmm_xlpot.errors import ComputationError, InputError
+
+from .console import say
+
+app = typer.Typer(
+    help="Simulable protein interaction potentials from cross-linking mass spectrometry.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("openmm-xlpot"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Print the version."),
+) -> None:
+    """Makes `xlpot` a group of commands, and carries the options that precede them."""
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 on bad input and 1 on a failed computation, without a traceback."""
+    try:
+        app()
+    except InputError as error:
+        say(f"Error: {error}")
+        raise SystemExit(2) from None
+    except (ComputationError, OSError, MemoryError) as error:
+        say(f"Error: {str(error) or 'Out of memory. Use fewer particles, species or frames.'}")
+        raise SystemExit(1) from None

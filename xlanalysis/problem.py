@@ -1,0 +1,77 @@
+"""What a fit is asked: a model whose ε is unknown, and the data that it should reproduce."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from openmm_xlpot.arrays import Bools, Floats, Ints
+from openmm_xlpot.dynamics import Dynamics
+from openmm_xlpot.model import Model
+from openmm_xlpot.montecarlo import MonteCarlo
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+
+@dataclass(frozen=True, eq=False)
+class PairNumbers:
+    """Target pair numbers, in the order of `Mixture.pairs`.
+
+    Attributes:
+        values: (Q,) mean number of pairs in contact; 0 where unobserved.
+        observed: (Q,) False for a pair about which the data say nothing. An observed zero is an upper bound.
+        sem: (Q,) standard errors; 0 where none is known.
+    """
+
+    values: Floats
+    observed: Bools
+    sem: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LinkCounts:
+    """Unique cross-linked residue pairs, Poisson with the mean scale · detectability · pair number.
+
+    Attributes:
+        values: (Q,) links, in the order of `Mixture.pairs`; 0 where unobserved.
+        observed: (Q,) False for a pair about which the data say nothing. An observed zero is an upper bound.
+        detectability: (Q,) relative chance that a contact gives a link; all ones by default.
+        scale: links per contact, or None to fit it.
+    """
+
+    values: Ints
+    observed: Bools
+    detectability: Floats
+    scale: float | None = None
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A normal prior on each ε, in kT."""
+
+    mean: float = 0.0
+    width: float = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The contents of a problem file.
+
+    Attributes:
+        model: its ε is what a simulation uses and where a fit starts.
+        data: None in a file that only describes a system.
+        prior: None for the default: `Prior()`, except on observed pair numbers, which get a very wide one.
+        dynamics: settings of the OpenMM engine.
+        monte_carlo: settings of the Monte Carlo engine.
+        notices: what was left out or assumed while reading, as sentences.
+        source: the file that was read, if any.
+    """
+
+    model: Model
+    data: PairNumbers | LinkCounts | None = None
+    prior: Prior | None = None
+    dynamics: Dynamics = field(default_factory=Dynamics)
+    monte_carlo: MonteCarlo = field(default_factory=MonteCarlo)
+    notices: tuple[str, ...] = ()
+    source: Path | None = None
