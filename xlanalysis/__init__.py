@@ -1,7 +1,7 @@
 """Fits well depths to cross-link data, and analyses the records that `openmm_xlpot` writes.
 
 The public names are those of `__all__`, listed in `__init__.pyi` and loaded on first use. Submodules are internal.
-"""Fits well depths to cross-link data, and analyses the records that `openmm_xlpot` writes.
+"""
 
 import lazy_loader
 

@@ -1,1 +1,11 @@
+from .analysis import analyze as analyze
+from .hnc import solve_hnc as solve_hnc
+from .inputs import check_problem as check_problem
+from .inputs import init_problem as init_problem
+from .inputs import load_problem as load_problem
+from .inputs import read_links as read_links
+from .problem import LinkCounts as LinkCounts
+from .problem import PairNumbers as PairNumbers
+from .problem import Prior as Prior
 from .problem import Problem as Problem
+from .structure import import_trajectory as import_trajectory

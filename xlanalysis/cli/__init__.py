@@ -15,6 +15,11 @@ app = typer.Typer(
 )
 
 
+for _name in ["fit", "update", "demo", "simulate", "analyze", "import_trajectory", "hnc", "links", "init", "check", "export"]:
+    if __import__("importlib.util").util.find_spec(f"{__name__}.{_name}"):
+        app.command(_name.replace("_", "-"))(__import__("importlib").import_module(f"{__name__}.{_name}").command)
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
