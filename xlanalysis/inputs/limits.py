@@ -1,0 +1,12 @@
+"""Sizes beyond which input is refused, before memory is taken for it. All lie well above real use."""
+
+MAX_TEXT_BYTES = 4 * 2**30
+"""A table or FASTA file, after decompression. These are streamed, so the limit bounds time, not memory."""
+
+MAX_LOADED_BYTES = 2**30
+"""A workbook or a structure, after decompression. These are held in memory whole."""
+
+MAX_PROBLEM_BYTES = 2**20
+MAX_LINE_CHARACTERS = 2**24
+MAX_SPECIES = 1_000
+MAX_PARTICLES = 10_000_000

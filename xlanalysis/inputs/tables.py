@@ -1,0 +1,172 @@
+"""Finds a table in a text file or a workbook by its header, and streams its rows."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from openmm_xlpot.errors import InputError
+
+from .cells import CellError, NumberStyle, unescape_formula
+from .limits import MAX_LINE_CHARACTERS
+from .text import CODE_PAGE, detect_encoding, read_lines
+from .workbooks import is_workbook, read_sheets
+
+SEPARATORS = (",", "\t", ";", "|", " ")
+HEADER_SEARCH_ROWS = 100
+STYLE_SAMPLE_ROWS = 200
+
+Rows = Iterator[tuple[int, list[str]]]
+"""Each row's line number and cells."""
+
+
+def column_key(name: str) -> str:
+    """A column's name without case, spaces and punctuation: `Radius (nm)` is `radius_nm`."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header, and the rows below it that are not empty, padded to its width. `rows` can be walked once."""
+
+    source: str
+    header: list[str]
+    rows: Rows
+    style: NumberStyle
+    notices: list[str]
+
+    def columns(self, *names: str) -> list[int]:
+        """Where the first of `names` that the header has stands: nowhere, in one place, or in several."""
+        keys = [column_key(name) for name in self.header]
+        wanted = next((key for key in map(column_key, names) if key in keys), None)
+        return [place for place, key in enumerate(keys) if key == wanted]
+
+    def error(self, line: int, problem: str) -> InputError:
+        """An error that names the file and the line."""
+        return InputError(f"{self.source}, line {line}: {problem}.")
+
+    def cell(self, line: int, cells: list[str], places: Sequence[int]) -> str:
+        """The text under a column name, which must be the same wherever the header repeats that name."""
+        texts = {cells[place].strip() for place in places}
+        if len(texts) > 1:
+            name = self.header[places[0]]
+            raise self.error(line, f"the columns named {name!r} disagree: {sorted(texts)}. Rename or remove one")
+        return unescape_formula(texts.pop()) if texts else ""
+
+    def records(self, columns: dict[str, Sequence[str]]) -> Iterator["Record"]:
+        """Rows by the keys of `columns`, whose values list the names that each column may have."""
+        places = {key: self.columns(*names) for key, names in columns.items()}
+        for line, cells in self.rows:
+            if any(cell.strip() for cell in cells[len(self.header) :]):
+                raise self.error(
+                    line,
+                    f"{len(cells)} fields, but the header has {len(self.header)}. Put quotes around a name or a "
+                    f"number that contains {self.style.separator!r}",
+                )
+            yield Record(self, line, {key: self.cell(line, cells, where) for key, where in places.items()})
+
+
+@dataclass(frozen=True)
+class Record:
+    """One row of a table; a column that the table lacks is empty."""
+
+    table: Table
+    line: int
+    cells: dict[str, str]
+
+    def number(self, column: str, *, whole: bool = False) -> float:
+        """The finite number in a column."""
+        try:
+            return self.table.style.number(self.cells[column], whole=whole)
+        except CellError as error:
+            raise self.error(f"{column}: {error}") from None
+
+    def error(self, problem: str) -> InputError:
+        """An error that names the file and the line."""
+        return self.table.error(self.line, problem)
+
+
+def has_columns(keys: set[str], *columns: Sequence[str]) -> bool:
+    """Whether a header, given as its `column_key`s, has each column under one of its names."""
+    return all(any(column_key(name) in keys for name in names) for names in columns)
+
+
+def open_table(path: Path, is_header: Callable[[set[str]], bool], expected: str, sheet: str | None = None) -> Table:
+    """The table under the first row whose `column_key`s pass `is_header`. `expected` tells the user what would."""
+    fitting: list[Table] = []
+    widest: list[str] = []
+    workbook = is_workbook(path)
+    for source, separator, rows, notices in (_sheets if workbook else _splittings)(path, sheet):
+        for _, cells in islice(rows, HEADER_SEARCH_ROWS):
+            if is_header({column_key(cell) for cell in cells}):
+                fitting.append(_table(source, separator, cells, rows, notices))
+                break
+            if separator != " ":
+                widest = max(widest, [cell for cell in cells if cell.strip()], key=len)
+        if fitting and not workbook:
+            break
+    if not fitting:
+        seen = f"Its columns seem to be: {', '.join(widest)[:300]}" if widest else "It is empty"
+        raise InputError(f"{path}: no header row was recognised. {seen}. Expected {expected}.")
+    if len(fitting) > 1:
+        others = "; ".join(table.source.removeprefix(f"{path}, ") for table in fitting[1:])
+        fitting[0].notices.append(f"Read {fitting[0].source}, the first that fits. Not read: {others}.")
+    return fitting[0]
+
+
+def _sheets(path: Path, sheet: str | None) -> Iterator[tuple[str, str, Rows, list[str]]]:
+    for name, rows in read_sheets(path, sheet):
+        yield f"{path}, sheet {name!r}", "\t", rows, []
+
+
+def _splittings(path: Path, sheet: str | None) -> Iterator[tuple[str, str, Rows, list[str]]]:
+    """The file split at each separator in turn; only the right one shows a header."""
+    if sheet is not None:
+        raise InputError(f"{path} is a text file, so it has no sheet {sheet!r}. Leave the sheet out.")
+    encoding = detect_encoding(path)
+    notices = [f"{path} is not Unicode and was read as Windows-1252. If a name looks wrong, save it as UTF-8."]
+    for separator in SEPARATORS:
+        yield str(path), separator, _split(path, encoding, separator), notices if encoding == CODE_PAGE else []
+
+
+def _split(path: Path, encoding: str, separator: str) -> Rows:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
+    ended = False
+
+    def lines() -> Iterator[str]:
+        nonlocal ended
+        yield from read_lines(path, encoding)
+        ended = True
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if ended:  # only an open quote makes the reader look past the end before it gives a row
+                raise csv.Error("a quote is never closed")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}. Remove the stray quote, or export the file again.") from None
+
+
+def _table(source: str, separator: str, header: list[str], rows: Rows, notices: list[str]) -> Table:
+    header = [name.strip() for name in header]
+    while not header[-1]:
+        header.pop()
+    body = _body(header, rows)
+    sample = list(islice(body, STYLE_SAMPLE_ROWS))
+    style = NumberStyle.of((cell for _, cells in sample for cell in cells), separator)
+    return Table(source, header, chain(sample, body), style, notices)
+
+
+def _body(header: list[str], rows: Rows) -> Rows:
+    width = len(header)
+    for line, cells in rows:
+        if not any(map(str.strip, cells)):
+            continue
+        if cells[0].strip() == header[0] and [cell.strip() for cell in cells[:width]] == header:
+            continue  # files that were joined repeat their header
+        yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))

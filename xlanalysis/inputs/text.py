@@ -1,0 +1,92 @@
+"""Opens a text file however it was saved: gzipped, with a byte-order mark, in UTF-16 or in a Windows code page."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from openmm_xlpot.errors import InputError
+
+from .limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
+
+CODE_PAGE = "cp1252"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn what can go wrong while `path` is read into an `InputError`."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except (OSError, EOFError, zlib.error, UnicodeError) as error:
+        raise InputError(f"{path} cannot be read: {error}. If it is damaged, save or copy it again.") from None
+
+
+def check_size(path: Path, size: int, limit: int) -> None:
+    """Refuse a file of more than `limit` bytes."""
+    if size > limit:
+        raise InputError(
+            f"{path} holds more than {limit // 2**20:,} MB, the limit for this kind of file. "
+            "Is it the right file? If so, remove the rows or columns that are not needed."
+        )
+
+
+def detect_encoding(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """The encoding that the file marks; else UTF-8 if all of it is valid UTF-8; else `CODE_PAGE`."""
+    with reading(path), _open_bytes(path) as stream:
+        check_size(path, path.stat().st_size, limit)
+        block, size = stream.read(2**20), 0
+        encoding = _wide_encoding(block) or "utf-8-sig"
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        while True:
+            check_size(path, size := size + len(block), limit)
+            if encoding in ("utf-8-sig", CODE_PAGE) and b"\0" in block:
+                raise InputError(f"{path} is not a text file, or it is damaged. Export it again as text.")
+            if encoding == "utf-8-sig":
+                try:
+                    decoder.decode(block, final=not block)
+                except UnicodeDecodeError:
+                    encoding = CODE_PAGE
+            if not block:
+                return encoding
+            block = stream.read(2**20)
+
+
+def read_lines(path: Path, encoding: str) -> Iterator[str]:
+    """The lines of a file, each ending in a plain newline, whatever system wrote it."""
+    errors = "replace" if encoding == CODE_PAGE else "strict"  # the code page leaves five bytes undefined
+    with reading(path), io.TextIOWrapper(_open_bytes(path), encoding, errors) as stream:
+        while line := stream.readline(MAX_LINE_CHARACTERS):
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?")
+            yield line.lstrip("\ufeff")  # joined files carry marks in their middle
+
+
+def _open_bytes(path: Path) -> IO[bytes]:
+    with path.open("rb") as stream:
+        zipped = stream.read(2) == b"\x1f\x8b"
+    return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each Latin letter.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
