@@ -1,0 +1,73 @@
+"""The radial grid and its three-dimensional Fourier transform."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from scipy.fft import dst, next_fast_len
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.mixture import Mixture
+
+POINTS_PER_FEATURE = 6
+"""Across the narrowest well or core wall. The error falls as the cube of the spacing."""
+
+REACH = 6
+"""Extent of the default grid, in the widest pair's cutoffs."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The midpoints of `points` equal intervals between 0 and `extent` nm.
+
+    >>> Grid(points=20, extent=10.0).r[:3].tolist()
+    [0.25, 0.75, 1.25]
+    """
+
+    points: int
+    extent: float
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.points, Integral) and self.points >= 16 and 0 < self.extent < np.inf):
+            raise InputError(f"{self} cannot be used; give a whole number of 16 or more points and an extent in nm.")
+
+    @property
+    def spacing(self) -> float:
+        """In nm."""
+        return self.extent / self.points
+
+    @property
+    def r(self) -> Floats:
+        """(n,) distances in nm."""
+        return (np.arange(self.points) + 0.5) * self.spacing
+
+    @property
+    def k(self) -> Floats:
+        """(n,) wave numbers in 1/nm."""
+        return (np.arange(self.points) + 0.5) * (np.pi / self.extent)
+
+    def to_fourier(self, f: Floats) -> Floats:
+        """f̂(k) = 4π/k ∫ r f(r) sin(kr) dr, along the last axis."""
+        return dst(f * self.r, type=4, overwrite_x=True) * (2 * np.pi * self.spacing / self.k)
+
+    def to_real(self, f: Floats) -> Floats:
+        """f(r) = 1/(2π² r) ∫ k f̂(k) sin(kr) dk, along the last axis."""
+        return dst(f * self.k, type=4, overwrite_x=True) / (4 * np.pi * self.extent * self.r)
+
+
+PAPER_GRID = Grid(2**15, 300.0)
+
+
+def narrowest_feature(mixture: Mixture) -> float:
+    """The width in nm of the smallest pair's well, or of the stretch over which its core rises by 1 kT."""
+    return float(2 * mixture.radii.min() * min(mixture.cutoff_factor - 1, mixture.core_strength**-0.5, 0.2))
+
+
+def default_grid(mixture: Mixture) -> Grid:
+    """A grid from the radii. It does not depend on ε, so pair numbers vary smoothly during a fit."""
+    extent = REACH * float(mixture.cutoffs.max())
+    points = int(min(extent / narrowest_feature(mixture) * POINTS_PER_FEATURE, 1e12))
+    return Grid(next_fast_len(points, real=True), extent)

@@ -1,0 +1,173 @@
+"""Finds the physical solution of the HNC equations, or says that there is none."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.errors import ComputationError, InputError
+from openmm_xlpot.model import Model
+
+from .anderson import DEPTH, find_fixed_point
+from .equations import hnc_closure, ornstein_zernike
+from .grid import Grid, default_grid, narrowest_feature
+from .solution import HNCSolution, number_densities, pair_energies
+
+MAX_BYTES = 4e9
+SMALLEST_STRIDE = 1 / 64
+"""Of a continuation path. Where a shorter stride is needed, the path has run into the end of the fluid branch."""
+
+PATH_TOLERANCE = 1e-3
+"""For the stations of a continuation path, which only serve as the next one's start."""
+
+TAIL = 1e-3
+"""The largest |h| allowed in the last quarter of the default grid."""
+
+
+class NoHomogeneousSolution(ComputationError):
+    """The HNC equations have no solution with a positive definite S(k) that the solver can reach."""
+
+
+def solve_hnc(
+    model: Model,
+    *,
+    start: HNCSolution | None = None,
+    grid: Grid | None = None,
+    continuation: bool = True,
+    tolerance: float = 1e-8,
+) -> HNCSolution:
+    """Solve the Ornstein–Zernike relation with the HNC closure at the model's densities and well depths.
+
+    Args:
+        start: a solution for the same species at a nearby ε, to begin from.
+        grid: by default one from the radii, lengthened if correlations reach its end. `PAPER_GRID` is the paper's.
+        continuation: if the direct attempt fails, approach the model in small steps, from `start` or else from an
+            empty box. Without it, failure comes quickly, but may come where a solution exists.
+        tolerance: the largest change of any c(r) in one more iteration.
+
+    Raises:
+        NoHomogeneousSolution: the mixture probably separates.
+        InputError: the grid does not suit the mixture, or would take more than 4 GB.
+
+    >>> from openmm_xlpot import Mixture, Model
+    >>> model = Model(Mixture(["A", "B"], [60, 90], [2.0, 3.0], {("A", "B"): 1.0}), volume=200_000)
+    >>> solve_hnc(model).pair_numbers.round(1).tolist()
+    [1.6, 20.4, 12.7]
+    """
+    if not 0 < tolerance < 1:
+        raise InputError(f"tolerance is {tolerance}; give a small positive number, such as 1e-8.")
+    if start is not None and start.model.mixture.species != model.mixture.species:
+        raise InputError("The HNC solution given as `start` is for other species than the model's; leave it out.")
+    search = _Search(grid or default_grid(model.mixture))
+    if grid is None and start is not None and np.isclose(start.grid.spacing, search.grid.spacing):
+        search.grid = max(start.grid, search.grid, key=lambda candidate: candidate.extent)
+    _check_grid(model, search.grid)
+    while True:
+        solution = search.attempt(model, start, tolerance)
+        if solution is None and continuation:
+            solution = search.approach(model, start, tolerance)
+        if solution is None:
+            raise _no_solution(model, search.reached)
+        if grid is not None or _has_decayed(solution):
+            return solution
+        start, search.grid = solution, Grid(2 * search.grid.points, 2 * search.grid.extent)
+        if search.grid.extent > 16 * default_grid(model.mixture).extent or _bytes(model, search.grid) > MAX_BYTES:
+            raise _no_solution(model, None, f"correlations have not decayed at {solution.grid.extent:.0f} nm")
+
+
+@dataclasses.dataclass
+class _Search:
+    """Attempts on one grid. Counts their iterations and remembers the last station of a path that broke off."""
+
+    grid: Grid
+    iterations: int = 0
+    reached: HNCSolution | None = None
+
+    def attempt(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
+        """Iterate on c, since the c with a positive definite S(k) form a convex set that holds the ideal gas."""
+        grid, densities = self.grid, number_densities(model)
+        energy = pair_energies(model, grid.r / model.mixture.contact_distances[:, None])
+        indirect = np.zeros_like(energy)
+
+        def residual(flat: Floats) -> Floats | None:
+            direct = flat.reshape(energy.shape)
+            try:
+                indirect[:] = grid.to_real(ornstein_zernike(grid.to_fourier(direct), densities))
+            except np.linalg.LinAlgError:
+                return None
+            if not (indirect - energy).max() < 100:  # NaN too
+                return None
+            return (hnc_closure(indirect, energy) - direct).ravel()
+
+        guess = np.zeros_like(energy) if start is None else _direct_on(grid, start)
+        direct, evaluations = find_fixed_point(residual, guess.ravel(), tolerance)
+        self.iterations += evaluations
+        if direct is None:
+            return None
+        return HNCSolution(model, grid, direct.reshape(energy.shape), indirect, self.iterations)
+
+    def approach(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
+        """Compress the bare cores to the model's density, then turn on the wells; a dense liquid is thus reached
+        without crossing the states at which it would boil."""
+        if start is None or start.model.with_epsilon(0.0) != model.with_epsilon(0.0):
+            cores = model.with_epsilon(0.0)
+            start = self.follow(lambda share: dataclasses.replace(cores, volume=model.volume / share), None, 1.0)
+            if start is None:
+                return None
+        old, new = start.model.mixture.epsilon, model.mixture.epsilon
+        floor = -model.mixture.core_strength
+        start = self.follow(lambda share: model.with_epsilon(np.maximum(old + share * (new - old), floor)), start, 0.5)
+        return None if start is None else self.attempt(model, start, tolerance)
+
+    def follow(self, path: Callable[[float], Model], last: HNCSolution | None, stride: float) -> HNCSolution | None:
+        """From `last`, which solves path(0), to path(1), in strides that adapt."""
+        done = 0.0
+        while done < 1:
+            stride = min(stride, 1 - done)
+            if (station := self.attempt(path(done + stride), last, PATH_TOLERANCE)) is not None:
+                last, done = station, done + stride
+            elif (stride := stride / 2) < SMALLEST_STRIDE:
+                self.reached = last
+                return None
+        return last
+
+
+def _direct_on(grid: Grid, solution: HNCSolution) -> Floats:
+    if solution.grid == grid:
+        return solution.direct
+    return np.array([np.interp(grid.r, solution.r, row, right=0.0) for row in solution.direct])
+
+
+def _has_decayed(solution: HNCSolution) -> bool:
+    return bool(np.abs(solution.indirect[:, -solution.grid.points // 4 :]).max() < TAIL)
+
+
+def _bytes(model: Model, grid: Grid) -> float:
+    """Anderson's history, and about 20 work arrays of the size of c."""
+    return 8.0 * (2 * DEPTH + 20) * len(model.mixture.epsilon) * grid.points
+
+
+def _check_grid(model: Model, grid: Grid) -> None:
+    mixture = model.mixture
+    if (needed := _bytes(model, grid)) > MAX_BYTES:
+        raise InputError(
+            f"HNC would take {needed / 1e9:.1f} GB for {len(mixture.species)} species on {grid.points} grid points "
+            f"(radii from {mixture.radii.min():.3g} to {mixture.radii.max():.3g} nm); the limit is "
+            f"{MAX_BYTES / 1e9:.0f} GB. Use fewer species or points, or a sampling engine (--engine mc)."
+        )
+    spacing, extent = narrowest_feature(mixture) / 2, 2 * mixture.cutoffs.max()
+    if grid.spacing > spacing or grid.extent < extent:
+        raise InputError(
+            f"{grid} does not resolve this mixture, which needs points at most {spacing:.3g} nm apart, out to at least "
+            f"{extent:.3g} nm. Use the default grid."
+        )
+
+
+def _no_solution(model: Model, reached: HNCSolution | None, cause: str = "none was found") -> NoHomogeneousSolution:
+    return NoHomogeneousSolution(
+        f"HNC has no homogeneous solution for this mixture: {cause}. It probably separates into phases. "
+        "Use a sampling engine (--engine mc or --engine openmm)."
+    )

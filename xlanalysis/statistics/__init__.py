@@ -1,0 +1,1 @@
+"""Estimates from time series: Jacobians, autocorrelation times, equilibration and confidence intervals."""
