@@ -1,0 +1,98 @@
+"""The potential as OpenMM forces.
+
+Derivatives inside the integrated force would make each step over ten times as costly. So the pair force reads ε from a
+table and has none, and a second force, the probe, carries them. A table has a further merit: unlike a global parameter,
+it is not overwritten when a checkpoint or a State is loaded.
+
+Particles that take no part have the type M, one past the last species.
+"""
+
+import numpy as np
+import openmm
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..mixture import Mixture
+from ..model import Model
+from ..pairs import pair_index, pair_members
+from ..potential import shape_expressions
+from ..units import MOLAR_GAS_CONSTANT
+
+
+def pair_force(mixture: Mixture, temperature: float, types: Ints, exclusions: Ints) -> openmm.CustomNonbondedForce:
+    """u = kT (ς core − ε well) between particles of (P,) `types`, but for the (E, 2) `exclusions`."""
+    energy = f"{mixture.core_strength!r}*core - epsilon(type1, type2)*well"
+    if types.max() == len(mixture.species):
+        energy = f"step({len(mixture.species) - 0.5} - max(type1, type2))*({energy})"
+    force = _nonbonded_force(energy, mixture, temperature, types, exclusions)
+    force.addTabulatedFunction("epsilon", openmm.Discrete2DFunction(*_table(mixture.epsilon_matrix, 0)))
+    return force
+
+
+def probe_force(mixture: Mixture, temperature: float, types: Ints, exclusions: Ints) -> openmm.CustomNonbondedForce:
+    """Σ δε_q ∂u/∂ε_q with every δε_q = 0: no energy and no force, but its derivatives in δε are those in ε."""
+    names = derivative_names(mixture)
+    shifts = _balanced_sum([f"{name}*delta(q - {q})" for q, name in enumerate(names)])
+    force = _nonbonded_force(f"-well*{shifts}", mixture, temperature, types, exclusions, "; q = pair(type1, type2)")
+    force.addTabulatedFunction("pair", openmm.Discrete2DFunction(*_table(pair_index(len(mixture.species)), -1)))
+    for name in names:
+        force.addGlobalParameter(name, 0.0)
+        force.addEnergyParameterDerivative(name)
+    return force
+
+
+def gathering_force(model: Model, strength: float) -> openmm.CustomExternalForce:
+    """The paper's weak well, ½ k (2 r / L)² with k = `strength` kT and r the distance to the centre of the box."""
+    length = model.box_length
+    offsets = " + ".join(f"({axis}/{length!r} - floor({axis}/{length!r}) - 0.5)^2" for axis in "xyz")
+    force = openmm.CustomExternalForce(f"{2 * strength * MOLAR_GAS_CONSTANT * model.temperature!r}*({offsets})")
+    for particle in range(model.mixture.n_particles):
+        force.addParticle(particle)
+    return force
+
+
+def derivative_names(mixture: Mixture) -> list[str]:
+    """The probe's Q parameters. They carry species indices, since a user's names need not be identifiers."""
+    return [f"xlpot_epsilon_{a}_{b}" for a, b in zip(*pair_members(len(mixture.species)), strict=True)]
+
+
+def read_epsilon(force: openmm.CustomNonbondedForce) -> Floats:
+    """(M, M) well depths from the table of a `pair_force`."""
+    side, _, values = force.getTabulatedFunction(0).getFunctionParameters()
+    return np.reshape(values, (side, side))[:-1, :-1]
+
+
+def write_epsilon(force: openmm.CustomNonbondedForce, matrix: Floats) -> None:
+    """Put (M, M) well depths into the table of a `pair_force`."""
+    force.getTabulatedFunction(0).setFunctionParameters(*_table(matrix, 0))
+
+
+def _balanced_sum(terms: list[str]) -> str:
+    """OpenMM's compiler copies a subtree at each level, so a shallow sum compiles much faster than a + b + c + ..."""
+    half = len(terms) // 2
+    return f"({_balanced_sum(terms[:half])} + {_balanced_sum(terms[half:])})" if half else terms[0]
+
+
+def _table(matrix: ArrayLike, bystander: float) -> tuple[int, int, list[float]]:
+    padded = np.pad(np.asarray(matrix, dtype=float), (0, 1), constant_values=bystander)
+    return len(padded), len(padded), padded.ravel().tolist()
+
+
+def _nonbonded_force(
+    reduced_energy: str, mixture: Mixture, temperature: float, types: Ints, exclusions: Ints, definitions: str = ""
+) -> openmm.CustomNonbondedForce:
+    # Radii are per-particle parameters because the CPU platform vectorises arithmetic but not table look-ups.
+    force = openmm.CustomNonbondedForce(
+        f"{MOLAR_GAS_CONSTANT * temperature!r}*({reduced_energy}); {shape_expressions(mixture.cutoff_factor)}; "
+        f"x = r/(radius1 + radius2){definitions}"
+    )
+    force.addPerParticleParameter("type")
+    force.addPerParticleParameter("radius")
+    radii = np.append(mixture.radii, mixture.radii.min())
+    for parameters in np.column_stack([types, radii[types]]).tolist():
+        force.addParticle(parameters)
+    for i, j in exclusions.tolist():
+        force.addExclusion(i, j)
+    force.setNonbondedMethod(force.CutoffPeriodic)
+    force.setCutoffDistance(float(mixture.cutoffs.max()))
+    return force

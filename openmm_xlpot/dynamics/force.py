@@ -1,0 +1,183 @@
+"""Adds the potential to a System, and finds it there again."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import openmm
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..mixture import Mixture, WellDepths
+from ..units import MOLAR_GAS_CONSTANT, strip_unit
+from .expressions import derivative_names, pair_force, probe_force, read_epsilon, write_epsilon
+from .host import check_box, free_force_group, listed_exclusions, particle_types, shared_exclusions
+from .state import read_snapshot
+
+NAME_PREFIX = "XLForce "
+"""A Force's name is the only free text that survives XmlSerializer, so the rest of it describes the mixture."""
+
+PROBE_NAME = "XLProbe"
+DESCRIPTION_VERSION = 1
+
+MAX_PROBE_PAIRS = 105
+"""Up to 14 species get a probe by default. The time to compile it grows with the square of the number of pairs."""
+
+
+def add_force(
+    system: openmm.System,
+    mixture: Mixture,
+    temperature: float,
+    species: Sequence[str | None] | None = None,
+    *,
+    exclusions: Iterable[tuple[int, int]] | None = None,
+    probe: bool | None = None,
+) -> XLForce:
+    """Add the mixture's potential to a periodic System that has its particles and its other nonbonded forces.
+
+    Args:
+        temperature: in K. It turns kT into kJ/mol, so it must be the thermostat's.
+        species: each particle's species, or None for one that takes no part. By default, the System holds the
+            mixture's particles in their order, and no others.
+        exclusions: particle pairs that do not interact. By default, those of the System's other nonbonded forces.
+        probe: whether to add the second force that emits dH/dε; by default, for up to 14 species.
+
+    >>> system = openmm.System()
+    >>> system.setDefaultPeriodicBoxVectors(*(30 * np.eye(3)))
+    >>> _ = [system.addParticle(30_000) for _ in range(4)]
+    >>> force = add_force(system, Mixture(["A", "B"], [2, 1], [2.0, 3.0]), 298, species=["B", "A", None, "A"])
+    >>> force.particles.tolist()
+    [1, 3, 0]
+    """
+    temperature = float(strip_unit(temperature, "kelvin", "temperature"))
+    if not 0 < temperature < np.inf:
+        raise InputError(f"The temperature is {temperature:g}; give a positive number.")
+    if _named(system, NAME_PREFIX):
+        raise InputError("The System has this force already. Get it with XLForce(system), and call its set_epsilon.")
+    check_box(system, mixture)
+    arguments = mixture, temperature, particle_types(system, mixture, species), shared_exclusions(system, exclusions)
+    forces = [pair_force(*arguments)]
+    forces[0].setName(NAME_PREFIX + _describe(mixture, temperature))
+    if probe or (probe is None and len(mixture.pairs) <= MAX_PROBE_PAIRS):
+        forces.append(probe_force(*arguments))
+        forces[1].setName(PROBE_NAME)
+        forces[1].setForceGroup(free_force_group(system))
+    for force in forces:
+        system.addForce(force)
+    return XLForce(system)
+
+
+class XLForce:
+    """A handle on the potential in `system`, which may have been built, deserialised or unpickled.
+
+    All state is in the System, so any two handles on it agree.
+
+    Attributes:
+        force: the CustomNonbondedForce that moves the particles.
+        probe: the one that emits dH/dε, or None.
+        temperature: in K.
+        particles: (N,) the System's index of each particle of the mixture, in the mixture's order.
+        exclusions: (E, 2) pairs that do not interact, as places in `particles`.
+
+    >>> from openmm_xlpot import Model, build_system
+    >>> system = build_system(Model(Mixture(["A"], [10], [2.0], epsilon=1.5), volume=8000))
+    >>> force = XLForce(openmm.XmlSerializer.deserialize(openmm.XmlSerializer.serialize(system)))
+    >>> force.mixture.species, force.mixture.epsilon.tolist()
+    (('A',), [1.5])
+    """
+
+    def __init__(self, system: openmm.System) -> None:
+        if not (found := _named(system, NAME_PREFIX)):
+            raise InputError("The System has no XLForce. Call add_force or build_system, and do not rename the force.")
+        self._system = system  # it owns the forces, and must outlive our references to them
+        self.force: openmm.CustomNonbondedForce = found[0]
+        self.probe: openmm.CustomNonbondedForce | None = next(iter(_named(system, PROBE_NAME)), None)
+        description = _read_description(self.force.getName())
+        self.temperature: float = description.pop("temperature")
+        self._mixture = Mixture(**description)
+        types = [self.force.getParticleParameters(i)[0] for i in range(self.force.getNumParticles())]
+        self.particles: Ints = np.argsort(types, kind="stable")[: self._mixture.n_particles]
+        place = np.full(len(types), -1)
+        place[self.particles] = np.arange(len(self.particles))
+        excluded = place[listed_exclusions(self.force)]
+        self.exclusions: Ints = excluded[(excluded >= 0).all(axis=1)]
+
+    @property
+    def mixture(self) -> Mixture:
+        """The mixture, with the present ε."""
+        if not np.array_equal(epsilon := read_epsilon(self.force), self._mixture.epsilon_matrix):
+            self._mixture = self._mixture.with_epsilon(epsilon)
+        return self._mixture
+
+    @property
+    def derivative_names(self) -> list[str]:
+        """The probe's keys in `State.getEnergyParameterDerivatives()`, in the order of `mixture.pairs`."""
+        return derivative_names(self._mixture)
+
+    def skip_probe(self, integrator: openmm.Integrator) -> None:
+        """Take the probe out of the integrator's force groups. Left in, it changes no result but slows each step."""
+        if self.probe is None:
+            return
+        group = self.probe.getForceGroup()
+        others = [force for force in self._system.getForces() if force.getName() != PROBE_NAME]
+        if any(force.getForceGroup() == group for force in others):
+            raise InputError(
+                f"The probe shares force group {group} with another force, which would be skipped with it. Move it to "
+                "a group of its own with XLForce.probe.setForceGroup, before the Context is made."
+            )
+        mask = integrator.getIntegrationForceGroups()
+        integrator.setIntegrationForceGroups({other for other in range(32) if mask >> other & 1} - {group})
+
+    def set_epsilon(self, epsilon: WellDepths, context: openmm.Context | None) -> None:
+        """Replace all well depths in the System and in its `context`. Pass None only before a Context is made."""
+        if context is not None:
+            self._check_context(context)
+        write_epsilon(self.force, self._mixture.with_epsilon(epsilon).epsilon_matrix)
+        if context is None:
+            return
+        release = tuple(map(int, openmm.version.short_version.split(".")[:3]))
+        if context.getPlatform().getName() == "CPU" and release < (8, 6, 1):
+            context.reinitialize(preserveState=True)  # updating a table there corrupts the force (openmm#5402)
+        else:
+            self.force.updateParametersInContext(context)
+
+    def dh_depsilon(self, context: openmm.Context) -> Floats:
+        """(Q,) ∂(H/kT)/∂ε in the order of `mixture.pairs`: from the probe, or without one from the pair kernel."""
+        self._check_context(context)
+        if self.probe is None:
+            from ..pair_kernel import tally_pairs
+
+            now = read_snapshot(context.getState(getPositions=True), self.particles)
+            return tally_pairs(self._mixture, now.positions, now.box, exclusions=self.exclusions).dh_depsilon
+        state = context.getState(getParameterDerivatives=True, groups={self.probe.getForceGroup()})
+        derivatives = state.getEnergyParameterDerivatives()
+        return np.array([derivatives[name] for name in self.derivative_names]) / (MOLAR_GAS_CONSTANT * self.temperature)
+
+    def _check_context(self, context: openmm.Context) -> None:
+        if int(context.getSystem().this) != int(self._system.this):
+            raise InputError("The Context was made from another System. Use XLForce(context.getSystem()).")
+
+
+def _named(system: openmm.System, prefix: str) -> list[openmm.Force]:
+    return [force for force in system.getForces() if force.getName().startswith(prefix)]
+
+
+def _describe(mixture: Mixture, temperature: float) -> str:
+    """All but ε, which is in the table and only there."""
+    fields = "species", "copies", "radii", "masses", "core_strength", "cutoff_factor"
+    description = {field: np.asarray(getattr(mixture, field)).tolist() for field in fields}
+    return json.dumps({"version": DESCRIPTION_VERSION, **description, "temperature": temperature})
+
+
+def _read_description(name: str) -> dict[str, Any]:
+    try:
+        description = json.loads(name.removeprefix(NAME_PREFIX))
+        version = description.pop("version")
+    except (ValueError, KeyError, AttributeError, TypeError) as error:
+        raise InputError("The XLForce's name, which describes its mixture, was changed. Do not rename it.") from error
+    if version != DESCRIPTION_VERSION:
+        raise InputError(f"The System's XLForce has the format {version}, which is newer. Upgrade openmm-xlpot.")
+    return description

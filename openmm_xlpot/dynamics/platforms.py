@@ -1,0 +1,74 @@
+"""Opens a Context on the chosen platform, also from several threads at once."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+
+import openmm
+
+from ..errors import ComputationError, InputError
+
+PREFERRED = "CUDA", "HIP", "CPU"
+"""OpenCL has to be asked for: its device may be the processor itself, where the CPU platform does better."""
+
+FIXED_PRECISION = {"CPU": "mixed", "Reference": "double"}
+
+_creation = threading.Lock()  # platforms list their Contexts in a shared table
+_reference = threading.Lock()  # all Contexts of the Reference platform draw from one random number generator
+
+
+@contextmanager
+def open_context(
+    system: openmm.System,
+    make_integrator: Callable[[], openmm.Integrator],
+    platform: str | None,
+    precision: str | None,
+    threads: int,
+) -> Iterator[openmm.Context]:
+    """A Context on `platform`, or on the first preferred one that works. OpenMM's errors in the block become ours."""
+    with _reference if platform == "Reference" else nullcontext():
+        with _creation:
+            context = _create(system, make_integrator, platform, precision, threads)
+        try:
+            yield context
+        except openmm.OpenMMException as error:
+            raise ComputationError(
+                f"OpenMM stopped on the {context.getPlatform().getName()} platform: {error} If a coordinate is NaN, "
+                "shorten time_step or choose a higher precision."
+            ) from error
+        finally:
+            with _creation:
+                del context.this  # frees it now, under the lock, and not whenever its last reference goes
+
+
+def _create(
+    system: openmm.System,
+    make_integrator: Callable[[], openmm.Integrator],
+    platform: str | None,
+    precision: str | None,
+    threads: int,
+) -> openmm.Context:
+    installed = [openmm.Platform.getPlatform(k).getName() for k in range(openmm.Platform.getNumPlatforms())]
+    names = [name for name in ([platform] if platform else PREFERRED) if name in installed]
+    if not names:
+        raise InputError(f"OpenMM has no platform {platform or 'CPU'!r} here; choose one of {', '.join(installed)}.")
+    for name in names:
+        properties, integrator = _properties(name, precision, threads), make_integrator()
+        try:
+            return openmm.Context(system, integrator, openmm.Platform.getPlatformByName(name), properties)
+        except openmm.OpenMMException as error:  # a GPU platform can be installed and have no device
+            reason = str(error).rstrip(".")
+    raise ComputationError(f"OpenMM cannot use the {name} platform: {reason}. Choose another platform.")
+
+
+def _properties(name: str, precision: str | None, threads: int) -> dict[str, str]:
+    if name not in FIXED_PRECISION:
+        return {"Precision": precision or "mixed"}
+    if precision not in (None, FIXED_PRECISION[name]):
+        raise InputError(
+            f"The {name} platform computes in {FIXED_PRECISION[name]} precision only, not in {precision}. "
+            "Leave precision out, or choose another platform."
+        )
+    return {"Threads": str(threads)} if name == "CPU" else {}
