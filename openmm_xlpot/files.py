@@ -1,0 +1,108 @@
+"""Writing results so that none is lost, half written or written by two processes at once."""
+
+from __future__ import annotations
+
+import errno
+import glob
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .errors import ComputationError, InputError
+
+PathLike = str | os.PathLike[str]
+
+_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_BAD_PLACE = {errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
+
+
+def refuse_overwrite(path: PathLike, overwrite: bool) -> None:
+    """Raise `InputError` if `path` exists and may not be replaced."""
+    if not overwrite and os.path.lexists(path):
+        raise InputError(
+            f"{path} exists already. Choose another name, or replace it with --overwrite (overwrite=True in Python)."
+        )
+
+
+@contextmanager
+def explained_write_errors(path: PathLike) -> Iterator[None]:
+    """Turn the operating system's refusals to write `path` into errors of ours, with a cure."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise ComputationError(
+                f"Cannot write {path}: the disk or your quota is full ({os.strerror(error.errno)}). What was saved "
+                "earlier is intact. Make room, then run the same command again."
+            ) from error
+        if error.errno in _BAD_PLACE:
+            raise InputError(
+                f"Cannot write {path}: {os.strerror(error.errno)}. Choose a place where you may create files."
+            ) from error
+        raise
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """A temporary path, with the same suffix, that replaces `path` in one step if the block succeeds.
+
+    Missing folders are made. If the process is killed, `path` is untouched, and the next call removes the leftover.
+    """
+    with explained_write_errors(path):
+        target = Path(path).resolve()  # write through a link, not over it
+        if target.is_dir():
+            raise InputError(f"{path} is a folder; give the name of a file.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path} is a device or a pipe; give the name of an ordinary file.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        prefix = f".{target.name}.partial-"
+        for leftover in target.parent.glob(f"{glob.escape(prefix)}*"):
+            leftover.unlink(missing_ok=True)
+        temporary = target.with_name(f"{prefix}{secrets.token_hex(4)}{target.suffix}")
+        try:
+            yield temporary
+            with temporary.open("r+b") as written:
+                os.fsync(written.fileno())
+            temporary.replace(target)
+        except BaseException:
+            with suppress(OSError):
+                temporary.unlink()
+            raise
+    _sync_folder(target.parent)
+
+
+@contextmanager
+def writer_lock(path: PathLike) -> Iterator[None]:
+    """Be the only writer of a file, or of a folder that exists. The lock ends with the block or with the process.
+
+    The lock is held on an empty hidden file, since HDF5's readers take a lock of their own on the result itself.
+    """
+    import filelock
+
+    with explained_write_errors(path):
+        target = Path(path).resolve()
+        marker = target / ".lock" if target.is_dir() else target.with_name(f".{target.name}.lock")
+        marker.parent.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(marker, thread_local=False)
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(
+                f"{path} is being written by another run. Wait for that run or stop it, or choose another name."
+            ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a rename survive a power cut, on the systems that offer it."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
