@@ -1,1 +1,25 @@
-"""The HDF5 record of a simulation."""
+"""The HDF5 record of a simulation, and the parts of it that our other HDF5 files share."""
+
+from .changes import model_change
+from .contents import Record
+from .groups import read_chain, read_model, write_chain, write_model
+from .stamps import FIT_FORMAT, RECORD_FORMAT, create_stamped, open_stamped
+from .whole import read_record, record_from_frames, write_record
+from .writer import RecordWriter
+
+__all__ = [
+    "FIT_FORMAT",
+    "RECORD_FORMAT",
+    "Record",
+    "RecordWriter",
+    "create_stamped",
+    "model_change",
+    "open_stamped",
+    "read_chain",
+    "read_model",
+    "read_record",
+    "record_from_frames",
+    "write_chain",
+    "write_model",
+    "write_record",
+]

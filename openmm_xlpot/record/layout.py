@@ -1,0 +1,186 @@
+"""Where everything lies in a record. `docs/record-format.md` describes the same for users."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import json
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from ..errors import InputError
+from ..frames import Frames, Snapshot, bin_edges
+from ..model import Model
+from ..sampler import Chain
+from .groups import Arrays, below, chain_from_arrays, chain_to_arrays, inside, read_model, write_model
+from .growing import Table, fill, write_state
+from .stamps import RECORD_FORMAT, create_stamped
+from .stretches import Stretch, Stretches
+
+
+class Column(NamedTuple):
+    """A dataset with one row for each of its `kind`. `row` names its further axes: Q, B, N or 3."""
+
+    kind: str
+    dtype: str
+    row: str
+    units: str
+
+
+KINDS = ("frames", "histograms", "snapshots")
+COLUMNS = {
+    "replica": Column("frames", "<i4", "", "1"),
+    "step": Column("frames", "<i8", "", "MD steps or Monte Carlo sweeps"),
+    "volume": Column("frames", "<f8", "", "nm^3"),
+    "pair_counts": Column("frames", "<i4", "Q", "1"),
+    "dh_depsilon": Column("frames", "<f8", "Q", "1"),
+    "histograms/replica": Column("histograms", "<i4", "", "1"),
+    "histograms/step": Column("histograms", "<i8", "", "MD steps or Monte Carlo sweeps"),
+    "histograms/frames": Column("histograms", "<i8", "", "1"),
+    "histograms/counts": Column("histograms", "<i8", "QB", "1"),
+    "snapshots/replica": Column("snapshots", "<i4", "", "1"),
+    "snapshots/step": Column("snapshots", "<i8", "", "MD steps or Monte Carlo sweeps"),
+    "snapshots/box": Column("snapshots", "<f8", "33", "nm"),
+    "snapshots/positions": Column("snapshots", "<f4", "N3", "nm"),
+}
+
+
+class Header(NamedTuple):
+    """What a record says about its run; see `Record`. `bins` is the length of its histograms."""
+
+    model: Model
+    engine: str
+    settings: Mapping[str, Any]
+    seed: int | None
+    versions: Mapping[str, str]
+    bins: int
+
+    def row_shape(self, name: str) -> tuple[int, ...]:
+        """The shape of one row of a column."""
+        mixture = self.model.mixture
+        sizes = {"Q": len(mixture.pairs), "B": self.bins, "N": mixture.n_particles, "3": 3}
+        return tuple(sizes[axis] for axis in COLUMNS[name].row)
+
+
+class Replica(NamedTuple):
+    """How far one replica has come: its number of frames, its latest configuration, and what it needs to go on."""
+
+    frames: int
+    final: Snapshot
+    chain: Chain | None
+
+
+def new_header(model: Model, engine: str, settings: Mapping[str, Any] | None, seed: int | None, bins: int) -> Header:
+    """The header of a run that starts now, with its settings as they will be read back."""
+    try:
+        plain = json.loads(json.dumps(dict(settings or {}), default=lambda value: value.tolist()))
+    except (AttributeError, TypeError) as error:
+        raise InputError(f"The settings {settings!r} cannot be stored; use numbers, strings and lists.") from error
+    if seed is not None and not -(2**63) <= seed < 2**63:
+        raise InputError(f"The seed {seed} cannot be stored; choose one below 2^63.")
+    return Header(model, engine, plain, None if seed is None else int(seed), _versions(), bins)
+
+
+def write_header(file: h5py.File, header: Header) -> None:
+    """Describe a file whose columns exist already."""
+    file.attrs.update(engine=header.engine, settings=json.dumps(header.settings), versions=json.dumps(header.versions))
+    if header.seed is not None:
+        file.attrs["seed"] = header.seed
+    write_model(file.create_group("model"), header.model)
+    file["histograms/edges"] = bin_edges(header.model.mixture.cutoff_factor, header.bins)
+    file["histograms/edges"].attrs["units"] = "contact distances"
+    for name, column in COLUMNS.items():
+        file[name].attrs["units"] = column.units
+
+
+def read_header(file: h5py.File) -> Header:
+    """What `write_header` wrote."""
+    attrs = file.attrs
+    seed = int(attrs["seed"]) if "seed" in attrs else None
+    settings, versions = dict(json.loads(attrs["settings"])), dict(json.loads(attrs["versions"]))
+    bins = len(file["histograms/edges"]) - 1
+    return Header(read_model(file["model"]), str(attrs["engine"]), settings, seed, versions, bins)
+
+
+def write_finished(path: Path, header: Header, tables: Mapping[str, Table], state: Arrays) -> None:
+    """Write a record with no room to grow: ordinary datasets, the histograms compressed."""
+    with create_stamped(path, RECORD_FORMAT) as file:
+        for name, table in tables.items():
+            packing: dict[str, Any] = {}
+            if name == "histograms/counts" and all(table.shape):
+                packing = {"chunks": (1, *table.shape[1:]), "shuffle": True, "compression": 1}
+            fill(file.create_dataset(name, table.shape, table.dtype, **packing), table.blocks)
+        write_state(file, state, slots=1)
+        write_header(file, header)
+
+
+def frame_rows(header: Header, frames: Frames, replica: int) -> Arrays:
+    """The rows that a block of frames adds to the columns of frames and of snapshots."""
+    values = {name: getattr(frames, name) for name in ("step", "volume", "pair_counts", "dh_depsilon")}
+    values["replica"] = np.full(len(frames), replica)
+    for name in ("step", "box", "positions"):
+        values[f"snapshots/{name}"] = [getattr(snapshot, name) for snapshot in frames.snapshots]
+    values["snapshots/replica"] = np.full(len(frames.snapshots), replica)
+    lengths = {"frames": len(frames), "snapshots": len(frames.snapshots)}
+    return {name: _rows(header, name, value, lengths[COLUMNS[name].kind]) for name, value in values.items()}
+
+
+def stretch_rows(header: Header, stretches: Sequence[Stretch]) -> Arrays:
+    """The rows of the columns of histograms."""
+    values = {f"histograms/{name}": [getattr(stretch, name) for stretch in stretches] for name in Stretch._fields}
+    return {name: _rows(header, name, value, len(stretches)) for name, value in values.items()}
+
+
+def stretch_of(frames: Frames, replica: int) -> list[Stretch]:
+    """The histogram of a block of frames, if it has one."""
+    if not (frames.histogram_frames and frames.histogram.size and len(frames)):
+        return []
+    return [Stretch(replica, int(frames.step[0]), int(frames.histogram_frames), frames.histogram.astype(np.int64))]
+
+
+def pack_state(lengths: Mapping[str, int], stretches: Stretches, replicas: Mapping[int, Replica]) -> Arrays:
+    """All that changes at a flush, apart from new rows. Its shapes change only when a replica joins."""
+    state = {
+        "lengths": np.array([lengths[kind] for kind in KINDS], np.int64),
+        "stretch_length": np.array(stretches.length, np.int64),
+    }
+    blank = next((Stretch(0, 0, 0, np.zeros_like(stretch.counts)) for stretch in stretches.all()), None)
+    for index, replica in replicas.items():
+        arrays = {"frames": np.array(replica.frames, np.int64), "final/step": np.array(replica.final.step, np.int64)}
+        arrays |= {f"final/{name}": np.asarray(getattr(replica.final, name), float) for name in ("positions", "box")}
+        if replica.chain:
+            arrays |= inside("chain", chain_to_arrays(replica.chain))
+        if stretch := stretches.open.get(index, blank):
+            arrays |= {f"stretch/{name}": np.asarray(getattr(stretch, name), np.int64) for name in Stretch._fields[1:]}
+        state |= inside(f"replicas/{index}", arrays)
+    return state
+
+
+def unpack_state(state: Arrays) -> tuple[dict[str, int], list[Stretch], dict[int, Replica]]:
+    """The number of rows of each kind, the open stretches, and the replicas in ascending order."""
+    stretches, replicas = [], {}
+    for index in sorted({int(name.split("/")[0]) for name in below(state, "replicas")}):
+        arrays = below(state, f"replicas/{index}")
+        final = Snapshot(int(arrays["final/step"]), arrays["final/positions"], arrays["final/box"])
+        chain = chain_from_arrays(below(arrays, "chain")) if "chain/step" in arrays else None
+        replicas[index] = Replica(int(arrays["frames"]), final, chain)
+        if frames := int(arrays.get("stretch/frames", 0)):
+            stretches.append(Stretch(index, int(arrays["stretch/step"]), frames, arrays["stretch/counts"]))
+    return dict(zip(KINDS, state["lengths"].tolist(), strict=True)), stretches, replicas
+
+
+def _rows(header: Header, name: str, values: Any, length: int) -> Any:
+    shape = (length, *header.row_shape(name))
+    rows = np.array(values, COLUMNS[name].dtype)
+    if length and rows.shape != shape:
+        raise InputError(f"{name} has the shape {rows.shape}, where this record needs {shape}. Is the model the same?")
+    return rows.reshape(shape)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: importlib.metadata.version(name) for name in ("openmm-xlpot", "openmm", "numpy", "numba", "h5py")}

@@ -1,0 +1,156 @@
+"""Whole records: read from a file, put together in memory, and written in one go."""
+
+from __future__ import annotations
+
+import io
+import threading
+import weakref
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+
+from ..files import PathLike, refuse_overwrite, writer_lock
+from ..frames import RECORD_BINS, Frames, Snapshot, bin_edges
+from ..model import Model
+from .contents import Record
+from .groups import Arrays
+from .growing import Table
+from .layout import COLUMNS, Header, Replica, new_header, pack_state, stretch_of, stretch_rows, write_finished
+from .stamps import RECORD_FORMAT, open_bytes, view_stamped
+from .stored import read_stored
+from .stretches import Stretch, Stretches
+from .writer import flush_writer_of
+
+LAZY_BYTES = 2**25
+"""Snapshots that take more than this stay on disk until they are used."""
+
+_FRAME_COLUMNS = [name for name, column in COLUMNS.items() if column.kind == "frames"]
+
+
+def read_record(path: PathLike) -> Record:
+    """Read a record up to its latest flush. It may be one that is still being written, or whose writer was killed.
+
+    Raises:
+        InputError: the file is missing, truncated, not a record, or from a newer release.
+    """
+    flush_writer_of(path)
+    with ExitStack() as stack:
+        raw = stack.enter_context(open_bytes(path))
+        stored = read_stored(raw, path)
+        with view_stamped(raw, path, RECORD_FORMAT) as file:
+            names = [*_FRAME_COLUMNS, "snapshots/replica"]
+            wide = {name: float if "f" in COLUMNS[name].dtype else np.int64 for name in names}
+            columns = {name: file[name].astype(wide[name])[: stored.lengths[COLUMNS[name].kind]] for name in names}
+        snapshots: Sequence[Snapshot] = _StoredSnapshots(raw, path, stored.lengths["snapshots"])
+        if len(snapshots) * stored.header.model.mixture.n_particles * 24 > LAZY_BYTES:
+            weakref.finalize(snapshots, stack.pop_all().close)
+        else:
+            snapshots = snapshots[:]
+    final = [replica.final for replica in stored.replicas.values()]
+    return _assemble(stored.header, columns, stored.stretches, snapshots, final)
+
+
+def record_from_frames(
+    model: Model,
+    frames_by_replica: Sequence[Frames | Sequence[Frames]],
+    *,
+    engine: str,
+    settings: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    final: Sequence[Snapshot] = (),
+) -> Record:
+    """A record in memory. Give a replica's frames in several blocks to keep their histograms apart."""
+    blocks = [
+        (replica, frames)
+        for replica, parts in enumerate(frames_by_replica)
+        for frames in ([parts] if isinstance(parts, Frames) else parts)
+    ]
+    stretches = Stretches().extended(each for replica, frames in blocks for each in stretch_of(frames, replica)).all()
+    header = new_header(model, engine, settings, seed, stretches[0].counts.shape[1] if stretches else RECORD_BINS)
+    columns = {
+        name: np.concatenate([getattr(frames, name) for _, frames in blocks])
+        for name in _FRAME_COLUMNS
+        if name != "replica"
+    }
+    replicas = [replica for replica, _ in blocks]
+    columns["replica"] = np.repeat(replicas, [len(frames) for _, frames in blocks])
+    columns["snapshots/replica"] = np.repeat(replicas, [len(frames.snapshots) for _, frames in blocks])
+    snapshots = [snapshot for _, frames in blocks for snapshot in frames.snapshots]
+    return _assemble(header, columns, stretches, snapshots, final)
+
+
+def write_record(record: Record, path: PathLike, overwrite: bool = False) -> None:
+    """Write a record in one step. It holds no chains, so `simulate` cannot continue it."""
+    bins = len(record.histogram_edges) - 1
+    header = Header(record.model, record.engine, dict(record.settings), record.seed, dict(record.versions), bins)
+    blocks: dict[str, Any] = {name: [getattr(record, name)] for name in _FRAME_COLUMNS}
+    blocks |= {f"histograms/{name}": [getattr(record, f"histogram_{name}")] for name in ("replica", "step", "frames")}
+    blocks |= {"histograms/counts": [record.histograms], "snapshots/replica": [record.snapshot_replica]}
+    for name in ("step", "box", "positions"):
+        blocks[f"snapshots/{name}"] = map(lambda each, name=name: np.array([getattr(each, name)]), record.snapshots)
+    lengths = {"frames": len(record), "histograms": len(record.histograms), "snapshots": len(record.snapshots)}
+    tables = {
+        name: Table((lengths[column.kind], *header.row_shape(name)), column.dtype, blocks[name], 0)
+        for name, column in COLUMNS.items()
+    }
+    numbers = np.unique(record.replica).tolist()
+    replicas = {
+        number: Replica(int(np.sum(record.replica == number)), final, None)
+        for number, final in zip(
+            numbers if len(numbers) == len(record.final) else range(len(record.final)), record.final, strict=True
+        )
+    }
+    refuse_overwrite(path, overwrite)
+    with writer_lock(path):
+        write_finished(Path(path), header, tables, pack_state(lengths, Stretches(), replicas))
+
+
+class _StoredSnapshots(Sequence[Snapshot]):
+    """Reads snapshots when asked. It holds the file open, so it is not misled if the name passes to another file."""
+
+    def __init__(self, raw: io.FileIO, path: PathLike, length: int) -> None:
+        self._raw, self._path, self._rows = raw, path, range(length)
+        self._mutex = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @overload
+    def __getitem__(self, index: int) -> Snapshot: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Snapshot, ...]: ...
+    def __getitem__(self, index: int | slice) -> Snapshot | tuple[Snapshot, ...]:
+        rows = self._rows[index] if isinstance(index, slice) else [self._rows[index]]
+        with self._mutex, view_stamped(self._raw, self._path, RECORD_FORMAT) as file:
+            step, positions, box = (file[f"snapshots/{name}"] for name in ("step", "positions", "box"))
+            snapshots = tuple(Snapshot(int(step[row]), positions[row].astype(float), box[row]) for row in rows)
+        return snapshots if isinstance(index, slice) else snapshots[0]
+
+
+def _assemble(
+    header: Header,
+    columns: Arrays,
+    stretches: Sequence[Stretch],
+    snapshots: Sequence[Snapshot],
+    final: Sequence[Snapshot],
+) -> Record:
+    histograms = stretch_rows(header, stretches)
+    return Record(
+        model=header.model,
+        engine=header.engine,
+        settings=header.settings,
+        seed=header.seed,
+        versions=header.versions,
+        **{name: columns[name] for name in _FRAME_COLUMNS},
+        histogram_edges=bin_edges(header.model.mixture.cutoff_factor, header.bins),
+        histograms=histograms["histograms/counts"],
+        histogram_frames=histograms["histograms/frames"],
+        histogram_replica=histograms["histograms/replica"],
+        histogram_step=histograms["histograms/step"],
+        snapshots=snapshots,
+        snapshot_replica=columns["snapshots/replica"],
+        final=tuple(final),
+    )
