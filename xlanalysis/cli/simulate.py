@@ -1,0 +1,56 @@
+"""`xlpot simulate`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .console import progress_line, show_notices
+from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed
+
+
+class Engine(StrEnum):
+    OPENMM = "openmm"
+    MC = "mc"
+
+
+def command(
+    system: Annotated[Path, typer.Argument(metavar="SYSTEM.toml", help="The proteins, the box and ε.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="RUN.h5", help="The record to write or continue.")],
+    engine: Annotated[Engine, typer.Option(help="Langevin dynamics, or the much faster Monte Carlo.")] = Engine.OPENMM,
+    frames: Annotated[int, typer.Option(min=1, metavar="N", help="Frames in total, over all replicas.")] = 1000,
+    positions_every: Annotated[
+        int, typer.Option(min=0, metavar="K", help="Keep the positions of every K-th frame; 0 for none.")
+    ] = 0,
+    seed: Seed = None,
+    replicas: Replicas = None,
+    scheduler: Scheduler = None,
+    max_time: MaxTime = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a system into an HDF5 record. Run again, it continues to N frames."""
+    from openmm_xlpot.running import simulate, workers
+
+    from ..inputs import load_problem
+
+    problem = load_problem(system)
+    show_notices(problem.notices)
+    with workers(scheduler, replicas) as executor, progress_line() as progress:
+        status = simulate(
+            problem.model,
+            output,
+            frames,
+            sampler=problem.monte_carlo if engine is Engine.MC else problem.dynamics,
+            seed=seed,
+            replicas=replicas,
+            executor=executor,
+            positions_every=positions_every,
+            overwrite=overwrite,
+            max_time=max_time,
+            progress=progress,
+        )
+    print(f"{output} holds {status.frames:,} frames, {status.added:,} of them new (seed {status.seed}).")
+    if status.stopped:
+        again = "the command again without --overwrite" if overwrite else "the same command again"
+        print(f"Stopped by {status.stopped}. Run {again} to continue to {frames:,}.")
