@@ -1,0 +1,65 @@
+"""Runs one segment of a Monte Carlo chain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..frames import Frames, Snapshot
+from ..health import check_collapse
+from ..model import Model
+from ..pair_kernel import tally_pairs
+from ..sampler import Chain, Segment
+from .cells import current_positions, empty_cells, to_points
+from .moves import advance, fill
+from .neighbours import empty_ledger
+from .schedule import build_schedule, jump_targets, recall_tuning, remember_tuning, retune
+
+STRIDE_MOVES = 200_000
+"""Between two visits to Python, which checks for collapse and tunes the moves."""
+HISTOGRAM_SWEEPS = 20
+"""Fewest sweeps between two histograms, each of which costs about five sweeps."""
+
+
+def run_segment(model: Model, chain: Chain, segment: Segment, interval: int, seed: int) -> tuple[Frames, Chain]:
+    """`Sampler.run`, with frames `interval` sweeps apart."""
+    mixture = model.mixture
+    moves, q = interval * mixture.n_particles, len(mixture.pairs)
+    stride = max(1, STRIDE_MOVES // max(moves, q))
+    stream = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    cells = empty_cells(model)
+    ledger = empty_ledger(model, cells, jump_targets(model)[1])
+    fill(cells, ledger, mixture.particle_types, to_points(chain.positions, model.box_length))
+    tuning = recall_tuning(model, chain.memory)
+    schedule = build_schedule(model, tuning)
+
+    def observe(counts: np.ndarray, dh: np.ndarray) -> np.ndarray:
+        score = np.zeros(tuning.score.shape)
+        advance(cells, ledger, schedule, stream, moves, counts, dh, score)
+        check_collapse(mixture, model.volume, ledger.counts)
+        return score
+
+    for done in range(0, segment.discard, stride):
+        shape = min(stride, segment.discard - done), q
+        tuning = retune(model, tuning, observe(np.empty(shape, np.int32), np.empty(shape)))
+        schedule = build_schedule(model, tuning)
+
+    first = chain.step + segment.discard * interval
+    step = first + interval * np.arange(1, segment.frames + 1)
+    counts, dh = np.empty((segment.frames, q), np.int32), np.empty((segment.frames, q))
+    histogram, snapshots = np.zeros((q, segment.bins), np.int64), []
+    to_go = np.arange(segment.frames)[::-1]
+    binned = (to_go % -(-HISTOGRAM_SWEEPS // interval) == 0) & (segment.bins > 0)
+    kept = (step // interval % max(segment.positions_every, 1) == 0) & (segment.positions_every > 0)
+    done = 0
+    for last in np.flatnonzero(binned | kept | (to_go % stride == 0)):
+        observe(counts[done : last + 1], dh[done : last + 1])
+        done = last + 1
+        if binned[last]:
+            positions = current_positions(cells, model.box_length)
+            histogram += tally_pairs(mixture, positions, model.box, segment.bins).histogram
+        if kept[last]:
+            snapshots.append(Snapshot(int(step[last]), current_positions(cells, model.box_length), model.box))
+
+    frames = Frames(step, counts, dh, np.full(len(step), model.volume), histogram, int(binned.sum()), tuple(snapshots))
+    end = first + segment.frames * interval
+    return frames, Chain(current_positions(cells, model.box_length), end, remember_tuning(tuning))

@@ -1,0 +1,207 @@
+"""The moves. Each is in detailed balance by itself, and none is chosen by looking at the configuration."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .cells import EDGE, Cells, Point, grid_cell, hide, insert, point_of, relocate, reveal
+from .neighbours import SHELL, Ledger, Search, book, scan_cell, search
+from .simd import inlined
+
+LOCAL, JUMP, SWAP = range(3)
+BATCH = 8
+"""Moves of one kind and species in a row, which the processor can predict."""
+
+
+class Schedule(NamedTuple):
+    """How moves are drawn. Chances are cumulative along their last axis."""
+
+    first: Ints  # (M + 1,) each species' first particle
+    menu: Floats  # (3 M,) chance of each kind of move, for each species
+    step: Floats  # (M,) half the edge of the cube in which a local move lands
+    swap_partner: Floats  # (M, M)
+    jump_target: Floats  # (M, M) chance to aim at each species; with what remains, a jump lands anywhere
+    anywhere: Floats  # (M,) that remainder
+    blocked: float  # reduced distance below which an overlap rules a jump out
+
+
+@inlined
+def _random_bits(stream: Ints) -> int:
+    """63 bits of Steele, Lea and Flood's SplitMix64, whose one word of state can be inlined."""
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    z = stream[0]
+    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return np.int64((z ^ z >> np.uint64(31)) >> np.uint64(1))  # type: ignore[return-value]
+
+
+@inlined
+def _uniform(stream: Ints) -> float:
+    """Between 0 and 1, neither included, and symmetric about ½."""
+    return ((_random_bits(stream) >> 11) + 0.5) * 2.0**-52
+
+
+@inlined
+def _draw(stream: Ints, cumulative: Floats) -> int:
+    """An index, or `len(cumulative)` with the chance that remains."""
+    u, low, high = _uniform(stream), 0, len(cumulative)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if cumulative[middle] <= u else (low, middle)
+    return low
+
+
+@inlined
+def _particle(stream: Ints, schedule: Schedule, species: int) -> int:
+    first = schedule.first[species]
+    return first + int(_uniform(stream) * (schedule.first[species + 1] - first))
+
+
+@inlined
+def _shifted(point: Point, dx: float, dy: float, dz: float) -> Point:
+    return (point[0] + int(dx)) % EDGE, (point[1] + int(dy)) % EDGE, (point[2] + int(dz)) % EDGE
+
+
+@inlined
+def _accepts(stream: Ints, change: float, odds: float) -> bool:
+    """The Metropolis–Hastings rule; `odds` is the reverse proposal's density over the forward one's."""
+    return _uniform(stream) < odds * np.exp(-change)
+
+
+@inlined
+def _commit(cells: Cells, ledger: Ledger, particle: int, species: int, new: Search, spare: int) -> None:
+    book(ledger, particle, species, search(cells, ledger, species, point_of(cells, particle), spare), -1)
+    book(ledger, particle, species, new, 1)
+
+
+@inlined
+def local_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, species: int) -> bool:
+    """Shift one particle within a small cube."""
+    i, edge = _particle(stream, schedule, species), 2 * schedule.step[species]
+    dx, dy, dz = _uniform(stream) - 0.5, _uniform(stream) - 0.5, _uniform(stream) - 0.5
+    target = _shifted(point_of(cells, i), edge * dx, edge * dy, edge * dz)
+    hide(cells, i)
+    new = search(cells, ledger, species, target, 0)
+    if not _accepts(stream, new.energy - ledger.energy[i], 1.0):
+        reveal(cells, i, species)
+        return False
+    _commit(cells, ledger, i, species, new, new.end)
+    relocate(cells, i, species, target)
+    return True
+
+
+@inlined
+def _in_shell(ledger: Ledger, stream: Ints, centre: Point, species: int, other: int) -> Point:
+    """A point drawn uniformly from the shell around a particle of the `other` species."""
+    while True:
+        u, v = 2 * _uniform(stream) - 1, 2 * _uniform(stream) - 1
+        square = u * u + v * v
+        if square < 1:
+            break
+    x = np.cbrt(SHELL**3 + _uniform(stream) * (ledger.cutoff_factor**3 - SHELL**3))
+    r = x / ledger.pairs[species, other].inverse_contact
+    sideways = 2 * r * np.sqrt(1 - square)  # Marsaglia's point on a sphere
+    return _shifted(centre, sideways * u, sideways * v, r * (1 - 2 * square))
+
+
+@inlined
+def _is_blocked(cells: Cells, ledger: Ledger, schedule: Schedule, species: int, point: Point) -> bool:
+    return scan_cell(cells, ledger, grid_cell(cells, point), species, point, schedule.blocked, 0) > 0
+
+
+@inlined
+def jump_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, species: int) -> bool:
+    """Send one particle anywhere in the box, or next to a partner that attracts it, which helps droplets to form.
+
+    The density of that proposal at a point is (anywhere + attraction) / V. Most jumps land inside another particle, and
+    a look at one cell rejects them. Jumps *from* such places are rejected too, which keeps the balance.
+    """
+    i, other = _particle(stream, schedule, species), _draw(stream, schedule.jump_target[species])
+    if other == len(schedule.step):
+        target = (_random_bits(stream) % EDGE, _random_bits(stream) % EDGE, _random_bits(stream) % EDGE)
+    else:
+        j = _particle(stream, schedule, other)
+        if j == i:
+            return False
+        target = _in_shell(ledger, stream, point_of(cells, j), species, other)
+    hide(cells, i)
+    if not _is_blocked(cells, ledger, schedule, species, target):
+        new, anywhere = search(cells, ledger, species, target, 0), schedule.anywhere[species]
+        odds = (anywhere + ledger.attraction[i]) / (anywhere + new.attraction)
+        if _accepts(stream, new.energy - ledger.energy[i], odds) and not _is_blocked(
+            cells, ledger, schedule, species, point_of(cells, i)
+        ):
+            _commit(cells, ledger, i, species, new, new.end)
+            relocate(cells, i, species, target)
+            return True
+    reveal(cells, i, species)
+    return False
+
+
+@inlined
+def _gap(a: int, b: int) -> float:
+    return float((a - b + EDGE // 2) % EDGE - EDGE // 2)
+
+
+@inlined
+def swap_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, species: int, other: int) -> bool:
+    """Exchange two particles of different species, unless they touch each other (before, and so also after)."""
+    i, j = _particle(stream, schedule, species), _particle(stream, schedule, other)
+    here, there = point_of(cells, i), point_of(cells, j)
+    square = _gap(here[0], there[0]) ** 2 + _gap(here[1], there[1]) ** 2 + _gap(here[2], there[2]) ** 2
+    if square * ledger.pairs[species, other].inverse_contact ** 2 < 1.001 * ledger.cutoff_factor**2:
+        return False
+    hide(cells, i)
+    hide(cells, j)
+    new_i = search(cells, ledger, species, there, 0)
+    new_j = search(cells, ledger, other, here, new_i.end)
+    if not _accepts(stream, new_i.energy + new_j.energy - ledger.energy[i] - ledger.energy[j], 1.0):
+        reveal(cells, i, species)
+        reveal(cells, j, other)
+        return False
+    _commit(cells, ledger, i, species, new_i, new_j.end)
+    _commit(cells, ledger, j, other, new_j, new_j.end)
+    relocate(cells, i, species, there)
+    relocate(cells, j, other, here)
+    return True
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+def fill(cells: Cells, ledger: Ledger, types: Ints, points: Ints) -> None:
+    """Put all particles into an empty box."""
+    for i in range(len(types)):
+        point = points[i, 0], points[i, 1], points[i, 2]
+        book(ledger, i, types[i], search(cells, ledger, types[i], point, 0), 1)
+        insert(cells, i, types[i], point)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+def advance(
+    cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, moves: int, counts: Ints, dh: Floats, score: Floats
+) -> None:
+    """Fill each row of `counts` and `dh`, both (T, Q), after another `moves` moves.
+
+    `score` (2, M, 2 + M) gains the tries and the successes of each species: local, jump, and swap with each species.
+    """
+    m = len(schedule.step)
+    for frame in range(len(counts)):
+        for done in range(0, moves, BATCH):
+            kind, species = divmod(_draw(stream, schedule.menu), m)
+            other = _draw(stream, schedule.swap_partner[species]) if kind == SWAP else 0
+            tries, successes = min(BATCH, moves - done), 0
+            for _ in range(tries):
+                if kind == LOCAL:
+                    successes += local_move(cells, ledger, schedule, stream, species)
+                elif kind == JUMP:
+                    successes += jump_move(cells, ledger, schedule, stream, species)
+                else:
+                    successes += swap_move(cells, ledger, schedule, stream, species, other)
+            score[0, species, kind + other] += tries
+            score[1, species, kind + other] += successes
+        for q in range(len(ledger.counts)):
+            counts[frame, q] = ledger.counts[q]
+            dh[frame, q] = -ledger.wells[q] if ledger.counts[q] else 0.0  # sums that cancel leave rounding errors

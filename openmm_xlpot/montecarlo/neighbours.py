@@ -1,0 +1,151 @@
+"""Finds the contacts of one particle, and keeps the running sums that all contacts add up to.
+
+Each particle's energy is kept current, so a rejected move costs one search, not two. The pair counts and dH/dε are kept
+current with it, so a frame costs nothing.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..model import Model
+from ..pair_kernel import compiled_shapes
+from ..pairs import pair_index
+from .cells import BLOCK, EDGE, PARTICLE, SPECIES, Cells, Point, grid_cell
+from .simd import LANES, block_hits, cells_in_reach, inlined, lowest_bit
+
+SHELL = 0.9
+"""Jumps that aim at a partner land between this reduced distance and the cutoff."""
+
+PAIR = np.dtype([("inverse_contact", "f8"), ("epsilon", "f8"), ("attraction", "f8"), ("index", "i8")])
+CONTACT = np.dtype([("particle", "u4"), ("species", "u4"), ("energy", "f8"), ("well", "f8"), ("in_shell", "f8")])
+CENTRE = 1 << 13
+"""The bit of a point's own cell among the 27 around it."""
+
+
+class Ledger(NamedTuple):
+    """The interactions, the running sums, and room for searches."""
+
+    core_strength: float
+    cutoff_factor: float
+    pairs: np.ndarray  # (M, M) of PAIR. `attraction` is explained in `schedule.jump_targets`
+    energy: Floats  # (N,) of each particle with all others
+    attraction: Floats  # (N,) summed over the partners in whose shell the particle lies
+    counts: Ints  # (Q,)
+    wells: Floats  # (Q,) −dH/dε
+    contacts: np.ndarray  # (4 N,) of CONTACT: a swap holds four searches at once
+    squares: Floats  # (pool + 1, LANES) squared distances of the blocks with hits
+    hits: Ints  # (pool + 1,) those blocks, each shifted above its 16 bits of hits
+
+
+class Search(NamedTuple):
+    """A particle's contacts, `ledger.contacts[first:end]`, and their sums."""
+
+    first: int
+    end: int
+    energy: float
+    attraction: float
+
+
+def empty_ledger(model: Model, cells: Cells, attraction: Floats) -> Ledger:
+    """The ledger of an empty box."""
+    mixture = model.mixture
+    index = pair_index(len(mixture.species))
+    pairs = np.empty(index.shape, PAIR)
+    pairs["inverse_contact"] = model.box_length / EDGE / mixture.contact_distances[index]
+    pairs["epsilon"], pairs["attraction"], pairs["index"] = mixture.epsilon_matrix, attraction, index
+    n, q, rows = mixture.n_particles, len(mixture.pairs), len(cells.blocks) + 1
+    return Ledger(
+        core_strength=mixture.core_strength,
+        cutoff_factor=mixture.cutoff_factor,
+        pairs=pairs,
+        energy=np.zeros(n),
+        attraction=np.zeros(n),
+        counts=np.zeros(q, np.int64),
+        wells=np.zeros(q),
+        contacts=np.zeros(4 * n, CONTACT),
+        squares=np.zeros((rows, LANES), np.float32),
+        hits=np.zeros(rows, np.int64),
+    )
+
+
+@inlined
+def scan_cell(cells: Cells, ledger: Ledger, cell: int, species: int, point: Point, factor: float, rows: int) -> int:
+    """Note the blocks of a cell that hold a particle within `factor` contact distances; return the new row count."""
+    block, radius = cell, cells.radii[np.uint64(species)]
+    while block >= 0:
+        bits = block_hits(cells.blocks, block, point[0], point[1], point[2], radius, factor, ledger.squares, rows)
+        ledger.hits[np.uint64(rows)] = block << LANES | bits
+        rows += bits != 0  # no branch to mispredict: a row without hits is overwritten
+        block = cells.following[np.uint64(block)]
+    return rows
+
+
+@inlined
+def _scan(cells: Cells, ledger: Ledger, species: int, point: Point) -> int:
+    side, reach, factor, rows = cells.side, cells.reach[species], ledger.cutoff_factor, 0
+    x, y, z = point[0] * side, point[1] * side, point[2] * side
+    if reach <= 1:
+        home = np.uint64(grid_cell(cells, point))
+        wanted = CENTRE | cells_in_reach((x % EDGE) / EDGE, (y % EDGE) / EDGE, (z % EDGE) / EDGE, reach)
+        while wanted:
+            cell = cells.around[home, np.uint64(lowest_bit(wanted))]
+            rows = scan_cell(cells, ledger, cell, species, point, factor, rows)
+            wanted &= wanted - 1
+    else:  # a giant
+        far = int(reach * EDGE)
+        u0, v0, w0 = (x - far) >> 32, (y - far) >> 32, (z - far) >> 32
+        for u in range(u0, min(((x + far) >> 32) + 1, u0 + side)):
+            for v in range(v0, min(((y + far) >> 32) + 1, v0 + side)):
+                for w in range(w0, min(((z + far) >> 32) + 1, w0 + side)):
+                    cell = (u % side * side + v % side) * side + w % side
+                    rows = scan_cell(cells, ledger, cell, species, point, factor, rows)
+    if cells.has_giants:
+        rows = scan_cell(cells, ledger, side**3, species, point, factor, rows)
+    return rows
+
+
+@inlined
+def search(cells: Cells, ledger: Ledger, species: int, point: Point, first: int) -> Search:
+    """The contacts that a particle of `species` has at `point`, listed from `first` on."""
+    rows = np.uint64(_scan(cells, ledger, species, point))
+    inverse_width = 1 / (ledger.cutoff_factor - 1)
+    row, end, energy, attraction = np.uint64(0), first, 0.0, 0.0
+    while row < rows:
+        bits = ledger.hits[row]
+        lane = lowest_bit(bits)
+        slot = (bits >> LANES) * BLOCK + lane
+        other = np.uint32(cells.lanes[np.uint64(slot + SPECIES)])
+        pair, contact = ledger.pairs[np.uint64(species), other], ledger.contacts[np.uint64(end)]
+        x = np.sqrt(ledger.squares[row, np.uint64(lane)]) * pair.inverse_contact
+        core, well = compiled_shapes(x, inverse_width)
+        contact.particle, contact.species = cells.lanes[np.uint64(slot + PARTICLE)], other
+        contact.energy, contact.well, contact.in_shell = (
+            ledger.core_strength * core - pair.epsilon * well,
+            well,
+            x > SHELL,
+        )
+        energy += contact.energy
+        attraction += contact.in_shell * pair.attraction
+        end += 1
+        bits &= bits - 1
+        ledger.hits[row] = bits
+        row += np.uint64(bits % (1 << LANES) == 0)
+    return Search(first, end, energy, attraction)
+
+
+@inlined
+def book(ledger: Ledger, particle: int, species: int, found: Search, sign: int) -> None:
+    """Enter (`sign` 1) or cancel (−1) a particle's contacts in all running sums."""
+    for k in range(found.first, found.end):
+        contact = ledger.contacts[np.uint64(k)]
+        pair = ledger.pairs[contact.species, np.uint64(species)]
+        ledger.energy[contact.particle] += sign * contact.energy
+        ledger.attraction[contact.particle] += sign * contact.in_shell * pair.attraction
+        ledger.counts[np.uint64(pair.index)] += sign
+        ledger.wells[np.uint64(pair.index)] += sign * contact.well
+    ledger.energy[particle] += sign * found.energy
+    ledger.attraction[particle] += sign * found.attraction

@@ -1,0 +1,52 @@
+"""The Monte Carlo sampler's settings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import ClassVar
+
+from ..errors import InputError
+from ..frames import Frames
+from ..model import Model
+from ..sampler import Chain, Segment, grid_positions
+
+MOVES_PER_SEGMENT = 8_000_000
+COUNTS_PER_SEGMENT = 2_000_000
+"""Bounds the memory of one segment's frames."""
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """Samples the canonical ensemble by local, jump and swap moves. A sweep is one attempted move per particle.
+
+    Args:
+        interval: sweeps between two frames.
+        warmup: sweeps that a new chain makes before its first frame. The moves are tuned during them.
+    """
+
+    name: ClassVar[str] = "mc"
+    interval: int = 10
+    warmup: int = 5000
+
+    def __post_init__(self) -> None:
+        for name, least in (("interval", 1), ("warmup", 0)):
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or int(value) < least:
+                raise InputError(f"The Monte Carlo {name} is {value!r}; give a whole number of sweeps from {least}.")
+            object.__setattr__(self, name, int(value))
+
+    def segment_frames(self, model: Model) -> int:
+        """How many frames make a second or two of work."""
+        by_time = MOVES_PER_SEGMENT // (model.mixture.n_particles * self.interval)
+        return max(1, min(by_time, COUNTS_PER_SEGMENT // len(model.mixture.pairs), 100_000))
+
+    def start(self, model: Model, seed: int) -> Chain:
+        """Particles on a random grid. Jump moves leave no need for minimisation or a gathering potential."""
+        return Chain(grid_positions(model, seed))
+
+    def run(self, model: Model, chain: Chain, segment: Segment, seed: int) -> tuple[Frames, Chain]:
+        """Advance `chain` by one segment."""
+        from .engine import run_segment  # numba loads only for those who sample
+
+        return run_segment(model, chain, segment, self.interval, seed)

@@ -1,0 +1,95 @@
+"""The few operations that numba cannot vectorise by itself, written in LLVM's portable vector types.
+
+LLVM lowers them to whatever the processor has: AVX-512, AVX2, SSE or NEON.
+"""
+
+from collections.abc import Callable
+from itertools import product
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+LANES = 16
+"""Particles in one block, all tested at once."""
+
+AROUND = tuple(product((-1, 0, 1), repeat=3))
+"""The 27 cells around and including a cell, in the order of `cells_in_reach`'s bits."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def inlined(function: Function) -> Function:
+    """Compile a part of the move loop. None of them allocates, so they can do without numba's reference counts."""
+    return numba.njit(function, forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+
+
+def _splat(builder: Any, value: Any, lanes: int) -> Any:
+    single = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
+
+
+def _bits(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), ir.IntType(64))
+
+
+@intrinsic
+def block_hits(
+    _: Any, blocks: Any, block: Any, x: Any, y: Any, z: Any, radius: Any, factor: Any, squares: Any, row: Any
+) -> Any:
+    """One bit for each particle of `blocks[block]` closer to (x, y, z) than `factor` times the sum of the two radii.
+
+    The squared distances go to `squares[row]`. Coordinates are 32-bit integers that span the box, so a difference
+    overflows into the nearest periodic image by itself. An empty lane has a NaN radius, which fails the comparison.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        blocks, block, x, y, z, radius, factor, squares, row = arguments
+        whole, real = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.FloatType(), LANES)
+
+        def address(array: Any, argument: int, first: Any, vector: Any) -> Any:
+            view = context.make_array(signature.args[argument])(context, builder, array)
+            width = builder.extract_value(view.shape, 1)
+            return builder.bitcast(builder.gep(view.data, [builder.mul(first, width)]), vector.as_pointer())
+
+        def load(field: int) -> Any:
+            return builder.load(builder.gep(address(blocks, 0, block, whole), [ir.IntType(32)(field)]), align=4)
+
+        square = None
+        for axis, centre in enumerate((x, y, z)):
+            delta = builder.sitofp(builder.sub(load(axis), _splat(builder, centre, LANES)), real)
+            term = builder.fmul(delta, delta)
+            square = term if square is None else builder.fadd(square, term)
+        builder.store(square, address(squares, 7, row, real), align=4)
+        contact = builder.fadd(builder.bitcast(load(3), real), _splat(builder, radius, LANES))
+        limit = builder.fmul(contact, _splat(builder, factor, LANES))
+        return _bits(builder, builder.fcmp_ordered("<", square, builder.fmul(limit, limit)))
+
+    point = (types.int32,) * 3
+    return types.int64(blocks, types.int64, *point, types.float32, types.float32, squares, types.int64), generate
+
+
+@intrinsic
+def cells_in_reach(_: Any, x: Any, y: Any, z: Any, reach: Any) -> Any:
+    """One bit for each cell of `AROUND` that lies within `reach` of the point (x, y, z) of the unit cell."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        real = ir.VectorType(ir.FloatType(), 32)
+        square = ir.Constant(real, [0.0] * 27 + [float("inf")] * 5)
+        for axis in range(3):
+            offsets = [cell[axis] for cell in AROUND] + [0] * 5
+            slope = builder.fmul(ir.Constant(real, [float(o) for o in offsets]), _splat(builder, arguments[axis], 32))
+            gap = builder.fsub(ir.Constant(real, [float(o > 0) for o in offsets]), slope)  # x, 0 or 1 − x
+            square = builder.fadd(square, builder.fmul(gap, gap))
+        limit = _splat(builder, builder.fmul(arguments[3], arguments[3]), 32)
+        return _bits(builder, builder.fcmp_ordered("<", square, limit))
+
+    return types.int64(*(types.float32,) * 4), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest set bit."""
+    return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], ir.IntType(1)(1))
