@@ -1,0 +1,39 @@
+"""Configurations as extended XYZ, which VMD and OVITO open."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import atomic_path
+from ..frames import Snapshot
+from ..model import Model
+from .conventions import ANGSTROM_PER_NM, claim_paths, species_labels, wrapped_positions
+
+
+def export_configuration(
+    model: Model, snapshots: Iterable[Snapshot], path: str | Path, *, overwrite: bool = False
+) -> tuple[Path, ...]:
+    """Write `snapshots`, such as a record's, as a trajectory with species, radii and boxes, in Å. Returns (path,).
+
+    >>> from openmm_xlpot import Mixture
+    >>> model = Model(Mixture(["A"], copies=[1], radii=[2.0]), volume=8000)
+    >>> snapshot = Snapshot(step=0, positions=[[1.0, 2.0, 3.0]], box=model.box)
+    >>> (path,) = export_configuration(model, [snapshot], getfixture("tmp_path") / "run.xyz")
+    >>> path.read_text().splitlines()[-1]
+    'A 10.000 20.000 30.000 20.000'
+    """
+    mixture, paths = model.mixture, claim_paths(path, [], overwrite)
+    labels, radii = species_labels(mixture), ANGSTROM_PER_NM * mixture.radii
+    with atomic_path(paths[0]) as partial, partial.open("w", encoding="ascii") as file:
+        for snapshot in snapshots:
+            lattice = " ".join(f"{value:.6f}" for value in ANGSTROM_PER_NM * snapshot.box.ravel())
+            file.write(f'{mixture.n_particles}\nLattice="{lattice}" ')
+            file.write(f'Properties=species:S:1:pos:R:3:radius:R:1 pbc="T T T" step={snapshot.step}\n')
+            positions = ANGSTROM_PER_NM * wrapped_positions(mixture, snapshot.positions, snapshot.box)
+            for kind, (x, y, z) in zip(mixture.particle_types, positions.tolist(), strict=True):
+                file.write(f"{labels[kind]} {x:.3f} {y:.3f} {z:.3f} {radii[kind]:.3f}\n")
+        if not file.tell():
+            raise InputError("There is no snapshot to export. Pass a record's `final`, which is always kept.")
+    return paths
