@@ -1,0 +1,77 @@
+"""`xlpot analyze`."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .console import print_json, print_table, say, show_notices
+
+if TYPE_CHECKING:
+    from ..analysis import Analysis
+
+MOST_JACOBIAN_PAIRS = 528
+"""32 species. Beyond them the JSON leaves out the whole matrix, which would run to hundreds of megabytes."""
+
+
+def command(
+    record: Annotated[Path, typer.Argument(metavar="RUN.h5", help="A record, finished or still being written.")],
+    hnc: Annotated[bool, typer.Option("--hnc", help="Compare each pair number with the HNC prediction.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    report: Annotated[Path | None, typer.Option(metavar="PAGE.html", help="Also write a page with figures.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing page.")] = False,
+    discard: Annotated[
+        int | None, typer.Option(min=0, help="Frames to skip in each replica; detected by default.")
+    ] = None,
+) -> None:
+    """Pair numbers with intervals, Jacobians and phases from a record."""
+    from openmm_xlpot.files import refuse_overwrite
+
+    from ..analysis import analyze
+
+    if report:
+        refuse_overwrite(report, overwrite)
+    analysis = analyze(record, hnc=hnc, discard=discard)
+    if json:
+        print_json(_as_json(analysis))
+    else:
+        _print_text(analysis)
+    show_notices(analysis.notices)
+    if report:
+        from ..report import write_report
+
+        write_report(analysis, report, overwrite=overwrite)
+        say(f"Wrote {report}")
+
+
+def _as_json(analysis: Analysis) -> dict[str, Any]:
+    rows = analysis.to_rows()
+    return {
+        "frames": len(analysis.record),
+        "frames_used": int(analysis.equilibrated.sum()),
+        "demixing": analysis.demixing,
+        "phases": [dataclasses.asdict(phase) for phase in analysis.phases],
+        "notices": analysis.notices,
+        "pairs": [row | {"flags": row["flags"].split()} for row in rows],
+        "exact_jacobian": analysis.exact_jacobian.tolist() if len(rows) <= MOST_JACOBIAN_PAIRS else None,
+    }
+
+
+def _print_text(analysis: Analysis) -> None:
+    columns = {
+        "a": "{a}",
+        "b": "{b}",
+        "pair number": "{pair_number:.5g}",
+        "95 % interval": "{ci_low:.5g} to {ci_high:.5g}",
+        "τ (frames)": "{autocorrelation_frames:.1f}",
+        "∂z/∂ε": "{dz_depsilon:.3g}",
+        "∂z/∂ε (LDL)": "{dz_depsilon_ldl:.3g}",
+    }
+    if analysis.hnc is not None:
+        columns |= {"HNC": "{hnc_pair_number:.5g}", "against HNC": "{hnc_deviation:+.1%}"}
+    columns["flags"] = "{flags}"
+    print_table(list(columns), ([cell.format_map(row) for cell in columns.values()] for row in analysis.to_rows()))
+    print(f"\n{analysis.equilibrated.sum()} of {len(analysis.record)} frames were used. {analysis.demixing}")

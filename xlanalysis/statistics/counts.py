@@ -1,0 +1,46 @@
+"""What is special about series of pair counts: they are whole numbers, and many are nearly always zero."""
+
+import dataclasses
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from openmm_xlpot.arrays import Bools, Floats, Ints
+
+from .estimates import Estimate, estimate_means
+from .intervals import LEVELS
+from .stationarity import equilibration_frames
+
+
+def equilibrated_frames(pair_counts: Ints, replica: Ints, discard: int | None = None) -> Bools:
+    """(T,) mask of the frames after each replica's first `discard`; by default, after its initial transient.
+
+    The transient is judged by the total count, and by the pairs with at least one contact in an average frame. In a
+    rarer pair, one early encounter looks like a transient.
+    """
+    kept = np.ones(len(replica), dtype=bool)
+    for label in np.unique(replica):
+        rows, cut = np.flatnonzero(replica == label), discard
+        if cut is None:
+            counts = pair_counts[rows]
+            judged = np.column_stack([counts, counts.sum(axis=1)])
+            judged = judged[:, judged.mean(axis=0) >= 1]
+            cut = equilibration_frames(judged) if judged.size else 0
+        kept[rows[:cut]] = False
+    return kept
+
+
+def estimate_pair_numbers(pair_counts: Ints, replica: Ints, possible_pairs: Floats, seed: int) -> Estimate:
+    """`estimate_means` of (T, Q) counts, with limits that lie between 0 and the (Q,) `possible_pairs`.
+
+    A count that never changed has no scatter to go by, and gets Poisson limits. A zero is taken to have been observed
+    as often as the median pair was, and any other number once.
+    """
+    estimate = estimate_means(pair_counts, replica, seed=seed)
+    constant = estimate.flags["constant"]
+    typical_time = 1.0 if constant.all() else np.median(estimate.times[~constant])
+    observations = np.where(estimate.mean == 0, max(len(pair_counts) / typical_time, 1), 1)
+    low = np.where(constant, gammaincinv(np.maximum(estimate.mean, 1e-9), LEVELS[0]), estimate.low)
+    high = np.where(constant, gammaincinv(estimate.mean + 1, LEVELS[1]) / observations, estimate.high)
+    flags = {name: mask & (possible_pairs > 0) for name, mask in estimate.flags.items()}
+    return dataclasses.replace(estimate, low=np.maximum(low, 0), high=np.minimum(high, possible_pairs), flags=flags)

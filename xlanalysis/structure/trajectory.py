@@ -1,0 +1,161 @@
+"""Turns another program's trajectory into an ordinary record."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Callable, Generator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.errors import InputError, XLPotError
+from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite
+from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot
+from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.model import Model
+from openmm_xlpot.pair_kernel import tally_pairs
+from openmm_xlpot.record import Record, RecordWriter, read_record
+
+FORMATS = {".dcd": "DCD", ".xtc": "XTC", ".trr": "TRR", ".lammpstrj": "LAMMPSDUMP", ".dump": "LAMMPSDUMP"}
+VOLUME_TOLERANCE = 10.0
+"""Largest factor between the first frame's volume and the model's. Å and nm differ by a factor of 1,000."""
+
+
+def import_trajectory(
+    model: Model,
+    trajectory: PathLike,
+    output: PathLike,
+    *,
+    positions_every: int = 0,
+    overwrite: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Record:
+    """Measure pair counts, dH/dε and histograms in each frame of a DCD, XTC, TRR or LAMMPS dump file.
+
+    The file must hold the mixture's particles and no others, in its order (by id in a dump), with their periodic box.
+    Dumps carry no unit, and LAMMPS writes its own unit into DCD files, so lengths are taken as Å or as nm, whichever
+    gives a box like the model's. Frames are numbered from 0 in the record's `step`.
+
+    Args:
+        model: what the other program simulated. The record gets the volume of the first frame.
+        output: the record to write. It appears only if the whole trajectory could be read.
+        positions_every: keep the positions of every so many frames; 0 keeps only the last.
+        progress: called with a line of text after each frame.
+    """
+    if positions_every < 0:
+        raise InputError(f"positions_every is {positions_every}; give a number of frames, or 0 for none.")
+    refuse_overwrite(output, overwrite)
+    path = Path(trajectory)
+    if Path(output).resolve() == path.resolve():
+        raise InputError(f"{output} is the trajectory itself; give the record another name.")
+    with closing(_read_snapshots(path, model.mixture)) as snapshots:
+        first = next(snapshots)
+        volume = float(np.linalg.det(first.box))
+        scale = _nanometres_per_unit(volume, model.volume, path)
+        model = dataclasses.replace(model, volume=volume * scale**3)
+        settings = {"source": path.name, "nanometres_per_unit": scale}
+        with (
+            atomic_path(output) as temporary,
+            RecordWriter(temporary, model, engine="trajectory", settings=settings) as writer,
+        ):
+            for raw in itertools.chain([first], snapshots):
+                snapshot = Snapshot(raw.step, raw.positions * scale, _reduced_box(raw.box * scale))
+                _check_frame(model.mixture, snapshot, path)
+                keep = positions_every > 0 and snapshot.step % positions_every == 0
+                writer.append(_measure(model.mixture, snapshot, (snapshot,) if keep else ()), final=snapshot)
+                if progress:
+                    progress(f"{snapshot.step + 1} frames read")
+    return read_record(output)
+
+
+def _measure(mixture: Mixture, snapshot: Snapshot, kept: tuple[Snapshot, ...]) -> Frames:
+    counts, derivatives, histogram = tally_pairs(mixture, snapshot.positions, snapshot.box, RECORD_BINS)
+    volume = np.array([np.linalg.det(snapshot.box)])
+    return Frames(np.array([snapshot.step]), counts[None], derivatives[None], volume, histogram, 1, kept)
+
+
+def _read_snapshots(path: Path, mixture: Mixture) -> Generator[Snapshot, None, None]:
+    """Yields one or more frames in MDAnalysis's unit, which is Å if the file's format has a unit and is obeyed."""
+    kind, step = _format_of(path), 0
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about masses, times and MDAnalysis's future, none of which matter here
+            universe = _open_universe(path, kind, mixture)
+            frames = iter(universe.trajectory)
+        with closing(universe.trajectory):
+            for step in range(universe.trajectory.n_frames):
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    frame = next(frames)
+                if frame.dimensions is None:
+                    raise InputError(f"{path}, frame {step}: there is no periodic box. Write the unit cell too.")
+                yield Snapshot(step, frame.positions.astype(float), frame.triclinic_dimensions.astype(float))
+    except (XLPotError, MemoryError):
+        raise
+    except Exception as error:  # MDAnalysis's readers have no common error type
+        raise InputError(
+            f"{path}, frame {step}: cannot be read as {kind} ({str(error).strip() or 'it ends early'}). "
+            "Check that the file is complete, and that its name ends as its format demands."
+        ) from error
+
+
+def _format_of(path: Path) -> str:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}; check the trajectory's name.")
+    with path.open("rb") as file:
+        if file.read(5) == b"ITEM:":  # dumps go by many names
+            return "LAMMPSDUMP"
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path} is of no known format; give a LAMMPS dump or a .dcd, .xtc or .trr file.")
+    return FORMATS[path.suffix.lower()]
+
+
+def _open_universe(path: Path, kind: str, mixture: Mixture) -> Any:
+    import MDAnalysis
+
+    universe = MDAnalysis.Universe(str(path), format=kind, to_guess=())
+    if len(universe.atoms) != mixture.n_particles:
+        raise InputError(
+            f"{path} has {len(universe.atoms)} particles and the system has {mixture.n_particles}. Write only the "
+            "mixture's particles, in the order of its species."
+        )
+    if hasattr(universe.atoms, "types"):
+        types, species = np.asarray(universe.atoms.types), mixture.particle_types
+        if (mixed := np.flatnonzero((types[1:] != types[:-1]) & (species[1:] == species[:-1]))).size:
+            raise InputError(
+                f"{path}: the atom type changes after particle {mixed[0] + 1}, amid the copies of "
+                f"{mixture.species[species[mixed[0]]]}. Number the atoms species by species, in the system's order."
+            )
+    return universe
+
+
+def _nanometres_per_unit(volume: float, expected: float, path: Path) -> float:
+    for scale in (0.1, 1.0):
+        if 1 / VOLUME_TOLERANCE < volume * scale**3 / expected < VOLUME_TOLERANCE:
+            return scale
+    raise InputError(
+        f"{path}: the box holds {volume / 1000:.4g} nm³ if its lengths are in Å and {volume:.4g} nm³ if they are in "
+        f"nm, but the system has {expected:.4g} nm³. Give the system that was simulated, and lengths in Å or nm."
+    )
+
+
+def _reduced_box(box: Floats) -> Floats:
+    """The same lattice with the least tilt, as the pair kernel needs it."""
+    for row, other in ((2, 1), (2, 0), (1, 0)):
+        box[row] -= np.rint(box[row, other] / box[other, other]) * box[other]
+    return box
+
+
+def _check_frame(mixture: Mixture, snapshot: Snapshot, path: Path) -> None:
+    if not np.isfinite(snapshot.positions).all():
+        raise InputError(f"{path}, frame {snapshot.step}: a position is not finite. Cut the trajectory before it.")
+    if not (width := np.diag(snapshot.box).min()) >= (needed := 2 * mixture.cutoffs.max()):
+        raise InputError(
+            f"{path}, frame {snapshot.step}: the box is {width:.3g} nm wide, less than two cutoffs ({needed:.3g} nm). "
+            "Simulate a larger box."
+        )
