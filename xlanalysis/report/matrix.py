@@ -1,0 +1,67 @@
+"""The well depths as a clustered heat map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from scipy.cluster.hierarchy import leaves_list, linkage
+
+from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.pairs import pair_index
+
+from .style import INK, STATUS_STYLES, add_legend, label
+
+MOST_NUMBERED = 12
+"""Species up to which each cell also carries its number."""
+
+
+def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None = None) -> None:
+    """Draw ε with similar species side by side. With a fit's `status`, mark the pairs that it did not determine."""
+    order = cluster_order(mixture.epsilon_matrix)
+    pairs = pair_index(len(order))[np.ix_(order, order)]
+    depths, limit = mixture.epsilon[pairs], max(float(np.abs(mixture.epsilon).max()), 1.0)
+    image = ax.imshow(depths, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="none")
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.2, 0.03, 0.6)), label="repels  ←  ε / kT  →  attracts")
+
+    cell = 72 * min(ax.bbox.size) / ax.figure.dpi / len(order)  # in points
+    names = [label(mixture.species[a]) for a in order]
+    ax.set_xticks(range(len(order)), names, rotation=90)
+    ax.set_yticks(range(len(order)), names)
+    ax.tick_params(length=0, labelsize=min(10, 0.95 * cell))
+    ax.spines[:].set_visible(False)
+
+    dark = np.abs(depths) > 0.6 * limit
+    if len(order) <= MOST_NUMBERED:
+        for (row, column), depth in np.ndenumerate(depths):
+            text = f"{depth:z.1f}".replace("-", "−")
+            colour = "white" if dark[row, column] else "black"
+            ax.text(column, row, text, color=colour, size=min(10, 0.3 * cell), ha="center", va="center")
+    if status is not None:
+        _mark_undetermined(ax, np.array(status)[pairs], dark, cell)
+
+
+def cluster_order(matrix: Floats) -> Ints:
+    """(M,) an order of the species in which those with similar rows of the (M, M) `matrix` are neighbours."""
+    if len(matrix) < 3:
+        return np.arange(len(matrix))
+    from scipy.spatial.distance import pdist
+
+    return leaves_list(linkage(pdist(matrix), method="average", optimal_ordering=True))
+
+
+def _mark_undetermined(ax: Axes, status: np.ndarray, dark: np.ndarray, cell: float) -> None:
+    shift = 0.32 if len(status) <= MOST_NUMBERED else 0.0  # into the corner, to leave the number readable
+    entries: list[tuple[Artist, str]] = []
+    for name, (marker, _) in STATUS_STYLES.items():
+        if name == "determined" or not (status == name).any():
+            continue
+        style = {"marker": marker, "linestyle": "", "markeredgewidth": 0}
+        for shade, colour in ((~dark, INK), (dark, "white")):
+            rows, columns = np.nonzero((status == name) & shade)
+            ax.plot(columns + shift, rows - shift, color=colour, markersize=min(7, 0.4 * cell), **style)
+        entries.append((ax.plot([], [], color=INK, markersize=7, **style)[0], name))
+    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, borderaxespad=0.1)
