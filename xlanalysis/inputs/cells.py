@@ -28,25 +28,25 @@ class NumberStyle:
     @classmethod
     def of(cls, cells: Iterable[str], separator: str) -> "NumberStyle":
         """The style of a table with these cells."""
-        plain = [cell for cell in map(str.strip, cells) if _NUMBER.fullmatch(cell) and not _TWO_READINGS.fullmatch(cell)]
+        plain = [
+            cell for cell in map(str.strip, cells) if _NUMBER.fullmatch(cell) and not _TWO_READINGS.fullmatch(cell)
+        ]
         return cls(frozenset(mark for mark in ".," if any(mark in cell for cell in plain)), separator)
 
-    def number(self, cell: str, *, whole: bool = False) -> float:
-        """A finite number.
+    def number(self, cell: str, *, counts: bool = False) -> float:
+        """A finite number. `counts` says that it is likely whole, which makes 1,234 a thousand and more.
 
         >>> NumberStyle(separator=";").number("2,5"), NumberStyle().number("1,234.5")
         (2.5, 1234.5)
         """
         text = cell.strip().removeprefix("'").replace("−", "-")
-        if (grouped := _GROUPED.fullmatch(text)) and not self._is_decimal(text, whole):
+        if (grouped := _GROUPED.fullmatch(text)) and not self._is_decimal(text, counts):
             text = text.replace(grouped["group"], "")
         if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
             raise CellError(f"{cell!r} is not a finite number; give one" if text else "it is empty; give a number")
-        if whole and not value.is_integer():
-            raise CellError(f"{cell!r} is not a whole number; give one")
         return value
 
-    def _is_decimal(self, text: str, whole: bool) -> bool:
+    def _is_decimal(self, text: str, counts: bool) -> bool:
         if not (doubtful := _TWO_READINGS.fullmatch(text)):
             return False
         mark = doubtful[1]
@@ -54,9 +54,9 @@ class NumberStyle:
             return mark in self.marks
         if mark == "." and self.separator != ";":
             return True
-        if whole and not text.endswith("000"):
+        if counts and not text.endswith("000"):
             return False
-        if mark == "," and self.separator == ";" and not whole:
+        if mark == "," and self.separator == ";" and not counts:
             return True
         raise CellError(
             f"{text!r} can mean {text.replace(mark, '')} or {float(text.replace(',', '.')):g}; write numbers without "

@@ -8,7 +8,7 @@ from openmm_xlpot.montecarlo import MonteCarlo
 from ..problem import Problem
 from .schema import MCTable, MDTable
 
-_ATTRIBUTES = {"time_step_ps": "time_step", "friction_per_ps": "friction"}
+_ATTRIBUTES = {"time_step_ps": "time_step", "friction_per_ps": "friction", "gathering_kT": "gathering"}
 """The keys that carry a unit; the others are named as their attributes are."""
 
 
@@ -27,12 +27,10 @@ def monte_carlo_of(table: MCTable) -> MonteCarlo:
 def engine_tables(problem: Problem) -> dict[str, dict[str, Any]]:
     """The tables that give the problem's settings back; defaults are left unsaid."""
     keys = [key for key in MDTable.model_fields if key != "preset"]
-    presets = [_changes(problem.dynamics, Dynamics(), keys)]
-    presets.append({"preset": "paper", **_changes(problem.dynamics, Dynamics.paper(), keys)})
-    writable = [table for table in presets if None not in table.values()]
-    exact = [table for table in writable if dynamics_of(MDTable(**table)) == problem.dynamics]
+    default = _changes(problem.dynamics, Dynamics(), keys)
+    paper = {"preset": "paper", **_changes(problem.dynamics, Dynamics.paper(), keys)}
     tables = {
-        "md": min(exact or writable, key=len),
+        "md": default if None in paper.values() else min(default, paper, key=len),  # TOML cannot say None
         "mc": _changes(problem.monte_carlo, MonteCarlo(), list(MCTable.model_fields)),
     }
     return {name: table for name, table in tables.items() if table}
@@ -40,4 +38,6 @@ def engine_tables(problem: Problem) -> dict[str, dict[str, Any]]:
 
 def _changes(settings: object, base: object, keys: list[str]) -> dict[str, Any]:
     names = {key: _ATTRIBUTES.get(key, key) for key in keys}
-    return {key: getattr(settings, name) for key, name in names.items() if getattr(settings, name) != getattr(base, name)}
+    return {
+        key: getattr(settings, name) for key, name in names.items() if getattr(settings, name) != getattr(base, name)
+    }

@@ -76,7 +76,7 @@ class ColumnsTable(_Table):
     position1: Text
     protein2: Text
     position2: Text
-    decoy: Texts | None = None
+    decoy: Text | None = None
     score: Text | None = None
     fdr: Text | None = None
     confidence: Text | None = None
@@ -115,8 +115,12 @@ class MDTable(_Table):
     friction_per_ps: Positive | None = None
     interval: Count | None = None
     warmup: Whole | None = None
+    gathering_kT: Number | None = None
+    minimisation_steps: Whole | None = None
+    minimisation_tolerance: Positive | None = None
     platform: Text | None = None
-    precision: Text | None = None
+    precision: Annotated[Text, BeforeValidator(_lower)] | None = None
+    threads: Count | None = None
 
 
 class MCTable(_Table):

@@ -21,6 +21,13 @@ STYLE_SAMPLE_ROWS = 200
 Rows = Iterator[tuple[int, list[str]]]
 """Each row's line number and cells."""
 
+HeaderTest = Callable[[list[str]], bool]
+HeaderGuess = Callable[[list[str]], list[str] | None]
+
+
+class _QuoteError(InputError):
+    """Quotes do not pair up, which is to be expected of a file that is split at the wrong separator."""
+
 
 def column_key(name: str) -> str:
     """A column's name without case, spaces and punctuation: `Radius (nm)` is `radius_nm`."""
@@ -76,10 +83,10 @@ class Record:
     line: int
     cells: dict[str, str]
 
-    def number(self, column: str, *, whole: bool = False) -> float:
+    def number(self, column: str, *, counts: bool = False) -> float:
         """The finite number in a column."""
         try:
-            return self.table.style.number(self.cells[column], whole=whole)
+            return self.table.style.number(self.cells[column], counts=counts)
         except CellError as error:
             raise self.error(f"{column}: {error}") from None
 
@@ -88,32 +95,59 @@ class Record:
         return self.table.error(self.line, problem)
 
 
-def has_columns(keys: set[str], *columns: Sequence[str]) -> bool:
+def has_columns(keys: Sequence[str], *columns: Sequence[str]) -> bool:
     """Whether a header, given as its `column_key`s, has each column under one of its names."""
     return all(any(column_key(name) in keys for name in names) for names in columns)
 
 
-def open_table(path: Path, is_header: Callable[[set[str]], bool], expected: str, sheet: str | None = None) -> Table:
-    """The table under the first row whose `column_key`s pass `is_header`. `expected` tells the user what would."""
+def open_table(
+    path: Path,
+    is_header: HeaderTest,
+    expected: str,
+    sheet: str | None = None,
+    implied_header: HeaderGuess | None = None,
+) -> Table:
+    """The table under the first row whose `column_key`s pass `is_header`. `expected` tells the user what would.
+
+    A table without a header is accepted if `implied_header` gives one for its first row.
+    """
     fitting: list[Table] = []
-    widest: list[str] = []
+    rejected: list[list[str]] = []
+    quote_errors = []
     workbook = is_workbook(path)
     for source, separator, rows, notices in (_sheets if workbook else _splittings)(path, sheet):
-        for _, cells in islice(rows, HEADER_SEARCH_ROWS):
-            if is_header({column_key(cell) for cell in cells}):
-                fitting.append(_table(source, separator, cells, rows, notices))
+        try:
+            found = _find_header(rows, is_header, implied_header, [] if separator == " " else rejected)
+        except _QuoteError as error:
+            quote_errors.append(error)
+            continue
+        if found:
+            fitting.append(_table(source, separator, *found, notices))
+            if not workbook:
                 break
-            if separator != " ":
-                widest = max(widest, [cell for cell in cells if cell.strip()], key=len)
-        if fitting and not workbook:
-            break
     if not fitting:
-        seen = f"Its columns seem to be: {', '.join(widest)[:300]}" if widest else "It is empty"
+        if quote_errors and not rejected:
+            raise quote_errors[0]
+        seen = f"Its columns seem to be: {', '.join(max(rejected, key=len))[:300]}" if rejected else "It is empty"
         raise InputError(f"{path}: no header row was recognised. {seen}. Expected {expected}.")
     if len(fitting) > 1:
         others = "; ".join(table.source.removeprefix(f"{path}, ") for table in fitting[1:])
         fitting[0].notices.append(f"Read {fitting[0].source}, the first that fits. Not read: {others}.")
     return fitting[0]
+
+
+def _find_header(
+    rows: Rows, is_header: HeaderTest, implied_header: HeaderGuess | None, rejected: list[list[str]]
+) -> tuple[list[str], Rows] | None:
+    """The header and the filled rows below it. Rows that are no header are added to `rejected`."""
+    filled = (row for row in rows if any(map(str.strip, row[1])))
+    for place, (line, cells) in enumerate(islice(filled, HEADER_SEARCH_ROWS)):
+        if is_header([column_key(cell) for cell in cells]):
+            return cells, filled
+        if place == 0 and implied_header and (header := implied_header(cells)):
+            return header, chain([(line, cells)], filled)
+        rejected.append([cell for cell in cells if cell.strip()])
+    return None
 
 
 def _sheets(path: Path, sheet: str | None) -> Iterator[tuple[str, str, Rows, list[str]]]:
@@ -146,10 +180,12 @@ def _split(path: Path, encoding: str, separator: str) -> Rows:
         for cells in reader:
             if ended:  # only an open quote makes the reader look past the end before it gives a row
                 raise csv.Error("a quote is never closed")
+            if reader.line_num > line and any("\n" in cell and cell.count(separator) >= len(cells) for cell in cells):
+                raise csv.Error(f"a quote swallows the rows up to line {reader.line_num}")
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}. Remove the stray quote, or export the file again.") from None
+        raise _QuoteError(f"{path}, line {line}: {error}. Remove the stray quote, or export the file again.") from None
 
 
 def _table(source: str, separator: str, header: list[str], rows: Rows, notices: list[str]) -> Table:
@@ -165,8 +201,6 @@ def _table(source: str, separator: str, header: list[str], rows: Rows, notices: 
 def _body(header: list[str], rows: Rows) -> Rows:
     width = len(header)
     for line, cells in rows:
-        if not any(map(str.strip, cells)):
-            continue
         if cells[0].strip() == header[0] and [cell.strip() for cell in cells[:width]] == header:
             continue  # files that were joined repeat their header
         yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))

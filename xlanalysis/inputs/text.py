@@ -46,7 +46,7 @@ def check_size(path: Path, size: int, limit: int) -> None:
 
 def detect_encoding(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     """The encoding that the file marks; else UTF-8 if all of it is valid UTF-8; else `CODE_PAGE`."""
-    with reading(path), _open_bytes(path) as stream:
+    with reading(path), open_bytes(path) as stream:
         check_size(path, path.stat().st_size, limit)
         block, size = stream.read(2**20), 0
         encoding = _wide_encoding(block) or "utf-8-sig"
@@ -68,14 +68,15 @@ def detect_encoding(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
 def read_lines(path: Path, encoding: str) -> Iterator[str]:
     """The lines of a file, each ending in a plain newline, whatever system wrote it."""
     errors = "replace" if encoding == CODE_PAGE else "strict"  # the code page leaves five bytes undefined
-    with reading(path), io.TextIOWrapper(_open_bytes(path), encoding, errors) as stream:
+    with reading(path), io.TextIOWrapper(open_bytes(path), encoding, errors) as stream:
         while line := stream.readline(MAX_LINE_CHARACTERS):
             if len(line) == MAX_LINE_CHARACTERS:
                 raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?")
             yield line.lstrip("\ufeff")  # joined files carry marks in their middle
 
 
-def _open_bytes(path: Path) -> IO[bytes]:
+def open_bytes(path: Path) -> IO[bytes]:
+    """The file's bytes, decompressed if it is gzipped."""
     with path.open("rb") as stream:
         zipped = stream.read(2) == b"\x1f\x8b"
     return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")

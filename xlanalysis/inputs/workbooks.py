@@ -21,15 +21,20 @@ def is_workbook(path: Path) -> bool:
         return stream.read(4) in _SIGNATURES
 
 
+def check_archive_size(path: Path) -> None:
+    """Refuse a file that is too large to load, as it is or, if it is a zip archive, unpacked."""
+    check_size(path, path.stat().st_size, MAX_LOADED_BYTES)
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            check_size(path, sum(member.file_size for member in archive.infolist()), MAX_LOADED_BYTES)
+
+
 def read_sheets(path: Path, sheet: str | None) -> Iterator[tuple[str, Iterator[tuple[int, list[str]]]]]:
     """The name and the numbered rows of every sheet, or of the one with this name or number (from 1)."""
     from python_calamine import CalamineWorkbook
 
     with _parsing(path), path.open("rb") as stream:
-        check_size(path, path.stat().st_size, MAX_LOADED_BYTES)
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                check_size(path, sum(member.file_size for member in archive.infolist()), MAX_LOADED_BYTES)
+        check_archive_size(path)
         book = CalamineWorkbook.from_filelike(stream)
     for name in book.sheet_names if sheet is None else [_chosen(path, book.sheet_names, sheet)]:
         with _parsing(path):

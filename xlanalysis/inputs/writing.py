@@ -1,13 +1,12 @@
 """Writes tables and system files that the readers beside this file take back unchanged."""
 
 import csv
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import tomli_w
 
-from openmm_xlpot.files import atomic_path
+from openmm_xlpot.files import PathLike, atomic_path
 from openmm_xlpot.model import Model
 
 from ..problem import Problem
@@ -16,21 +15,20 @@ from .engine_settings import engine_tables
 from .schema import FORMAT_VERSION
 
 
-def write_table(path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a CSV file in UTF-8, all or nothing. Text that a spreadsheet would run gets a leading apostrophe."""
-    with atomic_path(Path(path)) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(escape_formula, header))
         writer.writerows([escape_formula(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
-def write_system(problem: Problem, model: Model, folder: str | os.PathLike[str]) -> None:
+def write_system(problem: Problem, model: Model, folder: PathLike) -> None:
     """Write `system.toml` and `proteins.csv` for `model`, with the engine settings of `problem`.
 
     The system file refers to `epsilon.csv` in the same folder, which the caller writes.
     """
     folder, mixture = Path(folder), model.mixture
-    folder.mkdir(parents=True, exist_ok=True)
     columns = mixture.species, mixture.copies.tolist(), mixture.radii.tolist(), mixture.masses.tolist()
     write_table(folder / "proteins.csv", ("protein", "copies", "radius_nm", "mass_Da"), zip(*columns, strict=True))
     system = {

@@ -1,0 +1,41 @@
+"""`xlpot init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .console import show_notices
+
+
+def command(
+    crosslinks: Annotated[list[Path], typer.Option(help="A search engine's result file; repeat to pool.")],
+    proteins: Annotated[Path, typer.Option(help="Copy numbers, or MaxQuant's proteinGroups.txt.")],
+    sequences: Annotated[list[Path] | None, typer.Option(help="A FASTA file; may be repeated.")] = None,
+    structures: Annotated[list[Path] | None, typer.Option(help="A PDB or mmCIF file, or a folder of them.")] = None,
+    aliases: Annotated[Path | None, typer.Option(help="A table with the columns alias, protein.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet with the links, by name or number.")] = None,
+    volume: Annotated[float | None, typer.Option(help="The volume in nm³ that holds the copy numbers.")] = None,
+    total_copies: Annotated[float | None, typer.Option(help="Scales relative abundances to this total.")] = None,
+    output: Annotated[Path, typer.Option("-o", "--output", help="The file to write.")] = Path("problem.toml"),
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a commented problem file for your input files."""
+    from ..inputs import init_problem
+
+    problem = init_problem(
+        output,
+        crosslinks=crosslinks,
+        proteins=proteins,
+        sequences=sequences or (),
+        structures=structures or (),
+        aliases=aliases,
+        sheet=sheet,
+        volume=volume,
+        total_copies=total_copies,
+        overwrite=overwrite,
+    )
+    show_notices(problem.notices)
+    mixture = problem.model.mixture
+    print(f"Wrote {output}: {len(mixture.species)} proteins, {mixture.n_particles:,} particles.")
+    print(f"Read its comments, then run: xlpot check {output}")

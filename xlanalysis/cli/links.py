@@ -1,0 +1,45 @@
+"""`xlpot links`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .console import print_json, print_table, show_notices
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Result files; several are pooled.")],
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number.")] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=NAME",
+            help="Name a column of an unknown format. Roles: protein1, position1, protein2, position2, and "
+            "optionally decoy, score, fdr, confidence.",
+        ),
+    ] = None,
+    min_score: Annotated[float | None, typer.Option(help="Keep rows with at least this score.")] = None,
+    max_score: Annotated[float | None, typer.Option(help="Keep rows with at most this score (pLink).")] = None,
+    max_fdr: Annotated[float | None, typer.Option(help="Keep rows with at most this FDR, a fraction.")] = None,
+    min_confidence: Annotated[str | None, typer.Option(help="Keep rows at least low, medium or high.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Count the cross-links in a search engine's result file."""
+    from ..inputs import read_links
+
+    links = read_links(
+        files,
+        sheet=sheet,
+        columns={role: name for role, _, name in (text.partition("=") for text in column or ())},
+        min_score=min_score,
+        max_score=max_score,
+        max_fdr=max_fdr,
+        min_confidence=min_confidence,
+    )
+    show_notices(links.notices)
+    if as_json:
+        print_json(links.to_dict())
+        return
+    print(f"Format: {', '.join(links.formats)}\n{links.describe()}\n")
+    print_table(("a", "b", "links"), [(a, b, str(count)) for (a, b), count in links.pairs.items()])

@@ -1,0 +1,66 @@
+"""What a fit would use and leave out, without running it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from openmm_xlpot.files import PathLike
+from openmm_xlpot.pairs import pair_index
+
+from ..problem import LinkCounts, Problem
+from .loading import build_problem, read_contents
+from .schema import read_problem_file
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemCheck:
+    """A problem, and how it came about.
+
+    Attributes:
+        radius_sources: for each species "table", "length", or the name of its structure file.
+        left_out: every protein that takes no part, under the reason.
+        expected_seconds: a default fit's typical and longest run time; None for a system without data.
+    """
+
+    problem: Problem
+    radius_sources: tuple[str, ...]
+    left_out: dict[str, list[str]]
+    expected_seconds: tuple[float, float] | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `xlpot check --json` prints."""
+        model, data = self.problem.model, self.problem.data
+        mixture = model.mixture
+        columns = {
+            "protein": mixture.species,
+            "copies": mixture.copies.tolist(),
+            "radius_nm": mixture.radii.tolist(),
+            "radius_from": self.radius_sources,
+        }
+        if isinstance(data, LinkCounts):
+            columns["links"] = data.values[pair_index(len(mixture.species))].sum(axis=1).tolist()
+        return {
+            "proteins": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+            "particles": mixture.n_particles,
+            "volume_nm3": model.volume,
+            "volume_fraction": model.volume_fraction,
+            "pairs": len(mixture.pairs),
+            "observed_pairs": int(data.observed.sum()) if data else 0,
+            "nonzero_pairs": int(np.count_nonzero(data.values)) if data else 0,
+            "left_out": self.left_out,
+            "expected_seconds": self.expected_seconds,
+            "notices": list(self.problem.notices),
+        }
+
+
+def check_problem(path: PathLike) -> ProblemCheck:
+    """Read a problem file as a fit would, and say what it holds."""
+    from ..fitting.budget import expected_seconds  # `fitting` writes its results through this package
+
+    file = read_problem_file(path := Path(path))
+    contents = read_contents(file, path)
+    problem = build_problem(file, contents, path)
+    sources = tuple(size.source for size in contents.sizes)
+    return ProblemCheck(problem, sources, contents.omissions.left_out, problem.data and expected_seconds(problem))

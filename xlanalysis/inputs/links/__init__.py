@@ -1,0 +1,6 @@
+"""Search engines' result files, counted into unique residue pairs."""
+
+from .counting import Links, count_links, read_links
+from .rows import Filters
+
+__all__ = ["Filters", "Links", "count_links", "read_links"]

@@ -1,0 +1,135 @@
+"""Protein names: the identifiers inside them, decoy marks, and gene names that a spreadsheet took for dates."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item", bound=Hashable)
+
+LISTED_NAMES = 30
+
+_UNIPROT = re.compile(r"(?:sp|tr|sg)\|([^|\s]+)\|(\S*)", re.IGNORECASE)
+_NCBI = re.compile(r"(?:gi\|\d+\|)?(?:ref|gb|emb|dbj|lcl)\|([^|\s]+)", re.IGNORECASE)
+_VERSIONED = re.compile(r"([a-z]{2,7}_?\d{5,})\.\d+")
+_GENE = re.compile(
+    r"\bGN=(\S+)|\[(?:gene|protein_id|locus_tag)=([^\]]+)\]|\bgene_symbol:(\S+)|^\S+\s+(\S+)(?: SGDID|$)"
+)
+# REV_HV1H2 and RAN_HUMAN are real proteins: UniProt's entry names end in a species code of up to five characters.
+_DECOY = re.compile(
+    r"(?:^|[|>])(?:(?i:decoy|reversed?)[_:]|(?i:rev|ran|dec)_(?![A-Z0-9]{3,5}(?:\s|$))|(?i:#+(?:rev|decoy|rnd)))"
+)
+_MONTH_GENES = {
+    "feb": ("FEB",),
+    "mar": ("MARCH", "MARCHF", "MARC", "MTARC"),
+    "apr": ("APR",),
+    "sep": ("SEP", "SEPT", "SEPTIN"),
+    "oct": ("OCT",),
+    "nov": ("NOV",),
+    "dec": ("DEC",),
+}
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
+
+def bare(name: str) -> str:
+    """Without blanks and the `>` of a FASTA header."""
+    return name.strip().removeprefix(">").strip()
+
+
+def accession(name: str) -> str:
+    """The accession of a UniProt identifier; any other name as it is written.
+
+    >>> accession(">sp|P08518|RPB2_YEAST"), accession("Nup82")
+    ('P08518', 'Nup82')
+    """
+    uniprot = _UNIPROT.match(name := bare(name))
+    return uniprot[1] if uniprot else name
+
+
+def is_decoy(name: str) -> bool:
+    """Whether the name carries one of the prefixes that search engines give to decoys."""
+    return bool(_DECOY.search(name.strip()))
+
+
+def identifiers(name: str) -> list[str]:
+    """The parts of a name that stand for one sequence, in lower case, the most specific first."""
+    name = bare(name).casefold()
+    found = [name]
+    if database := _UNIPROT.match(name) or _NCBI.match(name):
+        found += [name.split()[0], database[1]]
+    elif name and _VERSIONED.fullmatch(name.split()[0]):
+        found.append(name.split()[0])
+    if versioned := _VERSIONED.fullmatch(found[-1]):
+        found.append(versioned[1])
+    return found
+
+
+def synonyms(header: str) -> list[str]:
+    """The entry and gene names in a FASTA header. Several sequences may share them."""
+    uniprot = _UNIPROT.match(header := bare(header))
+    entry = [uniprot[2]] if uniprot and uniprot[2] else []
+    return entry + [match[match.lastindex or 0] for match in _GENE.finditer(header)]
+
+
+def genes_of_date(name: str) -> list[str]:
+    """The gene names that a spreadsheet turns into this date; none if it is no such date.
+
+    >>> genes_of_date("2-Sep"), genes_of_date("2021-10-04"), genes_of_date("Sep2")
+    (['SEP2', 'SEPT2', 'SEPTIN2'], ['OCT4'], [])
+    """
+    readings: list[tuple[str, str]] = []
+    if date := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3})(?:-\d+)?", name.lower()):
+        readings = [(date[2], date[1])]
+    elif (date := re.fullmatch(r"([a-z]{3})-(\d\d)", name.lower())) or (date := re.fullmatch(r"\d{4}-(\d\d)-(\d\d)(?: 00:00:00)?", name)):
+        readings = [(date[1], date[2])]
+    elif date := re.fullmatch(r"(\d\d?)[./](\d\d?)[./]\d{2,4}", name):
+        readings = [(date[1], date[2]), (date[2], date[1])]
+    months = {f"{number:02}": month for number, month in enumerate(_MONTHS, 1)}
+    return [
+        f"{stem}{int(day)}"
+        for month, day in readings
+        for stem in _MONTH_GENES.get(months.get(month.zfill(2), month), ())
+    ]
+
+
+def date_notices(names: Iterable[str], source: object) -> list[str]:
+    """A warning for each name that looks like a date."""
+    return [
+        f"{name!r} in {source} looks like a gene name ({' or '.join(genes)}) that a spreadsheet turned into a date."
+        for name in sorted(names)
+        if (genes := genes_of_date(name))
+    ]
+
+
+def listing(names: Iterable[object]) -> str:
+    """Names for a message, cut short if there are many."""
+    texts = list(map(str, names))
+    rest = f" and {len(texts) - LISTED_NAMES:,} more" if len(texts) > LISTED_NAMES else ""
+    return ", ".join(texts[:LISTED_NAMES]) + rest
+
+
+class NameIndex(Generic[Item]):
+    """Finds items by name, regardless of case. Identifiers beat synonyms, and two synonyms alone are no match."""
+
+    def __init__(self) -> None:
+        self._identifiers: dict[str, set[Item]] = defaultdict(set)
+        self._synonyms: dict[str, set[Item]] = defaultdict(set)
+
+    def add(self, item: Item, names: Iterable[str], other_names: Iterable[str] = ()) -> None:
+        """Enter `item` under the identifiers of `names`, and under the synonyms `other_names`."""
+        for name in names:
+            for key in identifiers(name):
+                self._identifiers[key].add(item)
+        for name in other_names:
+            for key in identifiers(name):
+                self._synonyms[key].add(item)
+
+    def find(self, name: str) -> set[Item]:
+        """The items that fit best: none, one, or several if the name is ambiguous."""
+        searches = [(table, key) for table in (self._identifiers, self._synonyms) for key in identifiers(name)]
+        if "|" in name:
+            searches += [(self._identifiers, key.casefold()) for key in synonyms(name)]
+        for table, key in searches:
+            if key in table:
+                return table[key]
+        return {item for gene in genes_of_date(name) for item in self.find(gene)}

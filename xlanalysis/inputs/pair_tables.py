@@ -1,0 +1,88 @@
+"""Tables with one row for each pair of proteins: well depths, and pair numbers."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.pairs import pair_index
+
+from ..problem import PairNumbers
+from .catalogue import Catalogue
+from .omissions import Omissions
+from .tables import Record, Table, has_columns, open_table
+
+_PAIR = {"a": ("a", "protein_a", "protein1"), "b": ("b", "protein_b", "protein2")}
+
+
+def read_epsilon(path: Path, mixture: Mixture, catalogue: Catalogue, omissions: Omissions) -> Floats:
+    """(Q,) well depths in kT; a missing pair is 0."""
+    columns = {"epsilon_kT": ("epsilon_kT", "epsilon")}
+    table = _open(path, None, columns["epsilon_kT"], omissions)
+    epsilon = np.zeros(len(mixture.pairs))
+    for record, pair, (depth,) in _pair_rows(table, columns, mixture, catalogue):
+        if depth < -mixture.core_strength:
+            raise record.error(f"epsilon_kT is {depth:g}; give at least −core_strength = {-mixture.core_strength:g}")
+        epsilon[pair] = depth
+    return epsilon
+
+
+def read_pair_numbers(
+    path: Path, sheet: str | None, mixture: Mixture, catalogue: Catalogue, box_scale: float, omissions: Omissions
+) -> PairNumbers:
+    """Pair numbers in a box of `box_scale` times the table's volume; a missing pair is unobserved."""
+    columns = {"pair_number": ("pair_number", "pair_numbers"), "sem": ("sem",)}
+    table = _open(path, sheet, columns["pair_number"], omissions)
+    possible = mixture.possible_pairs
+    data = PairNumbers(np.zeros(len(possible)), np.zeros(len(possible), dtype=bool), np.zeros(len(possible)))
+    for record, pair, (value, sem) in _pair_rows(table, columns, mixture, catalogue):
+        name = "–".join(mixture.pairs[pair])
+        if min(value, sem) < 0:
+            raise record.error(f"{name} has the negative value {min(value, sem):g}; give zero or more")
+        if value * box_scale > possible[pair]:
+            raise record.error(
+                f"{name} has {value * box_scale:g} contacts, but its copies can form at most {possible[pair]:g} pairs. "
+                "Do the pair numbers and the copies refer to the same volume? Correct one of them"
+            )
+        data.values[pair], data.observed[pair], data.sem[pair] = value * box_scale, True, sem * box_scale
+    if not data.observed.any():
+        raise InputError(f"{table.source} gives no pair number for the proteins in the box. Add rows below the header.")
+    if missing := int((~data.observed).sum()):
+        omissions.notices.append(f"{missing} of {len(possible)} pairs are not in {table.source}, and are unobserved.")
+    return data
+
+
+def _open(path: Path, sheet: str | None, values: Sequence[str], omissions: Omissions) -> Table:
+    expected = f"the columns a, b, {values[0]}"
+    table = open_table(path, lambda keys: has_columns(keys, *_PAIR.values(), values), expected, sheet)
+    omissions.notices += table.notices
+    return table
+
+
+def _pair_rows(
+    table: Table, columns: dict[str, tuple[str, ...]], mixture: Mixture, catalogue: Catalogue
+) -> Iterator[tuple[Record, int, list[float]]]:
+    """Each row with its pair's index and its numbers, of which all but the first may be empty, which is 0."""
+    match, index = cache(catalogue.match), pair_index(len(mixture.species))
+    species = {name: place for place, name in enumerate(mixture.species)}
+    first_rows: dict[int, tuple[int, list[float]]] = {}
+    for record in table.records({**_PAIR, **columns}):
+        for name in map(record.cells.__getitem__, _PAIR):
+            if match(name) is None:
+                raise record.error(
+                    f"{name!r} is not in the protein table, whose nearest name is {catalogue.nearest(name)!r}. Correct "
+                    "the name, or add the protein"
+                )
+        a, b = (match(record.cells[end]) for end in _PAIR)
+        if a not in species or b not in species:
+            continue  # left out of the box, with a notice
+        numbers = [record.number(key) if record.cells[key] or not place else 0.0 for place, key in enumerate(columns)]
+        pair = int(index[species[a], species[b]])
+        line, earlier = first_rows.setdefault(pair, (record.line, numbers))
+        if earlier != numbers:
+            raise record.error(f"{a}–{b} is given twice with different values, here and on line {line}. Keep one")
+        yield record, pair, numbers

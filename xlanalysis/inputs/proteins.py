@@ -1,0 +1,122 @@
+"""Copy-number tables and MaxQuant's `proteinGroups.txt`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from openmm_xlpot.errors import InputError
+
+from .cells import MISSING
+from .names import accession, date_notices, listing
+from .omissions import Omissions
+from .tables import Record, Table, column_key, has_columns, open_table
+
+_NAMES = ("protein", "protein ID", "protein IDs", "accession", "UniProt", "UniProt ID", "name", "protein name")
+_GENES = ("gene", "gene name", "gene names", "gene symbol")
+_COPIES = ("copies", "copy number", "copy numbers", "copies per cell", "copies per virion")
+_COLUMNS = {
+    "protein": ("Majority protein IDs", *_NAMES, *_GENES),
+    "genes": _GENES,
+    "radius_nm": ("radius_nm", "Rg_nm", "radius"),
+    "mass_Da": ("mass_Da", "mass"),
+    "mass_kDa": ("mass_kDa", "Mol. weight [kDa]"),
+    "residues": ("residues", "length", "Sequence length"),
+}
+_MAXQUANT_FLAGS = {
+    "reverse": ("Reverse", "Decoy"),
+    "contaminant": ("Potential contaminant", "Contaminant"),
+    "only identified by site": ("Only identified by site",),
+}
+
+
+@dataclass(frozen=True)
+class Protein:
+    """One row of a protein table.
+
+    Attributes:
+        amount: copies, or a relative abundance.
+        members: the names of a protein group, or the one name.
+        radius, mass, residues: in nm and Da; None where the table is silent.
+    """
+
+    name: str
+    amount: float
+    members: tuple[str, ...]
+    genes: tuple[str, ...]
+    radius: float | None
+    mass: float | None
+    residues: float | None
+
+
+@dataclass(frozen=True)
+class ProteinTable:
+    """The proteins of a table, and whether their amounts are copies."""
+
+    proteins: list[Protein]
+    absolute: bool
+
+
+def read_proteins(path: Path, column: str | None, omissions: Omissions) -> ProteinTable:
+    """Read copies, else iBAQ, or else the amounts in `column`. A protein of which there is none has the amount 0."""
+    amounts = (column,) if column else (*_COPIES, "iBAQ")
+    expected = f"the columns protein and {column}" if column else "the columns protein and copies, or MaxQuant's iBAQ"
+    table = open_table(path, lambda keys: has_columns(keys, _COLUMNS["protein"], amounts), expected)
+    absolute = not column and bool(table.columns(*_COPIES))
+    maxquant = bool(table.columns("Majority protein IDs"))
+    columns = {**_COLUMNS, **_MAXQUANT_FLAGS, "copies" if absolute else "abundance": amounts}
+    proteins: dict[str, Protein] = {}
+    for record in table.records(columns):
+        if not (name := record.cells["protein"]):
+            raise record.error("the protein has no name. Give it one, or remove the row")
+        members = _split(name) or (name,)
+        name = accession(members[0]) if maxquant else name
+        if reason := _flagged(record, members[0]):
+            omissions.leave_out(f"marked as {reason}", [name])
+            continue
+        protein = _protein(record, name, members, _amount(record, maxquant))
+        if name in proteins:
+            raise record.error(" ".join([*date_notices([name], "this table"), f"{name} is listed twice. Keep one row"]))
+        proteins[name] = protein
+    if not any(protein.amount for protein in proteins.values()):
+        raise InputError(f"{table.source} lists no protein with an amount above zero. Add some below the header.")
+    omissions.notices += table.notices + date_notices(proteins, table.source)
+    omissions.notices += [] if maxquant else _unread_columns(table, columns)
+    return ProteinTable(list(proteins.values()), absolute)
+
+
+def _split(cell: str) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, cell.split(";"))))
+
+
+def _flagged(record: Record, leader: str) -> str | None:
+    flags = [reason for reason in _MAXQUANT_FLAGS if record.cells[reason].lower() in ("+", "true", "1", "yes")]
+    by_name = "reverse" if leader.upper().startswith("REV__") else "contaminant" if leader.startswith("CON__") else None
+    return flags[0] if flags else by_name
+
+
+def _amount(record: Record, maxquant: bool) -> float:
+    column = "copies" if "copies" in record.cells else "abundance"
+    if maxquant and record.cells[column].lower() in MISSING:
+        return 0.0  # MaxQuant writes NaN for a protein that it could not quantify
+    amount = record.number(column, counts=column == "copies")
+    if amount < 0:
+        raise record.error(f"{column} of {record.cells['protein']} is {amount:g}; give a number that is not negative")
+    return amount
+
+
+def _protein(record: Record, name: str, members: tuple[str, ...], amount: float) -> Protein:
+    def size(column: str) -> float | None:
+        if not record.cells[column]:
+            return None
+        if (value := record.number(column, counts=column in ("residues", "mass_Da"))) <= 0:
+            raise record.error(f"{column} of {name} is {value:g}; give a positive number, or leave the cell empty")
+        return value
+
+    kilodalton = size("mass_kDa")
+    mass = size("mass_Da") or (kilodalton and 1000 * kilodalton)
+    return Protein(name, amount, members, _split(record.cells["genes"]), size("radius_nm"), mass, size("residues"))
+
+
+def _unread_columns(table: Table, columns: dict[str, tuple[str, ...]]) -> list[str]:
+    read = {place for names in columns.values() for place in table.columns(*names)}
+    unread = [name for place, name in enumerate(table.header) if place not in read and column_key(name)]
+    return [f"These columns of {table.source} are not used: {listing(unread)}."] if unread else []

@@ -1,0 +1,60 @@
+"""FASTA files, and the size of a protein from its length."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from openmm_xlpot.errors import InputError
+
+from .names import NameIndex, bare, is_decoy, synonyms
+from .text import detect_encoding, read_lines
+
+RESIDUE_MASS = 110.0
+"""Da, on average. Masses change no equilibrium average, so this is close enough."""
+
+
+@dataclass(frozen=True, order=True)
+class Entry:
+    """What is kept of one FASTA entry."""
+
+    name: str
+    residues: int
+    lysines: int
+    synonyms: tuple[str, ...]
+
+
+def radius_from_length(residues: float) -> float:
+    """The radius of gyration in nm of a folded protein."""
+    return 0.22 * residues**0.38
+
+
+def read_sequences(paths: Sequence[Path]) -> NameIndex[Entry]:
+    """The entries of FASTA files, without decoys, by every name in their headers."""
+    index: NameIndex[Entry] = NameIndex()
+    for path in paths:
+        for line, header, sequence in _entries(path):
+            if not header or not sequence:
+                raise InputError(f"{path}, line {line}: this entry lacks a name or a sequence. Complete or remove it.")
+            if not is_decoy(name := header.split()[0]):
+                entry = Entry(name, len(sequence), sequence.upper().count("K"), tuple(synonyms(header)))
+                index.add(entry, [name, header], entry.synonyms)
+    return index
+
+
+def _entries(path: Path) -> Iterator[tuple[int, str, str]]:
+    """The line number, the header and the sequence of each entry."""
+    start, header = 0, ""
+    parts: list[str] = []
+    for line, text in enumerate(map(str.strip, read_lines(path, detect_encoding(path))), 1):
+        if text.startswith(">"):
+            if start:
+                yield start, header, "".join(parts)
+            start, header, parts = line, bare(text), []
+        elif start and not text.startswith((";", "#")):
+            parts.append(text if text.isalpha() else re.sub(r"[\s\d*.-]", "", text))
+            if stray := re.search("[^A-Za-z]", parts[-1]):
+                raise InputError(f"{path}, line {line}: {stray[0]!r} is no amino acid. Does a header lack its '>'?")
+    if not start:
+        raise InputError(f"{path} has no line that begins with '>'. Give sequences in FASTA format.")
+    yield start, header, "".join(parts)

@@ -1,0 +1,60 @@
+"""The radius and mass of each protein, from the best source that there is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.mixture import DEFAULT_MASS
+
+from .catalogue import Catalogue
+from .names import NameIndex, listing
+from .omissions import Omissions
+from .proteins import Protein
+from .sequences import RESIDUE_MASS, radius_from_length
+from .structures import measure_structure
+
+
+@dataclass(frozen=True)
+class Size:
+    """A radius in nm and a mass in Da. `source` is "table", "length", or the name of a structure file."""
+
+    radius: float
+    mass: float
+    source: str
+
+
+def protein_sizes(
+    proteins: Sequence[Protein],
+    catalogue: Catalogue,
+    structures: NameIndex[Path],
+    min_plddt: float | None,
+    omissions: Omissions,
+) -> list[Size]:
+    """The table's radius; else that of a structure; else one from the number of residues."""
+    sizes, unknown = [], []
+    for protein in proteins:
+        entry = catalogue.sequence(protein.name)
+        residues = entry.residues if entry else protein.residues
+        if protein.radius:
+            radius, source = protein.radius, "table"
+        elif file := catalogue.structure(protein.name, structures):
+            shape = measure_structure(file, min_plddt)
+            radius, source, residues = shape.radius, file.name, residues or shape.residues
+            if shape.chains > 1:
+                omissions.notices.append(f"{file} has {shape.chains} chains; the radius is that of all together.")
+        elif residues:
+            radius, source = radius_from_length(residues), "length"
+        else:
+            unknown.append(protein.name)
+            continue
+        sizes.append(Size(radius, protein.mass or (RESIDUE_MASS * residues if residues else DEFAULT_MASS), source))
+    if unknown:
+        raise InputError(
+            f"No radius is known for {listing(unknown)}. Give radius_nm in the protein table, or a sequence or a "
+            "structure under the same name or an alias."
+        )
+    if estimated := [protein.name for protein, size in zip(proteins, sizes, strict=True) if size.source == "length"]:
+        which = "All radii" if len(estimated) == len(sizes) else f"The radii of {listing(estimated)}"
+        omissions.notices.append(f"{which} are those of a folded protein of that length, 0.22 nm · residues^0.38.")
+    return sizes
