@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from openmm_xlpot import Mixture, Model
+from openmm_xlpot import Mixture, Model, MonteCarlo
+from openmm_xlpot.frames import Snapshot
+from openmm_xlpot.record import record_from_frames
+from openmm_xlpot.sampler import Segment
 from xlanalysis.fitting.result import FitResult, History
 from xlanalysis.problem import LinkCounts, Problem
 
@@ -68,3 +71,15 @@ def made_up_fit(species, iterations=12):
         versions={"openmm-xlpot": "0.1.0", "numpy": "2.0.1"},
         record=None,
     )
+
+
+def sampled_record(model, frames=400):
+    """A short Monte Carlo run, in four stretches, with snapshots."""
+    sampler, parts = MonteCarlo(), []
+    chain = sampler.start(model, seed=1)
+    for seed in range(4):
+        segment = Segment(frames // 4, discard=50 * (seed == 0), positions_every=frames // 16)
+        part, chain = sampler.run(model, chain, segment, seed=seed)
+        parts.append(part)
+    final = Snapshot(chain.step, chain.positions, model.box)
+    return record_from_frames(model, [parts], engine="mc", settings={"interval": 1}, seed=1, final=[final])

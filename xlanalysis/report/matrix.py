@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import pdist
 
-from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pairs import pair_index
 
-from .style import INK, STATUS_STYLES, add_legend, label
+from .style import INK, STATUS_STYLES, Entries, add_legend, label
 
 MOST_NUMBERED = 12
 """Species up to which each cell also carries its number."""
@@ -48,18 +49,16 @@ def cluster_order(matrix: Floats) -> Ints:
     """(M,) an order of the species in which those with similar rows of the (M, M) `matrix` are neighbours."""
     if len(matrix) < 3:
         return np.arange(len(matrix))
-    from scipy.spatial.distance import pdist
-
     return leaves_list(linkage(pdist(matrix), method="average", optimal_ordering=True))
 
 
-def _mark_undetermined(ax: Axes, status: np.ndarray, dark: np.ndarray, cell: float) -> None:
+def _mark_undetermined(ax: Axes, status: np.ndarray, dark: Bools, cell: float) -> None:
     shift = 0.32 if len(status) <= MOST_NUMBERED else 0.0  # into the corner, to leave the number readable
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     for name, (marker, _) in STATUS_STYLES.items():
         if name == "determined" or not (status == name).any():
             continue
-        style = {"marker": marker, "linestyle": "", "markeredgewidth": 0}
+        style: dict[str, Any] = {"marker": marker, "linestyle": "", "markeredgewidth": 0}
         for shade, colour in ((~dark, INK), (dark, "white")):
             rows, columns = np.nonzero((status == name) & shade)
             ax.plot(columns + shift, rows - shift, color=colour, markersize=min(7, 0.4 * cell), **style)

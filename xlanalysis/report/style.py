@@ -1,43 +1,68 @@
 """Colours that colour-blind readers can tell apart, and names that matplotlib prints as they are."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import NullLocator
 
-COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
-"""The palette of Okabe and Ito. No figure uses more colours than these; whatever is left over is grey."""
+from openmm_xlpot.errors import InputError
 
-GREY = "#b8b8b8"
+COLOURS = ("#332288", "#cc6677", "#117733", "#88ccee", "#882255", "#ddcc77", "#44aa99", "#aa4499", "#999933", "#000000")
+"""Paul Tol's muted palette, and black. No figure repeats a colour; whatever is left over is grey."""
+
+GREY = "#d5d5d5"
 INK = "#333333"
-DASHES = ("-", "--", "-.", ":")
 
 STATUS_STYLES = {
     "determined": ("o", COLOURS[0]),
-    "bounded": ("v", COLOURS[1]),
+    "bounded": ("v", COLOURS[6]),
     "prior": (".", "#777777"),
-    "unreachable": ("X", COLOURS[5]),
+    "unreachable": ("X", COLOURS[1]),
 }
 """The marker and the colour of each status."""
 
 LONGEST_NAME = 20
 
+Entries = list[tuple[Artist, str]]
+"""Of a legend."""
+
 
 def label(*names: str) -> str:
     r"""A species or a pair, safe from mathtext. Long names lose their middle, since isoforms differ at the end.
 
-    >>> label("$x^$", "Nucleoporin NUP145, isoform 2")
-    '\\$x^\\$–Nucleopori…isoform 2'
+    >>> print(label("$x^$", "Nucleoporin NUP145, isoform 2"))
+    \$x^\$–Nucleopori…isoform 2
     """
     return "–".join(_shortened(name).replace("$", r"\$") for name in names)
 
 
-def add_legend(ax: Axes, entries: Sequence[tuple[Artist, str]], **placement: object) -> None:
-    """A legend of (artist, text) entries, which keeps the texts that begin with an underscore."""
+def colours_for(items: Sequence[object], what: str) -> tuple[str, ...]:
+    """One colour for each item."""
+    if len(items) > len(COLOURS):
+        raise InputError(f"{len(items)} {what} cannot be told apart by colour; choose at most {len(COLOURS)}.")
+    return COLOURS[: len(items)]
+
+
+def add_legend(ax: Axes, entries: Entries, **placement: Any) -> None:
+    """A legend that, unlike matplotlib's own, keeps the texts that begin with an underscore."""
     if entries:
         legend = ax.legend([artist for artist, _ in entries], ["name"] * len(entries), frameon=False, **placement)
         for text, (_, words) in zip(legend.get_texts(), entries, strict=True):
             text.set_text(words)
+
+
+def add_side_legend(ax: Axes, entries: Entries) -> None:
+    """A legend to the right of the Axes, where names of any length cover nothing."""
+    add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, handlelength=1.4)
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis 0.1, 1, 10. Powers would load mathtext, which takes longer than the figure."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def _shortened(name: str) -> str:

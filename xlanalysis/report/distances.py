@@ -1,0 +1,60 @@
+"""Functions of the distance between two particles: potentials and radial distributions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.mixture import Mixture
+
+from .selection import Pairs, notable_pairs
+from .style import COLOURS, GREY, Entries, add_legend, add_side_legend, colours_for, label
+
+if TYPE_CHECKING:
+    from ..analysis import Analysis
+    from ..hnc import HNCSolution
+
+NEAREST = 0.5
+"""In contact distances. Closer than this, the core has left nothing to see."""
+
+
+def plot_potentials(ax: Axes, mixture: Mixture, pairs: Pairs | None = None) -> None:
+    """Draw u(r) of `pairs`, by default the most attractive and the most repulsive."""
+    pairs = notable_pairs(mixture) if pairs is None else pairs
+    x = np.union1d(np.linspace(NEAREST, 1, 40), np.linspace(1, 1.1 * mixture.cutoff_factor, 60))
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    entries: Entries = []
+    for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True):
+        r = x * mixture.contact_distances[mixture.pair_index(a, b)]
+        entries.append((ax.plot(r, mixture.potential(a, b, r), color=colour)[0], label(a, b)))
+    wells = np.array([0.0, *(-mixture.epsilon[mixture.pair_index(a, b)] for a, b in pairs)])
+    ax.set(xlabel="r / nm", ylabel="u(r) / kT", ylim=(wells.min() - 0.5, wells.max() + 2.5))
+    add_side_legend(ax, entries)
+
+
+def plot_rdf(ax: Axes, pair: tuple[str, str], analysis: Analysis | None = None, hnc: HNCSolution | None = None) -> None:
+    """Draw one pair's g(r): as sampled, with its 95 % band, as HNC has it, or both. `hnc` defaults to the analysis's."""
+    if analysis is None and hnc is None:
+        raise InputError("plot_rdf has nothing to draw; give an analysis, an HNC solution or both.")
+    entries: Entries = []
+    if analysis is not None:
+        hnc = hnc or analysis.hnc
+        if analysis.rdfs:
+            curve = analysis.rdfs[analysis.mixture.pair_index(*pair)]
+            shown = curve.x >= NEAREST * analysis.mixture.contact_distances[analysis.mixture.pair_index(*pair)]
+            ax.fill_between(curve.x[shown], curve.low[shown], curve.high[shown], color=COLOURS[3], alpha=0.6, lw=0)
+            entries.append((ax.plot(curve.x[shown], curve.mean[shown], color=COLOURS[0], linewidth=1)[0], "sampled"))
+    if hnc is not None:
+        mixture = hnc.model.mixture
+        q, x = mixture.pair_index(*pair), np.linspace(NEAREST, 2 * mixture.cutoff_factor, 341)
+        entries.append((ax.plot(x * mixture.contact_distances[q], hnc.rdf(x)[q], "--", color=COLOURS[1])[0], "HNC"))
+    ax.axhline(1, color=GREY, linewidth=0.8, zorder=0)
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.set(xlabel="r / nm", ylabel="g(r)", ylim=(0, None))
+    ax.set_title(label(*pair), size="medium")
+    add_legend(ax, entries, loc="best", handlelength=1.6)

@@ -1,0 +1,101 @@
+"""How well a fit went: its predictions against the data, and its learning curves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+from scipy.special import gammaincinv
+
+from ..problem import LinkCounts
+from .selection import Pairs, notable_pairs
+from .style import (
+    COLOURS,
+    GREY,
+    INK,
+    STATUS_STYLES,
+    Entries,
+    add_legend,
+    add_side_legend,
+    colours_for,
+    label,
+    plain_ticks,
+)
+
+if TYPE_CHECKING:
+    from ..fitting.result import FitResult
+
+MOST_TRACES = 300
+
+
+def plot_predictions(ax: Axes, result: FitResult) -> None:
+    """Draw predicted against observed links or pair numbers, on axes that are logarithmic but include zero."""
+    data = result.problem.data
+    assert data is not None
+    seen = data.observed
+    observed, predicted, status = data.values[seen], result.predicted[seen], np.array(result.status)[seen]
+    linear_below = 10 ** np.floor(np.log10(observed[observed > 0].min(initial=observed.max(initial=0) or 1)))
+    top = 1.6 * max(observed.max(initial=0), predicted.max(initial=0), 10 * linear_below)
+    line = np.concatenate([np.linspace(0, linear_below, 20), np.geomspace(linear_below, top, 60)])
+
+    entries: Entries = []
+    for name, (marker, colour) in STATUS_STYLES.items():
+        if (chosen := status == name).any():
+            (points,) = ax.plot(observed[chosen], predicted[chosen], marker, color=colour, ms=5, mew=0, alpha=0.7)
+            entries.append((points, name))
+    ax.plot(line, line, color=INK, linewidth=0.7, zorder=1)
+    if isinstance(data, LinkCounts):
+        what = "links"
+        low, high = gammaincinv(np.maximum(line, 1e-9), 0.025), gammaincinv(line + 1, 0.975)
+        entries.append((ax.fill_between(line, low, high, color=GREY, alpha=0.5, lw=0, zorder=0), "counting noise"))
+    else:
+        what = "pair number"
+        across, up = 1.96 * data.sem[seen], 1.96 * result.pair_number_sem[seen]
+        ax.hlines(predicted, observed - across, observed + across, color=INK, linewidth=0.7)
+        ax.vlines(observed, predicted - up, predicted + up, color=INK, linewidth=0.7)
+
+    ax.set_xscale("symlog", linthresh=linear_below, linscale=0.5)
+    ax.set_yscale("symlog", linthresh=linear_below, linscale=0.5)
+    plain_ticks(ax.xaxis)
+    plain_ticks(ax.yaxis)
+    limits = (
+        -0.15 * linear_below
+        if min(observed.min(initial=top), predicted.min(initial=top)) < linear_below
+        else 0.9 * linear_below,
+        top,
+    )
+    ax.set(xlim=limits, ylim=limits, xlabel=f"observed {what}", ylabel=f"predicted {what}")
+    add_legend(ax, entries, loc="upper left", handlelength=1.2)
+
+
+def plot_loss(ax: Axes, result: FitResult) -> None:
+    """Draw the loss of each iteration, and of the longer validation runs if there were any."""
+    history = result.history
+    entries: Entries = [(ax.plot(np.arange(len(history)) + 1, history.loss, ".-", color=COLOURS[0])[0], "iteration")]
+    if len(history.validated):
+        (points,) = ax.plot(history.validated + 1, history.validation_loss, "D", color=COLOURS[1], markersize=5)
+        add_legend(ax, [*entries, (points, "validation run")], loc="upper right")
+    if len(history) and 0 < 100 * history.loss.min() < history.loss.max():
+        ax.set_yscale("log")
+        plain_ticks(ax.yaxis)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    ax.set(xlabel="iteration", ylabel="loss")
+
+
+def plot_epsilon_history(ax: Axes, result: FitResult, pairs: Pairs | None = None) -> None:
+    """Draw ε against the iteration: `pairs` in colour, by default the strongest, and up to 300 others in grey."""
+    mixture, depths = result.model.mixture, result.history.epsilon
+    pairs = notable_pairs(mixture, result.status) if pairs is None else pairs
+    iterations = np.arange(len(depths)) + 1
+    others = depths.T[:: len(mixture.pairs) // MOST_TRACES + 1]
+    ax.add_collection(LineCollection([np.column_stack([iterations, row]) for row in others], colors=GREY, lw=0.6))
+    entries: Entries = [
+        (ax.plot(iterations, depths[:, mixture.pair_index(a, b)], ".-", color=colour, markersize=3)[0], label(a, b))
+        for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True)
+    ]
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    ax.set(xlabel="iteration", ylabel="ε / kT")
+    add_side_legend(ax, entries)

@@ -1,0 +1,109 @@
+"""Where the species are in the box: a snapshot, slab profiles and local densities."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
+from matplotlib.colors import to_rgba_array
+
+from openmm_xlpot.arrays import Bools, Floats
+from openmm_xlpot.errors import InputError
+
+from .selection import notable_species
+from .style import GREY, INK, Entries, add_side_legend, colours_for, label
+
+if TYPE_CHECKING:
+    from ..analysis import Analysis
+    from ..structure.curves import Curve
+
+COVERAGE = 1.0
+"""The discs of a snapshot add up to this many times the picture's area at most. Any more would hide each other."""
+
+
+def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = None) -> None:
+    """Draw the last configuration, seen along z and to scale, with `species` in colour and the others in grey.
+
+    A crowded box is cut to a slice. If the mixture separates, the view is centred on the most concentrated phase.
+    """
+    mixture, chosen = analysis.mixture, _chosen_species(analysis, species)
+    snapshot, types = analysis.record.final[0], mixture.particle_types
+    fractions = snapshot.positions @ np.linalg.inv(snapshot.box)
+    if analysis.phases:
+        fractions += 0.5 - _periodic_centre(fractions, np.isin(mixture.species, analysis.phases[0].species)[types])
+    lengths = np.diag(snapshot.box)
+    positions = (fractions % 1) @ snapshot.box % lengths
+    share = min(1.0, COVERAGE * lengths[0] * lengths[1] / (np.pi * mixture.copies @ mixture.radii**2))
+    shown = np.flatnonzero(np.abs(positions[:, 2] / lengths[2] - 0.5) <= share / 2)
+    shown = shown[np.argsort(positions[shown, 2])]
+
+    colours = to_rgba_array([chosen.get(a, GREY) for a in range(len(mixture.species))])
+    widths = 2 * mixture.radii[types[shown]]
+    discs = EllipseCollection(
+        widths,
+        widths,
+        0,
+        units="xy",
+        offsets=positions[shown, :2],
+        offset_transform=ax.transData,
+        facecolors=colours[types[shown]],
+        edgecolors="white",
+        linewidths=0.25,
+        rasterized=True,
+    )
+    ax.add_collection(discs, autolim=False)
+    ax.set(xlim=(0, lengths[0]), ylim=(0, lengths[1]), aspect="equal", xlabel="x / nm", ylabel="y / nm")
+    ax.set_title("the whole box" if share == 1 else f"a slice {share * lengths[2]:.0f} nm thick", size="medium")
+    ax.spines[:].set_visible(True)
+    names = {colour: label(mixture.species[a]) for a, colour in chosen.items()}
+    if others := len(mixture.species) - len(chosen):
+        names[GREY] = f"{others} other{'s' * (others > 1)}"
+    add_side_legend(ax, [(ax.plot([], [], "o", color=colour, markersize=8)[0], name) for colour, name in names.items()])
+
+
+def plot_density_profiles(
+    ax: Axes, analysis: Analysis, axis: Literal["x", "y", "z"] = "z", species: Sequence[str] | None = None
+) -> None:
+    """Draw the density of `species` in slabs along one axis of the box, over its mean, with 95 % bands."""
+    if axis not in ("x", "y", "z"):
+        raise InputError(f"axis is {axis!r}; give 'x', 'y' or 'z'.")
+    chosen = _chosen_species(analysis, species)
+    ax.axhline(1, color=INK, linewidth=0.6)
+    _draw_curves(ax, analysis, [profiles["xyz".index(axis)] for profiles in analysis.density_profiles], chosen)
+    ax.set(xlabel=f"{axis} / nm", ylabel="density / mean density")
+
+
+def plot_local_densities(ax: Axes, analysis: Analysis, species: Sequence[str] | None = None) -> None:
+    """Draw how often each density of `species` is found in a probe sphere. Two peaks or a long tail mean two phases."""
+    chosen = _chosen_species(analysis, species)
+    _draw_curves(ax, analysis, analysis.local_densities, chosen)
+    ax.locator_params(axis="x", nbins=5)
+    ax.set(xlabel="particles / nm³", ylabel="share of probe spheres")
+
+
+def _chosen_species(analysis: Analysis, species: Sequence[str] | None) -> dict[int, str]:
+    """The colour of each chosen species, by its index."""
+    if not analysis.record.final:
+        raise InputError("The record holds no configuration to draw. Let the simulation run beyond its warm-up.")
+    names, mixture = notable_species(analysis) if species is None else species, analysis.mixture
+    if unknown := [name for name in names if name not in mixture.species]:
+        raise InputError(f"The mixture has no species {unknown[0]!r}; give a list of names from `mixture.species`.")
+    return dict(zip(map(mixture.species.index, names), colours_for(names, "species"), strict=True))
+
+
+def _draw_curves(ax: Axes, analysis: Analysis, curves: Sequence[Curve], chosen: dict[int, str]) -> None:
+    entries: Entries = []
+    for a, colour in chosen.items():
+        ax.fill_between(curves[a].x, curves[a].low, curves[a].high, color=colour, alpha=0.15, linewidth=0)
+        (line,) = ax.plot(curves[a].x, curves[a].mean, color=colour, linewidth=1.2)
+        entries.append((line, label(analysis.mixture.species[a])))
+    ax.set_ylim(bottom=0)
+    add_side_legend(ax, entries)
+
+
+def _periodic_centre(fractions: Floats, members: Bools) -> Floats:
+    """(3,) the circular mean of some of the (N, 3) fractional coordinates."""
+    return np.angle(np.exp(2j * np.pi * fractions[members]).sum(axis=0)) / (2 * np.pi)
