@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from openmm_xlpot.errors import InputError
+
 from .console import print_json, print_table, say, show_notices
 
 if TYPE_CHECKING:
@@ -33,6 +35,8 @@ def command(
     from ..analysis import analyze
 
     if report:
+        if report.resolve() == record.resolve():
+            raise InputError(f"--report {report} is the record itself; give the page another name, such as run.html.")
         refuse_overwrite(report, overwrite)
     analysis = analyze(record, hnc=hnc, discard=discard)
     if json:

@@ -12,9 +12,9 @@ CACHED_NUMBERS = 2**15
 """Matrices are handled in blocks of this many numbers, which stay in the processor's cache."""
 
 
-def hnc_closure(indirect: Floats, energy: Floats) -> Floats:
-    """c = exp(γ − u) − 1 − γ, from ln g = −u − c + h. All are (Q, n) in real space, u in kT."""
-    return np.exp(indirect - energy) - 1 - indirect
+def hnc_closure(indirect: Floats, boltzmann: Floats) -> Floats:
+    """c = exp(−u) exp(γ) − 1 − γ, from ln g = −u − c + h. All are (Q, n) in real space."""
+    return boltzmann * np.exp(indirect) - 1 - indirect
 
 
 def ornstein_zernike(direct: Floats, densities: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -12,8 +13,11 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import Mixture
 
-POINTS_PER_FEATURE = 6
-"""Across the narrowest well or core wall. The error falls as the cube of the spacing."""
+POINTS_PER_FEATURE = 4
+"""Across the narrowest well or core wall."""
+
+SUBDIVISIONS = 6
+"""Of each interval, where a sharp function is projected onto the grid."""
 
 REACH = 6
 """Extent of the default grid, in the widest pair's cutoffs."""
@@ -48,6 +52,19 @@ class Grid:
     def k(self) -> Floats:
         """(n,) wave numbers in 1/nm."""
         return (np.arange(self.points) + 0.5) * (np.pi / self.extent)
+
+    def project(self, function: Callable[[Floats], Floats], reach: float) -> Floats:
+        """Values on the grid that integrate against any smooth function as `function` of r does, up to `reach` nm.
+
+        Point values would miss the shape of a steep wall or a deep well. These are averages under the weights of cubic
+        interpolation, which keep the first four moments.
+        """
+        near = self.r[self.r < reach + 2 * self.spacing]
+        offsets = (np.arange(4 * SUBDIVISIONS) + 0.5) / SUBDIVISIONS - 2
+        t = np.abs(offsets)
+        weights = (1 - t) * (2 - t) * np.where(t < 1, (1 + t) / 2, (3 - t) / 6) / SUBDIVISIONS
+        values = np.array([function(np.abs(near + offset * self.spacing)) for offset in offsets])
+        return np.tensordot(weights, values, axes=1)
 
     def to_fourier(self, f: Floats) -> Floats:
         """f̂(k) = 4π/k ∫ r f(r) sin(kr) dr, along the last axis."""

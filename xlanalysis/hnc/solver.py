@@ -10,6 +10,7 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import ComputationError, InputError
 from openmm_xlpot.model import Model
+from openmm_xlpot.pairs import pair_index
 
 from .anderson import DEPTH, find_fixed_point
 from .equations import hnc_closure, ornstein_zernike
@@ -17,7 +18,9 @@ from .grid import Grid, default_grid, narrowest_feature
 from .solution import HNCSolution, number_densities, pair_energies
 
 MAX_BYTES = 4e9
-SMALLEST_STRIDE = 1 / 64
+DIVERGED = 1e30
+
+SMALLEST_STRIDE = 1 / 32
 """Of a continuation path. Where a shorter stride is needed, the path has run into the end of the fluid branch."""
 
 PATH_TOLERANCE = 1e-3
@@ -25,6 +28,9 @@ PATH_TOLERANCE = 1e-3
 
 TAIL = 1e-3
 """The largest |h| allowed in the last quarter of the default grid."""
+
+CLUSTERING = 2.0
+"""A species whose structure factor peaks above this is worth naming when the solver fails."""
 
 
 class NoHomogeneousSolution(ComputationError):
@@ -70,12 +76,12 @@ def solve_hnc(
         if solution is None and continuation:
             solution = search.approach(model, start, tolerance)
         if solution is None:
-            raise _no_solution(model, search.reached)
+            raise _no_solution(search.reached)
         if grid is not None or _has_decayed(solution):
             return solution
         start, search.grid = solution, Grid(2 * search.grid.points, 2 * search.grid.extent)
         if search.grid.extent > 16 * default_grid(model.mixture).extent or _bytes(model, search.grid) > MAX_BYTES:
-            raise _no_solution(model, None, f"correlations have not decayed at {solution.grid.extent:.0f} nm")
+            raise _no_solution(solution)  # correlations without end: the mixture is at the edge of separating
 
 
 @dataclasses.dataclass
@@ -86,40 +92,38 @@ class _Search:
     iterations: int = 0
     reached: HNCSolution | None = None
 
+    @np.errstate(over="ignore", invalid="ignore")  # a step that overflows is taken back
     def attempt(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
         """Iterate on c, since the c with a positive definite S(k) form a convex set that holds the ideal gas."""
         grid, densities = self.grid, number_densities(model)
-        energy = pair_energies(model, grid.r / model.mixture.contact_distances[:, None])
-        indirect = np.zeros_like(energy)
+        boltzmann = _boltzmann_factors(model, grid)
+        indirect = np.zeros_like(boltzmann)
 
         def residual(flat: Floats) -> Floats | None:
-            direct = flat.reshape(energy.shape)
+            direct = flat.reshape(boltzmann.shape)
             try:
                 indirect[:] = grid.to_real(ornstein_zernike(grid.to_fourier(direct), densities))
             except np.linalg.LinAlgError:
                 return None
-            if not (indirect - energy).max() < 100:  # NaN too
-                return None
-            return (hnc_closure(indirect, energy) - direct).ravel()
+            change = hnc_closure(indirect, boltzmann) - direct
+            return change.ravel() if np.abs(change).max() < DIVERGED else None  # NaN fails the test too
 
-        guess = np.zeros_like(energy) if start is None else _direct_on(grid, start)
+        guess = np.zeros_like(boltzmann) if start is None else _direct_on(grid, start)
         direct, evaluations = find_fixed_point(residual, guess.ravel(), tolerance)
         self.iterations += evaluations
         if direct is None:
             return None
-        return HNCSolution(model, grid, direct.reshape(energy.shape), indirect, self.iterations)
+        return HNCSolution(model, grid, direct.reshape(boltzmann.shape), indirect, self.iterations)
 
     def approach(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
-        """Compress the bare cores to the model's density, then turn on the wells; a dense liquid is thus reached
-        without crossing the states at which it would boil."""
+        """Compress the bare cores, then turn on the wells. So a liquid is reached without boiling on the way."""
         if start is None or start.model.with_epsilon(0.0) != model.with_epsilon(0.0):
             cores = model.with_epsilon(0.0)
             start = self.follow(lambda share: dataclasses.replace(cores, volume=model.volume / share), None, 1.0)
             if start is None:
                 return None
         old, new = start.model.mixture.epsilon, model.mixture.epsilon
-        floor = -model.mixture.core_strength
-        start = self.follow(lambda share: model.with_epsilon(np.maximum(old + share * (new - old), floor)), start, 0.5)
+        start = self.follow(lambda share: model.with_epsilon(new + (1 - share) * (old - new)), start, 0.5)
         return None if start is None else self.attempt(model, start, tolerance)
 
     def follow(self, path: Callable[[float], Model], last: HNCSolution | None, stride: float) -> HNCSolution | None:
@@ -133,6 +137,13 @@ class _Search:
                 self.reached = last
                 return None
         return last
+
+
+def _boltzmann_factors(model: Model, grid: Grid) -> Floats:
+    """(Q, n) exp(−u)."""
+    contact = model.mixture.contact_distances[:, None]
+    near = grid.project(lambda r: np.exp(-pair_energies(model, r / contact)), model.mixture.cutoffs.max())
+    return np.pad(near, [(0, 0), (0, grid.points - near.shape[1])], constant_values=1)
 
 
 def _direct_on(grid: Grid, solution: HNCSolution) -> Floats:
@@ -166,8 +177,14 @@ def _check_grid(model: Model, grid: Grid) -> None:
         )
 
 
-def _no_solution(model: Model, reached: HNCSolution | None, cause: str = "none was found") -> NoHomogeneousSolution:
+def _no_solution(nearest: HNCSolution | None) -> NoHomogeneousSolution:
+    hint = ""
+    if nearest is not None:
+        species = nearest.model.mixture.species
+        peaks = nearest.structure_factor[np.diag(pair_index(len(species)))].max(axis=1)
+        if peaks.max() > CLUSTERING:
+            hint = f" In the nearest state that was solved, {species[peaks.argmax()]} clusters most."
     return NoHomogeneousSolution(
-        f"HNC has no homogeneous solution for this mixture: {cause}. It probably separates into phases. "
-        "Use a sampling engine (--engine mc or --engine openmm)."
+        "HNC found no homogeneous solution: the mixture probably separates into phases, or binds into tight complexes."
+        f"{hint} Use a sampling engine (--engine mc or --engine openmm)."
     )

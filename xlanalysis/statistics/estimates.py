@@ -60,7 +60,7 @@ def estimate_means(series: Floats | Ints, replica: Ints | None = None, *, seed: 
     times = _pooled_times(replicas)
     flags = _diagnose(replicas, times)
     low, high, settled = mean_intervals(np.concatenate(replicas), times, seed)
-    means = np.array([part.mean(axis=0, dtype=float) for part in replicas])
+    means = np.array([part.mean(axis=0) for part in replicas])
     low = np.where(flags["replicas"], np.minimum(low, means.min(axis=0)), low)
     high = np.where(flags["replicas"], np.maximum(high, means.max(axis=0)), high)
     flags["unconverged"] = ~settled & ~flags["constant"]
@@ -82,29 +82,30 @@ def estimate_composite(
     replicas = _split(series, replica)
     times = _pooled_times(replicas)
     flags = {
-        name: mask.all(keepdims=True) if name == "constant" else mask.any(keepdims=True)
+        name: np.array([mask.all() if name == "constant" else mask.any()])
         for name, mask in _diagnose(replicas, times).items()
     }
     low, high, settled = composite_interval(function, np.concatenate(replicas), times, seed)
     if flags["replicas"][0]:
-        values = [function(part.mean(axis=0, dtype=float)) for part in replicas]
+        values = [function(part.mean(axis=0)) for part in replicas]
         low, high = np.minimum(low, min(values)), np.maximum(high, max(values))
     flags["unconverged"] = ~settled & ~flags["constant"]
     return Estimate(np.array([function(series.mean(axis=0, dtype=float))]), low, high, times.max(keepdims=True), flags)
 
 
-def _split(series: Floats | Ints, replica: Ints | None) -> list[Floats | Ints]:
+def _split(series: Floats | Ints, replica: Ints | None) -> list[Floats]:
     check_series(series)
-    return [series] if replica is None else [series[replica == label] for label in np.unique(replica)]
+    values = np.asarray(series, dtype=float)
+    return [values] if replica is None else [values[replica == label] for label in np.unique(replica)]
 
 
-def _pooled_times(replicas: list[Floats | Ints]) -> Floats:
+def _pooled_times(replicas: list[Floats]) -> Floats:
     """(Q,) the replicas' times, each weighted by its share of the variance, as a pooled autocovariance would give."""
-    weights = np.array([len(part) * (part.var(axis=0, dtype=float) + 1e-200) for part in replicas])
+    weights = np.array([len(part) * (part.var(axis=0) + 1e-200) for part in replicas])
     return np.maximum(np.average([autocorrelation_times(part) for part in replicas], axis=0, weights=weights), 1)
 
 
-def _diagnose(replicas: list[Floats | Ints], times: Floats) -> dict[str, Bools]:
+def _diagnose(replicas: list[Floats], times: Floats) -> dict[str, Bools]:
     return {
         "constant": np.all([(part == replicas[0][0]).all(axis=0) for part in replicas], axis=0),
         "short": max(map(len, replicas)) < RELIABLE_LENGTH * times,

@@ -21,7 +21,8 @@ def equilibration_frames(series: Floats | Ints) -> int:
 
     Each column proposes the cut that minimises the marginal standard error of what remains (White's rule). Noise alone
     would make one of many columns propose a long cut, so a cut counts only if the part before it differs significantly
-    from the part after it. The longest such cut is the answer.
+    from the part after it. The answer is twice the longest such cut, because White's rule stops where the transient
+    sinks into the noise of single frames, which is well above the error of the mean.
     """
     frames, columns = series.shape
     if frames < FEWEST_FRAMES:
@@ -33,7 +34,7 @@ def equilibration_frames(series: Floats | Ints) -> int:
         time = autocorrelation_times(tail[:, None])[0]
         variance = tail.var(ddof=1) * (min(time / len(head), 1) + time / len(tail))
         if _p_value(head.mean() - tail.mean(), variance, len(tail) / time - 1) < level:
-            return len(head)
+            return min(2 * len(head), frames // 2)
     return 0
 
 

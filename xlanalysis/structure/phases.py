@@ -19,6 +19,7 @@ from .densities import half_width
 LEAST_EXCESS = 6.0
 """Neighbours beyond chance. Dimers, small complexes and the first shell of a sticky fluid stay below it."""
 
+LEAST_ENRICHMENT = 1.1
 LEAST_CORRELATION = 0.5
 DROPLET_ENRICHMENT = 5.0
 
@@ -54,8 +55,8 @@ def find_phases(mixture: Mixture, snapshots: Sequence[Snapshot]) -> tuple[Phase,
         block = np.ix_(group, group)
         # A species counts once, so that a rare droplet is not lost in an abundant species that only wets it.
         excess = float(np.mean((found - chance)[block].sum(axis=1) / mixture.copies[group]))
-        if excess >= LEAST_EXCESS:
-            enrichment = float(found[block].sum() / chance[block].sum())
+        enrichment = float(found[block].sum() / max(chance[block].sum(), 1e-12))
+        if excess >= LEAST_EXCESS and enrichment >= LEAST_ENRICHMENT:
             phases.append(Phase(tuple(mixture.species[a] for a in group), enrichment, excess))
     return tuple(sorted(phases, key=lambda phase: -phase.enrichment))
 

@@ -5,16 +5,17 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import warnings
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError, XLPotError
-from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite
+from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite, writer_lock
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
@@ -60,8 +61,8 @@ def import_trajectory(
         model = dataclasses.replace(model, volume=volume * scale**3)
         settings = {"source": path.name, "nanometres_per_unit": scale}
         with (
-            atomic_path(output) as temporary,
-            RecordWriter(temporary, model, engine="trajectory", settings=settings) as writer,
+            _staged(output) as staged,
+            RecordWriter(staged, model, engine="trajectory", settings=settings) as writer,
         ):
             for raw in itertools.chain([first], snapshots):
                 snapshot = Snapshot(raw.step, raw.positions * scale, _reduced_box(raw.box * scale))
@@ -71,6 +72,14 @@ def import_trajectory(
                 if progress:
                     progress(f"{snapshot.step + 1} frames read")
     return read_record(output)
+
+
+@contextmanager
+def _staged(output: PathLike) -> Iterator[Path]:
+    """A path that becomes `output` if the block succeeds, in a folder that takes its writer's lock away with it."""
+    with writer_lock(output), atomic_path(output) as temporary, TemporaryDirectory(dir=temporary.parent) as folder:
+        yield (staged := Path(folder) / Path(output).name)
+        staged.replace(temporary)
 
 
 def _measure(mixture: Mixture, snapshot: Snapshot, kept: tuple[Snapshot, ...]) -> Frames:

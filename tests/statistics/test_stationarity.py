@@ -1,0 +1,41 @@
+import numpy as np
+
+from tests.statistics.series import ar1
+from xlanalysis.statistics.counts import equilibrated_frames
+from xlanalysis.statistics.stationarity import drifts, equilibration_frames, replicas_differ
+
+
+def test_a_transient_in_one_column_is_cut():
+    series = ar1(5, 5000, 20)
+    series[:, 7] += 10 * np.exp(-np.arange(5000) / 100)
+    assert 230 < equilibration_frames(series) < 800  # the transient sinks below the noise at frame 230
+
+
+def test_stationary_series_are_seldom_accused():
+    alarms = []
+    for seed in range(60):
+        series = ar1(5, 2500, 10, seed)
+        halves = np.split(series, 2)
+        alarms.append(
+            [equilibration_frames(series) > 0, drifts(series).any(), replicas_differ(halves, np.full(10, 5.0)).any()]
+        )
+    assert np.sum(alarms, axis=0).max() <= 3  # at 1 %, four or more of 60 have a chance of 0.3 %
+
+
+def test_drift_is_found_where_it_is():
+    series = ar1(5, 4000, 4)
+    series[:, 1] += np.linspace(0, 1.5, 4000)
+    series[:, 2] = np.arange(4000)
+    assert drifts(series).tolist() == [False, True, True, False]
+
+
+def test_each_replica_has_its_own_cut_and_a_rare_encounter_is_none():
+    counts = np.column_stack([np.random.default_rng(0).poisson(100, 2000), np.zeros(2000, int)])
+    counts[:30, 1] = 1
+    counts[1000:1050, 0] = 0
+    replica = np.repeat([0, 1], 1000)
+    kept = equilibrated_frames(counts, replica)
+    assert kept[:1000].all()
+    assert not kept[1000:1050].any()
+    assert kept[1150:].all()  # the cut is about twice the transient
+    assert np.flatnonzero(~equilibrated_frames(counts, replica, discard=2)).tolist() == [0, 1, 1000, 1001]

@@ -1,0 +1,90 @@
+import MDAnalysis
+import numpy as np
+import pytest
+
+from openmm_xlpot import InputError, read_record
+from tests.oracles import all_pairs
+from xlanalysis import import_trajectory, load_problem
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
+
+
+@pytest.fixture
+def positions(trio):
+    """Three unwrapped frames in nm, on the lattice of 0.001 nm that XTC keeps."""
+    return np.random.default_rng(0).uniform(-20, 60, (3, trio.mixture.n_particles, 3)).round(3)
+
+
+def write_binary(path, positions, length):
+    universe = MDAnalysis.Universe.empty(positions.shape[1], trajectory=True)
+    with MDAnalysis.Writer(str(path), positions.shape[1]) as writer:
+        for frame in positions:
+            universe.atoms.positions = frame
+            universe.dimensions = None if length is None else [length] * 3 + [90] * 3
+            writer.write(universe.atoms)
+    return path
+
+
+def write_dump(path, positions, length, types):
+    """With the rows out of order, as LAMMPS writes them."""
+    lines = []
+    for step, frame in enumerate(positions):
+        lines += ["ITEM: TIMESTEP", str(100 * step), "ITEM: NUMBER OF ATOMS", str(len(frame))]
+        lines += ["ITEM: BOX BOUNDS pp pp pp", *[f"{-length / 2} {length / 2}"] * 3, "ITEM: ATOMS id type x y z"]
+        for i in np.random.default_rng(step).permutation(len(frame)):
+            lines.append(f"{i + 1} {types[i] + 1} {' '.join(map(str, frame[i]))}")
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "per_nm"), [("a.dcd", 10), ("a.dcd", 1), ("a.xtc", 10), ("a.trr", 10), ("a.dump", 1), ("dump.run", 10)]
+)
+def test_counts_match_a_plain_sum(tmp_path, trio, positions, name, per_nm):
+    arguments = tmp_path / name, per_nm * positions, per_nm * trio.box_length
+    path = write_dump(*arguments, trio.mixture.particle_types) if "dump" in name else write_binary(*arguments)
+    record = import_trajectory(trio, path, tmp_path / "run.h5", positions_every=2)
+    _, counts, derivatives = zip(*(all_pairs(trio.mixture, each, trio.box_length) for each in positions), strict=True)
+    assert np.array_equal(record.pair_counts, counts)
+    assert record.dh_depsilon == pytest.approx(np.array(derivatives), abs=2e-3)
+    assert record.volume == pytest.approx(trio.volume, rel=1e-5)
+    assert record.histogram_frames.sum() == 3
+    assert [each.step for each in (*record.snapshots, *record.final)] == [0, 2, 2]
+
+
+def test_refusals_leave_no_record(tmp_path, trio, positions):
+    length, types = trio.box_length, trio.mixture.particle_types
+    whole = write_dump(tmp_path / "whole.dump", positions, length, types)
+    (tmp_path / "cut.dump").write_text(whole.read_text()[:-900])
+    for name in ("junk.dcd", "junk.xtc", "junk.pdf"):
+        (tmp_path / name).write_text("not a trajectory")
+    broken = positions.copy()
+    broken[1, 5] = np.nan
+    for path, message in [
+        (tmp_path / "missing.dcd", "no file"),
+        (tmp_path / "junk.dcd", "cannot be read as DCD"),
+        (tmp_path / "junk.xtc", "cannot be read as XTC"),
+        (tmp_path / "junk.pdf", "no known format"),
+        (write_binary(tmp_path / "few.dcd", positions[:, :7], length), "has 7 particles and the system has 120"),
+        (write_binary(tmp_path / "open.dcd", positions, None), "no periodic box"),
+        (write_binary(tmp_path / "wide.dcd", positions, 3 * length), "the system has 8e.04 nm³"),
+        (write_binary(tmp_path / "nan.dcd", broken, length), "frame 1: a position is not finite"),
+        (write_dump(tmp_path / "order.dump", positions, length, types[::-1]), "amid the copies of P"),
+    ]:
+        with pytest.raises(InputError, match=message) as caught:
+            import_trajectory(trio, path, tmp_path / "run.h5")
+        assert path.name in str(caught.value)
+        assert {each.name for each in tmp_path.rglob("*run.h5*")} <= {".run.h5.lock"}
+    assert len(import_trajectory(trio, tmp_path / "cut.dump", tmp_path / "run.h5")) == 2
+
+
+def test_command(tmp_path, xlpot, positions):
+    (tmp_path / "proteins.csv").write_text("protein,copies,radius_nm\nA,120,2.5\n")
+    (system := tmp_path / "system.toml").write_text(
+        '[system]\ntemperature_K = 298\nvolume_nm3 = 64000\nproteins = "proteins.csv"\n'
+    )
+    arguments = system, write_binary(tmp_path / "a.dcd", 10 * positions, 400), "-o", tmp_path / "run.h5"
+    assert "3 frames" in xlpot("import-trajectory", *arguments).stdout
+    expected = all_pairs(load_problem(system).model.mixture, positions[2], 40)[1]
+    assert read_record(tmp_path / "run.h5").pair_counts[2] == expected
+    assert "--overwrite" in xlpot("import-trajectory", *arguments, code=2).stderr
