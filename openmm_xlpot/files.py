@@ -6,8 +6,10 @@ import errno
 import glob
 import os
 import secrets
+import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .errors import ComputationError, InputError
@@ -15,6 +17,7 @@ from .errors import ComputationError, InputError
 PathLike = str | os.PathLike[str]
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP}
 _BAD_PLACE = {errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
 
 
@@ -77,25 +80,59 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 def writer_lock(path: PathLike) -> Iterator[None]:
     """Be the only writer of a file, or of a folder that exists. The lock ends with the block or with the process.
 
-    The lock is held on an empty hidden file, since HDF5's readers take a lock of their own on the result itself.
+    It is held on an empty hidden file, since HDF5's readers take a lock of their own on the result itself.
     """
-    import filelock
-
-    with explained_write_errors(path):
-        target = Path(path).resolve()
-        marker = target / ".lock" if target.is_dir() else target.with_name(f".{target.name}.lock")
-        marker.parent.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(marker, thread_local=False)
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(
-                f"{path} is being written by another run. Wait for that run or stop it, or choose another name."
-            ) from None
-    try:
+    with ExitStack() as stack:
+        with explained_write_errors(path):
+            target = Path(path).resolve()
+            marker = target / ".lock" if target.is_dir() else target.with_name(f".{target.name}.lock")
+            marker.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                stack.enter_context(_locked(marker))
+            except (BlockingIOError, TimeoutError):
+                raise InputError(
+                    f"{path} is being written by another run. Wait for that run or stop it, or choose another name."
+                ) from None
         yield
-    finally:
-        lock.release()
+
+
+@contextmanager
+def _locked(marker: Path) -> Iterator[None]:
+    """On POSIX, `filelock` would leave the marker behind, or fall back on a lock that can outlive a killed job."""
+    if sys.platform == "win32":
+        import filelock
+
+        with filelock.FileLock(marker, timeout=0, thread_local=False):
+            yield
+        return
+    import fcntl
+
+    process = os.getpid()
+    while True:
+        with marker.open("ab") as held:
+            try:
+                fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno not in _NO_LOCKS:
+                    raise
+                warnings.warn(
+                    f"{marker.parent} offers no file locks; start only one run for each result.", stacklevel=1
+                )
+            if not _is_named(held.fileno(), marker):
+                continue  # its holder removed it just now
+            try:
+                yield
+            finally:
+                if os.getpid() == process and _is_named(held.fileno(), marker):  # not from a forked child
+                    marker.unlink()
+            return
+
+
+def _is_named(descriptor: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return False
 
 
 def _sync_folder(folder: Path) -> None:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import h5py
 
-from ..errors import InputError
+from ..errors import InputError, XLPotError
 from ..files import PathLike, atomic_path
 
 
@@ -79,11 +79,9 @@ def view_stamped(raw: io.FileIO, path: PathLike, kind: Format) -> Iterator[h5py.
         with file:
             _check_stamp(file, path, kind)
             yield file
-    except InputError:
+    except XLPotError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError) as error:
-        if type(error).__module__.startswith("openmm_xlpot"):
-            raise
         raise InputError(f"{path} is damaged or incomplete: {error}. Copy it again from its source.") from error
 
 

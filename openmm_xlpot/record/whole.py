@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import threading
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, overload
@@ -90,7 +90,7 @@ def write_record(record: Record, path: PathLike, overwrite: bool = False) -> Non
     blocks |= {f"histograms/{name}": [getattr(record, f"histogram_{name}")] for name in ("replica", "step", "frames")}
     blocks |= {"histograms/counts": [record.histograms], "snapshots/replica": [record.snapshot_replica]}
     for name in ("step", "box", "positions"):
-        blocks[f"snapshots/{name}"] = map(lambda each, name=name: np.array([getattr(each, name)]), record.snapshots)
+        blocks[f"snapshots/{name}"] = _one_by_one(record.snapshots, name)
     lengths = {"frames": len(record), "histograms": len(record.histograms), "snapshots": len(record.snapshots)}
     tables = {
         name: Table((lengths[column.kind], *header.row_shape(name)), column.dtype, blocks[name], 0)
@@ -106,6 +106,10 @@ def write_record(record: Record, path: PathLike, overwrite: bool = False) -> Non
     refuse_overwrite(path, overwrite)
     with writer_lock(path):
         write_finished(Path(path), header, tables, pack_state(lengths, Stretches(), replicas))
+
+
+def _one_by_one(snapshots: Sequence[Snapshot], field: str) -> Iterator[Any]:
+    return (np.array([getattr(snapshot, field)]) for snapshot in snapshots)
 
 
 class _StoredSnapshots(Sequence[Snapshot]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -35,4 +36,4 @@ def workers(scheduler: str | None = None, replicas: int | None = None) -> Iterat
     try:
         yield threads
     finally:
-        threads.shutdown(wait=False, cancel_futures=True)  # a segment that is under way ends by itself
+        threads.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)

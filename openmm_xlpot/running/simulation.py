@@ -13,16 +13,16 @@ import secrets
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..dynamics.protocol import Dynamics, whole_number
 from ..files import PathLike
 from ..frames import Frames, Snapshot
 from ..model import Model
 from ..record import RecordWriter
+from ..record.session import cannot_continue
 from ..sampler import Chain, Sampler, Segment, derive_seed
 from .executors import default_replicas, workers
 from .stopping import StopRequest, stop_requests
@@ -85,13 +85,10 @@ def simulate(
         InputError: the record belongs to another model, engine, settings or seed, or another run is writing it.
         ComputationError: the simulation is sick or the disk is full. The frames so far are kept.
     """
-    if sampler is None:
-        from ..dynamics import Dynamics
-
-        sampler = Dynamics()
-    frames, positions_every = _whole(frames, "frames", 1), _whole(positions_every, "positions_every", 0)
-    seed = None if seed is None else _whole(seed, "seed", 0)
-    replicas = None if replicas is None else _whole(replicas, "replicas", 1)
+    sampler = sampler or Dynamics()
+    frames, positions_every = whole_number(frames, "frames", 1), whole_number(positions_every, "positions_every", 0)
+    seed = None if seed is None else whole_number(seed, "seed", 0)
+    replicas = None if replicas is None else whole_number(replicas, "replicas", 1)
     settings = dataclasses.asdict(sampler)  # type: ignore[call-overload]
     new_seed = secrets.randbits(31) if seed is None else seed
     with ExitStack() as stack:
@@ -107,10 +104,7 @@ def simulate(
             )
         )
         if (obstacle := _obstacle(writer, settings, seed)) and writer.frames:
-            raise InputError(
-                f"{path} cannot be continued: {obstacle}. Choose another name, or start again with --overwrite "
-                "(overwrite=True in Python)."
-            )
+            raise cannot_continue(path, obstacle)
         if obstacle:
             writer.restart(settings=settings, seed=new_seed)
         assert writer.header.seed is not None
@@ -206,9 +200,3 @@ def _obstacle(writer: RecordWriter, settings: Mapping[str, Any], seed: int | Non
         if name not in HARDWARE_SETTINGS and stored.settings.get(name, value) != value:
             return f"the setting {name} was {stored.settings[name]} and is now {value}"
     return None
-
-
-def _whole(value: Any, what: str, least: int) -> int:
-    if not (isinstance(value, Real) and least <= float(value) < math.inf and value == math.floor(value)):
-        raise InputError(f"{what} is {value!r}; give a whole number, at least {least}.")
-    return math.floor(value)

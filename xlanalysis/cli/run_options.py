@@ -1,9 +1,14 @@
 """Options that every long-running command shares. Each defaults to None, `Overwrite` to False."""
 
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
+
+from .console import say
 
 _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
@@ -22,6 +27,16 @@ def parse_duration(text: str) -> float:
     if not seconds:
         raise typer.BadParameter(f"{text!r} is no length of time; write it like 90, 30m, 12h or 11:30:00.")
     return seconds
+
+
+@contextmanager
+def exit_on_interrupt() -> Iterator[None]:
+    """End the process at a second Ctrl-C. A normal exit would wait for the segments under way, which nobody needs."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Interrupted. Run the command again to continue from what was saved.")
+        os._exit(130)
 
 
 Scheduler = Annotated[

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .console import progress_line, show_notices
-from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed
+from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt
 
 
 class Engine(StrEnum):
@@ -36,7 +36,7 @@ def command(
 
     problem = load_problem(system)
     show_notices(problem.notices)
-    with workers(scheduler, replicas) as executor, progress_line() as progress:
+    with exit_on_interrupt(), workers(scheduler, replicas) as executor, progress_line() as progress:
         status = simulate(
             problem.model,
             output,

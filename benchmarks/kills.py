@@ -1,0 +1,153 @@
+"""Kill `xlpot simulate` and `xlpot fit` with SIGKILL at random moments, and check what they leave behind.
+
+Usage: python benchmarks/kills.py [--kills 100] [--seed 0]
+
+After each kill, every dataset must be readable in plain h5py, and all that was seen in the file before the kill must
+still be there. Then the same command runs again. In the end, the result must be that of a run that was never killed.
+The simulations flush after every segment here, and half of the kills aim at the rewriting of a file.
+"""
+
+import argparse
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from openmm_xlpot import read_record
+
+RESTLESS_XLPOT = (
+    "import openmm_xlpot.record.writer as writer, xlanalysis.cli as cli; writer.FLUSH_INTERVAL = 0; cli.main()"
+)
+PROBLEM = """
+[system]
+volume_nm3 = 40000
+proteins = "proteins.csv"
+
+[data]
+pair_numbers = "pair_numbers.csv"
+
+[mc]
+interval = 2
+warmup = 100
+
+[md]
+interval = 2
+warmup = 40
+platform = "Reference"
+"""
+
+
+def write_problem(folder):
+    """A problem so small that much of its run time goes into writing."""
+    (folder / "proteins.csv").write_text("protein,copies,radius_nm\nP,24,2.0\nQ,30,2.8\n")
+    (folder / "pair_numbers.csv").write_text("a,b,pair_number\nP,P,2.5\nP,Q,9.0\nQ,Q,4.0\n")
+    (folder / "problem.toml").write_text(PROBLEM)
+    return folder / "problem.toml"
+
+
+def start(arguments):
+    command = [sys.executable, "-c", RESTLESS_XLPOT, *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+
+def finish(arguments):
+    with start(arguments) as run:
+        errors = run.communicate()[1]
+    assert run.returncode == 0, errors
+
+
+def read_everything(path):
+    with h5py.File(path) as file:
+        names = []
+        file.visit(names.append)
+        return {name: file[name][()] for name in names if isinstance(file[name], h5py.Dataset)}
+
+
+def kill_once(arguments, path, progress, rng):
+    """Start the command and kill it soon after it has saved something. Returns whether it was still running."""
+    seen = before = progress(path) if path.exists() else 0
+    with start(arguments) as run:
+        try:
+            aim_at_rewrite, deadline = rng.random() < 0.5, None
+            while run.poll() is None and (deadline is None or time.monotonic() < deadline):
+                if aim_at_rewrite and deadline and any(path.parent.glob(f".{path.name}.partial-*")):
+                    time.sleep(rng.uniform(0, 0.02))
+                    break
+                seen = progress(path) if path.exists() else 0
+                if deadline is None and seen > before:
+                    deadline = time.monotonic() + rng.uniform(0, 0.3)
+                time.sleep(0.02)
+        finally:
+            run.kill()
+        errors = run.communicate()[1]
+    assert run.returncode in (0, -9), errors
+    read_everything(path)
+    assert progress(path) >= seen, f"{path} held {seen} before the kill and {progress(path)} after it"
+    return run.returncode != 0
+
+
+def kill_simulations(folder, engine, kills, rng):
+    """Kill simulations until `kills` have hit; a simulation that finishes first is checked and begun anew."""
+    frames = {"mc": 4000, "openmm": 640}[engine]
+    arguments = ["simulate", write_problem(folder), "--engine", engine, "--frames", frames, "--seed", 1]
+    arguments += ["--replicas", 2, "--positions-every", 5, "-o"]
+    whole, path = folder / "whole.h5", folder / "killed.h5"
+    finish([*arguments, whole])
+    expected = read_everything(whole)
+    while kills:
+        while kills and (not path.exists() or len(read_record(path)) < frames):
+            kills -= kill_once([*arguments, path], path, lambda path: len(read_record(path)), rng)
+            shown = read_everything(path)
+            for name in ("replica", "step", "volume", "pair_counts", "dh_depsilon"):
+                np.testing.assert_array_equal(shown[name], expected[name][: len(shown["step"])])
+        finish([*arguments, path])
+        result, reference = read_record(path), read_record(whole)
+        for name in ("replica", "step", "pair_counts", "dh_depsilon", "histograms", "snapshot_replica"):
+            np.testing.assert_array_equal(getattr(result, name), getattr(reference, name))
+        np.testing.assert_array_equal(read_everything(path)["snapshots/positions"], expected["snapshots/positions"])
+        path.unlink()
+
+
+def kill_fits(folder, kills, rng):
+    """As `kill_simulations`, for a Monte Carlo fit."""
+    from xlanalysis import read_fit
+
+    arguments = ["fit", write_problem(folder), "--engine", "mc", "--method", "newton-ldl", "--iterations", 12]
+    arguments += ["--seed", 1, "--replicas", 2, "-o"]
+    finish([*arguments, folder / "whole"])
+    attempt = 0
+    while kills:
+        output = folder / f"killed-{(attempt := attempt + 1)}"
+        while kills and not (output / "epsilon.csv").exists():
+            kills -= kill_once(
+                [*arguments, output], output / "fit.h5", lambda path: len(read_fit(path.parent).history), rng
+            )
+        finish([*arguments, output])
+        assert (output / "epsilon.csv").read_text() == (folder / "whole" / "epsilon.csv").read_text()
+
+
+def kill(job, folder, kills, seed):
+    """Run one of "mc", "openmm" and "fit" in an empty folder; raises `AssertionError` if anything was lost."""
+    rng = random.Random(seed)
+    if job == "fit":
+        kill_fits(folder, kills, rng)
+    else:
+        kill_simulations(folder, job, kills, rng)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--kills", type=int, default=100, help="in total, shared among the jobs")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", nargs="+", choices=["mc", "openmm", "fit"], default=["mc", "openmm", "fit"])
+    options = parser.parse_args()
+    for index, job in enumerate(options.jobs):
+        share = len(range(index, options.kills, len(options.jobs)))
+        with tempfile.TemporaryDirectory() as folder:
+            kill(job, Path(folder), share, options.seed)
+        print(f"{job}: {share} kills, every file readable, nothing lost, result as without kills", flush=True)
