@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 NEAREST = 0.5
 """In contact distances. Closer than this, the core has left nothing to see."""
 
+FILLED_BIN = 200
+"""Counts in an average bin."""
+
 
 def plot_potentials(ax: Axes, mixture: Mixture, pairs: Pairs | None = None) -> None:
     """Draw u(r) of `pairs`, by default the most attractive and the most repulsive."""
@@ -37,24 +41,42 @@ def plot_potentials(ax: Axes, mixture: Mixture, pairs: Pairs | None = None) -> N
 
 
 def plot_rdf(ax: Axes, pair: tuple[str, str], analysis: Analysis | None = None, hnc: HNCSolution | None = None) -> None:
-    """Draw one pair's g(r): as sampled, with its 95 % band, as HNC has it, or both. `hnc` defaults to the analysis's."""
+    """Draw one pair's g(r): as sampled, with a 95 % band, and as in `hnc` or else the analysis's own HNC solution.
+
+    For a pair that was seldom seen, neighbouring bins are merged.
+    """
     if analysis is None and hnc is None:
         raise InputError("plot_rdf has nothing to draw; give an analysis, an HNC solution or both.")
     entries: Entries = []
     if analysis is not None:
         hnc = hnc or analysis.hnc
         if analysis.rdfs:
-            curve = analysis.rdfs[analysis.mixture.pair_index(*pair)]
-            shown = curve.x >= NEAREST * analysis.mixture.contact_distances[analysis.mixture.pair_index(*pair)]
-            ax.fill_between(curve.x[shown], curve.low[shown], curve.high[shown], color=COLOURS[3], alpha=0.6, lw=0)
+            q = analysis.mixture.pair_index(*pair)
+            curve = _with_filled_bins(analysis, q).rdfs[q]
+            shown = curve.x >= NEAREST * analysis.mixture.contact_distances[q]
+            reached = shown & (np.cumsum(curve.mean) > 0)  # in the empty core, the limits only tell the shell's size
+            ax.fill_between(curve.x, curve.low, curve.high, where=reached.tolist(), color=COLOURS[3], alpha=0.6, lw=0)
             entries.append((ax.plot(curve.x[shown], curve.mean[shown], color=COLOURS[0], linewidth=1)[0], "sampled"))
     if hnc is not None:
         mixture = hnc.model.mixture
         q, x = mixture.pair_index(*pair), np.linspace(NEAREST, 2 * mixture.cutoff_factor, 341)
         entries.append((ax.plot(x * mixture.contact_distances[q], hnc.rdf(x)[q], "--", color=COLOURS[1])[0], "HNC"))
+    peak = max((np.max(line.get_ydata(), initial=1) for line in ax.lines), default=1)
     ax.axhline(1, color=GREY, linewidth=0.8, zorder=0)
-    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    ax.set(xlabel="r / nm", ylabel="g(r)", ylim=(0, None))
+    ax.set(xlabel="r / nm", ylabel="g(r)", ylim=(0, 1.2 * peak))
     ax.set_title(label(*pair), size="medium")
     add_legend(ax, entries, loc="best", handlelength=1.6)
+
+
+def _with_filled_bins(analysis: Analysis, q: int) -> Analysis:
+    """The analysis on bins so wide that those of pair `q` are not mostly noise. The intervals follow anew."""
+    record = analysis.record
+    counts = record.histograms[:, q].sum(axis=0)
+    merged = next((n for n in (1, 2, 5) if n * counts.mean() >= FILLED_BIN), 10)
+    if merged == 1:
+        return analysis
+    starts = np.arange(0, len(counts), merged)
+    histograms, edges = np.add.reduceat(record.histograms, starts, axis=2), record.histogram_edges[[*starts, -1]]
+    return replace(analysis, record=replace(record, histograms=histograms, histogram_edges=edges))

@@ -30,7 +30,7 @@ def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None
 
     cell = 72 * min(ax.bbox.size) / ax.figure.dpi / len(order)  # in points
     names = [label(mixture.species[a]) for a in order]
-    ax.set_xticks(range(len(order)), names, rotation=90)
+    ax.set_xticks(range(len(order)), names, rotation=0 if 7 * max(map(len, names)) < cell else 90)
     ax.set_yticks(range(len(order)), names)
     ax.tick_params(length=0, labelsize=min(10, 0.95 * cell))
     ax.spines[:].set_visible(False)

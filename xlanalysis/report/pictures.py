@@ -46,7 +46,7 @@ def page_style() -> Iterator[None]:
 def matrix_picture(mixture: Mixture, status: Sequence[str] | None) -> str:
     """The heat map, which grows with the species so that each name can be read."""
     m = len(mixture.species)
-    side = max(min(1.6 + 0.32 * m, 6.5), 0.09 * m)
+    side = max(min(1.6 + 0.32 * m, 6.5), 0.087 * m)
     figure, (ax,) = _panels(1, side, side)
     plot_epsilon_matrix(ax, mixture, status)
     return _embedded(figure)
@@ -76,7 +76,7 @@ def rdfs_picture(pairs: Pairs, analysis: Analysis | None, hnc: HNCSolution | Non
     figure, axes = _panels(len(pairs), 2.4, 1.7)
     for ax, pair in zip(axes, pairs, strict=True):
         plot_rdf(ax, pair, analysis, hnc)
-        ax.title.set_size(min(9.5, 280 / len(ax.get_title())))
+        ax.title.set_fontsize(min(9.5, 280 / len(ax.get_title())))
     _drop_legends(axes[1:])
     return _embedded(figure)
 

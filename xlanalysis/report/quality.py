@@ -37,8 +37,8 @@ def plot_predictions(ax: Axes, result: FitResult) -> None:
     assert data is not None
     seen = data.observed
     observed, predicted, status = data.values[seen], result.predicted[seen], np.array(result.status)[seen]
-    linear_below = 10 ** np.floor(np.log10(observed[observed > 0].min(initial=observed.max(initial=0) or 1)))
-    top = 1.6 * max(observed.max(initial=0), predicted.max(initial=0), 10 * linear_below)
+    linear_below = 10 ** np.floor(np.log10(observed[observed > 0].min()))
+    top = 1.6 * max(observed.max(), predicted.max(), 3 * linear_below)
     line = np.concatenate([np.linspace(0, linear_below, 20), np.geomspace(linear_below, top, 60)])
 
     entries: Entries = []
@@ -59,14 +59,10 @@ def plot_predictions(ax: Axes, result: FitResult) -> None:
 
     ax.set_xscale("symlog", linthresh=linear_below, linscale=0.5)
     ax.set_yscale("symlog", linthresh=linear_below, linscale=0.5)
-    plain_ticks(ax.xaxis)
-    plain_ticks(ax.yaxis)
-    limits = (
-        -0.15 * linear_below
-        if min(observed.min(initial=top), predicted.min(initial=top)) < linear_below
-        else 0.9 * linear_below,
-        top,
-    )
+    plain_ticks(ax.xaxis, linear_below, top, zero=True)
+    plain_ticks(ax.yaxis, linear_below, top, zero=True)
+    lowest = min(observed.min(), predicted.min())
+    limits = (-0.15 * linear_below if lowest < linear_below else lowest / 1.6, top)
     ax.set(xlim=limits, ylim=limits, xlabel=f"observed {what}", ylabel=f"predicted {what}")
     add_legend(ax, entries, loc="upper left", handlelength=1.2)
 
@@ -78,9 +74,9 @@ def plot_loss(ax: Axes, result: FitResult) -> None:
     if len(history.validated):
         (points,) = ax.plot(history.validated + 1, history.validation_loss, "D", color=COLOURS[1], markersize=5)
         add_legend(ax, [*entries, (points, "validation run")], loc="upper right")
-    if len(history) and 0 < 100 * history.loss.min() < history.loss.max():
+    if len(history) and 0 < 10 * history.loss.min() < history.loss.max():
         ax.set_yscale("log")
-        plain_ticks(ax.yaxis)
+        plain_ticks(ax.yaxis, *ax.get_ylim())
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     ax.set(xlabel="iteration", ylabel="loss")
 

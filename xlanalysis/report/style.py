@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import FixedLocator, NullLocator
 
 from openmm_xlpot.errors import InputError
 
@@ -59,8 +60,11 @@ def add_side_legend(ax: Axes, entries: Entries) -> None:
     add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, handlelength=1.4)
 
 
-def plain_ticks(axis: Axis) -> None:
-    """Label a logarithmic axis 0.1, 1, 10. Powers would load mathtext, which takes longer than the figure."""
+def plain_ticks(axis: Axis, low: float, high: float, zero: bool = False) -> None:
+    """Label a logarithmic axis 0.1, 1, 10, or more finely if it is short. Powers would load mathtext, which is slow."""
+    decades = np.arange(np.floor(np.log10(low)), np.log10(high))
+    ticks = np.outer(10 ** decades[:: len(decades) // 8 + 1], [1, 2, 5] if len(decades) <= 3 else [1]).ravel()
+    axis.set_major_locator(FixedLocator([0.0] * zero + ticks.tolist()))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())
 
