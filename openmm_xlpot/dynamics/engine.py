@@ -84,7 +84,9 @@ def _open(settings: Dynamics, model: Model, seed: int, gather: bool) -> Abstract
         system.addForce(well)
 
     def make_integrator() -> openmm.Integrator:
-        integrator = openmm.LangevinMiddleIntegrator(model.temperature, settings.friction, settings.time_step_for(model))
+        integrator = openmm.LangevinMiddleIntegrator(
+            model.temperature, settings.friction, settings.time_step_for(model)
+        )
         integrator.setRandomNumberSeed(derive_seed(seed, 0))
         return integrator
 

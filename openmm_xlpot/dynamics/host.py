@@ -34,7 +34,9 @@ def particle_types(system: openmm.System, mixture: Mixture, species: Sequence[st
     found = Counter(species)
     for name, copies in zip(mixture.species, mixture.copies, strict=True):
         if found[name] != copies:
-            raise InputError(f"species lists {name} {found[name]} times, but the mixture has {copies}; make them agree.")
+            raise InputError(
+                f"species lists {name} {found[name]} times, but the mixture has {copies}; make them agree."
+            )
     return np.array([index[name] for name in species])
 
 
@@ -69,8 +71,9 @@ def check_box(system: openmm.System, mixture: Mixture) -> None:
     width = np.diag(strip_unit(system.getDefaultPeriodicBoxVectors(), "nanometer", "box")).min()
     if width < (needed := 2 * mixture.cutoffs.max()):
         raise InputError(
-            f"The System's box is {width:.3g} nm wide, less than two cutoffs of {mixture.species[mixture.radii.argmax()]}"
-            f" ({needed:.3g} nm). Call system.setDefaultPeriodicBoxVectors with a larger box first."
+            f"The System's box is {width:.3g} nm wide, less than two cutoffs of "
+            f"{mixture.species[mixture.radii.argmax()]} ({needed:.3g} nm). Call system.setDefaultPeriodicBoxVectors "
+            "with a larger box first."
         )
 
 

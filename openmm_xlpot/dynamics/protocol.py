@@ -49,7 +49,7 @@ class Dynamics:
 
     time_step: float | None = None
     friction: float = 0.002
-    interval: int = 50
+    interval: int = 20
     warmup: int = 4000
     gathering: float = 0.1
     minimisation_steps: int = 100
@@ -64,7 +64,9 @@ class Dynamics:
             settings["time_step"] = _positive(strip_unit(self.time_step, "picosecond", "time_step"), "time_step")
         settings["friction"] = _positive(strip_unit(self.friction, "picosecond", "friction", -1), "friction")
         settings["gathering"] = 0.0 if self.gathering == 0 else _positive(self.gathering, "gathering")
-        settings["minimisation_tolerance"] = _positive(_plain_force(self.minimisation_tolerance), "minimisation_tolerance")
+        settings["minimisation_tolerance"] = _positive(
+            _plain_force(self.minimisation_tolerance), "minimisation_tolerance"
+        )
         for name, least in (("interval", 1), ("warmup", 0), ("minimisation_steps", 0), ("threads", 1)):
             settings[name] = whole_number(settings[name], name, least)
         if self.precision not in (None, *PRECISIONS):

@@ -19,10 +19,9 @@ from ..frames import RECORD_BINS, Frames
 from ..health import check_collapse
 from ..model import Model
 from ..pair_kernel import tally_pairs
-from ..record.changes import model_change
+from ..record import RecordWriter, model_change
 from ..record.stamps import open_bytes
 from ..record.stored import read_stored
-from ..record.writer import RecordWriter
 from .force import XLForce
 from .protocol import whole_number
 from .stability import check_positions, check_time_step
@@ -80,14 +79,7 @@ class XLReporter:
             return {"steps": sys.maxsize, "periodic": False, "include": []}
         if self._writer is None or self._simulation is None or self._simulation() is not simulation:
             self._writer = self._attach(simulation)
-        model, mixture = self._writer.header.model, self._force.mixture
-        if mixture != model.mixture or self._force.temperature != model.temperature:
-            self.flush()
-            raise InputError(
-                f"{self._path} holds one model, but "
-                f"{model_change(model, Model(mixture, model.volume, self._force.temperature))}. Close this reporter, "
-                "and append a new one with another path."
-            )
+        self._refuse_change(self._writer.header.model)
         now = simulation.currentStep
         recorded = self._writer.replicas[0].final.step if self._writer.replicas else now
         if recorded > now:
@@ -136,6 +128,16 @@ class XLReporter:
             raise InputError(f"One reporter for {self._path} is in simulation.reporters twice; remove one entry.")
         return self in rivals[:-1]
 
+    def _refuse_change(self, model: Model) -> None:
+        mixture, temperature = self._force.mixture, self._force.temperature
+        if (mixture, temperature) == (model.mixture, model.temperature):
+            return  # the common case, and much quicker than naming a difference
+        if change := model_change(model, Model(mixture, model.volume, temperature)):
+            self.flush()
+            raise InputError(
+                f"{self._path} holds one model, but {change}. Close this reporter, and append one with another path."
+            )
+
     def _attach(self, simulation: Simulation) -> RecordWriter:
         self._force = force = XLForce(simulation.system)
         force.skip_probe(simulation.integrator)
@@ -170,7 +172,9 @@ def _check_integrator(simulation: Simulation, force: XLForce) -> None:
                 "Give both the same temperature."
             )
     if isinstance(integrator, INERTIAL_INTEGRATORS):
-        masses = np.array([simulation.system.getParticleMass(i).value_in_unit(dalton) for i in force.particles.tolist()])
+        masses = np.array(
+            [simulation.system.getParticleMass(i).value_in_unit(dalton) for i in force.particles.tolist()]
+        )
         masses[masses == 0] = np.finfo(float).max  # OpenMM does not move these
         lightest = np.minimum.reduceat(masses, np.cumsum(mixture.copies) - mixture.copies)
         time_step = integrator.getStepSize().value_in_unit(picosecond)

@@ -34,7 +34,9 @@ def export_openmm(
     ['system.xml', 'system.pdb']
     """
     if len(model.mixture.species) > MAX_SPECIES:
-        raise InputError(f"A PDB file cannot name more than {MAX_SPECIES} species. Use build_system and build_topology.")
+        raise InputError(
+            f"A PDB file cannot name more than {MAX_SPECIES} species. Use build_system and build_topology."
+        )
     paths = claim_paths(path, [".pdb"], overwrite)
     start = starting_positions(model, positions, seed)
     with atomic_path(paths[0]) as xml, atomic_path(paths[1]) as pdb:

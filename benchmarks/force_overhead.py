@@ -1,0 +1,86 @@
+"""What the plugin adds to the cost of stepping the tegument on OpenMM's CPU platform, with one thread.
+
+One simulation has our force, probe and reporter (a report every 1,000 steps). The other has a hand-written table force
+and nothing else. They take turns in short stretches, so that a change in the machine's speed falls on both.
+"""
+
+import tempfile
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+import openmm
+from openmm.app import Simulation
+
+from openmm_xlpot import Dynamics, Mixture, Model, XLReporter, build_system, build_topology
+
+INTERVAL, REPORTS, STRETCH = 1000, 3, 50
+
+# The ten most abundant tegument proteins of human cytomegalovirus, from von Seggern and Sadeghi.
+COPIES = [102, 117, 120, 127, 349, 446, 553, 567, 2030, 2094]
+RADII = [3.72, 2.33, 5.83, 4.03, 2.27, 3.61, 2.82, 3.71, 3.16, 3.07]
+
+
+def hand_written(model: Model) -> openmm.System:
+    """The potential with one table look-up and no derivatives, written without the plugin."""
+    mixture = model.mixture
+    force = openmm.CustomNonbondedForce(
+        "kT*select(step(x-1), -e*(1-t)^2*(1+2*t), (50+e)*(1-x)^2 - e); t = min(10*(x-1), 1);"
+        f"x = r/(radius1+radius2); e = depth(kind1, kind2); kT = {0.00831446261815324 * model.temperature}"
+    )
+    size = len(mixture.species)
+    force.addTabulatedFunction("depth", openmm.Discrete2DFunction(size, size, mixture.epsilon_matrix.ravel()))
+    force.addPerParticleParameter("kind")
+    force.addPerParticleParameter("radius")
+    force.setNonbondedMethod(force.CutoffPeriodic)
+    force.setCutoffDistance(2.2 * max(RADII))
+    system = openmm.System()
+    system.setDefaultPeriodicBoxVectors(*model.box)
+    for kind in mixture.particle_types.tolist():
+        system.addParticle(30_000)
+        force.addParticle([kind, RADII[kind]])
+    system.addForce(force)
+    return system
+
+
+def simulation_of(system: openmm.System, model: Model, positions: np.ndarray) -> Simulation:
+    integrator = openmm.LangevinMiddleIntegrator(model.temperature, 0.002, 4.0)
+    integrator.setRandomNumberSeed(1)
+    platform = openmm.Platform.getPlatformByName("CPU")
+    simulation = Simulation(build_topology(model.mixture), system, integrator, platform, {"Threads": "1"})
+    simulation.context.setPositions(positions)
+    simulation.context.setVelocitiesToTemperature(model.temperature, 1)
+    return simulation
+
+
+def main() -> None:
+    epsilon = np.random.default_rng(0).normal(-2, 1, size=55)
+    model = Model(Mixture([f"protein{k}" for k in range(10)], COPIES, RADII, epsilon), volume=9e6)
+    positions = Dynamics(platform="CPU").start(model, seed=1).positions + np.random.default_rng(1).normal(
+        size=(6505, 3)
+    )
+    plain, ours = (simulation_of(build(model), model, positions) for build in (hand_written, build_system))
+    energies = [s.context.getState(getEnergy=True).getPotentialEnergy() for s in (plain, ours)]
+    assert abs(energies[0] / energies[1] - 1) < 1e-4, "the two forces must be the same potential"
+
+    seconds = np.zeros(2)
+    with tempfile.TemporaryDirectory() as folder:
+        reporter = XLReporter(Path(folder) / "run.h5", INTERVAL)
+        ours.reporters.append(reporter)
+        for simulation in (plain, ours):  # untimed: load the compiled kernel, and make the file with a first report
+            simulation.currentStep = INTERVAL - STRETCH
+            simulation.step(STRETCH)
+        for _ in range(REPORTS * INTERVAL // STRETCH):
+            for which, simulation in enumerate((plain, ours)):
+                start = process_time()
+                simulation.step(STRETCH)
+                seconds[which] += process_time() - start
+        reporter.close()
+    per_step = 1000 * seconds / (REPORTS * INTERVAL)
+    print(f"hand-written force:        {per_step[0]:.2f} ms of CPU time a step")
+    print(f"force, probe and reporter: {per_step[1]:.2f} ms of CPU time a step")
+    print(f"ratio:                     {per_step[1] / per_step[0]:.3f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""Each export is read back by the program that it is meant for, or by an independent reader."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import openmm
+import pytest
+from openmm.app import PDBFile
+
+from openmm_xlpot import Dynamics, InputError, XLForce, export_configuration, export_lammps, export_openmm
+from openmm_xlpot.frames import Snapshot
+from openmm_xlpot.sampler import Segment
+from tests.dynamics.systems import KT, context_of, direct_sum, energy_of
+from tests.oracles import all_pairs
+
+
+def test_openmm_runs_from_its_two_files(model, positions, tmp_path):
+    xml, pdb = export_openmm(model, tmp_path / "new" / "system.xml", positions=positions * 10 * openmm.unit.angstrom)
+    system, structure = openmm.XmlSerializer.deserialize(xml.read_text()), PDBFile(str(pdb))
+    energy = energy_of(context_of(system, structure.positions)) * 298 / 310
+    assert energy == pytest.approx(all_pairs(model.mixture, positions, model.box_length)[0], rel=1e-4)
+    assert XLForce(system).mixture == model.mixture
+    assert structure.topology.getNumBonds() == 0
+    np.testing.assert_allclose(structure.topology.getUnitCellDimensions()._value, model.box_length, atol=1e-4)
+    names = dict(re.findall(r"REMARK 999 RESIDUE (\d+) IS (\S+)", pdb.read_text()))
+    expected = np.repeat(model.mixture.species, model.mixture.copies).tolist()
+    assert [unquote(names[residue.name]) for residue in structure.topology.residues()] == expected
+
+
+@pytest.fixture
+def lammps():
+    """Runs a script for some steps, then dumps the forces. Returns the log's rows and the forces in kcal/(mol Å)."""
+    program = shutil.which("lmp", path=Path(sys.executable).parent) or pytest.skip("LAMMPS is not installed")
+    libraries = os.pathsep.join(filter(None, [str(Path(sys.prefix, "lib")), os.environ.get("LD_LIBRARY_PATH")]))
+
+    def run(script, steps):
+        commands = (
+            script.read_text() + "unfix thermostat\nrun 0\nwrite_dump all custom forces fx fy fz modify sort id\n"
+        )
+        done = subprocess.run(
+            [program, "-var", "steps", str(steps)],
+            input=commands,
+            cwd=script.parent,
+            env={**os.environ, "LD_LIBRARY_PATH": libraries},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        rows = re.findall(r"^ +\d+(?: +[-+.\de]+){3} *$", done.stdout, re.MULTILINE)
+        return np.loadtxt(rows), np.loadtxt(script.with_name("forces"), skiprows=9)
+
+    return run
+
+
+@pytest.mark.parametrize("state", ["overlapping", "equilibrated"])
+def test_lammps_gives_our_energy_and_forces(model, positions, tmp_path, lammps, state):
+    if state == "equilibrated":
+        sampler = Dynamics(platform="CPU")
+        positions = sampler.run(model, sampler.start(model, 1), Segment(frames=0, discard=50), 1)[1].positions
+    log, forces = lammps(export_lammps(model, tmp_path / "my $run.in", positions=positions)[0], steps=0)
+    species, kt = np.repeat(model.mixture.species, model.mixture.copies), KT * 310 / 298 / 4.184
+    energy, expected, _, _ = direct_sum(model.mixture, species, positions, model.box)
+    print(f"relative error of the energy: {log[0, 2] / kt / energy - 1:.1e}")
+    assert log[0, 2] / kt == pytest.approx(energy, rel=1e-4)
+    np.testing.assert_allclose(10 * forces / kt, expected, atol=1e-2 * np.abs(expected).max())
+
+
+def test_the_lammps_script_holds_its_temperature(model, tmp_path, lammps):
+    log, _ = lammps(export_lammps(model, tmp_path / "run.in")[0], steps=20_000)
+    blocks = log[100:1000, 1].reshape(20, -1).mean(axis=1)
+    assert blocks.mean() == pytest.approx(310, abs=4 * blocks.std(ddof=1) / np.sqrt(20))
+
+
+def test_configurations_open_in_another_reader(model, positions, tmp_path):
+    reader = pytest.importorskip("MDAnalysis.coordinates.XYZ").XYZReader
+    snapshots = [Snapshot(5 * k, positions + k, model.box) for k in range(3)]
+    (path,) = export_configuration(model, iter(snapshots), tmp_path / "run.xyz")
+    for frame, snapshot in zip(reader(str(path)), snapshots, strict=True):
+        np.testing.assert_allclose(frame.positions / 10, snapshot.positions % model.box_length, atol=1e-4)
+    lines = path.read_text().splitlines()
+    assert float(lines[1].split('"')[1].split()[8]) == pytest.approx(10 * model.box_length)
+    assert [(unquote(line.split()[0]), float(line.split()[4])) for line in lines[41:43]] == [
+        ("ALA", 20.0),
+        (model.mixture.species[1], 28.0),
+    ]
+
+
+@pytest.mark.parametrize(("export", "companion"), [(export_openmm, "out.pdb"), (export_lammps, "out.table")])
+def test_nothing_is_written_if_a_companion_is_in_the_way(model, tmp_path, export, companion):
+    (precious := tmp_path / companion).write_text("precious")
+    with pytest.raises(InputError, match=f"{companion} exists already"):
+        export(model, tmp_path / "out.txt")
+    with pytest.raises(InputError, match="another suffix"):
+        export(model, precious, overwrite=True)
+    assert list(tmp_path.iterdir()) == [precious] and precious.read_text() == "precious"
+    assert precious in export(model, tmp_path / "out.txt", overwrite=True) and precious.read_text() != "precious"
+
+
+def test_bad_configurations_are_refused(model, positions, tmp_path):
+    with pytest.raises(InputError, match=r"needs \(120, 3\)"):
+        export_lammps(model, tmp_path / "run.in", positions=positions[1:])
+    with pytest.raises(InputError, match="particle 0 is not finite"):
+        export_openmm(model, tmp_path / "run.xml", positions=positions * np.nan)
+    with pytest.raises(InputError, match="no snapshot"):
+        export_configuration(model, [], tmp_path / "run.xyz")
+    assert not list(tmp_path.iterdir())
