@@ -69,7 +69,7 @@ class Catalogue:
 
     def nearest(self, name: str) -> str:
         """The protein whose name is most like this one."""
-        return difflib.get_close_matches(name, self._proteins, n=1, cutoff=0)[0]
+        return difflib.get_close_matches(name[:200], self._proteins, n=1, cutoff=0)[0]
 
     def sequence(self, protein: str) -> Entry | None:
         """The protein's FASTA entry, if it has one. More than one is an error."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -39,7 +40,7 @@ class NumberStyle:
         >>> NumberStyle(separator=";").number("2,5"), NumberStyle().number("1,234.5")
         (2.5, 1234.5)
         """
-        text = cell.strip().removeprefix("'").replace("−", "-")
+        text = unicodedata.normalize("NFKC", cell).strip().removeprefix("'").replace("−", "-")
         if (grouped := _GROUPED.fullmatch(text)) and not self._is_decimal(text, counts):
             text = text.replace(grouped["group"], "")
         if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):

@@ -63,4 +63,5 @@ def check_problem(path: PathLike) -> ProblemCheck:
     contents = read_contents(file, path)
     problem = build_problem(file, contents, path)
     sources = tuple(size.source for size in contents.sizes)
-    return ProblemCheck(problem, sources, contents.omissions.left_out, problem.data and expected_seconds(problem))
+    seconds = expected_seconds(problem) if problem.data else None
+    return ProblemCheck(problem, sources, contents.omissions.left_out, seconds)

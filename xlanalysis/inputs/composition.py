@@ -58,7 +58,7 @@ def link_degrees(links: Links, proteins: Collection[str]) -> Counter[str]:
     if not degrees:
         raise InputError(
             f"There is no inter-protein link between two proteins of the table. The links name "
-            f"{listing(links.proteins[:5])}; the table has {listing(list(proteins)[:5])}. If these are other names "
+            f"{listing(links.proteins[:5])}; the table has {listing(sorted(proteins)[:5])}. If these are other names "
             "of the same proteins, add a FASTA file that has both (sequences), or an alias table (aliases)."
         )
     return degrees

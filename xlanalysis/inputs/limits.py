@@ -6,6 +6,7 @@ MAX_TEXT_BYTES = 4 * 2**30
 MAX_LOADED_BYTES = 2**30
 """A workbook or a structure, after decompression. These are held in memory whole."""
 
+MAX_SHEET_CELLS = 50_000_000
 MAX_PROBLEM_BYTES = 2**20
 MAX_LINE_CHARACTERS = 2**24
 MAX_SPECIES = 1_000

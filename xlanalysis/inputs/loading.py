@@ -54,7 +54,8 @@ def read_contents(file: ProblemFile, path: Path) -> Contents:
     """Read the files that `file`, which lies at `path`, names."""
     system, omissions = file.system, Omissions()
     with _naming(path):
-        table = read_proteins(_locate(path, system.proteins), file.abundance and file.abundance.column, omissions)
+        column = file.abundance.column if file.abundance else None
+        table = read_proteins(_locate(path, system.proteins), column, omissions)
         catalogue = Catalogue(table.proteins, read_sequences([_locate(path, name) for name in system.sequences or ()]))
         if system.aliases:
             omissions.notices += catalogue.read_aliases(_locate(path, system.aliases))

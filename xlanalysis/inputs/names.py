@@ -13,7 +13,7 @@ _UNIPROT = re.compile(r"(?:sp|tr|sg)\|([^|\s]+)\|(\S*)", re.IGNORECASE)
 _NCBI = re.compile(r"(?:gi\|\d+\|)?(?:ref|gb|emb|dbj|lcl)\|([^|\s]+)", re.IGNORECASE)
 _VERSIONED = re.compile(r"([a-z]{2,7}_?\d{5,})\.\d+")
 _GENE = re.compile(
-    r"\bGN=(\S+)|\[(?:gene|protein_id|locus_tag)=([^\]]+)\]|\bgene_symbol:(\S+)|^\S+\s+(\S+)(?: SGDID|$)"
+    r"\bGN=(\S+)|\[(?:gene|protein_id|locus_tag)=([^\]]+)\]|\bgene_symbol:(\S+)|^\S+\s+([\w.-]+)(?: SGDID|$)"
 )
 # REV_HV1H2 and RAN_HUMAN are real proteins: UniProt's entry names end in a species code of up to five characters.
 _DECOY = re.compile(
@@ -28,7 +28,14 @@ _MONTH_GENES = {
     "nov": ("NOV",),
     "dec": ("DEC",),
 }
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH_NUMBERS = {"2": "feb", "3": "mar", "4": "apr", "9": "sep", "10": "oct", "11": "nov", "12": "dec"}
+_DATES = (
+    re.compile(r"(?P<day>\d\d?)[-. ]+(?P<month>[a-z]{3})(?:-\d+)?"),
+    re.compile(r"(?P<month>[a-z]{3})-(?P<day>\d\d)"),
+    re.compile(r"\d{4}-(?P<month>\d\d)-(?P<day>\d\d)(?: 00:00:00)?"),
+    re.compile(r"(?P<day>\d\d?)[./](?P<month>\d\d?)[./]\d{2,4}"),
+    re.compile(r"(?P<month>\d\d?)/(?P<day>\d\d?)/\d{2,4}"),
+)
 
 
 def bare(name: str) -> str:
@@ -77,19 +84,9 @@ def genes_of_date(name: str) -> list[str]:
     >>> genes_of_date("2-Sep"), genes_of_date("2021-10-04"), genes_of_date("Sep2")
     (['SEP2', 'SEPT2', 'SEPTIN2'], ['OCT4'], [])
     """
-    readings: list[tuple[str, str]] = []
-    if date := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3})(?:-\d+)?", name.lower()):
-        readings = [(date[2], date[1])]
-    elif (date := re.fullmatch(r"([a-z]{3})-(\d\d)", name.lower())) or (date := re.fullmatch(r"\d{4}-(\d\d)-(\d\d)(?: 00:00:00)?", name)):
-        readings = [(date[1], date[2])]
-    elif date := re.fullmatch(r"(\d\d?)[./](\d\d?)[./]\d{2,4}", name):
-        readings = [(date[1], date[2]), (date[2], date[1])]
-    months = {f"{number:02}": month for number, month in enumerate(_MONTHS, 1)}
-    return [
-        f"{stem}{int(day)}"
-        for month, day in readings
-        for stem in _MONTH_GENES.get(months.get(month.zfill(2), month), ())
-    ]
+    dates = [date for form in _DATES if (date := form.fullmatch(name.lower()))]
+    months = [(_MONTH_NUMBERS.get(date["month"].lstrip("0"), date["month"]), int(date["day"])) for date in dates]
+    return [f"{stem}{day}" for month, day in months for stem in _MONTH_GENES.get(month, ())]
 
 
 def date_notices(names: Iterable[str], source: object) -> list[str]:

@@ -1,6 +1,6 @@
 """Tables with one row for each pair of proteins: well depths, and pair numbers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -64,7 +64,7 @@ def _open(path: Path, sheet: str | None, values: Sequence[str], omissions: Omiss
 
 
 def _pair_rows(
-    table: Table, columns: dict[str, tuple[str, ...]], mixture: Mixture, catalogue: Catalogue
+    table: Table, columns: Mapping[str, Sequence[str]], mixture: Mixture, catalogue: Catalogue
 ) -> Iterator[tuple[Record, int, list[float]]]:
     """Each row with its pair's index and its numbers, of which all but the first may be empty, which is 0."""
     match, index = cache(catalogue.match), pair_index(len(mixture.species))
@@ -72,6 +72,8 @@ def _pair_rows(
     first_rows: dict[int, tuple[int, list[float]]] = {}
     for record in table.records({**_PAIR, **columns}):
         for name in map(record.cells.__getitem__, _PAIR):
+            if not name:
+                raise record.error("a protein's name is missing. Give both, or remove the row")
             if match(name) is None:
                 raise record.error(
                     f"{name!r} is not in the protein table, whose nearest name is {catalogue.nearest(name)!r}. Correct "

@@ -1,5 +1,6 @@
 """Copy-number tables and MaxQuant's `proteinGroups.txt`."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +27,7 @@ _MAXQUANT_FLAGS = {
     "contaminant": ("Potential contaminant", "Contaminant"),
     "only identified by site": ("Only identified by site",),
 }
+_MAXQUANT_PREFIXES = {"reverse": "REV__", "contaminant": "CON__"}
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,15 @@ def read_proteins(path: Path, column: str | None, omissions: Omissions) -> Prote
             raise record.error("the protein has no name. Give it one, or remove the row")
         members = _split(name) or (name,)
         name = accession(members[0]) if maxquant else name
-        if reason := _flagged(record, members[0]):
+        if reason := _flagged(record, members[0] if maxquant else ""):
             omissions.leave_out(f"marked as {reason}", [name])
             continue
         protein = _protein(record, name, members, _amount(record, maxquant))
+        if name.lower() in ("total", "sum") and math.isclose(
+            protein.amount, sum(above.amount for above in proteins.values()), rel_tol=0.01
+        ):
+            omissions.leave_out("as the sum of the rows above", [name])
+            continue
         if name in proteins:
             raise record.error(" ".join([*date_notices([name], "this table"), f"{name} is listed twice. Keep one row"]))
         proteins[name] = protein
@@ -89,8 +96,8 @@ def _split(cell: str) -> tuple[str, ...]:
 
 def _flagged(record: Record, leader: str) -> str | None:
     flags = [reason for reason in _MAXQUANT_FLAGS if record.cells[reason].lower() in ("+", "true", "1", "yes")]
-    by_name = "reverse" if leader.upper().startswith("REV__") else "contaminant" if leader.startswith("CON__") else None
-    return flags[0] if flags else by_name
+    flags += [reason for reason, prefix in _MAXQUANT_PREFIXES.items() if leader.startswith(prefix)]
+    return flags[0] if flags else None
 
 
 def _amount(record: Record, maxquant: bool) -> float:

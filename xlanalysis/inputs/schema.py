@@ -15,6 +15,8 @@ from .text import detect_encoding, read_lines
 
 FORMAT_VERSION = 1
 
+_SPACING = re.compile(r"^[\s\w=]*")  # text pasted from a page has no-break spaces around its keys
+
 
 def _no_boolean(value: Any) -> Any:
     if isinstance(value, bool):
@@ -154,7 +156,9 @@ def read_problem_file(path: Path) -> ProblemFile:
     """Parse and check a problem file, without opening the files that it names."""
     lines = list(read_lines(path, detect_encoding(path, MAX_PROBLEM_BYTES)))
     try:
-        document = tomllib.loads("".join(lines))
+        document = tomllib.loads(
+            "".join(_SPACING.sub(lambda start: start[0].replace("\xa0", " "), line) for line in lines)
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_syntax_hint(str(error), lines)}") from None
     return check_document(document, path)

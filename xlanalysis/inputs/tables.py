@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -62,7 +62,7 @@ class Table:
             raise self.error(line, f"the columns named {name!r} disagree: {sorted(texts)}. Rename or remove one")
         return unescape_formula(texts.pop()) if texts else ""
 
-    def records(self, columns: dict[str, Sequence[str]]) -> Iterator["Record"]:
+    def records(self, columns: Mapping[str, Sequence[str]]) -> Iterator["Record"]:
         """Rows by the keys of `columns`, whose values list the names that each column may have."""
         places = {key: self.columns(*names) for key, names in columns.items()}
         for line, cells in self.rows:
@@ -128,7 +128,8 @@ def open_table(
     if not fitting:
         if quote_errors and not rejected:
             raise quote_errors[0]
-        seen = f"Its columns seem to be: {', '.join(max(rejected, key=len))[:300]}" if rejected else "It is empty"
+        widest = max(rejected, key=len, default=[])
+        seen = f"Its columns seem to be: {', '.join(widest)[:300]}" if widest else "It is empty"
         raise InputError(f"{path}: no header row was recognised. {seen}. Expected {expected}.")
     if len(fitting) > 1:
         others = "; ".join(table.source.removeprefix(f"{path}, ") for table in fitting[1:])

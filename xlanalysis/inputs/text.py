@@ -14,6 +14,7 @@ from openmm_xlpot.errors import InputError
 from .limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
 
 CODE_PAGE = "cp1252"
+_FALLBACK = "xlanalysis.code_page"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -67,8 +68,8 @@ def detect_encoding(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
 
 def read_lines(path: Path, encoding: str) -> Iterator[str]:
     """The lines of a file, each ending in a plain newline, whatever system wrote it."""
-    errors = "replace" if encoding == CODE_PAGE else "strict"  # the code page leaves five bytes undefined
-    with reading(path), io.TextIOWrapper(open_bytes(path), encoding, errors) as stream:
+    codec, errors = ("utf-8", _FALLBACK) if encoding == CODE_PAGE else (encoding, "strict")
+    with reading(path), io.TextIOWrapper(open_bytes(path), codec, errors) as stream:
         while line := stream.readline(MAX_LINE_CHARACTERS):
             if len(line) == MAX_LINE_CHARACTERS:
                 raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?")
@@ -80,6 +81,15 @@ def open_bytes(path: Path) -> IO[bytes]:
     with path.open("rb") as stream:
         zipped = stream.read(2) == b"\x1f\x8b"
     return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
+
+
+def _as_code_page(error: UnicodeError) -> tuple[str, int]:
+    """Only the bytes that are not UTF-8 are read in the code page, since edited files may mix the two."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(CODE_PAGE, "replace"), error.end
+
+
+codecs.register_error(_FALLBACK, _as_code_page)
 
 
 def _wide_encoding(start: bytes) -> str | None:

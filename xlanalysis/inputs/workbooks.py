@@ -1,6 +1,7 @@
 """The sheets of an Excel or OpenDocument workbook, as rows of text."""
 
 import datetime
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 
 from openmm_xlpot.errors import InputError
 
-from .limits import MAX_LOADED_BYTES
+from .limits import MAX_LOADED_BYTES, MAX_SHEET_CELLS
 from .text import check_size, reading
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -27,6 +28,10 @@ def check_archive_size(path: Path) -> None:
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             check_size(path, sum(member.file_size for member in archive.infolist()), MAX_LOADED_BYTES)
+            for name in archive.namelist():
+                if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                    with archive.open(name) as sheet:
+                        _check_extent(path, sheet.read(4096))
 
 
 def read_sheets(path: Path, sheet: str | None) -> Iterator[tuple[str, Iterator[tuple[int, list[str]]]]]:
@@ -41,6 +46,17 @@ def read_sheets(path: Path, sheet: str | None) -> Iterator[tuple[str, Iterator[t
             cells = book.get_sheet_by_name(name)
         if cells.start is not None:
             yield name, _rows(path, cells)
+
+
+def _check_extent(path: Path, start: bytes) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far away can take all memory."""
+    if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start):
+        columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(corner[1])))
+        if columns * int(corner[2]) > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{path} has a sheet that reaches cell {(corner[1] + corner[2]).decode()}, beyond the limit of "
+                f"{MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the table as CSV."
+            )
 
 
 def _rows(path: Path, cells: Any) -> Iterator[tuple[int, list[str]]]:

@@ -150,6 +150,8 @@ def count_links(
             else:
                 ambiguous += 1
         formats.append(name)
+        if ambiguous + clear == before:
+            file_notices.append(f"{path}, read as {name}, gives no link.")
         notices += file_notices + _decoy_notices(path, lost, targets=ambiguous + clear - before)
         dropped += lost
     notices += _name_notices({name for link in links for name in link[::2]})

@@ -34,18 +34,18 @@ def position_list(cell: str, style: NumberStyle) -> list[int]:
     if (text := cell.strip()).lower() in MISSING:
         return []
     parts = [text] if _ONE_NUMBER.fullmatch(text) else re.split(r"[;,|/]| or ", text)
-    numbers = [style.number(re.sub(r"^\s*[A-Z](?=\d)", "", part), counts=True) for part in parts if part.strip()]
+    if not all(re.fullmatch(r"\s*(['A-Z]?[-−+\d][\d.,'’\seE+]*)?", part) for part in parts):
+        raise CellError(f"{text!r} is not a position; give the residue's number")
+    numbers = [style.number(re.sub(r"^\s*[A-Z]", "", part), counts=True) for part in parts if part.strip()]
     if not all(number.is_integer() for number in numbers):
         raise CellError(f"the position {text!r} is not a whole number; give the residue's number")
     return _valid(list(map(int, numbers)))
 
 
 def sites(proteins: Sequence[str], positions: Sequence[int]) -> list[Site]:
-    """Lists of equal length run side by side; otherwise any protein may go with any position."""
-    residues = [position or 1 for position in positions]  # 0 is the N-terminus
-    if len(proteins) == len(residues):
-        return list(zip(proteins, residues, strict=True))
-    return [(protein, residue) for protein in proteins for residue in residues]
+    """The two lists side by side, the shorter one repeated. The position 0 is the N-terminus, which is residue 1."""
+    m, n = len(proteins), len(positions)
+    return [(proteins[k % m], positions[k % n] or 1) for k in range(max(m, n))] if m and n else []
 
 
 def pair_candidates(cell: str) -> Candidates:

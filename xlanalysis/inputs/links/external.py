@@ -66,7 +66,7 @@ def _matches(path: Path, name: str, table: Table | None) -> list[Any]:
         check_archive_size(path)
     else:
         encoding = detect_encoding(path, MAX_LOADED_BYTES)
-        options |= {"sep": table.style.separator, "encoding": encoding} if table else {}
+        options |= {"sep": table.style.separator, "encoding": encoding, "encoding_errors": "replace"} if table else {}
     try:
         with open_bytes(path) as stream, warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
             warnings.simplefilter("ignore")

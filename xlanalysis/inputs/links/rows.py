@@ -71,7 +71,9 @@ def table_rows(table: Table, layout: Format, filters: Filters) -> Iterator[Row]:
     for line, cells in table.rows:
         label = None if order is None else cells[order].strip().lower()
         if label in ("", "subset"):
-            continue
+            continue  # a spectrum of the row above, or a site that explains only some of its peptides
+        if label and label != "sameset" and not label[0].isdecimal():
+            raise table.error(line, f"{layout.order} is {label!r}, not a number. Give pLink's file unedited")
         if extra := len(cells) > width and any(map(str.strip, cells[width:])):
             overlong.append(line)
         try:

@@ -1,0 +1,115 @@
+"""Order changes nothing, and damaged input ends in our own error."""
+
+import contextlib
+import gzip
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from openmm_xlpot import InputError
+from xlanalysis.inputs import load_problem, read_links
+from xlanalysis.inputs.cells import escape_formula, unescape_formula
+
+from .conftest import LINK_HEADER, PROTEINS
+from .test_link_formats import SAMPLES
+from .test_proteins import FASTA, pdb
+from .test_tables import as_workbook
+
+reusing_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+
+ends = st.tuples(
+    st.sampled_from(["A", "sp|A|X", "B", "C", "NA", "A;B", "A;A", "REV__A", "A;REV__A", ""]),
+    st.sampled_from(["1", "2", "2.0", "3", "1;2", "-1", ""]),
+    st.sampled_from(["false", "false", "false", "true"]),
+)
+damage = st.lists(
+    st.tuples(
+        st.integers(0, 10**4),
+        st.integers(0, 12),
+        st.binary(max_size=3)
+        | st.sampled_from([b'"', b"\n", b",", b";", b"-", b"nan", b"e999", b"(", b"=", b"9" * 30]),
+    ),
+    min_size=1,
+    max_size=3,
+)
+
+FILES = {
+    "p.toml": '[system]\nvolume_nm3 = 1e5\nproteins = "p.csv"\nsequences = "s.fa"\nstructures = "D.pdb"\n'
+    'aliases = "a.csv"\nepsilon = "e.csv"\nparticles = 99\n[data]\npair_numbers = "z.csv"\n[md]\ninterval = 5\n',
+    "p.csv": PROTEINS + "ONE,5,\nD,5,\n",
+    "s.fa": FASTA,
+    "D.pdb": pdb(("C", 0, 90), ("S", 40, 70)),
+    "a.csv": "alias,protein\nx,A\n",
+    "e.csv": "a,b,epsilon_kT\nx,B,1.5\n",
+    "z.csv": "a,b,pair_number,sem\nA,B,1.5,0.1\nC,C,2,0.1\n",
+}
+
+
+def damaged(content, edits):
+    for place, cut, insert in edits:
+        place %= len(content) + 1
+        content = content[:place] + insert + content[place + cut :]
+    return content
+
+
+@reusing_folder
+@given(st.lists(st.tuples(ends, ends), min_size=1, max_size=25), st.randoms(use_true_random=False))
+def test_order_of_rows_columns_and_ends_changes_nothing(write, rows, random):
+    def read(rows, order):
+        table = [["protein1", "position1", "decoy1", "protein2", "position2", "decoy2"], *([*a, *b] for a, b in rows)]
+        return read_links(write("links.csv", "\n".join(",".join(row[k] for k in order) for row in table)))
+
+    plain = read(rows, range(6))
+    shuffled = [random.sample(row, 2) for row in random.sample(rows, len(rows))]
+    assert read(shuffled, random.sample(range(6), 6)) == plain
+    assert plain.rows == len(rows)
+
+
+@reusing_folder
+@given(st.randoms(use_true_random=False))
+def test_order_in_a_pair_table_changes_nothing(load, random):
+    pairs = ["AA", "AB", "AC", "BB", "BC", "CC"]
+    rows = [[*random.sample(pair, 2), str(value)] for value, pair in enumerate(pairs)]
+    order = random.sample(range(3), 3)
+    text = "\n".join(",".join(row[k] for k in order) for row in [["a", "b", "pair_number"], *random.sample(rows, 6)])
+    assert load(pair_numbers=text).data.values.tolist() == [0, 1, 2, 3, 4, 5]
+
+
+@settings(reusing_folder, max_examples=300)
+@given(
+    st.sampled_from(
+        [text.encode() for *_, text in SAMPLES]
+        + [SAMPLES[0][2].encode("utf-16"), gzip.compress(SAMPLES[0][2].encode(), mtime=0)]
+        + [as_workbook(LINK_HEADER + "A,1,B,2")] * 4
+    ),
+    damage,
+)
+def test_damaged_link_file_is_read_or_refused(write, content, edits):
+    path = write("links", damaged(content, edits))
+    try:
+        links = read_links(path)
+    except InputError as error:
+        assert str(path) in str(error)
+    else:
+        assert all(a and b and min(i, j) >= 1 for a, i, b, j in links.residue_pairs)
+
+
+@pytest.mark.parametrize("victim", FILES)
+@reusing_folder
+@given(damage)
+def test_damaged_problem_is_read_or_refused(write, victim, edits):
+    paths = {name: write(name, content) for name, content in FILES.items()}
+    load_problem(paths["p.toml"])
+    write(victim, damaged(paths[victim].read_bytes(), edits))
+    with contextlib.suppress(InputError):
+        problem = load_problem(paths["p.toml"])
+        mixture = problem.model.mixture
+        assert np.isfinite([*mixture.radii, *mixture.epsilon, *(problem.data.values if problem.data else ())]).all()
+
+
+@settings(max_examples=300)
+@given(st.text("'=+-@1.a\t "))
+def test_formula_escape_is_exactly_undone(text):
+    assert unescape_formula(escape_formula(text)) == text
