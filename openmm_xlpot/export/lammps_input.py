@@ -75,6 +75,7 @@ def _script(model: Model, dynamics: Dynamics, seed: int, data: str, table: str) 
     yield f"velocity all create {temperature} {velocity_seed} dist gaussian"
     yield "fix motion all nve"
     yield f"fix thermostat all langevin {temperature} {temperature} {FS_PER_PS / dynamics.friction:.6g} {noise_seed}\n"
+    yield "compute_modify thermo_temp extra/dof 0  # the thermostat also moves the centre of mass"
     yield f"thermo_style custom step temp pe press\nthermo {dynamics.interval}"
     yield "run ${steps}"
 
