@@ -15,12 +15,12 @@ def positions(trio):
     return np.random.default_rng(0).uniform(-20, 60, (3, trio.mixture.n_particles, 3)).round(3)
 
 
-def write_binary(path, positions, length):
+def write_binary(path, positions, length, sides=(1, 1, 1), angles=(90, 90, 90)):
     universe = MDAnalysis.Universe.empty(positions.shape[1], trajectory=True)
     with MDAnalysis.Writer(str(path), positions.shape[1]) as writer:
         for frame in positions:
             universe.atoms.positions = frame
-            universe.dimensions = None if length is None else [length] * 3 + [90] * 3
+            universe.dimensions = None if length is None else [*np.multiply(length, sides), *angles]
             writer.write(universe.atoms)
     return path
 
@@ -50,6 +50,13 @@ def test_counts_match_a_plain_sum(tmp_path, trio, positions, name, per_nm):
     assert record.volume == pytest.approx(trio.volume, rel=1e-5)
     assert record.histogram_frames.sum() == 3
     assert [each.step for each in (*record.snapshots, *record.final)] == [0, 2, 2]
+
+
+def test_a_strongly_tilted_box_of_the_same_lattice_gives_the_same_counts(tmp_path, trio, positions):
+    sides, angles = (1, np.sqrt(10), 1), (90, 90, np.degrees(np.arctan(1 / 3)))  # b + 3a in place of b
+    path = write_binary(tmp_path / "a.trr", 10 * positions, 10 * trio.box_length, sides, angles)
+    expected = [all_pairs(trio.mixture, each, trio.box_length)[1] for each in positions]
+    assert np.array_equal(import_trajectory(trio, path, tmp_path / "run.h5").pair_counts, expected)
 
 
 def test_refusals_leave_no_record(tmp_path, trio, positions):
