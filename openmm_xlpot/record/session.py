@@ -61,8 +61,7 @@ class Session:
                 file = GrowingFile(self.path, tables, state, partial(write_header, header=backlog.header))
                 old = self._file, self._source
                 self._file, self._source = file, io.FileIO(self.path)
-                for handle in filter(None, old):
-                    handle.close()
+                _close(*old)
             self.backlog = backlog.flushed()
             self._stretch_length = backlog.stretches.length
 
@@ -106,9 +105,14 @@ class Session:
         write_finished(self.path, backlog.header, backlog.tables(self._source, self.name), state)
 
     def _close_files(self) -> None:
-        for handle in filter(None, (self._file, self._source)):
-            handle.close()
+        _close(self._file, self._source)
         self._file = self._source = None
+
+
+def _close(*handles: GrowingFile | io.FileIO | None) -> None:
+    for handle in handles:
+        if handle:
+            handle.close()
 
 
 def cannot_continue(path: PathLike, reason: str) -> InputError:

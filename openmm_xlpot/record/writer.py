@@ -62,7 +62,7 @@ class RecordWriter:
             earlier.close()
         self._session = Session(path, header, mode)
         weakref.finalize(self, self._session.close)  # also when it is forgotten, and when Python exits
-        self._entered = False
+        self._entered: bool = False
         self._flushed_at = -math.inf
         self._timer: threading.Timer | None = None
         _writers[self.path] = self

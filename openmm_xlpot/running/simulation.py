@@ -25,6 +25,7 @@ from ..record import RecordWriter
 from ..record.session import cannot_continue
 from ..sampler import Chain, Sampler, Segment, derive_seed
 from .executors import default_replicas, workers
+from .piles import check_piles
 from .stopping import StopRequest, stop_requests
 
 FEWEST_SEGMENTS = 16
@@ -137,7 +138,9 @@ class _Plan:
         else:
             length = min(most, missing, max(1, self.frames // FEWEST_SEGMENTS))
             segment = Segment(length, positions_every=self.positions_every)
-        return sampler.run(self.model, chain, segment, derive_seed(self.seed, replica, chain.step))
+        frames, chain = sampler.run(self.model, chain, segment, derive_seed(self.seed, replica, chain.step))
+        check_piles(self.model, chain.positions)
+        return frames, chain
 
 
 def _run_replicas(

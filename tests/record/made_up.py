@@ -6,6 +6,7 @@ import numpy as np
 from openmm_xlpot import Mixture, Model
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot
 from openmm_xlpot.record import read_record
+from openmm_xlpot.record.groups import read_arrays
 from openmm_xlpot.sampler import Chain
 
 MODEL = Model(Mixture(["a/b", "α-tubulin"], [3, 4], [1.0, 1.5], [0.5, -1.0, 2.0], masses=[1e4, 2e4]), 8000, 310)
@@ -40,7 +41,7 @@ def append(writer, length, replica=0):
 def check_plain(path):
     """Check all that plain h5py shows, and return the number of frames."""
     with h5py.File(path) as file:
-        file.visititems(lambda _, item: None if isinstance(item, h5py.Group) else [item[()]] and None)
+        assert len(read_arrays(file)) > 20
         replica, step, counts = file["replica"][:], file["step"][:], file["pair_counts"][:]
         np.testing.assert_array_equal(counts, counts_at(replica, step))
         np.testing.assert_array_equal(file["dh_depsilon"], -counts / 3)

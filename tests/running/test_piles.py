@@ -1,0 +1,38 @@
+"""A collapse is seen while it is still local."""
+
+import numpy as np
+import pytest
+
+from openmm_xlpot import CollapseError, Mixture, Model
+from openmm_xlpot.running.piles import check_piles, most_neighbours
+from openmm_xlpot.sampler import grid_positions
+
+
+def test_neighbours_match_a_sum_over_all_pairs():
+    model = Model(Mixture(list("ABCD"), [40, 1, 60, 30], [2.0, 5.0, 1.0, 2.0]), 12_000)
+    length, types = model.box_length, model.mixture.particle_types
+    positions = np.random.default_rng(0).uniform(-length, 2 * length, (len(types), 3))
+    delta = positions[:, None] - positions
+    distances = np.linalg.norm(delta - length * np.round(delta / length), axis=2)
+    radii = model.mixture.radii[types]
+    touching = (distances < 1.1 * (radii[:, None] + radii)) & (distances > 0)
+    expected = [[touching[types == a][:, types == b].sum(axis=1).max() for b in range(4)] for a in range(4)]
+    assert most_neighbours(model, positions).tolist() == expected
+
+
+def test_one_pile_in_a_large_box_is_named():
+    model = Model(Mixture(["Calm", "Sticky"], [1000, 1000], 2.0), 2e6)
+    positions = grid_positions(model, 0)
+    check_piles(model, positions)
+    positions[-30:] = np.random.default_rng(0).uniform(-1, 1, (30, 3))
+    with pytest.raises(CollapseError, match="one Sticky touches") as caught:
+        check_piles(model, positions)
+    assert caught.value.pair == ("Sticky", "Sticky")
+
+
+@pytest.mark.parametrize("volume", [1e5, 1e6])
+def test_freely_overlapping_spheres_are_no_pile(volume):
+    model = Model(Mixture(["A", "B"], [2000, 2000], [0.5, 2.2], core_strength=0.01), volume)
+    positions = np.random.default_rng(0).uniform(0, model.box_length, (4000, 3))
+    assert most_neighbours(model, positions).max() > 4
+    check_piles(model, positions)
