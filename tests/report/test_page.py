@@ -47,7 +47,7 @@ def test_a_fit_opens_with_its_verdict_and_ends_with_its_methods(fit, fit_page):
     assert fit.problem.notices[0] in words(fit_page, "inputs")
     methods = words(fit_page, "methods")
     links = f"{fit.problem.data.values.sum()} unique cross-links"
-    for fact in ("von Seggern and Sadeghi", links, "3.1 to 5.2", "Monte Carlo", "seed 4711", "numpy 2.0.1"):
+    for fact in ("von Seggern and Sadeghi", links, "3.10 to 5.20", "Monte Carlo", "seed 4711", "numpy 2.0.1"):
         assert fact in methods
 
 

@@ -35,8 +35,12 @@ def notable_pairs(mixture: Mixture, status: Sequence[str] | None = None) -> Pair
 
 
 def notable_species(analysis: Analysis) -> list[str]:
-    """As many species as there are colours: those that demix, then those that attract others most."""
+    """As many species as there are colours: those that demix, then those that attract others most.
+
+    The most abundant comes last, to get the quietest colour.
+    """
     mixture = analysis.mixture
     sticky = [mixture.species[a] for a in np.argsort(-mixture.epsilon_matrix.max(axis=1), kind="stable")]
     demixed = [name for phase in analysis.phases for name in phase.species]
-    return sorted(list(dict.fromkeys(demixed + sticky))[: len(COLOURS)], key=mixture.species.index)
+    copies = dict(zip(mixture.species, mixture.copies.tolist(), strict=True))
+    return sorted(list(dict.fromkeys(demixed + sticky))[: len(COLOURS)], key=copies.__getitem__)

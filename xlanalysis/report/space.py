@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.colors import to_rgba_array
+from scipy.spatial import KDTree
 
-from openmm_xlpot.arrays import Bools, Floats
+from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 
 from .selection import notable_species
-from .style import GREY, INK, Entries, add_side_legend, colours_for, label
+from .style import GREY, INK, Entries, add_side_legend, colours_for, label, plain_ticks
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
@@ -33,7 +35,7 @@ def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = 
     snapshot, types = analysis.record.final[0], mixture.particle_types
     fractions = snapshot.positions @ np.linalg.inv(snapshot.box)
     if analysis.phases:
-        fractions += 0.5 - _periodic_centre(fractions, np.isin(mixture.species, analysis.phases[0].species)[types])
+        fractions += 0.5 - _densest_place(fractions[np.isin(mixture.species, analysis.phases[0].species)[types]])
     lengths = np.diag(snapshot.box)
     positions = (fractions % 1) @ snapshot.box % lengths
     share = min(1.0, COVERAGE * lengths[0] * lengths[1] / (np.pi * mixture.copies @ mixture.radii**2))
@@ -73,15 +75,17 @@ def plot_density_profiles(
     chosen = _chosen_species(analysis, species)
     ax.axhline(1, color=INK, linewidth=0.6)
     _draw_curves(ax, analysis, [profiles["xyz".index(axis)] for profiles in analysis.density_profiles], chosen)
-    ax.set(xlabel=f"{axis} / nm", ylabel="density / mean density")
+    ax.set(xlabel=f"{axis} / nm", ylabel="density / mean density", ylim=(0, None))
 
 
 def plot_local_densities(ax: Axes, analysis: Analysis, species: Sequence[str] | None = None) -> None:
-    """Draw how often each density of `species` is found in a probe sphere. Two peaks or a long tail mean two phases."""
+    """Draw how often each density of `species`, over its mean, is found in a probe sphere, with 95 % bands."""
     chosen = _chosen_species(analysis, species)
-    _draw_curves(ax, analysis, analysis.local_densities, chosen)
-    ax.locator_params(axis="x", nbins=5)
-    ax.set(xlabel="particles / nm³", ylabel="share of probe spheres")
+    means = analysis.mixture.copies / analysis.record.volume[analysis.equilibrated].mean()
+    curves = [replace(curve, x=curve.x / mean) for curve, mean in zip(analysis.local_densities, means, strict=True)]
+    _draw_curves(ax, analysis, curves, chosen)
+    ax.set(xlabel="density / mean density", ylabel="share of probe spheres", yscale="log", ylim=(1e-3, 1.1))
+    plain_ticks(ax.yaxis, *ax.get_ylim())
 
 
 def _chosen_species(analysis: Analysis, species: Sequence[str] | None) -> dict[int, str]:
@@ -100,10 +104,11 @@ def _draw_curves(ax: Axes, analysis: Analysis, curves: Sequence[Curve], chosen: 
         ax.fill_between(curves[a].x, curves[a].low, curves[a].high, color=colour, alpha=0.15, linewidth=0)
         (line,) = ax.plot(curves[a].x, curves[a].mean, color=colour, linewidth=1.2)
         entries.append((line, label(analysis.mixture.species[a])))
-    ax.set_ylim(bottom=0)
     add_side_legend(ax, entries)
 
 
-def _periodic_centre(fractions: Floats, members: Bools) -> Floats:
-    """(3,) the circular mean of some of the (N, 3) fractional coordinates."""
-    return np.angle(np.exp(2j * np.pi * fractions[members]).sum(axis=0)) / (2 * np.pi)
+def _densest_place(fractions: Floats) -> Floats:
+    """(3,) of (N, 3) fractional coordinates, the one that has a quarter of the others, or 50, closest around it."""
+    wrapped = fractions % 1 % 1  # once leaves 1.0 of a tiny negative number
+    reach, _ = KDTree(wrapped, boxsize=1).query(wrapped, k=[min(len(wrapped) // 4, 50) + 1])
+    return wrapped[np.argmin(reach)]

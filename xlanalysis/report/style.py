@@ -11,10 +11,10 @@ from matplotlib.ticker import FixedLocator, NullLocator
 
 from openmm_xlpot.errors import InputError
 
-COLOURS = ("#332288", "#cc6677", "#117733", "#88ccee", "#882255", "#ddcc77", "#44aa99", "#aa4499", "#999933", "#000000")
-"""Paul Tol's muted palette, and black. No figure repeats a colour; whatever is left over is grey."""
+COLOURS = ("#332288", "#cc6677", "#117733", "#88ccee", "#882255", "#ddcc77", "#44aa99", "#aa4499", "#999933", "#999999")
+"""Paul Tol's muted palette, and a grey. No figure repeats a colour; whatever is left over is paler still."""
 
-GREY = "#d5d5d5"
+GREY = "#d9d9d9"
 INK = "#333333"
 
 STATUS_STYLES = {

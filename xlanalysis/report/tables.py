@@ -88,10 +88,10 @@ def signed(value: float, decimals: int = 2) -> str:
 def rounded(value: float) -> str:
     """Three significant digits, but no whole one dropped.
 
-    >>> rounded(12345.6), rounded(3), rounded(0.012345)
-    ('12,346', '3', '0.0123')
+    >>> rounded(12345.6), rounded(3), rounded(2.901)
+    ('12,346', '3', '2.90')
     """
-    return f"{value:,.0f}" if math.fabs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,.0f}" if math.fabs(value) >= 99.95 or float(value).is_integer() else f"{value:#.3g}"
 
 
 def _pair_columns(pairs: tuple[tuple[str, str], ...], epsilon: Floats) -> list[Column]:
