@@ -115,6 +115,11 @@ def test_truly_ambiguous_number_is_refused(cell, separator, counts):
         NumberStyle.of([cell], separator).number(cell, counts=counts)
 
 
+def test_radius_and_kilodalton_are_never_thousands(load):
+    mixture = load(proteins="protein\tcopies\tradius_nm\tmass_kDa\nA\t5\t2,125\t34,500").model.mixture
+    assert (mixture.radii[0], mixture.masses[0]) == (2.125, 34500)
+
+
 def test_unquoted_decimal_comma_is_refused(load):
     with pytest.raises(InputError, match="line 2: 4 fields, but the header has 3"):
         load(proteins="protein,copies,radius_nm\nA,10,2,5")

@@ -1,6 +1,7 @@
 """Copy-number tables and MaxQuant's `proteinGroups.txt`."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -114,7 +115,10 @@ def _protein(record: Record, name: str, members: tuple[str, ...], amount: float)
     def size(column: str) -> float | None:
         if not record.cells[column]:
             return None
-        if (value := record.number(column, counts=column in ("residues", "mass_Da"))) <= 0:
+        counts = column in ("residues", "mass_Da")
+        if not counts and re.fullmatch(r"[1-9]\d*[.,]\d{3}", record.cells[column]):
+            return float(record.cells[column].replace(",", "."))  # nm and kDa do not run to thousands
+        if (value := record.number(column, counts=counts)) <= 0:
             raise record.error(f"{column} of {name} is {value:g}; give a positive number, or leave the cell empty")
         return value
 

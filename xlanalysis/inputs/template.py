@@ -141,7 +141,8 @@ def _render(document: Mapping[str, Mapping[str, Any]], assumed: Mapping[str, str
         lines += ["", f"[{table}]" if given else f"# [{table}]"]
         for key, example, comment in keys:
             setting = f"{key} = {_literal(given[key])}" if key in given else f"# {key} = {_literal(example)}"
-            lines.append(f"{setting:<34}  # {f'ASSUMED: {assumed[key]}; ' if key in assumed else ''}{comment}")
+            warning = f". ASSUMED: {assumed[key]}" if key in assumed else ""
+            lines.append(f"{setting:<34}  # {comment}{warning}")
     return "\n".join(lines) + "\n"
 
 

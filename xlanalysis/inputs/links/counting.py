@@ -1,8 +1,10 @@
 """The counting rule: from the rows of result files to unique residue pairs, with every row accounted for."""
 
+import gc
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -67,7 +69,8 @@ class Links:
     def pairs(self) -> dict[tuple[str, str], int]:
         """Links between each two different proteins, the most linked first, ties by name."""
         counts = Counter((a, b) for a, _, b, _ in self.residue_pairs if a != b)
-        return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
+        by_name = sorted(counts, key="\0".join)  # strings compare much faster than tuples
+        return {pair: counts[pair] for pair in sorted(by_name, key=counts.__getitem__, reverse=True)}
 
     def describe(self) -> str:
         """What became of the rows, in one sentence."""
@@ -120,6 +123,19 @@ def read_links(
     return count_links(files, None if sheet is None else str(sheet), columns, filters, accession)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python would search the growing set of links for cycles again and again, in quadratic time. It has none."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def count_links(
     paths: Sequence[Path],
     sheet: str | None,
@@ -143,7 +159,10 @@ def count_links(
             if isinstance(row, Dropped):
                 lost[row] += 1
                 continue
-            allowed = {min((rename(a), i, rename(b), j), (rename(b), j, rename(a), i)) for (a, i), (b, j) in row}
+            allowed = set()
+            for (a, i), (b, j) in row:
+                one, other = (rename(a), i), (rename(b), j)
+                allowed.add(one + other if one <= other else other + one)
             if len(allowed) == 1:
                 links |= allowed
                 clear += 1

@@ -14,7 +14,7 @@ Candidates = list[tuple[Site, Site]]
 
 _ACCESSION = r"(?:\w*(?:sp|tr)\|\S+|[A-Z]\d[A-Z0-9]{3}\d\S*)"
 _COMMA_LIST = re.compile(rf"{_ACCESSION}(?:\s*,\s*{_ACCESSION})+".replace(r"\S", r"[^\s,]"), re.IGNORECASE)
-_LINK = re.compile(r"\s*(.+?)\s*\(\s*(-?\d+)\s*\)\s*[-–]\s*(.+?)\s*\(\s*(-?\d+)\s*\)\s*")
+_LINK = re.compile(r"\s*(.+?)\s*\(\s*(-?\d{1,9})\s*\)\s*[-–]\s*(.+?)\s*\(\s*(-?\d{1,9})\s*\)\s*")
 _ONE_NUMBER = re.compile(r"\d+,00?|[1-9],\d{3}")  # 85,0 and 1,234; any other comma parts two positions
 
 
@@ -45,6 +45,8 @@ def position_list(cell: str, style: NumberStyle) -> list[int]:
 def sites(proteins: Sequence[str], positions: Sequence[int]) -> list[Site]:
     """The two lists side by side, the shorter one repeated. The position 0 is the N-terminus, which is residue 1."""
     m, n = len(proteins), len(positions)
+    if m == n == 1:  # nearly every row
+        return [(proteins[0], positions[0] or 1)]
     return [(proteins[k % m], positions[k % n] or 1) for k in range(max(m, n))] if m and n else []
 
 

@@ -1,11 +1,11 @@
 """mzIdentML, MeroX and MaxLynx files, read through pyXLMS."""
 
-import contextlib
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import redirect_stderr, suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ def external_container(path: Path) -> str | None:
     """The name of the file's format, if it is one that is no table."""
     with reading(path):
         if zipfile.is_zipfile(path):
-            with contextlib.suppress(zipfile.BadZipFile, NotImplementedError), zipfile.ZipFile(path) as archive:
+            with suppress(zipfile.BadZipFile, NotImplementedError), zipfile.ZipFile(path) as archive:
                 return "MeroX" if "Result.csv" in archive.namelist() else None
         with open_bytes(path) as stream:
             return "mzIdentML" if b"<MzIdentML" in stream.read(4096) else None
@@ -55,7 +55,8 @@ def external_rows(path: Path, name: str, table: Table | None, filters: Filters) 
 
 def _matches(path: Path, name: str, table: Table | None) -> list[Any]:
     try:
-        from pyXLMS import parser
+        with warnings.catch_warnings(action="ignore"):  # about optional parts of its own dependencies
+            from pyXLMS import parser
     except ImportError:
         raise InputError(
             f"{path} is in the {name} format, which is read through pyXLMS. Install that with: "
@@ -68,8 +69,7 @@ def _matches(path: Path, name: str, table: Table | None) -> list[Any]:
         encoding = detect_encoding(path, MAX_LOADED_BYTES)
         options |= {"sep": table.style.separator, "encoding": encoding, "encoding_errors": "replace"} if table else {}
     try:
-        with open_bytes(path) as stream, warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
-            warnings.simplefilter("ignore")
+        with open_bytes(path) as stream, warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
             if name == "mzIdentML":
                 result = parser.read_mzid(stream, scan_nr_parser=lambda _: 0, verbose=0)
             else:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache, lru_cache, partial
+from itertools import product
+from operator import itemgetter
 
 from openmm_xlpot.errors import InputError
 
@@ -99,31 +101,45 @@ def table_rows(table: Table, layout: Format, filters: Filters) -> Iterator[Row]:
 def _row_reader(table: Table, layout: Format, filters: Filters) -> Callable[[int, Cells], Row]:
     tests = _filter_tests(table, layout, filters)
     candidates = _pair_reader(table, layout.pair) if layout.pair else _column_reader(table, layout)
-    flags = [place for name in layout.decoy for place in table.columns(name)]
-    first, second = ([place for names in layout.end_decoys for place in table.columns(names[end])] for end in (0, 1))
-    kinds, non_link = table.columns(*layout.kind), re.compile(layout.non_links, re.IGNORECASE).search
-    flag, decoy_name = cache(_flag), cache(is_decoy)
+    marks = _mark_reader(table, layout)
+    decoy_name = cache(is_decoy)
 
     def read(line: int, cells: Cells) -> Row:
         for test in tests:
             if not test(line, cells):
                 return Dropped.FILTERED
-        ends = [any(flag(cells[place]) for place in places) for places in (first, second)] if first or second else []
-        if any(ends) or any(flag(cells[place]) for place in flags):
-            return Dropped.DOUBLE_DECOY if ends == [True, True] else Dropped.DECOY
-        if kinds and any(non_link(cells[place]) for place in kinds):
-            return Dropped.NON_LINK
-        return judge_names(candidates(line, cells), decoy_name)
+        return marks(cells) or judge_names(candidates(line, cells), decoy_name)
 
     return read
 
 
+def _mark_reader(table: Table, layout: Format) -> Callable[[Cells], Dropped | None]:
+    """What a row's decoy flags and its kind say. They take few values, so each combination is judged once."""
+    flags = [place for name in layout.decoy for place in table.columns(name)]
+    ends = [[place for names in layout.end_decoys for place in table.columns(names[end])] for end in (0, 1)]
+    kinds = table.columns(*layout.kind)
+    places = [*flags, *ends[0], *ends[1], *kinds]
+
+    @lru_cache(2**10)
+    def judge(*texts: str) -> Dropped | None:
+        cells = dict(zip(places, texts, strict=True))
+        whole, first, second = (any(_flag(cells[place]) for place in group) for group in (flags, *ends))
+        if whole or first or second:
+            return Dropped.DOUBLE_DECOY if first and second else Dropped.DECOY
+        non_link = any(re.search(layout.non_links, cells[place], re.IGNORECASE) for place in kinds)
+        return Dropped.NON_LINK if non_link else None
+
+    return lambda cells: judge(*map(cells.__getitem__, places))
+
+
 def judge_names(candidates: Candidates, decoy_name: Callable[[str], bool] = is_decoy) -> Row:
     """The candidates, unless there is none or each has a decoy. A target beside a decoy is merely ambiguous."""
+    for (a, _), (b, _) in candidates:
+        if not (decoy_name(a) or decoy_name(b)):
+            return candidates
     if not candidates:
         return Dropped.NON_LINK
-    decoy_ends = min([decoy_name(a) + decoy_name(b) for (a, _), (b, _) in candidates])
-    return (candidates, Dropped.DECOY, Dropped.DOUBLE_DECOY)[decoy_ends]
+    return Dropped.DOUBLE_DECOY if all(decoy_name(name) for link in candidates for name, _ in link) else Dropped.DECOY
 
 
 def _flag(cell: str) -> bool:
@@ -140,37 +156,36 @@ def _pair_reader(table: Table, name: str) -> Callable[[int, Cells], Candidates]:
 
 def _column_reader(table: Table, layout: Format) -> Callable[[int, Cells], Candidates]:
     proteins, positions = lru_cache(2**16)(protein_list), cache(partial(position_list, style=table.style))
+    roles = [names for names in (layout.proteins, layout.positions, layout.starts) if names]
+    columns = [[_end_columns(table, names, end) for names in roles] for end in (0, 1)]
+    repeated = [places for end in columns for places in end if len(places) > 1]
+    first, second = (itemgetter(*(places[0] for places in end)) for end in columns)
 
-    def end_reader(end: int) -> Callable[[int, Cells], list[Site]]:
-        def column(names: tuple[str, ...]) -> Callable[[int, Cells], str]:
-            places = table.columns(names[end])
-            shared = column_key(names[0]) == column_key(names[1])
-            return _getter(table, places[end : end + 1] if shared else places)
+    @lru_cache(2**16)
+    def residues(position: str, start: str | None) -> list[int]:
+        if start is None:
+            return positions(position)
+        return [at - layout.first_residue + (within or 1) for at in positions(start) for within in positions(position)]
 
-        protein, position = column(layout.proteins), column(layout.positions)
-        start = column(layout.starts) if layout.starts else None
-
-        def read(line: int, cells: Cells) -> list[Site]:
-            names, residues = proteins(protein(line, cells)), positions(position(line, cells))
-            if start:
-                starts = positions(start(line, cells))
-                residues = [at - layout.first_residue + (within or 1) for at in starts for within in residues]
-            return sites(names, residues)
-
-        return read
-
-    first, second = end_reader(0), end_reader(1)
+    def end_sites(protein: str, position: str, start: str | None = None) -> list[Site]:
+        return sites(proteins(protein), residues(position, start))
 
     def candidates(line: int, cells: Cells) -> Candidates:
-        others = second(line, cells)
-        return [(one, other) for one in first(line, cells) for other in others]
+        for places in repeated:
+            table.cell(line, cells, places)  # raises if they disagree
+        return list(product(end_sites(*first(cells)), end_sites(*second(cells))))
 
     return candidates
 
 
+def _end_columns(table: Table, names: tuple[str, ...], end: int) -> list[int]:
+    places = table.columns(names[end])
+    return places[end : end + 1] if column_key(names[0]) == column_key(names[1]) else places
+
+
 def _getter(table: Table, places: list[int]) -> Callable[[int, Cells], str]:
     if len(places) > 1:
-        return lambda line, cells: table.cell(line, cells, places)
+        return partial(table.cell, places=places)
     (place,) = places
     return lambda _, cells: cells[place]
 
