@@ -82,7 +82,7 @@ def new_header(model: Model, engine: str, settings: Mapping[str, Any] | None, se
         raise InputError(f"The settings {settings!r} cannot be stored; use numbers, strings and lists.") from error
     if seed is not None and not -(2**63) <= seed < 2**63:
         raise InputError(f"The seed {seed} cannot be stored; choose one below 2^63.")
-    return Header(model, engine, plain, None if seed is None else int(seed), _versions(), bins)
+    return Header(model, engine, plain, None if seed is None else int(seed), package_versions(), bins)
 
 
 def write_header(file: h5py.File, header: Header) -> None:
@@ -182,5 +182,6 @@ def _rows(header: Header, name: str, values: Any, length: int) -> Any:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
+    """Of the packages that shape a result."""
     return {name: importlib.metadata.version(name) for name in ("openmm-xlpot", "openmm", "numpy", "numba", "h5py")}
