@@ -1,10 +1,6 @@
-import base64
 import dataclasses
-import html
-import re
 import subprocess
 import sys
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -15,19 +11,7 @@ from xlanalysis import PairNumbers, Problem, analyze
 from xlanalysis.report import write_report
 
 from .made_up import AWKWARD_NAMES, made_up_fit
-
-
-def words(path, section):
-    """What a reader sees of one section."""
-    (markup,) = re.findall(rf'<section id="{section}">(.*?)</section>', path.read_text("utf-8"), re.DOTALL)
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
-
-
-def picture_texts(path):
-    """The texts of each picture. Parsing also shows that each is well-formed XML."""
-    pictures = re.findall(r'src="data:image/svg\+xml;base64,([^"]*)"', path.read_text("utf-8"))
-    roots = [ElementTree.fromstring(base64.b64decode(picture)) for picture in pictures]
-    return [{node.text for node in root.findall(".//{*}text")} for root in roots]
+from .reading import picture_texts, words
 
 
 @pytest.fixture
@@ -41,8 +25,13 @@ def written(tmp_path):
 
 def test_a_fit_opens_with_its_verdict_and_ends_with_its_methods(fit, fit_page):
     verdict = words(fit_page, "verdict")
-    assert verdict.startswith(f"Converged {fit.verdict}")
-    for sentence in (*fit.warnings, *fit.assumptions, *(f"{fit.status.count(s)} {s}" for s in set(fit.status))):
+    assert verdict.startswith(fit.verdict)
+    for sentence in (
+        *fit.warnings,
+        *fit.assumptions,
+        *fit.problem.notices,
+        *(f"{fit.status.count(s)} {s}" for s in set(fit.status)),
+    ):
         assert sentence in verdict
     assert fit.problem.notices[0] in words(fit_page, "inputs")
     methods = words(fit_page, "methods")
@@ -80,7 +69,7 @@ def test_an_interrupted_fit_without_an_hnc_solution(written, iterations):
     fit = made_up_fit(["A", "B"], iterations)
     limits = {"ci_low": np.array([-np.inf, np.nan, 0]), "ci_high": np.full(3, np.inf)}
     page = written(dataclasses.replace(fit, model=fit.model.with_epsilon(9.0), converged=False, **limits))
-    assert words(page, "verdict").startswith("Not converged")
+    assert "no run has checked them" in words(page, "predictions")
     assert "had not converged" in words(page, "methods")
     assert "no homogeneous solution" in words(page, "distances")
     assert "no curve to draw" in words(page, "learning")
