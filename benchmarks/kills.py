@@ -9,6 +9,7 @@ The simulations flush after every segment here, and half of the kills aim at the
 
 import argparse
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -113,22 +114,28 @@ def kill_simulations(folder, engine, kills, rng):
         path.unlink()
 
 
-def kill_fits(folder, kills, rng):
-    """As `kill_simulations`, for a Monte Carlo fit."""
-    from xlanalysis import read_fit
+def fit_arguments(problem):
+    """A Monte Carlo fit of twelve short iterations, up to the name of its folder."""
+    options = "--engine mc --iterations 12 --tolerance 1e-6 --frames 2000 --seed 1 --replicas 2 -o"
+    return ["fit", problem, *options.split()]
 
-    arguments = ["fit", write_problem(folder), "--engine", "mc", "--method", "newton-ldl", "--iterations", 12]
-    arguments += ["--seed", 1, "--replicas", 2, "-o"]
-    finish([*arguments, folder / "whole"])
-    attempt = 0
+
+def kill_fits(folder, kills, rng):
+    """As `kill_simulations`, for a fit."""
+    from xlanalysis.fitting.storage import load
+
+    def saved(path):
+        stored = load(path)
+        return len(stored.state.history) + (stored.result is not None)
+
+    arguments, whole, output = fit_arguments(write_problem(folder)), folder / "whole", folder / "killed"
+    finish([*arguments, whole])
     while kills:
-        output = folder / f"killed-{(attempt := attempt + 1)}"
-        while kills and not (output / "epsilon.csv").exists():
-            kills -= kill_once(
-                [*arguments, output], output / "fit.h5", lambda path: len(read_fit(path.parent).history), rng
-            )
+        while kills and not (output.exists() and load(output / "fit.h5").result):
+            kills -= kill_once([*arguments, output], output / "fit.h5", saved, rng)
         finish([*arguments, output])
-        assert (output / "epsilon.csv").read_text() == (folder / "whole" / "epsilon.csv").read_text()
+        assert (output / "epsilon.csv").read_text() == (whole / "epsilon.csv").read_text()
+        shutil.rmtree(output)
 
 
 def kill(job, folder, kills, seed):

@@ -1,0 +1,126 @@
+"""A real Dask scheduler and workers, on loopback only."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from benchmarks.kills import fit_arguments
+from openmm_xlpot import (
+    CollapseError,
+    ComputationError,
+    Dynamics,
+    InputError,
+    Mixture,
+    Model,
+    MonteCarlo,
+    read_record,
+    simulate,
+)
+from openmm_xlpot.running import workers
+
+distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+
+LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+
+
+def until(condition):
+    for _ in range(3000):
+        if result := condition():
+            return result
+        time.sleep(0.04)
+    pytest.fail("the cluster never got there")
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A client, and the processes by name. They work in a folder of their own, and are told of two GPUs."""
+    folder = tmp_path_factory.mktemp("cluster")
+    environment = {**os.environ, "CUDA_VISIBLE_DEVICES": "71,72", "TMPDIR": str(folder)}
+    with ExitStack() as stack:
+
+        def dask(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+            log = stack.enter_context((folder / "log").open("a"))
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder, env=environment, stderr=log))
+            stack.callback(process.kill)
+            return process
+
+        note = folder / "scheduler.json"
+        processes = {"scheduler": dask("scheduler", "--port", "0", "--scheduler-file", note)}
+        until(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
+        address = json.loads(note.read_text())["address"]
+        for name in ("first", "second"):
+            processes[name] = dask("worker", address, "--name", name, "--nthreads", "1", "--no-nanny")
+        client = stack.enter_context(distributed.Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield client, processes
+
+
+def test_a_cluster_from_first_task_to_last(cluster, trio, system_file, tmp_path, xlpot):
+    """One story, since each part takes a process away from the next."""
+    client, processes = cluster
+    address = client.scheduler.address
+    with workers(address) as executor:
+        check_both_engines(executor, trio, tmp_path)
+        assert not [each for each in psutil.Process().net_connections() if each.status == psutil.CONN_LISTEN]
+    check_a_fit_that_loses_a_worker(client, processes["first"], system_file, tmp_path, xlpot)
+    with workers(address) as executor:
+        future = executor.submit(time.sleep, 600)
+        until(lambda: any(client.processing().values()))
+        processes["scheduler"].kill()
+        with pytest.raises(ComputationError, match="could not finish a task"):
+            future.result(120)
+
+
+def check_both_engines(executor, model, folder):
+    for sampler in (MonteCarlo(2, 20), Dynamics(interval=2, warmup=20, minimisation_steps=5, platform="Reference")):
+        for name, where in (("here.h5", None), ("there.h5", executor)):
+            simulate(model, folder / name, 8, sampler=sampler, seed=1, replicas=2, executor=where, overwrite=True)
+        here, there = read_record(folder / "here.h5"), read_record(folder / "there.h5")
+        np.testing.assert_array_equal(there.dh_depsilon, here.dh_depsilon)
+    sticky = Model(Mixture(["Sticky"], [300], [2.0], 12.0), 100_000)
+    with pytest.raises(CollapseError, match="Sticky"):
+        simulate(sticky, folder / "sick.h5", sampler=MonteCarlo(), seed=1, replicas=1, executor=executor)
+
+
+def check_a_fit_that_loses_a_worker(client, victim, problem, folder, xlpot):
+    arguments = fit_arguments(problem)
+    xlpot(*arguments, folder / "local")
+    assert sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()) == ["71", "72"]
+    (place,) = (place for place, worker in client.scheduler_info()["workers"].items() if worker["name"] == "first")
+    command = [sys.executable, "-m", "xlanalysis.cli", *map(str, arguments), folder / "remote"]
+    with subprocess.Popen([*command, "--scheduler", client.scheduler.address], stderr=subprocess.PIPE) as fit:
+        try:
+            until((folder / "remote" / "fit.h5").exists)
+            victim.send_signal(signal.SIGSTOP)  # so that it is sure to hold a task when it dies
+            until(lambda: client.processing()[place])
+            victim.kill()
+            errors = fit.communicate(timeout=300)[1]
+        finally:
+            fit.kill()
+    assert fit.returncode == 0, errors
+    assert (folder / "remote" / "epsilon.csv").read_text() == (folder / "local" / "epsilon.csv").read_text()
+
+
+def test_a_missing_scheduler_or_extra_is_explained(monkeypatch):
+    import dask
+
+    with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "200ms"}):
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(InputError, match="No Dask scheduler answers at"), workers(address):
+            pass
+        with pytest.raises(InputError, match="address is empty"), workers(""):
+            pass
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(InputError, match=r"openmm-xlpot\[cluster\]"), workers(address):
+            pass

@@ -1,0 +1,10 @@
+"""A quick form of `benchmarks/kills.py`."""
+
+import pytest
+
+from benchmarks.kills import kill
+
+
+@pytest.mark.parametrize("job", ["mc", pytest.param("openmm", marks=pytest.mark.slow), "fit"])
+def test_a_killed_command_loses_nothing(tmp_path, job):
+    kill(job, tmp_path, kills=2, seed=0)
