@@ -119,3 +119,9 @@ def test_refusals_name_the_cause(ax, fit, analysis):
         report.plot_rdf(ax, ("a/b", "a/b"))
     with pytest.raises(InputError, match="no configuration"):
         report.plot_snapshot(ax, dataclasses.replace(analysis, record=dataclasses.replace(fit.record, final=())))
+
+
+def test_the_halves_of_a_dimer_stand_side_by_side(ax):
+    report.plot_epsilon_matrix(ax, Mixture(list("ABCDE"), 5, 2.0, {("A", "E"): 4.0, ("B", "D"): 3.0}))
+    place = [text.get_text() for text in ax.get_yticklabels()].index
+    assert abs(place("A") - place("E")) == abs(place("B") - place("D")) == 1

@@ -29,7 +29,7 @@ FILLED_BIN = 200
 def plot_potentials(ax: Axes, mixture: Mixture, pairs: Pairs | None = None) -> None:
     """Draw u(r) of `pairs`, by default the most attractive and the most repulsive."""
     pairs = notable_pairs(mixture) if pairs is None else pairs
-    x = np.union1d(np.linspace(NEAREST, 1, 40), np.linspace(1, 1.1 * mixture.cutoff_factor, 60))
+    x = np.union1d(np.linspace(0, 1, 80), np.linspace(1, 1.1 * mixture.cutoff_factor, 60))
     ax.axhline(0, color=GREY, linewidth=0.8)
     entries: Entries = []
     for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True):

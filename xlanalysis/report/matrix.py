@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.cluster.hierarchy import leaves_list, linkage
-from scipy.spatial.distance import pdist
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.mixture import Mixture
@@ -19,14 +18,21 @@ from .style import INK, STATUS_STYLES, Entries, add_legend, label
 MOST_NUMBERED = 12
 """Species up to which each cell also carries its number."""
 
+DARKEST_REPULSION = 6.0
+"""kT. A stronger one changes little in a mixture, and would wash the attractions out of the colour scale."""
+
 
 def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None = None) -> None:
-    """Draw ε with similar species side by side. With a fit's `status`, mark the pairs that it did not determine."""
+    """Draw ε with partners side by side. With a fit's `status`, mark the pairs that it did not determine."""
     order = cluster_order(mixture.epsilon_matrix)
     pairs = pair_index(len(order))[np.ix_(order, order)]
-    depths, limit = mixture.epsilon[pairs], max(float(np.abs(mixture.epsilon).max()), 1.0)
+    depths, limit = (
+        mixture.epsilon[pairs],
+        max(mixture.epsilon.max(), min(-mixture.epsilon.min(), DARKEST_REPULSION), 1.0),
+    )
     image = ax.imshow(depths, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="none")
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.2, 0.03, 0.6)), label="repels  ←  ε / kT  →  attracts")
+    bar, beyond = ax.inset_axes((1.03, 0.2, 0.03, 0.6)), "min" if depths.min() < -limit else "neither"
+    ax.figure.colorbar(image, cax=bar, extend=beyond, label="repels  ←  ε / kT  →  attracts")
 
     cell = 72 * min(ax.bbox.size) / ax.figure.dpi / len(order)  # in points
     names = [label(mixture.species[a]) for a in order]
@@ -45,11 +51,15 @@ def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None
         _mark_undetermined(ax, np.array(status)[pairs], dark, cell)
 
 
-def cluster_order(matrix: Floats) -> Ints:
-    """(M,) an order of the species in which those with similar rows of the (M, M) `matrix` are neighbours."""
-    if len(matrix) < 3:
-        return np.arange(len(matrix))
-    return leaves_list(linkage(pdist(matrix), method="average", optimal_ordering=True))
+def cluster_order(depths: Floats) -> Ints:
+    """(M,) an order in which species that attract each other by the (M, M) `depths` are neighbours.
+
+    A complex then shows as a block on the diagonal. Clustering by similar rows would part the two halves of a dimer.
+    """
+    if len(depths) < 3:
+        return np.arange(len(depths))
+    distances = depths.max() - depths[np.triu_indices(len(depths), 1)]
+    return leaves_list(linkage(distances, method="average", optimal_ordering=True))
 
 
 def _mark_undetermined(ax: Axes, status: np.ndarray, dark: Bools, cell: float) -> None:
