@@ -10,15 +10,12 @@ from time import process_time
 
 import numpy as np
 import openmm
+from hnc_speed import homogeneous_tegument
 from openmm.app import Simulation
 
-from openmm_xlpot import Dynamics, Mixture, Model, XLReporter, build_system, build_topology
+from openmm_xlpot import Dynamics, Model, XLReporter, build_system, build_topology
 
 INTERVAL, REPORTS, STRETCH = 1000, 3, 50
-
-# The ten most abundant tegument proteins of human cytomegalovirus, from von Seggern and Sadeghi.
-COPIES = [102, 117, 120, 127, 349, 446, 553, 567, 2030, 2094]
-RADII = [3.72, 2.33, 5.83, 4.03, 2.27, 3.61, 2.82, 3.71, 3.16, 3.07]
 
 
 def hand_written(model: Model) -> openmm.System:
@@ -33,12 +30,12 @@ def hand_written(model: Model) -> openmm.System:
     force.addPerParticleParameter("kind")
     force.addPerParticleParameter("radius")
     force.setNonbondedMethod(force.CutoffPeriodic)
-    force.setCutoffDistance(2.2 * max(RADII))
+    force.setCutoffDistance(2.2 * mixture.radii.max())
     system = openmm.System()
     system.setDefaultPeriodicBoxVectors(*model.box)
     for kind in mixture.particle_types.tolist():
         system.addParticle(30_000)
-        force.addParticle([kind, RADII[kind]])
+        force.addParticle([kind, mixture.radii[kind]])
     system.addForce(force)
     return system
 
@@ -54,8 +51,7 @@ def simulation_of(system: openmm.System, model: Model, positions: np.ndarray) ->
 
 
 def main() -> None:
-    epsilon = np.random.default_rng(0).normal(-2, 1, size=55)
-    model = Model(Mixture([f"protein{k}" for k in range(10)], COPIES, RADII, epsilon), volume=9e6)
+    model = homogeneous_tegument()
     positions = Dynamics(platform="CPU").start(model, seed=1).positions + np.random.default_rng(1).normal(
         size=(6505, 3)
     )

@@ -11,12 +11,15 @@ from time import process_time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from openmm_xlpot import Mixture, Model
+from openmm_xlpot import Model
 from xlanalysis import load_problem, solve_hnc
+from xlanalysis.demo import TEGUMENT
 from xlanalysis.hnc import PAPER_GRID
 
-COPIES = [102, 117, 120, 127, 349, 446, 553, 567, 2030, 2094]
-RADII = [3.72, 2.33, 5.83, 4.03, 2.27, 3.61, 2.82, 3.71, 3.16, 3.07]
+
+def homogeneous_tegument() -> Model:
+    """The paper's homogeneous system, with our own draw of ε."""
+    return Model(TEGUMENT.with_epsilon(np.random.default_rng(0).normal(-2, 1, size=55)), volume=9e6)
 
 
 def cold_solve_seconds(model: Model, repeats: int = 7) -> float:
@@ -37,11 +40,7 @@ def grid_error(model: Model) -> float:
 
 
 def main() -> None:
-    if len(sys.argv) > 1:
-        model = load_problem(sys.argv[1]).model
-    else:
-        epsilon = np.random.default_rng(0).normal(-2, 1, size=55)
-        model = Model(Mixture([f"protein{k}" for k in range(10)], COPIES, RADII, epsilon), volume=9e6)
+    model = load_problem(sys.argv[1]).model if len(sys.argv) > 1 else homogeneous_tegument()
     print(f"cold HNC solve: {cold_solve_seconds(model):.3f} s of CPU time")
     print(f"largest relative error of a pair number: {grid_error(model):.1e}")
 

@@ -11,9 +11,12 @@ from .errors import XLPotError as XLPotError
 from .export import export_configuration as export_configuration
 from .export import export_lammps as export_lammps
 from .export import export_openmm as export_openmm
+from .frames import Snapshot as Snapshot
 from .mixture import Mixture as Mixture
 from .model import Model as Model
 from .montecarlo import MonteCarlo as MonteCarlo
 from .record import Record as Record
 from .record import read_record as read_record
+from .running import RunStatus as RunStatus
 from .running import simulate as simulate
+from .running import workers as workers

@@ -41,12 +41,14 @@ class Segment:
         discard: a sampler may tune itself during this part, and only then.
         bins: length of the distance histograms; 0 for none.
         positions_every: keep a snapshot of every frame whose `step // interval` is a multiple of this; 0 for none.
+        gather: the frames need only be roughly right, so a sampler may bias them to merge droplets.
     """
 
     frames: int
     discard: int = 0
     bins: int = RECORD_BINS
     positions_every: int = 0
+    gather: bool = False
 
 
 class Sampler(Protocol):

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from openmm_xlpot.dynamics import Dynamics
-
 from openmm_xlpot.arrays import Bools, Floats, Ints
+from openmm_xlpot.dynamics import Dynamics
 from openmm_xlpot.model import Model
 from openmm_xlpot.montecarlo import MonteCarlo
 

@@ -16,7 +16,7 @@ from openmm.unit import nanometer, picosecond
 from ..arrays import Floats
 from ..errors import InputError
 from ..frames import Frames, Snapshot
-from ..health import check_collapse
+from ..health import check_collapse, check_piles
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, derive_seed, grid_positions
@@ -72,6 +72,7 @@ def run_segment(settings: Dynamics, model: Model, chain: Chain, segment: Segment
             histogram += tally.histogram
             if segment.positions_every and chain.step // settings.interval % segment.positions_every == 0:
                 snapshots.append(Snapshot(chain.step, chain.positions, model.box))
+    check_piles(model, chain.positions)
     volumes = np.full(segment.frames, model.volume)
     return Frames(steps, counts, derivatives, volumes, histogram, segment.frames, tuple(snapshots)), chain
 

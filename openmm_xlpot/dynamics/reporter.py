@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import dataclasses
 import sys
 import warnings
@@ -151,7 +150,6 @@ class XLReporter:
             seed = getattr(simulation.integrator, "getRandomNumberSeed", int)() or None  # 0 asks OpenMM to pick one
             settings = {**_settings(simulation), "interval": self._interval}
             writer = RecordWriter(self._path, model, engine="openmm", settings=settings, seed=seed, mode=self._mode)
-            atexit.register(_close_if_alive, weakref.ref(writer))
         self._simulation = weakref.ref(simulation)
         return writer
 
@@ -162,12 +160,6 @@ class XLReporter:
             return None
         with open_bytes(self._path) as source:
             return read_stored(source, self._path).header.model.volume
-
-
-def _close_if_alive(reference: weakref.ref[RecordWriter]) -> None:
-    """Registered after h5py's own exit hook, and so run before that shuts the library down."""
-    if writer := reference():
-        writer.close()
 
 
 def _check_integrator(simulation: Simulation, force: XLForce) -> None:

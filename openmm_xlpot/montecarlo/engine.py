@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..frames import Frames, Snapshot
-from ..health import check_collapse
+from ..health import check_collapse, check_piles
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment
 from .cells import current_positions, empty_cells, to_points
+from .gathering import gathering_field
 from .moves import advance, fill
 from .neighbours import empty_ledger
 from .schedule import build_schedule, jump_targets, recall_tuning, remember_tuning, retune
@@ -20,8 +21,10 @@ HISTOGRAM_SWEEPS = 20
 """Fewest sweeps between two histograms, each of which costs about five sweeps."""
 
 
-def run_segment(model: Model, chain: Chain, segment: Segment, interval: int, seed: int) -> tuple[Frames, Chain]:
-    """`Sampler.run`, with frames `interval` sweeps apart."""
+def run_segment(
+    model: Model, chain: Chain, segment: Segment, seed: int, interval: int, gather_until: int
+) -> tuple[Frames, Chain]:
+    """`Sampler.run`, with frames `interval` sweeps apart. Discarded sweeps before `gather_until` gather droplets."""
     mixture = model.mixture
     moves, q = interval * mixture.n_particles, len(mixture.pairs)
     stride = max(1, STRIDE_MOVES // max(moves, q))
@@ -32,7 +35,9 @@ def run_segment(model: Model, chain: Chain, segment: Segment, interval: int, see
     tuning = recall_tuning(model, chain.memory)
     schedule = build_schedule(model, tuning)
 
-    def observe(counts: np.ndarray, dh: np.ndarray) -> np.ndarray:
+    def observe(counts: np.ndarray, dh: np.ndarray, gather: bool) -> np.ndarray:
+        if gather:
+            schedule.field[:] = gathering_field(model, current_positions(cells, model.box_length), ledger.counts)
         score = np.zeros(tuning.score.shape)
         advance(cells, ledger, schedule, stream, moves, counts, dh, score)
         check_collapse(mixture, model.volume, ledger.counts)
@@ -40,7 +45,8 @@ def run_segment(model: Model, chain: Chain, segment: Segment, interval: int, see
 
     for done in range(0, segment.discard, stride):
         shape = min(stride, segment.discard - done), q
-        tuning = retune(model, tuning, observe(np.empty(shape, np.int32), np.empty(shape)))
+        gather = segment.gather or chain.step + done * interval < gather_until
+        tuning = retune(model, tuning, observe(np.empty(shape, np.int32), np.empty(shape), gather))
         schedule = build_schedule(model, tuning)
 
     first = chain.step + segment.discard * interval
@@ -52,7 +58,7 @@ def run_segment(model: Model, chain: Chain, segment: Segment, interval: int, see
     kept = (step // interval % max(segment.positions_every, 1) == 0) & (segment.positions_every > 0)
     done = 0
     for last in np.flatnonzero(binned | kept | (to_go % stride == 0)):
-        observe(counts[done : last + 1], dh[done : last + 1])
+        observe(counts[done : last + 1], dh[done : last + 1], segment.gather)
         done = last + 1
         if binned[last]:
             positions = current_positions(cells, model.box_length)
@@ -61,5 +67,6 @@ def run_segment(model: Model, chain: Chain, segment: Segment, interval: int, see
             snapshots.append(Snapshot(int(step[last]), current_positions(cells, model.box_length), model.box))
 
     frames = Frames(step, counts, dh, np.full(len(step), model.volume), histogram, int(binned.sum()), tuple(snapshots))
-    end = first + segment.frames * interval
-    return frames, Chain(current_positions(cells, model.box_length), end, remember_tuning(tuning))
+    positions = current_positions(cells, model.box_length)
+    check_piles(model, positions)
+    return frames, Chain(positions, first + segment.frames * interval, remember_tuning(tuning))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .cells import EDGE, Cells, Point, grid_cell, hide, insert, point_of, relocate, reveal
+from .gathering import SLAB_BITS
 from .neighbours import SHELL, Ledger, Search, book, scan_cell, search
 from .simd import inlined
 
@@ -27,6 +28,7 @@ class Schedule(NamedTuple):
     jump_target: Floats  # (M, M) chance to aim at each species; with what remains, a jump lands anywhere
     anywhere: Floats  # (M,) that remainder
     blocked: float  # reduced distance below which an overlap rules a jump out
+    field: Floats  # (M, 3, slabs) see `gathering`; zero while the ensemble is sampled
 
 
 @inlined
@@ -73,6 +75,15 @@ def _accepts(stream: Ints, change: float, odds: float) -> bool:
 
 
 @inlined
+def _field_change(schedule: Schedule, species: int, old: Point, new: Point) -> float:
+    field, change = schedule.field[np.uint64(species)], 0.0
+    for axis in range(3):
+        change += field[axis, np.uint64(new[axis] >> 32 - SLAB_BITS)]
+        change -= field[axis, np.uint64(old[axis] >> 32 - SLAB_BITS)]
+    return change
+
+
+@inlined
 def _commit(cells: Cells, ledger: Ledger, particle: int, species: int, new: Search, spare: int) -> None:
     book(ledger, particle, species, search(cells, ledger, species, point_of(cells, particle), spare), -1)
     book(ledger, particle, species, new, 1)
@@ -83,10 +94,12 @@ def local_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, s
     """Shift one particle within a small cube."""
     i, edge = _particle(stream, schedule, species), 2 * schedule.step[species]
     dx, dy, dz = _uniform(stream) - 0.5, _uniform(stream) - 0.5, _uniform(stream) - 0.5
-    target = _shifted(point_of(cells, i), edge * dx, edge * dy, edge * dz)
+    origin = point_of(cells, i)
+    target = _shifted(origin, edge * dx, edge * dy, edge * dz)
+    lift = _field_change(schedule, species, origin, target)
     hide(cells, i)
     new = search(cells, ledger, species, target, 0)
-    if not _accepts(stream, new.energy - ledger.energy[i], 1.0):
+    if not _accepts(stream, new.energy - ledger.energy[i] + lift, 1.0):
         reveal(cells, i, species)
         return False
     _commit(cells, ledger, i, species, new, new.end)
@@ -132,9 +145,9 @@ def jump_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, sp
     if not _is_blocked(cells, ledger, schedule, species, target):
         new, anywhere = search(cells, ledger, species, target, 0), schedule.anywhere[species]
         odds = (anywhere + ledger.attraction[i]) / (anywhere + new.attraction)
-        if _accepts(stream, new.energy - ledger.energy[i], odds) and not _is_blocked(
-            cells, ledger, schedule, species, point_of(cells, i)
-        ):
+        origin = point_of(cells, i)
+        change = new.energy - ledger.energy[i] + _field_change(schedule, species, origin, target)
+        if _accepts(stream, change, odds) and not _is_blocked(cells, ledger, schedule, species, origin):
             _commit(cells, ledger, i, species, new, new.end)
             relocate(cells, i, species, target)
             return True
@@ -157,9 +170,10 @@ def swap_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, sp
         return False
     hide(cells, i)
     hide(cells, j)
+    lift = _field_change(schedule, species, here, there) + _field_change(schedule, other, there, here)
     new_i = search(cells, ledger, species, there, 0)
     new_j = search(cells, ledger, other, here, new_i.end)
-    if not _accepts(stream, new_i.energy + new_j.energy - ledger.energy[i] - ledger.energy[j], 1.0):
+    if not _accepts(stream, new_i.energy + new_j.energy - ledger.energy[i] - ledger.energy[j] + lift, 1.0):
         reveal(cells, i, species)
         reveal(cells, j, other)
         return False

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..model import Model
 from .cells import EDGE
+from .gathering import no_field
 from .moves import JUMP, LOCAL, SWAP, Schedule
 from .neighbours import SHELL
 
@@ -96,4 +97,5 @@ def build_schedule(model: Model, tuning: Tuning) -> Schedule:
         jump_target=np.cumsum(chance, axis=1),
         anywhere=1 - chance.sum(axis=1),
         blocked=max(0.0, 1 - (BLOCKING_ENERGY / mixture.core_strength) ** 0.5),
+        field=no_field(model),
     )

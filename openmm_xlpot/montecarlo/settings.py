@@ -22,12 +22,13 @@ class MonteCarlo:
 
     Args:
         interval: sweeps between two frames.
-        warmup: sweeps that a new chain makes before its first frame. The moves are tuned during them.
+        warmup: sweeps that a new chain makes before its first frame. The moves are tuned during them, and in their
+            first half a weak field draws the droplets of each phase together.
     """
 
     name: ClassVar[str] = "mc"
     interval: int = 10
-    warmup: int = 5000
+    warmup: int = 10_000
 
     def __post_init__(self) -> None:
         for name, least in (("interval", 1), ("warmup", 0)):
@@ -42,11 +43,11 @@ class MonteCarlo:
         return max(1, min(by_time, COUNTS_PER_SEGMENT // len(model.mixture.pairs), 100_000))
 
     def start(self, model: Model, seed: int) -> Chain:
-        """Particles on a random grid. Jump moves leave no need for minimisation or a gathering potential."""
+        """Particles on a random grid. Monte Carlo needs no minimisation."""
         return Chain(grid_positions(model, seed))
 
     def run(self, model: Model, chain: Chain, segment: Segment, seed: int) -> tuple[Frames, Chain]:
         """Advance `chain` by one segment."""
         from .engine import run_segment  # numba loads only for those who sample
 
-        return run_segment(model, chain, segment, self.interval, seed)
+        return run_segment(model, chain, segment, seed, self.interval, self.warmup // 2)

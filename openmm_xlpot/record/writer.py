@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import math
 import threading
 import weakref
@@ -61,7 +62,8 @@ class RecordWriter:
         if (earlier := _writers.get(self.path)) is not None and not earlier._entered:
             earlier.close()
         self._session = Session(path, header, mode)
-        weakref.finalize(self, self._session.close)  # also when it is forgotten, and when Python exits
+        # Closes it when it is forgotten, or else at exit. There, weakref's own hook may come after h5py has shut down.
+        atexit.register(weakref.finalize(self, self._session.close))
         self._entered: bool = False
         self._flushed_at = -math.inf
         self._timer: threading.Timer | None = None

@@ -25,7 +25,6 @@ from ..record import RecordWriter
 from ..record.session import cannot_continue
 from ..sampler import Chain, Sampler, Segment, derive_seed
 from .executors import default_replicas, workers
-from .piles import check_piles
 from .stopping import StopRequest, stop_requests
 
 FEWEST_SEGMENTS = 16
@@ -138,9 +137,7 @@ class _Plan:
         else:
             length = min(most, missing, max(1, self.frames // FEWEST_SEGMENTS))
             segment = Segment(length, positions_every=self.positions_every)
-        frames, chain = sampler.run(self.model, chain, segment, derive_seed(self.seed, replica, chain.step))
-        check_piles(self.model, chain.positions)
-        return frames, chain
+        return sampler.run(self.model, chain, segment, derive_seed(self.seed, replica, chain.step))
 
 
 def _run_replicas(

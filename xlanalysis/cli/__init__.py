@@ -4,6 +4,7 @@ import typer
 
 from openmm_xlpot.errors import ComputationError, InputError
 
+from . import analyze, check, demo, export, fit, hnc, import_trajectory, init, links, simulate, update
 from .console import say
 
 app = typer.Typer(
@@ -15,9 +16,8 @@ app = typer.Typer(
 )
 
 
-for _name in ["fit", "update", "demo", "simulate", "analyze", "import_trajectory", "hnc", "links", "init", "check", "export"]:
-    if __import__("importlib.util").util.find_spec(f"{__name__}.{_name}"):
-        app.command(_name.replace("_", "-"))(__import__("importlib").import_module(f"{__name__}.{_name}").command)
+for _module in (demo, links, init, check, fit, simulate, analyze, update, hnc, import_trajectory, export):
+    app.command(_module.__name__.rpartition(".")[2].replace("_", "-"))(_module.command)
 
 
 def _show_version(wanted: bool) -> None:

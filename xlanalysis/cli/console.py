@@ -24,7 +24,7 @@ def show_notices(notices: Iterable[str]) -> None:
 
 def print_json(result: Any) -> None:
     """Strict JSON to stdout."""
-    print(json.dumps(result, indent=1, allow_nan=False))
+    print(json.dumps(result, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 STATUS_MEANINGS = {
     "determined": "the data fix this well depth",
-    "bounded": "no contact was seen, so the data give only an upper bound",
+    "bounded": "no link or contact was seen, so the data give only an upper bound",
     "prior": "the data say little or nothing; the value rests on the prior",
     "unreachable": "no well depth reproduces the target",
 }
@@ -73,6 +73,7 @@ class FitResult:
         assumptions: the model behind the numbers, as sentences.
         warnings: what a reader must know about this fit in particular.
         engine: "hnc", "mc" or "openmm"; "hnc+mc" where HNC gave the start.
+        seed: None for an update, which draws no random numbers of its own.
         versions: of the packages that ran.
         record: the last, independent run at the fitted ε; None for HNC, an update or an interrupted fit.
     """
@@ -96,7 +97,7 @@ class FitResult:
     history: History
     method: str
     engine: str
-    seed: int
+    seed: int | None
     replicas: int
     versions: Mapping[str, str]
     record: Record | None

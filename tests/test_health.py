@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from openmm_xlpot import CollapseError, Mixture, Model
-from openmm_xlpot.running.piles import check_piles, most_neighbours
+from openmm_xlpot.health import check_piles, most_neighbours
 from openmm_xlpot.sampler import grid_positions
 
 

@@ -1,0 +1,64 @@
+"""Do the 95 % intervals cover the truth? ε is drawn from the prior, and Poisson links from a simulation at that ε.
+
+Usage: python benchmarks/calibration.py [--problems 24] [--first-seed 0] [--posterior]
+The problems differ in their species, density and number of links. Each is fitted with the scale given and fitted.
+"""
+
+import argparse
+import dataclasses
+
+import numpy as np
+
+from openmm_xlpot import CollapseError, Mixture, Model
+from xlanalysis import Prior, Problem, fit
+from xlanalysis.demo import synthetic_links
+
+
+def draw_problem(seed: int) -> tuple[Problem, Model]:
+    """Five to eight species that fill 4 to 12 % of the box, with 0.5 to 20 links for each contact."""
+    random = np.random.default_rng(seed)
+    m = random.integers(5, 9)
+    mixture = Mixture([f"P{k}" for k in range(m)], random.integers(15, 60, m), random.uniform(2, 4, m))
+    blank = Model(mixture, 4 / 3 * np.pi * mixture.copies @ mixture.radii**3 / random.uniform(0.04, 0.12))
+    truth = blank.with_epsilon(random.normal(Prior.mean, Prior.width, len(mixture.pairs)))
+    scale = float(np.exp(random.uniform(np.log(0.5), np.log(20))))
+    return synthetic_links(truth, scale, seed, frames=10_000), truth
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--problems", type=int, default=24)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--posterior", action="store_true")
+    arguments = parser.parse_args()
+    covered, observed, scales, converged = {"given": [], "fitted": []}, [], [], []
+    for seed in range(arguments.first_seed, arguments.first_seed + arguments.problems):
+        try:
+            problem, truth = draw_problem(seed)
+        except CollapseError:
+            print(f"problem {seed}: the drawn ε has no fluid state, so there are no links to fit", flush=True)
+            continue
+        epsilon, scale, line = truth.mixture.epsilon, problem.data.scale, f"problem {seed}:"
+        observed += problem.data.observed.tolist()
+        for kind, given in (("given", scale), ("fitted", None)):
+            data = dataclasses.replace(problem.data, scale=given)
+            result = fit(dataclasses.replace(problem, data=data), seed=seed, replicas=2, posterior=arguments.posterior)
+            inside = (result.ci_low <= epsilon) & (epsilon <= result.ci_high)
+            covered[kind] += inside.tolist()
+            converged.append(result.converged)
+            line += f" scale {kind} {inside.sum()}/{len(inside)} in {result.history.seconds.sum():.0f} s;"
+        scales.append(result.scale_interval[0] <= scale <= result.scale_interval[1])
+        print(f"{line} scale {scale:.2f}, fitted {result.scale:.2f}", flush=True)
+    for kind, flags in covered.items():
+        with_data = np.array(flags)[observed]
+        print(
+            f"scale {kind}: {np.mean(flags):.1%} of all {len(flags)} pairs, "
+            f"{with_data.mean():.1%} of the {len(with_data)} with data"
+        )
+    print(
+        f"the scale's interval covers in {sum(scales)} of {len(scales)}; {sum(converged)} of {len(converged)} converged"
+    )
+
+
+if __name__ == "__main__":
+    main()

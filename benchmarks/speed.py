@@ -1,0 +1,111 @@
+"""Independent samples a second on one core for every engine, the cost of HNC, and how Monte Carlo scales.
+
+Usage: python benchmarks/speed.py [SYSTEM.toml]. The default is the homogeneous tegument with a seeded draw of ε.
+A sample's cost is the CPU time of one autocorrelation time of a pair count; the figure is the median over the pairs.
+"""
+
+import dataclasses
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+from hnc_speed import cold_solve_seconds, grid_error, homogeneous_tegument
+from threadpoolctl import threadpool_limits
+
+from openmm_xlpot import Dynamics, Model, MonteCarlo, export_lammps
+from openmm_xlpot.pair_kernel import tally_pairs
+from openmm_xlpot.sampler import Chain, Sampler, Segment
+from xlanalysis import load_problem
+from xlanalysis.statistics.autocorrelation import autocorrelation_times
+
+LAMMPS_FRAMES = 1000
+
+
+def timed_run(sampler: Sampler, model: Model, chain: Chain, segment: Segment) -> tuple[np.ndarray, float]:
+    """(T, Q) pair counts, and the CPU seconds of a frame."""
+    chain = sampler.run(model, chain, Segment(1, segment.discard, bins=0), seed=2)[1]
+    began = process_time()
+    frames, _ = sampler.run(model, chain, Segment(segment.frames, bins=0), seed=3)
+    return frames.pair_counts, (process_time() - began) / segment.frames
+
+
+def lammps_run(model: Model, positions: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The same for `pair_style table` with our default settings. Writing the frames is timed; counting them is not."""
+    if not (program := shutil.which("lmp", path=Path(sys.executable).parent) or shutil.which("lmp")):
+        return None
+    interval, skipped = Dynamics().interval, 20
+    with tempfile.TemporaryDirectory() as folder:
+        script = export_lammps(model, Path(folder) / "run.in", positions=positions)[0]
+        dump = f"dump frames all custom {interval} frames.txt x y z\ndump_modify frames sort id\nrun ${{steps}}"
+        script.write_text(script.read_text().replace("run ${steps}", dump))
+        command = [program, "-in", "run.in", "-screen", "none", "-var", "steps", str(interval * LAMMPS_FRAMES)]
+        environment = {**os.environ, "LD_LIBRARY_PATH": str(Path(sys.prefix, "lib")), "OMP_NUM_THREADS": "1"}
+        before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
+        subprocess.run(command, cwd=folder, env=environment, check=True)
+        seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
+        with (Path(folder) / "frames.txt").open() as lines:
+            frames = [np.loadtxt(lines, skiprows=9, max_rows=len(positions)) / 10 for _ in range(LAMMPS_FRAMES)]
+    counts = [tally_pairs(model.mixture, frame, model.box).pair_counts for frame in frames[skipped:]]
+    return np.array(counts), seconds / LAMMPS_FRAMES
+
+
+def compare_engines(model: Model) -> None:
+    monte_carlo = MonteCarlo(interval=1, warmup=0)
+    relaxed = monte_carlo.run(model, monte_carlo.start(model, 1), Segment(0, 1000), 1)[1]
+    relaxed = Chain(relaxed.positions)
+    paper = Dynamics.paper(interval=100, warmup=0, platform="CPU")
+    runs = {
+        "Monte Carlo": timed_run(monte_carlo, model, relaxed, Segment(8000, 300)),
+        "OpenMM, the paper's settings": timed_run(paper, model, relaxed, Segment(250, 5)),
+        "OpenMM, our defaults": timed_run(Dynamics(warmup=0, platform="CPU"), model, relaxed, Segment(500, 20)),
+        "LAMMPS, our defaults": lammps_run(model, relaxed.positions),
+    }
+    summary = {}
+    for name, run in runs.items():
+        if run is None:
+            print(f'{name}: skipped; install it with pip install "lammps[mpi]"')
+            continue
+        counts, seconds = run
+        times = autocorrelation_times(counts)
+        variance = counts.var(axis=0) * times / len(counts)
+        summary[name] = 1 / (np.median(times) * seconds), np.median(times), counts.mean(axis=0), variance
+    base, (*_, exact, exact_variance) = summary["OpenMM, the paper's settings"][0], summary["Monte Carlo"]
+    print(f"{'engine':30} {'samples/s':>10} {'ratio':>7} {'frames/sample':>14} {'RMS z against MC':>17} {'total':>7}")
+    for name, (rate, time, mean, variance) in summary.items():
+        score = np.sqrt(np.mean((mean - exact) ** 2 / (variance + exact_variance)))
+        print(f"{name:30} {rate:10.2f} {rate / base:7.1f} {time:14.1f} {score:17.2f} {mean.sum() / exact.sum():7.4f}")
+
+
+def sweep_cost(model: Model, sweeps: int) -> tuple[float, int]:
+    """CPU seconds of a sweep, and the peak bytes that a segment allocates."""
+    sampler = MonteCarlo(interval=10, warmup=0)
+    chain = sampler.run(model, sampler.start(model, 1), Segment(0, 15), 1)[1]
+    tracemalloc.start()
+    sampler.run(model, chain, Segment(1), 2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return timed_run(sampler, model, chain, Segment(sweeps // 10))[1] / 10, peak
+
+
+def main() -> None:
+    model = load_problem(sys.argv[1]).model if len(sys.argv) > 1 else homogeneous_tegument()
+    with threadpool_limits(1):
+        compare_engines(model)
+        print(f"cold HNC solve: {cold_solve_seconds(model):.3f} s, within {grid_error(model):.0e} of the paper's grid")
+        tenfold = Model(dataclasses.replace(model.mixture, copies=10 * model.mixture.copies), 10 * model.volume)
+        (time, memory), (more_time, more_memory) = sweep_cost(model, 3000), sweep_cost(tenfold, 300)
+    print(f"a move: {1e9 * time / model.mixture.n_particles:.0f} ns")
+    print(
+        f"ten times the particles: {more_time / time:.1f} times the time, {more_memory / memory:.1f} times the memory"
+    )
+
+
+if __name__ == "__main__":
+    main()

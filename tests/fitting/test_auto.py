@@ -1,0 +1,184 @@
+"""The default method, and its error bars."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from scipy.stats import poisson
+
+from openmm_xlpot import CollapseError, Dynamics, InputError, Mixture, Model, MonteCarlo
+from openmm_xlpot.sampler import Segment
+from xlanalysis import LinkCounts, PairNumbers, Prior, Problem, fit, load_problem, solve_hnc
+from xlanalysis.fitting import loop
+from xlanalysis.fitting.engines import HNCEngine
+from xlanalysis.fitting.estimate import sampled_estimate
+from xlanalysis.fitting.objectives import make_objective
+from xlanalysis.fitting.options import Options
+from xlanalysis.fitting.pool import add_estimate, predict, reweighted_gain
+from xlanalysis.fitting.uncertainty import replicas_disagree, slow_pairs
+
+from ..oracles import two_particle_pair_number
+from .conftest import asking_for
+
+BETWEEN = np.array([False, True, False])
+
+
+@pytest.fixture(scope="module")
+def result(sampled_problem):
+    return fit(sampled_problem, seed=1, replicas=2, tolerance=0.015)
+
+
+def test_it_recovers_epsilon_and_stops_by_itself(result, trio):
+    error = result.epsilon - trio.mixture.epsilon
+    assert result.converged
+    assert result.engine == "hnc+mc"
+    assert set(result.status) == {"determined"}
+    assert np.all(np.abs(error) < 4 * np.sqrt(result.covariance.diagonal()))
+    assert np.sqrt(np.mean(error**2)) < 0.05
+
+
+def test_the_last_run_is_at_the_answer(result):
+    assert result.record.model == result.model
+    np.testing.assert_allclose(result.predicted, result.problem.data.values, rtol=0.06)
+
+
+def test_the_ensemble_has_the_stored_covariance(result):
+    white = np.linalg.solve(np.linalg.cholesky(result.covariance), (result.ensemble - result.epsilon).T)
+    assert np.mean(white**2) == pytest.approx(1, abs=4 * np.sqrt(2 / white.size))
+
+
+def test_sampling_errors_match_the_scatter_between_seeds(sampled_problem):
+    fits = [fit(sampled_problem, engine="mc", seed=seed, replicas=1, frames=400, iterations=22) for seed in range(6)]
+    scatter = np.std([each.epsilon for each in fits], axis=0, ddof=1)
+    claimed = np.sqrt(np.mean([each.sampling_error**2 for each in fits], axis=0))
+    assert 0.5 < np.sqrt(np.mean((scatter / claimed) ** 2)) < 1.5
+
+
+@pytest.mark.parametrize("posterior", [False, True])
+@pytest.mark.parametrize("links", [0, 3, 40])
+def test_intervals_match_the_exact_posterior_of_one_pair(links, posterior):
+    model, scale = Model(Mixture(["A", "B"], 10, [2.0, 2.6]), 1e8), 2e4
+    grid = np.linspace(-8, 6, 281)
+    mean = [scale * 100 * two_particle_pair_number(4.6, epsilon, 1e8) for epsilon in grid]
+    density = poisson.pmf(links, mean) * np.exp(-((grid / 1.5) ** 2) / 2)
+    exact = np.interp([0.025, 0.975], (np.cumsum(density) - density / 2) / density.sum(), grid)
+    data = LinkCounts(np.array([1, links, 0]), np.array([True, True, False]), np.ones(3), scale)
+    result = fit(Problem(model, data), engine="hnc", seed=1, posterior=posterior)
+    np.testing.assert_allclose([result.ci_low[1], result.ci_high[1]], exact, atol=0.06 * np.ptp(exact))
+    assert result.status[1:] == ("determined" if links else "bounded", "prior")
+    assert result.epsilon[2] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_fitted_scale_widens_the_intervals_and_says_so(trio):
+    links = np.rint(30 * solve_hnc(trio).pair_numbers).astype(int)
+    given, fitted = (
+        fit(Problem(trio.with_epsilon(0), LinkCounts(links, np.ones(6, bool), np.ones(6), scale)), engine="hnc")
+        for scale in (30.0, None)
+    )
+    assert np.all(fitted.covariance.diagonal() > 3 * given.covariance.diagonal())
+    assert fitted.scale_interval[0] < 30 < fitted.scale_interval[1]
+    assert given.scale_interval is None
+    assert any("only the prior pins it down" in line for line in fitted.assumptions)
+
+
+def test_zero_and_unobserved_targets(hnc_problem):
+    values, observed = hnc_problem.data.values * [1, 0, 1, 0, 1, 1], np.array([1, 1, 1, 0, 1, 1], bool)
+    problem = dataclasses.replace(hnc_problem, data=PairNumbers(values, observed, 0.01 * values))
+    result = fit(problem, engine="hnc")
+    assert result.status == ("determined", "bounded", "determined", "prior", "determined", "determined")
+    assert result.ci_high[1] < 0
+    assert (result.ci_low[3], result.ci_high[3]) == pytest.approx((-2.94, 2.94), abs=0.01)
+
+
+def test_single_copies_fit_by_quadrature(couple):
+    result = fit(asking_for(couple, [0, 0.4, 0], observed=BETWEEN), seed=1, replicas=1, tolerance=0.02)
+    exact = brentq(lambda epsilon: two_particle_pair_number(4.6, epsilon, couple.volume) - 0.4, -5, 5)
+    assert result.ci_low[1] < exact < result.ci_high[1]
+    assert result.ci_high[1] - result.ci_low[1] < 0.2
+    assert result.pair_numbers[[0, 2]].tolist() == [0, 0]
+
+
+def test_a_target_out_of_reach_is_called_so(couple):
+    result = fit(asking_for(couple, [0, 1.5, 0], observed=BETWEEN), seed=1, replicas=1, frames=300)
+    assert result.status[1] == "unreachable"
+    assert "No well depth reproduces the target of A–B" in result.warnings[0]
+
+
+def test_a_pair_that_is_never_seen_stays_finite():
+    model = Model(Mixture(["A", "B"], [60, 1], [2.0, 0.01]), 3e8)
+    result = fit(asking_for(model, [1e-3, 0, 0], observed=[True, True, False]), seed=1, frames=50, iterations=6)
+    assert np.isfinite([result.epsilon, result.ci_low, result.ci_high, result.pair_number_sem]).all()
+    assert not result.converged
+
+
+def test_a_step_into_collapse_is_taken_back(hnc_problem):
+    class Fragile(HNCEngine):
+        def evaluate(self, model, *others):
+            if model.mixture.epsilon[0] > 0.8:
+                raise CollapseError("It collapsed.", ("P", "P"))
+            return super().evaluate(model, *others)
+
+    job = loop.Job(
+        hnc_problem.model, make_objective(hnc_problem), Options("hnc", "auto", 0, 1), MonteCarlo(), Fragile()
+    )
+    state = loop.start(job)
+    while not loop.is_finished(job, state):
+        state = loop.iterate(job, state)
+    assert state.setbacks == 1
+    assert state.answer[0] == state.ceiling[0] <= 0.8
+    np.testing.assert_allclose(state.pool.jacobian.pair_numbers[1:], hnc_problem.data.values[1:], rtol=1e-3)
+
+
+def test_reweighting_matches_quadrature(couple):
+    sampler = MonteCarlo(interval=2, warmup=0)
+    frames, _ = sampler.run(couple, sampler.start(couple, 1), Segment(200_000, 100, bins=0), 1)
+    gain, share = reweighted_gain(frames.pair_counts, frames.dh_depsilon, np.array([0, 1.0, 0]))
+    exact = two_particle_pair_number(4.6, 1, couple.volume) / two_particle_pair_number(4.6, 0, couple.volume)
+    assert gain[1] == pytest.approx(exact, rel=0.01)
+    assert 0.7 < share < 0.95
+
+
+def test_split_replicas_and_slow_modes_are_found(couple):
+    random, wave = np.random.default_rng(0), 3 * np.sin(np.linspace(0, np.pi * 1.5, 1600))
+    means = [np.column_stack([np.full(1600, 20), np.full(1600, level), 20 + wave]) for level in (18, 22)]
+    pool = None
+    for part in np.split(np.arange(1600), 8):
+        series = [(counts, -0.7 * counts) for counts in (random.poisson(mean[part]) for mean in means)]
+        pool = add_estimate(pool, sampled_estimate(couple, series, np.zeros((3, 0), int)))
+    prediction = predict(pool, couple, np.ones(3))
+    assert replicas_disagree(prediction).tolist() == [False, True, False]
+    assert slow_pairs(prediction)[[0, 2]].tolist() == [False, True]
+
+
+def test_openmm_takes_steps_toward_the_answer(sampled_problem):
+    problem = dataclasses.replace(sampled_problem, dynamics=Dynamics(warmup=200, platform="Reference"))
+    result = fit(problem, engine="openmm", seed=1, replicas=1, frames=40, iterations=5)
+    assert result.history.loss[-1] < result.history.loss[0] / 5
+    assert result.record.engine == "openmm"
+    assert "Not converged: the budget ended after 5 iterations" in result.verdict
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"data": None}, "nothing to fit"),
+        ({"data": PairNumbers(np.zeros(6), np.ones(6, bool), np.zeros(6))}, "no pair with a link"),
+        ({"data": PairNumbers(np.full(6, np.nan), np.ones(6, bool), np.zeros(6))}, "6 finite numbers"),
+        ({"prior": Prior(0, 0)}, "positive width"),
+    ],
+)
+def test_an_empty_or_broken_problem_is_refused(hnc_problem, change, message):
+    with pytest.raises(InputError, match=message):
+        fit(dataclasses.replace(hnc_problem, **change))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "engine", "limit"),
+    [("homogeneous", "auto", 0.03), ("multiphase", "auto", 0.23), ("small", "openmm", 0.15)],
+)
+def test_the_reference_systems_are_recovered(reference, name, engine, limit):
+    result = fit(reference / name / "problem.toml", engine=engine, seed=1)
+    truth = load_problem(reference / name / "system.toml").model.mixture.epsilon
+    assert np.sqrt(np.mean((result.epsilon - truth) ** 2)) <= limit

@@ -1,0 +1,22 @@
+"""`xlpot demo`."""
+
+from pathlib import Path
+
+from .console import progress_line, show_notices
+from .fit_output import Folder, show_result
+from .run_options import Overwrite
+
+
+def command(output: Folder = Path("xlpot-demo"), overwrite: Overwrite = False) -> None:
+    """A whole fit, on built-in synthetic links of ten viral proteins."""
+    from ..demo import demo_problem
+    from ..fitting.driver import fit
+
+    with progress_line() as progress:
+        progress("simulating the links (the first run also compiles the engine)")
+        problem, truth = demo_problem()
+        result = fit(problem, output, seed=1, overwrite=overwrite, progress=progress)
+    show_notices(problem.notices)
+    show_result(result, output)
+    covered = (result.ci_low <= truth.mixture.epsilon) & (truth.mixture.epsilon <= result.ci_high)
+    print(f"The intervals contain {covered.sum()} of the {len(covered)} well depths that the links were drawn from.")

@@ -1,0 +1,64 @@
+"""`xlpot fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .console import progress_line, show_notices
+from .fit_output import Folder, Method, show_result
+from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt
+
+
+def command(
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The proteins, the box and the data.")],
+    output: Folder,
+    engine: Annotated[str, typer.Option(metavar="auto|hnc|mc|openmm", help="What computes pair numbers.")] = "auto",
+    method: Method = "auto",
+    iterations: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The budget. Default: 60; 100 for the paper's methods.")
+    ] = None,
+    seed: Seed = None,
+    replicas: Replicas = None,
+    frames: Annotated[
+        int | None, typer.Option(metavar="N", help="Of each replica in each iteration. Default: as the method needs.")
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="KT", help="Sampling error at which auto stops. Default: 0.006; OpenMM 0.03."),
+    ] = None,
+    validate: Annotated[
+        bool, typer.Option("--validate", help="For the paper's methods: a longer run every tenth iteration.")
+    ] = False,
+    posterior: Annotated[bool, typer.Option("--posterior", help="Sample the intervals with emcee.")] = False,
+    scheduler: Scheduler = None,
+    max_time: MaxTime = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit well depths to cross-links or pair numbers. Run again, it resumes."""
+    from openmm_xlpot.running import workers
+
+    from ..fitting.driver import fit
+    from ..inputs import load_problem
+
+    loaded = load_problem(problem)
+    show_notices(loaded.notices)
+    with exit_on_interrupt(), workers(scheduler, replicas) as executor, progress_line() as progress:
+        result = fit(
+            loaded,
+            output,
+            engine=engine,
+            method=method,
+            iterations=iterations,
+            seed=seed,
+            replicas=replicas,
+            frames=frames,
+            tolerance=tolerance,
+            validate=validate,
+            posterior=posterior,
+            executor=executor,
+            max_time=max_time,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    show_result(result, output)

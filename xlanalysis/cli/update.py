@@ -1,0 +1,26 @@
+"""`xlpot update`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .console import show_notices
+from .fit_output import Folder, Method, show_result
+from .run_options import Overwrite
+
+
+def command(
+    run: Annotated[Path, typer.Argument(metavar="RUN.h5", help="The record of a finished run.")],
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The same system, with the data.")],
+    output: Folder,
+    method: Method = "auto",
+    overwrite: Overwrite = False,
+) -> None:
+    """Make one fitting step from a run of your own."""
+    from ..fitting.updating import update
+    from ..inputs import load_problem
+
+    loaded = load_problem(problem)
+    show_notices(loaded.notices)
+    show_result(update(run, loaded, output, method=method, overwrite=overwrite), output)

@@ -1,0 +1,199 @@
+"""`fit`: runs the loop, with a checkpoint after every iteration."""
+
+from __future__ import annotations
+
+import dataclasses
+import secrets
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from openmm_xlpot.errors import ComputationError
+from openmm_xlpot.files import PathLike
+from openmm_xlpot.running import StopRequest, default_replicas, stop_requests, workers
+
+from ..inputs import load_problem
+from ..problem import Problem
+from . import budget, folder, loop
+from .conclusion import conclude, run_check
+from .engines import HNCEngine, SamplingEngine, Stopped
+from .objectives import make_objective
+from .options import Options, check_options
+from .result import FitResult
+from .state import State
+from .storage import Stored, save
+
+THREADED_PAIRS = 1000
+"""With fewer pairs, the threads of linear algebra only take cores from the replicas."""
+
+
+def fit(
+    problem: Problem | PathLike,
+    output: PathLike | None = None,
+    *,
+    engine: str = "auto",
+    method: str = "auto",
+    iterations: int | None = None,
+    seed: int | None = None,
+    replicas: int | None = None,
+    frames: int | None = None,
+    tolerance: float | None = None,
+    validate: bool = False,
+    posterior: bool = False,
+    executor: Executor | None = None,
+    max_time: float | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> FitResult:
+    """Find the well depths that reproduce a problem's data, starting from its model's ε.
+
+    Ctrl-C, SIGTERM and `max_time` end the fit early with a result that says so.
+
+    Args:
+        problem: or the path of a problem file.
+        output: a folder for the results, from which the same call resumes. None writes nothing.
+        engine: "hnc", "mc" or "openmm". "auto" is Monte Carlo, for the method "auto" from a start by HNC.
+        method: "auto", or one of the paper's: "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl",
+            "newton-exact", "trust-ldl".
+        iterations: the budget, counting those made before; by default 60 for "auto" and 100 for the paper's methods.
+        seed: by default that of the fit being resumed, or a random one. With `replicas`, it fixes a Monte Carlo fit.
+        replicas: independent chains; by default those of the fit being resumed, or one a core (one on a GPU).
+        frames: of each replica in each iteration; by default growing for "auto", and 500 for the paper's methods.
+        tolerance: the sampling error in kT at which "auto" stops, near ε = 0; by default 0.006 (0.03 with OpenMM),
+            eased up to threefold for a system that mixes slowly.
+        validate: the paper's longer run after every tenth iteration, which then picks the answer.
+        posterior: take the intervals and the ensemble from emcee instead of the normal approximation.
+        executor: where replicas run; by default on local threads.
+        max_time: in seconds.
+        overwrite: start again, even if `output` holds a fit.
+        progress: called with a line of text after each iteration.
+
+    Raises:
+        InputError: the problem or an option cannot be used, or `output` holds another fit.
+        ComputationError: the engine failed. The result of the iterations before that is in `output`.
+
+    >>> import numpy as np
+    >>> from openmm_xlpot import Mixture, Model
+    >>> from xlanalysis import PairNumbers
+    >>> model = Model(Mixture(["A"], copies=[100], radii=[2.5]), volume=200_000)
+    >>> target = PairNumbers(values=np.array([12.0]), observed=np.array([True]), sem=np.array([0.2]))
+    >>> result = fit(Problem(model, target), engine="hnc")
+    >>> result.converged, result.status, result.pair_numbers.round(1).tolist()
+    (True, ('determined',), [12.0])
+    """
+    problem = problem if isinstance(problem, Problem) else load_problem(problem)
+    objective, pairs = make_objective(problem), len(problem.model.mixture.pairs)
+    sampler = budget.fit_sampler(problem, engine)
+    seed, replicas, frames, iterations = (
+        value.item() if isinstance(value, np.generic) else value for value in (seed, replicas, frames, iterations)
+    )
+    options = Options(
+        engine,
+        method,
+        seed=secrets.randbits(31) if seed is None else seed,
+        replicas=default_replicas() if replicas is None else replicas,
+        frames=frames,
+        validate=bool(validate),
+        tolerance=tolerance,
+        iterations=iterations,
+        posterior=bool(posterior),
+    )
+    check_options(options, pairs)
+    with ExitStack() as stack:
+        stop = stack.enter_context(stop_requests(max_time))
+        stack.enter_context(threadpool_limits(1 if pairs < THREADED_PAIRS else None, "blas"))
+        place = None if output is None else Path(output)
+        stored = stack.enter_context(folder.claim(place, problem, overwrite)) if place else None
+        if place and stored:
+            kept = {
+                name: getattr(stored.options, name)
+                for name, new in {"seed": seed, "replicas": replicas}.items()
+                if new is None
+            }
+            options = dataclasses.replace(options, **kept)
+            folder.refuse_other_options(place, stored.options, options)
+            if stored.result and _is_final(stored, options) and all((place / name).exists() for name in folder.RESULTS):
+                return folder.with_record(stored.result, place)
+
+        executor = executor or stack.enter_context(workers(None, options.replicas))
+        evaluator = HNCEngine() if engine == "hnc" else SamplingEngine(sampler, options.replicas, executor)
+        job = loop.Job(problem.model, objective, options, sampler, evaluator)
+        state = _resumed(stored, options) if stored else loop.start(job)
+
+        def checkpoint(state: State) -> None:
+            if place:
+                save(place / folder.STATE, Stored(problem, options, state))
+
+        if place and not stored:
+            checkpoint(state)
+            folder.clear_results(place)
+        return _run(problem, job, state, stop, place, checkpoint, progress or (lambda _: None))
+
+
+def _run(
+    problem: Problem,
+    job: loop.Job,
+    state: State,
+    stop: StopRequest,
+    place: Path | None,
+    checkpoint: Callable[[State], None],
+    progress: Callable[[str], None],
+) -> FitResult:
+    check = stopped = failure = None
+    try:
+        while True:
+            if len(state.history):  # a usable result needs one iteration, so a stop waits for the first
+                if isinstance(job.engine, SamplingEngine):
+                    job.engine.stop = stop
+                if stop.reason:
+                    raise Stopped
+            if loop.is_finished(job, state):
+                break
+            state = loop.iterate(job, state)
+            checkpoint(state)
+            progress(_progress_line(job, state))
+        progress("checking the answer with an independent run")
+        check = run_check(job, state)
+    except Stopped:
+        stopped = stop.reason
+    except ComputationError as error:
+        if not len(state.history):
+            raise
+        stopped, failure = "an error", error
+    result = conclude(problem, job.objective, job.options, state, check, stopped)
+    if stopped:
+        note = str(failure) if failure else "Run the fit again, without --overwrite, to continue it."
+        result = dataclasses.replace(result, warnings=(note, *result.warnings))
+    if place:
+        folder.write_results(place, Stored(problem, job.options, state, result, cut_short=bool(stopped)))
+    if failure:
+        raise failure
+    return result
+
+
+def _is_final(stored: Stored, options: Options) -> bool:
+    """Whether the stored result is what these options would give."""
+    done = stored.state.remaining <= 1 or len(stored.state.history) >= budget.iteration_limit(options)
+    same = stored.options.posterior == options.posterior and budget.tolerance(stored.options) <= budget.tolerance(
+        options
+    )
+    return done and same and not stored.cut_short
+
+
+def _resumed(stored: Stored, options: Options) -> State:
+    """A fit that had converged goes on if the tolerance is now tighter."""
+    if budget.tolerance(options) < budget.tolerance(stored.options):
+        return dataclasses.replace(stored.state, remaining=np.inf)
+    return stored.state
+
+
+def _progress_line(job: loop.Job, state: State) -> str:
+    line = f"iteration {len(state.history)} of at most {budget.iteration_limit(job.options)}"
+    if state.failures:
+        return f"{line}: the mixture had no fluid state; the step is taken back"
+    line += f": loss {state.history.loss[-1]:.3g}, step {np.sqrt(np.mean(state.last_step**2)):.2g} kT"
+    return line + (f", error {state.remaining:.1f} × the tolerance" if 0 < state.remaining < 100 else "")

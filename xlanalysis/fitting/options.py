@@ -1,0 +1,57 @@
+"""How a fit is to be made, checked before any work is done."""
+
+from __future__ import annotations
+
+import difflib
+from dataclasses import dataclass
+
+from openmm_xlpot.errors import InputError
+
+ENGINES = "auto", "hnc", "mc", "openmm"
+METHODS = "auto", "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl", "newton-exact", "trust-ldl"
+MOST_PAIRS_FOR_SLSQP = 1500
+"""Its time grows with the cube of the number of pairs."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `fit` that decide the result. `engine` is "record" for `update`. None stands for a default."""
+
+    engine: str
+    method: str
+    seed: int
+    replicas: int
+    frames: int | None = None
+    validate: bool = False
+    tolerance: float | None = None
+    iterations: int | None = None
+    posterior: bool = False
+
+
+def check_options(options: Options, n_pairs: int, engines: tuple[str, ...] = ENGINES) -> None:
+    """Raise `InputError` for options that make no sense, alone or together."""
+    for what, name, known in (("engine", options.engine, engines), ("method", options.method, METHODS)):
+        if name not in known:
+            nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0)[0]
+            raise InputError(f"There is no {what} {name!r}; did you mean {nearest}? The choices: {', '.join(known)}.")
+    for what, least in (("seed", 0), ("replicas", 1), ("frames", 8), ("iterations", 1)):
+        value = getattr(options, what)
+        if value is not None and not (isinstance(value, int) and value >= least):
+            raise InputError(f"{what} is {value!r}; give a whole number, at least {least}.")
+    if options.tolerance is not None and not 0 < options.tolerance < 10:
+        raise InputError(f"tolerance is {options.tolerance}; give a small positive number of kT, such as 0.01.")
+    if options.engine == "hnc" and options.method.endswith("-exact"):
+        raise InputError(
+            f"The method {options.method} needs the exact Jacobian, a covariance that HNC cannot give. Use "
+            f"{options.method.replace('exact', 'ldl')}, or a sampling engine (mc or openmm)."
+        )
+    if options.validate and (options.engine == "hnc" or options.method == "auto"):
+        raise InputError(
+            "Validation runs belong to the paper's methods on a sampling engine; the method auto checks its answer by "
+            "itself, and HNC has no noise. Leave out --validate, or choose such a method and engine."
+        )
+    if options.method.startswith(("newton", "trust")) and n_pairs > MOST_PAIRS_FOR_SLSQP:
+        raise InputError(
+            f"The SLSQP predictor of {options.method} would take hours for {n_pairs:,} pairs (the limit is "
+            f"{MOST_PAIRS_FOR_SLSQP:,}). Use the method auto."
+        )

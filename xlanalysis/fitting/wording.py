@@ -1,0 +1,108 @@
+"""What a result says in words: its verdict, its assumptions and its warnings."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from openmm_xlpot.arrays import Bools
+from openmm_xlpot.mixture import Mixture
+
+from ..problem import LinkCounts, Prior, Problem
+from .objectives import ASSUMED_ERROR, WIDE_PRIOR, Objective
+from .options import Options
+from .state import State
+
+ENGINE_NAMES = {
+    "hnc": "the HNC integral equation",
+    "mc": "Monte Carlo",
+    "hnc+mc": "Monte Carlo, started from HNC",
+    "openmm": "OpenMM",
+}
+
+
+def name_pairs(mixture: Mixture, chosen: Bools) -> str:
+    """Such as "A–B, A–C and 3 more pairs"."""
+    names = ["–".join(mixture.pairs[q]) for q in np.flatnonzero(chosen)]
+    return ", ".join(names) if len(names) <= 5 else f"{', '.join(names[:4])} and {len(names) - 4:,} more pairs"
+
+
+def ending(options: Options, state: State, engine: str, converged: bool, stopped: str | None) -> str:
+    """How the fit ended, and what to do about it."""
+    count, method = len(state.history), "" if options.method == "auto" else f"{options.method}, "
+    work = f"{count} iteration{'s' * (count != 1)} ({method}{ENGINE_NAMES.get(engine)})"
+    if options.engine == "record":
+        return (
+            f"Not converged: this is step {count} of the method {options.method}, from your own run. Simulate the new "
+            "system.toml, and update again."
+        )
+    if converged:
+        return f"Converged after {work}."
+    if stopped:
+        return f"Not converged: stopped by {stopped} after {work}."
+    if state.remaining <= 1:
+        return f"Not converged: after {work}, a last run did not bear the answer out."
+    return f"Not converged: the budget ended after {work}. Run again with more --iterations to continue."
+
+
+def tally(status: tuple[str, ...]) -> str:
+    """What the data determine."""
+    counts = Counter(status)
+    rest = [
+        f"{counts[name]:,} {words}"
+        for name, words in (("bounded", "only bounded"), ("prior", "left to the prior"), ("unreachable", "unreachable"))
+        if counts[name]
+    ]
+    others = f" ({', '.join(rest)})" if rest else ""
+    return f"The data determine {counts['determined']:,} of {len(status):,} well depths{others}."
+
+
+def assumptions(problem: Problem, objective: Objective, engine: str) -> tuple[str, ...]:
+    """The model behind the numbers."""
+    data, prior = problem.data, problem.prior or Prior()
+    assert data is not None
+    normal = f"a normal prior with mean {prior.mean:g} and standard deviation {prior.width:g} kT"
+    lines = ["Each protein is one soft sphere, and the mixture is an equilibrium fluid in a periodic box."]
+    if isinstance(data, LinkCounts):
+        weighted = " and the pair's detectability" if np.ptp(data.detectability) else ""
+        lines.append(
+            f"A pair's unique cross-links are a Poisson count whose mean is its number of contacts times one scale"
+            f"{weighted}. The field has no accepted conversion; this one is openmm-xlpot's. "
+            "A count of zero is an upper bound."
+        )
+        lines.append(f"Every ε has {normal}.")
+        lines.append(
+            "The scale was fitted, and only the prior pins it down: another prior would shift all ε together."
+            if data.scale is None
+            else f"The scale was given: {data.scale:g} links per contact."
+        )
+    else:
+        wide = f"An observed pair's ε has a wide prior, with a standard deviation of {WIDE_PRIOR:g} kT."
+        wide += "" if objective.observed.all() else f" Any other has {normal}."
+        lines.append(f"Every ε has {normal}." if problem.prior else wide)
+        if np.any((objective.values > 0) & (data.sem == 0)):
+            lines.append(f"A pair number without a standard error is taken to be good to {ASSUMED_ERROR:.0%}.")
+    if silent := int(np.sum(~objective.observed)):
+        why = " (self links mostly lie within one molecule)" if isinstance(data, LinkCounts) else ""
+        lines.append(f"The data say nothing about {silent:,} pair{'s' * (silent != 1)}{why}.")
+    if engine == "hnc":
+        lines.append(
+            "HNC is an approximation for uniform fluids. The intervals use the low-density Jacobian, and leave out the "
+            "closure's bias, which a sampling engine removes."
+        )
+    return tuple(lines)
+
+
+def warnings(mixture: Mixture, findings: dict[str, Bools], setbacks: int) -> list[str]:
+    """A sentence for each kind of finding that concerns any pair."""
+    texts = {
+        "unreachable": "No well depth reproduces the target of {}. Check the copy numbers, the radii and the volume.",
+        "replicas": "The replicas disagree on {}: they have not visited the same states. The intervals allow for that.",
+        "slow": "Slow motions were barely sampled for {}; their sampling errors are rough.",
+        "check": "The last, independent run differs from the fit's own runs on {}.",
+    }
+    lines = [texts[kind].format(name_pairs(mixture, pairs)) for kind, pairs in findings.items() if pairs.any()]
+    if setbacks:
+        lines.append(f"Steps taken back because the mixture had no fluid state there: {setbacks}.")
+    return lines
