@@ -1,15 +1,14 @@
 from .analysis import Analysis as Analysis
 from .analysis import analyze as analyze
+from .checking import ProblemCheck as ProblemCheck
+from .checking import check_problem as check_problem
 from .fitting.driver import fit as fit
 from .fitting.folder import read_fit as read_fit
-from .fitting.result import FitResult as FitResult
 from .fitting.updating import update as update
 from .hnc import HNCSolution as HNCSolution
 from .hnc import NoHomogeneousSolution as NoHomogeneousSolution
 from .hnc import solve_hnc as solve_hnc
 from .inputs import Links as Links
-from .inputs import ProblemCheck as ProblemCheck
-from .inputs import check_problem as check_problem
 from .inputs import init_problem as init_problem
 from .inputs import load_problem as load_problem
 from .inputs import read_links as read_links
@@ -18,4 +17,5 @@ from .problem import PairNumbers as PairNumbers
 from .problem import Prior as Prior
 from .problem import Problem as Problem
 from .report import write_report as write_report
+from .result import FitResult as FitResult
 from .structure import import_trajectory as import_trajectory

@@ -98,7 +98,7 @@ def to_points(positions: Floats, box_length: float) -> Ints:
 
 def current_positions(cells: Cells, box_length: float) -> Floats:
     """(N, 3) in nm, inside the box. `to_points` gives the same integers back."""
-    return cells.lanes[cells.slot[:, None] + [X, Y, Z]].view(np.uint32) * (box_length / EDGE)
+    return cells.lanes[np.add.outer(cells.slot, [X, Y, Z])].view(np.uint32) * (box_length / EDGE)
 
 
 @inlined

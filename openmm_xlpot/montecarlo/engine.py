@@ -57,7 +57,7 @@ def run_segment(
     binned = (to_go % -(-HISTOGRAM_SWEEPS // interval) == 0) & (segment.bins > 0)
     kept = (step // interval % max(segment.positions_every, 1) == 0) & (segment.positions_every > 0)
     done = 0
-    for last in np.flatnonzero(binned | kept | (to_go % stride == 0)):
+    for last in np.flatnonzero(binned | kept | (to_go % stride == 0)).tolist():
         observe(counts[done : last + 1], dh[done : last + 1], segment.gather)
         done = last + 1
         if binned[last]:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .cells import EDGE, Cells, Point, grid_cell, hide, insert, point_of, relocate, reveal
 from .gathering import SLAB_BITS
 from .neighbours import SHELL, Ledger, Search, book, scan_cell, search
-from .simd import inlined
+from .simd import compiled, inlined
 
 LOCAL, JUMP, SWAP = range(3)
 BATCH = 8
@@ -184,7 +183,7 @@ def swap_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, sp
     return True
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@compiled
 def fill(cells: Cells, ledger: Ledger, types: Ints, points: Ints) -> None:
     """Put all particles into an empty box."""
     for i in range(len(types)):
@@ -193,7 +192,7 @@ def fill(cells: Cells, ledger: Ledger, types: Ints, points: Ints) -> None:
         insert(cells, i, types[i], point)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@compiled
 def advance(
     cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, moves: int, counts: Ints, dh: Floats, score: Floats
 ) -> None:

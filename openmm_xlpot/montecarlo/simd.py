@@ -5,12 +5,11 @@ LLVM lowers them to whatever the processor has: AVX-512, AVX2, SSE or NEON.
 
 from collections.abc import Callable
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import numba
+import numba.extending
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 LANES = 16
 """Particles in one block, all tested at once."""
@@ -21,9 +20,23 @@ AROUND = tuple(product((-1, 0, 1), repeat=3))
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+"""The move loop never allocates, so it can do without numba's reference counts."""
+
+
+def compiled(function: Function) -> Function:
+    """Compile an entry to the move loop. It is cached on disk, and runs beside other threads."""
+    return cast("Function", numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+
+
 def inlined(function: Function) -> Function:
-    """Compile a part of the move loop. None of them allocates, so they can do without numba's reference counts."""
-    return numba.njit(function, forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+    """Compile a part of the move loop."""
+    return cast("Function", numba.njit(function, forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True}))
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., int]:
+    """numba's own, typed as the compiled code calls it: without the first argument."""
+    return numba.extending.intrinsic(function)
 
 
 def _splat(builder: Any, value: Any, lanes: int) -> Any:

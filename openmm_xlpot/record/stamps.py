@@ -94,7 +94,7 @@ def _check_stamp(file: h5py.File, path: PathLike, kind: Format) -> None:
     if (version := int(file.attrs["format_version"])) > kind.version:
         raise InputError(
             f"{path} has the format version {version}, and this release reads up to {kind.version}. "
-            "Upgrade with: pip install --upgrade openmm-xlpot"
+            "Upgrade openmm-xlpot to read it."
         )
 
 

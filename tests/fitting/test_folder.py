@@ -12,7 +12,7 @@ import pytest
 
 from openmm_xlpot import InputError, MonteCarlo, read_record, simulate
 from xlanalysis import Prior, fit, load_problem, read_fit, update
-from xlanalysis.fitting.result import result_columns
+from xlanalysis.result import result_columns
 
 QUICK = {"engine": "mc", "seed": 3, "replicas": 2, "frames": 200}
 STORED = Path(__file__).parents[1] / "stored"

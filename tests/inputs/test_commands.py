@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from openmm_xlpot import InputError
-from xlanalysis.inputs import check_problem, init_problem, load_problem
+from xlanalysis import check_problem, init_problem, load_problem
 from xlanalysis.inputs.schema import TABLES, read_problem_file
 
 from .conftest import LINK_HEADER, PROTEINS, said

@@ -6,8 +6,8 @@ from openmm_xlpot import Mixture, Model, MonteCarlo
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.record import record_from_frames
 from openmm_xlpot.sampler import Segment
-from xlanalysis.fitting.result import FitResult, History
 from xlanalysis.problem import LinkCounts, Problem
+from xlanalysis.result import FitResult, History
 
 AWKWARD_NAMES = (
     "<script>x</script>",

@@ -9,7 +9,7 @@ from ..fitting.options import METHODS
 from .console import print_table, say
 
 if TYPE_CHECKING:
-    from ..fitting.result import FitResult
+    from ..result import FitResult
 
 STRONGEST = 10
 

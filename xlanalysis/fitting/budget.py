@@ -11,9 +11,9 @@ from openmm_xlpot.model import Model
 from openmm_xlpot.sampler import Sampler, Segment
 
 from ..problem import LinkCounts, Problem
+from ..result import History
 from .options import Options
 from .pool import Pool
-from .result import History
 
 AUTO_ITERATIONS, PAPER_ITERATIONS = 60, 100
 TOLERANCES = {"hnc": 1e-4, "openmm": 0.03, "mc": 0.006}

@@ -14,6 +14,7 @@ from openmm_xlpot.record.layout import package_versions
 from openmm_xlpot.sampler import derive_seed
 
 from ..problem import Problem
+from ..result import FitResult
 from . import budget, wording
 from .estimate import Estimate
 from .loop import CHECK, ENSEMBLE, Job
@@ -21,7 +22,6 @@ from .objectives import Objective, PoissonLinks
 from .options import Options
 from .pool import Prediction, add_estimate, predict
 from .posterior import normal_draws, posterior_draws
-from .result import FitResult
 from .state import State
 from .uncertainty import (
     MISFIT,

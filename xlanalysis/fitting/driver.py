@@ -18,12 +18,12 @@ from openmm_xlpot.running import StopRequest, default_replicas, stop_requests, w
 
 from ..inputs import load_problem
 from ..problem import Problem
+from ..result import FitResult
 from . import budget, folder, loop
 from .conclusion import conclude, run_check
 from .engines import HNCEngine, SamplingEngine, Stopped
 from .objectives import make_objective
 from .options import Options, check_options
-from .result import FitResult
 from .state import State
 from .storage import Stored, save
 

@@ -51,16 +51,19 @@ class Estimate:
         """(2, Q, Q) the exact Jacobian from the earlier and the later frames. Their difference shows its noise."""
         halves = np.empty((2, len(self.ldl), len(self.ldl)), np.float32)
         for half in range(2):
-            counts, dh = (
-                np.concatenate([np.array_split(pair[column], 2)[half] for pair in self.series]) for column in range(2)
+            halves[half] = _jacobian(
+                [(np.array_split(n, 2)[half], np.array_split(dh, 2)[half]) for n, dh in self.series]
             )
-            halves[half] = exact_jacobian(counts, dh)
         return halves
 
     def jacobian(self) -> Floats:
         """(Q, Q) the exact Jacobian from all frames."""
-        counts, dh = zip(*self.series, strict=True)
-        return exact_jacobian(np.concatenate(counts), np.concatenate(dh))
+        return _jacobian(self.series)
+
+
+def _jacobian(series: Sequence[Series]) -> Floats:
+    counts, dh = zip(*series, strict=True)
+    return exact_jacobian(np.concatenate(counts), np.concatenate(dh))
 
 
 def make_estimate(

@@ -15,8 +15,8 @@ from openmm_xlpot.record import model_change, read_record, write_record
 
 from ..inputs import write_system, write_table
 from ..problem import Problem
+from ..result import FitResult, result_columns
 from .options import Options
-from .result import FitResult, result_columns
 from .storage import Stored, load, save
 
 STATE, CHECK = "fit.h5", "check.h5"

@@ -14,6 +14,7 @@ from openmm_xlpot.pairs import pair_members
 from openmm_xlpot.sampler import Sampler, derive_seed
 
 from ..hnc import NoHomogeneousSolution
+from ..result import History
 from . import budget
 from .auto import auto_step
 from .engines import Engine, HNCEngine
@@ -22,7 +23,6 @@ from .objectives import Objective
 from .options import Options
 from .pool import add_estimate
 from .published import published_step
-from .result import History
 from .state import State, extend, initial_state
 
 ITERATION, VALIDATION, CHECK, ENSEMBLE = range(4)

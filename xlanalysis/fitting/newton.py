@@ -4,10 +4,10 @@ Each pair's own data pull on its ε against the prior:
 
     slope_q · ∂misfit/∂ln z_q + (ε_q − mean_q) / width_q² = 0
 
-The posterior's mode has the whole response in place of the slope. Where data are sharp, both give z = z*. Where they are
-weak, the mode follows the noise of Q² Jacobian entries, and gives deep wells to pairs without any data in order to
-explain other pairs. Here such a pair stays at the prior's mean, and the response only serves to solve the equations and
-to carry errors through them.
+The posterior's mode has the whole response in place of the slope. With sharp data, both give z = z*. With weak data,
+the mode follows the noise of Q² Jacobian entries, and gives deep wells to pairs without any data in order to explain
+other pairs. Here such a pair stays at the prior's mean, and the response only serves to solve the equations and to
+carry errors through them.
 """
 
 from __future__ import annotations

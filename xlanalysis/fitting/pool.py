@@ -115,7 +115,8 @@ def predict(pool: Pool, model: Model, probe: Floats, calm: float = 1.0) -> Predi
     seen, total = counts.any(axis=0), exposure.sum(axis=0)
     z = np.where(seen, counts.sum(axis=0) / total, unseen_pair_numbers(model, total))
     residuals = seen * (counts / z - exposure) / total
-    errors, owners = [], []
+    errors: list[Floats] = []
+    owners: list[int] = []
     for number in np.unique(replica):
         own = replica == number
         place = (np.cumsum(frames[own]) - frames[own] / 2) * LONG_BLOCKS // frames[own].sum()

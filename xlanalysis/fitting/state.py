@@ -11,9 +11,9 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.model import Model
 from openmm_xlpot.sampler import Chain
 
+from ..result import History
 from .pool import Pool
 from .published import Moments
-from .result import History
 
 DEEPEST_WELL = 0.3
 """In core strengths. Long before that depth, a bond never opens in a simulation."""

@@ -29,11 +29,11 @@ from openmm_xlpot.record import (
 from openmm_xlpot.sampler import Chain
 
 from ..problem import LinkCounts, PairNumbers, Prior, Problem
+from ..result import FitResult, History
 from .options import Options
 from .pool import Pool, Run
 from .published import Moments
 from .response import MeanJacobian
-from .result import FitResult, History
 from .state import State
 
 _KINDS: dict[str, Any] = {

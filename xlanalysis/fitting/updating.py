@@ -15,6 +15,7 @@ from openmm_xlpot.record import Record, model_change, read_record
 
 from ..inputs import load_problem
 from ..problem import Problem
+from ..result import FitResult
 from ..statistics.counts import equilibrated_frames
 from . import folder
 from .conclusion import conclude
@@ -22,7 +23,6 @@ from .estimate import Estimate, sampled_estimate
 from .loop import absorb
 from .objectives import make_objective
 from .options import Options, check_options
-from .result import FitResult
 from .state import initial_state
 from .storage import Stored
 

@@ -1,6 +1,5 @@
 """From the files that users have to a `Problem`, and back."""
 
-from .checking import ProblemCheck, check_problem
 from .links import Links, read_links
 from .loading import load_problem
 from .template import init_problem
@@ -8,8 +7,6 @@ from .writing import write_system, write_table
 
 __all__ = [
     "Links",
-    "ProblemCheck",
-    "check_problem",
     "init_problem",
     "load_problem",
     "read_links",

@@ -14,9 +14,9 @@ from openmm_xlpot.errors import InputError, XLPotError
 from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite
 from openmm_xlpot.model import Model
 
-from ..fitting.result import STATUS_MEANINGS, FitResult
 from ..hnc import HNCSolution, solve_hnc
 from ..problem import LinkCounts, Prior
+from ..result import STATUS_MEANINGS, FitResult
 from . import pictures, tables
 from .selection import notable_pairs
 

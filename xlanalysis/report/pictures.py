@@ -23,8 +23,8 @@ from .space import plot_density_profiles, plot_local_densities, plot_snapshot
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
-    from ..fitting.result import FitResult
     from ..hnc import HNCSolution
+    from ..result import FitResult
 
 PAGE_STYLE = {
     "svg.fonttype": "none",  # the browser sets the text, so it has glyphs for names in any script

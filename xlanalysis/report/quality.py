@@ -26,7 +26,7 @@ from .style import (
 )
 
 if TYPE_CHECKING:
-    from ..fitting.result import FitResult
+    from ..result import FitResult
 
 MOST_TRACES = 300
 

@@ -14,7 +14,7 @@ from ..problem import LinkCounts
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
-    from ..fitting.result import FitResult
+    from ..result import FitResult
 
 
 @dataclass(frozen=True)

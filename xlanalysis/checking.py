@@ -9,9 +9,10 @@ import numpy as np
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.pairs import pair_index
 
-from ..problem import LinkCounts, Problem
-from .loading import build_problem, read_contents
-from .schema import read_problem_file
+from .fitting.budget import expected_seconds
+from .inputs.loading import build_problem, read_contents
+from .inputs.schema import read_problem_file
+from .problem import LinkCounts, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +58,6 @@ class ProblemCheck:
 
 def check_problem(path: PathLike) -> ProblemCheck:
     """Read a problem file as a fit would, and say what it holds."""
-    from ..fitting.budget import expected_seconds  # `fitting` writes its results through this package
-
     file = read_problem_file(path := Path(path))
     contents = read_contents(file, path)
     problem = build_problem(file, contents, path)

@@ -12,7 +12,7 @@ from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.model import Model
 from openmm_xlpot.record.contents import Record
 
-from ..problem import LinkCounts, Problem
+from .problem import LinkCounts, Problem
 
 if TYPE_CHECKING:
     import pandas as pd
