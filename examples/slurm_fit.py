@@ -10,7 +10,7 @@ import sys
 
 from dask_jobqueue import SLURMCluster
 
-from openmm_xlpot.running import workers
+from openmm_xlpot import workers
 from xlanalysis import fit, load_problem
 
 REPLICAS = 8

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.dynamics import Dynamics
 from openmm_xlpot.model import Model
@@ -28,6 +30,9 @@ class PairNumbers:
     observed: Bools
     sem: Floats
 
+    def __post_init__(self) -> None:
+        _as_arrays(self, values=float, observed=bool, sem=float)
+
 
 @dataclass(frozen=True, eq=False)
 class LinkCounts:
@@ -44,6 +49,9 @@ class LinkCounts:
     observed: Bools
     detectability: Floats
     scale: float | None = None
+
+    def __post_init__(self) -> None:
+        _as_arrays(self, values=None, observed=bool, detectability=float)
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,8 @@ class Problem:
         dynamics: settings of the OpenMM engine.
         monte_carlo: settings of the Monte Carlo engine.
         notices: what was left out or assumed while reading, as sentences.
-        source: the file that was read, if any.
+        source: the problem file, if there was one.
+        inputs: it and the files that it names, which no result may replace.
     """
 
     model: Model
@@ -75,3 +84,8 @@ class Problem:
     monte_carlo: MonteCarlo = field(default_factory=MonteCarlo)
     notices: tuple[str, ...] = ()
     source: Path | None = None
+    inputs: tuple[Path, ...] = ()
+
+
+def _as_arrays(data: PairNumbers | LinkCounts, **types: type | None) -> None:
+    vars(data).update({name: np.array(getattr(data, name), dtype) for name, dtype in types.items()})

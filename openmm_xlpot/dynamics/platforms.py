@@ -19,6 +19,14 @@ _creation = threading.Lock()  # platforms list their Contexts in a shared table
 _reference = threading.Lock()  # all Contexts of the Reference platform draw from one random number generator
 
 
+def may_use_gpu(platform: str | None) -> bool:
+    """Whether a run on this platform, or on the default one for None, is likely to land on a GPU."""
+    if platform is not None:
+        return platform.casefold() not in map(str.casefold, FIXED_PRECISION)
+    installed = {openmm.Platform.getPlatform(k).getName() for k in range(openmm.Platform.getNumPlatforms())}
+    return not installed.isdisjoint(PREFERRED[:-1])
+
+
 @contextmanager
 def open_context(
     system: openmm.System,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..errors import InputError
 from ..frames import Frames, Snapshot
 from ..health import check_collapse, check_piles
 from ..model import Model
@@ -26,6 +27,8 @@ def run_segment(
 ) -> tuple[Frames, Chain]:
     """`Sampler.run`, with frames `interval` sweeps apart. Discarded sweeps before `gather_until` gather droplets."""
     mixture = model.mixture
+    if np.shape(chain.positions) != (mixture.n_particles, 3) or not np.isfinite(chain.positions).all():
+        raise InputError(f"The chain must hold finite positions of the mixture's {mixture.n_particles} particles.")
     moves, q = interval * mixture.n_particles, len(mixture.pairs)
     stride = max(1, STRIDE_MOVES // max(moves, q))
     stream = np.random.SeedSequence(seed).generate_state(1, np.uint64)
@@ -45,7 +48,7 @@ def run_segment(
 
     for done in range(0, segment.discard, stride):
         shape = min(stride, segment.discard - done), q
-        gather = segment.gather or chain.step + done * interval < gather_until
+        gather = segment.gather or chain.step + (done + shape[0]) * interval <= gather_until
         tuning = retune(model, tuning, observe(np.empty(shape, np.int32), np.empty(shape), gather))
         schedule = build_schedule(model, tuning)
 

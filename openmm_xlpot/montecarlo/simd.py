@@ -22,6 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 """The move loop never allocates, so it can do without numba's reference counts."""
+_INLINED: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
@@ -31,7 +32,7 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a part of the move loop."""
-    return cast("Function", numba.njit(function, forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True}))
+    return cast("Function", numba.njit(function, **_INLINED))
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., int]:

@@ -10,7 +10,9 @@ from scipy.stats import poisson
 from openmm_xlpot import CollapseError, Dynamics, InputError, Mixture, Model, MonteCarlo
 from openmm_xlpot.sampler import Segment
 from xlanalysis import LinkCounts, PairNumbers, Prior, Problem, fit, load_problem, solve_hnc
+from xlanalysis.demo import synthetic_links
 from xlanalysis.fitting import loop
+from xlanalysis.fitting.conclusion import run_check
 from xlanalysis.fitting.engines import HNCEngine
 from xlanalysis.fitting.estimate import sampled_estimate
 from xlanalysis.fitting.objectives import make_objective
@@ -88,6 +90,7 @@ def test_zero_and_unobserved_targets(hnc_problem):
     result = fit(problem, engine="hnc")
     assert result.status == ("determined", "bounded", "determined", "prior", "determined", "determined")
     assert result.ci_high[1] < 0
+    assert np.mean(result.ensemble[:, 1] > result.ci_high[1]) < 0.1
     assert (result.ci_low[3], result.ci_high[3]) == pytest.approx((-2.94, 2.94), abs=0.01)
 
 
@@ -128,6 +131,36 @@ def test_a_step_into_collapse_is_taken_back(hnc_problem):
     assert state.setbacks == 1
     assert state.answer[0] == state.ceiling[0] <= 0.8
     np.testing.assert_allclose(state.pool.jacobian.pair_numbers[1:], hnc_problem.data.values[1:], rtol=1e-3)
+
+
+def one_deep_well():
+    """Twelve species, of which two bind. The others would hide them in any mean over the pairs."""
+    truth = Model(Mixture([f"P{k}" for k in range(12)], 4, 2.0, {("P0", "P1"): 4.5}), 200_000)
+    return synthetic_links(truth, scale=200, seed=1, frames=20_000)
+
+
+def test_it_waits_for_the_slowest_pair():
+    result = fit(one_deep_well(), engine="mc", seed=1, replicas=1, frames=1000, tolerance=0.05)
+    assert (result.converged, result.status[1]) == (True, "determined")
+    assert result.ci_low[1] < 4.5 < result.ci_high[1]
+
+
+def test_a_method_that_has_not_moved_has_not_converged():
+    result = fit(one_deep_well(), engine="mc", method="gd-ldl", iterations=1, seed=1, replicas=1)
+    assert not result.converged
+    assert "unreachable" not in result.status
+
+
+def test_a_collapse_in_the_last_run_is_taken_back(hnc_problem, monkeypatch):
+    def collapses_once(job, state):
+        if not state.setbacks:
+            raise CollapseError("It collapsed.", ("P", "P"))
+        return run_check(job, state)
+
+    monkeypatch.setattr("xlanalysis.fitting.running.run_check", collapses_once)
+    result = fit(hnc_problem, engine="hnc")
+    assert result.status[0] == "unreachable"
+    assert result.ensemble[:, 0].max() == result.ci_high[0] == result.epsilon[0] == pytest.approx(0.7, abs=0.01)
 
 
 def test_reweighting_matches_quadrature(couple):

@@ -4,13 +4,14 @@ import csv
 import dataclasses
 import shutil
 import signal
+from concurrent.futures import Executor, Future
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
-from openmm_xlpot import InputError, MonteCarlo, read_record, simulate
+from openmm_xlpot import ComputationError, InputError, MonteCarlo, read_record, simulate
 from xlanalysis import Prior, fit, load_problem, read_fit, update
 from xlanalysis.result import result_columns
 
@@ -65,6 +66,21 @@ def test_the_time_limit_leaves_a_result(sampled_problem):
     assert np.all(result.ci_low < result.ci_high)
 
 
+def test_a_stop_does_not_wait_for_ever_for_workers(sampled_problem, monkeypatch):
+    class Idle(Executor):
+        def submit(self, *_):
+            return Future()
+
+    monkeypatch.setattr("xlanalysis.fitting.running.GRACE_SECONDS", 0)
+    with pytest.raises(ComputationError, match="before its first iteration"):
+        fit(sampled_problem, executor=Idle(), max_time=0.2, **QUICK)
+
+
+def test_a_stopped_rerun_keeps_the_finished_result(sampled_problem, finished, copied):
+    assert fit(sampled_problem, copied, iterations=20, max_time=1e-6, **QUICK).verdict == finished[0].verdict
+    assert read_fit(copied).record is not None
+
+
 def test_a_finished_fit_is_left_alone(sampled_problem, copied):
     (copied / "epsilon.csv").write_text("my notes")
     assert len(fit(sampled_problem, copied, iterations=9, **QUICK).history) == 9
@@ -95,9 +111,13 @@ def test_other_files_are_not_overwritten(hnc_problem, tmp_path):
     (tmp_path / "proteins.csv").write_text("mine")
     with pytest.raises(InputError, match=r"proteins\.csv exists"):
         fit(hnc_problem, tmp_path, engine="hnc")
-    (tmp_path / "problem.toml").touch()
-    with pytest.raises(InputError, match="holds the problem file"):
-        fit(dataclasses.replace(hnc_problem, source=tmp_path / "problem.toml"), tmp_path, engine="hnc", overwrite=True)
+    with pytest.raises(InputError, match="is an input of this problem"):
+        fit(
+            dataclasses.replace(hnc_problem, inputs=(tmp_path / "proteins.csv",)),
+            tmp_path,
+            engine="hnc",
+            overwrite=True,
+        )
     assert (tmp_path / "proteins.csv").read_text() == "mine"
 
 
@@ -131,6 +151,7 @@ def test_updates_from_ones_own_runs_approach_the_answer(sampled_problem, trio, t
         model = load_problem(out / "system.toml").model
     assert len(result.history) == 3
     assert np.sqrt(np.mean((model.mixture.epsilon - trio.mixture.epsilon) ** 2)) < 0.12
+    assert len(update(tmp_path / "2.h5", sampled_problem, out, method=method).history) == 3
     with pytest.raises(InputError, match="was not run at the ε"):
         update(tmp_path / "0.h5", sampled_problem, out, method=method)
     with pytest.raises(InputError, match=r"another system.*volume"):
@@ -153,4 +174,6 @@ def test_awkward_names_pass_through_the_commands_as_text(xlpot, tmp_path):
         with (out / name).open() as table:
             assert not [cell for row in csv.reader(table) for cell in row if cell.startswith("=")]
     assert "step 1" in xlpot("update", out / "check.h5", "p.toml", "-o", "next", cwd=tmp_path).stdout
+    (tmp_path / "p.toml").write_text((tmp_path / "p.toml").read_text().replace('"p.csv"', '"out/proteins.csv"'))
+    assert "is an input" in xlpot("fit", "p.toml", "-o", "out", "--overwrite", code=2, cwd=tmp_path).stderr
     assert "nothing to fit" in xlpot("fit", out / "system.toml", "-o", "no", code=2, cwd=tmp_path).stderr

@@ -19,4 +19,5 @@ def command(output: Folder = Path("xlpot-demo"), overwrite: Overwrite = False) -
     show_notices(problem.notices)
     show_result(result, output)
     covered = (result.ci_low <= truth.mixture.epsilon) & (truth.mixture.epsilon <= result.ci_high)
-    print(f"The intervals contain {covered.sum()} of the {len(covered)} well depths that the links were drawn from.")
+    linked = covered[truth.mixture.epsilon != 0]
+    print(f"The intervals contain {linked.sum()} of the {len(linked)} well depths that the links were drawn from.")

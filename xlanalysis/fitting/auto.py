@@ -32,6 +32,8 @@ RESTLESS, SETTLED = 0.15, 0.05
 Below the second, a step no longer upsets the system."""
 CHASED_NOISE = 0.3
 """kT. A pair whose ε would scatter more than this from run to run follows the pool instead."""
+STILL_MOVING = 0.15
+"""kT. While any one pair is this far from the pool's solution, beyond noise, the fit goes on."""
 FEWEST_RUNS = 6
 """In the pool, before its errors are believed."""
 
@@ -80,6 +82,8 @@ def auto_step(
     noise = np.linalg.norm(equations.sampling_errors(), axis=0)
     visited = np.average([run.epsilon for run in pool.runs], axis=0, weights=[run.frames.sum() for run in pool.runs])
     remaining = max(_rms(noise / allowed), _rms((answer - visited) / allowed), FEWEST_RUNS / len(pool.runs))
+    if np.any(np.abs(correction) > np.maximum(STILL_MOVING, 3 * noise)):  # a mean over many pairs would hide that one
+        remaining = max(remaining, 2)
     return Step(proposed, answer, remaining, settled)
 
 

@@ -84,8 +84,8 @@ def conclude(
     frames = sum(int(run.frames.sum()) for run in pool.runs)
     pair_numbers, sem, contradicted = _compare(prediction, frames, check)
 
-    converged = check is not None and not stopped and contradicted.mean() <= MOST_CONTRADICTED
-    converged = bool(converged and (state.remaining <= 1 if options.method == "auto" else _is_solution(uncertainty)))
+    checked = options.engine == "record" or (check is not None and contradicted.mean() <= MOST_CONTRADICTED)
+    converged = bool(checked and (state.remaining <= 1 if options.method == "auto" else _is_solution(uncertainty)))
     status = statuses(objective, uncertainty, converged)
     findings = {
         "unreachable": np.array(status) == "unreachable",
@@ -111,11 +111,11 @@ def conclude(
         problem=problem,
         model=model,
         ci_low=np.clip(low, floor, state.answer),
-        ci_high=np.maximum(high, state.answer),
+        ci_high=np.maximum(np.minimum(high, state.ceiling), state.answer),
         status=status,
         covariance=uncertainty.covariance,
         sampling_error=np.linalg.norm(uncertainty.errors, axis=0),
-        ensemble=np.maximum(draws, floor),
+        ensemble=np.clip(draws, floor, np.maximum(state.ceiling, state.answer)),
         pair_numbers=pair_numbers * (model.mixture.possible_pairs > 0),
         pair_number_sem=sem,
         scale=scale,
@@ -151,6 +151,7 @@ def _compare(prediction: Prediction, pooled_frames: int, check: Check | None) ->
 
 
 def _is_solution(uncertainty: Uncertainty) -> bool:
-    """Whether the paper's answer lies within noise, or a hundredth of a kT, of the solution."""
+    """Whether the paper's answer lies within noise, or a hundredth of a kT, of the solution: on average, and each ε."""
     variance = uncertainty.data_error**2 + np.sum(uncertainty.errors[:-1] ** 2, axis=0) + 0.01**2
-    return bool(np.mean(uncertainty.errors[-1] ** 2 / variance) < 4)
+    distances = uncertainty.errors[-1] ** 2 / variance
+    return bool(distances.mean() < 1 and distances.max() < 9 and not np.any(uncertainty.missed & (distances > 0.25)))

@@ -14,16 +14,17 @@ from threadpoolctl import threadpool_limits
 
 from openmm_xlpot.errors import ComputationError
 from openmm_xlpot.files import PathLike
-from openmm_xlpot.running import StopRequest, default_replicas, stop_requests, workers
+from openmm_xlpot.running import default_replicas, stop_requests, workers
 
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
 from . import budget, folder, loop
-from .conclusion import conclude, run_check
-from .engines import HNCEngine, SamplingEngine, Stopped
+from .conclusion import conclude
+from .engines import HNCEngine, SamplingEngine
 from .objectives import make_objective
 from .options import Options, check_options
+from .running import run_to_end
 from .state import State
 from .storage import Stored, save
 
@@ -61,7 +62,7 @@ def fit(
             "newton-exact", "trust-ldl".
         iterations: the budget, counting those made before; by default 60 for "auto" and 100 for the paper's methods.
         seed: by default that of the fit being resumed, or a random one. With `replicas`, it fixes a Monte Carlo fit.
-        replicas: independent chains; by default those of the fit being resumed, or one a core (one on a GPU).
+        replicas: independent chains; by default those of the fit being resumed, or one a core (one for a GPU).
         frames: of each replica in each iteration; by default growing for "auto", and 500 for the paper's methods.
         tolerance: the sampling error in kT at which "auto" stops, near ε = 0; by default 0.006 (0.03 with OpenMM),
             eased up to threefold for a system that mixes slowly.
@@ -95,7 +96,7 @@ def fit(
         engine,
         method,
         seed=secrets.randbits(31) if seed is None else seed,
-        replicas=default_replicas() if replicas is None else replicas,
+        replicas=_default_replicas(problem, engine) if replicas is None else replicas,
         frames=frames,
         validate=bool(validate),
         tolerance=tolerance,
@@ -111,7 +112,7 @@ def fit(
         if place and stored:
             kept = {
                 name: getattr(stored.options, name)
-                for name, new in {"seed": seed, "replicas": replicas}.items()
+                for name, new in {"seed": seed, "replicas": replicas, "frames": frames}.items()
                 if new is None
             }
             options = dataclasses.replace(options, **kept)
@@ -131,48 +132,28 @@ def fit(
         if place and not stored:
             checkpoint(state)
             folder.clear_results(place)
-        return _run(problem, job, state, stop, place, checkpoint, progress or (lambda _: None))
+        state, check, cause = run_to_end(job, state, stop, checkpoint, progress or (lambda _: None))
+        stopped = "an error" if isinstance(cause, ComputationError) else cause
+        if place and stopped and stored and stored.result and len(stored.state.history) == len(state.history):
+            result = folder.with_record(stored.result, place)  # nothing was gained, so nothing is replaced
+        else:
+            result = conclude(problem, objective, options, state, check, stopped)
+            if stopped:
+                note = "Run the fit again, without --overwrite, to continue it." if cause is stopped else str(cause)
+                result = dataclasses.replace(result, warnings=(note, *result.warnings))
+            if place:
+                folder.write_results(place, Stored(problem, options, state, result, cut_short=bool(stopped)))
+        if isinstance(cause, ComputationError):
+            raise cause
+        return result
 
 
-def _run(
-    problem: Problem,
-    job: loop.Job,
-    state: State,
-    stop: StopRequest,
-    place: Path | None,
-    checkpoint: Callable[[State], None],
-    progress: Callable[[str], None],
-) -> FitResult:
-    check = stopped = failure = None
-    try:
-        while True:
-            if len(state.history):  # a usable result needs one iteration, so a stop waits for the first
-                if isinstance(job.engine, SamplingEngine):
-                    job.engine.stop = stop
-                if stop.reason:
-                    raise Stopped
-            if loop.is_finished(job, state):
-                break
-            state = loop.iterate(job, state)
-            checkpoint(state)
-            progress(_progress_line(job, state))
-        progress("checking the answer with an independent run")
-        check = run_check(job, state)
-    except Stopped:
-        stopped = stop.reason
-    except ComputationError as error:
-        if not len(state.history):
-            raise
-        stopped, failure = "an error", error
-    result = conclude(problem, job.objective, job.options, state, check, stopped)
-    if stopped:
-        note = str(failure) if failure else "Run the fit again, without --overwrite, to continue it."
-        result = dataclasses.replace(result, warnings=(note, *result.warnings))
-    if place:
-        folder.write_results(place, Stored(problem, job.options, state, result, cut_short=bool(stopped)))
-    if failure:
-        raise failure
-    return result
+def _default_replicas(problem: Problem, engine: str) -> int:
+    if engine != "openmm":
+        return default_replicas()
+    from openmm_xlpot.dynamics.platforms import may_use_gpu
+
+    return 1 if may_use_gpu(problem.dynamics.platform) else default_replicas()
 
 
 def _is_final(stored: Stored, options: Options) -> bool:
@@ -189,11 +170,3 @@ def _resumed(stored: Stored, options: Options) -> State:
     if budget.tolerance(options) < budget.tolerance(stored.options):
         return dataclasses.replace(stored.state, remaining=np.inf)
     return stored.state
-
-
-def _progress_line(job: loop.Job, state: State) -> str:
-    line = f"iteration {len(state.history)} of at most {budget.iteration_limit(job.options)}"
-    if state.failures:
-        return f"{line}: the mixture had no fluid state; the step is taken back"
-    line += f": loss {state.history.loss[-1]:.3g}, step {np.sqrt(np.mean(state.last_step**2)):.2g} kT"
-    return line + (f", error {state.remaining:.1f} × the tolerance" if 0 < state.remaining < 100 else "")

@@ -51,9 +51,8 @@ class Estimate:
         """(2, Q, Q) the exact Jacobian from the earlier and the later frames. Their difference shows its noise."""
         halves = np.empty((2, len(self.ldl), len(self.ldl)), np.float32)
         for half in range(2):
-            halves[half] = _jacobian(
-                [(np.array_split(n, 2)[half], np.array_split(dh, 2)[half]) for n, dh in self.series]
-            )
+            parts = [(np.array_split(counts, 2)[half], np.array_split(dh, 2)[half]) for counts, dh in self.series]
+            halves[half] = _jacobian(parts)
         return halves
 
     def jacobian(self) -> Floats:

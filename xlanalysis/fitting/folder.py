@@ -30,8 +30,8 @@ def read_fit(folder: PathLike) -> FitResult:
     Raises:
         InputError: there is none, or the fit is still under way or was killed.
     """
-    folder = Path(folder).parent if Path(folder).is_file() else Path(folder)
-    result = load(folder / STATE).result
+    path = Path(folder) if Path(folder).is_file() else Path(folder) / STATE
+    folder, result = path.parent, load(path).result
     if result is None:
         raise InputError(f"The fit in {folder} has no result yet. If it is not running, run it again to finish it.")
     return with_record(result, folder)
@@ -44,13 +44,17 @@ def with_record(result: FitResult, folder: Path) -> FitResult:
 
 
 @contextmanager
-def claim(folder: Path, problem: Problem, overwrite: bool) -> Iterator[Stored | None]:
-    """Be the folder's only writer, and get the fit that it holds, if that is one of this problem."""
-    if problem.source and problem.source.exists() and problem.source.resolve().parent == folder.resolve():
-        raise InputError(
-            f"{folder} holds the problem file, and the fit's proteins.csv, epsilon.csv and system.toml could replace "
-            "your inputs. Give a folder of its own."
-        )
+def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = False) -> Iterator[Stored | None]:
+    """Be the folder's only writer, and get the fit that it holds, if that is one of this problem.
+
+    With `any_epsilon`, the problem's own ε plays no part, and may be the one that the folder holds.
+    """
+    for name in RESULTS:
+        own_proposal = any_epsilon and name == "epsilon.csv" and (folder / STATE).exists()
+        if (folder / name).resolve() in problem.inputs and not own_proposal:
+            raise InputError(
+                f"{folder / name} is an input of this problem, and a result would replace it. Choose another folder."
+            )
     with explained_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with writer_lock(folder):
@@ -60,6 +64,10 @@ def claim(folder: Path, problem: Problem, overwrite: bool) -> Iterator[Stored | 
             yield None
             return
         stored = load(folder / STATE)
+        if any_epsilon and problem.model.mixture.pairs == stored.problem.model.mixture.pairs:
+            problem = dataclasses.replace(
+                problem, model=problem.model.with_epsilon(stored.problem.model.mixture.epsilon)
+            )
         if change := problem_change(stored.problem, problem):
             raise InputError(f"{folder} holds the fit of another problem: {change}. {START_AGAIN}")
         yield stored
@@ -70,7 +78,8 @@ def refuse_other_options(folder: Path, old: Options, new: Options) -> None:
     for name in ("engine", "method", "seed", "frames", "validate"):
         if (was := getattr(old, name)) != (now := getattr(new, name)):
             raise InputError(
-                f"The fit in {folder} cannot be continued: {name} was {was} and is now {now}. {START_AGAIN}"
+                f"The fit in {folder} cannot be continued: {name} was {was} and is now {now}. Repeat the options that "
+                f"it began with. Otherwise: {START_AGAIN}"
             )
 
 

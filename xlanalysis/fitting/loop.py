@@ -72,10 +72,7 @@ def iterate(job: Job, state: State) -> State:
     try:
         estimate, chains, _ = job.engine.evaluate(model, state.chains, effort, seed)
     except (CollapseError, NoHomogeneousSolution) as error:
-        hopeless = state.failures >= MOST_FAILURES[type(error)] or (options.engine == "hnc" and state.setbacks > 5)
-        if options.method != "auto" or not number or hopeless:
-            raise
-        return _take_back(job, state, error)
+        return take_back(job, state, error)
     history = state.history
     if options.validate and (number + 1) % budget.VALIDATION_EVERY == 0:
         seed = derive_seed(options.seed, VALIDATION, number)
@@ -125,8 +122,14 @@ def _hnc_start(job: Job, state: State) -> State:
     return replace(state, epsilon=epsilon, answer=epsilon, hnc_steps=len(solved.history))
 
 
-def _take_back(job: Job, state: State, error: CollapseError | NoHomogeneousSolution) -> State:
-    """Halve the last step. After a collapse, also cap the well to blame; after two, distrust the configurations."""
+def take_back(job: Job, state: State, error: CollapseError | NoHomogeneousSolution) -> State:
+    """Halve the step to `state.epsilon`, or raise the error if that is not our method or no longer helps.
+
+    After a collapse, also cap the well to blame; after two, distrust the configurations.
+    """
+    hopeless = state.failures >= MOST_FAILURES[type(error)] or (job.options.engine == "hnc" and state.setbacks > 5)
+    if job.options.method != "auto" or not len(state.history) or hopeless:
+        raise error
     ceiling, mixture = state.ceiling.copy(), job.model.mixture
     if isinstance(error, CollapseError):
         culprit = mixture.pair_index(*error.pair)
@@ -141,6 +144,7 @@ def _take_back(job: Job, state: State, error: CollapseError | NoHomogeneousSolut
         answer=np.minimum(state.history.epsilon[-1], ceiling),
         ceiling=ceiling,
         chains=() if state.failures else state.chains,
+        remaining=np.inf,
         setbacks=state.setbacks + 1,
         failures=state.failures + 1,
     )

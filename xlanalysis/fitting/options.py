@@ -32,7 +32,7 @@ def check_options(options: Options, n_pairs: int, engines: tuple[str, ...] = ENG
     """Raise `InputError` for options that make no sense, alone or together."""
     for what, name, known in (("engine", options.engine, engines), ("method", options.method, METHODS)):
         if name not in known:
-            nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0)[0]
+            nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0)[0]
             raise InputError(f"There is no {what} {name!r}; did you mean {nearest}? The choices: {', '.join(known)}.")
     for what, least in (("seed", 0), ("replicas", 1), ("frames", 8), ("iterations", 1)):
         value = getattr(options, what)

@@ -13,16 +13,18 @@ from openmm_xlpot.model import Model
 
 from .dilute import dilute_derivatives, dilute_log_gain
 from .newton import Linearised, relative_to_scale
-from .uncertainty import Uncertainty
+from .uncertainty import Z95, Uncertainty
 
 WALKERS, TUNING_ROUNDS, TUNING_STEPS, STEPS, THINNING = 32, 10, 50, 2000, 20
 
 
 def normal_draws(uncertainty: Uncertainty, epsilon: Floats, count: int, seed: int) -> Floats:
-    """(count, Q) with the uncertainty's covariance."""
+    """(count, Q) with the uncertainty's correlations, stretched on either side to match its skewed intervals."""
     random = np.random.default_rng(seed)
-    from_data = uncertainty.equations.data_errors(random.standard_normal((2, count, len(epsilon))))
-    return epsilon + from_data + random.standard_normal((count, len(uncertainty.errors))) @ uncertainty.errors
+    offsets = uncertainty.equations.data_errors(random.standard_normal((2, count, len(epsilon))))
+    offsets += random.standard_normal((count, len(uncertainty.errors))) @ uncertainty.errors
+    reach = np.where(offsets > 0, uncertainty.high - epsilon, epsilon - uncertainty.low)
+    return epsilon + offsets * reach / (Z95 * np.sqrt(uncertainty.covariance.diagonal()))
 
 
 def posterior_draws(uncertainty: Uncertainty, model: Model, seed: int) -> tuple[Floats, bool]:

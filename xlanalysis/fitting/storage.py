@@ -60,7 +60,7 @@ def save(path: Path, stored: Stored) -> None:
     """Replace the file in one step. The history is stored once, at the top, and the last run in a record of its own."""
     with create_stamped(path, FIT_FORMAT) as file:
         source = stored.problem.source
-        _write(file, "problem", dataclasses.replace(stored.problem, source=None))
+        _write(file, "problem", stored.problem, without=("source", "inputs"))
         file["problem"].attrs["source"] = json.dumps(source and source.name)
         _write(file, "options", stored.options)
         _write(file, "history", stored.state.history)

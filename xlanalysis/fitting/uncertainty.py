@@ -52,7 +52,8 @@ def assess(objective: Objective, prediction: Prediction, model: Model, ceiling: 
     covariance = equations.covariance()
     data_error = np.sqrt(covariance.diagonal())
     covariance += errors.T @ errors
-    student = stdtrit(max(len(noise) - 1, 2), 0.975)  # the sampling noise rests on few blocks
+    independent = len(noise) / correlation_factor(noise, prediction.replica)  # blocks; few, where modes are slow
+    student = stdtrit(np.maximum(independent - 1, 2), 0.975)
     from_fit = (Z95 * distance) ** 2 + student**2 * np.sum(noise**2, axis=0)
     down, up = np.sqrt(_skewed_limits(equations, model, data_error) ** 2 + from_fit)
     low, high = model.mixture.epsilon - down, model.mixture.epsilon + up

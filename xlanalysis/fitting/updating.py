@@ -23,7 +23,7 @@ from .estimate import Estimate, sampled_estimate
 from .loop import absorb
 from .objectives import make_objective
 from .options import Options, check_options
-from .state import initial_state
+from .state import State, initial_state
 from .storage import Stored
 
 FEWEST_FRAMES = 4
@@ -57,9 +57,11 @@ def update(
     estimate = _estimate(record, problem, name)
     with ExitStack() as stack:
         place = None if output is None else Path(output)
-        stored = stack.enter_context(folder.claim(place, problem, overwrite)) if place else None
+        stored = stack.enter_context(folder.claim(place, problem, overwrite, any_epsilon=True)) if place else None
         if place and stored:
             folder.refuse_other_options(place, stored.options, options)
+            if stored.result and _is_repeat(stored.state, estimate):
+                return stored.result
             if not np.allclose(stored.state.answer, estimate.epsilon, atol=1e-3):
                 raise InputError(f"{name} was not run at the ε that {place} proposed last. {folder.START_AGAIN}")
         state = absorb(objective, options, stored.state if stored else initial_state(estimate.model), estimate, began)
@@ -69,6 +71,11 @@ def update(
         if place:
             folder.write_results(place, Stored(problem, options, state, result))
         return result
+
+
+def _is_repeat(state: State, estimate: Estimate) -> bool:
+    """Whether the last step was made from this very run."""
+    return np.array_equal(state.history.epsilon[-1], estimate.epsilon) and state.history.frames[-1] == estimate.frames
 
 
 def _estimate(record: Record, problem: Problem, name: str) -> Estimate:

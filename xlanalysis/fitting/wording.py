@@ -32,6 +32,8 @@ def ending(options: Options, state: State, engine: str, converged: bool, stopped
     """How the fit ended, and what to do about it."""
     count, method = len(state.history), "" if options.method == "auto" else f"{options.method}, "
     work = f"{count} iteration{'s' * (count != 1)} ({method}{ENGINE_NAMES.get(engine)})"
+    if options.engine == "record" and converged:
+        return f"Converged after {count} steps from your own runs: the next would be within noise."
     if options.engine == "record":
         return (
             f"Not converged: this is step {count} of the method {options.method}, from your own run. Simulate the new "
@@ -42,7 +44,7 @@ def ending(options: Options, state: State, engine: str, converged: bool, stopped
     if stopped:
         return f"Not converged: stopped by {stopped} after {work}."
     if state.remaining <= 1:
-        return f"Not converged: after {work}, a last run did not bear the answer out."
+        return f"Not converged: after {work}, a last run did not bear the answer out. Try a smaller --tolerance."
     return f"Not converged: the budget ended after {work}. Run again with more --iterations to continue."
 
 
@@ -98,7 +100,7 @@ def warnings(mixture: Mixture, findings: dict[str, Bools], setbacks: int) -> lis
     """A sentence for each kind of finding that concerns any pair."""
     texts = {
         "unreachable": "No well depth reproduces the target of {}. Check the copy numbers, the radii and the volume.",
-        "replicas": "The replicas disagree on {}: they have not visited the same states. The intervals allow for that.",
+        "replicas": "The replicas disagree on {}: they visited different states, so those intervals are rough.",
         "slow": "Slow motions were barely sampled for {}; their sampling errors are rough.",
         "check": "The last, independent run differs from the fit's own runs on {}.",
     }

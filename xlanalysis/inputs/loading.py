@@ -105,7 +105,15 @@ def build_problem(file: ProblemFile, contents: Contents, path: Path) -> Problem:
             f"The spheres fill {model.volume_fraction:.0%} of the box, more than a fluid of hard spheres can. Check "
             "the volume, and that the radii are in nm, not Å."
         )
-    return Problem(model, contents.data, _prior(file.prior), dynamics, monte_carlo, tuple(notices), path)
+    prior, inputs = _prior(file.prior), _inputs(file, path)
+    return Problem(model, contents.data, prior, dynamics, monte_carlo, tuple(notices), path, inputs)
+
+
+def _inputs(file: ProblemFile, path: Path) -> tuple[Path, ...]:
+    """The problem file and its tables, as absolute paths."""
+    names = [file.system.proteins, file.system.aliases, file.system.epsilon]
+    names += [file.data.pair_numbers, *(file.data.crosslinks or ())] if file.data else []
+    return (path.resolve(), *(_locate(path, name).resolve() for name in names if name))
 
 
 def _read_links(settings: DataTable, path: Path, catalogue: Catalogue, omissions: Omissions) -> Links:
