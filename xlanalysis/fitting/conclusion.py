@@ -6,6 +6,7 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from openmm_xlpot.arrays import Bools, Floats
 from openmm_xlpot.frames import Frames, Snapshot
@@ -15,6 +16,7 @@ from openmm_xlpot.sampler import derive_seed
 
 from ..problem import Problem
 from ..result import FitResult
+from ..statistics.stationarity import FALSE_ALARMS
 from . import budget, wording
 from .estimate import Estimate
 from .loop import CHECK, ENSEMBLE, Job
@@ -24,7 +26,6 @@ from .pool import Prediction, add_estimate, predict
 from .posterior import normal_draws, posterior_draws
 from .state import State
 from .uncertainty import (
-    MISFIT,
     Uncertainty,
     assess,
     log_variance,
@@ -145,7 +146,8 @@ def _compare(prediction: Prediction, pooled_frames: int, check: Check | None) ->
     frames = check.estimate.frames
     own = np.maximum(variance * pooled_frames / frames, variance)
     gap = np.abs(np.log(check.estimate.pair_numbers / z))
-    contradicted = (gap > np.maximum(MISFIT * np.sqrt(own + variance), 0.02)) & (z * frames > 100)
+    limit = stdtrit(max(len(prediction.errors) - 1, 2), 1 - FALSE_ALARMS / 2 / len(z))
+    contradicted = (gap > np.maximum(limit * np.sqrt(own + variance), 0.02)) & (z * frames > 100)
     counted = sum(counts.sum(axis=0) for counts, _ in check.estimate.series)
     return np.asarray(counted) / frames, z * np.sqrt(own), contradicted
 
