@@ -44,7 +44,7 @@ def simulation_of(system: openmm.System, model: Model, positions: np.ndarray) ->
     integrator = openmm.LangevinMiddleIntegrator(model.temperature, 0.002, 4.0)
     integrator.setRandomNumberSeed(1)
     platform = openmm.Platform.getPlatformByName("CPU")
-    simulation = Simulation(build_topology(model.mixture), system, integrator, platform, {"Threads": "1"})
+    simulation = Simulation(build_topology(model), system, integrator, platform, {"Threads": "1"})
     simulation.context.setPositions(positions)
     simulation.context.setVelocitiesToTemperature(model.temperature, 1)
     return simulation

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 
 import numpy as np
 
@@ -60,3 +61,16 @@ class Model:
     def with_epsilon(self, epsilon: WellDepths) -> Model:
         """The same state point with all well depths replaced."""
         return dataclasses.replace(self, mixture=self.mixture.with_epsilon(epsilon))
+
+
+def check_model(given: object) -> None:
+    """Refuse anything but a `Model`, and say how to get one from what was given."""
+    if isinstance(given, Model):
+        return
+    if isinstance(given, str | os.PathLike):
+        what, cure = "a path", f"xlanalysis.load_problem({str(given)!r}).model"
+    elif isinstance(getattr(given, "model", None), Model):
+        what, cure = f"the {type(given).__name__} that holds it", "its attribute .model"
+    else:
+        what, cure = f"an object of the type {type(given).__name__}", "Model(mixture, volume)"
+    raise InputError(f"A Model is needed, not {what}. Pass {cure}.")

@@ -50,7 +50,7 @@ class XLReporter:
     >>> from openmm_xlpot import Dynamics, Mixture, build_system, build_topology, read_record
     >>> model, path = Model(Mixture(["A"], [20], [2.0]), volume=8000), getfixture("tmp_path") / "run.h5"
     >>> integrator, platform = openmm.LangevinMiddleIntegrator(298, 0.002, 4), openmm.Platform.getPlatform(0)
-    >>> simulation = Simulation(build_topology(model.mixture), build_system(model), integrator, platform)
+    >>> simulation = Simulation(build_topology(model), build_system(model), integrator, platform)
     >>> simulation.context.setPositions(Dynamics().start(model, seed=1).positions)
     >>> simulation.reporters.append(XLReporter(path, 50))
     >>> simulation.step(150)

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 import openmm
 
-from ..mixture import Mixture
-from ..model import Model
+from ..model import Model, check_model
 from .force import add_force
 
 if TYPE_CHECKING:
@@ -17,9 +16,11 @@ if TYPE_CHECKING:
 def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
     """The model's particles, box and potential. `XLForce(system)` is the handle, and `probe` is as in `add_force`.
 
+    >>> from openmm_xlpot import Mixture
     >>> build_system(Model(Mixture(["A", "B"], [60, 90], [2.0, 3.0]), volume=125_000)).getNumParticles()
     150
     """
+    check_model(model)
     system = openmm.System()
     system.setDefaultPeriodicBoxVectors(*model.box)
     for mass in model.mixture.masses[model.mixture.particle_types].tolist():
@@ -28,16 +29,20 @@ def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
     return system
 
 
-def build_topology(mixture: Mixture) -> openmm.app.Topology:
-    """One chain per species, and for each particle a residue that has the species' name and one atom.
+def build_topology(model: Model) -> openmm.app.Topology:
+    """The model's box, one chain per species, and for each particle a residue with the species' name and one atom.
 
-    >>> [residue.name for residue in build_topology(Mixture(["A", "B"], [1, 2], [2.0, 3.0])).residues()]
+    >>> from openmm_xlpot import Mixture
+    >>> topology = build_topology(Model(Mixture(["A", "B"], [1, 2], [2.0, 3.0]), volume=8000))
+    >>> [residue.name for residue in topology.residues()]
     ['A', 'B', 'B']
     """
     import openmm.app  # slow to load, and the sampler has no use for it
 
+    check_model(model)
     topology = openmm.app.Topology()
-    for name, copies in zip(mixture.species, mixture.copies, strict=True):
+    topology.setPeriodicBoxVectors(model.box)  # without it, OpenMM's reporters write no unit cell
+    for name, copies in zip(model.mixture.species, model.mixture.copies, strict=True):
         chain = topology.addChain()
         for _ in range(copies):
             topology.addAtom("XL", None, topology.addResidue(name, chain))

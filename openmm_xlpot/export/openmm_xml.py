@@ -48,8 +48,7 @@ def export_openmm(
 
 def _write_pdb(file: TextIO, model: Model, positions: Floats) -> None:
     """Residues are named 001, 002, ...: cut to three letters, names would clash or be taken for amino acids."""
-    topology = build_topology(model.mixture)
-    topology.setPeriodicBoxVectors(model.box)
+    topology = build_topology(model)
     for number, (chain, label) in enumerate(zip(topology.chains(), species_labels(model.mixture), strict=True), 1):
         print(f"REMARK 999 RESIDUE {number:03} IS {label}", file=file)
         for residue in chain.residues():

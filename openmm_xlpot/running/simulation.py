@@ -18,12 +18,14 @@ from typing import Any
 import numpy as np
 
 from ..dynamics.protocol import Dynamics, whole_number
+from ..errors import InputError
 from ..files import PathLike
 from ..frames import Frames, Snapshot
-from ..model import Model
+from ..model import Model, check_model
 from ..record import RecordWriter
 from ..record.session import cannot_continue
 from ..sampler import Chain, Sampler, Segment, derive_seed
+from ..wording import counted
 from .executors import default_replicas, workers
 from .stopping import StopRequest, stop_requests
 
@@ -85,7 +87,10 @@ def simulate(
         InputError: the record belongs to another model, engine, settings or seed, or another run is writing it.
         ComputationError: the simulation is sick or the disk is full. The frames so far are kept.
     """
+    check_model(model)
     sampler = sampler or Dynamics()
+    if isinstance(sampler, type) or not hasattr(sampler, "segment_frames"):
+        raise InputError(f"sampler is {sampler!r}; pass MonteCarlo() or Dynamics(), both from openmm_xlpot.")
     frames, positions_every = whole_number(frames, "frames", 1), whole_number(positions_every, "positions_every", 0)
     seed = None if seed is None else whole_number(seed, "seed", 0)
     replicas = None if replicas is None else whole_number(replicas, "replicas", 1)
@@ -169,7 +174,7 @@ def _run_replicas(
             submit(replica, chain)
             writer.append(frames, replica, final=Snapshot(chain.step, chain.positions, plan.model.box), chain=chain)
             warming = f"warming up: {min(chain.step / max(plan.sampler.warmup, 1), 1):.0%}"
-            progress(f"{writer.frames:,} of {plan.frames:,} frames" if len(frames) else warming)
+            progress(f"{writer.frames:,} of {counted(plan.frames, 'frame')}" if len(frames) else warming)
     finally:
         for future in running.values():
             future.cancel()

@@ -119,7 +119,7 @@ def test_a_copy_knows_its_mixture_whatever_the_names(copy):
     energy, _, derivatives = all_pairs(force.mixture, positions, model.box_length)
     assert energy_of(context) * 298 / 310 == pytest.approx(energy, rel=1e-9)
     np.testing.assert_allclose(force.dh_depsilon(context), derivatives, atol=1e-9)
-    assert [next(chain.residues()).name for chain in build_topology(model.mixture).chains()] == names
+    assert [next(chain.residues()).name for chain in build_topology(model).chains()] == names
 
 
 def test_skipping_the_probe_keeps_the_users_groups(trio):

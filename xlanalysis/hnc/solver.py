@@ -9,7 +9,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import ComputationError, InputError
-from openmm_xlpot.model import Model
+from openmm_xlpot.model import Model, check_model
 from openmm_xlpot.pairs import pair_index
 
 from .anderson import DEPTH, find_fixed_point
@@ -63,6 +63,7 @@ def solve_hnc(
     >>> solve_hnc(model).pair_numbers.round(1).tolist()
     [1.6, 20.4, 12.7]
     """
+    check_model(model)
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance is {tolerance}; give a small positive number, such as 1e-8.")
     if start is not None and start.model.mixture.species != model.mixture.species:

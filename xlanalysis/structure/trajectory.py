@@ -18,9 +18,10 @@ from openmm_xlpot.errors import InputError, XLPotError
 from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite, writer_lock
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.model import Model
+from openmm_xlpot.model import Model, check_model
 from openmm_xlpot.pair_kernel import tally_pairs
 from openmm_xlpot.record import Record, RecordWriter, read_record
+from openmm_xlpot.wording import counted
 
 FORMATS = {".dcd": "DCD", ".xtc": "XTC", ".trr": "TRR", ".lammpstrj": "LAMMPSDUMP", ".dump": "LAMMPSDUMP"}
 VOLUME_TOLERANCE = 10.0
@@ -48,6 +49,7 @@ def import_trajectory(
         positions_every: keep the positions of every so many frames; 0 keeps only the last.
         progress: called with a line of text after each frame.
     """
+    check_model(model)
     if positions_every < 0:
         raise InputError(f"positions_every is {positions_every}; give a number of frames, or 0 for none.")
     refuse_overwrite(output, overwrite)
@@ -70,7 +72,7 @@ def import_trajectory(
                 keep = positions_every > 0 and snapshot.step % positions_every == 0
                 writer.append(_measure(model.mixture, snapshot, (snapshot,) if keep else ()), final=snapshot)
                 if progress:
-                    progress(f"{snapshot.step + 1} frames read")
+                    progress(f"{counted(snapshot.step + 1, 'frame')} read")
     return read_record(output)
 
 
@@ -92,14 +94,12 @@ def _read_snapshots(path: Path, mixture: Mixture) -> Generator[Snapshot, None, N
     """Yields one or more frames in MDAnalysis's unit, which is Å if the file's format has a unit and is obeyed."""
     kind, step = _format_of(path), 0
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about masses, times and MDAnalysis's future, none of which matter here
-            universe = _open_universe(path, kind, mixture)
+        universe = _open_universe(path, kind, mixture)
+        with warnings.catch_warnings(action="ignore"):
             frames = iter(universe.trajectory)
         with closing(universe.trajectory):
             for step in range(universe.trajectory.n_frames):
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
+                with warnings.catch_warnings(action="ignore"):
                     frame = next(frames)
                 if frame.dimensions is None:
                     raise InputError(f"{path}, frame {step}: there is no periodic box. Write the unit cell too.")
@@ -125,9 +125,11 @@ def _format_of(path: Path) -> str:
 
 
 def _open_universe(path: Path, kind: str, mixture: Mixture) -> Any:
-    import MDAnalysis
+    with warnings.catch_warnings(action="ignore"):
+        import MDAnalysis  # in a block of its own, since it puts a filter before ours that shows its deprecations
 
-    universe = MDAnalysis.Universe(str(path), format=kind, to_guess=())
+    with warnings.catch_warnings(action="ignore"):  # about masses, times and its future, none of which matter here
+        universe = MDAnalysis.Universe(str(path), format=kind, to_guess=())
     if len(universe.atoms) != mixture.n_particles:
         raise InputError(
             f"{path} has {len(universe.atoms)} particles and the system has {mixture.n_particles}. Write only the "
