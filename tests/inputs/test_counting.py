@@ -151,3 +151,53 @@ def test_suspicious_names_bring_a_warning(count):
     notices = said(count("2-Sep,1,Pom34,2\nA,1,POM34,2"))
     assert "SEPT2" in notices
     assert "differ only in case, and are counted apart: POM34, Pom34" in notices
+
+
+@pytest.mark.parametrize("name", ["REV_ACTB", "REV_NUP82", "RAN_TP53", "DEC_MYC", "REV_RAN_HUMAN", "sp|P1|REV_X_HUMAN"])
+def test_decoy_of_a_short_name(count, name):
+    assert count(f"{name},1,B,2").decoy == 1
+
+
+def test_entry_name_that_begins_like_a_decoy_is_named_unless_it_has_an_accession(count):
+    links = count("REV_HV1H2,1,sp|P38542|RAN_BRUMA,2")
+    assert links.unique == 1
+    assert said(links).endswith("entry names of Rev and Ran: REV_HV1H2.")
+
+
+@pytest.mark.parametrize(
+    ("column", "target", "decoy"),
+    [("Target/Decoy", "Target", "Decoy"), ("Decoy Type", "TT", "TD"), ("Reverse", "", "+")],
+)
+def test_decoy_columns_of_plain_tables(count, column, target, decoy):
+    links = count(f"A,1,B,2,{target}\nA,2,B,2,{decoy}", f"{LINK_HEADER.strip()},{column}\n")
+    assert (links.residue_pairs, links.decoy) == ({("A", 1, "B", 2)}, 1)
+
+
+def test_decoy_classes_enter_the_fdr_and_must_be_words(count):
+    header = LINK_HEADER.strip() + ",Decoy Type\n"
+    assert "FDR of 20%" in said(count("A,1,B,2,TT\n" * 10 + "A,1,B,2,TD\n" * 3 + "A,1,B,2,DD", header))
+    with pytest.raises(InputError, match="TT, TD or DD"):
+        count("A,1,B,2,1", header)
+
+
+def test_fdr_in_per_cent(count):
+    links = count("A,1,B,2,0.5\nA,2,B,2,1%\nA,3,B,2,2", LINK_HEADER.strip() + ",FDR (%)\n", max_fdr=0.01)
+    assert {link[1] for link in links.residue_pairs} == {1, 2}
+
+
+def test_filter_that_removes_nothing_is_mentioned(count):
+    (notice,) = count(
+        "A,1,B,2,5,0.5\nA,2,B,2,5,0", LINK_HEADER.strip() + ",score,FDR\n", min_score=1, max_fdr=0.1
+    ).notices
+    assert notice.startswith("The score filter removes no row")
+
+
+def test_summary_names_only_the_classes_that_occur(count):
+    assert count("A,1,B,2").describe() == "1 row gave 1 unique link (1 inter-protein)."
+    assert count("A,1,A,2\nA,2,A,1").describe() == "2 rows gave 1 unique link (1 self) after removing 1 duplicate row."
+
+
+def test_links_as_a_dataframe(count):
+    table = count("C,1,B,9\nB,2,A,1").to_dataframe()
+    assert list(table) == LINK_HEADER.strip().split(",")
+    assert table.to_numpy().tolist() == [["A", 1, "B", 2], ["B", 9, "C", 1]]

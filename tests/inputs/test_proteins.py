@@ -244,3 +244,62 @@ def test_real_protein_groups(load, xlms):
     expected = (5e6 * ibaq / ibaq.sum()).round()
     mixture = load(proteins=path.read_bytes(), volume=1e10, more="[abundance]\ntotal_copies = 5e6").model.mixture
     assert mixture.copies.tolist() == expected[expected > 0].tolist()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Protein,Gene,copies\nFirst,ONE,5\nSecond,two,5",
+        "Protein,Accession,copies\nFirst,P11111,5\nSecond,NP_000222,5",
+        "Name,Gene Names,copies\nFirst,UNO ONE,5\nSecond,TWO DOS,5",
+        "Protein,Entry Name,Gene,copies\nFirst,ONE_HUMAN,,5\nSecond,,TWO,5",
+    ],
+)
+@pytest.mark.parametrize("linked", [("P11111", "NP_000222.3"), ("ONE", "TWO")])
+def test_further_name_columns_join_through_the_fasta(load, table, linked):
+    problem = load(proteins=table, sequences=FASTA, crosslinks=links("{},1,{},2".format(*linked)))
+    assert counts(problem) == {("First", "Second"): 1}
+    assert problem.model.mixture.masses.tolist() == [11000, 22000]
+    assert "not used" not in said(problem)
+
+
+def test_uniprot_download_whose_old_gene_name_is_the_official_one_of_another(load):
+    table = "Entry\tEntry Name\tGene Names\tLength\tcopies\nP1\tX_YEAST\tX OLD Y\t100\t5\nP2\tY_YEAST\tY\t200\t5"
+    assert counts(load(proteins=table, crosslinks=links("OLD,1,Y,1", "X_YEAST,2,P2,1"))) == {("P1", "P2"): 2}
+
+
+@pytest.mark.parametrize("rows", ["P11111,,,100\nIso,,ONE,50", "N,P11111,,100\nC,P11111,,50"])
+def test_sequence_of_another_row_is_not_taken_for_an_isoform_or_a_fragment(load, rows):
+    table = "protein,accession,gene,length,copies\n" + rows.replace("\n", ",5\n") + ",5"
+    assert load(proteins=table, sequences=FASTA).model.mixture.masses.tolist() == [11000, 5500]
+
+
+def test_real_links_reach_a_table_of_other_names_through_its_genes(load, xlms):
+    fasta = (xlms / "xifdr/polII-uniprot.fasta").read_text()
+    genes = [word[3:] for word in fasta.split() if word.startswith("GN=")]
+    problem = load(
+        proteins="Protein,Gene,copies\n" + "".join(f"Subunit {i},{gene},5\n" for i, gene in enumerate(genes)),
+        sequences=fasta,
+        crosslinks=(xlms / "xifdr/PolII_XiVersion1.6.742_PSM_xiFDR1.1.27.csv").read_bytes(),
+    )
+    assert problem.data.values.sum() == 50
+
+
+def test_date_in_the_table_alone_is_not_blamed_on_the_links(load):
+    table = "protein,accession,copies,radius_nm\n2-Sep,P1,5,2\nB,P2,5,2"
+    notices = said(load(proteins=table, crosslinks=links("P1,1,P2,1")))
+    assert "proteins.txt looks like a gene name" in notices
+    assert "in the links" not in notices
+
+
+def test_unread_column_of_pair_numbers_is_reported(load):
+    notices = said(load(pair_numbers="a,b,pair_number,stderr\nA,B,2,0.5"))
+    assert "not used: stderr. Standard errors are read from a column named sem." in notices
+
+
+def test_structures_that_match_no_protein_are_reported(load, write):
+    for name in ("good/ONE.pdb", "idle/other.pdb"):
+        write(name, pdb(("C", 0, 90), ("C", 60, 90)))
+    files = {"proteins": "protein,copies\nONE,5", "sequences": FASTA}
+    assert "idle. A structure is used if" in said(load('structures = ["good", "idle"]', **files))
+    assert not load('structures = "good"', **files).notices

@@ -191,3 +191,10 @@ def test_written_text_is_no_formula_and_numbers_stay_numbers(tmp_path):
     write_table(path := tmp_path / "out.csv", ["=h", "x"], [["=1+1", -1.5], ["@a", "-2e-3"], ["-a", "+b"], ["α", 3]])
     rows = list(csv.reader(path.read_text(encoding="utf-8").splitlines()))
     assert rows == [["'=h", "x"], ["'=1+1", "-1.5"], ["'@a", "-2e-3"], ["'-a", "'+b"], ["α", "3"]]
+
+
+def test_sheet_applies_to_the_workbooks_of_a_pool(write):
+    header = ["protein1", "position1", "protein2", "position2"]
+    book = write("one.xlsx", workbook(First=[header, ["A", 1, "B", 1]], Second=[header, ["A", 1, "C", 1]]))
+    links = read_links([book, write("two.csv", "B,1,C,1")], sheet="Second")
+    assert links.pairs == {("A", "C"): 1, ("B", "C"): 1}

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .console import show_notices
+from .links import Columns, named_columns
 
 
 def command(
@@ -15,6 +16,7 @@ def command(
     structures: Annotated[list[Path] | None, typer.Option(help="A PDB or mmCIF file, or a folder of them.")] = None,
     aliases: Annotated[Path | None, typer.Option(help="A table with the columns alias, protein.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet with the links, by name or number.")] = None,
+    column: Columns = None,
     volume: Annotated[float | None, typer.Option(help="The volume in nm³ that holds the copy numbers.")] = None,
     total_copies: Annotated[float | None, typer.Option(help="Scales relative abundances to this total.")] = None,
     output: Annotated[Path, typer.Option("-o", "--output", help="The file to write.")] = Path("problem.toml"),
@@ -31,6 +33,7 @@ def command(
         structures=structures or (),
         aliases=aliases,
         sheet=sheet,
+        columns=named_columns(column),
         volume=volume,
         total_copies=total_copies,
         overwrite=overwrite,

@@ -7,18 +7,25 @@ import typer
 
 from .console import print_json, print_table, show_notices
 
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="ROLE=NAME",
+        help="Name a column of an unknown link format. Roles: protein1, position1, protein2, position2, and "
+        "optionally decoy, score, fdr, confidence.",
+    ),
+]
+
+
+def named_columns(options: list[str] | None) -> dict[str, str]:
+    """The name of each role's column, from the `--column` options."""
+    return {role: name for role, _, name in (text.partition("=") for text in options or ())}
+
 
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Result files; several are pooled.")],
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number.")] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="ROLE=NAME",
-            help="Name a column of an unknown format. Roles: protein1, position1, protein2, position2, and "
-            "optionally decoy, score, fdr, confidence.",
-        ),
-    ] = None,
+    column: Columns = None,
     min_score: Annotated[float | None, typer.Option(help="Keep rows with at least this score.")] = None,
     max_score: Annotated[float | None, typer.Option(help="Keep rows with at most this score (pLink).")] = None,
     max_fdr: Annotated[float | None, typer.Option(help="Keep rows with at most this FDR, a fraction.")] = None,
@@ -31,7 +38,7 @@ def command(
     links = read_links(
         files,
         sheet=sheet,
-        columns={role: name for role, _, name in (text.partition("=") for text in column or ())},
+        columns=named_columns(column),
         min_score=min_score,
         max_score=max_score,
         max_fdr=max_fdr,

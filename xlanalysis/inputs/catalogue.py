@@ -1,8 +1,8 @@
 """Matches the names in other files to the rows of the protein table: directly, by alias, or through the FASTA."""
 
 import difflib
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from openmm_xlpot.errors import InputError
@@ -24,10 +24,14 @@ class Catalogue:
         self._aliases: dict[str, str] = {}
         self._aliases_of: dict[str, list[str]] = defaultdict(list)
         self._direct: NameIndex[str] = NameIndex()
+        self._accessions = _unshared({protein.name: protein.accessions for protein in proteins})
+        other_names = _other_names(proteins)
+        self._other_names = _unshared(other_names)
         for protein in proteins:
-            entry_names = [name for member in protein.members if "|" in member for name in synonyms(member)]
-            self._direct.add(protein.name, [protein.name, *protein.members], [*protein.genes, *entry_names])
-        self._owners = self._find_owners()
+            names = [protein.name, *protein.members, *protein.accessions]
+            entry_names = [entry for name in names if "|" in name for entry in synonyms(name)]
+            self._direct.add(protein.name, names, [*other_names[protein.name], *entry_names])
+        self._assign_sequences()
 
     def read_aliases(self, path: Path) -> list[str]:
         """Take in a table whose rows each give two names of one protein, and return notices."""
@@ -47,7 +51,7 @@ class Catalogue:
                 raise record.error(f"{alias} is an alias of both {other} and {protein}. Keep one")
             else:
                 self._aliases_of[protein].append(alias)
-        self._owners = self._find_owners()
+        self._assign_sequences()
         unused = [f"These aliases in {table.source} lead to no protein of the table: {listing(idle)}."] if idle else []
         return table.notices + unused
 
@@ -73,7 +77,7 @@ class Catalogue:
 
     def sequence(self, protein: str) -> Entry | None:
         """The protein's FASTA entry, if it has one. More than one is an error."""
-        entries = _best(self._sequences, self._names(protein))
+        entries = self._entries[protein]
         if len(entries) > 1:
             choices = listing(f"{entry.name} ({entry.residues} residues)" for entry in sorted(entries))
             raise InputError(
@@ -85,7 +89,8 @@ class Catalogue:
     def structure(self, protein: str, structures: NameIndex[Path]) -> Path | None:
         """The protein's model, if it has one. More than one is an error."""
         entry = self.sequence(protein)
-        files = _best(structures, [*self._names(protein), *([entry.name, *entry.synonyms] if entry else [])])
+        names = [*self._names(protein), *([entry.name, *entry.synonyms] if entry else [])]
+        files = _best(structures, names) or _best(structures, self._other_names[protein])
         if len(files) > 1:
             raise InputError(
                 f"The protein {protein!r} is ambiguous: it fits the structures {listing(sorted(files))}. Keep one, "
@@ -95,14 +100,35 @@ class Catalogue:
 
     def _names(self, protein: str) -> list[str]:
         row = self._proteins[protein]
-        return [protein, *self._aliases_of[protein], *row.members]
+        named = [protein, *self._aliases_of[protein], *row.members]
+        return [*(name for name in self._accessions[protein] if name not in named), *named]
 
-    def _find_owners(self) -> dict[Entry, set[str]]:
-        owners = defaultdict(set)
-        for protein in self._proteins:
-            for entry in _best(self._sequences, self._names(protein)):
-                owners[entry].add(protein)
-        return owners
+    def _assign_sequences(self) -> None:
+        """A gene name leads only to a sequence that is no other row's by name or accession, as an isoform's may be."""
+        self._entries = {protein: _best(self._sequences, self._names(protein)) for protein in self._proteins}
+        taken = {entry for entries in self._entries.values() if len(entries) == 1 for entry in entries}
+        self._owners: dict[Entry, set[str]] = defaultdict(set)
+        for protein, entries in self._entries.items():
+            if len(entries) != 1:
+                free = _best(self._sequences, self._other_names[protein]) - taken
+                self._entries[protein] = (entries & free) or entries or free
+            for entry in self._entries[protein]:
+                self._owners[entry].add(protein)
+
+
+def _other_names(proteins: Sequence[Protein]) -> dict[str, Sequence[str]]:
+    """Each row's genes and synonyms. Many a gene's old name is another's official one, and then means that one."""
+    official = {gene.casefold() for protein in proteins for gene in protein.genes}
+    return {
+        protein.name: [*protein.genes, *(name for name in protein.synonyms if name.casefold() not in official)]
+        for protein in proteins
+    }
+
+
+def _unshared(names: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    """The names that only one row has. The products of a polyprotein share its accession, but not its sequence."""
+    rows = Counter(key for row in names.values() for key in set(map(str.casefold, row)))
+    return {protein: [name for name in row if rows[name.casefold()] == 1] for protein, row in names.items()}
 
 
 def _best(index: NameIndex[Item], names: Iterable[str]) -> set[Item]:

@@ -8,6 +8,7 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pairs import pair_members
+from openmm_xlpot.wording import counted
 
 from ..problem import LinkCounts
 from .catalogue import Catalogue
@@ -41,8 +42,8 @@ def link_counts(
     )
     _check_attainable(data, mixture)
     omissions.notices.append(
-        f"{links.describe()} The fit uses {values.sum():,} links, on {np.count_nonzero(values):,} of "
-        f"{data.observed.sum():,} observed pairs."
+        f"{links.describe()} The fit uses {counted(values.sum(), 'link')}, on {np.count_nonzero(values):,} of "
+        f"{counted(data.observed.sum(), 'observed pair')}."
     )
     if unlinked := [name for name in mixture.species if name not in degrees]:
         omissions.notices.append(f"Kept, though linked to no other protein in the box: {listing(unlinked)}.")

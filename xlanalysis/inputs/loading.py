@@ -24,7 +24,6 @@ from .proteins import read_proteins
 from .schema import DataTable, PriorTable, ProblemFile, read_problem_file
 from .sequences import read_sequences
 from .sizes import Size, protein_sizes
-from .structures import find_structures
 
 DENSE_PACKING = 0.5
 """The volume fraction near which hard spheres freeze."""
@@ -69,7 +68,7 @@ def read_contents(file: ProblemFile, path: Path) -> Contents:
         box_scale = system.particles / sum(amounts.values()) if system.particles else 1.0
         copies = whole_copies({name: box_scale * amount for name, amount in amounts.items()}, omissions)
 
-        structures = find_structures([_locate(path, name) for name in system.structures or ()])
+        structures = [_locate(path, name) for name in system.structures or ()]
         kept = [protein for protein in table.proteins if protein.name in copies]
         sizes = protein_sizes(kept, catalogue, structures, system.min_plddt, omissions)
         mixture = Mixture(

@@ -15,9 +15,13 @@ _VERSIONED = re.compile(r"([a-z]{2,7}_?\d{5,})\.\d+")
 _GENE = re.compile(
     r"\bGN=(\S+)|\[(?:gene|protein_id|locus_tag)=([^\]]+)\]|\bgene_symbol:(\S+)|^\S+\s+([\w.-]+)(?: SGDID|$)"
 )
-# REV_HV1H2 and RAN_HUMAN are real proteins: UniProt's entry names end in a species code of up to five characters.
-_DECOY = re.compile(
-    r"(?:^|[|>])(?:(?i:decoy|reversed?)[_:]|(?i:rev|ran|dec)_(?![A-Z0-9]{3,5}(?:\s|$))|(?i:#+(?:rev|decoy|rnd)))"
+_DECOY = re.compile(r"(?:^|[|>])(?:(?:decoy|reversed?)[_:]|(?:rev|ran|dec)_|#+(?:rev|decoy|rnd))", re.IGNORECASE)
+# The lentiviruses' Rev and the GTPase Ran have UniProt entry names that begin like decoys. Behind an accession they
+# are told by having one underscore. Alone they have the form of REV_ACTB, so the species must be a known one.
+_ENTRY_NAME = re.compile(r"(?<=\|)(?:REV|RAN|DEC)_[A-Z0-9]{3,5}(?=\s|$)")
+_REV_OR_RAN = re.compile(
+    r"(?:REV_(?:(?:HV[12]|SIV|FIV|BIV)[A-Z0-9]{2}|(?:EIAV|CAEV|VILV)[A-Z0-9]?)"
+    r"|RAN_(?:HUMAN|MOUSE|RAT|BOVIN|CANLF|CHICK|XENLA|XENTR|DANRE|DROME|CAEEL|DICDI))(?=\s|$)"
 )
 _MONTH_GENES = {
     "feb": ("FEB",),
@@ -54,8 +58,22 @@ def accession(name: str) -> str:
 
 
 def is_decoy(name: str) -> bool:
-    """Whether the name carries one of the prefixes that search engines give to decoys."""
-    return bool(_DECOY.search(name.strip()))
+    """Whether the name carries one of the prefixes that search engines give to decoys.
+
+    >>> [is_decoy(name) for name in ("REV_ACTB", "REV_HV1H2", "sp|P62826|RAN_HUMAN")]
+    [True, False, False]
+    """
+    name = bare(name)
+    if _UNIPROT.match(name):
+        name = _ENTRY_NAME.sub("", name)
+    return bool(_DECOY.search(name)) and not _REV_OR_RAN.match(name)
+
+
+def lookalike_notices(names: Iterable[str]) -> list[str]:
+    """A warning for the names that begin like decoys, and that only a species code makes targets."""
+    doubtful = sorted(name for name in names if _REV_OR_RAN.match(name))
+    message = "These names begin like decoys, but count as UniProt's entry names of Rev and Ran: {}."
+    return [message.format(listing(doubtful))] if doubtful else []
 
 
 def identifiers(name: str) -> list[str]:

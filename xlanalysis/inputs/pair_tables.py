@@ -37,6 +37,8 @@ def read_pair_numbers(
     """Pair numbers in a box of `box_scale` times the table's volume; a missing pair is unobserved."""
     columns = {"pair_number": ("pair_number", "pair_numbers"), "sem": ("sem",)}
     table = _open(path, sheet, columns["pair_number"], omissions)
+    hint = "" if table.columns("sem") else " Standard errors are read from a column named sem."
+    omissions.notices += [notice + hint for notice in table.unread_notices([*_PAIR.values(), *columns.values()])]
     possible = mixture.possible_pairs
     data = PairNumbers(np.zeros(len(possible)), np.zeros(len(possible), dtype=bool), np.zeros(len(possible)))
     for record, pair, (value, sem) in _pair_rows(table, columns, mixture, catalogue):

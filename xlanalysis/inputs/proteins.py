@@ -8,16 +8,16 @@ from pathlib import Path
 from openmm_xlpot.errors import InputError
 
 from .cells import MISSING
-from .names import accession, date_notices, listing
+from .names import accession, date_notices, genes_of_date
 from .omissions import Omissions
-from .tables import Record, Table, column_key, has_columns, open_table
+from .tables import Record, has_columns, open_table
 
-_NAMES = ("protein", "protein ID", "protein IDs", "accession", "UniProt", "UniProt ID", "name", "protein name")
-_GENES = ("gene", "gene name", "gene names", "gene symbol")
+_ACCESSIONS = ("protein ID", "protein IDs", "accession", "UniProt", "UniProt ID", "Entry")
+_NAMES = ("name", "protein name", "Entry Name")
+_GENES = ("gene", "gene name", "gene names", "gene symbol", "Gene Names (primary)")
 _COPIES = ("copies", "copy number", "copy numbers", "copies per cell", "copies per virion")
 _COLUMNS = {
-    "protein": ("Majority protein IDs", *_NAMES, *_GENES),
-    "genes": _GENES,
+    "protein": ("Majority protein IDs", "protein", *_ACCESSIONS, *_NAMES, *_GENES),
     "radius_nm": ("radius_nm", "Rg_nm", "radius"),
     "mass_Da": ("mass_Da", "mass"),
     "mass_kDa": ("mass_kDa", "Mol. weight [kDa]"),
@@ -38,13 +38,18 @@ class Protein:
     Attributes:
         amount: copies, or a relative abundance.
         members: the names of a protein group, or the one name.
+        accessions: from the table's accession columns.
+        genes: one for each member.
+        synonyms: the genes' other names, and what further name columns say.
         radius, mass, residues: in nm and Da; None where the table is silent.
     """
 
     name: str
     amount: float
     members: tuple[str, ...]
+    accessions: tuple[str, ...]
     genes: tuple[str, ...]
+    synonyms: tuple[str, ...]
     radius: float | None
     mass: float | None
     residues: float | None
@@ -65,7 +70,9 @@ def read_proteins(path: Path, column: str | None, omissions: Omissions) -> Prote
     table = open_table(path, lambda keys: has_columns(keys, _COLUMNS["protein"], amounts), expected)
     absolute = not column and bool(table.columns(*_COPIES))
     maxquant = bool(table.columns("Majority protein IDs"))
-    columns = {**_COLUMNS, **_MAXQUANT_FLAGS, "copies" if absolute else "abundance": amounts}
+    # MaxQuant's "Protein IDs" also lists proteins that share only a few peptides with the group.
+    names = {name: (name,) for name in (*(() if maxquant else _ACCESSIONS), *_NAMES, *_GENES) if table.columns(name)}
+    columns = {**_COLUMNS, **names, **_MAXQUANT_FLAGS, "copies" if absolute else "abundance": amounts}
     proteins: dict[str, Protein] = {}
     for record in table.records(columns):
         if not (name := record.cells["protein"]):
@@ -87,12 +94,21 @@ def read_proteins(path: Path, column: str | None, omissions: Omissions) -> Prote
     if not any(protein.amount for protein in proteins.values()):
         raise InputError(f"{table.source} lists no protein with an amount above zero. Add some below the header.")
     omissions.notices += table.notices + date_notices(proteins, table.source)
-    omissions.notices += [] if maxquant else _unread_columns(table, columns)
+    omissions.notices += [] if maxquant else table.unread_notices(columns.values())
     return ProteinTable(list(proteins.values()), absolute)
 
 
 def _split(cell: str) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, cell.split(";"))))
+
+
+def _entries(record: Record, columns: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(entry for column in columns for entry in _split(record.cells.get(column, "")))
+
+
+def _gene_names(entry: str) -> list[str]:
+    """UniProt lists a gene's names with spaces between them, the official one first."""
+    return [entry] if genes_of_date(entry) else entry.replace(",", " ").split()
 
 
 def _flagged(record: Record, leader: str) -> str | None:
@@ -124,10 +140,15 @@ def _protein(record: Record, name: str, members: tuple[str, ...], amount: float)
 
     kilodalton = size("mass_kDa")
     mass = size("mass_Da") or (kilodalton and 1000 * kilodalton)
-    return Protein(name, amount, members, _split(record.cells["genes"]), size("radius_nm"), mass, size("residues"))
-
-
-def _unread_columns(table: Table, columns: dict[str, tuple[str, ...]]) -> list[str]:
-    read = {place for names in columns.values() for place in table.columns(*names)}
-    unread = [name for place, name in enumerate(table.header) if place not in read and column_key(name)]
-    return [f"These columns of {table.source} are not used: {listing(unread)}."] if unread else []
+    genes = [_gene_names(entry) for entry in _entries(record, _GENES)]
+    return Protein(
+        name,
+        amount,
+        members,
+        accessions=_entries(record, _ACCESSIONS),
+        genes=tuple(gene for names in genes for gene in names[:1]),
+        synonyms=(*_entries(record, _NAMES), *(other for names in genes for other in names[1:])),
+        radius=size("radius_nm"),
+        mass=mass,
+        residues=size("residues"),
+    )

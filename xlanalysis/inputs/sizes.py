@@ -8,11 +8,11 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import DEFAULT_MASS
 
 from .catalogue import Catalogue
-from .names import NameIndex, listing
+from .names import listing
 from .omissions import Omissions
 from .proteins import Protein
 from .sequences import RESIDUE_MASS, radius_from_length
-from .structures import measure_structure
+from .structures import find_structures, measure_structure
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,20 @@ class Size:
 def protein_sizes(
     proteins: Sequence[Protein],
     catalogue: Catalogue,
-    structures: NameIndex[Path],
+    structures: Sequence[Path],
     min_plddt: float | None,
     omissions: Omissions,
 ) -> list[Size]:
-    """The table's radius; else that of a structure; else one from the number of residues."""
-    sizes, unknown = [], []
+    """The table's radius; else that of a structure in these files and folders; else one from the number of residues."""
+    models = find_structures(structures)
+    sizes, unknown, used = [], [], set()
     for protein in proteins:
         entry = catalogue.sequence(protein.name)
         residues = entry.residues if entry else protein.residues
         if protein.radius:
             radius, source = protein.radius, "table"
-        elif file := catalogue.structure(protein.name, structures):
+        elif file := catalogue.structure(protein.name, models):
+            used |= {file, file.parent}
             shape = measure_structure(file, min_plddt)
             radius, source, residues = shape.radius, file.name, residues or shape.residues
             if shape.chains > 1:
@@ -53,6 +55,11 @@ def protein_sizes(
         raise InputError(
             f"No radius is known for {listing(unknown)}. Give radius_nm in the protein table, or a sequence or a "
             "structure under the same name or an alias."
+        )
+    if idle := [path for path in structures if path not in used]:
+        omissions.notices.append(
+            f"No radius comes from {listing(idle)}. A structure is used if its file is named after a protein in the "
+            "box, as NAME.pdb or AF-ACCESSION-F1-model_v4.cif, and the table gives that protein no radius_nm."
         )
     if estimated := [protein.name for protein, size in zip(proteins, sizes, strict=True) if size.source == "length"]:
         which = "All radii" if len(estimated) == len(sizes) else f"The radii of {listing(estimated)}"

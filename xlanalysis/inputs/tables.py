@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -11,6 +11,7 @@ from openmm_xlpot.errors import InputError
 
 from .cells import CellError, NumberStyle, unescape_formula
 from .limits import MAX_LINE_CHARACTERS
+from .names import listing
 from .text import CODE_PAGE, detect_encoding, read_lines
 from .workbooks import is_workbook, read_sheets
 
@@ -49,6 +50,12 @@ class Table:
         keys = [column_key(name) for name in self.header]
         wanted = next((key for key in map(column_key, names) if key in keys), None)
         return [place for place, key in enumerate(keys) if key == wanted]
+
+    def unread_notices(self, columns: Iterable[Sequence[str]]) -> list[str]:
+        """A notice of the columns besides these, each of which is given by the names that it may have."""
+        read = {place for names in columns for place in self.columns(*names)}
+        unread = [name for place, name in enumerate(self.header) if place not in read and column_key(name)]
+        return [f"These columns of {self.source} are not used: {listing(unread)}."] if unread else []
 
     def error(self, line: int, problem: str) -> InputError:
         """An error that names the file and the line."""

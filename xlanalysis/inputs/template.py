@@ -49,6 +49,16 @@ _KEYS: dict[str, list[tuple[str, Any, str]]] = {
         ("detectability", "lysines", "expect more links between proteins with more lysines"),
         ("same_residue", True, "take links from a residue to itself as contacts between two copies"),
     ],
+    "data.columns": [
+        ("protein1", "Protein A", "for a link table of unknown format, the names of these four columns"),
+        ("position1", "Residue A", "counted from 1 in the protein"),
+        ("protein2", "Protein B", "the other end"),
+        ("position2", "Residue B", "its residue"),
+        ("decoy", "Decoy", "optional: true on decoy rows"),
+        ("score", "Score", "optional: what min_score reads"),
+        ("fdr", "FDR", "optional: what max_fdr reads"),
+        ("confidence", "Confidence", "optional: what min_confidence reads"),
+    ],
     "prior": [
         ("mean_kT", Prior().mean, "a normal prior on every ε; positive attracts"),
         ("width_kT", Prior().width, "its standard deviation"),
@@ -65,6 +75,7 @@ def init_problem(
     structures: PathLike | Sequence[PathLike] = (),
     aliases: PathLike | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
     volume: float | None = None,
     total_copies: float | None = None,
     overwrite: bool = False,
@@ -89,6 +100,8 @@ def init_problem(
         "system": system,
         "data": {"crosslinks": _relative(crosslinks, path), **({"sheet": sheet} if sheet else {})},
     }
+    if columns:
+        document["data"]["columns"] = {role.strip().lower(): name for role, name in columns.items()}
     assumed = {}
     if total_copies is not None or not table.absolute:
         document["abundance"] = {"total_copies": ASSUMED_TOTAL_COPIES if total_copies is None else total_copies}
@@ -137,7 +150,8 @@ def _render(document: Mapping[str, Mapping[str, Any]], assumed: Mapping[str, str
         f"format_version = {FORMAT_VERSION}",
     ]
     for table, keys in _KEYS.items():
-        given = document.get(table, {})
+        outer, _, inner = table.partition(".")
+        given = document[outer].get(inner, {}) if inner else document.get(table, {})
         lines += ["", f"[{table}]" if given else f"# [{table}]"]
         for key, example, comment in keys:
             setting = f"{key} = {_literal(given[key])}" if key in given else f"# {key} = {_literal(example)}"

@@ -15,6 +15,7 @@ from .limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
 
 CODE_PAGE = "cp1252"
 _FALLBACK = "xlanalysis.code_page"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -48,8 +49,13 @@ def check_size(path: Path, size: int, limit: int) -> None:
 def detect_encoding(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     """The encoding that the file marks; else UTF-8 if all of it is valid UTF-8; else `CODE_PAGE`."""
     with reading(path), open_bytes(path) as stream:
-        check_size(path, path.stat().st_size, limit)
         block, size = stream.read(2**20), 0
+        if block.startswith(_HDF5_SIGNATURE):
+            raise InputError(
+                f"{path} is an HDF5 file, such as the record of a simulation, where a TOML file or a table belongs. "
+                "Give that file instead; records are read by `xlpot analyze` and `read_record`."
+            )
+        check_size(path, path.stat().st_size, limit)
         encoding = _wide_encoding(block) or "utf-8-sig"
         decoder = codecs.getincrementaldecoder("utf-8")()
         while True:

@@ -1,5 +1,7 @@
 """The counting rule: from the rows of result files to unique residue pairs, with every row accounted for."""
 
+from __future__ import annotations
+
 import gc
 import os
 from collections import Counter
@@ -8,16 +10,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
+from openmm_xlpot.wording import counted
 
-from ..names import accession, date_notices, listing
+from ..names import accession, date_notices, listing, lookalike_notices
 from ..tables import column_key, open_table
+from ..workbooks import is_workbook
 from .external import EXTERNAL_TABLES, external_container, external_rows
 from .formats import FORMATS, implied_header, named_format
 from .rows import Dropped, Filters, Row, table_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FDR_WARNING = 0.05
 """Decoy rows per target row above which a file looks unfiltered."""
@@ -75,11 +82,20 @@ class Links:
     def describe(self) -> str:
         """What became of the rows, in one sentence."""
         inter = sum(self.pairs.values())
-        return (
-            f"{self.rows:,} rows gave {self.unique:,} unique links ({inter:,} inter-protein, {self.unique - inter:,} "
-            f"self) after removing {self.filtered:,} filtered, {self.decoy:,} decoy, {self.non_link:,} non-link, "
-            f"{self.ambiguous:,} ambiguous and {self.duplicate:,} duplicate rows."
-        )
+        text = f"{counted(self.rows, 'row')} gave {counted(self.unique, 'unique link')}"
+        if kinds := _classes({"inter-protein": inter, "self": self.unique - inter}):
+            text += f" ({', '.join(kinds)})"
+        names = "filtered", "decoy", "non_link", "ambiguous", "duplicate"
+        if removed := _classes({name.replace("_", "-"): getattr(self, name) for name in names}):
+            listed = " and ".join(filter(None, [", ".join(removed[:-1]), removed[-1]]))
+            text += f" after removing {listed} {'row' if self.rows - self.unique == 1 else 'rows'}"
+        return f"{text}."
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row for each unique link, sorted: `protein1`, `position1`, `protein2`, `position2`."""
+        import pandas as pd
+
+        return pd.DataFrame(sorted(self.residue_pairs), columns=["protein1", "position1", "protein2", "position2"])
 
     def to_dict(self) -> dict[str, Any]:
         """What `xlpot links --json` prints."""
@@ -97,6 +113,10 @@ class Links:
         }
 
 
+def _classes(counts: Mapping[str, int]) -> list[str]:
+    return [f"{count:,} {name}" for name, count in counts.items() if count]
+
+
 def read_links(
     paths: PathLike | Sequence[PathLike],
     *,
@@ -111,7 +131,7 @@ def read_links(
 
     Args:
         paths: text files or workbooks.
-        sheet: a workbook's sheet, by name or by number from 1. By default the first that holds links.
+        sheet: the sheet of each workbook, by name or by number from 1. By default the first that holds links.
         columns: for an unknown format, the names of the columns `protein1`, `position1`, `protein2` and `position2`,
             and optionally `decoy`, `score`, `fdr` and `confidence`.
         min_score, max_score: keep rows whose score lies within these limits.
@@ -146,13 +166,21 @@ def count_links(
     """Apply the counting rule. Names pass through `rename` first, so two names of one protein are no ambiguity."""
     if not paths:
         raise InputError("No link file was given; give at least one.")
-    rename = cache(rename)
+    written: set[str] = set()
+
+    @cache
+    def renamed(name: str) -> str:
+        written.add(name)
+        return rename(name)
+
+    # Text files that are pooled with a workbook need no sheet. Without any workbook, a sheet is a mistake.
+    workbooks = [path for path in paths if is_workbook(path)] or paths
     links: set[tuple[str, int, str, int]] = set()
     dropped: Counter[Dropped] = Counter()
     ambiguous = clear = 0
     formats, notices = [], []
     for path in paths:
-        name, rows, file_notices = _open(path, sheet, columns, filters)
+        name, rows, file_notices = _open(path, sheet if path in workbooks else None, columns, filters)
         lost: Counter[Dropped] = Counter()
         before = ambiguous + clear
         for row in rows:
@@ -161,7 +189,7 @@ def count_links(
                 continue
             allowed = set()
             for (a, i), (b, j) in row:
-                one, other = (rename(a), i), (rename(b), j)
+                one, other = (renamed(a), i), (renamed(b), j)
                 allowed.add(one + other if one <= other else other + one)
             if len(allowed) == 1:
                 links |= allowed
@@ -173,7 +201,8 @@ def count_links(
             file_notices.append(f"{path}, read as {name}, gives no link.")
         notices += file_notices + _decoy_notices(path, lost, targets=ambiguous + clear - before)
         dropped += lost
-    notices += _name_notices({name for link in links for name in link[::2]})
+    notices += _case_notices({name for link in links for name in link[::2]})
+    notices += date_notices(written, "the links") + lookalike_notices(written)
     return Links(
         frozenset(links),
         filtered=dropped[Dropped.FILTERED],
@@ -191,7 +220,8 @@ def _open(
 ) -> tuple[str, Iterator[Row], list[str]]:
     """The name of the file's format, its rows, and a list that holds its notices once they are read."""
     if name := external_container(path):
-        return name, external_rows(path, name, None, filters), []
+        notices: list[str] = []
+        return name, external_rows(path, name, None, filters, notices), notices
     if columns:
         layouts = [named_format(columns)]
         expected = f"the columns {', '.join(layouts[0].required)}"
@@ -211,7 +241,7 @@ def _open(
     )
     layout = next(layout for layout in layouts if layout.fits([column_key(name) for name in table.header]))
     if layout in EXTERNAL_TABLES:
-        return layout.name, external_rows(path, layout.name, table, filters), table.notices
+        return layout.name, external_rows(path, layout.name, table, filters, table.notices), table.notices
     return layout.name, table_rows(table, layout, filters), table.notices
 
 
@@ -222,13 +252,13 @@ def _decoy_notices(path: Path, dropped: Counter[Dropped], targets: int) -> list[
     # The usual (TD − DD) / TT. Links that are wrong at both ends are as common as DD, which bounds it from below.
     fdr = min(1.0, max(single - double, double) / max(targets, 1))
     return [
-        f"{path} has {single + double:,} decoy rows beside {targets:,} target rows, an estimated FDR of {fdr:.0%}. "
-        "False links are mostly inter-protein and look like attraction: filter by score, FDR or confidence."
+        f"{path} has {counted(single + double, 'decoy row')} beside {counted(targets, 'target row')}, an estimated FDR "
+        f"of {fdr:.0%}. False links are mostly inter-protein and look like attraction: filter by score, FDR or "
+        "confidence."
     ]
 
 
-def _name_notices(names: set[str]) -> list[str]:
+def _case_notices(names: set[str]) -> list[str]:
     spellings = Counter(name.casefold() for name in names)
     twins = sorted(name for name in names if spellings[name.casefold()] > 1)
-    cases = [f"These names differ only in case, and are counted apart: {listing(twins)}."] if twins else []
-    return cases + date_notices(names, "the links")
+    return [f"These names differ only in case, and are counted apart: {listing(twins)}."] if twins else []

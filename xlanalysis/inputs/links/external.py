@@ -17,7 +17,7 @@ from ..text import detect_encoding, open_bytes, reading
 from ..workbooks import check_archive_size
 from .ends import Site, protein_list, sites
 from .formats import Format
-from .rows import Dropped, Filters, Row, judge_names
+from .rows import Dropped, Filters, Row, idle_notice, judge_names
 
 EXTERNAL_TABLES = (
     Format("MeroX", marks=("best linkage position peptide 1", "Protein 1")),
@@ -35,12 +35,14 @@ def external_container(path: Path) -> str | None:
             return "mzIdentML" if b"<MzIdentML" in stream.read(4096) else None
 
 
-def external_rows(path: Path, name: str, table: Table | None, filters: Filters) -> Iterator[Row]:
-    """One result for each spectrum match. `table` is the file as we see it, if it is a table."""
+def external_rows(path: Path, name: str, table: Table | None, filters: Filters, notices: list[str]) -> Iterator[Row]:
+    """One result for each spectrum match. `table` is the file as we see it, if it is a table. Adds to `notices`."""
     if filters.max_fdr is not None or filters.min_confidence or (name == "mzIdentML" and filters != Filters()):
         raise InputError(f"{path} is {name}, for which pyXLMS gives no value to filter on. Remove the filter.")
     matches = _matches(path, name, table)
     low, high = filters.score_range
+    if filters != Filters() and all(low <= (match["score"] or 0) <= high for match in matches):
+        notices.append(idle_notice("score", path))
     for match in matches:
         extra = match["additional_information"] or {}
         if extra.get("pass_threshold") is False or not low <= (match["score"] or 0) <= high:

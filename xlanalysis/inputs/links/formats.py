@@ -22,6 +22,7 @@ class Format:
         marks: further columns that tell this format from others.
         unless: columns that rule it out.
         decoy, end_decoys: flags for the row, and for each end. All that are present are read.
+        decoy_classes: columns that say target or decoy, or TT, TD or DD. All that are present are read.
         score, fdr, confidence, kind: of each, the first that is present is read.
         non_links: a pattern for the values of `kind` that are not links between two peptides.
     """
@@ -35,7 +36,8 @@ class Format:
     order: str | None = None
     marks: tuple[str, ...] = ()
     unless: tuple[str, ...] = ()
-    decoy: tuple[str, ...] = ("Decoy", "Is Decoy")
+    decoy: tuple[str, ...] = ("Decoy", "Is Decoy", "Reverse")
+    decoy_classes: tuple[str, ...] = ("Target/Decoy", "Decoy Type")
     end_decoys: tuple[tuple[str, str], ...] = (
         ("Decoy1", "Decoy2"),
         ("Decoy A", "Decoy B"),
@@ -79,7 +81,8 @@ FORMATS = (
     Format("xiVIEW", _PROTEINS, _ends("LinkPos{}"), starts=_ends("PepPos{}")),
     # Beside a peptide, LinkPos counts within that peptide, and without PepPos its place in the protein is unknown.
     Format("xiNET", _PROTEINS, _ends("LinkPos{}"), unless=("PepSeq1", "PepPos1", "PepPos2")),
-    Format("pLink spectra", pair="Proteins", marks=("Peptide_Type", "Title"), low_scores_win=True),
+    # pLink's Target_Decoy is a number. Its decoys are told by their names.
+    Format("pLink spectra", pair="Proteins", marks=("Peptide_Type", "Title"), decoy_classes=(), low_scores_win=True),
     Format("pLink peptides", pair="Proteins", order="Peptide_Order"),
     Format("pLink sites", pair="Protein", order="Protein_Order"),
     Format("MS Annika links", _ACCESSIONS, _ends("In protein {}", "AB"), score=("Best CSM Score",)),

@@ -37,6 +37,8 @@ class Dropped(Enum):
 
 Row = Candidates | Dropped
 Cells = list[str]
+Tests = dict[str, Callable[[int, Cells], bool]]
+"""By what they filter on: whether the row on this line passes."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,9 @@ class Filters:
 
 def table_rows(table: Table, layout: Format, filters: Filters) -> Iterator[Row]:
     """One result for each row. Notices are added to the table's once the last row is read."""
-    read = _row_reader(table, layout, filters)
+    tests = _filter_tests(table, layout, filters)
+    idle = set(tests)
+    read = _row_reader(table, layout, tests, idle.discard)
     order = table.columns(layout.order)[0] if layout.order else None
     width, overlong = len(table.header), []
     held: Row | None = None  # pLink lists a row's alternatives below it
@@ -91,6 +95,7 @@ def table_rows(table: Table, layout: Format, filters: Filters) -> Iterator[Row]:
         held = row
     if held is not None:
         yield held
+    table.notices.extend(idle_notice(what, table.source, alone=len(tests) == 1) for what in tests if what in idle)
     if overlong:
         table.notices.append(
             f"{table.source} has more fields than its header on line {listing(overlong)}. The last ones were ignored; "
@@ -98,15 +103,23 @@ def table_rows(table: Table, layout: Format, filters: Filters) -> Iterator[Row]:
         )
 
 
-def _row_reader(table: Table, layout: Format, filters: Filters) -> Callable[[int, Cells], Row]:
-    tests = _filter_tests(table, layout, filters)
+def idle_notice(what: str, source: object, *, alone: bool = True) -> str:
+    """That a filter changes nothing, as it does when its limit is on another scale than the file's values."""
+    rows = f"no row of {source}" + ("" if alone else " that the other filters keep")
+    return f"The {what} filter removes {rows}. If it should, compare its limit with the file's values."
+
+
+def _row_reader(
+    table: Table, layout: Format, tests: Tests, on_failure: Callable[[str], None]
+) -> Callable[[int, Cells], Row]:
     candidates = _pair_reader(table, layout.pair) if layout.pair else _column_reader(table, layout)
     marks = _mark_reader(table, layout)
     decoy_name = cache(is_decoy)
 
     def read(line: int, cells: Cells) -> Row:
-        for test in tests:
+        for what, test in tests.items():
             if not test(line, cells):
+                on_failure(what)
                 return Dropped.FILTERED
         return marks(cells) or judge_names(candidates(line, cells), decoy_name)
 
@@ -118,14 +131,17 @@ def _mark_reader(table: Table, layout: Format) -> Callable[[Cells], Dropped | No
     flags = [place for name in layout.decoy for place in table.columns(name)]
     ends = [[place for names in layout.end_decoys for place in table.columns(names[end])] for end in (0, 1)]
     kinds = table.columns(*layout.kind)
-    places = [*flags, *ends[0], *ends[1], *kinds]
+    classes = [place for name in layout.decoy_classes for place in table.columns(name) if place not in flags]
+    places = [*flags, *classes, *ends[0], *ends[1], *kinds]
 
     @lru_cache(2**10)
     def judge(*texts: str) -> Dropped | None:
         cells = dict(zip(places, texts, strict=True))
-        whole, first, second = (any(_flag(cells[place]) for place in group) for group in (flags, *ends))
-        if whole or first or second:
-            return Dropped.DOUBLE_DECOY if first and second else Dropped.DECOY
+        decoy_ends = [sum(any(_flag(cells[place]) for place in end) for end in ends)]
+        decoy_ends += [_decoy_ends(cells[place]) for place in classes]
+        decoy_ends += [2 if cells[place].strip().lower() == "dd" else _flag(cells[place]) for place in flags]
+        if any(decoy_ends):
+            return Dropped.DOUBLE_DECOY if 2 in decoy_ends else Dropped.DECOY
         non_link = any(re.search(layout.non_links, cells[place], re.IGNORECASE) for place in kinds)
         return Dropped.NON_LINK if non_link else None
 
@@ -147,6 +163,16 @@ def _flag(cell: str) -> bool:
     if not all(word in _FLAGS for word in words):
         raise CellError(f"{cell!r} does not say whether the row is a decoy; write true or false")
     return any(_FLAGS[word] for word in words)
+
+
+def _decoy_ends(cell: str) -> int:
+    """Under a name such as `Target/Decoy`, 1 or true could mean either, so only words and their initials are read."""
+    if (text := cell.strip().lower()) in MISSING:
+        return 0
+    initials = re.sub(r"[\W_]", "", text.replace("target", "t").replace("decoy", "d"))
+    if not re.fullmatch("[td]{1,2}", initials):
+        raise CellError(f"{cell!r} does not say whether the row is a decoy; write target or decoy, or TT, TD or DD")
+    return initials.count("d")
 
 
 def _pair_reader(table: Table, name: str) -> Callable[[int, Cells], Candidates]:
@@ -190,7 +216,7 @@ def _getter(table: Table, places: list[int]) -> Callable[[int, Cells], str]:
     return lambda _, cells: cells[place]
 
 
-def _filter_tests(table: Table, layout: Format, filters: Filters) -> list[Callable[[int, Cells], bool]]:
+def _filter_tests(table: Table, layout: Format, filters: Filters) -> Tests:
     def within(what: str, names: tuple[str, ...], value: Callable[[str], float], low: float, high: float) -> None:
         if not (places := table.columns(*names)):
             raise InputError(
@@ -198,16 +224,16 @@ def _filter_tests(table: Table, layout: Format, filters: Filters) -> list[Callab
                 "Remove the filter, or name the columns."
             )
         text = _getter(table, places)
-        tests.append(
-            lambda line, cells: (
-                (cell := text(line, cells).strip()).lower() not in MISSING and low <= value(cell) <= high
-            )
+        tests[what] = lambda line, cells: (
+            (cell := text(line, cells).strip()).lower() not in MISSING and low <= value(cell) <= high
         )
 
-    def fraction(cell: str) -> float:
-        return table.style.number(cell.removesuffix("%")) / (100 if cell.endswith("%") else 1)
+    per_cent = any(re.search(r"%|per ?cent", table.header[at], re.IGNORECASE) for at in table.columns(*layout.fdr))
 
-    tests: list[Callable[[int, Cells], bool]] = []
+    def fraction(cell: str) -> float:
+        return table.style.number(cell.removesuffix("%")) / (100 if per_cent or cell.endswith("%") else 1)
+
+    tests: Tests = {}
     if filters.min_score is not None or filters.max_score is not None:
         within("score", layout.score, table.style.number, *filters.score_range)
         if layout.low_scores_win and filters.max_score is None:
