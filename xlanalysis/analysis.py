@@ -16,6 +16,7 @@ from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.health import check_collapse
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.record import Record, read_record
+from openmm_xlpot.wording import counted
 
 from .hnc import HNCSolution, NoHomogeneousSolution, solve_hnc
 from .statistics.counts import equilibrated_frames, estimate_pair_numbers
@@ -145,9 +146,8 @@ class Analysis:
         ]
 
     def __repr__(self) -> str:
-        return (
-            f"<Analysis of {len(self.mixture.pairs)} pairs in {self.equilibrated.sum()} of {len(self.record)} frames>"
-        )
+        frames = f"{self.equilibrated.sum():,} of {counted(len(self.record), 'frame')}"
+        return f"<Analysis of {counted(len(self.mixture.pairs), 'pair')} in {frames}>"
 
     def _repr_html_(self) -> str:
         sentences = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in (self.demixing, *self.notices))

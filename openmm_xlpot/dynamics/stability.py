@@ -58,15 +58,16 @@ def check_positions(mixture: Mixture, positions: Floats, box: Floats, exclusions
 
     names = [mixture.species[kind] for kind in mixture.particle_types]
     if (lost := np.flatnonzero(~np.isfinite(positions).all(axis=1))).size:
-        raise ComputationError(f"The position of a {names[lost[0]]} is not finite. Start from other positions.")
+        raise ComputationError(f"The position of a copy of {names[lost[0]]} is not finite. Start from other positions.")
     fractions = positions @ np.linalg.inv(box) % 1.0 % 1.0  # the first remainder of −1e-20 is 1.0
     excluded = set() if exclusions is None else set(map(frozenset, exclusions.tolist()))
     _, nearest = KDTree(fractions, boxsize=1.0).query(fractions, k=4, distance_upper_bound=2e-7)  # single precision
     for i, rank in np.argwhere((nearest < len(names)) & (nearest != np.arange(len(names))[:, None])):
         if frozenset((i, j := nearest[i, rank])) not in excluded:
+            which = f"Two copies of {names[i]}" if names[i] == names[j] else f"Copies of {names[i]} and {names[j]}"
             raise ComputationError(
-                f"A {names[i]} and a {names[j]} are both at {np.round(positions[i], 3).tolist()} nm, where the force "
-                "between them has no direction. Move one of them; 0.01 nm is enough."
+                f"{which} are both at {np.round(positions[i], 3).tolist()} nm, where the force between them has no "
+                "direction. Was context.setPositions forgotten? If not, move one of them; 0.01 nm is enough."
             )
 
 

@@ -9,9 +9,10 @@ from typing import Any
 from ..arrays import Floats, Ints
 from ..frames import Snapshot
 from ..model import Model
+from ..wording import counted
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """All frames of a simulation at one ε. Within a replica, frames are in the order of time.
 
@@ -57,3 +58,10 @@ class Record:
 
     def __len__(self) -> int:
         return len(self.step)
+
+    def __repr__(self) -> str:
+        mixture = self.model.mixture
+        return (
+            f"<Record of {counted(len(self), 'frame')} from {self.engine}: "
+            f"{counted(mixture.n_particles, 'particle')} of {len(mixture.species)} species>"
+        )

@@ -125,10 +125,12 @@ def test_lone_particles_and_lone_species_run(copies):
 def test_coincident_and_lost_particles_are_named(trio):
     positions = grid_positions(trio, 1)
     positions[100] = positions[3] + (trio.box_length, 0, 0)
-    with pytest.raises(ComputationError, match=r"A P and a R are both at .* Move one"):
+    with pytest.raises(ComputationError, match=r"Copies of P and R are both at .* move one"):
         QUICK.run(trio, Chain(positions), Segment(frames=1), 1)
+    with pytest.raises(ComputationError, match=r"Two copies of P are both at .*setPositions"):
+        QUICK.run(trio, Chain(0 * positions), Segment(frames=1), 1)
     positions[50, 1] = np.nan
-    with pytest.raises(ComputationError, match="position of a Q is not finite"):
+    with pytest.raises(ComputationError, match="position of a copy of Q is not finite"):
         QUICK.run(trio, Chain(positions), Segment(frames=1), 1)
 
 

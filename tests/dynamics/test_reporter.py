@@ -127,7 +127,7 @@ def test_a_doomed_run_is_refused_before_its_first_step(trio, path):
     with pytest.raises(ComputationError, match=r"unstable.* P–P"):
         step(positions, trio.with_epsilon(8.0), time_step=10.0)
     positions[45] = positions[0]
-    with pytest.raises(ComputationError, match="A P and a Q are both at"):
+    with pytest.raises(ComputationError, match="Copies of P and Q are both at"):
         step(positions)
     with pytest.raises(InputError, match=r"interval is 2\.5"):
         XLReporter(path, 2.5)

@@ -40,3 +40,11 @@ def test_from_a_record(xlpot, trio, tmp_path):
     atoms = np.loadtxt((tmp_path / "lammps.data").read_text().splitlines()[-120:])
     np.testing.assert_allclose(atoms[:, 2:] / 10, chain.positions, atol=1e-4)
     assert "has 2 replicas" in export("openmm", 2, code=2).stderr
+
+
+def test_record_without_frames_brings_a_note(xlpot, trio, tmp_path):
+    sampler = Dynamics(interval=2, platform="Reference")
+    frames, chain = sampler.run(trio, sampler.start(trio, 1), Segment(0, discard=1), 1)
+    with RecordWriter(tmp_path / "run.h5", trio, engine="openmm") as writer:
+        writer.append(frames, final=Snapshot(chain.step, chain.positions, trio.box))
+    assert "has no frames yet" in xlpot("export", "run.h5", "--format", "xyz", "-o", "a.xyz", cwd=tmp_path).stderr

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from openmm_xlpot import InputError, Mixture, Model
 from openmm_xlpot.frames import CONTACT_BINS, bin_edges
 from tests.oracles import paper_potential
-from xlanalysis import load_problem
+from xlanalysis import Problem, load_problem
 from xlanalysis.hnc import PAPER_GRID, Grid, NoHomogeneousSolution, solve_hnc
 
 
@@ -128,3 +128,15 @@ def test_refusals(trio):
         solve_hnc(trio, start=solve_hnc(one_species(0.1, 0.0)))
     with pytest.raises(InputError, match="16 or more"):
         dataclasses.replace(PAPER_GRID, points=0)
+
+
+def test_anything_but_a_model_is_refused_with_the_cure(trio):
+    for given, cure in ("a.toml", "load_problem"), (Problem(trio), r"attribute \.model"), (trio.mixture, "volume"):
+        with pytest.raises(InputError, match=cure):
+            solve_hnc(given)
+
+
+def test_solution_as_a_dataframe(trio):
+    solution = solve_hnc(trio)
+    row = solution.to_dataframe().iloc[1]
+    assert row.tolist() == ["P", "Q", -2.0, solution.pair_numbers[1], solution.dh_depsilon[1]]

@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import h5py
 import pytest
 
 from openmm_xlpot import InputError
@@ -80,3 +81,22 @@ def test_every_key_is_documented():
     page = (Path(__file__).parents[2] / "docs/problem-file.md").read_text(encoding="utf-8")
     keys = {key for table in TABLES.values() for key in table.model_fields}
     assert not {key for key in keys if f"`{key}`" not in page and f"{key}]`" not in page}
+
+
+def test_init_writes_the_named_columns(xlpot, write, tmp_path):
+    write("links.csv", "p,i,q,j\nA,1,B,2\n")
+    write("proteins.csv", PROTEINS)
+    columns = ["--column=protein1=p", "--column=position1=i", "--column=Protein2=q", "--column=position2=j"]
+    xlpot("init", "--crosslinks", "links.csv", "--proteins", "proteins.csv", *columns, cwd=tmp_path)
+    assert load_problem(tmp_path / "problem.toml").data.values.sum() == 1
+
+
+def test_hdf5_in_place_of_a_problem_file_is_named(tmp_path):
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        file["larger than a problem file may be"] = range(200_000)
+    with pytest.raises(InputError, match=r"run\.h5 is an HDF5 file.*TOML"):
+        load_problem(tmp_path / "run.h5")
+
+
+def test_help_cuts_no_summary_short(xlpot):
+    assert "..." not in xlpot("--help").stdout.partition("Commands:")[2]

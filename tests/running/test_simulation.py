@@ -149,7 +149,7 @@ def test_a_collapse_keeps_the_frames_before_it(path):
 def test_the_command_continues_and_refuses(xlpot, system_file, path):
     command = "simulate", system_file, "-o", path, "--engine", "mc", "--seed", 4
     xlpot(*command, "--frames", 10)
-    assert "25 frames, 15 of them new (seed 4)" in xlpot(*command, "--frames", 25, "--max-time", "1h").stdout
+    assert "25 frames, 15 new (seed 4)" in xlpot(*command, "--frames", 25, "--max-time", "1h").stdout
     assert "engine was mc" in xlpot(*command[:4], code=2).stderr
     assert "no length of time" in xlpot(*command, "--max-time", "soon", code=2).stderr
 
@@ -175,3 +175,12 @@ def test_the_example(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "standalone_simulation.py"))
     assert len(read_record("run.h5")) == 400
     assert capsys.readouterr().out.count("pairs in contact") == 3
+
+
+def test_wrong_kind_of_argument_is_refused_with_the_cure(trio, tmp_path):
+    with pytest.raises(InputError, match=r"load_problem\('system.toml'\).model"):
+        simulate(Path("system.toml"), tmp_path / "run.h5")
+    for sampler in "mc", MonteCarlo:
+        with pytest.raises(InputError, match=r"pass MonteCarlo\(\)"):
+            simulate(trio, tmp_path / "run.h5", sampler=sampler)
+    assert not list(tmp_path.iterdir())

@@ -1,8 +1,9 @@
 import MDAnalysis
 import numpy as np
+import openmm.app
 import pytest
 
-from openmm_xlpot import InputError, read_record
+from openmm_xlpot import InputError, build_system, build_topology, read_record
 from tests.oracles import all_pairs
 from xlanalysis import import_trajectory, load_problem
 
@@ -91,7 +92,21 @@ def test_command(tmp_path, xlpot, positions):
         '[system]\ntemperature_K = 298\nvolume_nm3 = 64000\nproteins = "proteins.csv"\n'
     )
     arguments = system, write_binary(tmp_path / "a.dcd", 10 * positions, 400), "-o", tmp_path / "run.h5"
-    assert "3 frames" in xlpot("import-trajectory", *arguments).stdout
+    done = xlpot("import-trajectory", *arguments)
+    assert "3 frames" in done.stdout
+    assert "Warning" not in done.stderr
     expected = all_pairs(load_problem(system).model.mixture, positions[2], 40)[1]
     assert read_record(tmp_path / "run.h5").pair_counts[2] == expected
     assert "--overwrite" in xlpot("import-trajectory", *arguments, code=2).stderr
+
+
+def test_dcd_of_a_simulation_with_our_topology_has_its_box(tmp_path, trio, positions):
+    platform = openmm.Platform.getPlatformByName("Reference")
+    simulation = openmm.app.Simulation(build_topology(trio), build_system(trio), openmm.VerletIntegrator(0.1), platform)
+    simulation.context.setPositions(positions[0])
+    simulation.reporters.append(openmm.app.DCDReporter(str(tmp_path / "a.dcd"), 1))
+    simulation.step(1)
+    simulation.reporters.clear()  # closes the file
+    record = import_trajectory(trio, tmp_path / "a.dcd", tmp_path / "run.h5")
+    assert record.volume == pytest.approx([trio.volume], rel=1e-5)
+    assert repr(record) == "<Record of 1 frame from trajectory: 120 particles of 3 species>"

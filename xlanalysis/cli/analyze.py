@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from openmm_xlpot.errors import InputError
+from openmm_xlpot.wording import counted
 
 from .console import print_json, print_table, say, show_notices
 
@@ -29,7 +30,7 @@ def command(
         int | None, typer.Option(min=0, help="Frames to skip in each replica; detected by default.")
     ] = None,
 ) -> None:
-    """Pair numbers with intervals, Jacobians and phases from a record."""
+    """Measure pair numbers, Jacobians and phases in a record."""
     from openmm_xlpot.files import refuse_overwrite
 
     from ..analysis import analyze
@@ -78,4 +79,4 @@ def _print_text(analysis: Analysis) -> None:
         columns |= {"HNC": "{hnc_pair_number:.5g}", "against HNC": "{hnc_deviation:+.1%}"}
     columns["flags"] = "{flags}"
     print_table(list(columns), ([cell.format_map(row) for cell in columns.values()] for row in analysis.to_rows()))
-    print(f"\n{analysis.equilibrated.sum()} of {len(analysis.record)} frames were used. {analysis.demixing}")
+    print(f"\nUsed {analysis.equilibrated.sum():,} of {counted(len(analysis.record), 'frame')}. {analysis.demixing}")

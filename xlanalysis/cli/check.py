@@ -12,7 +12,7 @@ def command(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="A problem or system file.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every protein that is left out.")] = False,
 ) -> None:
-    """Show what a fit would use and leave out, and how long it would take."""
+    """Show what a fit would use, and how long it would take."""
     from ..checking import check_problem
 
     check = check_problem(problem)

@@ -8,7 +8,7 @@ from .run_options import Overwrite
 
 
 def command(output: Folder = Path("xlpot-demo"), overwrite: Overwrite = False) -> None:
-    """A whole fit, on built-in synthetic links of ten viral proteins."""
+    """Fit built-in synthetic links of ten viral proteins."""
     from ..demo import demo_problem
     from ..fitting.driver import fit
 

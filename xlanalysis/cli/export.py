@@ -76,6 +76,9 @@ def _from_record(path: Path, replica: int) -> tuple[Model, list[Snapshot]]:
     if replica >= len(record.final):
         raise InputError(f"{path} has {len(record.final)} replicas with frames, numbered from 0; {replica} is not one.")
     final = record.final[replica]
+    if replica not in record.replica:
+        notice = f"Replica {replica} of {path} has no frames yet. Its configuration is from step {final.step:,} of"
+        show_notices([f"{notice} the warm-up, and is not in equilibrium; continue the simulation for one that is."])
     kept = (record.snapshots[k] for k, owner in enumerate(record.snapshot_replica) if owner == replica)
     return record.model, [*(snapshot for snapshot in kept if snapshot.step < final.step), final]
 

@@ -14,7 +14,7 @@ def command(
     curves: Annotated[bool, typer.Option("--curves", help="Print JSON that holds g(r) and S(k) too.")] = False,
     paper_grid: Annotated[bool, typer.Option("--paper-grid", help="Use 2¹⁵ points to 300 nm, as the paper.")] = False,
 ) -> None:
-    """Predict the pair numbers of a homogeneous mixture without simulating it."""
+    """Predict pair numbers without simulating. The mixture must be homogeneous."""
     from ..hnc import PAPER_GRID, solve_hnc
     from ..inputs import load_problem
 

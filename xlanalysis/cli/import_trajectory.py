@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from openmm_xlpot.wording import counted
+
 from .console import progress_line, show_notices
 
 
@@ -25,4 +27,4 @@ def command(
         record = import_trajectory(
             problem.model, trajectory, output, positions_every=positions_every, overwrite=overwrite, progress=progress
         )
-    print(f"Wrote {len(record)} frames to {output}; the box holds {record.model.volume:.6g} nm³.")
+    print(f"Wrote {counted(len(record), 'frame')} to {output}; the box holds {record.model.volume:.6g} nm³.")

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from openmm_xlpot.wording import counted
+
 from .console import progress_line, show_notices
 from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt
 
@@ -50,7 +52,7 @@ def command(
             max_time=max_time,
             progress=progress,
         )
-    print(f"{output} holds {status.frames:,} frames, {status.added:,} of them new (seed {status.seed}).")
+    print(f"{output} holds {counted(status.frames, 'frame')}, {status.added:,} new (seed {status.seed}).")
     if status.stopped:
         again = "the command again without --overwrite" if overwrite else "the same command again"
         print(f"Stopped by {status.stopped}. Run {again} to continue to {frames:,}.")

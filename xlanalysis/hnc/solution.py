@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from openmm_xlpot.potential import reduced_energy, well
 
 from .equations import structure_factor
 from .grid import Grid
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +87,15 @@ class HNCSolution:
         """
         places = np.outer(self.model.mixture.contact_distances, x) / self.grid.spacing - 0.5
         return np.exp(_interpolate(self.indirect, places) - pair_energies(self.model, x))
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row per pair: `a`, `b`, `epsilon_kT`, `pair_number` and `dh_depsilon`."""
+        import pandas as pd
+
+        mixture = self.model.mixture
+        return pd.DataFrame(list(mixture.pairs), columns=["a", "b"]).assign(
+            epsilon_kT=mixture.epsilon, pair_number=self.pair_numbers, dh_depsilon=self.dh_depsilon
+        )
 
     @cached_property
     def _quadrature(self) -> tuple[Floats, Floats]:
