@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/xlpot demo -o xlpot-demo --overwrite
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2
+	OMP_NUM_THREADS=1 OPENMM_CPU_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow

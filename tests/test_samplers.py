@@ -13,9 +13,8 @@ from xlanalysis import load_problem
 from .oracles import all_pairs, paper_potential, two_particle_pair_number
 
 MONTE_CARLO = MonteCarlo(interval=5, warmup=0)
-BOTH = pytest.mark.parametrize(
-    "sampler", [MONTE_CARLO, Dynamics(warmup=0, interval=40, platform="Reference")], ids=lambda sampler: sampler.name
-)
+DYNAMICS = Dynamics(warmup=0, interval=40, platform="Reference")
+BOTH = pytest.mark.parametrize("sampler", [MONTE_CARLO, DYNAMICS], ids=lambda sampler: sampler.name)
 
 
 def mean_and_error(series, blocks=25):
@@ -32,8 +31,10 @@ def reference_numbers(folder):
     return load_problem(folder / "system.toml").model, data.values, data.sem
 
 
-@BOTH
-@pytest.mark.parametrize("epsilon", [-2.0, 3.0])
+@pytest.mark.parametrize(
+    ("sampler", "epsilon"),
+    [(MONTE_CARLO, -2.0), (MONTE_CARLO, 3.0), (DYNAMICS, 3.0), pytest.param(DYNAMICS, -2.0, marks=pytest.mark.slow)],
+)
 def test_two_particles_match_quadrature(sampler, epsilon):
     model = Model(Mixture(["A", "B"], [1, 1], [2.0, 2.6], {("A", "B"): epsilon}), 1600)
     frames = sample(sampler, model, 400_000 if sampler.name == "mc" else 4000)

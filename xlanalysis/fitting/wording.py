@@ -8,6 +8,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Bools
 from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.wording import counted
 
 from ..problem import LinkCounts, Prior, Problem
 from .objectives import ASSUMED_ERROR, WIDE_PRIOR, Objective
@@ -31,7 +32,7 @@ def name_pairs(mixture: Mixture, chosen: Bools) -> str:
 def ending(options: Options, state: State, engine: str, converged: bool, stopped: str | None) -> str:
     """How the fit ended, and what to do about it."""
     count, method = len(state.history), "" if options.method == "auto" else f"{options.method}, "
-    work = f"{count} iteration{'s' * (count != 1)} ({method}{ENGINE_NAMES.get(engine)})"
+    work = f"{counted(count, 'iteration')} ({method}{ENGINE_NAMES.get(engine)})"
     if options.engine == "record" and converged:
         return f"Converged after {count} steps from your own runs: the next would be within noise."
     if options.engine == "record":
@@ -87,7 +88,7 @@ def assumptions(problem: Problem, objective: Objective, engine: str) -> tuple[st
             lines.append(f"A pair number without a standard error is taken to be good to {ASSUMED_ERROR:.0%}.")
     if silent := int(np.sum(~objective.observed)):
         why = " (self links mostly lie within one molecule)" if isinstance(data, LinkCounts) else ""
-        lines.append(f"The data say nothing about {silent:,} pair{'s' * (silent != 1)}{why}.")
+        lines.append(f"The data say nothing about {counted(silent, 'pair')}{why}.")
     if engine == "hnc":
         lines.append(
             "HNC is an approximation for uniform fluids. The intervals use the low-density Jacobian, and leave out the "
