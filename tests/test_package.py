@@ -40,8 +40,9 @@ def test_imports_stay_within_bounds(code, unwanted):
 def test_the_demo_has_links_between_species_only():
     problem, truth = demo_problem()
     assert problem.data.observed.sum() == 45
-    assert problem.data.values[problem.data.observed].min() > 0
-    assert truth.mixture.epsilon.any()
+    expected = problem.data.scale * xlanalysis.solve_hnc(truth).pair_numbers * problem.data.observed
+    assert problem.data.values.sum() == pytest.approx(expected.sum(), rel=0.1)
+    assert not problem.data.values[~problem.data.observed].any()
     assert not problem.model.mixture.epsilon.any()
 
 
