@@ -126,7 +126,7 @@ def test_a_step_into_collapse_is_taken_back(hnc_problem):
         hnc_problem.model, make_objective(hnc_problem), Options("hnc", "auto", 0, 1), MonteCarlo(), Fragile()
     )
     state = loop.start(job)
-    while not loop.is_finished(job, state):
+    while not loop.is_finished(job.options, state):
         state = loop.iterate(job, state)
     assert state.setbacks == 1
     assert state.answer[0] == state.ceiling[0] <= 0.8

@@ -71,7 +71,7 @@ def iteration_effort(options: Options, sampler: Sampler, model: Model, pool: Poo
         frames = options.frames or PAPER_FRAMES
         return Segment(frames, frames // 5, CONTACT_BINS if options.method == "trust-ldl" else 0)
     shortest, longest = _frame_limits(sampler, model)
-    pooled = sum(int(run.frames.sum()) for run in pool.runs) if pool else 0
+    pooled = pool.frames if pool else 0
     frames = options.frames or min(max(shortest, int(GROWTH * pooled / options.replicas)), longest)
     return Segment(frames, max(min(frames, shortest) // 3, frames // 20), bins=0, gather=gather)
 

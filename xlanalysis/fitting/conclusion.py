@@ -82,8 +82,7 @@ def conclude(
         pool = add_estimate(pool, check.estimate)  # the pool may lie far from the answer
     prediction = predict(pool, model, state.last_step)
     uncertainty = assess(objective, prediction, model, state.ceiling)
-    frames = sum(int(run.frames.sum()) for run in pool.runs)
-    pair_numbers, sem, contradicted = _compare(prediction, frames, check)
+    pair_numbers, sem, contradicted = _compare(prediction, pool.frames, check)
 
     checked = options.engine == "record" or (check is not None and contradicted.mean() <= MOST_CONTRADICTED)
     converged = bool(checked and (state.remaining <= 1 if options.method == "auto" else _is_solution(uncertainty)))

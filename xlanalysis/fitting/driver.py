@@ -158,15 +158,16 @@ def _default_replicas(problem: Problem, engine: str) -> int:
 
 def _is_final(stored: Stored, options: Options) -> bool:
     """Whether the stored result is what these options would give."""
-    done = stored.state.remaining <= 1 or len(stored.state.history) >= budget.iteration_limit(options)
-    same = stored.options.posterior == options.posterior and budget.tolerance(stored.options) <= budget.tolerance(
-        options
-    )
-    return done and same and not stored.cut_short
+    same = stored.options.posterior == options.posterior and not stored.cut_short
+    return same and not _is_tighter(stored, options) and loop.is_finished(options, stored.state)
+
+
+def _is_tighter(stored: Stored, options: Options) -> bool:
+    return budget.tolerance(options) < budget.tolerance(stored.options)
 
 
 def _resumed(stored: Stored, options: Options) -> State:
     """A fit that had converged goes on if the tolerance is now tighter."""
-    if budget.tolerance(options) < budget.tolerance(stored.options):
+    if _is_tighter(stored, options):
         return dataclasses.replace(stored.state, remaining=np.inf)
     return stored.state

@@ -58,9 +58,9 @@ def start(job: Job) -> State:
     return replace(state, gathering=job.sampler.name == "mc")
 
 
-def is_finished(job: Job, state: State) -> bool:
+def is_finished(options: Options, state: State) -> bool:
     """Whether the fit has converged or spent its budget."""
-    return state.remaining <= 1 or len(state.history) >= budget.iteration_limit(job.options)
+    return state.remaining <= 1 or len(state.history) >= budget.iteration_limit(options)
 
 
 def iterate(job: Job, state: State) -> State:

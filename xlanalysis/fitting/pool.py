@@ -60,6 +60,11 @@ class Pool:
     biased: bool = False
     """Whether its runs were made while droplets were gathered. The next estimate then starts a new pool."""
 
+    @property
+    def frames(self) -> int:
+        """In `runs`."""
+        return sum(int(run.frames.sum()) for run in self.runs)
+
 
 class Prediction(NamedTuple):
     """What the pool says at one ε.

@@ -47,7 +47,7 @@ def run_to_end(
                 job.engine.stop = current
             if current.reason:
                 raise Stopped
-            if not loop.is_finished(job, state):
+            if not loop.is_finished(job.options, state):
                 state = loop.iterate(job, state)
             else:
                 progress("checking the answer with an independent run")
