@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
 from .errors import InputError
-from .pairs import pair_index, pair_members
+from .pairs import MOST_DENSE_SPECIES, members_of, pair_index, pair_members
 from .potential import reduced_energy
 from .units import strip_unit
 
@@ -97,6 +97,21 @@ class Mixture:
         """The names of the Q pairs, in the order of every per-pair array."""
         return tuple((self.species[a], self.species[b]) for a, b in zip(*pair_members(len(self.species)), strict=True))
 
+    @property
+    def n_pairs(self) -> int:
+        """Q, without the cost of naming them all."""
+        return len(self.species) * (len(self.species) + 1) // 2
+
+    @property
+    def is_large(self) -> bool:
+        """Whether there are over 100 species, and so too many pairs to hold each in every frame and table."""
+        return len(self.species) > MOST_DENSE_SPECIES
+
+    def pair_names(self, places: ArrayLike) -> list[tuple[str, str]]:
+        """The entries of `pairs` at these places, without the cost of naming all."""
+        a, b = members_of(places, len(self.species))
+        return [(self.species[i], self.species[j]) for i, j in zip(a.tolist(), b.tolist(), strict=True)]
+
     def pair_index(self, a: str, b: str) -> int:
         """The place of a pair in `pairs`; the two names may come in either order."""
         return int(self._pair_table[self._species_index(a), self._species_index(b)])
@@ -155,7 +170,7 @@ class Mixture:
         return self.species.index(name)
 
     def _well_depths(self, epsilon: WellDepths) -> Floats:
-        m, q = len(self.species), len(self.pairs)
+        m, q = len(self.species), self.n_pairs
         if isinstance(epsilon, Mapping):
             given: dict[int, float] = {}
             for (a, b), depth in epsilon.items():

@@ -1,8 +1,12 @@
 """The order of species pairs, for every array of length Q: (0,0), (0,1), ..., (0,M-1), (1,1), ..., (M-1,M-1)."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Ints
+
+MOST_DENSE_SPECIES = 100
+"""Up to this many species, frames, records and tables hold every pair. Beyond, they hold the pairs that matter."""
 
 
 def pair_members(n_species: int) -> tuple[Ints, Ints]:
@@ -13,7 +17,27 @@ def pair_members(n_species: int) -> tuple[Ints, Ints]:
 
 def pair_index(n_species: int) -> Ints:
     """The symmetric (M, M) table of pair indices. `vector[pair_index(M)]` turns (Q,) into (M, M)."""
-    a, b = pair_members(n_species)
-    index = np.empty((n_species, n_species), dtype=np.int64)
-    index[a, b] = index[b, a] = np.arange(len(a))
-    return index
+    species = np.arange(n_species)
+    return place_of(species[:, None], species, n_species)
+
+
+def place_of(a: ArrayLike, b: ArrayLike, n_species: int) -> Ints:
+    """The indices of some pairs, from their species in either order, without a table of all.
+
+    >>> place_of([0, 2, 2], [1, 1, 2], 3).tolist()
+    [1, 4, 5]
+    """
+    low, high = np.minimum(a, b).astype(np.int64), np.maximum(a, b)
+    return low * (2 * n_species - low - 1) // 2 + high
+
+
+def members_of(places: ArrayLike, n_species: int) -> tuple[Ints, Ints]:
+    """The inverse of `place_of`, with a ≤ b.
+
+    >>> np.array(members_of([1, 4, 5], 3)).tolist()
+    [[0, 1, 2], [1, 2, 2]]
+    """
+    species, places = np.arange(n_species), np.asarray(places, np.int64)
+    starts = place_of(species, species, n_species)
+    a = np.searchsorted(starts, places, side="right") - 1
+    return a, places - starts[a] + a
