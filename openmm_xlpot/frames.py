@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, PairRows
+from .mixture import Mixture
+from .pairs import members_of, pair_members, place_of
 
 CONTACT_BINS = 110
 """Histogram bins between zero and a pair's cutoff. The first 110 bins therefore sum to the pair count."""
@@ -15,10 +17,53 @@ CONTACT_BINS = 110
 RECORD_BINS = 2 * CONTACT_BINS
 """Histograms in records reach two cutoffs, to show the second shell of neighbours."""
 
+MOST_HISTOGRAMS, MOST_OWN_HISTOGRAMS = 300, 250
+"""The pairs of a large mixture that get a histogram, and how many of those are chosen for having their own ε."""
+
 
 def bin_edges(cutoff_factor: float, bins: int) -> Floats:
     """(bins + 1,) histogram edges in the reduced distance x = r / (r_a + r_b), the same for all pairs."""
     return np.arange(bins + 1) * (cutoff_factor / CONTACT_BINS)
+
+
+def histogram_pairs(mixture: Mixture) -> Ints:
+    """The sorted (H,) places of the pairs that have a histogram: all, or 300 if the mixture is large.
+
+    Those are the pairs with their own ε that should have most contacts, then pairs of the species that fill most room.
+    So in a large mixture the choice, though not its length, depends on ε.
+    """
+    if not mixture.is_large:
+        return np.arange(mixture.n_pairs)
+    m, copies, radii = len(mixture.species), mixture.copies, mixture.radii
+
+    def most_contacts(places: Ints, count: int) -> Ints:
+        a, b = members_of(places, m)
+        possible = np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b]
+        contacts = possible * (radii[a] + radii[b]) ** 3 * np.exp(np.minimum(mixture.epsilon[places], 20))
+        return places[np.argsort(-contacts, kind="stable")[:count]]
+
+    own = most_contacts(mixture.sparse_epsilon.places, MOST_OWN_HISTOGRAMS)
+    common = np.argsort(-copies * radii**1.5, kind="stable")[: int(np.sqrt(2 * MOST_HISTOGRAMS)) + 1]
+    first, second = pair_members(len(common))
+    others = np.setdiff1d(place_of(common[first], common[second], m), own)
+    return np.union1d(own, most_contacts(others, MOST_HISTOGRAMS - len(own)))
+
+
+def sparse_rows(values: Floats | Ints, places: Ints, starts: Ints, n_pairs: int) -> PairRows:
+    """A (T, Q) `csr_array` whose row t has the entries from `starts[t]` to `starts[t + 1]`, sorted by place."""
+    from scipy.sparse import csr_array
+
+    index = np.int32 if max(n_pairs, len(places)) < 2**31 else np.int64
+    return csr_array((values, places.astype(index, copy=False), starts.astype(index)), (len(starts) - 1, n_pairs))
+
+
+def stack_rows(blocks: Sequence[PairRows]) -> PairRows:
+    """One or more blocks of one kind as (T, Q). A dense block may be a single (Q,) row. Stored zeros stay stored."""
+    if isinstance(blocks[0], np.ndarray):
+        return np.vstack(blocks)
+    from scipy.sparse import csr_array, vstack
+
+    return csr_array(vstack(blocks, format="csr"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +79,21 @@ class Snapshot:
 class Frames:
     """T consecutive frames of one replica.
 
+    If the mixture `is_large`, `pair_counts` (int32) and `dh_depsilon` are `scipy.sparse.csr_array`s with the same
+    sorted entries: in each frame, the pairs that have a contact.
+
     Attributes:
         step: (T,) MD step or Monte Carlo sweep of each frame.
         pair_counts: (T, Q) particle pairs within their cutoff.
         dh_depsilon: (T, Q) ∂(H/kT)/∂ε = −Σ well(x), which lies between −pair_counts and 0.
         volume: (T,) in nm³.
-        histogram: (Q, B) pair distances on `bin_edges`, summed over `histogram_frames` of these frames.
+        histogram: (H, B) distances of `histogram_pairs` on `bin_edges`, summed over `histogram_frames` of these frames.
         snapshots: the configurations that were asked for.
     """
 
     step: Ints
-    pair_counts: Ints
-    dh_depsilon: Floats
+    pair_counts: PairRows
+    dh_depsilon: PairRows
     volume: Floats
     histogram: Ints
     histogram_frames: int
@@ -59,8 +107,8 @@ def join_frames(parts: Sequence[Frames]) -> Frames:
     """One or more consecutive blocks of frames as one."""
     return Frames(
         step=np.concatenate([part.step for part in parts]),
-        pair_counts=np.concatenate([part.pair_counts for part in parts]),
-        dh_depsilon=np.concatenate([part.dh_depsilon for part in parts]),
+        pair_counts=stack_rows([part.pair_counts for part in parts]),
+        dh_depsilon=stack_rows([part.dh_depsilon for part in parts]),
         volume=np.concatenate([part.volume for part in parts]),
         histogram=sum((part.histogram for part in parts[1:]), parts[0].histogram),
         histogram_frames=sum(part.histogram_frames for part in parts),

@@ -7,65 +7,69 @@ neighbours of an ideal gas.
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, PairRows
 from .errors import CollapseError
 from .mixture import Mixture
 from .model import Model
-from .pairs import pair_index
+from .pairs import members_of, place_of
 
 CLOSE_PACKING = 0.74
 CHANCE_NEIGHBOURS = 20
 """More than this, on top of four times the mean, never meet by chance, even where spheres overlap freely."""
+LEAST_ROOM = 8 * CLOSE_PACKING
+"""So many neighbours fit whatever the radii, which spares most pairs a closer look."""
 
 
-def check_collapse(mixture: Mixture, volume: float, pair_counts: Ints) -> None:
-    """Raise `CollapseError` if one frame's (Q,) counts show it. This costs nothing, but sees only a wide collapse."""
-    index = pair_index(len(mixture.species))
-    neighbours = pair_counts[index] * (1 + np.eye(len(index))) / mixture.copies[:, None]
-    _check_room(mixture, volume, neighbours, 0, "The mixture collapsed: on average, each")
+def check_collapse(mixture: Mixture, volume: float, pair_counts: PairRows) -> None:
+    """Raise `CollapseError` if one frame's counts show it. This costs nothing, but sees only a wide collapse.
+
+    The counts are a (Q,) array or one sparse row.
+    """
+    dense = isinstance(pair_counts, np.ndarray)
+    counts = pair_counts.ravel() if dense else pair_counts.data
+    many = np.flatnonzero(counts > LEAST_ROOM)
+    a, b = members_of(many if dense else pair_counts.tocsr().indices[many], len(mixture.species))
+    a, b = np.append(a, b), np.append(b, a)
+    neighbours = np.tile(counts[many], 2) * (1 + (a == b)) / mixture.copies[a]
+    _check_room(mixture, volume, a, b, neighbours, 0, "The mixture collapsed: on average, each")
 
 
 def check_piles(model: Model, positions: Floats) -> None:
     """Raise `CollapseError` if any one particle shows it, which is where a collapse begins."""
-    neighbours = most_neighbours(model, positions)
-    _check_room(model.mixture, model.volume, neighbours, CHANCE_NEIGHBOURS, "The mixture is collapsing: one")
+    particle, b, neighbours = count_neighbours(model, positions, more_than=CHANCE_NEIGHBOURS)
+    a, finding = model.mixture.particle_types[particle], "The mixture is collapsing: one"
+    _check_room(model.mixture, model.volume, a, b, neighbours, CHANCE_NEIGHBOURS, finding)
 
 
-def _check_room(mixture: Mixture, volume: float, neighbours: Floats | Ints, by_chance: int, finding: str) -> None:
-    """`neighbours` (M, M) counts the b around an a."""
-    index = pair_index(len(mixture.species))
-    cutoffs = mixture.cutoffs[index]
-    room = CLOSE_PACKING * (1 + cutoffs / mixture.radii) ** 3
-    ideal = 4 / 3 * np.pi * cutoffs**3 * mixture.copies / volume
+def _check_room(
+    mixture: Mixture, volume: float, a: Ints, b: Ints, neighbours: Floats | Ints, by_chance: int, finding: str
+) -> None:
+    """`neighbours[k]` counts the particles of species `b[k]` around one of species `a[k]`."""
+    cutoffs = mixture.cutoff_factor * (mixture.radii[a] + mixture.radii[b])
+    room = CLOSE_PACKING * (1 + cutoffs / mixture.radii[b]) ** 3
+    ideal = 4 / 3 * np.pi * cutoffs**3 * mixture.copies[b] / volume
     crowding = neighbours / np.maximum(room, 4 * ideal + by_chance)
-    if crowding.max() > 1:
-        a, b = np.unravel_index(crowding.argmax(), crowding.shape)
-        first, second = mixture.species[a], mixture.species[b]
+    if crowding.max(initial=0) > 1:
+        k = crowding.argmax()
+        first, second = mixture.species[a[k]], mixture.species[b[k]]
+        depth = mixture.epsilon[place_of(a[k], b[k], len(mixture.species))]
         raise CollapseError(
-            f"{finding} {first} touches {np.ceil(neighbours[a, b]):.0f} {second}, where at most "
-            f"{np.floor(room[a, b]):.0f} fit. At ε({first}, {second}) = {mixture.epsilon[index[a, b]]:.3g} kT the soft "
+            f"{finding} {first} touches {np.ceil(neighbours[k]):.0f} {second}, where at most "
+            f"{np.floor(room[k]):.0f} fit. At ε({first}, {second}) = {depth:.3g} kT the soft "
             f"cores give way and there is no fluid state. Lower that ε, or raise core_strength (now "
             f"{mixture.core_strength:g} kT).",
             (first, second),
         )
 
 
-def most_neighbours(model: Model, positions: Floats) -> Ints:
-    """(M, M): the most particles of species b that lie within the cutoff of any one particle of species a."""
-    from scipy.spatial import KDTree
+def count_neighbours(model: Model, positions: Floats, more_than: int) -> tuple[Ints, Ints, Ints]:
+    """Each particle and species of which it touches `more_than` so many, and how many: three arrays of one length."""
+    from .pair_kernel import find_contacts  # numba loads only for those who sample
 
-    mixture, length = model.mixture, model.box_length
-    types, m = mixture.particle_types, len(mixture.species)
-    wrapped = positions % length % length  # twice, since a tiny negative number wraps to `length` itself
-    everyone, counts = KDTree(wrapped, boxsize=length), np.zeros((len(types), m), np.int32)
-    rank = np.argsort(np.argsort(mixture.radii))
-    for a, radius in enumerate(mixture.radii):  # each pair is found from its larger member, so searches stay short
-        own = np.flatnonzero(types == a)
-        reach = 2 * mixture.cutoff_factor * radius
-        near = KDTree(wrapped[own], boxsize=length).sparse_distance_matrix(everyone, reach, output_type="ndarray")
-        i, j = own[near["i"]], near["j"]
-        first_sight = (rank[types[j]] < rank[a]) | ((types[j] == a) & (i < j))
-        touching = first_sight & (near["v"] < mixture.cutoff_factor * (radius + mixture.radii[types[j]]))
-        np.add.at(counts, (i[touching], types[j[touching]]), 1)
-        np.add.at(counts, (j[touching], a), 1)
-    return np.maximum.reduceat(counts, np.cumsum(mixture.copies) - mixture.copies)
+    types, m = model.mixture.particle_types, len(model.mixture.species)
+    first, second, _ = find_contacts(model.mixture, positions, model.box)
+    particle, other = np.append(first, second), np.append(second, first)
+    crowded = np.bincount(particle)[particle] > more_than
+    keys, counts = np.unique(particle[crowded] * m + types[other[crowded]], return_counts=True)
+    many = counts > more_than
+    return keys[many] // m, keys[many] % m, counts[many]

@@ -7,14 +7,14 @@ import difflib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .errors import InputError
-from .pairs import MOST_DENSE_SPECIES, members_of, pair_index, pair_members
+from .pairs import MOST_DENSE_SPECIES, members_of, pair_index, pair_members, place_of
 from .potential import reduced_energy
 from .units import strip_unit
 
@@ -22,6 +22,20 @@ DEFAULT_MASS = 30_000.0
 """Da. Masses change the dynamics, never an equilibrium average."""
 
 WellDepths = ArrayLike | Mapping[tuple[str, str], float]
+
+
+class SparseDepths(NamedTuple):
+    """Well depths in kT as one `default`, and the sorted `places` and the `values` of the pairs with their own."""
+
+    default: float
+    places: Ints
+    values: Floats
+
+    def dense(self, n_pairs: int) -> Floats:
+        """All (Q,) depths."""
+        depths = np.full(n_pairs, self.default) if self.default else np.zeros(n_pairs)  # zeros take memory lazily
+        depths[self.places] = self.values
+        return depths
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False)
@@ -80,7 +94,7 @@ class Mixture:
             core_strength=float(core_strength),
             cutoff_factor=float(cutoff_factor),
         )
-        vars(self).update(epsilon=_read_only(self._well_depths(epsilon)))
+        self._set_epsilon(epsilon)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Mixture) and self._key() == other._key()
@@ -88,9 +102,37 @@ class Mixture:
     def __hash__(self) -> int:
         return hash(self._key())
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Nothing of length Q travels to a worker."""
+        return {**self._without_epsilon(), "epsilon": self.sparse_epsilon}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(depths := state["epsilon"], SparseDepths):
+            vars(self).update(epsilon=_read_only(depths.dense(self.n_pairs)), sparse_epsilon=depths)
+
     def with_epsilon(self, epsilon: WellDepths) -> Mixture:
         """The same species with all well depths replaced."""
-        return dataclasses.replace(self, epsilon=epsilon)  # type: ignore[arg-type]
+        mixture = object.__new__(type(self))
+        vars(mixture).update(self._without_epsilon())
+        mixture._set_epsilon(epsilon)
+        return mixture
+
+    @cached_property
+    def sparse_epsilon(self) -> SparseDepths:
+        """`epsilon` as the depth that most pairs have, and the exceptions.
+
+        >>> default, places, values = Mixture(["A", "B"], 9, 2.0, [0.5, -1.0, 0.5]).sparse_epsilon
+        >>> default, places.tolist(), values.tolist()
+        (0.5, [1], [-1.0])
+        """
+        # A scattered sample finds a depth that nearly all share. If there is none, any choice serves.
+        q = self.n_pairs
+        sample = self.epsilon if q <= 1000 else self.epsilon[np.arange(1000) * 2_654_435_761 % q]
+        depths, times = np.unique(sample, return_counts=True)
+        default = float(depths[times.argmax()]) + 0.0  # never −0
+        places = np.flatnonzero(self.epsilon != default)
+        return SparseDepths(default, _read_only(places), _read_only(self.epsilon[places]))
 
     @cached_property
     def pairs(self) -> tuple[tuple[str, str], ...]:
@@ -114,12 +156,12 @@ class Mixture:
 
     def pair_index(self, a: str, b: str) -> int:
         """The place of a pair in `pairs`; the two names may come in either order."""
-        return int(self._pair_table[self._species_index(a), self._species_index(b)])
+        return int(place_of(self._species_index(a), self._species_index(b), len(self.species)))
 
     @property
     def epsilon_matrix(self) -> Floats:
         """(M, M) well depths in kT."""
-        return self.epsilon[self._pair_table]
+        return self.epsilon[pair_index(len(self.species))]
 
     @property
     def n_particles(self) -> int:
@@ -151,32 +193,56 @@ class Mixture:
 
     def potential(self, a: str, b: str, r: ArrayLike) -> Floats:
         """The energy in kT of an `a` and a `b` at distances `r` in nm."""
-        q = self.pair_index(a, b)
-        x = np.asarray(strip_unit(r, "nanometer", "r"), dtype=float) / self.contact_distances[q]
-        return reduced_energy(x, self.epsilon[q], self.core_strength, self.cutoff_factor)
+        contact = self.radii[self._species_index(a)] + self.radii[self._species_index(b)]
+        x = np.asarray(strip_unit(r, "nanometer", "r"), dtype=float) / contact
+        return reduced_energy(x, self.epsilon[self.pair_index(a, b)], self.core_strength, self.cutoff_factor)
 
     @cached_property
-    def _pair_table(self) -> Ints:
-        return pair_index(len(self.species))
+    def _species_indices(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.species)}
+
+    def _without_epsilon(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "epsilon"}
 
     def _key(self) -> tuple[Any, ...]:
-        arrays = (self.copies, self.radii, self.epsilon, self.masses)
-        return (self.species, self.core_strength, self.cutoff_factor, *(tuple(array.tolist()) for array in arrays))
+        default, places, values = self.sparse_epsilon
+        arrays = (self.copies, self.radii, self.masses, places, values + 0.0)  # −0 and 0 differ in their bytes
+        return (self.species, self.core_strength, self.cutoff_factor, default, *(array.tobytes() for array in arrays))
 
     def _species_index(self, name: str) -> int:
-        if name not in self.species:
+        if not isinstance(name, str) or name not in self._species_indices:
             nearest = difflib.get_close_matches(str(name), self.species, n=1, cutoff=0)[0]
             raise InputError(f"The mixture has no species {name!r}; the nearest is {nearest!r}.")
-        return self.species.index(name)
+        return self._species_indices[name]
 
-    def _well_depths(self, epsilon: WellDepths) -> Floats:
+    def _set_epsilon(self, epsilon: WellDepths) -> None:
+        depths = self._named_depths(epsilon) if isinstance(epsilon, Mapping) else self._listed_depths(epsilon)
+        vars(self).update(epsilon=_read_only(depths))
+
+        def allowed(values: Floats) -> Bools:
+            return np.isfinite(values) & (values >= -self.core_strength)
+
+        if not allowed(np.append(self.sparse_epsilon.values, self.sparse_epsilon.default)).all():
+            bad = int(allowed(depths).argmin())
+            raise InputError(
+                f"epsilon of {'–'.join(self.pair_names([bad])[0])} is {depths[bad]:g}; give a finite number of kT, at "
+                f"least −core_strength = {-self.core_strength:g} (below that, particles get trapped in each other)."
+            )
+
+    def _named_depths(self, epsilon: Mapping[tuple[str, str], float]) -> Floats:
+        given: dict[tuple[int, int], float] = {}
+        for (a, b), depth in epsilon.items():
+            i, j = sorted((self._species_index(a), self._species_index(b)))
+            if given.setdefault((i, j), depth) not in (depth,):  # `in` lets NaN reach its own error
+                raise InputError(f"epsilon of {a}–{b} is given twice with different values; keep one.")
+        values = _numbers(strip_unit(list(given.values()), "dimensionless", "epsilon (in kT)"), "epsilon")
+        if values.ndim != 1:
+            raise InputError("epsilon must give one number for each pair that it names.")
+        low, high = np.array(list(given), np.int64).reshape(-1, 2).T
+        return SparseDepths(0.0, place_of(low, high, len(self.species)), values).dense(self.n_pairs)
+
+    def _listed_depths(self, epsilon: ArrayLike) -> Floats:
         m, q = len(self.species), self.n_pairs
-        if isinstance(epsilon, Mapping):
-            given: dict[int, float] = {}
-            for (a, b), depth in epsilon.items():
-                if given.setdefault(self.pair_index(a, b), depth) not in (depth,):  # `in` lets NaN reach its own error
-                    raise InputError(f"epsilon of {a}–{b} is given twice with different values; keep one.")
-            epsilon = [given.get(index, 0.0) for index in range(q)]
         depths = _numbers(strip_unit(epsilon, "dimensionless", "epsilon (in kT)"), "epsilon")
         if depths.shape == (m, m):
             if not np.allclose(depths, depths.T, rtol=1e-12, atol=0, equal_nan=True):
@@ -184,13 +250,7 @@ class Mixture:
             depths = depths[pair_members(m)]
         if depths.shape not in ((), (q,)):
             raise InputError(f"epsilon has the shape {depths.shape}; {m} species need ({m}, {m}) or ({q},).")
-        depths = np.full(q, depths)
-        if (bad := np.flatnonzero(~np.isfinite(depths) | (depths < -self.core_strength))).size:
-            raise InputError(
-                f"epsilon of {'–'.join(self.pairs[bad[0]])} is {depths[bad[0]]:g}; give a finite number of kT, at "
-                f"least −core_strength = {-self.core_strength:g} (below that, particles get trapped in each other)."
-            )
-        return depths
+        return depths if depths.ndim else np.full(q, depths)
 
 
 def _checked_names(species: Sequence[str]) -> tuple[str, ...]:

@@ -36,10 +36,10 @@ class Model:
                 f"The spheres would fill {self.volume_fraction:.3g} times the volume of {self.volume:g} nm³. "
                 "Are the radii in Å? They must be in nm. Otherwise raise the volume or lower the copy numbers."
             )
-        widest = int(np.argmax(self.mixture.cutoffs))
-        if self.box_length < (needed := 2 * self.mixture.cutoffs[widest]):
+        widest = int(np.argmax(self.mixture.radii))
+        if self.box_length < (needed := 4 * self.mixture.cutoff_factor * self.mixture.radii[widest]):
             raise InputError(
-                f"The box is {self.box_length:.3g} nm wide, less than two cutoffs of {self.mixture.pairs[widest][0]} "
+                f"The box is {self.box_length:.3g} nm wide, less than two cutoffs of {self.mixture.species[widest]} "
                 f"({needed:.3g} nm). Raise the volume to at least {1.01 * needed**3:.3g} nm³, and the copies with it."
             )
 

@@ -27,7 +27,9 @@ def all_pairs(mixture, positions, box_length):
     """Energy in kT, (Q,) pair counts and (Q,) dH/dε by a sum over all particle pairs in a periodic cube."""
     m = len(mixture.species)
     labels = [(a, b) for a in range(m) for b in range(a, m)]
-    index = np.array([[labels.index((min(a, b), max(a, b))) for b in range(m)] for a in range(m)])
+    index = np.zeros((m, m), int)
+    for place, (a, b) in enumerate(labels):
+        index[a, b] = index[b, a] = place
     types = np.repeat(np.arange(m), mixture.copies)
     i, j = np.triu_indices(len(types), 1)
     delta = positions[i] - positions[j]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from openmm_xlpot import CollapseError, Mixture, Model
-from openmm_xlpot.health import check_piles, most_neighbours
+from openmm_xlpot.health import check_piles, count_neighbours
 from openmm_xlpot.sampler import grid_positions
 
 
@@ -16,8 +16,10 @@ def test_neighbours_match_a_sum_over_all_pairs():
     distances = np.linalg.norm(delta - length * np.round(delta / length), axis=2)
     radii = model.mixture.radii[types]
     touching = (distances < 1.1 * (radii[:, None] + radii)) & (distances > 0)
-    expected = [[touching[types == a][:, types == b].sum(axis=1).max() for b in range(4)] for a in range(4)]
-    assert most_neighbours(model, positions).tolist() == expected
+    expected = touching @ np.eye(4)[types]
+    particle, species, counts = count_neighbours(model, positions, more_than=1)
+    np.testing.assert_array_equal([particle, species], np.nonzero(expected > 1))
+    np.testing.assert_array_equal(counts, expected[expected > 1])
 
 
 def test_one_pile_in_a_large_box_is_named():
@@ -34,5 +36,5 @@ def test_one_pile_in_a_large_box_is_named():
 def test_freely_overlapping_spheres_are_no_pile(volume):
     model = Model(Mixture(["A", "B"], [2000, 2000], [0.5, 2.2], core_strength=0.01), volume)
     positions = np.random.default_rng(0).uniform(0, model.box_length, (4000, 3))
-    assert most_neighbours(model, positions).max() > 4
+    assert count_neighbours(model, positions, more_than=4)[0].size
     check_piles(model, positions)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import InputError
-from ..frames import Frames, Snapshot
+from ..frames import Frames, Snapshot, histogram_pairs, sparse_rows
 from ..health import check_collapse, check_piles
 from ..model import Model
 from ..pair_kernel import tally_pairs
@@ -29,7 +29,7 @@ def run_segment(
     mixture = model.mixture
     if np.shape(chain.positions) != (mixture.n_particles, 3) or not np.isfinite(chain.positions).all():
         raise InputError(f"The chain must hold finite positions of the mixture's {mixture.n_particles} particles.")
-    moves, q = interval * mixture.n_particles, len(mixture.pairs)
+    moves, q = interval * mixture.n_particles, mixture.n_pairs
     stride = max(1, STRIDE_MOVES // max(moves, q))
     stream = np.random.SeedSequence(seed).generate_state(1, np.uint64)
     cells = empty_cells(model)
@@ -55,7 +55,7 @@ def run_segment(
     first = chain.step + segment.discard * interval
     step = first + interval * np.arange(1, segment.frames + 1)
     counts, dh = np.empty((segment.frames, q), np.int32), np.empty((segment.frames, q))
-    histogram, snapshots = np.zeros((q, segment.bins), np.int64), []
+    histogram, snapshots = np.zeros((len(histogram_pairs(mixture)), segment.bins), np.int64), []
     to_go = np.arange(segment.frames)[::-1]
     binned = (to_go % -(-HISTOGRAM_SWEEPS // interval) == 0) & (segment.bins > 0)
     kept = (step // interval % max(segment.positions_every, 1) == 0) & (segment.positions_every > 0)
@@ -69,6 +69,10 @@ def run_segment(
         if kept[last]:
             snapshots.append(Snapshot(int(step[last]), current_positions(cells, model.box_length), model.box))
 
+    if mixture.is_large:
+        rows, places = np.nonzero(counts)
+        starts = np.searchsorted(rows, np.arange(len(counts) + 1))
+        counts, dh = (sparse_rows(values[rows, places], places, starts, q) for values in (counts, dh))
     frames = Frames(step, counts, dh, np.full(len(step), model.volume), histogram, int(binned.sum()), tuple(snapshots))
     positions = current_positions(cells, model.box_length)
     check_piles(model, positions)

@@ -57,7 +57,7 @@ def empty_ledger(model: Model, cells: Cells, attraction: Floats) -> Ledger:
     pairs = np.empty(index.shape, PAIR)
     pairs["inverse_contact"] = model.box_length / EDGE / mixture.contact_distances[index]
     pairs["epsilon"], pairs["attraction"], pairs["index"] = mixture.epsilon_matrix, attraction, index
-    n, q, rows = mixture.n_particles, len(mixture.pairs), len(cells.blocks) + 1
+    n, q, rows = mixture.n_particles, mixture.n_pairs, len(cells.blocks) + 1
     return Ledger(
         core_strength=mixture.core_strength,
         cutoff_factor=mixture.cutoff_factor,

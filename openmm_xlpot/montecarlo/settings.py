@@ -39,8 +39,10 @@ class MonteCarlo:
 
     def segment_frames(self, model: Model) -> int:
         """How many frames make a second or two of work."""
-        by_time = MOVES_PER_SEGMENT // (model.mixture.n_particles * self.interval)
-        return max(1, min(by_time, COUNTS_PER_SEGMENT // len(model.mixture.pairs), 100_000))
+        mixture = model.mixture
+        by_time = MOVES_PER_SEGMENT // (mixture.n_particles * self.interval)
+        counts = min(mixture.n_pairs, mixture.n_particles) if mixture.is_large else mixture.n_pairs
+        return max(1, min(by_time, COUNTS_PER_SEGMENT // counts, 100_000))
 
     def start(self, model: Model, seed: int) -> Chain:
         """Particles on a random grid. Monte Carlo needs no minimisation."""
