@@ -122,11 +122,11 @@ def fit_arguments(problem):
 
 def kill_fits(folder, kills, rng):
     """As `kill_simulations`, for a fit."""
-    from xlanalysis.fitting.storage import load
+    from xlanalysis.folder.stored import load
 
     def saved(path):
         stored = load(path)
-        return len(stored.state.history) + (stored.result is not None)
+        return len(stored.history) + (stored.result is not None)
 
     arguments, whole, output = fit_arguments(write_problem(folder)), folder / "whole", folder / "killed"
     finish([*arguments, whole])

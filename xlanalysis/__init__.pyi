@@ -2,9 +2,7 @@ from .analysis import Analysis as Analysis
 from .analysis import analyze as analyze
 from .checking import ProblemCheck as ProblemCheck
 from .checking import check_problem as check_problem
-from .fitting.driver import fit as fit
-from .fitting.folder import read_fit as read_fit
-from .fitting.updating import update as update
+from .folder.access import read_fit as read_fit
 from .hnc import HNCSolution as HNCSolution
 from .hnc import NoHomogeneousSolution as NoHomogeneousSolution
 from .hnc import solve_hnc as solve_hnc
@@ -19,3 +17,5 @@ from .problem import Problem as Problem
 from .report import write_report as write_report
 from .result import FitResult as FitResult
 from .structure import import_trajectory as import_trajectory
+from .tasks.fitting import fit as fit
+from .tasks.updating import update as update

@@ -27,7 +27,7 @@ class Format(NamedTuple):
 
 
 RECORD_FORMAT = Format("openmm-xlpot record", 1, "the record of a simulation")
-FIT_FORMAT = Format("openmm-xlpot fit", 1, "the state of a fit")
+FIT_FORMAT = Format("openmm-xlpot fit", 2, "the state of a fit")
 
 
 @contextmanager

@@ -123,7 +123,7 @@ def test_other_files_are_not_overwritten(hnc_problem, tmp_path):
 
 def test_newer_and_damaged_files_are_refused(copied):
     with h5py.File(copied / "fit.h5", "r+") as file:
-        file["state"].attrs["kind"] = "os.system"
+        del file["state/answer"]
     with pytest.raises(InputError, match="damaged"):
         read_fit(copied)
     with h5py.File(copied / "fit.h5", "r+") as file:

@@ -10,7 +10,7 @@ from .run_options import Overwrite
 def command(output: Folder = Path("xlpot-demo"), overwrite: Overwrite = False) -> None:
     """Fit built-in synthetic links of ten viral proteins."""
     from ..demo import demo_problem
-    from ..fitting.driver import fit
+    from ..tasks.fitting import fit
 
     with progress_line() as progress:
         progress("simulating the links (the first run also compiles the engine)")

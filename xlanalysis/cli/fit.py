@@ -38,8 +38,8 @@ def command(
     """Fit well depths to cross-links or pair numbers. Run again, it resumes."""
     from openmm_xlpot.running import workers
 
-    from ..fitting.driver import fit
     from ..inputs import load_problem
+    from ..tasks.fitting import fit
 
     loaded = load_problem(problem)
     show_notices(loaded.notices)

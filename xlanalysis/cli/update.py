@@ -18,8 +18,8 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Make one fitting step from a run of your own."""
-    from ..fitting.updating import update
     from ..inputs import load_problem
+    from ..tasks.updating import update
 
     loaded = load_problem(problem)
     show_notices(loaded.notices)

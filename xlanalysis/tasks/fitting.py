@@ -16,17 +16,19 @@ from openmm_xlpot.errors import ComputationError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.running import default_replicas, stop_requests, workers
 
+from ..fitting import budget, loop
+from ..fitting.checkpoint import state_of, state_tree
+from ..fitting.conclusion import conclude
+from ..fitting.engines import HNCEngine, SamplingEngine
+from ..fitting.objectives import make_objective
+from ..fitting.options import Options, check_options
+from ..fitting.running import run_to_end
+from ..fitting.state import State
+from ..folder import access as folder
+from ..folder.stored import Stored, save
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
-from . import budget, folder, loop
-from .conclusion import conclude
-from .engines import HNCEngine, SamplingEngine
-from .objectives import make_objective
-from .options import Options, check_options
-from .running import run_to_end
-from .state import State
-from .storage import Stored, save
 
 THREADED_PAIRS = 1000
 """With fewer pairs, the threads of linear algebra only take cores from the replicas."""
@@ -111,12 +113,12 @@ def fit(
         stored = stack.enter_context(folder.claim(place, problem, overwrite)) if place else None
         if place and stored:
             kept = {
-                name: getattr(stored.options, name)
+                name: stored.options[name]
                 for name, new in {"seed": seed, "replicas": replicas, "frames": frames}.items()
                 if new is None
             }
             options = dataclasses.replace(options, **kept)
-            folder.refuse_other_options(place, stored.options, options)
+            folder.refuse_other_options(place, stored.options, vars(options))
             if stored.result and _is_final(stored, options) and all((place / name).exists() for name in folder.RESULTS):
                 return folder.with_record(stored.result, place)
 
@@ -127,14 +129,14 @@ def fit(
 
         def checkpoint(state: State) -> None:
             if place:
-                save(place / folder.STATE, Stored(problem, options, state))
+                save(place / folder.STATE, Stored(problem, vars(options), state.history, state_tree(state)))
 
         if place and not stored:
             checkpoint(state)
             folder.clear_results(place)
         state, check, cause = run_to_end(job, state, stop, checkpoint, progress or (lambda _: None))
         stopped = "an error" if isinstance(cause, ComputationError) else cause
-        if place and stopped and stored and stored.result and len(stored.state.history) == len(state.history):
+        if place and stopped and stored and stored.result and len(stored.history) == len(state.history):
             result = folder.with_record(stored.result, place)  # nothing was gained, so nothing is replaced
         else:
             result = conclude(problem, objective, options, state, check, stopped)
@@ -142,7 +144,8 @@ def fit(
                 note = "Run the fit again, without --overwrite, to continue it." if cause is stopped else str(cause)
                 result = dataclasses.replace(result, warnings=(note, *result.warnings))
             if place:
-                folder.write_results(place, Stored(problem, options, state, result, cut_short=bool(stopped)))
+                tree = state_tree(state)
+                folder.write_results(place, Stored(problem, vars(options), state.history, tree, result, bool(stopped)))
         if isinstance(cause, ComputationError):
             raise cause
         return result
@@ -158,16 +161,15 @@ def _default_replicas(problem: Problem, engine: str) -> int:
 
 def _is_final(stored: Stored, options: Options) -> bool:
     """Whether the stored result is what these options would give."""
-    same = stored.options.posterior == options.posterior and not stored.cut_short
-    return same and not _is_tighter(stored, options) and loop.is_finished(options, stored.state)
+    same = stored.options["posterior"] == options.posterior and not stored.cut_short
+    return same and not _is_tighter(stored, options) and loop.is_finished(options, _resumed(stored, options))
 
 
 def _is_tighter(stored: Stored, options: Options) -> bool:
-    return budget.tolerance(options) < budget.tolerance(stored.options)
+    return budget.tolerance(options) < budget.tolerance(Options(**stored.options))
 
 
 def _resumed(stored: Stored, options: Options) -> State:
     """A fit that had converged goes on if the tolerance is now tighter."""
-    if _is_tighter(stored, options):
-        return dataclasses.replace(stored.state, remaining=np.inf)
-    return stored.state
+    state = state_of(stored.state, stored.history)
+    return dataclasses.replace(state, remaining=np.inf) if _is_tighter(stored, options) else state

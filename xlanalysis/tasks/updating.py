@@ -13,18 +13,19 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.record import Record, model_change, read_record
 
+from ..fitting.checkpoint import state_of, state_tree
+from ..fitting.conclusion import conclude
+from ..fitting.estimate import Estimate, sampled_estimate
+from ..fitting.loop import absorb
+from ..fitting.objectives import make_objective
+from ..fitting.options import Options, check_options
+from ..fitting.state import State, initial_state
+from ..folder import access as folder
+from ..folder.stored import Stored
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
 from ..statistics.counts import equilibrated_frames
-from . import folder
-from .conclusion import conclude
-from .estimate import Estimate, sampled_estimate
-from .loop import absorb
-from .objectives import make_objective
-from .options import Options, check_options
-from .state import State, initial_state
-from .storage import Stored
 
 FEWEST_FRAMES = 4
 
@@ -58,18 +59,19 @@ def update(
     with ExitStack() as stack:
         place = None if output is None else Path(output)
         stored = stack.enter_context(folder.claim(place, problem, overwrite, any_epsilon=True)) if place else None
+        state = state_of(stored.state, stored.history) if stored else initial_state(estimate.model)
         if place and stored:
-            folder.refuse_other_options(place, stored.options, options)
-            if stored.result and _is_repeat(stored.state, estimate):
+            folder.refuse_other_options(place, stored.options, vars(options))
+            if stored.result and _is_repeat(state, estimate):
                 return stored.result
-            if not np.allclose(stored.state.answer, estimate.epsilon, atol=1e-3):
+            if not np.allclose(state.answer, estimate.epsilon, atol=1e-3):
                 raise InputError(f"{name} was not run at the ε that {place} proposed last. {folder.START_AGAIN}")
-        state = absorb(objective, options, stored.state if stored else initial_state(estimate.model), estimate, began)
+        state = absorb(objective, options, state, estimate, began)
         state = dataclasses.replace(state, answer=state.epsilon if method != "auto" else state.answer)
         result = conclude(problem, objective, options, state, None, None)
         result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(estimate.series))
         if place:
-            folder.write_results(place, Stored(problem, options, state, result))
+            folder.write_results(place, Stored(problem, vars(options), state.history, state_tree(state), result))
         return result
 
 

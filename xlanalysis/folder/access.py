@@ -16,8 +16,8 @@ from openmm_xlpot.record import model_change, read_record, write_record
 from ..inputs import write_system, write_table
 from ..problem import Problem
 from ..result import FitResult, result_columns
-from .options import Options
-from .storage import Stored, load, save
+from .stored import Stored, load, save
+from .trees import Tree
 
 STATE, CHECK = "fit.h5", "check.h5"
 RESULTS = "epsilon.csv", "ensemble.csv", "system.toml", "proteins.csv", "report.html"
@@ -73,10 +73,10 @@ def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = F
         yield stored
 
 
-def refuse_other_options(folder: Path, old: Options, new: Options) -> None:
+def refuse_other_options(folder: Path, old: Tree, new: Tree) -> None:
     """The budget, the tolerance and the number of replicas may change when a fit resumes; nothing else."""
     for name in ("engine", "method", "seed", "frames", "validate"):
-        if (was := getattr(old, name)) != (now := getattr(new, name)):
+        if (was := old[name]) != (now := new[name]):
             raise InputError(
                 f"The fit in {folder} cannot be continued: {name} was {was} and is now {now}. Repeat the options that "
                 f"it began with. Otherwise: {START_AGAIN}"

@@ -1,0 +1,57 @@
+"""Every name in `fit.h5`, version 2. `docs/fit-format.md` says what each holds.
+
+To change a name here is to change the format: raise its version, and add a migration.
+"""
+
+from .trees import ARRAY, CHAIN, MODEL, VALUE, WORDS, Leaf, Schema
+
+
+def _all(leaf: Leaf, names: str) -> Schema:
+    return dict.fromkeys(names.split(), leaf)
+
+
+PAIR_NUMBERS = _all(ARRAY, "values observed sem")
+LINK_COUNTS = {**_all(ARRAY, "values observed detectability"), "scale?": VALUE}
+PRIOR = _all(VALUE, "mean width")
+DYNAMICS = _all(
+    VALUE,
+    "time_step? friction interval warmup gathering minimisation_steps minimisation_tolerance platform? precision? "
+    "threads",
+)
+MONTE_CARLO = _all(VALUE, "interval warmup")
+PROBLEM = {
+    "model": MODEL,
+    "pair_numbers?": PAIR_NUMBERS,
+    "link_counts?": LINK_COUNTS,
+    "prior?": PRIOR,
+    "dynamics": DYNAMICS,
+    "monte_carlo": MONTE_CARLO,
+    **_all(VALUE, "notices source?"),
+}
+
+OPTIONS = _all(VALUE, "engine method seed replicas frames? validate tolerance? iterations? posterior")
+HISTORY = _all(ARRAY, "epsilon loss frames seconds validated validation_loss")
+
+POOL = {
+    "runs": [_all(ARRAY, "epsilon replica frames counts pair_counts dh_depsilon")],
+    **_all(ARRAY, "epsilon pair_numbers ldl jacobian_halves"),
+    **_all(VALUE, "total_frames biased"),
+}
+STATE = {
+    **_all(ARRAY, "epsilon answer last_step ceiling"),
+    **_all(VALUE, "remaining gathering hnc_steps setbacks failures"),
+    "chains": [CHAIN],
+    "adam": {**_all(ARRAY, "first second"), "steps": VALUE},
+    "pool?": POOL,
+}
+
+RESULT = {
+    "model": MODEL,
+    "status": WORDS,
+    **_all(ARRAY, "ci_low ci_high covariance? sampling_error ensemble pair_numbers pair_number_sem"),
+    **_all(
+        VALUE, "scale? scale_interval? converged verdict assumptions warnings method engine seed? replicas versions"
+    ),
+}
+
+FIT = {"problem": PROBLEM, "options": OPTIONS, "history": HISTORY, "state": STATE, "result?": RESULT}

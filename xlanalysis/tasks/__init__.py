@@ -1,0 +1,1 @@
+"""The public functions that join the rooms: they read a problem, compute, store and report."""
