@@ -3,6 +3,7 @@
 from .changes import model_change
 from .contents import Record
 from .groups import read_chain, read_model, write_chain, write_model
+from .series import Series
 from .stamps import FIT_FORMAT, RECORD_FORMAT, create_stamped, open_stamped
 from .whole import read_record, record_from_frames, write_record
 from .writer import RecordWriter
@@ -12,6 +13,7 @@ __all__ = [
     "RECORD_FORMAT",
     "Record",
     "RecordWriter",
+    "Series",
     "create_stamped",
     "model_change",
     "open_stamped",

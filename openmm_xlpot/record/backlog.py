@@ -71,11 +71,11 @@ class Backlog:
 
     def lengths(self) -> dict[str, int]:
         """The number of rows of each kind, stored or waiting."""
-        return {
-            "frames": self.stored["frames"] + sum(len(rows["step"]) for rows in self.waiting),
-            "histograms": len(self.stretches.closed),
-            "snapshots": self.stored["snapshots"] + sum(len(rows["snapshots/step"]) for rows in self.waiting),
-        }
+        lengths = {kind: self.stored[kind] for kind in self.header.kinds}
+        for name in ("step", "snapshots/step", "contact_pair"):
+            if name in self.header.columns:
+                lengths[COLUMNS[name].kind] += sum(len(rows[name]) for rows in self.waiting)
+        return lengths | {"histograms": len(self.stretches.closed)}
 
     def state(self) -> Arrays:
         """All that a flush replaces."""
@@ -89,7 +89,7 @@ class Backlog:
     def tables(self, source: io.FileIO | None, path: PathLike) -> dict[str, Table]:
         """All rows, the stored ones read from `source` as they are needed, with room for as many again."""
         lengths, tables = self.lengths(), {}
-        for name, column in COLUMNS.items():
+        for name, column in self.header.columns.items():
             length, row = lengths[column.kind], self.header.row_shape(name)
             room = (
                 MOST_STRETCHES if column.kind == "histograms" else 2 * length + FIRST_ROOM_BYTES // (8 * math.prod(row))
@@ -101,6 +101,6 @@ class Backlog:
         kind = COLUMNS[name].kind
         if kind == "histograms":
             return (np.array([getattr(each, name.split("/")[1])]) for each in self.stretches.closed)
-        stored = stored_blocks(source, path, name, self.stored[kind]) if source else ()
+        stored = stored_blocks(source, path, name, self.stored) if source else ()
         waiting = [np.concatenate([block[name] for block in self.waiting])] if self.waiting else []
         return itertools.chain(stored, waiting)

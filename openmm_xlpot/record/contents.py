@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Floats, Ints
-from ..frames import Snapshot
+from ..frames import Snapshot, histogram_pairs
+from ..mixture import Mixture
 from ..model import Model
 from ..wording import counted
+from .series import Series, as_series, dense
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Record:
     """All frames of a simulation at one ε. Within a replica, frames are in the order of time.
 
@@ -24,11 +29,11 @@ class Record:
         versions: of the packages that wrote the record.
         replica: (T,) the independent chain that each frame belongs to.
         step: (T,) MD step or Monte Carlo sweep.
-        pair_counts: (T, Q) particle pairs within their cutoff, in the order of `model.mixture.pairs`.
-        dh_depsilon: (T, Q) ∂(H/kT)/∂ε.
+        series: `pair_counts` and `dh_depsilon` as they are kept: beyond 100 species, as sparse arrays.
         volume: (T,) in nm³.
         histogram_edges: (B + 1,) in units of each pair's contact distance.
-        histograms: (K, Q, B) pair distances, summed over each of K stretches of one replica's frames.
+        histograms: (K, H, B) pair distances, summed over each of K stretches of one replica's frames.
+        histogram_pairs: (H,) the places of the pairs that have histograms: up to 100 species, all.
         histogram_frames: (K,) number of configurations in each sum.
         histogram_replica: (K,) the replica of each sum.
         histogram_step: (K,) the first step of each stretch.
@@ -44,17 +49,50 @@ class Record:
     versions: Mapping[str, str]
     replica: Ints
     step: Ints
-    pair_counts: Ints
-    dh_depsilon: Floats
+    series: Series
     volume: Floats
     histogram_edges: Floats
     histograms: Ints
+    histogram_pairs: Ints
     histogram_frames: Ints
     histogram_replica: Ints
     histogram_step: Ints
     snapshots: Sequence[Snapshot]
     snapshot_replica: Ints
     final: Sequence[Snapshot]
+
+    # The two dense arrays are arguments but not fields, since `dataclasses.replace` reads every field.
+    def __init__(
+        self,
+        *,
+        pair_counts: Ints | None = None,
+        dh_depsilon: Floats | None = None,
+        series: Series | None = None,
+        histogram_pairs: Ints | None = None,
+        **others: Any,
+    ) -> None:
+        """Takes the attributes by name. `pair_counts` and `dh_depsilon` may stand for `series`, and override it."""
+        expected = {field.name for field in fields(self)} - {"series", "histogram_pairs"}
+        if wrong := expected ^ set(others):
+            raise TypeError(f"Record lacks or does not know these arguments: {', '.join(sorted(wrong))}.")
+        mixture = others["model"].mixture
+        counts, slopes = series or (None, None)
+        series = as_series(
+            mixture, counts if pair_counts is None else pair_counts, slopes if dh_depsilon is None else dh_depsilon
+        )
+        if histogram_pairs is None:
+            histogram_pairs = pairs_of_histograms(mixture, np.shape(others["histograms"])[1])
+        vars(self).update(others, series=series, histogram_pairs=histogram_pairs)
+
+    @cached_property
+    def pair_counts(self) -> Ints:
+        """(T, Q) particle pairs within their cutoff. For a large mixture, `series` takes far less memory."""
+        return dense(self.series, "pair_counts", np.int64)
+
+    @cached_property
+    def dh_depsilon(self) -> Floats:
+        """(T, Q) ∂(H/kT)/∂ε. For a large mixture, `series` takes far less memory."""
+        return dense(self.series, "dh_depsilon", float)
 
     def __len__(self) -> int:
         return len(self.step)
@@ -65,3 +103,8 @@ class Record:
             f"<Record of {counted(len(self), 'frame')} from {self.engine}: "
             f"{counted(mixture.n_particles, 'particle')} of {len(mixture.species)} species>"
         )
+
+
+def pairs_of_histograms(mixture: Mixture, rows: int) -> Ints:
+    """The places of the pairs in a histogram with so many rows."""
+    return np.arange(rows) if rows == mixture.n_pairs else histogram_pairs(mixture)

@@ -7,23 +7,26 @@ import json
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
+from ..arrays import Ints
 from ..errors import InputError
-from ..frames import Frames, Snapshot, bin_edges
+from ..frames import Frames, Snapshot, bin_edges, histogram_pairs
 from ..model import Model
 from ..sampler import Chain
-from .groups import Arrays, below, chain_from_arrays, chain_to_arrays, inside, read_model, write_model
+from .groups import Arrays, below, chain_from_arrays, chain_to_arrays, inside, read_arrays, read_model, write_model
 from .growing import Table, fill, write_state
+from .series import as_series, series_columns
 from .stamps import RECORD_FORMAT, create_stamped
 from .stretches import Stretch, Stretches
 
 
 class Column(NamedTuple):
-    """A dataset with one row for each of its `kind`. `row` names its further axes: Q, B, N or 3."""
+    """A dataset with one row for each of its `kind`. `row` names its further axes: Q, H, B, N or 3."""
 
     kind: str
     dtype: str
@@ -31,26 +34,43 @@ class Column(NamedTuple):
     units: str
 
 
-KINDS = ("frames", "histograms", "snapshots")
+KINDS = ("frames", "histograms", "snapshots", "contacts")
+DENSE_COLUMNS = {
+    "pair_counts": Column("frames", "<i4", "Q", "1"),
+    "dh_depsilon": Column("frames", "<f8", "Q", "1"),
+}
+SPARSE_COLUMNS = {
+    "contact_rows": Column("frames", "<i4", "", "1"),
+    "contact_pair": Column("contacts", "<i4", "", "1"),
+    "contact_count": Column("contacts", "<i4", "", "1"),
+    "contact_dh_depsilon": Column("contacts", "<f8", "", "1"),
+}
 COLUMNS = {
     "replica": Column("frames", "<i4", "", "1"),
     "step": Column("frames", "<i8", "", "MD steps or Monte Carlo sweeps"),
     "volume": Column("frames", "<f8", "", "nm^3"),
-    "pair_counts": Column("frames", "<i4", "Q", "1"),
-    "dh_depsilon": Column("frames", "<f8", "Q", "1"),
+    **DENSE_COLUMNS,
+    **SPARSE_COLUMNS,
     "histograms/replica": Column("histograms", "<i4", "", "1"),
     "histograms/step": Column("histograms", "<i8", "", "MD steps or Monte Carlo sweeps"),
     "histograms/frames": Column("histograms", "<i8", "", "1"),
-    "histograms/counts": Column("histograms", "<i8", "QB", "1"),
+    "histograms/counts": Column("histograms", "<i8", "HB", "1"),
     "snapshots/replica": Column("snapshots", "<i4", "", "1"),
     "snapshots/step": Column("snapshots", "<i8", "", "MD steps or Monte Carlo sweeps"),
     "snapshots/box": Column("snapshots", "<f8", "33", "nm"),
     "snapshots/positions": Column("snapshots", "<f4", "N3", "nm"),
 }
+PACKED_ROWS = {"histograms/counts": 1, "contact_pair": 2**16, "contact_count": 2**16}
+"""The columns that a finished record compresses, and the rows in each of their chunks."""
 
 
 class Header(NamedTuple):
-    """What a record says about its run; see `Record`. `bins` is the length of its histograms."""
+    """What a record says about its run; see `Record`.
+
+    Attributes:
+        bins: the length of its histograms.
+        earlier: the summed histograms of all pairs, from before they were narrowed to `histogram_pairs`.
+    """
 
     model: Model
     engine: str
@@ -58,11 +78,24 @@ class Header(NamedTuple):
     seed: int | None
     versions: Mapping[str, str]
     bins: int
+    histogram_pairs: Ints
+    earlier: Arrays = MappingProxyType({})
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """Those that this record has."""
+        absent = DENSE_COLUMNS if self.model.mixture.is_large else SPARSE_COLUMNS
+        return {name: column for name, column in COLUMNS.items() if name not in absent}
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The kinds of its columns, in the order of `state/lengths`."""
+        return KINDS if self.model.mixture.is_large else KINDS[:-1]
 
     def row_shape(self, name: str) -> tuple[int, ...]:
         """The shape of one row of a column."""
         mixture = self.model.mixture
-        sizes = {"Q": len(mixture.pairs), "B": self.bins, "N": mixture.n_particles, "3": 3}
+        sizes = {"Q": mixture.n_pairs, "H": len(self.histogram_pairs), "B": self.bins, "N": mixture.n_particles, "3": 3}
         return tuple(sizes[axis] for axis in COLUMNS[name].row)
 
 
@@ -82,7 +115,8 @@ def new_header(model: Model, engine: str, settings: Mapping[str, Any] | None, se
         raise InputError(f"The settings {settings!r} cannot be stored; use numbers, strings and lists.") from error
     if seed is not None and not -(2**63) <= seed < 2**63:
         raise InputError(f"The seed {seed} cannot be stored; choose one below 2^63.")
-    return Header(model, engine, plain, None if seed is None else int(seed), package_versions(), bins)
+    seed = None if seed is None else int(seed)
+    return Header(model, engine, plain, seed, package_versions(), bins, histogram_pairs(model.mixture))
 
 
 def write_header(file: h5py.File, header: Header) -> None:
@@ -93,7 +127,11 @@ def write_header(file: h5py.File, header: Header) -> None:
     write_model(file.create_group("model"), header.model)
     file["histograms/edges"] = bin_edges(header.model.mixture.cutoff_factor, header.bins)
     file["histograms/edges"].attrs["units"] = "contact distances"
-    for name, column in COLUMNS.items():
+    if header.model.mixture.is_large:
+        file.create_dataset("histograms/pairs", data=header.histogram_pairs).attrs["units"] = "1"
+    for name, values in inside("histograms/earlier", header.earlier).items():
+        file.create_dataset(name, data=values, shuffle=True, compression=1).attrs["units"] = "1"
+    for name, column in header.columns.items():
         file[name].attrs["units"] = column.units
 
 
@@ -102,30 +140,38 @@ def read_header(file: h5py.File) -> Header:
     attrs = file.attrs
     seed = int(attrs["seed"]) if "seed" in attrs else None
     settings, versions = dict(json.loads(attrs["settings"])), dict(json.loads(attrs["versions"]))
-    bins = len(file["histograms/edges"]) - 1
-    return Header(read_model(file["model"]), str(attrs["engine"]), settings, seed, versions, bins)
+    model, histograms = read_model(file["model"]), file["histograms"]
+    pairs = histograms["pairs"][()] if "pairs" in histograms else np.arange(model.mixture.n_pairs)
+    earlier = read_arrays(histograms["earlier"]) if "earlier" in histograms else {}
+    return Header(model, str(attrs["engine"]), settings, seed, versions, len(histograms["edges"]) - 1, pairs, earlier)
 
 
 def write_finished(path: Path, header: Header, tables: Mapping[str, Table], state: Arrays) -> None:
-    """Write a record with no room to grow: ordinary datasets, the histograms compressed."""
+    """Write a record with no room to grow: ordinary datasets, some of them compressed."""
     with create_stamped(path, RECORD_FORMAT) as file:
         for name, table in tables.items():
             packing: dict[str, Any] = {}
-            if name == "histograms/counts" and all(table.shape):
-                packing = {"chunks": (1, *table.shape[1:]), "shuffle": True, "compression": 1}
+            if name in PACKED_ROWS and all(table.shape):
+                chunks = min(PACKED_ROWS[name], table.shape[0]), *table.shape[1:]
+                packing = {"chunks": chunks, "shuffle": True, "compression": 1}
             fill(file.create_dataset(name, table.shape, table.dtype, **packing), table.blocks)
         write_state(file, state, slots=1)
         write_header(file, header)
 
 
 def frame_rows(header: Header, frames: Frames, replica: int) -> Arrays:
-    """The rows that a block of frames adds to the columns of frames and of snapshots."""
-    values = {name: getattr(frames, name) for name in ("step", "volume", "pair_counts", "dh_depsilon")}
+    """The rows that a block of frames adds to all columns but those of histograms."""
+    values: dict[str, Any] = series_columns(as_series(header.model.mixture, frames.pair_counts, frames.dh_depsilon))
+    values |= {"step": frames.step, "volume": frames.volume}
     values["replica"] = np.full(len(frames), replica)
     for name in ("step", "box", "positions"):
         values[f"snapshots/{name}"] = [getattr(snapshot, name) for snapshot in frames.snapshots]
     values["snapshots/replica"] = np.full(len(frames.snapshots), replica)
-    lengths = {"frames": len(frames), "snapshots": len(frames.snapshots)}
+    lengths = {
+        "frames": len(frames),
+        "snapshots": len(frames.snapshots),
+        "contacts": len(values.get("contact_pair", ())),
+    }
     return {name: _rows(header, name, value, lengths[COLUMNS[name].kind]) for name, value in values.items()}
 
 
@@ -145,7 +191,7 @@ def stretch_of(frames: Frames, replica: int) -> list[Stretch]:
 def pack_state(lengths: Mapping[str, int], stretches: Stretches, replicas: Mapping[int, Replica]) -> Arrays:
     """All that changes at a flush, apart from new rows. Its shapes change only when a replica joins."""
     state = {
-        "lengths": np.array([lengths[kind] for kind in KINDS], np.int64),
+        "lengths": np.array([lengths[kind] for kind in KINDS if kind in lengths], np.int64),
         "stretch_length": np.array(stretches.length, np.int64),
     }
     blank = next((Stretch(0, 0, 0, np.zeros_like(stretch.counts)) for stretch in stretches.all()), None)
@@ -170,7 +216,7 @@ def unpack_state(state: Arrays) -> tuple[dict[str, int], list[Stretch], dict[int
         replicas[index] = Replica(int(arrays["frames"]), final, chain)
         if frames := int(arrays.get("stretch/frames", 0)):
             stretches.append(Stretch(index, int(arrays["stretch/step"]), frames, arrays["stretch/counts"]))
-    return dict(zip(KINDS, state["lengths"].tolist(), strict=True)), stretches, replicas
+    return dict(zip(KINDS, state["lengths"].tolist(), strict=False)), stretches, replicas
 
 
 def _rows(header: Header, name: str, values: Any, length: int) -> Any:

@@ -9,15 +9,18 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError, XLPotError
 from ..files import PathLike, explained_write_errors, refuse_overwrite, writer_lock
 from .backlog import Backlog
 from .changes import model_change
 from .growing import GrowingFile
-from .layout import COLUMNS, Header, write_finished, write_header
+from .layout import Header, write_finished, write_header
 from .stamps import open_bytes
 from .stored import read_stored
 from .stretches import Stretches
+from .upgrading import narrowed
 
 
 class Session:
@@ -51,7 +54,7 @@ class Session:
             if not (self.is_open and backlog.waiting):
                 return
             state, lengths = backlog.state(), backlog.lengths()
-            sizes = {name: lengths[column.kind] for name, column in COLUMNS.items()}
+            sizes = {name: lengths[column.kind] for name, column in backlog.header.columns.items()}
             merged = backlog.stretches.length != self._stretch_length
             self._stretch_length = 0  # as if merged: after a failure from here on, the next flush lays out a new file
             if self._file and not merged and self._file.has_room(sizes, state):
@@ -92,11 +95,17 @@ class Session:
         change = model_change(stored.header.model, wanted.model)
         if stored.header.engine != wanted.engine:
             change = f"the engine was {stored.header.engine} and is now {wanted.engine}"
+        header, stretches = stored.header, stored.stretches
+        if not change and not np.array_equal(header.histogram_pairs, wanted.histogram_pairs):
+            if len(header.histogram_pairs) == header.model.mixture.n_pairs:
+                header, stretches = narrowed(header, stretches, wanted.histogram_pairs)
+            else:
+                change = "it holds the histograms of other pairs than this run would add to"
         if change and stored.lengths["frames"]:
             raise cannot_continue(self.name, change)
         if not change:
-            stretches = Stretches(stored.stretch_length).extended(stored.stretches)
-            self.backlog = Backlog(stored.header, stretches, stored.replicas, stored.lengths)
+            merged = Stretches(stored.stretch_length).extended(stretches)
+            self.backlog = Backlog(header, merged, stored.replicas, stored.lengths)
         return not change
 
     def _write_finished(self) -> None:

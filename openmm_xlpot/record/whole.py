@@ -15,19 +15,20 @@ import numpy as np
 from ..files import PathLike, refuse_overwrite, writer_lock
 from ..frames import RECORD_BINS, Frames, Snapshot, bin_edges
 from ..model import Model
-from .contents import Record
+from .contents import Record, pairs_of_histograms
 from .groups import Arrays
 from .growing import Table
-from .layout import COLUMNS, Header, Replica, new_header, pack_state, stretch_of, stretch_rows, write_finished
+from .layout import Header, Replica, new_header, pack_state, stretch_of, stretch_rows, write_finished
+from .series import Series, as_series, columns_series, series_columns
 from .stamps import RECORD_FORMAT, open_bytes, view_stamped
-from .stored import read_stored
+from .stored import read_column, read_stored
 from .stretches import Stretch, Stretches
 from .writer import flush_writer_of
 
 LAZY_BYTES = 2**25
 """Snapshots that take more than this stay on disk until they are used."""
 
-_FRAME_COLUMNS = [name for name, column in COLUMNS.items() if column.kind == "frames"]
+_FRAME_COLUMNS = "replica", "step", "volume"
 
 
 def read_record(path: PathLike) -> Record:
@@ -41,16 +42,19 @@ def read_record(path: PathLike) -> Record:
         raw = stack.enter_context(open_bytes(path))
         stored = read_stored(raw, path)
         with view_stamped(raw, path, RECORD_FORMAT) as file:
-            names = [*_FRAME_COLUMNS, "snapshots/replica"]
-            wide = {name: float if "f" in COLUMNS[name].dtype else np.int64 for name in names}
-            columns = {name: file[name].astype(wide[name])[: stored.lengths[COLUMNS[name].kind]] for name in names}
+            columns = {
+                name: read_column(file, name, stored.lengths)
+                for name, column in stored.header.columns.items()
+                if column.kind in ("frames", "contacts") or name == "snapshots/replica"
+            }
+            series = columns_series(stored.header.model.mixture, columns)
         snapshots: Sequence[Snapshot] = _StoredSnapshots(raw, path, stored.lengths["snapshots"])
         if len(snapshots) * stored.header.model.mixture.n_particles * 24 > LAZY_BYTES:
             weakref.finalize(snapshots, stack.pop_all().close)
         else:
             snapshots = snapshots[:]
     final = [replica.final for replica in stored.replicas.values()]
-    return _assemble(stored.header, columns, stored.stretches, snapshots, final)
+    return _assemble(stored.header, columns, series, stored.stretches, snapshots, final)
 
 
 def record_from_frames(
@@ -70,31 +74,38 @@ def record_from_frames(
     ]
     stretches = Stretches().extended(each for replica, frames in blocks for each in stretch_of(frames, replica)).all()
     header = new_header(model, engine, settings, seed, stretches[0].counts.shape[1] if stretches else RECORD_BINS)
-    columns = {
-        name: np.concatenate([getattr(frames, name) for _, frames in blocks])
-        for name in _FRAME_COLUMNS
-        if name != "replica"
-    }
+    if stretches:
+        header = header._replace(histogram_pairs=pairs_of_histograms(model.mixture, len(stretches[0].counts)))
+    rows = [
+        series_columns(as_series(model.mixture, frames.pair_counts, frames.dh_depsilon))
+        | {"step": frames.step, "volume": frames.volume}
+        for _, frames in blocks
+    ]
+    columns = {name: np.concatenate([each[name] for each in rows]) for name in rows[0]}
     replicas = [replica for replica, _ in blocks]
     columns["replica"] = np.repeat(replicas, [len(frames) for _, frames in blocks])
     columns["snapshots/replica"] = np.repeat(replicas, [len(frames.snapshots) for _, frames in blocks])
     snapshots = [snapshot for _, frames in blocks for snapshot in frames.snapshots]
-    return _assemble(header, columns, stretches, snapshots, final)
+    return _assemble(header, columns, columns_series(model.mixture, columns), stretches, snapshots, final)
 
 
 def write_record(record: Record, path: PathLike, overwrite: bool = False) -> None:
     """Write a record in one step. It holds no chains, so `simulate` cannot continue it."""
     bins = len(record.histogram_edges) - 1
-    header = Header(record.model, record.engine, dict(record.settings), record.seed, dict(record.versions), bins)
+    settings, versions = dict(record.settings), dict(record.versions)
+    header = Header(record.model, record.engine, settings, record.seed, versions, bins, record.histogram_pairs)
     blocks: dict[str, Any] = {name: [getattr(record, name)] for name in _FRAME_COLUMNS}
+    blocks |= {name: [values] for name, values in series_columns(record.series).items()}
     blocks |= {f"histograms/{name}": [getattr(record, f"histogram_{name}")] for name in ("replica", "step", "frames")}
     blocks |= {"histograms/counts": [record.histograms], "snapshots/replica": [record.snapshot_replica]}
     for name in ("step", "box", "positions"):
         blocks[f"snapshots/{name}"] = _one_by_one(record.snapshots, name)
     lengths = {"frames": len(record), "histograms": len(record.histograms), "snapshots": len(record.snapshots)}
+    if "contacts" in header.kinds:
+        lengths["contacts"] = record.series.pair_counts.nnz
     tables = {
         name: Table((lengths[column.kind], *header.row_shape(name)), column.dtype, blocks[name], 0)
-        for name, column in COLUMNS.items()
+        for name, column in header.columns.items()
     }
     numbers = np.unique(record.replica).tolist()
     replicas = {
@@ -137,6 +148,7 @@ class _StoredSnapshots(Sequence[Snapshot]):
 def _assemble(
     header: Header,
     columns: Arrays,
+    series: Series,
     stretches: Sequence[Stretch],
     snapshots: Sequence[Snapshot],
     final: Sequence[Snapshot],
@@ -148,13 +160,17 @@ def _assemble(
         settings=header.settings,
         seed=header.seed,
         versions=header.versions,
-        **{name: columns[name] for name in _FRAME_COLUMNS},
+        replica=columns["replica"].astype(np.int64),
+        step=columns["step"],
+        volume=columns["volume"],
+        series=series,
         histogram_edges=bin_edges(header.model.mixture.cutoff_factor, header.bins),
         histograms=histograms["histograms/counts"],
+        histogram_pairs=header.histogram_pairs,
         histogram_frames=histograms["histograms/frames"],
         histogram_replica=histograms["histograms/replica"],
         histogram_step=histograms["histograms/step"],
         snapshots=snapshots,
-        snapshot_replica=columns["snapshots/replica"],
+        snapshot_replica=columns["snapshots/replica"].astype(np.int64),
         final=tuple(final),
     )
