@@ -13,10 +13,11 @@ import numpy as np
 import openmm
 from openmm.unit import nanometer, picosecond
 
-from ..arrays import Floats
+from ..arrays import Floats, PairRows
 from ..errors import InputError
-from ..frames import Frames, Snapshot
+from ..frames import Frames, Snapshot, histogram_pairs, sparse_rows, stack_rows
 from ..health import check_collapse, check_piles
+from ..mixture import Mixture
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, derive_seed, grid_positions
@@ -51,30 +52,40 @@ def start_chain(settings: Dynamics, model: Model, seed: int) -> Chain:
 
 def run_segment(settings: Dynamics, model: Model, chain: Chain, segment: Segment, seed: int) -> tuple[Frames, Chain]:
     """Discard, then observe, as `Sampler.run` describes."""
-    mixture, pairs = model.mixture, len(model.mixture.pairs)
+    mixture = model.mixture
     if chain.positions.shape != (mixture.n_particles, 3):
         raise InputError(f"The chain has {len(chain.positions)} particles and the mixture {mixture.n_particles}.")
     check_time_step(mixture, model.temperature, settings.time_step_for(model))
     check_positions(mixture, chain.positions, model.box)
 
     steps = chain.step + settings.interval * (segment.discard + np.arange(1, segment.frames + 1))
-    counts, derivatives = np.zeros((segment.frames, pairs), np.int64), np.zeros((segment.frames, pairs))
-    histogram, snapshots = np.zeros((pairs, segment.bins), np.int64), []
+    none = _no_rows(mixture)
+    counts, derivatives, snapshots = [none.astype(np.int32)], [none], []
+    histogram = np.zeros((len(histogram_pairs(mixture)), segment.bins), np.int64)
     with _open(settings, model, seed, gather=chain.step < _gathering_end(settings)) as context:
         context.setPositions(chain.positions)
         context.setVelocities(_velocities(model, chain, seed))
         chain = _advance(context, settings, model, chain, settings.interval * segment.discard)
-        for frame in range(segment.frames):
+        for _ in range(segment.frames):
             chain = _advance(context, settings, model, chain, settings.interval, observed=True)
             tally = tally_pairs(mixture, chain.positions, model.box, segment.bins)
             check_collapse(mixture, model.volume, tally.pair_counts)
-            counts[frame], derivatives[frame] = tally.pair_counts, tally.dh_depsilon
+            counts.append(tally.pair_counts)
+            derivatives.append(tally.dh_depsilon)
             histogram += tally.histogram
             if segment.positions_every and chain.step // settings.interval % segment.positions_every == 0:
                 snapshots.append(Snapshot(chain.step, chain.positions, model.box))
     check_piles(model, chain.positions)
     volumes = np.full(segment.frames, model.volume)
-    return Frames(steps, counts, derivatives, volumes, histogram, segment.frames, tuple(snapshots)), chain
+    series = stack_rows(counts), stack_rows(derivatives)
+    return Frames(steps, *series, volumes, histogram, segment.frames, tuple(snapshots)), chain
+
+
+def _no_rows(mixture: Mixture) -> PairRows:
+    """(0, Q), of the mixture's kind."""
+    if mixture.is_large:
+        return sparse_rows(np.zeros(0), np.zeros(0, int), np.zeros(1, int), mixture.n_pairs)
+    return np.zeros((0, mixture.n_pairs))
 
 
 def _open(settings: Dynamics, model: Model, seed: int, gather: bool) -> AbstractContextManager[openmm.Context]:

@@ -9,23 +9,24 @@ Particles that take no part have the type M, one past the last species.
 
 import numpy as np
 import openmm
-from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..mixture import Mixture
 from ..model import Model
 from ..pairs import pair_index, pair_members
 from ..potential import shape_expressions
 from ..units import MOLAR_GAS_CONSTANT
+from .depth_tables import add_depths, square_table
+from .host import longest_cutoff
 
 
 def pair_force(mixture: Mixture, temperature: float, types: Ints, exclusions: Ints) -> openmm.CustomNonbondedForce:
     """u = kT (ς core − ε well) between particles of (P,) `types`, but for the (E, 2) `exclusions`."""
-    energy = f"{mixture.core_strength!r}*core - epsilon(type1, type2)*well"
+    energy = f"{mixture.core_strength!r}*core - depth*well"
     if types.max() == len(mixture.species):
         energy = f"step({len(mixture.species) - 0.5} - max(type1, type2))*({energy})"
     force = _nonbonded_force(energy, mixture, temperature, types, exclusions)
-    force.addTabulatedFunction("epsilon", openmm.Discrete2DFunction(*_table(mixture.epsilon_matrix, 0)))
+    add_depths(force, mixture)
     return force
 
 
@@ -34,7 +35,7 @@ def probe_force(mixture: Mixture, temperature: float, types: Ints, exclusions: I
     names = derivative_names(mixture)
     shifts = _balanced_sum([f"{name}*delta(q - {q})" for q, name in enumerate(names)])
     force = _nonbonded_force(f"-well*{shifts}", mixture, temperature, types, exclusions, "; q = pair(type1, type2)")
-    force.addTabulatedFunction("pair", openmm.Discrete2DFunction(*_table(pair_index(len(mixture.species)), -1)))
+    force.addTabulatedFunction("pair", openmm.Discrete2DFunction(*square_table(pair_index(len(mixture.species)), -1)))
     for name in names:
         force.addGlobalParameter(name, 0.0)
         force.addEnergyParameterDerivative(name)
@@ -56,26 +57,10 @@ def derivative_names(mixture: Mixture) -> list[str]:
     return [f"xlpot_epsilon_{a}_{b}" for a, b in zip(*pair_members(len(mixture.species)), strict=True)]
 
 
-def read_epsilon(force: openmm.CustomNonbondedForce) -> Floats:
-    """(M, M) well depths from the table of a `pair_force`."""
-    side, _, values = force.getTabulatedFunction(0).getFunctionParameters()
-    return np.reshape(values, (side, side))[:-1, :-1]
-
-
-def write_epsilon(force: openmm.CustomNonbondedForce, matrix: Floats) -> None:
-    """Put (M, M) well depths into the table of a `pair_force`."""
-    force.getTabulatedFunction(0).setFunctionParameters(*_table(matrix, 0))
-
-
 def _balanced_sum(terms: list[str]) -> str:
     """OpenMM's compiler copies a subtree at each level, so a shallow sum compiles much faster than a + b + c + ..."""
     half = len(terms) // 2
     return f"({_balanced_sum(terms[:half])} + {_balanced_sum(terms[half:])})" if half else terms[0]
-
-
-def _table(matrix: ArrayLike, bystander: float) -> tuple[int, int, list[float]]:
-    padded = np.pad(np.asarray(matrix, dtype=float), (0, 1), constant_values=bystander)
-    return len(padded), len(padded), padded.ravel().tolist()
 
 
 def _nonbonded_force(
@@ -94,5 +79,5 @@ def _nonbonded_force(
     for i, j in exclusions.tolist():
         force.addExclusion(i, j)
     force.setNonbondedMethod(force.CutoffPeriodic)
-    force.setCutoffDistance(float(mixture.cutoffs.max()))
+    force.setCutoffDistance(longest_cutoff(mixture))
     return force

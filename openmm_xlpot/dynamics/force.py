@@ -13,7 +13,8 @@ from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..mixture import Mixture, WellDepths
 from ..units import MOLAR_GAS_CONSTANT, strip_unit
-from .expressions import derivative_names, pair_force, probe_force, read_epsilon, write_epsilon
+from .depth_tables import Tables, depths_in, is_packed, read_tables, write_depths
+from .expressions import derivative_names, pair_force, probe_force
 from .host import check_box, free_force_group, listed_exclusions, particle_types, shared_exclusions
 from .state import read_snapshot
 
@@ -21,7 +22,8 @@ NAME_PREFIX = "XLForce "
 """A Force's name is the only free text that survives XmlSerializer, so the rest of it describes the mixture."""
 
 PROBE_NAME = "XLProbe"
-DESCRIPTION_VERSION = 1
+SQUARE_VERSION, PACKED_VERSION = 1, 2
+"""Of the description, by the form of the tables of ε."""
 
 MAX_PROBE_PAIRS = 105
 """Up to 14 species get a probe by default. The time to compile it grows with the square of the number of pairs."""
@@ -43,7 +45,7 @@ def add_force(
         species: each particle's species, or None for one that takes no part. By default, the System holds the
             mixture's particles in their order, and no others.
         exclusions: particle pairs that do not interact. By default, those of the System's other nonbonded forces.
-        probe: whether to add the second force that emits dH/dε; by default, for up to 14 species.
+        probe: whether to add the second force that emits dH/dε; by default, for up to 14 species, and never beyond 100.
 
     >>> system = openmm.System()
     >>> system.setDefaultPeriodicBoxVectors(*(30 * np.eye(3)))
@@ -57,11 +59,16 @@ def add_force(
         raise InputError(f"The temperature is {temperature:g}; give a positive number.")
     if _named(system, NAME_PREFIX):
         raise InputError("The System has this force already. Get it with XLForce(system), and call its set_epsilon.")
+    if probe and mixture.is_large:
+        raise InputError(
+            f"OpenMM cannot compile a probe for {mixture.n_pairs:,} pairs. Leave out probe=True: XLReporter and "
+            "XLForce.dh_depsilon work without one."
+        )
     check_box(system, mixture)
     arguments = mixture, temperature, particle_types(system, mixture, species), shared_exclusions(system, exclusions)
     forces = [pair_force(*arguments)]
     forces[0].setName(NAME_PREFIX + _describe(mixture, temperature))
-    if probe or (probe is None and len(mixture.pairs) <= MAX_PROBE_PAIRS):
+    if probe or (probe is None and mixture.n_pairs <= MAX_PROBE_PAIRS):
         forces.append(probe_force(*arguments))
         forces[1].setName(PROBE_NAME)
         forces[1].setForceGroup(free_force_group(system))
@@ -98,6 +105,7 @@ class XLForce:
         description = _read_description(self.force.getName())
         self.temperature: float = description.pop("temperature")
         self._mixture = Mixture(**description)
+        self._tables: Tables = {}
         types = [self.force.getParticleParameters(i)[0] for i in range(self.force.getNumParticles())]
         self.particles: Ints = np.argsort(types, kind="stable")[: self._mixture.n_particles]
         place = np.full(len(types), -1)
@@ -108,8 +116,9 @@ class XLForce:
     @property
     def mixture(self) -> Mixture:
         """The mixture, with the present ε."""
-        if not np.array_equal(epsilon := read_epsilon(self.force), self._mixture.epsilon_matrix):
-            self._mixture = self._mixture.with_epsilon(epsilon)
+        if (tables := read_tables(self.force)) != self._tables:
+            self._mixture = self._mixture.with_epsilon(depths_in(tables, len(self._mixture.species)))
+            self._tables = tables
         return self._mixture
 
     @property
@@ -135,12 +144,13 @@ class XLForce:
         """Replace all well depths in the System and in its `context`. Pass None only before a Context is made."""
         if context is not None:
             self._check_context(context)
-        write_epsilon(self.force, self._mixture.with_epsilon(epsilon).epsilon_matrix)
+        write_depths(self.force, self._mixture.with_epsilon(epsilon))
         if context is None:
             return
         release = tuple(map(int, openmm.version.short_version.split(".")[:3]))
-        if context.getPlatform().getName() == "CPU" and release < (8, 6, 1):
-            context.reinitialize(preserveState=True)  # updating a table there corrupts the force (openmm#5402)
+        corrupts = context.getPlatform().getName() == "CPU" and release < (8, 6, 1)  # on an update (openmm#5402)
+        if corrupts or is_packed(self.force):  # an update cannot change a table's length
+            context.reinitialize(preserveState=True)
         else:
             self.force.updateParametersInContext(context)
 
@@ -151,7 +161,8 @@ class XLForce:
             from ..pair_kernel import tally_pairs
 
             now = read_snapshot(context.getState(getPositions=True), self.particles)
-            return tally_pairs(self._mixture, now.positions, now.box, exclusions=self.exclusions).dh_depsilon
+            slopes = tally_pairs(self._mixture, now.positions, now.box, exclusions=self.exclusions).dh_depsilon
+            return slopes.toarray()[0] if self._mixture.is_large else slopes
         state = context.getState(getParameterDerivatives=True, groups={self.probe.getForceGroup()})
         derivatives = state.getEnergyParameterDerivatives()
         return np.array([derivatives[name] for name in self.derivative_names]) / (MOLAR_GAS_CONSTANT * self.temperature)
@@ -169,7 +180,8 @@ def _describe(mixture: Mixture, temperature: float) -> str:
     """All but ε, which is in the table and only there."""
     fields = "species", "copies", "radii", "masses", "core_strength", "cutoff_factor"
     description = {field: np.asarray(getattr(mixture, field)).tolist() for field in fields}
-    return json.dumps({"version": DESCRIPTION_VERSION, **description, "temperature": temperature})
+    version = PACKED_VERSION if mixture.is_large else SQUARE_VERSION
+    return json.dumps({"version": version, **description, "temperature": temperature})
 
 
 def _read_description(name: str) -> dict[str, Any]:
@@ -178,6 +190,6 @@ def _read_description(name: str) -> dict[str, Any]:
         version = description.pop("version")
     except (ValueError, KeyError, AttributeError, TypeError) as error:
         raise InputError("The XLForce's name, which describes its mixture, was changed. Do not rename it.") from error
-    if version != DESCRIPTION_VERSION:
+    if version not in (SQUARE_VERSION, PACKED_VERSION):
         raise InputError(f"The System's XLForce has the format {version}, which is newer. Upgrade openmm-xlpot.")
     return description

@@ -66,10 +66,15 @@ def shared_exclusions(system: openmm.System, wanted: Iterable[tuple[int, int]] |
     return _sorted_pairs([]) if pairs is None else pairs
 
 
+def longest_cutoff(mixture: Mixture) -> float:
+    """In nm: that of the largest species with itself."""
+    return float(mixture.cutoff_factor * 2 * mixture.radii.max())
+
+
 def check_box(system: openmm.System, mixture: Mixture) -> None:
     """Refuse a default box that is too narrow for the minimum image convention."""
     width = np.diag(strip_unit(system.getDefaultPeriodicBoxVectors(), "nanometer", "box")).min()
-    if width < (needed := 2 * mixture.cutoffs.max()):
+    if width < (needed := 2 * longest_cutoff(mixture)):
         raise InputError(
             f"The System's box is {width:.3g} nm wide, less than two cutoffs of "
             f"{mixture.species[mixture.radii.argmax()]} ({needed:.3g} nm). Call system.setDefaultPeriodicBoxVectors "

@@ -15,7 +15,7 @@ from openmm.unit import dalton, kelvin, picosecond
 
 from ..errors import CollapseError, InputError
 from ..files import PathLike
-from ..frames import RECORD_BINS, Frames
+from ..frames import RECORD_BINS, Frames, stack_rows
 from ..health import check_collapse
 from ..model import Model
 from ..pair_kernel import tally_pairs
@@ -96,8 +96,8 @@ class XLReporter:
         keep = self._positions_every and now.step // self._interval % self._positions_every == 0
         frame = Frames(
             step=np.array([now.step]),
-            pair_counts=tally.pair_counts[None],
-            dh_depsilon=tally.dh_depsilon[None],
+            pair_counts=stack_rows([tally.pair_counts]),
+            dh_depsilon=stack_rows([tally.dh_depsilon]),
             volume=np.array([volume]),
             histogram=tally.histogram,
             histogram_frames=1,

@@ -1,11 +1,14 @@
 """The time step that a mixture allows, and the signs of a sick simulation."""
 
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import ComputationError
 from ..mixture import Mixture
-from ..pairs import pair_members
+from ..pairs import members_of, place_of
 from ..units import MOLAR_GAS_CONSTANT
 
 SAFE_PHASE = 0.7
@@ -15,28 +18,30 @@ SHALLOWEST_WELL = 3.0
 """kT. Shallower wells get the step of this one: what limits it is then that a particle must not leap across."""
 
 
-def pair_frequencies(mixture: Mixture, temperature: float, depths: Floats) -> Floats:
-    """(Q,) ω in 1/ps of two particles where their potential is stiffest, were their wells (Q,) `depths` kT deep."""
-    a, b = pair_members(len(mixture.species))
-    in_core = 2 * (mixture.core_strength + mixture.epsilon)
-    in_well = 6 * depths / (mixture.cutoff_factor - 1) ** 2
-    curvature = MOLAR_GAS_CONSTANT * temperature * np.maximum(in_core, in_well) / mixture.contact_distances**2
-    # A species of one copy has no pair with itself, unless it is alone and nothing else could set the step.
-    occurs = (mixture.possible_pairs > 0) | (mixture.n_particles == 1)
-    return occurs * np.sqrt(curvature * (1 / mixture.masses[a] + 1 / mixture.masses[b]))
+def stiffest_pair(mixture: Mixture, temperature: float, depth: Callable[[Floats], Floats]) -> tuple[int, float]:
+    """The place and the ω in 1/ps of the pair that swings fastest, were each well `depth(ε)` kT deep."""
+    places = _candidates(mixture)
+    (a, b), epsilon = members_of(places, len(mixture.species)), mixture.epsilon[places]
+    in_core = 2 * (mixture.core_strength + epsilon)
+    in_well = 6 * depth(epsilon) / (mixture.cutoff_factor - 1) ** 2
+    contact = mixture.radii[a] + mixture.radii[b]
+    curvature = MOLAR_GAS_CONSTANT * temperature * np.maximum(in_core, in_well) / contact**2
+    frequencies = ((a != b) | _meets_itself(mixture)[a]) * np.sqrt(
+        curvature * (1 / mixture.masses[a] + 1 / mixture.masses[b])
+    )
+    return int(places[frequencies.argmax()]), float(frequencies.max())
 
 
 def safe_time_step(mixture: Mixture, temperature: float) -> float:
     """The default step in ps."""
-    depths = np.maximum(np.abs(mixture.epsilon), SHALLOWEST_WELL)
-    return float(SAFE_PHASE / pair_frequencies(mixture, temperature, depths).max())
+    return SAFE_PHASE / stiffest_pair(mixture, temperature, lambda e: np.maximum(np.abs(e), SHALLOWEST_WELL))[1]
 
 
 def check_time_step(mixture: Mixture, temperature: float, time_step: float) -> None:
     """Refuse a step that is unstable where particles rest: in a core or an attractive well."""
-    frequencies = pair_frequencies(mixture, temperature, np.maximum(mixture.epsilon, 0))
-    if (phase := frequencies.max() * time_step) >= 2:
-        raise _unstable(mixture, temperature, time_step, frequencies, f"ω Δt is {phase:.3g} and must stay below 2")
+    q, frequency = stiffest_pair(mixture, temperature, lambda epsilon: np.maximum(epsilon, 0))
+    if (phase := frequency * time_step) >= 2:
+        raise _unstable(mixture, temperature, time_step, q, f"ω Δt is {phase:.3g} and must stay below 2")
 
 
 def is_hot(kinetic_temperature: float, temperature: float, n_particles: int) -> bool:
@@ -47,9 +52,9 @@ def is_hot(kinetic_temperature: float, temperature: float, n_particles: int) -> 
 
 def overheated(mixture: Mixture, temperature: float, time_step: float, kinetic_temperature: float) -> ComputationError:
     """The error for a run that stays hot. The forces are bounded, so too long a step gives heat and no NaN."""
-    frequencies = pair_frequencies(mixture, temperature, np.abs(mixture.epsilon))
+    q, _ = stiffest_pair(mixture, temperature, np.abs)
     symptom = f"the particles stay at {kinetic_temperature:.0f} K with the thermostat at {temperature:g} K"
-    return _unstable(mixture, temperature, time_step, frequencies, symptom)
+    return _unstable(mixture, temperature, time_step, q, symptom)
 
 
 def check_positions(mixture: Mixture, positions: Floats, box: Floats, exclusions: Ints | None = None) -> None:
@@ -71,12 +76,27 @@ def check_positions(mixture: Mixture, positions: Floats, box: Floats, exclusions
             )
 
 
-def _unstable(
-    mixture: Mixture, temperature: float, time_step: float, frequencies: Floats, symptom: str
-) -> ComputationError:
-    q = int(frequencies.argmax())
+def _meets_itself(mixture: Mixture) -> Bools:
+    """(M,) A single copy has no pair with itself, unless it is alone and nothing else could set the step."""
+    return (mixture.copies > 1) | (mixture.n_particles == 1)
+
+
+@lru_cache(maxsize=1)
+def _candidates(mixture: Mixture) -> Ints:
+    """The pairs with their own ε, and each species' stiffest at the default, where only masses and radii decide."""
+    m, (default, own, _) = len(mixture.species), mixture.sparse_epsilon
+    lightness, meets_itself = 1 / mixture.masses, _meets_itself(mixture)
+    places = place_of(np.arange(m), np.arange(m), m)
+    for a, first in enumerate(places.tolist()):
+        stiffness = (lightness[a] + lightness[a:]) / (mixture.radii[a] + mixture.radii[a:]) ** 2
+        stiffness[0] *= meets_itself[a]
+        places[a] += np.argmax(stiffness * (mixture.epsilon[first : first + m - a] == default))
+    return np.union1d(own, places)
+
+
+def _unstable(mixture: Mixture, temperature: float, time_step: float, q: int, symptom: str) -> ComputationError:
     return ComputationError(
         f"The time step of {time_step:.3g} ps is unstable: {symptom}. The stiffest pair is "
-        f"{'–'.join(mixture.pairs[q])}, with ε = {mixture.epsilon[q]:.3g} kT. Shorten the step to "
+        f"{'–'.join(mixture.pair_names([q])[0])}, with ε = {mixture.epsilon[q]:.3g} kT. Shorten the step to "
         f"{min(safe_time_step(mixture, temperature), time_step / 2):.2g} ps or less."
     )

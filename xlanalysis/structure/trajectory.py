@@ -16,7 +16,7 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError, XLPotError
 from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite, writer_lock
-from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot
+from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot, stack_rows
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model, check_model
 from openmm_xlpot.pair_kernel import tally_pairs
@@ -87,7 +87,9 @@ def _staged(output: PathLike) -> Iterator[Path]:
 def _measure(mixture: Mixture, snapshot: Snapshot, kept: tuple[Snapshot, ...]) -> Frames:
     counts, derivatives, histogram = tally_pairs(mixture, snapshot.positions, snapshot.box, RECORD_BINS)
     volume = np.array([np.linalg.det(snapshot.box)])
-    return Frames(np.array([snapshot.step]), counts[None], derivatives[None], volume, histogram, 1, kept)
+    return Frames(
+        np.array([snapshot.step]), stack_rows([counts]), stack_rows([derivatives]), volume, histogram, 1, kept
+    )
 
 
 def _read_snapshots(path: Path, mixture: Mixture) -> Generator[Snapshot, None, None]:
@@ -165,7 +167,7 @@ def _reduced_box(box: Floats) -> Floats:
 def _check_frame(mixture: Mixture, snapshot: Snapshot, path: Path) -> None:
     if not np.isfinite(snapshot.positions).all():
         raise InputError(f"{path}, frame {snapshot.step}: a position is not finite. Cut the trajectory before it.")
-    if not (width := np.diag(snapshot.box).min()) >= (needed := 2 * mixture.cutoffs.max()):
+    if not (width := np.diag(snapshot.box).min()) >= (needed := 4 * mixture.cutoff_factor * mixture.radii.max()):
         raise InputError(
             f"{path}, frame {snapshot.step}: the box is {width:.3g} nm wide, less than two cutoffs ({needed:.3g} nm). "
             "Simulate a larger box."
