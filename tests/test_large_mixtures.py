@@ -10,9 +10,11 @@ from openmm_xlpot import CollapseError, Mixture, Model, MonteCarlo
 from openmm_xlpot.frames import CONTACT_BINS, histogram_pairs, join_frames
 from openmm_xlpot.health import check_collapse
 from openmm_xlpot.pair_kernel import tally_pairs
-from openmm_xlpot.sampler import Segment
+from openmm_xlpot.pairs import pair_members, place_of
+from openmm_xlpot.sampler import Chain, Segment
 
-from .oracles import all_pairs
+from .oracles import all_pairs, two_particle_pair_number
+from .test_samplers import mean_and_error
 
 SAMPLER = MonteCarlo(interval=2, warmup=0)
 
@@ -83,3 +85,67 @@ def test_a_mixture_travels_without_its_default_depths(proteome):
     np.testing.assert_array_equal(copy.epsilon, mixture.epsilon)
     assert copy == mixture and hash(copy) == hash(mixture)
     assert mixture.with_epsilon(np.r_[mixture.epsilon[:-1], 0.1]) != mixture
+
+
+def test_every_pair_finds_its_own_depth(proteome):
+    from openmm_xlpot.montecarlo.interactions import tabulate
+
+    offset, owner, pairs = tabulate(proteome)[0]
+    slots = offset[:, None] + np.arange(150)
+    found = pairs["epsilon"][slots * (owner[slots] == np.arange(150)[:, None])]
+    np.testing.assert_array_equal(found, proteome.mixture.epsilon_matrix)
+    assert len(pairs) < 150**2 / 5
+
+
+def test_relabelled_species_behave_as_one():
+    """Two kinds of particle, as 2 species and as 110. Like kinds have their own ε or the default."""
+    depths, radii = np.array([0.5, 0.5, 1.5]), np.array([2.0, 2.6])
+    kind = np.repeat([0, 1], [90, 20])
+    copies = np.r_[122, np.full(109, 2)]
+    a, b = pair_members(110)
+    group = kind[a] + kind[b]
+    small = Model(Mixture(names(2), [300, 40], radii, depths), 130_000)
+    large = Model(Mixture(names(110), copies, radii[kind], depths[group]), 130_000)
+    results = []
+    for model, adding in ((small, np.eye(3)), (large, np.eye(3)[group])):
+        frames, _ = SAMPLER.run(model, SAMPLER.start(model, 1), Segment(2500, discard=300, bins=0), 1)
+        results.append(mean_and_error(np.hstack([frames.pair_counts @ adding, frames.dh_depsilon @ adding])))
+    (expected, expected_error), (mean, error) = results
+    assert np.all(np.abs(mean - expected) < 4 * np.hypot(error, expected_error))
+    assert np.all(error < 0.02 * np.abs(mean))
+
+
+def test_rare_pairs_in_deep_wells_match_quadrature_and_soon_forget():
+    """Sixty couples, so dilute that each is alone in the box but for the 0.1 % of it that the others take."""
+    volume, first = 8e6, np.arange(0, 120, 2)
+    epsilon = {(f"P{k}", f"P{k + 1}"): 5.0 for k in first}
+    model = Model(Mixture(names(120), 1, np.tile([2.0, 3.0], 60), epsilon), volume)
+    sampler = MonteCarlo(interval=10, warmup=0)
+    frames, _ = sampler.run(model, sampler.start(model, 1), Segment(3000, discard=100, bins=0), 1)
+    bound = frames.pair_counts[:, place_of(first, first + 1, 120)].toarray()
+    mean, error = mean_and_error(bound.mean(axis=1))
+    assert abs(mean - two_particle_pair_number(5.0, 5.0, volume)) < 4 * error
+    assert error < 0.07 * mean
+    assert (bound[1:] * bound[:-1]).sum() < 0.1 * bound.sum()
+
+
+@pytest.mark.parametrize("species", [1, 3, 21, 150])
+def test_a_chain_that_scored_swaps_with_every_species_goes_on(species):
+    from openmm_xlpot.montecarlo.schedule import swap_partners
+
+    model = Model(Mixture(names(species), 4, np.random.default_rng(0).uniform(1, 3, species)), 300_000)
+    score = np.zeros((2, species, 2 + species)) + np.arange(2 + species)
+    chain = Chain(SAMPLER.start(model, 1).positions, 70, {"mc_step": np.ones(species), "mc_score": score})
+    partners = swap_partners(model.mixture)
+    np.testing.assert_array_equal(
+        SAMPLER.run(model, chain, Segment(1), 1)[1].memory["mc_score"][0, :, 2:], 2 + partners
+    )
+    assert np.all(partners[partners, np.arange(partners.shape[1])[::-1]] == np.arange(species)[:, None])
+
+
+def test_a_seed_fixes_a_gathering_segment(proteome):
+    chain, segment = SAMPLER.start(proteome, 1), Segment(2, discard=2, gather=True)
+    (first, _), (again, _) = (
+        SAMPLER.run(m, chain, segment, 3) for m in (proteome, pickle.loads(pickle.dumps(proteome)))
+    )
+    np.testing.assert_array_equal(first.dh_depsilon.toarray(), again.dh_depsilon.toarray())

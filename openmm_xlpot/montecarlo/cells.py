@@ -46,7 +46,11 @@ class Cells(NamedTuple):
 def choose_grid(model: Model) -> tuple[int, float]:
     """The cells along an edge, and the largest radius in nm on the grid, that make an average search cheapest."""
     mixture, plans = model.mixture, []
-    for largest in np.unique(mixture.radii):
+    # Giants cost by the block, so only a few radii are worth trying: those that leave 0, 1, 2, 3, 4, 6, ... blocks.
+    order = np.argsort(-mixture.radii)
+    room = LANES * np.rint(1.4 ** np.arange(-3, 30))
+    last = np.searchsorted(np.cumsum(mixture.copies[order]), room, side="right").clip(max=len(order) - 1)
+    for largest in np.unique(mixture.radii[order[last]]):
         on_grid = mixture.radii <= largest
         count = mixture.copies[on_grid].sum()
         reach = mixture.cutoff_factor * (mixture.radii + largest) / model.box_length
@@ -72,7 +76,7 @@ def empty_cells(model: Model) -> Cells:
     blocks[:, RADIUS:SPECIES] = EMPTY
     following = np.full(pool + 1, -1, np.int32)
     following[heads + 1 :] = np.arange(heads, pool)
-    neighbours = np.indices((side,) * 3).reshape(3, -1, 1) + np.array(AROUND).T[:, None]
+    u, v, w = ((np.arange(side)[:, None] + steps) % side for steps in np.array(AROUND).T)
     radii = (mixture.radii * (EDGE / model.box_length)).astype(np.float32)
     reach = mixture.cutoff_factor * (mixture.radii + largest) * side / model.box_length
     return Cells(
@@ -82,7 +86,7 @@ def empty_cells(model: Model) -> Cells:
         radii=radii,
         radius_bits=radii.view(np.int32),
         reach=reach + 1e-5 if side > 1 else np.zeros_like(reach),  # the margin covers float32 rounding
-        around=np.ravel_multi_index(tuple(neighbours), (side,) * 3, mode="wrap").astype(np.int32, order="C"),
+        around=((u[:, None, None] * side + v[:, None]) * side + w).reshape(-1, len(AROUND)).astype(np.int32),
         blocks=blocks,
         lanes=lanes,
         following=following,

@@ -8,26 +8,28 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .cells import EDGE, Cells, Point, grid_cell, hide, insert, point_of, relocate, reveal
-from .gathering import SLAB_BITS
-from .neighbours import SHELL, Ledger, Search, book, scan_cell, search
+from .gathering import SLAB_BITS, WAVE
+from .interactions import SHELL, Aims
+from .neighbours import Ledger, Search, book, scan_cell, search
 from .simd import compiled, inlined
 
 LOCAL, JUMP, SWAP = range(3)
 BATCH = 8
-"""Moves of one kind and species in a row, which the processor can predict."""
+"""Moves of one kind and species in a row, which the processor can predict. Fewer if it has fewer particles,
+which would otherwise wait long for their turn."""
 
 
 class Schedule(NamedTuple):
     """How moves are drawn. Chances are cumulative along their last axis."""
 
     first: Ints  # (M + 1,) each species' first particle
-    menu: Floats  # (3 M,) chance of each kind of move, for each species
+    menu: Floats  # (3 M,) chance of a batch of each kind of move, for each species
     step: Floats  # (M,) half the edge of the cube in which a local move lands
-    swap_partner: Floats  # (M, M)
-    jump_target: Floats  # (M, M) chance to aim at each species; with what remains, a jump lands anywhere
-    anywhere: Floats  # (M,) that remainder
+    swap_partner: Ints  # (M, K) the species with which each may swap
+    swap_chance: Floats  # (M, K)
+    aims: Aims
     blocked: float  # reduced distance below which an overlap rules a jump out
-    field: Floats  # (M, 3, slabs) see `gathering`; zero while the ensemble is sampled
+    field: Floats  # (M, 3, 2) see `gathering`; empty while the ensemble is sampled
 
 
 @inlined
@@ -75,17 +77,19 @@ def _accepts(stream: Ints, change: float, odds: float) -> bool:
 
 @inlined
 def _field_change(schedule: Schedule, species: int, old: Point, new: Point) -> float:
-    field, change = schedule.field[np.uint64(species)], 0.0
-    for axis in range(3):
-        change += field[axis, np.uint64(new[axis] >> 32 - SLAB_BITS)]
-        change -= field[axis, np.uint64(old[axis] >> 32 - SLAB_BITS)]
+    change = 0.0
+    if len(schedule.field):
+        for axis in range(3):
+            before, after = np.uint64(old[axis] >> 32 - SLAB_BITS), np.uint64(new[axis] >> 32 - SLAB_BITS)
+            for part in range(2):
+                change += schedule.field[np.uint64(species), axis, part] * (WAVE[after, part] - WAVE[before, part])
     return change
 
 
 @inlined
 def _commit(cells: Cells, ledger: Ledger, particle: int, species: int, new: Search, spare: int) -> None:
-    book(ledger, particle, species, search(cells, ledger, species, point_of(cells, particle), spare), -1)
-    book(ledger, particle, species, new, 1)
+    book(ledger, particle, search(cells, ledger, species, point_of(cells, particle), spare), -1)
+    book(ledger, particle, new, 1)
 
 
 @inlined
@@ -107,7 +111,7 @@ def local_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, s
 
 
 @inlined
-def _in_shell(ledger: Ledger, stream: Ints, centre: Point, species: int, other: int) -> Point:
+def _in_shell(cells: Cells, ledger: Ledger, stream: Ints, centre: Point, species: int, other: int) -> Point:
     """A point drawn uniformly from the shell around a particle of the `other` species."""
     while True:
         u, v = 2 * _uniform(stream) - 1, 2 * _uniform(stream) - 1
@@ -115,7 +119,7 @@ def _in_shell(ledger: Ledger, stream: Ints, centre: Point, species: int, other: 
         if square < 1:
             break
     x = np.cbrt(SHELL**3 + _uniform(stream) * (ledger.cutoff_factor**3 - SHELL**3))
-    r = x / ledger.pairs[species, other].inverse_contact
+    r = x * (cells.radii[species] + cells.radii[other])
     sideways = 2 * r * np.sqrt(1 - square)  # Marsaglia's point on a sphere
     return _shifted(centre, sideways * u, sideways * v, r * (1 - 2 * square))
 
@@ -132,17 +136,20 @@ def jump_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, sp
     The density of that proposal at a point is (anywhere + attraction) / V. Most jumps land inside another particle, and
     a look at one cell rejects them. Jumps *from* such places are rejected too, which keeps the balance.
     """
-    i, other = _particle(stream, schedule, species), _draw(stream, schedule.jump_target[species])
-    if other == len(schedule.step):
+    i, aims = _particle(stream, schedule, species), schedule.aims
+    first, end = aims.first[species], aims.first[species + 1]
+    aim = first + _draw(stream, aims.chance[first:end])
+    if aim == end:
         target = (_random_bits(stream) % EDGE, _random_bits(stream) % EDGE, _random_bits(stream) % EDGE)
     else:
+        other = aims.partner[aim]
         j = _particle(stream, schedule, other)
         if j == i:
             return False
-        target = _in_shell(ledger, stream, point_of(cells, j), species, other)
+        target = _in_shell(cells, ledger, stream, point_of(cells, j), species, other)
     hide(cells, i)
     if not _is_blocked(cells, ledger, schedule, species, target):
-        new, anywhere = search(cells, ledger, species, target, 0), schedule.anywhere[species]
+        new, anywhere = search(cells, ledger, species, target, 0), aims.anywhere[species]
         odds = (anywhere + ledger.attraction[i]) / (anywhere + new.attraction)
         origin = point_of(cells, i)
         change = new.energy - ledger.energy[i] + _field_change(schedule, species, origin, target)
@@ -165,7 +172,7 @@ def swap_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, sp
     i, j = _particle(stream, schedule, species), _particle(stream, schedule, other)
     here, there = point_of(cells, i), point_of(cells, j)
     square = _gap(here[0], there[0]) ** 2 + _gap(here[1], there[1]) ** 2 + _gap(here[2], there[2]) ** 2
-    if square * ledger.pairs[species, other].inverse_contact ** 2 < 1.001 * ledger.cutoff_factor**2:
+    if square < 1.001 * (ledger.cutoff_factor * (cells.radii[species] + cells.radii[other])) ** 2:
         return False
     hide(cells, i)
     hide(cells, j)
@@ -188,7 +195,7 @@ def fill(cells: Cells, ledger: Ledger, types: Ints, points: Ints) -> None:
     """Put all particles into an empty box."""
     for i in range(len(types)):
         point = points[i, 0], points[i, 1], points[i, 2]
-        book(ledger, i, types[i], search(cells, ledger, types[i], point, 0), 1)
+        book(ledger, i, search(cells, ledger, types[i], point, 0), 1)
         insert(cells, i, types[i], point)
 
 
@@ -196,25 +203,29 @@ def fill(cells: Cells, ledger: Ledger, types: Ints, points: Ints) -> None:
 def advance(
     cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, moves: int, counts: Ints, dh: Floats, score: Floats
 ) -> None:
-    """Fill each row of `counts` and `dh`, both (T, Q), after another `moves` moves.
+    """Fill each row of `counts` and `dh`, both (T, Q) or (T, 0), after another `moves` moves.
 
-    `score` (2, M, 2 + M) gains the tries and the successes of each species: local, jump, and swap with each species.
+    `score` (2, M, 2 + K) gains the tries and the successes of each species: local, jump, and swap with each partner.
     """
     m = len(schedule.step)
     for frame in range(len(counts)):
-        for done in range(0, moves, BATCH):
+        left = moves
+        while left:
             kind, species = divmod(_draw(stream, schedule.menu), m)
-            other = _draw(stream, schedule.swap_partner[species]) if kind == SWAP else 0
-            tries, successes = min(BATCH, moves - done), 0
+            choice = _draw(stream, schedule.swap_chance[species]) if kind == SWAP else 0
+            tries, successes = min(BATCH, schedule.first[species + 1] - schedule.first[species], left), 0
+            left -= tries
             for _ in range(tries):
                 if kind == LOCAL:
                     successes += local_move(cells, ledger, schedule, stream, species)
                 elif kind == JUMP:
                     successes += jump_move(cells, ledger, schedule, stream, species)
                 else:
-                    successes += swap_move(cells, ledger, schedule, stream, species, other)
-            score[0, species, kind + other] += tries
-            score[1, species, kind + other] += successes
-        for q in range(len(ledger.counts)):
+                    successes += swap_move(
+                        cells, ledger, schedule, stream, species, schedule.swap_partner[species, choice]
+                    )
+            score[0, species, kind + choice] += tries
+            score[1, species, kind + choice] += successes
+        for q in range(counts.shape[1]):
             counts[frame, q] = ledger.counts[q]
             dh[frame, q] = -ledger.wells[q] if ledger.counts[q] else 0.0  # sums that cancel leave rounding errors

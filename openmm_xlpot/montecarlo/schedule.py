@@ -10,31 +10,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..mixture import Mixture
 from ..model import Model
 from .cells import EDGE
-from .gathering import no_field
-from .moves import JUMP, LOCAL, SWAP, Schedule
-from .neighbours import SHELL
+from .gathering import NO_FIELD
+from .interactions import Aims
+from .moves import BATCH, JUMP, LOCAL, SWAP, Schedule
 
 TARGET_ACCEPTANCE = 0.3
 BLOCKING_ENERGY = 2.0
 """kT of core overlap from which a jump is rejected unseen."""
 LEAST_SHARE = 0.05
 """Of a species' moves, for each kind."""
+LEAST_MOVES = 0.5
+"""For each particle in a sweep, roughly, however many rare species ask for more than their share."""
+SWAP_PARTNERS = 20
+"""A species swaps with so many others, those next to it in size."""
+REMEMBERED_TRIES = 2000
+"""A species' score spans at least so many moves, so that it does not follow the state of a few particles."""
 
 
 class Tuning(NamedTuple):
-    """What a chain has learnt: local `step` (M,) in nm, and the recent `score` (2, M, 2 + M) of `moves.advance`."""
+    """What a chain has learnt: local `step` (M,) in nm, and the recent `score` (2, M, 2 + K) of `moves.advance`."""
 
     step: Floats
     score: Floats
 
 
+def swap_partners(mixture: Mixture) -> Ints:
+    """(M, K) species, K < M. If b is the k-th partner of a, then a is the k-th from last of b."""
+    m, order = len(mixture.species), np.argsort(mixture.radii, kind="stable")
+    half = SWAP_PARTNERS // 2
+    shifts = np.arange(1, m) if m <= SWAP_PARTNERS else np.r_[1 : half + 1, -half:0]
+    return order[(np.argsort(order)[:, None] + shifts) % m]
+
+
 def recall_tuning(model: Model, memory: Mapping[str, Floats]) -> Tuning:
     """The tuning in a chain's memory, or a first guess."""
-    m = len(model.mixture.species)
-    return Tuning(memory.get("mc_step", 0.4 * model.mixture.radii), memory.get("mc_score", np.zeros((2, m, 2 + m))))
+    partners = swap_partners(model.mixture)
+    m, k = partners.shape
+    score = memory.get("mc_score", np.zeros((2, m, SWAP + k)))
+    if score.shape[2] == SWAP + m:  # stored chains may score the swaps with every species
+        score = np.dstack([score[:, :, :SWAP], score[:, np.arange(m)[:, None], SWAP + partners]])
+    return Tuning(memory.get("mc_step", 0.4 * model.mixture.radii), score)
 
 
 def remember_tuning(tuning: Tuning) -> dict[str, Floats]:
@@ -47,21 +66,8 @@ def retune(model: Model, tuning: Tuning, score: Floats) -> Tuning:
     tries, successes = score[:, :, LOCAL]
     excess = (successes - TARGET_ACCEPTANCE * tries) / (tries + 20)
     radii = model.mixture.radii
-    return Tuning(np.clip(tuning.step * np.exp(2 * excess), 0.01 * radii, radii), 0.8 * tuning.score + score)
-
-
-def jump_targets(model: Model) -> tuple[Floats, Floats]:
-    """The (M, M) chance that a jump of species a aims at species b, and the (M, M) `attraction` that goes with it.
-
-    `attraction` is the density of those proposals in the shell of one b, relative to a uniform jump. Partners are
-    preferred by the excess Boltzmann weight of their shells, and at least half of all jumps remain uniform.
-    """
-    mixture = model.mixture
-    contact = mixture.radii[:, None] + mixture.radii
-    shells = mixture.copies * 4 / 3 * np.pi * contact**3 * (mixture.cutoff_factor**3 - SHELL**3) / model.volume
-    weight = shells * np.expm1(np.clip(mixture.epsilon_matrix, 0, 20))
-    chance = 0.5 * weight / (1 + weight.sum(axis=1, keepdims=True))
-    return chance, chance / shells
+    kept = np.maximum(0.8, 1 - score[0].sum(axis=1, keepdims=True) / REMEMBERED_TRIES)
+    return Tuning(np.clip(tuning.step * np.exp(2 * excess), 0.01 * radii, radii), kept * tuning.score + score)
 
 
 def _cumulative(weights: Floats) -> Floats:
@@ -69,33 +75,36 @@ def _cumulative(weights: Floats) -> Floats:
     return sums / sums[..., -1:]
 
 
-def build_schedule(model: Model, tuning: Tuning) -> Schedule:
+def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
     """Spend moves where they renew most contacts. Rare species, whose pairs are noisiest, get more than their share."""
     mixture = model.mixture
     m, radii = len(mixture.species), mixture.radii
     tries, successes = tuning.score
-    share = mixture.copies ** (1 / 3)
+    share = np.cbrt(mixture.copies)
+    share = np.maximum(share / share.sum(), LEAST_MOVES * mixture.copies / mixture.n_particles)
 
-    alike = np.exp(-((np.log(radii[:, None] / radii) / 0.2) ** 2)) + 1e-3
-    swap_rate = (successes[:, SWAP:] + successes[:, SWAP:].T + alike) / (tries[:, SWAP:] + tries[:, SWAP:].T + 10)
-    partner = swap_rate**0.5 * share * (1 - np.eye(m)) if m > 1 else np.ones((1, 1))
+    partners = swap_partners(mixture)
+    swaps = tuning.score[:, :, SWAP:]
+    swap_tries, swap_successes = swaps + swaps[:, partners, np.arange(partners.shape[1])[::-1]]
+    alike = np.exp(-((np.log(radii[:, None] / radii[partners]) / 0.2) ** 2)) + 1e-3
+    swap_rate = (swap_successes + alike) / (swap_tries + 10)
+    liking = swap_rate**0.5 * share[partners]
 
     rate = (successes[:, :SWAP] + 1) / (tries[:, :SWAP] + 10)
     gain = np.empty((3, m))  # per unit of time: a swap costs two searches, and most jumps less than one
     gain[LOCAL] = 3 * rate[:, LOCAL] * (tuning.step / radii) ** 2
     gain[JUMP] = 6 * rate[:, JUMP]
-    gain[SWAP] = np.average(swap_rate, axis=1, weights=partner)
+    gain[SWAP] = np.average(swap_rate, axis=1, weights=liking) if m > 1 else 0
     mix = LEAST_SHARE + gain / gain.sum(axis=0)
     mix[SWAP] *= m > 1
 
-    chance, _ = jump_targets(model)
     return Schedule(
         first=np.concatenate([[0], np.cumsum(mixture.copies)]),
-        menu=_cumulative((mix / mix.sum(axis=0) * share).ravel()),
+        menu=_cumulative((mix / mix.sum(axis=0) * share / np.minimum(BATCH, mixture.copies)).ravel()),
         step=tuning.step * (EDGE / model.box_length),
-        swap_partner=_cumulative(partner),
-        jump_target=np.cumsum(chance, axis=1),
-        anywhere=1 - chance.sum(axis=1),
+        swap_partner=partners,
+        swap_chance=_cumulative(liking),
+        aims=aims,
         blocked=max(0.0, 1 - (BLOCKING_ENERGY / mixture.core_strength) ** 0.5),
-        field=no_field(model),
+        field=NO_FIELD,
     )
