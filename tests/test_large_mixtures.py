@@ -149,3 +149,14 @@ def test_a_seed_fixes_a_gathering_segment(proteome):
         SAMPLER.run(m, chain, segment, 3) for m in (proteome, pickle.loads(pickle.dumps(proteome)))
     )
     np.testing.assert_array_equal(first.dh_depsilon.toarray(), again.dh_depsilon.toarray())
+
+
+def test_the_guests_of_a_rare_host_match_quadrature_and_soon_change():
+    """The guests are too small to meet each other, so each is alone with the host."""
+    model = Model(Mixture(["Host", "Guest"], [1, 200], [6.0, 0.02], {("Host", "Guest"): 4.0}), 400_000)
+    frames, _ = SAMPLER.run(model, SAMPLER.start(model, 1), Segment(4000, discard=100, bins=0), 1)
+    guests = frames.pair_counts[:, 1]
+    mean, error = mean_and_error(guests)
+    assert abs(mean - 200 * two_particle_pair_number(6.02, 4.0, model.volume)) < 4 * error
+    assert error < 0.01 * mean
+    assert np.corrcoef(guests[2:], guests[:-2])[0, 1] < 0.2

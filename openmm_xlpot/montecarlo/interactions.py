@@ -38,6 +38,7 @@ class Aims(NamedTuple):
     first: Ints  # (M + 1,)
     partner: Ints
     chance: Floats  # cumulative within each species
+    weight: Floats  # the excess Boltzmann weight of that partner's shells, which is about its mean number of contacts
     anywhere: Floats  # (M,) the chance that remains, with which a jump lands anywhere
 
 
@@ -49,7 +50,7 @@ def tabulate(model: Model) -> tuple[Interactions, Aims]:
     keys, source = np.unique(np.append(low * m + high, high * m + low), return_index=True)
     a, b, places = keys // m, keys % m, np.tile(listed, 2)[source]
     epsilon = mixture.epsilon[places]
-    chance, attraction = _aim(model, a, b, epsilon)
+    weight, chance, attraction = _aim(model, a, b, epsilon)
 
     offset = _displace(np.searchsorted(a, np.arange(m + 1)), b)
     slots = offset[a] + b
@@ -61,12 +62,12 @@ def tabulate(model: Model) -> tuple[Interactions, Aims]:
 
     aimed = chance > 0
     first, sums = np.searchsorted(a[aimed], np.arange(m + 1)), np.append(0, np.cumsum(chance[aimed]))
-    aims = Aims(first, b[aimed], sums[1:] - sums[first[a[aimed]]], 1 - np.diff(sums[first]))
+    aims = Aims(first, b[aimed], sums[1:] - sums[first[a[aimed]]], weight[aimed], 1 - np.diff(sums[first]))
     return Interactions(offset, owner, pairs), aims
 
 
-def _aim(model: Model, a: Ints, b: Ints, epsilon: Floats) -> tuple[Floats, Floats]:
-    """The chance that a jump of species a aims at species b, and the `attraction` that goes with it.
+def _aim(model: Model, a: Ints, b: Ints, epsilon: Floats) -> tuple[Floats, Floats, Floats]:
+    """The weight of species b for species a, the chance that a jump aims at it, and the `attraction` of that aim.
 
     Partners are preferred by the excess Boltzmann weight of their shells, and at least half of all jumps stay uniform.
     """
@@ -75,7 +76,7 @@ def _aim(model: Model, a: Ints, b: Ints, epsilon: Floats) -> tuple[Floats, Float
     shells = mixture.copies[b] * 4 / 3 * np.pi * contact**3 * (mixture.cutoff_factor**3 - SHELL**3) / model.volume
     weight = shells * np.expm1(np.clip(epsilon, 0, 20))
     chance = 0.5 * weight / (1 + np.bincount(a, weight)[a])
-    return chance, chance / shells
+    return weight, chance, chance / shells
 
 
 @numba.njit(cache=True, nogil=True)

@@ -13,17 +13,20 @@ from .interactions import SHELL, Aims
 from .neighbours import Ledger, Search, book, scan_cell, search
 from .simd import compiled, inlined
 
-LOCAL, JUMP, SWAP = range(3)
+LOCAL, JUMP, SWAP, VISIT = range(4)
 BATCH = 8
 """Moves of one kind and species in a row, which the processor can predict. Fewer if it has fewer particles,
 which would otherwise wait long for their turn."""
+VISIT_SHELL = 0.75
+"""Visits reach in to this reduced distance. Guests that sit deeper must wait for a move of their own."""
 
 
 class Schedule(NamedTuple):
     """How moves are drawn. Chances are cumulative along their last axis."""
 
     first: Ints  # (M + 1,) each species' first particle
-    menu: Floats  # (3 M,) chance of a batch of each kind of move, for each species
+    menu: Floats  # (3 M + G,) chance of a batch of each kind of move for each species, then of each visit
+    visits: Ints  # (G, 2) species of the host and of the guest
     step: Floats  # (M,) half the edge of the cube in which a local move lands
     swap_partner: Ints  # (M, K) the species with which each may swap
     swap_chance: Floats  # (M, K)
@@ -88,21 +91,19 @@ def _field_change(schedule: Schedule, species: int, old: Point, new: Point) -> f
 
 @inlined
 def _commit(cells: Cells, ledger: Ledger, particle: int, species: int, new: Search, spare: int) -> None:
-    book(ledger, particle, search(cells, ledger, species, point_of(cells, particle), spare), -1)
+    if ledger.touching[particle]:
+        book(ledger, particle, search(cells, ledger, species, point_of(cells, particle), spare), -1)
     book(ledger, particle, new, 1)
 
 
 @inlined
-def local_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, species: int) -> bool:
-    """Shift one particle within a small cube."""
-    i, edge = _particle(stream, schedule, species), 2 * schedule.step[species]
-    dx, dy, dz = _uniform(stream) - 0.5, _uniform(stream) - 0.5, _uniform(stream) - 0.5
-    origin = point_of(cells, i)
-    target = _shifted(origin, edge * dx, edge * dy, edge * dz)
-    lift = _field_change(schedule, species, origin, target)
+def _try_move(
+    cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, i: int, species: int, target: Point, odds: float
+) -> bool:
+    lift = _field_change(schedule, species, point_of(cells, i), target)
     hide(cells, i)
     new = search(cells, ledger, species, target, 0)
-    if not _accepts(stream, new.energy - ledger.energy[i] + lift, 1.0):
+    if not _accepts(stream, new.energy - ledger.energy[i] + lift, odds):
         reveal(cells, i, species)
         return False
     _commit(cells, ledger, i, species, new, new.end)
@@ -111,15 +112,28 @@ def local_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, s
 
 
 @inlined
-def _in_shell(cells: Cells, ledger: Ledger, stream: Ints, centre: Point, species: int, other: int) -> Point:
-    """A point drawn uniformly from the shell around a particle of the `other` species."""
+def local_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, species: int) -> bool:
+    """Shift one particle within a small cube."""
+    i, edge = _particle(stream, schedule, species), 2 * schedule.step[species]
+    dx, dy, dz = _uniform(stream) - 0.5, _uniform(stream) - 0.5, _uniform(stream) - 0.5
+    target = _shifted(point_of(cells, i), edge * dx, edge * dy, edge * dz)
+    return _try_move(cells, ledger, schedule, stream, i, species, target, 1.0)
+
+
+@inlined
+def _anywhere(stream: Ints) -> Point:
+    return _random_bits(stream) % EDGE, _random_bits(stream) % EDGE, _random_bits(stream) % EDGE
+
+
+@inlined
+def _in_shell(ledger: Ledger, stream: Ints, centre: Point, contact: float, inner: float) -> Point:
+    """A point drawn uniformly from between `inner` times the `contact` distance and the cutoff."""
     while True:
         u, v = 2 * _uniform(stream) - 1, 2 * _uniform(stream) - 1
         square = u * u + v * v
         if square < 1:
             break
-    x = np.cbrt(SHELL**3 + _uniform(stream) * (ledger.cutoff_factor**3 - SHELL**3))
-    r = x * (cells.radii[species] + cells.radii[other])
+    r = contact * np.cbrt(inner**3 + _uniform(stream) * (ledger.cutoff_factor**3 - inner**3))
     sideways = 2 * r * np.sqrt(1 - square)  # Marsaglia's point on a sphere
     return _shifted(centre, sideways * u, sideways * v, r * (1 - 2 * square))
 
@@ -140,13 +154,13 @@ def jump_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, sp
     first, end = aims.first[species], aims.first[species + 1]
     aim = first + _draw(stream, aims.chance[first:end])
     if aim == end:
-        target = (_random_bits(stream) % EDGE, _random_bits(stream) % EDGE, _random_bits(stream) % EDGE)
+        target = _anywhere(stream)
     else:
         other = aims.partner[aim]
         j = _particle(stream, schedule, other)
         if j == i:
             return False
-        target = _in_shell(cells, ledger, stream, point_of(cells, j), species, other)
+        target = _in_shell(ledger, stream, point_of(cells, j), cells.radii[species] + cells.radii[other], SHELL)
     hide(cells, i)
     if not _is_blocked(cells, ledger, schedule, species, target):
         new, anywhere = search(cells, ledger, species, target, 0), aims.anywhere[species]
@@ -167,12 +181,44 @@ def _gap(a: int, b: int) -> float:
 
 
 @inlined
+def _square(here: Point, there: Point) -> float:
+    return _gap(here[0], there[0]) ** 2 + _gap(here[1], there[1]) ** 2 + _gap(here[2], there[2]) ** 2
+
+
+@inlined
+def visit_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, host: int, guest: int) -> bool:
+    """Bring a `guest` into the shell of one `host`, or send one from there to anywhere else.
+
+    This is Chen and Siepmann's aggregation-volume-bias move. A host that several guests hold cannot jump, and each of
+    thousands of guests seldom has a turn of its own. So the host's turn serves to change its guests.
+    """
+    centre, present = point_of(cells, _particle(stream, schedule, host)), 0
+    for k in range(search(cells, ledger, host, centre, 0).end):
+        if ledger.contacts[k].species == guest and ledger.contacts[k].x > VISIT_SHELL:
+            ledger.contacts[present].particle = ledger.contacts[k].particle
+            present += 1
+    contact = cells.radii[host] + cells.radii[guest]
+    shell = 4 / 3 * np.pi * (ledger.cutoff_factor**3 - VISIT_SHELL**3) * (contact / EDGE) ** 3
+    by_chance = shell * (schedule.first[guest + 1] - schedule.first[guest])
+    if _uniform(stream) < 0.5:
+        i, target = _particle(stream, schedule, guest), _in_shell(ledger, stream, centre, contact, VISIT_SHELL)
+        outside, odds = point_of(cells, i), by_chance / (present + 1)
+    elif present:
+        i, target = ledger.contacts[int(_uniform(stream) * present)].particle, _anywhere(stream)
+        outside, odds = target, present / by_chance
+    else:
+        return False
+    if _square(outside, centre) < 1.001 * (ledger.cutoff_factor * contact) ** 2:
+        return False
+    return _try_move(cells, ledger, schedule, stream, i, guest, target, odds)
+
+
+@inlined
 def swap_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, species: int, other: int) -> bool:
     """Exchange two particles of different species, unless they touch each other (before, and so also after)."""
     i, j = _particle(stream, schedule, species), _particle(stream, schedule, other)
     here, there = point_of(cells, i), point_of(cells, j)
-    square = _gap(here[0], there[0]) ** 2 + _gap(here[1], there[1]) ** 2 + _gap(here[2], there[2]) ** 2
-    if square < 1.001 * (ledger.cutoff_factor * (cells.radii[species] + cells.radii[other])) ** 2:
+    if _square(here, there) < 1.001 * (ledger.cutoff_factor * (cells.radii[species] + cells.radii[other])) ** 2:
         return False
     hide(cells, i)
     hide(cells, j)
@@ -211,7 +257,13 @@ def advance(
     for frame in range(len(counts)):
         left = moves
         while left:
-            kind, species = divmod(_draw(stream, schedule.menu), m)
+            dish = _draw(stream, schedule.menu)
+            if dish >= VISIT * m:
+                host, guest = schedule.visits[dish - VISIT * m]
+                visit_move(cells, ledger, schedule, stream, host, guest)
+                left -= 1
+                continue
+            kind, species = divmod(dish, m)
             choice = _draw(stream, schedule.swap_chance[species]) if kind == SWAP else 0
             tries, successes = min(BATCH, schedule.first[species + 1] - schedule.first[species], left), 0
             left -= tries

@@ -18,7 +18,7 @@ from .interactions import SHELL, Interactions, entry_of
 from .simd import LANES, block_hits, cells_in_reach, inlined, lowest_bit
 
 CONTACT = np.dtype(
-    [("particle", "u4"), ("species", "i4"), ("entry", "u8"), ("energy", "f8"), ("well", "f8"), ("in_shell", "f8")]
+    [("particle", "u4"), ("species", "i4"), ("entry", "u8"), ("energy", "f8"), ("well", "f8"), ("x", "f8")]
 )
 CENTRE = 1 << 13
 """The bit of a point's own cell among the 27 around it."""
@@ -30,6 +30,7 @@ class Ledger(NamedTuple):
     core_strength: float
     cutoff_factor: float
     interactions: Interactions
+    touching: Ints  # (N,) contacts of each particle
     energy: Floats  # (N,) of each particle with all others
     attraction: Floats  # (N,) summed over the partners in whose shell the particle lies
     counts: Ints  # (Q,), or one sum over all pairs of a large mixture
@@ -56,6 +57,7 @@ def empty_ledger(model: Model, cells: Cells, interactions: Interactions) -> Ledg
         core_strength=mixture.core_strength,
         cutoff_factor=mixture.cutoff_factor,
         interactions=interactions,
+        touching=np.zeros(n, np.int32),
         energy=np.zeros(n),
         attraction=np.zeros(n),
         counts=np.zeros(q, np.int64),
@@ -132,13 +134,9 @@ def evaluate(cells: Cells, ledger: Ledger, species: int, rows: int, first: int) 
         x = np.sqrt(ledger.squares[row, np.uint64(lane)]) / (radius + cells.radii[np.uint64(other)])
         core, well = compiled_shapes(x, inverse_width)
         contact.particle, contact.species, contact.entry = cells.lanes[np.uint64(slot + PARTICLE)], other, entry
-        contact.energy, contact.well, contact.in_shell = (
-            ledger.core_strength * core - pair.epsilon * well,
-            well,
-            x > SHELL,
-        )
+        contact.energy, contact.well, contact.x = ledger.core_strength * core - pair.epsilon * well, well, x
         energy += contact.energy
-        attraction += contact.in_shell * pair.attraction
+        attraction += (contact.x > SHELL) * pair.attraction
         end += 1
         bits &= bits - 1
         ledger.hits[row] = bits
@@ -152,9 +150,11 @@ def book(ledger: Ledger, particle: int, found: Search, sign: int) -> None:
     for k in range(found.first, found.end):
         contact = ledger.contacts[np.uint64(k)]
         pair = ledger.interactions.pairs[contact.entry]
+        ledger.touching[contact.particle] += sign
         ledger.energy[contact.particle] += sign * contact.energy
-        ledger.attraction[contact.particle] += sign * contact.in_shell * pair.reverse_attraction
+        ledger.attraction[contact.particle] += sign * (contact.x > SHELL) * pair.reverse_attraction
         ledger.counts[pair.counter] += sign
         ledger.wells[pair.counter] += sign * contact.well
+    ledger.touching[particle] += sign * (found.end - found.first)
     ledger.energy[particle] += sign * found.energy
     ledger.attraction[particle] += sign * found.attraction

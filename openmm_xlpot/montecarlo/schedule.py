@@ -27,6 +27,10 @@ LEAST_MOVES = 0.5
 """For each particle in a sweep, roughly, however many rare species ask for more than their share."""
 SWAP_PARTNERS = 20
 """A species swaps with so many others, those next to it in size."""
+HOST_COPIES, GUESTS_PER_HOST = 50, 4
+"""A species of at most so many copies hosts the attractive partners that are so many times more abundant."""
+MOST_VISITS = 0.25
+"""Of all moves."""
 REMEMBERED_TRIES = 2000
 """A species' score spans at least so many moves, so that it does not follow the state of a few particles."""
 
@@ -75,6 +79,17 @@ def _cumulative(weights: Floats) -> Floats:
     return sums / sums[..., -1:]
 
 
+def plan_visits(mixture: Mixture, aims: Aims) -> tuple[Ints, Floats]:
+    """The (G, 2) host and guest species of `moves.visit_move`, and the (G,) share of all moves that each gets."""
+    copies = mixture.copies
+    host, guest = np.repeat(np.arange(len(copies)), np.diff(aims.first)), aims.partner
+    held = 2 * (1 - aims.anywhere[host])  # from 0 for a host that is free to jump, to 1
+    share = copies[host] * held**2 * np.clip(aims.weight, 2, 20) / mixture.n_particles
+    wanted = (copies[host] <= HOST_COPIES) & (copies[guest] >= GUESTS_PER_HOST * copies[host])
+    share = share[wanted]
+    return np.column_stack([host[wanted], guest[wanted]]), share / max(1, share.sum() / MOST_VISITS)
+
+
 def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
     """Spend moves where they renew most contacts. Rare species, whose pairs are noisiest, get more than their share."""
     mixture = model.mixture
@@ -98,9 +113,12 @@ def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
     mix = LEAST_SHARE + gain / gain.sum(axis=0)
     mix[SWAP] *= m > 1
 
+    visits, visit_share = plan_visits(mixture, aims)
+    batches = mix / mix.sum(axis=0) * share / share.sum() / np.minimum(BATCH, mixture.copies)
     return Schedule(
         first=np.concatenate([[0], np.cumsum(mixture.copies)]),
-        menu=_cumulative((mix / mix.sum(axis=0) * share / np.minimum(BATCH, mixture.copies)).ravel()),
+        menu=_cumulative(np.append((1 - visit_share.sum()) * batches, visit_share)),
+        visits=visits,
         step=tuning.step * (EDGE / model.box_length),
         swap_partner=partners,
         swap_chance=_cumulative(liking),
