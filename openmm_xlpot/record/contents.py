@@ -73,6 +73,8 @@ class Record:
     ) -> None:
         """Takes the attributes by name. `pair_counts` and `dh_depsilon` may stand for `series`, and override it."""
         expected = {field.name for field in fields(self)} - {"series", "histogram_pairs"}
+        if series is None and (pair_counts is None or dh_depsilon is None):
+            raise TypeError("Record needs pair_counts and dh_depsilon, or series.")
         if wrong := expected ^ set(others):
             raise TypeError(f"Record lacks or does not know these arguments: {', '.join(sorted(wrong))}.")
         mixture = others["model"].mixture

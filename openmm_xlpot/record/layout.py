@@ -20,7 +20,7 @@ from ..model import Model
 from ..sampler import Chain
 from .groups import Arrays, below, chain_from_arrays, chain_to_arrays, inside, read_arrays, read_model, write_model
 from .growing import Table, fill, write_state
-from .series import as_series, series_columns
+from .series import checked_series, series_columns
 from .stamps import RECORD_FORMAT, create_stamped
 from .stretches import Stretch, Stretches
 
@@ -161,7 +161,9 @@ def write_finished(path: Path, header: Header, tables: Mapping[str, Table], stat
 
 def frame_rows(header: Header, frames: Frames, replica: int) -> Arrays:
     """The rows that a block of frames adds to all columns but those of histograms."""
-    values: dict[str, Any] = series_columns(as_series(header.model.mixture, frames.pair_counts, frames.dh_depsilon))
+    values: dict[str, Any] = series_columns(
+        checked_series(header.model.mixture, frames.pair_counts, frames.dh_depsilon)
+    )
     values |= {"step": frames.step, "volume": frames.volume}
     values["replica"] = np.full(len(frames), replica)
     for name in ("step", "box", "positions"):

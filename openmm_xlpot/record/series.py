@@ -27,14 +27,19 @@ class Series(NamedTuple):
     dh_depsilon: PairRows
 
 
-def as_series(mixture: Mixture, pair_counts: PairRows, dh_depsilon: PairRows) -> Series:
-    """Two (T, Q) arrays of either kind, as the kind that suits the mixture. They are not copied if they do."""
+def checked_series(mixture: Mixture, pair_counts: PairRows, dh_depsilon: PairRows) -> Series:
+    """`as_series`, for arrays that must have a column for each of the mixture's pairs."""
     shape = (*np.shape(pair_counts)[:1], mixture.n_pairs)
     for name, values in zip(Series._fields, (pair_counts, dh_depsilon), strict=True):
         if np.shape(values) != shape:
             raise InputError(
                 f"{name} has the shape {np.shape(values)}, where this record needs {shape}. Is the model the same?"
             )
+    return as_series(mixture, pair_counts, dh_depsilon)
+
+
+def as_series(mixture: Mixture, pair_counts: PairRows, dh_depsilon: PairRows) -> Series:
+    """Two (T, Q) arrays of either kind, as the kind that suits the mixture. They are not copied if they do."""
     if mixture.is_large:
         return sparse_series(pair_counts, dh_depsilon)
     return Series(*(each.toarray() if issparse(each) else np.asarray(each) for each in (pair_counts, dh_depsilon)))

@@ -19,7 +19,7 @@ from .contents import Record, pairs_of_histograms
 from .groups import Arrays
 from .growing import Table
 from .layout import Header, Replica, new_header, pack_state, stretch_of, stretch_rows, write_finished
-from .series import Series, as_series, columns_series, series_columns
+from .series import Series, checked_series, columns_series, series_columns
 from .stamps import RECORD_FORMAT, open_bytes, view_stamped
 from .stored import read_column, read_stored
 from .stretches import Stretch, Stretches
@@ -77,7 +77,7 @@ def record_from_frames(
     if stretches:
         header = header._replace(histogram_pairs=pairs_of_histograms(model.mixture, len(stretches[0].counts)))
     rows = [
-        series_columns(as_series(model.mixture, frames.pair_counts, frames.dh_depsilon))
+        series_columns(checked_series(model.mixture, frames.pair_counts, frames.dh_depsilon))
         | {"step": frames.step, "volume": frames.volume}
         for _, frames in blocks
     ]
@@ -95,7 +95,9 @@ def write_record(record: Record, path: PathLike, overwrite: bool = False) -> Non
     settings, versions = dict(record.settings), dict(record.versions)
     header = Header(record.model, record.engine, settings, record.seed, versions, bins, record.histogram_pairs)
     blocks: dict[str, Any] = {name: [getattr(record, name)] for name in _FRAME_COLUMNS}
-    blocks |= {name: [values] for name, values in series_columns(record.series).items()}
+    blocks |= {
+        name: [values] for name, values in series_columns(checked_series(record.model.mixture, *record.series)).items()
+    }
     blocks |= {f"histograms/{name}": [getattr(record, f"histogram_{name}")] for name in ("replica", "step", "frames")}
     blocks |= {"histograms/counts": [record.histograms], "snapshots/replica": [record.snapshot_replica]}
     for name in ("step", "box", "positions"):
