@@ -5,6 +5,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 
 from openmm_xlpot import MonteCarlo, read_record, simulate
 from tests.oracles import all_pairs
@@ -37,9 +38,28 @@ def test_version_1_is_continued(tmp_path):
     assert new.step[new.replica == 1].tolist() == list(range(105, 155, 5))
 
 
-def test_the_manual_names_every_dataset():
+@pytest.mark.parametrize(
+    ("size", "particles", "depths"),
+    [("small", 20, {0: 0.5, 1: 1.5, 2: -1.0}), ("large", 119, {0: -0.25, 1: 2.0, 5149: -1.5, 5150: -0.25})],
+)
+def test_version_2_is_read_and_continued(tmp_path, size, particles, depths):
+    path = shutil.copy(STORED.with_name(f"record_v2_{size}.h5"), tmp_path)
+    old = read_record(path)
+    mixture = old.model.mixture
+    assert (mixture.n_particles, old.model.temperature, old.step.tolist()) == (particles, 310, [105, 110, 115])
+    assert {q: mixture.epsilon[q] for q in depths} == depths
+    expected = [all_pairs(mixture, snapshot.positions, old.model.box_length) for snapshot in old.snapshots]
+    np.testing.assert_array_equal(old.pair_counts, [each[1] for each in expected])
+    np.testing.assert_allclose(old.dh_depsilon, [each[2] for each in expected], atol=1e-3)
+    np.testing.assert_array_equal(old.histograms[:, :, :110].sum(axis=2), old.pair_counts[:, old.histogram_pairs])
+    assert simulate(old.model, path, 5, sampler=MonteCarlo(interval=5, warmup=100), replicas=1).added == 2
+    np.testing.assert_array_equal(read_record(path).dh_depsilon[:3], old.dh_depsilon)
+
+
+@pytest.mark.parametrize("name", ["record_v1.h5", "record_v2_small.h5", "record_v2_large.h5"])
+def test_the_manual_names_every_dataset(name):
     manual, names = (Path(__file__).parents[2] / "docs" / "record-format.md").read_text(encoding="utf-8"), []
-    with h5py.File(STORED) as file:
+    with h5py.File(STORED.with_name(name)) as file:
         file.visit(names.append)
         datasets = [name for name in names if isinstance(file[name], h5py.Dataset) and "replicas/" not in name]
         assert [name for name in [*datasets, *file.attrs] if f"`{name}`" not in manual] == []
