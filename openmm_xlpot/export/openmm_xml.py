@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import string
 from pathlib import Path
 from typing import TextIO
 
@@ -16,7 +17,8 @@ from ..files import atomic_path
 from ..model import Model
 from .conventions import claim_paths, species_labels, starting_positions
 
-MAX_SPECIES = 999
+DIGITS = string.digits + string.ascii_uppercase
+MAX_SPECIES = 999 + 10 * 26 * 36
 """A residue's name has three columns in a PDB file."""
 
 
@@ -35,7 +37,7 @@ def export_openmm(
     """
     if len(model.mixture.species) > MAX_SPECIES:
         raise InputError(
-            f"A PDB file cannot name more than {MAX_SPECIES} species. Use build_system and build_topology."
+            f"A PDB file cannot name more than {MAX_SPECIES:,} species. Use build_system and build_topology."
         )
     paths = claim_paths(path, [".pdb"], overwrite)
     start = starting_positions(model, positions, seed)
@@ -46,11 +48,22 @@ def export_openmm(
     return paths
 
 
+def residue_name(number: int) -> str:
+    """Of a species, counted from 1. Cut to three letters, its own name would clash or be taken for an amino acid.
+
+    >>> [residue_name(number) for number in (1, 999, 1000, 1001, MAX_SPECIES)]
+    ['001', '999', '0A0', '0A1', '9ZZ']
+    """
+    if number <= 999:
+        return f"{number:03}"
+    first, rest = divmod(number - 1000, 26 * 36)
+    return f"{first}{DIGITS[10 + rest // 36]}{DIGITS[rest % 36]}"
+
+
 def _write_pdb(file: TextIO, model: Model, positions: Floats) -> None:
-    """Residues are named 001, 002, ...: cut to three letters, names would clash or be taken for amino acids."""
     topology = build_topology(model)
     for number, (chain, label) in enumerate(zip(topology.chains(), species_labels(model.mixture), strict=True), 1):
-        print(f"REMARK 999 RESIDUE {number:03} IS {label}", file=file)
+        print(f"REMARK 999 RESIDUE {residue_name(number)} IS {label}", file=file)
         for residue in chain.residues():
-            residue.name = f"{number:03}"
+            residue.name = residue_name(number)
     openmm.app.PDBFile.writeFile(topology, openmm.unit.Quantity(positions, openmm.unit.nanometer), file)

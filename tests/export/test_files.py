@@ -13,11 +13,22 @@ import openmm
 import pytest
 from openmm.app import PDBFile
 
-from openmm_xlpot import Dynamics, InputError, XLForce, export_configuration, export_lammps, export_openmm
+from openmm_xlpot import (
+    Dynamics,
+    InputError,
+    Mixture,
+    Model,
+    XLForce,
+    build_system,
+    export_configuration,
+    export_lammps,
+    export_openmm,
+)
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.sampler import Segment
-from tests.dynamics.systems import KT, context_of, direct_sum, energy_of
+from tests.dynamics.systems import KT, context_of, direct_sum, energy_of, forces_of
 from tests.oracles import all_pairs
+from tests.proteomes import proteome, scattered
 
 
 def test_openmm_runs_from_its_two_files(model, positions, tmp_path):
@@ -70,6 +81,30 @@ def test_lammps_gives_our_energy_and_forces(model, positions, tmp_path, lammps, 
     print(f"relative error of the energy: {log[0, 2] / kt / energy - 1:.1e}")
     assert log[0, 2] / kt == pytest.approx(energy, rel=1e-4)
     np.testing.assert_allclose(10 * forces / kt, expected, atol=1e-2 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(("own", "default", "files"), [(0, 0.0, 3), (450, -0.7, 5)])
+def test_lammps_gives_the_energy_and_masses_of_a_large_mixture(tmp_path, lammps, own, default, files):
+    model = proteome(own=own, default=default, fraction=0.3)
+    positions = scattered(model)
+    script, *others = export_lammps(model, tmp_path / "my $run.in", positions=positions)
+    script.write_text(script.read_text() + "write_dump all custom masses mass modify sort id\n")
+    log, forces = lammps(script, steps=0)
+    assert 1 + len(others) == files
+    assert log[0, 2] * 4.184 / KT == pytest.approx(all_pairs(model.mixture, positions, model.box_length)[0], rel=1e-5)
+    expected = forces_of(context_of(build_system(model), positions))
+    np.testing.assert_allclose(41.84 * forces / KT, expected, atol=1e-2 * np.abs(expected).max())
+    masses = np.repeat(model.mixture.masses, model.mixture.copies)
+    np.testing.assert_allclose(np.loadtxt(tmp_path / "masses", skiprows=9), masses, rtol=1e-5)
+
+
+def test_openmm_files_of_over_a_thousand_species(tmp_path):
+    model = Model(Mixture([f"P{k}" for k in range(1100)], 1, 2.0, {("P3", "P1099"): 2.0}), 1e6)
+    xml, pdb = export_openmm(model, tmp_path / "system.xml")
+    assert xml.stat().st_size < 300_000
+    assert XLForce(openmm.XmlSerializer.deserialize(xml.read_text())).mixture == model.mixture
+    names = dict(re.findall(r"REMARK 999 RESIDUE (\w+) IS (\S+)", pdb.read_text()))
+    assert tuple(names[residue.name] for residue in PDBFile(str(pdb)).topology.residues()) == model.mixture.species
 
 
 def test_the_lammps_script_holds_its_temperature(model, tmp_path, lammps):

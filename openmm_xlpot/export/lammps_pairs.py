@@ -1,0 +1,93 @@
+"""The pair potentials in LAMMPS's terms: tables, and in a large mixture one formula for all pairs at the default ε."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..mixture import Mixture
+from ..model import Model
+from ..pairs import members_of
+from ..potential import reduced_energy, shape_expressions
+from ..units import MOLAR_GAS_CONSTANT
+from .conventions import ANGSTROM_PER_NM
+
+KJ_PER_KCAL = 4.184
+
+LOOKUP_POINTS = 2000
+"""LAMMPS resamples each table at this many values of r², and interpolates linearly between them."""
+
+TABLES_PER_FILE = 200
+"""In a large mixture. LAMMPS reads a file from its start for each table, so one file would take quadratic time."""
+
+OWN_CUTOFFS = 100
+"""So many of the largest species get their own cutoff, lest a few giants lengthen every neighbour list."""
+
+
+def tabulated_pairs(mixture: Mixture) -> list[Ints]:
+    """The places of the pairs in each file of tables."""
+    if not mixture.is_large:
+        return [np.arange(mixture.n_pairs)]
+    places = mixture.sparse_epsilon.places
+    return np.split(places, range(TABLES_PER_FILE, len(places), TABLES_PER_FILE))
+
+
+def pair_commands(model: Model, files: Mapping[str, Ints]) -> Iterator[str]:
+    """The script's lines, given the places of the pairs in each of the `files` of tables."""
+    if model.mixture.is_large:
+        yield from _default_commands(model)
+    else:
+        yield f"pair_style table linear {LOOKUP_POINTS}"
+    style = "table " if model.mixture.is_large else ""
+    for name, places in files.items():
+        for a, b in np.column_stack(members_of(places, len(model.mixture.species))) + 1:
+            yield f'pair_coeff {a} {b} {style}"{name}" PAIR_{a}_{b}'
+
+
+def table_lines(model: Model, places: Ints) -> Iterator[str]:
+    """One file of tables."""
+    mixture, knots = model.mixture, _knots(model.mixture.cutoff_factor)
+    yield "# UNITS: real"
+    for a, b, epsilon in zip(*members_of(places, len(mixture.species)), mixture.epsilon[places], strict=True):
+        contact = mixture.radii[a] + mixture.radii[b]
+        r, h = knots * contact, 1e-7 * contact
+        x = (r + np.array([[-h], [0], [h]])) / contact
+        behind, energy, ahead = _kt(model) * reduced_energy(x, epsilon, mixture.core_strength, mixture.cutoff_factor)
+        rows = np.column_stack([ANGSTROM_PER_NM * r, energy, (behind - ahead) / (2 * h * ANGSTROM_PER_NM)])
+        yield f"\nPAIR_{a + 1}_{b + 1}\nN {len(rows)}\n"
+        for number, row in enumerate(rows.tolist(), 1):
+            yield "{} {:.12g} {:.12g} {:.8g}".format(number, *row)
+
+
+def _default_commands(model: Model) -> Iterator[str]:
+    """LAMMPS compiles each formula anew at every step, so there is only this one. It takes the radii from the atoms."""
+    mixture, (default, own, _) = model.mixture, model.mixture.sparse_epsilon
+    energy = f"{_kt(model)!r}*({mixture.core_strength!r}*core - ({default!r})*well)"
+    formula = f"{energy}; {shape_expressions(mixture.cutoff_factor)}; x = r/(radi + radj)"
+    yield f"variable default string {formula.replace(' ', '')}"
+    cutoffs = ANGSTROM_PER_NM * mixture.cutoff_factor * 2 * mixture.radii
+    ascending = np.argsort(cutoffs, kind="stable")
+    common = cutoffs[ascending[-OWN_CUTOFFS - 1]]
+    yield f"pair_style hybrid lepton/sphere {common:.12g}" + (f" table linear {LOOKUP_POINTS}" if own.size else "")
+    yield "pair_coeff * * lepton/sphere ${default}"
+    for a in ascending[cutoffs[ascending] > common]:
+        for types in (f"*{a + 1} {a + 1}", f"{a + 1} {a + 1}*"):
+            yield f"pair_coeff {types} lepton/sphere ${{default}} {cutoffs[a]:.12g}"
+
+
+def _kt(model: Model) -> float:
+    """In kcal/mol."""
+    return MOLAR_GAS_CONSTANT * model.temperature / KJ_PER_KCAL
+
+
+def _knots(cutoff_factor: float) -> Floats:
+    """Reduced distances to tabulate. LAMMPS joins them by cubic splines, and u is a cubic on either side of contact.
+
+    So few are needed, except at contact, where the curvature jumps. LAMMPS stops if a pair comes closer than the first.
+    """
+    closing_in = np.geomspace(1e-3, 0.1, 12, endpoint=False)
+    inside = 1 - np.concatenate([closing_in * min(1, cutoff_factor - 1), np.linspace(0.1, 1 - 1e-5, 10)])
+    outside = 1 + (cutoff_factor - 1) * np.concatenate([closing_in, np.linspace(0.1, 1, 37)])
+    return np.concatenate([inside[::-1], [1.0], outside])
