@@ -92,7 +92,7 @@ def test_a_short_run_without_histograms_or_configurations(fit, written):
     analysis = analyze(bare)
     page = written(analysis)
     assert words(page, "verdict").startswith("36 of 36 pair numbers need care")
-    assert all(notice in words(page, "verdict") for notice in analysis.notices)
+    assert all(" ".join(notice.split()) in words(page, "verdict") for notice in analysis.notices)
     assert "no configuration to show" in words(page, "structure")
     assert "by another program for 10 frames in 1 replica, of" in words(page, "methods")
 
