@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import dataclasses
 import html
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from openmm_xlpot.arrays import Bools, Floats
-from openmm_xlpot.errors import CollapseError, InputError
+from openmm_xlpot.arrays import Bools, Floats, Ints
+from openmm_xlpot.errors import CollapseError, ComputationError, InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.health import check_collapse
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.record import Record, read_record
+from openmm_xlpot.record import Record, Series, read_record
 from openmm_xlpot.wording import counted
 
 from .hnc import HNCSolution, NoHomogeneousSolution, solve_hnc
 from .statistics.counts import equilibrated_frames, estimate_pair_numbers
-from .statistics.estimates import FLAGS, Estimate
-from .statistics.jacobians import exact_jacobian, ldl_jacobian
+from .statistics.estimates import Estimate
+from .statistics.jacobians import exact_diagonal, exact_jacobian, ldl_jacobian
+from .statistics.listing import listed_pairs, pair_notices
+from .statistics.sparse_counts import estimate_sparse_pair_numbers
 from .structure.curves import Curve
 from .structure.densities import half_width, local_density_histograms, slab_profiles
 from .structure.phases import Phase, describe_phases, find_phases
@@ -32,7 +36,8 @@ if TYPE_CHECKING:
 
 DENSITY_SNAPSHOTS = 100
 PHASE_SNAPSHOTS = 8
-NAMED_PAIRS = 3
+NAMED_IN_PHASES = 8
+MOST_JACOBIAN_BYTES = 4e9
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -61,18 +66,38 @@ class Analysis:
         return self.record.model.mixture
 
     @cached_property
+    def listed(self) -> Ints:
+        """The sorted places of the pairs in the table: all, or in a large mixture those that matter."""
+        return listed_pairs(self.mixture, self.pair_numbers)
+
+    @cached_property
     def exact_jacobian(self) -> Floats:
-        """(Q, Q) ∂z_i/∂ε_j from the covariance of pair counts and dH/dε, ε in kT."""
-        return exact_jacobian(self.record.pair_counts[self.equilibrated], self.record.dh_depsilon[self.equilibrated])
+        """(Q, Q) ∂z_i/∂ε_j from the covariance of pair counts and dH/dε, ε in kT. Refused beyond 4 GB."""
+        return self.jacobian_of(np.arange(self.mixture.n_pairs))
+
+    def jacobian_of(self, places: ArrayLike) -> Floats:
+        """The rows and columns of `exact_jacobian` at these places, without the cost of the others."""
+        places = self._checked(places)
+        if not self.mixture.is_large:
+            return exact_jacobian(*(each[self.equilibrated].take(places, axis=1) for each in self.record.series))
+        if (needed := 8.0 * len(places) * (len(places) + 4 * self.equilibrated.sum())) > MOST_JACOBIAN_BYTES:
+            raise ComputationError(
+                f"The exact Jacobian of {len(places):,} pairs would take {needed / 1e9:,.0f} GB. Ask for a few "
+                "thousand pairs with analysis.jacobian_of(places), or take its diagonal from to_dataframe()."
+            )
+        return exact_jacobian(*(each[:, places].toarray() for each in self._series))
 
     @cached_property
     def ldl_jacobian(self) -> Floats:
         """(Q,) diagonal of ∂z/∂ε in the low-density limit."""
-        return ldl_jacobian(self.record.dh_depsilon[self.equilibrated].mean(axis=0))
+        return ldl_jacobian(self._series.dh_depsilon.sum(axis=0) / self.equilibrated.sum())
 
     @cached_property
-    def rdfs(self) -> tuple[Curve, ...]:
-        """g(r) of each pair, r in nm, up to half the box at most. There are none if the record has no histograms."""
+    def rdfs(self) -> Sequence[Curve]:
+        """g(r) of each pair, r in nm, up to half the box at most. There are none if the record has no histograms.
+
+        In a large mixture, all are empty but those at `record.histogram_pairs`.
+        """
         record = self.record
         rows = np.lexsort((record.histogram_step, record.histogram_replica))
         rows = rows[record.histogram_frames[rows] > 0]
@@ -82,7 +107,8 @@ class Analysis:
         volume = float(1 / np.mean(1 / record.volume[self.equilibrated]))
         reach = half_width(record.final) if record.final else record.model.box_length / 2
         histograms, frames = [record.histograms[row] for row in used], record.histogram_frames[used]
-        return radial_distributions(self.mixture, histograms, frames, record.histogram_edges, volume, reach)
+        places, edges = record.histogram_pairs, record.histogram_edges
+        return radial_distributions(self.mixture, places, histograms, frames, edges, volume, reach)
 
     @cached_property
     def density_profiles(self) -> tuple[tuple[Curve, ...], ...]:
@@ -107,51 +133,63 @@ class Analysis:
         """`phases` as a sentence."""
         if not self.record.final:
             return "The record holds no final configuration, so whether species demix is unknown."
-        return describe_phases(self.phases)
+        return describe_phases(self.phases, NAMED_IN_PHASES if self.mixture.is_large else None)
 
     @property
     def hnc_deviation(self) -> Floats | None:
         """(Q,) sampled pair numbers over HNC's, minus 1; None without an HNC solution."""
         return None if self.hnc is None else self.pair_numbers.mean / self.hnc.pair_numbers - 1
 
-    def to_dataframe(self) -> pd.DataFrame:
-        """One row per pair."""
+    def to_dataframe(self, places: ArrayLike | None = None) -> pd.DataFrame:
+        """One row for each of the pairs at `places`; by default, for those that are `listed`."""
         import pandas as pd
 
-        return pd.DataFrame(self.to_rows())
+        return pd.DataFrame(self._columns(places))
 
-    def to_rows(self) -> list[dict[str, Any]]:
+    def to_rows(self, places: ArrayLike | None = None) -> list[dict[str, Any]]:
         """The rows of `to_dataframe` as plain Python values."""
-        estimate, counts, slopes = self.pair_numbers, self.record.pair_counts, self.record.dh_depsilon
-        diagonal = [
-            exact_jacobian(counts[self.equilibrated, q : q + 1], slopes[self.equilibrated, q : q + 1]).item()
-            for q in range(counts.shape[1])
-        ]
-        columns: dict[str, Any] = {
+        columns = self._columns(places)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def __repr__(self) -> str:
+        frames = f"{self.equilibrated.sum():,} of {counted(len(self.record), 'frame')}"
+        return f"<Analysis of {counted(self.mixture.n_pairs, 'pair')} in {frames}>"
+
+    def _repr_html_(self) -> str:
+        sentences = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in (self.demixing, *self.notices))
+        return sentences + self.to_dataframe().to_html(index=False, max_rows=60, float_format="{:.4g}".format)
+
+    @property
+    def _series(self) -> Series:
+        return _frames_of(self.record.series, self.equilibrated)
+
+    def _checked(self, places: ArrayLike) -> Ints:
+        given, pairs = np.asarray(places), self.mixture.n_pairs
+        if given.ndim != 1 or (
+            given.size and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= pairs)
+        ):
+            raise InputError(f"places must be a list of numbers from 0 to {pairs - 1:,}, as mixture.pair_index gives.")
+        return given.astype(np.int64)
+
+    def _columns(self, places: ArrayLike | None) -> dict[str, list[Any]]:
+        estimate, places = self.pair_numbers, self.listed if places is None else self._checked(places)
+        numbers: dict[str, Any] = {
             "epsilon_kT": self.mixture.epsilon,
             "pair_number": estimate.mean,
             "ci_low": estimate.low,
             "ci_high": estimate.high,
             "autocorrelation_frames": estimate.times,
-            "dz_depsilon": diagonal,
+            "dz_depsilon": exact_diagonal(*self._series),
             "dz_depsilon_ldl": self.ldl_jacobian,
         }
         if self.hnc is not None:
-            columns |= {"hnc_pair_number": self.hnc.pair_numbers, "hnc_deviation": self.hnc_deviation}
-        return [
-            {"a": a, "b": b}
-            | {name: float(values[q]) for name, values in columns.items()}
-            | {"flags": " ".join(estimate.flags_of(q))}
-            for q, (a, b) in enumerate(self.mixture.pairs)
-        ]
-
-    def __repr__(self) -> str:
-        frames = f"{self.equilibrated.sum():,} of {counted(len(self.record), 'frame')}"
-        return f"<Analysis of {counted(len(self.mixture.pairs), 'pair')} in {frames}>"
-
-    def _repr_html_(self) -> str:
-        sentences = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in (self.demixing, *self.notices))
-        return sentences + self.to_dataframe().to_html(index=False, max_rows=60, float_format="{:.4g}".format)
+            numbers |= {"hnc_pair_number": self.hnc.pair_numbers, "hnc_deviation": self.hnc_deviation}
+        names = self.mixture.pair_names(places)
+        return (
+            {"a": [a for a, _ in names], "b": [b for _, b in names]}
+            | {name: values[places].astype(float).tolist() for name, values in numbers.items()}
+            | {"flags": [" ".join(estimate.flags_of(q)) for q in places.tolist()]}
+        )
 
     @cached_property
     def _first_steps(self) -> dict[int, int]:
@@ -191,14 +229,18 @@ def analyze(record: Record | PathLike, *, hnc: bool = False, discard: int | None
     name = "The record" if isinstance(record, Record) else str(record)
     record = record if isinstance(record, Record) else read_record(record)
     _check_record(record, name, discard, seed)
-    kept = equilibrated_frames(record.pair_counts, record.replica, discard)
-    mixture = record.model.mixture
-    estimate = estimate_pair_numbers(record.pair_counts[kept], record.replica[kept], mixture.possible_pairs, seed)
-    notices = _flag_notices(mixture, estimate)
+    mixture, counts = record.model.mixture, record.series.pair_counts
+    kept = equilibrated_frames(counts, record.replica, discard)
+    sample = _frames_of(record.series, kept).pair_counts, record.replica[kept], mixture.possible_pairs
+    if mixture.is_large:
+        estimate = estimate_sparse_pair_numbers(*sample, mixture.sparse_epsilon.places, seed)
+    else:
+        estimate = estimate_pair_numbers(*sample, seed)
+    notices = pair_notices(mixture, estimate)
     if discard is None and not kept.all():
         notices.insert(0, f"{np.sum(~kept)} of {len(kept)} frames came before equilibrium and were left out.")
     try:
-        check_collapse(mixture, record.volume[-1], record.pair_counts[-1])
+        check_collapse(mixture, record.volume[-1], counts[[len(record) - 1]])
     except CollapseError as error:
         notices.insert(0, str(error))
     solution = None
@@ -218,15 +260,10 @@ def _check_record(record: Record, name: str, discard: int | None, seed: int) -> 
         raise InputError(f"{name}: cannot discard {discard} frames of each replica; give 0 to {longest - 1}.")
     if seed < 0:
         raise InputError(f"seed is {seed}; give a whole number, 0 or more.")
-    if (broken := np.flatnonzero(~np.isfinite(record.dh_depsilon).all(axis=1))).size:
+    slopes = record.series.dh_depsilon
+    if (broken := np.flatnonzero(~np.isfinite(slopes.sum(axis=1)))).size:
         raise InputError(f"{name}: dH/dε is not finite in frame {broken[0]}. Simulate again with a shorter time step.")
 
 
-def _flag_notices(mixture: Mixture, estimate: Estimate) -> list[str]:
-    notices = []
-    for flag, meaning in FLAGS.items():
-        if (flagged := np.flatnonzero(estimate.flags[flag])).size:
-            names = ", ".join("–".join(mixture.pairs[q]) for q in flagged[:NAMED_PAIRS])
-            more = f" and {len(flagged) - NAMED_PAIRS} more" if len(flagged) > NAMED_PAIRS else ""
-            notices.append(f"For {names}{more}, the pair number {meaning} (flag: {flag}).")
-    return notices
+def _frames_of(series: Series, kept: Bools) -> Series:
+    return series if kept.all() else Series(*(each[np.flatnonzero(kept)] for each in series))

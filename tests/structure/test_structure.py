@@ -29,7 +29,8 @@ def coverage(curves, truth):
 def test_rdf_of_an_ideal_gas_is_one_up_to_half_the_box(frames):
     mixture = Mixture(["A", "B", "lone"], [200, 5, 1], [8.0, 14.0, 9.0])
     histograms = [tally_pairs(mixture, each.positions, CUBE, RECORD_BINS).histogram for each in gas(mixture, frames)]
-    rdfs = radial_distributions(mixture, histograms, np.ones(frames, int), bin_edges(1.1, RECORD_BINS), 1e6, 50.0)
+    edges = bin_edges(1.1, RECORD_BINS)
+    rdfs = radial_distributions(mixture, np.arange(6), histograms, np.ones(frames, int), edges, 1e6, 50.0)
     assert 0.92 < coverage(rdfs, 1) < 0.98
     assert np.average(rdfs[0].mean, weights=rdfs[0].x ** 2) == pytest.approx(1, abs=0.06 / np.sqrt(frames))
     assert [len(rdf.x) for rdf in rdfs] == [220, 220, 220, 178, 217, 0]

@@ -5,6 +5,7 @@ import pytest
 
 from openmm_xlpot import InputError, build_system, build_topology, read_record
 from tests.oracles import all_pairs
+from tests.proteomes import proteome, scattered
 from xlanalysis import import_trajectory, load_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
@@ -110,3 +111,13 @@ def test_dcd_of_a_simulation_with_our_topology_has_its_box(tmp_path, trio, posit
     record = import_trajectory(trio, tmp_path / "a.dcd", tmp_path / "run.h5")
     assert record.volume == pytest.approx([trio.volume], rel=1e-5)
     assert repr(record) == "<Record of 1 frame from trajectory: 120 particles of 3 species>"
+
+
+def test_a_large_mixture(tmp_path):
+    model = proteome()
+    positions, edge = scattered(model), f"0 {model.box_length}\n"
+    atoms = "".join(f"{k} 1 {x} {y} {z}\n" for k, (x, y, z) in enumerate(positions, 1))
+    head = f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n{len(positions)}\nITEM: BOX BOUNDS pp pp pp\n{3 * edge}"
+    (tmp_path / "run.dump").write_text(2 * f"{head}ITEM: ATOMS id type x y z\n{atoms}")
+    record = import_trajectory(model, tmp_path / "run.dump", tmp_path / "run.h5")
+    assert np.array_equal(record.pair_counts, [all_pairs(model.mixture, positions, model.box_length)[1]] * 2)

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 MOST_JACOBIAN_PAIRS = 528
 """32 species. Beyond them the JSON leaves out the whole matrix, which would run to hundreds of megabytes."""
 
+TOP_ROWS = 40
+"""Of the table of a large mixture."""
+
 
 def command(
     record: Annotated[Path, typer.Argument(metavar="RUN.h5", help="A record, finished or still being written.")],
@@ -54,14 +57,17 @@ def command(
 
 def _as_json(analysis: Analysis) -> dict[str, Any]:
     rows = analysis.to_rows()
+    for row in rows:
+        row["flags"] = row["flags"].split()
+    whole = analysis.mixture.n_pairs <= MOST_JACOBIAN_PAIRS
     return {
         "frames": len(analysis.record),
         "frames_used": int(analysis.equilibrated.sum()),
         "demixing": analysis.demixing,
         "phases": [dataclasses.asdict(phase) for phase in analysis.phases],
         "notices": analysis.notices,
-        "pairs": [row | {"flags": row["flags"].split()} for row in rows],
-        "exact_jacobian": analysis.exact_jacobian.tolist() if len(rows) <= MOST_JACOBIAN_PAIRS else None,
+        "pairs": rows,
+        "exact_jacobian": analysis.exact_jacobian.tolist() if whole else None,
     }
 
 
@@ -78,5 +84,10 @@ def _print_text(analysis: Analysis) -> None:
     if analysis.hnc is not None:
         columns |= {"HNC": "{hnc_pair_number:.5g}", "against HNC": "{hnc_deviation:+.1%}"}
     columns["flags"] = "{flags}"
-    print_table(list(columns), ([cell.format_map(row) for cell in columns.values()] for row in analysis.to_rows()))
+    shown = listed = analysis.listed
+    if analysis.mixture.is_large:
+        shown = listed[(-analysis.pair_numbers.mean[listed]).argsort(kind="stable")[:TOP_ROWS]]
+    print_table(list(columns), ([cell.format_map(row) for cell in columns.values()] for row in analysis.to_rows(shown)))
+    if len(shown) < len(listed):
+        print(f"\nThese are the {len(shown)} highest of {len(listed):,} listed pair numbers; --json gives them all.")
     print(f"\nUsed {analysis.equilibrated.sum():,} of {counted(len(analysis.record), 'frame')}. {analysis.demixing}")

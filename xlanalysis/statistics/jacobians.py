@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.arrays import Floats, Ints, PairRows
 from openmm_xlpot.errors import InputError
 
 
@@ -17,6 +17,20 @@ def exact_jacobian(pair_counts: Ints | Floats, dh_depsilon: Floats) -> Floats:
     counts = pair_counts - pair_counts.mean(axis=0, dtype=float)
     wells = dh_depsilon.mean(axis=0, dtype=float) - dh_depsilon
     return counts.T @ wells / len(counts)
+
+
+def exact_diagonal(pair_counts: PairRows, dh_depsilon: PairRows) -> Floats:
+    """(Q,) diagonal of `exact_jacobian`. The series may be sparse, on one pattern.
+
+    >>> exact_diagonal(np.array([[0], [2]]), np.array([[0.0], [-1.0]])).tolist()
+    [0.5]
+    """
+    frames, pairs = pair_counts.shape
+    if isinstance(pair_counts, np.ndarray):
+        return np.array([exact_jacobian(pair_counts[:, [q]], dh_depsilon[:, [q]]).item() for q in range(pairs)])
+    places, counts = pair_counts.indices, pair_counts.data
+    shortfall = (np.bincount(places, counts, pairs) / frames)[places] - counts
+    return np.bincount(places, shortfall * dh_depsilon.data, pairs) / frames  # elsewhere, ∂H/∂ε is zero
 
 
 def ldl_jacobian(dh_depsilon: Floats) -> Floats:

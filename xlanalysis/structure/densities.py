@@ -50,7 +50,8 @@ def local_density_histograms(mixture: Mixture, snapshots: Sequence[Snapshot], se
     for counts in np.moveaxis(inside, 2, 0):
         width = counts.max() // DENSITY_BINS + 1  # whole numbers, or bins would hold unequal numbers of counts
         bins = counts.max() // width + 1
-        histograms = [np.bincount(row // width, minlength=bins) for row in counts]
+        cells = counts // width + bins * np.arange(len(counts))[:, None]
+        histograms = list(np.bincount(cells.ravel(), minlength=len(counts) * bins).reshape(-1, bins))
         densities = (np.arange(bins) * width + (width - 1) / 2) / (4 / 3 * np.pi * radius**3)
         curves.append(Curve(densities, *np.minimum(counts_per_frame(histograms, [SPHERES] * len(counts)), 1)))
     return tuple(curves)
@@ -63,9 +64,11 @@ def _fractions(snapshot: Snapshot) -> Floats:
 def _sphere_counts(mixture: Mixture, snapshot: Snapshot, centres: Floats, radius: float) -> Ints:
     """(S, M) particles within `radius` of each of (S, 3) fractional `centres`."""
     fractions, types = _fractions(snapshot), mixture.particle_types
-    counts = np.empty((len(centres), len(mixture.species)), dtype=np.int64)
+    counts = np.empty((len(centres), len(mixture.species)), dtype=np.int32)
+    along, thickness = fractions[:, 0].copy(), radius * np.linalg.norm(np.linalg.inv(snapshot.box)[:, 0])
     for row, centre in zip(counts, centres, strict=True):
-        offsets = fractions - centre
+        slab = np.flatnonzero(np.abs((gap := along - centre[0]) - np.rint(gap)) <= thickness)
+        offsets = fractions[slab] - centre
         offsets = (offsets - np.rint(offsets)) @ snapshot.box
-        row[:] = np.bincount(types[np.einsum("ij,ij->i", offsets, offsets) < radius**2], minlength=len(row))
+        row[:] = np.bincount(types[slab[np.einsum("ij,ij->i", offsets, offsets) < radius**2]], minlength=len(row))
     return counts
