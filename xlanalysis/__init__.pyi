@@ -2,6 +2,7 @@ from .analysis import Analysis as Analysis
 from .analysis import analyze as analyze
 from .checking import ProblemCheck as ProblemCheck
 from .checking import check_problem as check_problem
+from .contacts.result import Contacts as Contacts
 from .folder.access import read_fit as read_fit
 from .hnc import HNCSolution as HNCSolution
 from .hnc import NoHomogeneousSolution as NoHomogeneousSolution
@@ -18,4 +19,6 @@ from .report import write_report as write_report
 from .result import FitResult as FitResult
 from .structure import import_trajectory as import_trajectory
 from .tasks.fitting import fit as fit
+from .tasks.linking import infer_contacts as infer_contacts
+from .tasks.linking import predict_links as predict_links
 from .tasks.updating import update as update

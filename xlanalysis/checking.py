@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from openmm_xlpot.files import PathLike
-from openmm_xlpot.pairs import pair_index
+from openmm_xlpot.pairs import members_of
 
 from .fitting.budget import expected_seconds
-from .inputs.loading import build_problem, read_contents
+from .inputs.loading import build_problem, compose, read_tables
 from .inputs.schema import read_problem_file
 from .problem import LinkCounts, Problem
 
@@ -20,7 +20,7 @@ class ProblemCheck:
     """A problem, and how it came about.
 
     Attributes:
-        radius_sources: for each species "table", "length", or the name of its structure file.
+        radius_sources: for each species "table", "length", "default", "complex", "crowder" or a structure file's name.
         left_out: every protein that takes no part, under the reason.
         expected_seconds: a default fit's typical and longest run time; None for a system without data.
     """
@@ -41,13 +41,16 @@ class ProblemCheck:
             "radius_from": self.radius_sources,
         }
         if isinstance(data, LinkCounts):
-            columns["links"] = data.values[pair_index(len(mixture.species))].sum(axis=1).tolist()
+            linked, count = np.flatnonzero(data.values), len(mixture.species)
+            (a, b), links = members_of(linked, count), data.values[linked]
+            ends = np.bincount(a, links, count) + np.bincount(b, links * (a != b), count)
+            columns["links"] = ends.astype(int).tolist()
         return {
             "proteins": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
             "particles": mixture.n_particles,
             "volume_nm3": model.volume,
             "volume_fraction": model.volume_fraction,
-            "pairs": len(mixture.pairs),
+            "pairs": mixture.n_pairs,
             "observed_pairs": int(data.observed.sum()) if data else 0,
             "nonzero_pairs": int(np.count_nonzero(data.values)) if data else 0,
             "left_out": self.left_out,
@@ -59,8 +62,8 @@ class ProblemCheck:
 def check_problem(path: PathLike) -> ProblemCheck:
     """Read a problem file as a fit would, and say what it holds."""
     file = read_problem_file(path := Path(path))
-    contents = read_contents(file, path)
+    contents = compose(file, read_tables(file, path), path)
     problem = build_problem(file, contents, path)
-    sources = tuple(size.source for size in contents.sizes)
+    sources = tuple(size.source for size in contents.box.sizes)
     seconds = expected_seconds(problem) if problem.data else None
     return ProblemCheck(problem, sources, contents.omissions.left_out, seconds)

@@ -12,6 +12,8 @@ from openmm_xlpot.dynamics import Dynamics
 from openmm_xlpot.model import Model
 from openmm_xlpot.montecarlo import MonteCarlo
 
+from .sample import Sample
+
 if TYPE_CHECKING:
     from pathlib import Path
 
@@ -54,6 +56,24 @@ class LinkCounts:
         _as_arrays(self, values=None, observed=bool, detectability=float)
 
 
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The links of a whole sample, of which a problem's `LinkCounts` are the part within the box.
+
+    Attributes:
+        proteins: every protein that has an amount.
+        units: the same with known complexes as one, under the names of the model's species.
+        link_model: "factors" or "poisson"; None where the problem file leaves it to the default.
+        counts, model: what it was read with. It says nothing about a problem in which these were replaced.
+    """
+
+    proteins: Sample
+    units: Sample
+    link_model: str | None
+    counts: LinkCounts
+    model: Model
+
+
 @dataclass(frozen=True)
 class Prior:
     """A normal prior on each ε, in kT."""
@@ -75,6 +95,7 @@ class Problem:
         notices: what was left out or assumed while reading, as sentences.
         source: the problem file, if there was one.
         inputs: it and the files that it names, which no result may replace.
+        evidence: what a problem file's links say beyond `data`. Internal.
     """
 
     model: Model
@@ -85,6 +106,23 @@ class Problem:
     notices: tuple[str, ...] = ()
     source: Path | None = None
     inputs: tuple[Path, ...] = ()
+    evidence: Evidence | None = None
+
+    @property
+    def link_model(self) -> str | None:
+        """How a fit reads the links: "factors" or "poisson"; None without links.
+
+        `LinkCounts` that you make or change yourself are Poisson counts, as are those of a box that you change.
+        """
+        if not isinstance(self.data, LinkCounts):
+            return None
+        if self.evidence and self.evidence.counts is self.data and _box(self.evidence.model) == _box(self.model):
+            return self.evidence.link_model or "factors"
+        return "poisson"
+
+
+def _box(model: Model) -> tuple:
+    return model.volume, model.mixture.species, model.mixture.copies.tolist(), model.mixture.radii.tolist()
 
 
 def _as_arrays(data: PairNumbers | LinkCounts, **types: type | None) -> None:

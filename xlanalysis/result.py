@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.model import Model
+from openmm_xlpot.pairs import members_of
 from openmm_xlpot.record.contents import Record
 
 from .problem import LinkCounts, Problem
@@ -17,8 +18,11 @@ from .problem import LinkCounts, Problem
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .contacts.result import Contacts
+
 STATUS_MEANINGS = {
     "determined": "the data fix this well depth",
+    "bound": "the links ask for more contacts than a fluid can give, as those of a complex do; ε is held at a limit",
     "bounded": "no link or contact was seen, so the data give only an upper bound",
     "prior": "the data say little or nothing; the value rests on the prior",
     "unreachable": "no well depth reproduces the target",
@@ -26,11 +30,47 @@ STATUS_MEANINGS = {
 
 
 @dataclass(frozen=True, eq=False)
+class ListedRows:
+    """A (K, Q) array of well depths that holds only its (K, L) `values` at `places`; all other pairs have `default`.
+
+    Its rows are ordinary arrays, and `numpy.asarray` makes the whole.
+
+    >>> rows = ListedRows(np.array([[1.0], [2.0]]), np.array([1]), 0.0, 3)
+    >>> rows[1].tolist(), rows[:, 1].tolist(), rows.shape
+    ([0.0, 2.0, 0.0], [1.0, 2.0], (2, 3))
+    """
+
+    values: Floats
+    places: Ints
+    default: float
+    n_pairs: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), self.n_pairs
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __iter__(self) -> Iterator[Floats]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, index: Any) -> Floats:
+        rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        stored = np.full(self.n_pairs, -1)
+        stored[self.places] = np.arange(len(self.places))
+        return np.where(stored[columns] >= 0, self.values[rows][..., stored[columns]], self.default)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+        return self[:]
+
+
+@dataclass(frozen=True, eq=False)
 class History:
     """The K iterations of a fit.
 
     Attributes:
-        epsilon: (K, Q) the well depths that each iteration evaluated, in kT.
+        epsilon: (K, Q) the well depths that each iteration evaluated, in kT; beyond 100 species, as `ListedRows`.
         loss: (K,) the paper's log loss for pair numbers, or the normalised deviance and prior for links.
         frames: (K,) frames sampled over all replicas; 0 for HNC.
         seconds: (K,) wall time of each.
@@ -50,7 +90,7 @@ class History:
 
     def rms_error(self, true_epsilon: Floats) -> Floats:
         """(K,) the paper's E_RMS of each iteration in kT, where the true (Q,) ε is known."""
-        return np.sqrt(np.mean((self.epsilon - true_epsilon) ** 2, axis=1))
+        return np.sqrt([np.mean((row - true_epsilon) ** 2) for row in self.epsilon])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +101,12 @@ class FitResult:
         problem: what was asked; its notices tell which inputs were left out.
         model: the problem's model with the fitted ε, ready to simulate.
         ci_low, ci_high: (Q,) 95 % intervals in kT.
-        status: for each pair, "determined", "bounded", "prior" or "unreachable".
-        covariance: (Q, Q) of ε in kT², from the data's noise, the prior, the scale and the sampling.
+        status: for each pair, "determined", "bound", "bounded", "prior" or "unreachable".
+        covariance: (Q, Q) of ε in kT², from the data's noise, the prior, the scale and the sampling. None beyond
+            100 species.
         sampling_error: (Q,) in kT: the part of the standard error that a longer fit would remove.
-        ensemble: (E, Q) plausible ε, each row fit for `model.with_epsilon`.
+        ensemble: (E, Q) plausible ε, each row fit for `model.with_epsilon`. Beyond 100 species they are
+            `ListedRows`, in which only the `listed` pairs vary.
         pair_numbers, pair_number_sem: (Q,) of the fitted model.
         scale: links per contact; None for a fit to pair numbers.
         scale_interval: its 95 % interval; None unless it was fitted.
@@ -75,7 +117,10 @@ class FitResult:
         engine: "hnc", "mc" or "openmm"; "hnc+mc" where HNC gave the start.
         seed: None for an update, which draws no random numbers of its own.
         versions: of the packages that ran.
-        record: the last, independent run at the fitted ε; None for HNC, an update or an interrupted fit.
+        record: the last run, from a fresh start at the fitted ε; None for HNC, an update or an interrupted fit.
+        listed: the places of the pairs in `to_dataframe`, or None for all. Any other has the prior's mean.
+        factors: (M,) each species' factor on the links of a contact in the box; None without the default link model.
+        contacts: what that model says of every protein of the table; None without it.
     """
 
     problem: Problem
@@ -83,7 +128,7 @@ class FitResult:
     ci_low: Floats
     ci_high: Floats
     status: tuple[str, ...]
-    covariance: Floats
+    covariance: Floats | None
     sampling_error: Floats
     ensemble: Floats
     pair_numbers: Floats
@@ -101,6 +146,9 @@ class FitResult:
     replicas: int
     versions: Mapping[str, str]
     record: Record | None
+    listed: Ints | None = None
+    factors: Floats | None = None
+    contacts: Contacts | None = None
 
     @property
     def epsilon(self) -> Floats:
@@ -110,13 +158,25 @@ class FitResult:
     @property
     def predicted(self) -> Floats:
         """(Q,) what the model predicts for `problem.data.values`: links or pair numbers."""
-        data = self.problem.data
-        if isinstance(data, LinkCounts) and self.scale is not None:
-            return self.scale * data.detectability * self.pair_numbers
-        return self.pair_numbers
+        return self.predicted_at(np.arange(len(self.status)))
+
+    @property
+    def places(self) -> Ints:
+        """Of the rows of `to_dataframe`, among all pairs."""
+        return np.arange(len(self.status)) if self.listed is None else self.listed
+
+    def predicted_at(self, places: Ints) -> Floats:
+        """`predicted` for some pairs."""
+        data, numbers = self.problem.data, self.pair_numbers[places]
+        if not isinstance(data, LinkCounts) or self.scale is None:
+            return numbers
+        if self.factors is None:
+            return self.scale * data.detectability[places] * numbers
+        a, b = members_of(places, len(self.factors))
+        return self.scale * self.factors[a] * self.factors[b] * numbers
 
     def to_dataframe(self) -> pd.DataFrame:
-        """One row for each pair, with the columns of `epsilon.csv`. `observed` is missing where the data are silent."""
+        """The rows and columns of `epsilon.csv`. `observed` is missing where the data are silent."""
         import pandas as pd
 
         return pd.DataFrame(result_columns(self)).astype({"observed": float})
@@ -133,17 +193,19 @@ class FitResult:
 
 def result_columns(result: FitResult) -> dict[str, list]:
     """The table of a result, by column."""
-    data, pairs = result.problem.data, result.model.mixture.pairs
+    data, places = result.problem.data, result.places
     assert data is not None
+    pairs = result.model.mixture.pair_names(places)
+    observed = zip(data.values[places].tolist(), data.observed[places], strict=True)
     return {
         "a": [a for a, _ in pairs],
         "b": [b for _, b in pairs],
-        "epsilon_kT": result.epsilon.tolist(),
-        "ci_low": result.ci_low.tolist(),
-        "ci_high": result.ci_high.tolist(),
-        "status": list(result.status),
-        "observed": [value if seen else None for value, seen in zip(data.values.tolist(), data.observed, strict=True)],
-        "predicted": result.predicted.tolist(),
-        "pair_number": result.pair_numbers.tolist(),
-        "sampling_error_kT": result.sampling_error.tolist(),
+        "epsilon_kT": result.epsilon[places].tolist(),
+        "ci_low": result.ci_low[places].tolist(),
+        "ci_high": result.ci_high[places].tolist(),
+        "status": [result.status[place] for place in places],
+        "observed": [value if seen else None for value, seen in observed],
+        "predicted": result.predicted_at(places).tolist(),
+        "pair_number": result.pair_numbers[places].tolist(),
+        "sampling_error_kT": result.sampling_error[places].tolist(),
     }

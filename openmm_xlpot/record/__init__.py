@@ -4,11 +4,12 @@ from .changes import model_change
 from .contents import Record
 from .groups import read_chain, read_model, write_chain, write_model
 from .series import Series
-from .stamps import FIT_FORMAT, RECORD_FORMAT, create_stamped, open_stamped
+from .stamps import CONTACTS_FORMAT, FIT_FORMAT, RECORD_FORMAT, create_stamped, open_stamped
 from .whole import read_record, record_from_frames, write_record
 from .writer import RecordWriter
 
 __all__ = [
+    "CONTACTS_FORMAT",
     "FIT_FORMAT",
     "RECORD_FORMAT",
     "Record",

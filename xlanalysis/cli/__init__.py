@@ -4,7 +4,21 @@ import typer
 
 from openmm_xlpot.errors import ComputationError, InputError
 
-from . import analyze, check, demo, export, fit, hnc, import_trajectory, init, links, simulate, update
+from . import (
+    analyze,
+    check,
+    contacts,
+    demo,
+    export,
+    fit,
+    hnc,
+    import_trajectory,
+    init,
+    links,
+    predict,
+    simulate,
+    update,
+)
 from .console import say
 
 app = typer.Typer(
@@ -16,7 +30,21 @@ app = typer.Typer(
 )
 
 
-for _module in (demo, links, init, check, fit, simulate, analyze, update, hnc, import_trajectory, export):
+for _module in (
+    demo,
+    links,
+    init,
+    check,
+    contacts,
+    fit,
+    predict,
+    simulate,
+    analyze,
+    update,
+    hnc,
+    import_trajectory,
+    export,
+):
     app.command(_module.__name__.rpartition(".")[2].replace("_", "-"))(_module.command)
 
 

@@ -10,11 +10,17 @@ from .links import Columns, named_columns
 
 
 def command(
-    crosslinks: Annotated[list[Path], typer.Option(help="A search engine's result file; repeat to pool.")],
-    proteins: Annotated[Path, typer.Option(help="Copy numbers, or MaxQuant's proteinGroups.txt.")],
+    crosslinks: Annotated[
+        list[Path], typer.Option(help="A search engine's result file; give one for each repeat or linker.")
+    ],
+    proteins: Annotated[
+        Path | None,
+        typer.Option(help="Copies or abundances, or MaxQuant's proteinGroups.txt. Default: from the self links."),
+    ] = None,
     sequences: Annotated[list[Path] | None, typer.Option(help="A FASTA file; may be repeated.")] = None,
     structures: Annotated[list[Path] | None, typer.Option(help="A PDB or mmCIF file, or a folder of them.")] = None,
     aliases: Annotated[Path | None, typer.Option(help="A table with the columns alias, protein.")] = None,
+    complexes: Annotated[Path | None, typer.Option(help="A table with the columns complex, protein, subunits.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet with the links, by name or number.")] = None,
     column: Columns = None,
     volume: Annotated[float | None, typer.Option(help="The volume in nm³ that holds the copy numbers.")] = None,
@@ -32,6 +38,7 @@ def command(
         sequences=sequences or (),
         structures=structures or (),
         aliases=aliases,
+        complexes=complexes,
         sheet=sheet,
         columns=named_columns(column),
         volume=volume,

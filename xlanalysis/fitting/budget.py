@@ -8,6 +8,7 @@ import numpy as np
 
 from openmm_xlpot.frames import CONTACT_BINS
 from openmm_xlpot.model import Model
+from openmm_xlpot.montecarlo import MonteCarlo
 from openmm_xlpot.sampler import Sampler, Segment
 
 from ..problem import LinkCounts, Problem
@@ -16,7 +17,7 @@ from .options import Options
 from .pool import Pool
 
 AUTO_ITERATIONS, PAPER_ITERATIONS = 60, 100
-TOLERANCES = {"hnc": 1e-4, "openmm": 0.03, "mc": 0.006}
+TOLERANCES = {"hnc": 1e-4, "openmm": 0.03, "mc": 0.006, "steered": 0.05}
 """kT; see `auto.allowed_error`."""
 SHORTEST, LONGEST = 0.4, 5
 """An iteration of the default method, in segments of a second or two."""
@@ -28,8 +29,17 @@ PAPER_FRAMES = 500
 VALIDATION_EVERY, VALIDATION_LENGTH = 10, 6
 """The paper's two tiers: every tenth iteration is run again, six times as long."""
 SNAPSHOTS = 12
+RECORDED_COUNTS = 1_000_000
+"""Frames times pairs in the record of the last run: about 12 MB."""
+LARGE_INTERVAL = 4
+"""Sweeps between the frames of a large mixture, each of which costs about half a sweep."""
 SECONDS_PER_MOVE, SECONDS_PER_PAIR_CUBED = 2e-7, 1e-10
 """Rough costs on one core, only for `expected_seconds`."""
+
+
+def is_steered(problem: Problem, engine: str, method: str) -> bool:
+    """Whether the fit does without a Jacobian."""
+    return method == "auto" and engine != "hnc" and (problem.link_model == "factors" or problem.model.mixture.is_large)
 
 
 def fit_sampler(problem: Problem, engine: str) -> Sampler:
@@ -40,8 +50,23 @@ def fit_sampler(problem: Problem, engine: str) -> Sampler:
     if engine == "openmm":
         return problem.dynamics
     mixture, settings = problem.model.mixture, problem.monte_carlo
-    interval = min(settings.interval, -(-4 * len(mixture.pairs) // mixture.n_particles))
+    interval = min(
+        settings.interval, LARGE_INTERVAL if mixture.is_large else -(-4 * mixture.n_pairs // mixture.n_particles)
+    )
     return dataclasses.replace(settings, interval=interval, warmup=min(settings.warmup, 100))
+
+
+def fresh_sampler(problem: Problem, sampler: Sampler) -> Sampler:
+    """A fit's sampler with the whole warm-up of `simulate`, for the last run."""
+    return (
+        dataclasses.replace(sampler, warmup=problem.monte_carlo.warmup) if isinstance(sampler, MonteCarlo) else sampler
+    )
+
+
+def thinning(model: Model, frames: int) -> int:
+    """Of the last run's frames, one in so many goes into its record."""
+    mixture = model.mixture
+    return -(-frames * (mixture.n_particles if mixture.is_large else mixture.n_pairs) // RECORDED_COUNTS)
 
 
 def iteration_limit(options: Options) -> int:
@@ -49,9 +74,9 @@ def iteration_limit(options: Options) -> int:
     return options.iterations or (AUTO_ITERATIONS if options.method == "auto" else PAPER_ITERATIONS)
 
 
-def tolerance(options: Options) -> float:
+def tolerance(options: Options, steered: bool = False) -> float:
     """When the default method stops, in kT."""
-    return options.tolerance or TOLERANCES.get(options.engine, TOLERANCES["mc"])
+    return options.tolerance or TOLERANCES.get("steered" if steered else options.engine, TOLERANCES["mc"])
 
 
 def eased_tolerance(options: Options, history: History) -> float:
@@ -93,9 +118,12 @@ def check_effort(options: Options, sampler: Sampler, model: Model, pool: Pool) -
 def expected_seconds(problem: Problem) -> tuple[float, float]:
     """The typical and the longest time of a default fit, to within a factor of about two."""
     sampler, mixture = fit_sampler(problem, "mc"), problem.model.mixture
+    if is_steered(problem, "auto", "auto"):
+        sweep = SECONDS_PER_MOVE * max(mixture.n_particles, 2000)
+        return 10 + sweep * 2.5 * problem.monte_carlo.warmup, 10 + sweep * 10 * problem.monte_carlo.warmup
     shortest, longest = _frame_limits(sampler, problem.model)
     frame = SECONDS_PER_MOVE * sampler.interval * mixture.n_particles
-    algebra = SECONDS_PER_PAIR_CUBED * len(mixture.pairs) ** 3
+    algebra = SECONDS_PER_PAIR_CUBED * mixture.n_pairs**3
     long_runs = 2 if isinstance(problem.data, LinkCounts) else 10
     return tuple(  # type: ignore[return-value]
         5 + 20 * (shortest * frame * 4 / 3 + algebra) + runs * (longest * frame + algebra)

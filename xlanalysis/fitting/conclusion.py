@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from openmm_xlpot.arrays import Bools, Floats
-from openmm_xlpot.frames import Frames, Snapshot
-from openmm_xlpot.record import Record, record_from_frames
+from openmm_xlpot.model import Model
+from openmm_xlpot.record import Record
 from openmm_xlpot.record.layout import package_versions
 from openmm_xlpot.sampler import derive_seed
 
@@ -18,14 +18,19 @@ from ..problem import Problem
 from ..result import FitResult
 from ..statistics.stationarity import FALSE_ALARMS
 from . import budget, wording
+from .aims import Aims
+from .engines import SamplingEngine, last_record, thinned
 from .estimate import Estimate
 from .loop import CHECK, ENSEMBLE, Job
+from .marginals import uncertainty_fields
 from .objectives import Objective, PoissonLinks
 from .options import Options
 from .pool import Prediction, add_estimate, predict
 from .posterior import normal_draws, posterior_draws
 from .state import State
 from .uncertainty import (
+    ENSEMBLE_SIZE,
+    Z95,
     Uncertainty,
     assess,
     log_variance,
@@ -35,11 +40,10 @@ from .uncertainty import (
     statuses,
 )
 
-ENSEMBLE_SIZE = 100
-RECORDED_COUNTS = 1_000_000
-"""Frames times pairs in the record of the last run: about 12 MB."""
 MOST_CONTRADICTED = 0.2
 """The share of pairs on which the last run may differ from the pool before the fit counts as not converged."""
+FRESH_SCATTER = 0.1
+"""In ln z. Fresh starts of a mixture that separates differ by a third of this, in modes too slow for a run to show."""
 
 
 class Check(NamedTuple):
@@ -50,32 +54,32 @@ class Check(NamedTuple):
 
 
 def run_check(job: Job, state: State) -> Check:
-    """Evaluate the answer afresh, with random numbers and frames that the fit has not seen."""
+    """Evaluate the answer from a fresh start, as `simulate` would."""
     assert state.pool is not None
     model, seed = job.model.with_epsilon(state.answer), derive_seed(job.options.seed, CHECK, len(state.history))
-    effort = budget.check_effort(job.options, job.sampler, model, state.pool)
-    estimate, chains, segments = job.engine.evaluate(model, state.chains, effort, seed)
-    if not segments:
-        return Check(estimate, None)
-    final = [Snapshot(chain.step, chain.positions, model.box) for chain in chains]
-    interval = job.sampler.interval * -(-estimate.frames * len(state.answer) // RECORDED_COUNTS)
-    settings = dataclasses.asdict(job.sampler) | {"interval": interval}  # type: ignore[call-overload]
-    if interval > job.sampler.interval:
-        segments = [[_thinned(frames, interval, job.sampler.interval) for frames in parts] for parts in segments]
-    record = record_from_frames(model, segments, engine=job.sampler.name, settings=settings, seed=seed, final=final)
-    return Check(estimate, record)
-
-
-def _thinned(frames: Frames, interval: int, old_interval: int) -> Frames:
-    kept = frames.step % interval < old_interval
-    series = {name: getattr(frames, name)[kept] for name in ("step", "pair_counts", "dh_depsilon", "volume")}
-    return dataclasses.replace(frames, **series)
+    effort, engine = budget.check_effort(job.options, job.sampler, model, state.pool), job.engine
+    if not isinstance(engine, SamplingEngine):
+        return Check(engine.evaluate(model, (), effort, seed).estimate, None)
+    engine = dataclasses.replace(engine, sampler=job.fresh_sampler or job.sampler)
+    estimate, chains, segments = engine.evaluate(model, (), effort, seed)
+    thinning = budget.thinning(model, estimate.frames)
+    kept = [[thinned(frames, job.sampler.interval, thinning) for frames in parts] for parts in segments]
+    return Check(estimate, last_record(model, engine.sampler, kept, chains, thinning, seed))
 
 
 def conclude(
-    problem: Problem, objective: Objective, options: Options, state: State, check: Check | None, stopped: str | None
+    problem: Problem,
+    objective: Objective,
+    options: Options,
+    state: State,
+    check: Check | None,
+    stopped: str | None,
+    aims: Aims | None = None,
 ) -> FitResult:
-    """The result of a fit that made at least one iteration. `stopped` says what cut it short, if anything did."""
+    """The result of a fit that made at least one iteration. `stopped` says what cut it short, if anything did.
+
+    Where the objective came from the link model's `aims`, so do the intervals.
+    """
     assert state.pool is not None
     model, pool = problem.model.with_epsilon(state.answer), state.pool
     if check and (options.method != "auto" or pool.biased or not pool.runs):
@@ -86,43 +90,37 @@ def conclude(
 
     checked = options.engine == "record" or (check is not None and contradicted.mean() <= MOST_CONTRADICTED)
     converged = bool(checked and (state.remaining <= 1 if options.method == "auto" else _is_solution(uncertainty)))
-    status = statuses(objective, uncertainty, converged)
+    seed, noise = derive_seed(options.seed, ENSEMBLE), np.linalg.norm(uncertainty.errors, axis=0)
+    if aims:
+        rows = aims.places
+        asked = np.where(
+            aims.dilute[:, 1] >= aims.ceiling, np.minimum(state.answer, state.ceiling)[rows], state.ceiling[rows]
+        )
+        fields = uncertainty_fields(problem, aims, state.answer[rows], asked, Z95 * noise[rows], rows < 0, seed)
+        mixed = True
+    else:
+        fields, mixed = _own_fields(objective, uncertainty, model, state.ceiling, converged, options.posterior, seed)
     findings = {
-        "unreachable": np.array(status) == "unreachable",
+        "unreachable": np.array(fields["status"]) == "unreachable",
+        "bound": np.array(fields["status"]) == "bound",
         "replicas": replicas_disagree(prediction),
         "slow": slow_pairs(prediction),
         "check": contradicted,
     }
-    warnings = wording.warnings(model.mixture, findings, state.setbacks)
-
-    seed, floor = derive_seed(options.seed, ENSEMBLE), -model.mixture.core_strength
-    if options.posterior:
-        draws, mixed = posterior_draws(uncertainty, model, seed)
-        low, high = np.percentile(draws, [2.5, 97.5], axis=0)
-        draws = np.random.default_rng(seed).choice(draws, ENSEMBLE_SIZE, replace=False)
-        warnings += [] if mixed else ["The posterior's walkers mixed poorly, so the intervals are rough."]
-    else:
-        draws = normal_draws(uncertainty, state.answer, ENSEMBLE_SIZE, seed)
-        low, high = uncertainty.low, uncertainty.high
-
-    scale = float(objective.best_scale(prediction.pair_numbers)) if isinstance(objective, PoissonLinks) else None
+    places = {kind: np.flatnonzero(chosen) for kind, chosen in findings.items()}
+    warnings = wording.warnings(model.mixture, places, state.setbacks)
+    warnings += [] if mixed else ["The posterior's walkers mixed poorly, so the intervals are rough."]
     engine = ("hnc+mc" if state.hnc_steps > 1 else "mc") if options.engine == "auto" else options.engine
+    ending = wording.ending(options, len(state.history), state.remaining, engine, converged, stopped)
     return FitResult(
         problem=problem,
         model=model,
-        ci_low=np.clip(low, floor, state.answer),
-        ci_high=np.maximum(np.minimum(high, state.ceiling), state.answer),
-        status=status,
-        covariance=uncertainty.covariance,
-        sampling_error=np.linalg.norm(uncertainty.errors, axis=0),
-        ensemble=np.clip(draws, floor, np.maximum(state.ceiling, state.answer)),
+        sampling_error=noise,
         pair_numbers=pair_numbers * (model.mixture.possible_pairs > 0),
         pair_number_sem=sem,
-        scale=scale,
-        scale_interval=scale_interval(scale, uncertainty) if scale and objective.fits_scale else None,
         converged=converged,
-        verdict=f"{wording.ending(options, state, engine, converged, stopped)} {wording.tally(status)}",
-        assumptions=wording.assumptions(problem, objective, engine),
+        verdict=f"{ending} {wording.tally(fields['status'])}",
+        assumptions=wording.assumptions(problem, engine, steered=False),
         warnings=tuple(warnings),
         history=state.history,
         method=options.method,
@@ -131,7 +129,40 @@ def conclude(
         replicas=options.replicas,
         versions=package_versions(),
         record=check.record if check else None,
+        **fields,
     )
+
+
+def _own_fields(
+    objective: Objective,
+    uncertainty: Uncertainty,
+    model: Model,
+    ceiling: Floats,
+    at_rest: bool,
+    posterior: bool,
+    seed: int,
+) -> tuple[dict[str, Any], bool]:
+    """The fields of a result that say how well ε is known, and whether a `posterior`'s walkers mixed."""
+    epsilon, floor, mixed = model.mixture.epsilon, -model.mixture.core_strength, True
+    if posterior:
+        draws, mixed = posterior_draws(uncertainty, model, seed)
+        low, high = np.percentile(draws, [2.5, 97.5], axis=0)
+        draws = np.random.default_rng(seed).choice(draws, ENSEMBLE_SIZE, replace=False)
+    else:
+        draws = normal_draws(uncertainty, epsilon, ENSEMBLE_SIZE, seed)
+        low, high = uncertainty.low, uncertainty.high
+    pair_numbers = uncertainty.equations.prediction.pair_numbers
+    scale = float(objective.best_scale(pair_numbers)) if isinstance(objective, PoissonLinks) else None
+    fields = {
+        "ci_low": np.clip(low, floor, epsilon),
+        "ci_high": np.maximum(np.minimum(high, ceiling), epsilon),
+        "status": statuses(objective, uncertainty, at_rest),
+        "covariance": uncertainty.covariance,
+        "ensemble": np.clip(draws, floor, np.maximum(ceiling, epsilon)),
+        "scale": scale,
+        "scale_interval": scale_interval(scale, uncertainty) if scale and objective.fits_scale else None,
+    }
+    return fields, mixed
 
 
 def _compare(prediction: Prediction, pooled_frames: int, check: Check | None) -> tuple[Floats, Floats, Bools]:
@@ -146,7 +177,7 @@ def _compare(prediction: Prediction, pooled_frames: int, check: Check | None) ->
     own = np.maximum(variance * pooled_frames / frames, variance)
     gap = np.abs(np.log(check.estimate.pair_numbers / z))
     limit = stdtrit(max(len(prediction.errors) - 1, 2), 1 - FALSE_ALARMS / 2 / len(z))
-    contradicted = (gap > np.maximum(limit * np.sqrt(own + variance), 0.02)) & (z * frames > 100)
+    contradicted = (gap > np.maximum(limit * np.sqrt(own + variance), FRESH_SCATTER)) & (z * frames > 100)
     counted = sum(counts.sum(axis=0) for counts, _ in check.estimate.series)
     return np.asarray(counted) / frames, z * np.sqrt(own), contradicted
 

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from openmm_xlpot.frames import Frames, join_frames
+from openmm_xlpot.frames import Frames, Snapshot, join_frames
 from openmm_xlpot.model import Model
+from openmm_xlpot.record import Record, record_from_frames
 from openmm_xlpot.running import StopRequest
 from openmm_xlpot.sampler import Chain, Sampler, Segment, derive_seed
 
 from ..hnc import HNCSolution, solve_hnc
 from .estimate import Estimate, make_estimate, sampled_estimate
+
+_SERIES = "step", "pair_counts", "dh_depsilon", "volume"
 
 
 class Stopped(Exception):
@@ -61,6 +64,16 @@ class SamplingEngine:
 
     def evaluate(self, model: Model, chains: Sequence[Chain], effort: Segment, seed: int) -> Evaluation:
         """See `Engine`. Raises `Stopped`."""
+        segments, chains = self.run(model, chains, effort, seed)
+        joined = [join_frames(parts) for parts in segments]
+        series = [(frames.pair_counts, frames.dh_depsilon) for frames in joined]
+        estimate = sampled_estimate(model, series, np.sum([frames.histogram for frames in joined], axis=0))
+        return Evaluation(estimate, chains, segments)
+
+    def run(
+        self, model: Model, chains: Sequence[Chain], effort: Segment, seed: int
+    ) -> tuple[list[list[Frames]], tuple[Chain, ...]]:
+        """Each replica's frames, and the chains to go on from. New chains warm up first. Raises `Stopped`."""
         current: list[Chain | None] = [chains[r % len(chains)] if chains else None for r in range(self.replicas)]
         discard = effort.discard + (0 if chains else -(-self.sampler.warmup // self.sampler.interval))
         segments: list[list[Frames]] = [[] for _ in current]
@@ -78,10 +91,27 @@ class SamplingEngine:
             finally:
                 for future in futures:
                     future.cancel()
-        joined = [join_frames(parts) for parts in segments]
-        series = [(frames.pair_counts, frames.dh_depsilon) for frames in joined]
-        estimate = sampled_estimate(model, series, np.sum([frames.histogram for frames in joined], axis=0))
-        return Evaluation(estimate, tuple(chain for chain in current if chain), segments)
+        return segments, tuple(chain for chain in current if chain)
+
+
+def thinned(frames: Frames, interval: int, thinning: int) -> Frames:
+    """One in `thinning` of frames that are `interval` steps apart."""
+    kept = np.flatnonzero(frames.step // interval % thinning == 0)
+    return replace(frames, **{name: getattr(frames, name)[kept] for name in _SERIES})
+
+
+def last_record(
+    model: Model,
+    sampler: Sampler,
+    segments: Sequence[Sequence[Frames]],
+    chains: Sequence[Chain],
+    thinning: int,
+    seed: int,
+) -> Record:
+    """The record of a fit's last run, from `thinned` frames."""
+    final = [Snapshot(chain.step, chain.positions, model.box) for chain in chains]
+    settings = asdict(sampler) | {"interval": sampler.interval * thinning}  # type: ignore[call-overload]
+    return record_from_frames(model, segments, engine=sampler.name, settings=settings, seed=seed, final=final)
 
 
 def _advance(sampler: Sampler, model: Model, chain: Chain | None, segment: Segment, seed: int) -> tuple[Frames, Chain]:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.frames import CONTACT_BINS
 from openmm_xlpot.model import Model
+from openmm_xlpot.record.contents import pairs_of_histograms
 
 from ..statistics.jacobians import exact_jacobian, ldl_jacobian
 from .dilute import dilute_derivatives, dilute_histogram, unseen_pair_numbers
@@ -72,7 +74,7 @@ def make_estimate(
     seen = (pair_numbers > 0) & (dh_depsilon < 0)
     unseen = unseen_pair_numbers(model, sum(len(counts) for counts, _ in series))
     contacts = np.zeros((len(seen), CONTACT_BINS))
-    contacts[:, : histogram.shape[1]] = histogram[:, :CONTACT_BINS]
+    contacts[pairs_of_histograms(model.mixture, len(histogram)), : histogram.shape[1]] = histogram[:, :CONTACT_BINS]
     contacts = np.where(contacts.any(axis=1, keepdims=True), contacts, dilute_histogram(model))
     return Estimate(
         model=model,
@@ -83,8 +85,9 @@ def make_estimate(
     )
 
 
-def sampled_estimate(model: Model, series: Sequence[Series], histogram: Ints) -> Estimate:
-    """An estimate from the frames of one or more replicas."""
+def sampled_estimate(model: Model, series: Sequence[Any], histogram: Ints) -> Estimate:
+    """An estimate from the frames of one or more replicas, dense or sparse."""
+    series = [tuple(x if isinstance(x, np.ndarray) else x.toarray() for x in pair) for pair in series]
     frames = sum(len(counts) for counts, _ in series)
     counts, dh = (sum(pair[column].sum(axis=0, dtype=float) for pair in series) / frames for column in range(2))
     return make_estimate(model, np.asarray(counts), np.asarray(dh), histogram, series)

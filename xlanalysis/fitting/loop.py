@@ -39,18 +39,20 @@ BACK_OFF = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What stays the same throughout a fit."""
+    """What stays the same throughout a fit. The last run has the `fresh_sampler`; the data may set a `ceiling` on ε."""
 
     model: Model
     objective: Objective
     options: Options
     sampler: Sampler
     engine: Engine
+    fresh_sampler: Sampler | None = None
+    ceiling: float | None = None
 
 
 def start(job: Job) -> State:
     """The state before the first iteration."""
-    state, options = initial_state(job.model), job.options
+    state, options = initial_state(job.model, job.ceiling), job.options
     if options.method != "auto" or options.engine == "hnc":
         return state
     if options.engine == "auto" and len(job.model.mixture.species) <= HNC_MOST_SPECIES:

@@ -139,6 +139,15 @@ class PoissonLinks(Objective):
         return Pull(mean - self.values, mean, mean * exprel(np.log(ratio)))
 
 
+def checked_prior(problem: Problem) -> Prior:
+    """The problem's prior, or the default."""
+    prior = problem.prior or Prior()
+    if not (np.isfinite(prior.mean) and 0 < prior.width < np.inf):
+        place = problem.source or "The problem"
+        raise InputError(f"{place} has the prior {prior}; give a finite mean and a positive width.")
+    return prior
+
+
 def make_objective(problem: Problem) -> Objective:
     """The objective that suits the problem's data."""
     data, mixture, place = problem.data, problem.model.mixture, problem.source or "The problem"
@@ -149,9 +158,7 @@ def make_objective(problem: Problem) -> Objective:
         if name != "scale" and (np.shape(array) != shape or not np.all((np.asarray(array) >= 0) & np.isfinite(array))):
             raise InputError(f"{place}: data.{name} must hold {shape[0]} finite numbers, none negative, one a pair.")
     observed = np.asarray(data.observed, bool) & (mixture.possible_pairs > 0)
-    prior = problem.prior or Prior()
-    if not (np.isfinite(prior.mean) and 0 < prior.width < np.inf):
-        raise InputError(f"{place} has the prior {prior}; give a finite mean and a positive width.")
+    prior = checked_prior(problem)
     mean, width = np.full(shape, float(prior.mean)), np.full(shape, float(prior.width))
     if isinstance(data, LinkCounts):
         observed &= np.asarray(data.detectability) > 0

@@ -11,6 +11,8 @@ ENGINES = "auto", "hnc", "mc", "openmm"
 METHODS = "auto", "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl", "newton-exact", "trust-ldl"
 MOST_PAIRS_FOR_SLSQP = 1500
 """Its time grows with the cube of the number of pairs."""
+MOST_DENSE_PAIRS = 20_100
+"""Those of 200 species. One matrix over them takes 3 GB."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,12 @@ def check_options(options: Options, n_pairs: int, engines: tuple[str, ...] = ENG
         raise InputError(
             "Validation runs belong to the paper's methods on a sampling engine; the method auto checks its answer by "
             "itself, and HNC has no noise. Leave out --validate, or choose such a method and engine."
+        )
+    if (options.method != "auto" or options.engine == "hnc") and n_pairs > MOST_DENSE_PAIRS:
+        raise InputError(
+            f"HNC and the paper's methods hold matrices over all pairs, and so fit at most 200 species ("
+            f"{MOST_DENSE_PAIRS:,} pairs; here there are {n_pairs:,}). Use the default method and engine, or set "
+            "best_linked in [system]."
         )
     if options.method.startswith(("newton", "trust")) and n_pairs > MOST_PAIRS_FOR_SLSQP:
         raise InputError(

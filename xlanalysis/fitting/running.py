@@ -2,23 +2,51 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Callable
 from time import monotonic
+from typing import Any, Protocol
 
-import numpy as np
-
-from openmm_xlpot.errors import CollapseError, ComputationError
+from openmm_xlpot.errors import ComputationError
 from openmm_xlpot.running import StopRequest
 
-from . import budget, loop
-from .conclusion import Check, run_check
+from ..result import FitResult, History
 from .engines import SamplingEngine, Stopped
-from .state import State
 
 GRACE_SECONDS = 20.0
 """A usable result needs one iteration, so a stop waits this long for the first."""
+
+
+class Fitter(Protocol):
+    """A method at work on one problem. Its state is immutable, has a `history`, and is stored as a `tree`."""
+
+    @property
+    def engine(self) -> object:
+        """What computes its pair numbers."""
+
+    def start(self) -> Any:
+        """The state before the first iteration."""
+
+    def resume(self, tree: dict[str, Any], history: History) -> Any:
+        """The inverse of `tree`."""
+
+    def tree(self, state: Any) -> dict[str, Any]:
+        """All but the history, under the names of the fit folder's schema."""
+
+    def is_finished(self, state: Any) -> bool:
+        """Whether the answer is ready for its last run, or the budget is spent."""
+
+    def iterate(self, state: Any) -> Any:
+        """One more iteration, or the state with a failed step taken back."""
+
+    def check(self, state: Any) -> tuple[Any, Any]:
+        """The state and its last run; or, if that failed and the fit goes on, the next state and None."""
+
+    def progress(self, state: Any) -> str:
+        """A line for the user."""
+
+    def conclude(self, state: Any, check: Any, stopped: str | None) -> FitResult:
+        """The result of at least one iteration. `stopped` says what cut the fit short, if anything did."""
 
 
 class _GracefulStop(StopRequest):
@@ -37,26 +65,25 @@ class _GracefulStop(StopRequest):
 
 
 def run_to_end(
-    job: loop.Job, state: State, stop: StopRequest, checkpoint: Callable[[State], None], progress: Callable[[str], None]
-) -> tuple[State, Check | None, str | ComputationError | None]:
+    fitter: Fitter, state: Any, stop: StopRequest, checkpoint: Callable[[Any], None], progress: Callable[[str], None]
+) -> tuple[Any, Any, str | ComputationError | None]:
     """The last state, with either the last run or what cut the fit short. Raises if not one iteration was made."""
     try:
         while True:
             current = stop if len(state.history) else _GracefulStop(stop)
-            if isinstance(job.engine, SamplingEngine):
-                job.engine.stop = current
+            if isinstance(fitter.engine, SamplingEngine):
+                fitter.engine.stop = current
             if current.reason:
                 raise Stopped
-            if not loop.is_finished(job.options, state):
-                state = loop.iterate(job, state)
+            if not fitter.is_finished(state):
+                state = fitter.iterate(state)
             else:
-                progress("checking the answer with an independent run")
-                try:
-                    return state, run_check(job, state), None
-                except CollapseError as error:
-                    state = loop.take_back(job, dataclasses.replace(state, epsilon=state.answer), error)
+                progress("checking the answer with a run from a fresh start")
+                state, check = fitter.check(state)
+                if check is not None:
+                    return state, check, None
             checkpoint(state)
-            progress(_progress_line(job, state))
+            progress(fitter.progress(state))
     except Stopped:
         if len(state.history):
             return state, None, stop.reason
@@ -68,11 +95,3 @@ def run_to_end(
         if len(state.history):
             return state, None, error
         raise
-
-
-def _progress_line(job: loop.Job, state: State) -> str:
-    line = f"iteration {len(state.history)} of at most {budget.iteration_limit(job.options)}"
-    if state.failures:
-        return f"{line}: the mixture had no fluid state; the step is taken back"
-    line += f": loss {state.history.loss[-1]:.3g}, step {np.sqrt(np.mean(state.last_step**2)):.2g} kT"
-    return line + (f", error {state.remaining:.1f} × the tolerance" if 0 < state.remaining < 100 else "")

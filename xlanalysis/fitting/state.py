@@ -49,18 +49,23 @@ class State:
     failures: int = 0
 
 
-def initial_state(model: Model) -> State:
+def initial_state(model: Model, ceiling: float | None = None) -> State:
     """Before the first iteration, at the model's ε."""
-    epsilon, nothing = model.mixture.epsilon, np.zeros(0)
-    none = nothing.astype(int)
+    epsilon = model.mixture.epsilon
     return State(
         epsilon=epsilon,
         answer=epsilon,
         last_step=np.ones_like(epsilon),
-        ceiling=np.maximum(epsilon, DEEPEST_WELL * model.mixture.core_strength),
+        ceiling=np.maximum(epsilon, ceiling or DEEPEST_WELL * model.mixture.core_strength),
         moments=Moments(np.zeros_like(epsilon), np.zeros_like(epsilon), 0),
-        history=History(np.zeros((0, len(epsilon))), nothing, none, nothing, none, nothing),
+        history=no_history(len(epsilon)),
     )
+
+
+def no_history(pairs: int) -> History:
+    """Of no iteration."""
+    nothing, none = np.zeros(0), np.zeros(0, int)
+    return History(np.zeros((0, pairs)), nothing, none, nothing, none, nothing)
 
 
 def extend(history: History, **rows: object) -> History:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from openmm_xlpot.arrays import Bools, Floats
+from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.model import Model
 
 from .dilute import dilute_derivatives, dilute_log_gain
@@ -16,6 +16,7 @@ from .objectives import Objective
 from .pool import Prediction, correlation_factor
 
 Z95 = 1.959964
+ENSEMBLE_SIZE = 100
 MISFIT = 4.0
 """Standard errors between a target and the model at which the target counts as missed."""
 
@@ -96,20 +97,26 @@ def log_variance(prediction: Prediction) -> Floats:
 def statuses(objective: Objective, uncertainty: Uncertainty, at_rest: bool) -> tuple[str, ...]:
     """What each ε rests on; see `result.STATUS_MEANINGS`.
 
-    The data determine a pair if they halve its prior variance, or move its interval clear of the prior's mean. A zero
-    bounds a pair if it lowers the upper end of the prior's interval by a quarter of its width. A miss is blamed on the
-    target only if the fit is `at_rest`, or that ε is at a limit.
+    A miss is blamed on the target only if the fit is `at_rest`, or that ε is at a limit.
     """
-    mean, width = objective.prior_mean, objective.prior_width
-    low, high = uncertainty.low, uncertainty.high
+    limits, prior = (uncertainty.low, uncertainty.high), (objective.prior_mean, objective.prior_width)
+    determined, bounded = rests_on(objective.values, objective.observed, *limits, *prior)
+    unreachable = objective.observed & (~uncertainty.equations.free | (uncertainty.missed & at_rest))
+    return tuple(
+        np.select([unreachable, bounded, determined], ["unreachable", "bounded", "determined"], "prior").tolist()
+    )
+
+
+def rests_on(
+    values: Floats | Ints, observed: Bools, low: Floats, high: Floats, mean: Floats, width: Floats
+) -> tuple[Bools, Bools]:
+    """Which pairs the data determine, and which a zero bounds.
+
+    The data determine a pair if they halve its prior variance, or move its interval clear of the prior's mean. A zero
+    bounds a pair if it lowers the upper end of the prior's interval by a quarter of its width.
+    """
     informed = (high - low < 2**0.5 * Z95 * width) | (low > mean) | (high < mean)
-    zero = objective.observed & (objective.values == 0)
-    choices = {
-        "unreachable": objective.observed & (~uncertainty.equations.free | (uncertainty.missed & at_rest)),
-        "bounded": zero & (high < mean + (Z95 - 0.25) * width),
-        "determined": (objective.values > 0) & informed,
-    }
-    return tuple(np.select(list(choices.values()), list(choices), "prior").tolist())
+    return (values > 0) & informed, observed & (values == 0) & (high < mean + (Z95 - 0.25) * width)
 
 
 def scale_interval(scale: float, uncertainty: Uncertainty) -> tuple[float, float]:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
-from openmm_xlpot.arrays import Bools
+from openmm_xlpot.arrays import Ints
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.wording import counted
 
-from ..problem import LinkCounts, Prior, Problem
-from .objectives import ASSUMED_ERROR, WIDE_PRIOR, Objective
+from ..problem import LinkCounts, PairNumbers, Prior, Problem
+from .objectives import ASSUMED_ERROR, WIDE_PRIOR
 from .options import Options
-from .state import State
 
 ENGINE_NAMES = {
     "hnc": "the HNC integral equation",
@@ -21,17 +21,18 @@ ENGINE_NAMES = {
     "hnc+mc": "Monte Carlo, started from HNC",
     "openmm": "OpenMM",
 }
+_TALLIED = {"bound": "bound", "bounded": "only bounded", "prior": "left to the prior", "unreachable": "unreachable"}
 
 
-def name_pairs(mixture: Mixture, chosen: Bools) -> str:
+def name_pairs(mixture: Mixture, places: Ints) -> str:
     """Such as "A–B, A–C and 3 more pairs"."""
-    names = ["–".join(mixture.pairs[q]) for q in np.flatnonzero(chosen)]
-    return ", ".join(names) if len(names) <= 5 else f"{', '.join(names[:4])} and {len(names) - 4:,} more pairs"
+    names = ["–".join(pair) for pair in mixture.pair_names(places[:5])]
+    return ", ".join(names) if len(places) <= 5 else f"{', '.join(names[:4])} and {len(places) - 4:,} more pairs"
 
 
-def ending(options: Options, state: State, engine: str, converged: bool, stopped: str | None) -> str:
-    """How the fit ended, and what to do about it."""
-    count, method = len(state.history), "" if options.method == "auto" else f"{options.method}, "
+def ending(options: Options, count: int, remaining: float, engine: str, converged: bool, stopped: str | None) -> str:
+    """How a fit of `count` iterations ended, and what to do about it."""
+    method = "" if options.method == "auto" else f"{options.method}, "
     work = f"{counted(count, 'iteration')} ({method}{ENGINE_NAMES.get(engine)})"
     if options.engine == "record" and converged:
         return f"Converged after {count} steps from your own runs: the next would be within noise."
@@ -44,30 +45,28 @@ def ending(options: Options, state: State, engine: str, converged: bool, stopped
         return f"Converged after {work}."
     if stopped:
         return f"Not converged: stopped by {stopped} after {work}."
-    if state.remaining <= 1:
-        return f"Not converged: after {work}, a last run did not bear the answer out. Try a smaller --tolerance."
+    if remaining <= 1:
+        return f"Not converged: after {work}, a fresh run did not bear the answer out. Try a smaller --tolerance."
     return f"Not converged: the budget ended after {work}. Run again with more --iterations to continue."
 
 
 def tally(status: tuple[str, ...]) -> str:
     """What the data determine."""
     counts = Counter(status)
-    rest = [
-        f"{counts[name]:,} {words}"
-        for name, words in (("bounded", "only bounded"), ("prior", "left to the prior"), ("unreachable", "unreachable"))
-        if counts[name]
-    ]
+    rest = [f"{counts[name]:,} {words}" for name, words in _TALLIED.items() if counts[name]]
     others = f" ({', '.join(rest)})" if rest else ""
     return f"The data determine {counts['determined']:,} of {len(status):,} well depths{others}."
 
 
-def assumptions(problem: Problem, objective: Objective, engine: str) -> tuple[str, ...]:
-    """The model behind the numbers."""
+def assumptions(problem: Problem, engine: str, steered: bool) -> tuple[str, ...]:
+    """The model behind the numbers. The default link model adds its own."""
     data, prior = problem.data, problem.prior or Prior()
     assert data is not None
     normal = f"a normal prior with mean {prior.mean:g} and standard deviation {prior.width:g} kT"
     lines = ["Each protein is one soft sphere, and the mixture is an equilibrium fluid in a periodic box."]
-    if isinstance(data, LinkCounts):
+    observed = data.observed & (problem.model.mixture.possible_pairs > 0)
+    if problem.link_model == "poisson":
+        assert isinstance(data, LinkCounts)
         weighted = " and the pair's detectability" if np.ptp(data.detectability) else ""
         lines.append(
             f"A pair's unique cross-links are a Poisson count whose mean is its number of contacts times one scale"
@@ -80,15 +79,19 @@ def assumptions(problem: Problem, objective: Objective, engine: str) -> tuple[st
             if data.scale is None
             else f"The scale was given: {data.scale:g} links per contact."
         )
-    else:
+    elif isinstance(data, PairNumbers):
         wide = f"An observed pair's ε has a wide prior, with a standard deviation of {WIDE_PRIOR:g} kT."
-        wide += "" if objective.observed.all() else f" Any other has {normal}."
+        wide += "" if observed.all() else f" Any other has {normal}."
         lines.append(f"Every ε has {normal}." if problem.prior else wide)
-        if np.any((objective.values > 0) & (data.sem == 0)):
+        if np.any(observed & (data.values > 0) & (data.sem == 0)):
             lines.append(f"A pair number without a standard error is taken to be good to {ASSUMED_ERROR:.0%}.")
-    if silent := int(np.sum(~objective.observed)):
+    if silent := int(np.sum(~observed)):
         why = " (self links mostly lie within one molecule)" if isinstance(data, LinkCounts) else ""
         lines.append(f"The data say nothing about {counted(silent, 'pair')}{why}.")
+    if steered:
+        lines.append(
+            "The intervals follow each pair's own response at low density, and leave out how pairs act on each other."
+        )
     if engine == "hnc":
         lines.append(
             "HNC is an approximation for uniform fluids. The intervals use the low-density Jacobian, and leave out the "
@@ -97,15 +100,25 @@ def assumptions(problem: Problem, objective: Objective, engine: str) -> tuple[st
     return tuple(lines)
 
 
-def warnings(mixture: Mixture, findings: dict[str, Bools], setbacks: int) -> list[str]:
+def warnings(mixture: Mixture, findings: Mapping[str, Ints], setbacks: int) -> list[str]:
     """A sentence for each kind of finding that concerns any pair."""
     texts = {
         "unreachable": "No well depth reproduces the target of {}. Check the copy numbers, the radii and the volume.",
+        "bound": "The links of {} ask for more contacts than a fluid can give. These pairs are named bound, and "
+        "their ε is where the fit held them. To make a complex one species, see [system] complexes.",
         "replicas": "The replicas disagree on {}: they visited different states, so those intervals are rough.",
         "slow": "Slow motions were barely sampled for {}; their sampling errors are rough.",
-        "check": "The last, independent run differs from the fit's own runs on {}.",
+        "check": "The last run, from a fresh start, differs from the fit's own runs on {}.",
     }
-    lines = [texts[kind].format(name_pairs(mixture, pairs)) for kind, pairs in findings.items() if pairs.any()]
+    lines = [texts[kind].format(name_pairs(mixture, pairs)) for kind, pairs in findings.items() if pairs.size]
     if setbacks:
         lines.append(f"Steps taken back because the mixture had no fluid state there: {setbacks}.")
     return lines
+
+
+def lowered(count: int, ceiling: float) -> str:
+    """Of the bound pairs in groups that condensed."""
+    return (
+        f"Of the bound pairs, {count:,} are held below the usual {ceiling:g} kT, since their groups formed droplets "
+        "that the links contradict or that a fresh start did not repeat."
+    )

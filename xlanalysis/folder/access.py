@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,13 +13,15 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike, explained_write_errors, refuse_overwrite, writer_lock
 from openmm_xlpot.record import model_change, read_record, write_record
 
+from ..contacts.result import Contacts
 from ..inputs import write_system, write_table
-from ..problem import Problem
+from ..problem import Prior, Problem
 from ..result import FitResult, result_columns
 from .stored import Stored, load, save
 from .trees import Tree
 
-STATE, CHECK = "fit.h5", "check.h5"
+STATE, CHECK, CONTACTS = "fit.h5", "check.h5", "contacts.h5"
+LINK_RESULTS = "contacts.csv", "suggested_complexes.csv", "report.html"
 RESULTS = "epsilon.csv", "ensemble.csv", "system.toml", "proteins.csv", "report.html"
 START_AGAIN = "Choose another folder, or start again with --overwrite (overwrite=True in Python)."
 
@@ -49,28 +51,41 @@ def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = F
 
     With `any_epsilon`, the problem's own ε plays no part, and may be the one that the folder holds.
     """
-    for name in RESULTS:
-        own_proposal = any_epsilon and name == "epsilon.csv" and (folder / STATE).exists()
-        if (folder / name).resolve() in problem.inputs and not own_proposal:
-            raise InputError(
-                f"{folder / name} is an input of this problem, and a result would replace it. Choose another folder."
-            )
+    own_proposal = {"epsilon.csv"} if any_epsilon and (folder / STATE).exists() else set()
+    protect_inputs(folder, problem, [name for name in (*RESULTS, *LINK_RESULTS) if name not in own_proposal])
     with explained_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with writer_lock(folder):
         if overwrite or not (folder / STATE).exists():
-            for name in (*RESULTS, CHECK):
-                refuse_overwrite(folder / name, overwrite)
+            ours = LINK_RESULTS if (folder / CONTACTS).exists() else ()  # a fit may follow `xlpot contacts`
+            for name in (*RESULTS, *LINK_RESULTS, CHECK):
+                refuse_overwrite(folder / name, overwrite or name in ours)
             yield None
             return
         stored = load(folder / STATE)
-        if any_epsilon and problem.model.mixture.pairs == stored.problem.model.mixture.pairs:
+        if any_epsilon and problem.model.mixture.species == stored.problem.model.mixture.species:
             problem = dataclasses.replace(
                 problem, model=problem.model.with_epsilon(stored.problem.model.mixture.epsilon)
             )
-        if change := problem_change(stored.problem, problem):
+        if change := problem_change(stored.problem, with_stored_link_model(problem, stored.problem)):
             raise InputError(f"{folder} holds the fit of another problem: {change}. {START_AGAIN}")
         yield stored
+
+
+def protect_inputs(folder: Path, problem: Problem, results: Sequence[str]) -> None:
+    """Refuse a folder in which one of these results would replace an input."""
+    for name in results:
+        if (folder / name).resolve() in problem.inputs:
+            raise InputError(
+                f"{folder / name} is an input of this problem, and a result would replace it. Choose another folder."
+            )
+
+
+def with_stored_link_model(problem: Problem, stored: Problem) -> Problem:
+    """A fit keeps the link model that it began with, unless the problem file now names one."""
+    if stored.link_model == "poisson" and problem.evidence and problem.evidence.link_model is None:
+        return dataclasses.replace(problem, evidence=None)
+    return problem
 
 
 def refuse_other_options(folder: Path, old: Tree, new: Tree) -> None:
@@ -96,7 +111,16 @@ def problem_change(old: Problem, new: Problem) -> str | None:
                 return f"the scale was {was or 'fitted'} and is now {now or 'fitted'}"
         elif (changed := np.flatnonzero(~np.isclose(was, now, rtol=1e-9, atol=0))).size:
             q, what = changed[0], {"values": "target", "observed": "flag `observed`"}.get(name, name)
-            return f"the {what} of {'–'.join(new.model.mixture.pairs[q])} was {was[q]} and is now {now[q]}"
+            return f"the {what} of {'–'.join(new.model.mixture.pair_names([q])[0])} was {was[q]} and is now {now[q]}"
+    if old.link_model != new.link_model:
+        return f"the link model was {old.link_model} and is now {new.link_model}"
+    if old.evidence and new.evidence and old.link_model == "factors":
+        for name in ("names", "copies", "radii", "sites", "pairs", "links_by_file", "self_links"):
+            was, now = (np.asarray(getattr(each.evidence.proteins, name)) for each in (old, new) if each.evidence)
+            if was.shape != now.shape or not (
+                np.all(was == now) or (name != "names" and np.allclose(was, now, 1e-9, 0))
+            ):
+                return f"the table's proteins or their links differ, in their {name.replace('_', ' ')}"
     if old.prior != new.prior:
         return f"the prior was {old.prior or 'the default'} and is now {new.prior or 'the default'}"
     return None
@@ -104,25 +128,41 @@ def problem_change(old: Problem, new: Problem) -> str | None:
 
 def clear_results(folder: Path) -> None:
     """Remove the results of the fit that is being overwritten, lest they pass for the new one's."""
-    for name in (*RESULTS, CHECK):
+    for name in (*RESULTS, *LINK_RESULTS, CHECK, CONTACTS):
         (folder / name).unlink(missing_ok=True)
 
 
 def write_results(folder: Path, stored: Stored) -> None:
-    """Write every file. `fit.h5` comes last, so that a fit that is killed here writes them again when it resumes."""
-    from ..report import write_report
-
+    """Write every file but the report. `fit.h5` comes last, so a fit that is killed here writes them again."""
     result = stored.result
     assert result is not None
-    columns = result_columns(result)
-    write_table(folder / "epsilon.csv", list(columns), zip(*columns.values(), strict=True))
-    header = ["a", "b", *(f"draw_{number + 1}" for number in range(len(result.ensemble)))]
-    rows = zip(result.model.mixture.pairs, result.ensemble.T.round(4).tolist(), strict=True)
-    write_table(folder / "ensemble.csv", header, ([*pair, *draws] for pair, draws in rows))
-    write_system(result.problem, result.model, folder)
+    write_columns(folder / "epsilon.csv", result_columns(result))
+    draws = result.ensemble[:, result.places].round(4)
+    a, b = zip(*result.model.mixture.pair_names(result.places), strict=True)
+    columns = {f"draw_{number + 1}": draw for number, draw in enumerate(draws.tolist())}
+    write_columns(folder / "ensemble.csv", {"a": a, "b": b, **columns})
+    write_system(
+        result.problem, result.model, folder, (result.problem.prior or Prior()).mean * (result.listed is not None)
+    )
+    if result.contacts:
+        write_contact_tables(folder, result.contacts)
     if result.record:
         write_record(result.record, folder / CHECK, overwrite=True)
     else:
         (folder / CHECK).unlink(missing_ok=True)
-    write_report(result, folder / "report.html", overwrite=True)
     save(folder / STATE, stored)
+
+
+def write_contact_tables(folder: Path, contacts: Contacts) -> None:
+    """`contacts.csv`, and the suggested complexes in the form that `[system] complexes` reads."""
+    write_columns(folder / "contacts.csv", contacts.columns())
+    genes = dict(zip(contacts.fit.sample.names, contacts.fit.sample.genes, strict=True))
+    rows = [
+        (f"group_{number + 1}", name, 1, genes[name]) for number, group in enumerate(contacts.groups) for name in group
+    ]
+    write_table(folder / "suggested_complexes.csv", ("complex", "protein", "subunits", "gene"), rows)
+
+
+def write_columns(path: Path, columns: Mapping[str, Sequence[object]]) -> None:
+    """A CSV file from its columns."""
+    write_table(path, list(columns), zip(*columns.values(), strict=True))

@@ -12,12 +12,13 @@ from .trees import ARRAY, CHAIN, MODEL, VALUE, Tree
 
 def from_version_1(file: h5py.File) -> Tree:
     """Version 1 mirrored the classes of its release, and named each group's class in the attribute `kind`."""
-    tree = {"result": None, **{name: _mirrored(item) for name, item in file.items()}}
+    tree = {"result": None, "contacts": None, **{name: _mirrored(item) for name, item in file.items()}}
     problem: Any = tree["problem"]
     data, links = problem.pop("data"), file["problem/data"].attrs["kind"] == "LinkCounts"
     problem.update(
         link_counts=data if links else None,
         pair_numbers=None if links else data,
+        evidence=None,
         source=json.loads(file["problem"].attrs["source"]),
     )
     state: Any = tree["state"]
@@ -25,7 +26,7 @@ def from_version_1(file: h5py.File) -> Tree:
     if pool := state["pool"]:
         mean = pool.pop("jacobian")
         pool.update(pair_numbers=mean["pair_numbers"], ldl=mean["ldl"], jacobian_halves=mean["halves"])
-    return tree
+    return tree | {"state": {"dense": state, "steered": None}}
 
 
 def _mirrored(item: h5py.Group | h5py.Dataset) -> Any:

@@ -7,17 +7,19 @@ attributes' names to the schema, since both are promised to stay. A fit's own st
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from openmm_xlpot.dynamics import Dynamics
 from openmm_xlpot.montecarlo import MonteCarlo
 from openmm_xlpot.record import FIT_FORMAT, create_stamped, open_stamped
 
-from ..problem import LinkCounts, PairNumbers, Prior, Problem
+from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
 from ..result import FitResult, History
+from ..sample import Sample
 from . import schema
+from .contacts import contacts_of, contacts_tree
 from .migrations import from_version_1
-from .trees import Schema, Tree, names, read_tree, write_tree
+from .trees import Tree, attributes, read_tree, write_tree
 
 
 class Stored(NamedTuple):
@@ -36,9 +38,10 @@ def save(path: Path, stored: Stored) -> None:
     tree = {
         "problem": _problem_tree(stored.problem),
         "options": stored.options,
-        "history": _attributes(stored.history, schema.HISTORY),
+        "history": attributes(stored.history, schema.HISTORY),
         "state": stored.state,
-        "result": _attributes(stored.result, schema.RESULT),
+        "result": attributes(stored.result, schema.RESULT),
+        "contacts": contacts_tree(stored.result.contacts) if stored.result and stored.result.contacts else None,
     }
     with create_stamped(path, FIT_FORMAT) as file:
         write_tree(file, tree, schema.FIT)
@@ -50,35 +53,49 @@ def load(path: Path) -> Stored:
     with open_stamped(path, FIT_FORMAT) as file:
         tree = from_version_1(file) if file.attrs["format_version"] == 1 else read_tree(file, schema.FIT)
         problem, history = _problem_of(tree["problem"]), History(**tree["history"])
-        result = tree["result"] and FitResult(**tree["result"], problem=problem, history=history, record=None)
+        given: Tree = {
+            "problem": problem,
+            "history": history,
+            "contacts": tree["contacts"] and contacts_of(tree["contacts"]),
+        }
+        result = tree["result"] and FitResult(**tree["result"], **given, record=None)
         return Stored(problem, tree["options"], history, tree["state"], result, bool(file.attrs["cut_short"]))
-
-
-def _attributes(value: Any, members: Schema) -> Tree | None:
-    return None if value is None else {name: getattr(value, name) for name in names(members)}
 
 
 def _problem_tree(problem: Problem) -> Tree:
     links = isinstance(problem.data, LinkCounts)
     return {
         "model": problem.model,
-        "pair_numbers": _attributes(None if links else problem.data, schema.PAIR_NUMBERS),
-        "link_counts": _attributes(problem.data if links else None, schema.LINK_COUNTS),
-        "prior": _attributes(problem.prior, schema.PRIOR),
-        "dynamics": _attributes(problem.dynamics, schema.DYNAMICS),
-        "monte_carlo": _attributes(problem.monte_carlo, schema.MONTE_CARLO),
+        "pair_numbers": attributes(None if links else problem.data, schema.PAIR_NUMBERS),
+        "link_counts": attributes(problem.data if links else None, schema.LINK_COUNTS),
+        "evidence": _evidence_tree(problem.evidence) if problem.evidence and problem.link_model == "factors" else None,
+        "prior": attributes(problem.prior, schema.PRIOR),
+        "dynamics": attributes(problem.dynamics, schema.DYNAMICS),
+        "monte_carlo": attributes(problem.monte_carlo, schema.MONTE_CARLO),
         "notices": problem.notices,
         "source": problem.source and problem.source.name,
     }
 
 
+def _evidence_tree(evidence: Evidence) -> Tree:
+    units = None if evidence.units is evidence.proteins else evidence.units
+    return {"proteins": attributes(evidence.proteins, schema.SAMPLE), "units": attributes(units, schema.SAMPLE)}
+
+
 def _problem_of(tree: Tree) -> Problem:
+    """Only a problem of the default link model has its evidence stored, so any other keeps the Poisson model."""
+    counts, evidence = tree["link_counts"] and LinkCounts(**tree["link_counts"]), None
+    if samples := tree["evidence"]:
+        proteins = Sample(**samples["proteins"])
+        units = Sample(**samples["units"]) if samples["units"] else proteins
+        evidence = Evidence(proteins, units, "factors", counts, tree["model"])
     return Problem(
         model=tree["model"],
-        data=LinkCounts(**tree["link_counts"]) if tree["link_counts"] else PairNumbers(**tree["pair_numbers"]),
+        data=counts or PairNumbers(**tree["pair_numbers"]),
         prior=tree["prior"] and Prior(**tree["prior"]),
         dynamics=Dynamics(**tree["dynamics"]),
         monte_carlo=MonteCarlo(**tree["monte_carlo"]),
         notices=tree["notices"],
         source=tree["source"] and Path(tree["source"]),
+        evidence=evidence,
     )

@@ -11,6 +11,8 @@ import numpy as np
 
 from openmm_xlpot.record import read_chain, read_model, write_chain, write_model
 
+from ..result import ListedRows
+
 Tree = dict[str, Any]
 
 Schema = Mapping[str, Any]
@@ -48,6 +50,11 @@ def read_tree(group: h5py.Group, schema: Schema) -> Tree:
 def names(schema: Schema) -> list[str]:
     """The members of a group."""
     return [key.removesuffix("?") for key in schema]
+
+
+def attributes(value: Any, schema: Schema) -> Tree | None:
+    """The attributes of `value` that a group names; None for None."""
+    return None if value is None else {name: getattr(value, name) for name in names(schema)}
 
 
 def _write(parent: h5py.Group, name: str, value: Any, rule: Any) -> None:
@@ -108,6 +115,23 @@ def _read_words(group: h5py.Group) -> tuple[str, ...]:
     return tuple(np.array(_read_value(group["words"]), object)[_read_array(group["codes"])])
 
 
+def _write_rows(parent: h5py.Group, name: str, rows: np.ndarray | ListedRows) -> None:
+    if isinstance(rows, np.ndarray):
+        parent[name] = rows
+    else:
+        parent.create_group(name).update(
+            length=rows.n_pairs, usual=rows.default, places=rows.places, values=rows.values
+        )
+
+
+def _read_rows(item: Any) -> np.ndarray | ListedRows:
+    if isinstance(item, h5py.Dataset):
+        return item[()]
+    return ListedRows(item["values"][()], item["places"][()], float(item["usual"][()]), int(item["length"][()]))
+
+
+ROWS = Leaf(_write_rows, _read_rows)
+"""(K, Q) well depths."""
 ARRAY = Leaf(_write_array, _read_array)
 VALUE = Leaf(_write_value, _read_value)
 """A number, a text, or a list or table of these, as JSON."""

@@ -3,40 +3,61 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
+from openmm_xlpot.pairs import pair_members
 
-from ..problem import LinkCounts, PairNumbers, Prior, Problem
+from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
+from .amounts import absolute_copies, table_from_links
 from .catalogue import Catalogue
-from .composition import absolute_copies, best_linked, whole_copies
+from .complexes import Subunits, Unit, assemble, read_complexes
+from .composition import Box, Selection, fill_box, link_degrees, select
 from .engine_settings import dynamics_of, monte_carlo_of
-from .link_data import link_counts
+from .link_data import link_counts, link_notices, protein_sample, require_sequences, unit_sample
 from .links import Filters, Links, count_links
 from .names import accession
 from .omissions import Omissions
 from .pair_tables import read_epsilon, read_pair_numbers
-from .proteins import read_proteins
+from .proteins import ProteinTable, read_proteins
 from .schema import DataTable, PriorTable, ProblemFile, read_problem_file
 from .sequences import read_sequences
-from .sizes import Size, protein_sizes
+from .sizes import USUAL_RADIUS, Size, protein_sizes, rough_size
 
 DENSE_PACKING = 0.5
 """The volume fraction near which hard spheres freeze."""
 
 
+LEAST_DILUTION = 0.5
+"""Of the abundant proteins, by the room that rare ones take."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """What the files of a problem hold."""
+
+    proteins: ProteinTable
+    catalogue: Catalogue
+    links: Links | None
+    complexes: dict[str, Subunits]
+    omissions: Omissions
+
+
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """What the files of a problem hold. The box is `box_scale` times the volume that the problem file states."""
+    """The sample, and the part of it that is simulated. `amounts` and `sizes` are those of the proteins."""
 
-    mixture: Mixture
-    sizes: list[Size]
-    box_scale: float
-    data: PairNumbers | LinkCounts | None
+    tables: Tables
+    amounts: dict[str, float]
+    sizes: dict[str, Size]
+    units: list[Unit]
+    selection: Selection
+    box: Box
     omissions: Omissions
 
 
@@ -46,79 +67,126 @@ def load_problem(path: PathLike) -> Problem:
     Whatever is left out or assumed is in the result's `notices`. Input that cannot be used raises `InputError`.
     """
     file = read_problem_file(path := Path(path))
-    return build_problem(file, read_contents(file, path), path)
+    return build_problem(file, compose(file, read_tables(file, path), path), path)
 
 
-def read_contents(file: ProblemFile, path: Path) -> Contents:
-    """Read the files that `file`, which lies at `path`, names."""
-    system, omissions = file.system, Omissions()
+def read_tables(file: ProblemFile, path: Path) -> Tables:
+    """Read the proteins, the links and the complexes that `file`, which lies at `path`, names."""
+    system, omissions, links = file.system, Omissions(), None
     with _naming(path):
-        column = file.abundance.column if file.abundance else None
-        table = read_proteins(_locate(path, system.proteins), column, omissions)
+        if system.proteins:
+            table = read_proteins(
+                _locate(path, system.proteins), file.abundance.column if file.abundance else None, omissions
+            )
+        else:
+            assert file.data is not None
+            table = table_from_links(links := _read_links(file.data, path, None, omissions), omissions)
         catalogue = Catalogue(table.proteins, read_sequences([_locate(path, name) for name in system.sequences or ()]))
         if system.aliases:
             omissions.notices += catalogue.read_aliases(_locate(path, system.aliases))
-        amounts = absolute_copies(table, file.abundance, catalogue, omissions)
+        if links is None and file.data and file.data.crosslinks:
+            links = _read_links(file.data, path, catalogue, omissions)
+        complexes = read_complexes(_locate(path, system.complexes), catalogue, omissions) if system.complexes else {}
+    return Tables(table, catalogue, links, complexes, omissions)
 
-        links = _read_links(file.data, path, catalogue, omissions) if file.data and file.data.crosslinks else None
-        if system.best_linked:
-            if links is None:
-                raise InputError("best_linked needs crosslinks in [data]. Add them, or remove the key.")
-            amounts = best_linked(amounts, links, system.best_linked, omissions)
-        box_scale = system.particles / sum(amounts.values()) if system.particles else 1.0
-        copies = whole_copies({name: box_scale * amount for name, amount in amounts.items()}, omissions)
 
+def compose(file: ProblemFile, tables: Tables, path: Path) -> Contents:
+    """Choose the species and their copies."""
+    system, omissions, catalogue = file.system, deepcopy(tables.omissions), tables.catalogue
+    with _naming(path):
+        amounts = absolute_copies(tables.proteins, file.abundance, catalogue, omissions)
+        units = assemble(amounts, tables.complexes, omissions)
+        selection = select(units, tables.links, system, omissions)
+
+        simulated = {name for unit in selection.own for name in unit.subunits}
+        exact = [protein for protein in tables.proteins.proteins if protein.name in simulated]
         structures = [_locate(path, name) for name in system.structures or ()]
-        kept = [protein for protein in table.proteins if protein.name in copies]
-        sizes = protein_sizes(kept, catalogue, structures, system.min_plddt, omissions)
+        measured = protein_sizes(exact, catalogue, structures, system, omissions)
+        sizes = {protein.name: size for protein, size in zip(exact, measured, strict=True)}
+        for protein in tables.proteins.proteins:
+            if protein.name in amounts and protein.name not in sizes:
+                sizes[protein.name] = rough_size(protein, catalogue, system.default_radius_nm or USUAL_RADIUS)
+        if guessed := sum(sizes[name].source == "default" for name in sizes.keys() - simulated) * system.crowders:
+            radius = system.default_radius_nm or USUAL_RADIUS
+            omissions.notices.append(
+                f"No size is known for {guessed:,} of the crowding proteins; they get {radius:g} nm."
+            )
+        box = fill_box(selection, sizes, system.min_copies, omissions)
+    return Contents(tables, amounts, sizes, units, selection, box, omissions)
+
+
+def build_problem(file: ProblemFile, contents: Contents, path: Path) -> Problem:
+    """Put the contents into their box, with their well depths and their data."""
+    system, box, box_scale, omissions = file.system, contents.box, contents.selection.box_scale, contents.omissions
+    catalogue, evidence = contents.tables.catalogue, None
+    data: PairNumbers | LinkCounts | None = None
+    with _naming(path):
+        if box.dilution < LEAST_DILUTION:
+            raise InputError(
+                f"With min_copies = {system.min_copies}, the rare proteins would take the room of over half of the "
+                "others. Raise particles in [system], or lower min_copies."
+            )
         mixture = Mixture(
-            list(copies),
-            list(copies.values()),
-            [size.radius for size in sizes],
-            masses=[size.mass for size in sizes],
+            box.names,
+            box.copies,
+            [size.radius for size in box.sizes],
+            system.default_epsilon_kT,
+            masses=[size.mass for size in box.sizes],
             core_strength=system.core_strength_kT,
             cutoff_factor=system.cutoff_factor,
         )
         if system.epsilon:
             mixture = mixture.with_epsilon(read_epsilon(_locate(path, system.epsilon), mixture, catalogue, omissions))
-
-        data: PairNumbers | LinkCounts | None = None
-        if file.data and links:
-            data = link_counts(links, file.data, mixture, catalogue, box_scale, omissions)
-        elif file.data and file.data.pair_numbers:
-            numbers = _locate(path, file.data.pair_numbers)
-            data = read_pair_numbers(numbers, file.data.sheet, mixture, catalogue, box_scale, omissions)
-    return Contents(mixture, sizes, box_scale, data, omissions)
-
-
-def build_problem(file: ProblemFile, contents: Contents, path: Path) -> Problem:
-    """Put the contents into their box."""
-    with _naming(path):
-        model = Model(contents.mixture, file.system.volume_nm3 * contents.box_scale, file.system.temperature_K)
+        model = Model(mixture, system.volume_nm3 * box_scale, system.temperature_K)
+        if file.data and file.data.pair_numbers:
+            a, b = pair_members(len(box.names))
+            numbers, factors = _locate(path, file.data.pair_numbers), box_scale * box.excess[a] * box.excess[b]
+            data = read_pair_numbers(numbers, file.data.sheet, mixture, catalogue, factors, omissions)
+        elif file.data:
+            evidence = _evidence(file, file.data, contents, model)
+            data = evidence.counts
         dynamics, monte_carlo = dynamics_of(file.md), monte_carlo_of(file.mc)
-    notices = list(contents.omissions.sentences())
-    if contents.box_scale != 1:
-        notices.append(f"The box is {contents.box_scale:.3g} times the stated volume, at the same concentrations.")
+    notices = list(omissions.sentences())
+    if box_scale != 1:
+        notices.append(f"The box is {box_scale:.3g} times the stated volume, at the same concentrations.")
     if model.volume_fraction > DENSE_PACKING:
         notices.append(
             f"The spheres fill {model.volume_fraction:.0%} of the box, more than a fluid of hard spheres can. Check "
             "the volume, and that the radii are in nm, not Å."
         )
     prior, inputs = _prior(file.prior), _inputs(file, path)
-    return Problem(model, contents.data, prior, dynamics, monte_carlo, tuple(notices), path, inputs)
+    return Problem(model, data, prior, dynamics, monte_carlo, tuple(notices), path, inputs, evidence)
+
+
+def _evidence(file: ProblemFile, settings: DataTable, contents: Contents, model: Model) -> Evidence:
+    tables, selection, omissions = contents.tables, contents.selection, contents.omissions
+    links, catalogue, volume = tables.links, tables.catalogue, file.system.volume_nm3
+    assert links is not None
+    if settings.detectability == "lysines":
+        require_sequences([name for unit in selection.own for name in unit.hosts], catalogue)
+    link_degrees(links, selection.own)
+    proteins = protein_sample(
+        tables.proteins.proteins, contents.amounts, contents.sizes, links, settings, catalogue, volume
+    )
+    proteins = replace(proteins, measured=bool(file.system.proteins))
+    units = unit_sample(proteins, contents.units, contents.sizes)
+    counts = link_counts(units, settings, model.mixture, selection.box_scale, contents.box.excess, omissions)
+    omissions.notices += link_notices(links, proteins, units, selection.own, counts, catalogue)
+    return Evidence(proteins, units, settings.model, counts, model)
 
 
 def _inputs(file: ProblemFile, path: Path) -> tuple[Path, ...]:
     """The problem file and its tables, as absolute paths."""
-    names = [file.system.proteins, file.system.aliases, file.system.epsilon]
+    names = [file.system.proteins, file.system.aliases, file.system.complexes, file.system.epsilon]
     names += [file.data.pair_numbers, *(file.data.crosslinks or ())] if file.data else []
     return (path.resolve(), *(_locate(path, name).resolve() for name in names if name))
 
 
-def _read_links(settings: DataTable, path: Path, catalogue: Catalogue, omissions: Omissions) -> Links:
+def _read_links(settings: DataTable, path: Path, catalogue: Catalogue | None, omissions: Omissions) -> Links:
     unknown = set()
 
     def rename(name: str) -> str:
+        assert catalogue is not None
         if (protein := catalogue.match(name)) is None:
             unknown.add(protein := accession(name))
         return protein
@@ -128,7 +196,7 @@ def _read_links(settings: DataTable, path: Path, catalogue: Catalogue, omissions
         settings.sheet,
         settings.columns.model_dump(exclude_unset=True) if settings.columns else None,
         Filters(settings.min_score, settings.max_score, settings.max_fdr, settings.min_confidence),
-        rename,
+        rename if catalogue else accession,
     )
     omissions.notices += links.notices
     omissions.leave_out("linked but without a copy number", sorted(unknown.intersection(links.proteins)))

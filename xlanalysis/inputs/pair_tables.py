@@ -1,6 +1,6 @@
 """Tables with one row for each pair of proteins: well depths, and pair numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import pair_index
+from openmm_xlpot.pairs import place_of
 
 from ..problem import PairNumbers
 from .catalogue import Catalogue
@@ -20,10 +20,10 @@ _PAIR = {"a": ("a", "protein_a", "protein1"), "b": ("b", "protein_b", "protein2"
 
 
 def read_epsilon(path: Path, mixture: Mixture, catalogue: Catalogue, omissions: Omissions) -> Floats:
-    """(Q,) well depths in kT; a missing pair is 0."""
+    """(Q,) well depths in kT; a missing pair keeps the mixture's."""
     columns = {"epsilon_kT": ("epsilon_kT", "epsilon")}
     table = _open(path, None, columns["epsilon_kT"], omissions)
-    epsilon = np.zeros(len(mixture.pairs))
+    epsilon = mixture.epsilon.copy()
     for record, pair, (depth,) in _pair_rows(table, columns, mixture, catalogue):
         if depth < -mixture.core_strength:
             raise record.error(f"epsilon_kT is {depth:g}; give at least −core_strength = {-mixture.core_strength:g}")
@@ -32,9 +32,9 @@ def read_epsilon(path: Path, mixture: Mixture, catalogue: Catalogue, omissions: 
 
 
 def read_pair_numbers(
-    path: Path, sheet: str | None, mixture: Mixture, catalogue: Catalogue, box_scale: float, omissions: Omissions
+    path: Path, sheet: str | None, mixture: Mixture, catalogue: Catalogue, box_scale: Floats, omissions: Omissions
 ) -> PairNumbers:
-    """Pair numbers in a box of `box_scale` times the table's volume; a missing pair is unobserved."""
+    """Pair numbers in a box that has (Q,) `box_scale` times the table's; a missing pair is unobserved."""
     columns = {"pair_number": ("pair_number", "pair_numbers"), "sem": ("sem",)}
     table = _open(path, sheet, columns["pair_number"], omissions)
     hint = "" if table.columns("sem") else " Standard errors are read from a column named sem."
@@ -42,20 +42,37 @@ def read_pair_numbers(
     possible = mixture.possible_pairs
     data = PairNumbers(np.zeros(len(possible)), np.zeros(len(possible), dtype=bool), np.zeros(len(possible)))
     for record, pair, (value, sem) in _pair_rows(table, columns, mixture, catalogue):
-        name = "–".join(mixture.pairs[pair])
+        name, factor = "–".join(mixture.pair_names([pair])[0]), box_scale[pair]
         if min(value, sem) < 0:
             raise record.error(f"{name} has the negative value {min(value, sem):g}; give zero or more")
-        if value * box_scale > possible[pair]:
+        if value * factor > possible[pair]:
             raise record.error(
-                f"{name} has {value * box_scale:g} contacts, but its copies can form at most {possible[pair]:g} pairs. "
+                f"{name} has {value * factor:g} contacts, but its copies can form at most {possible[pair]:g} pairs. "
                 "Do the pair numbers and the copies refer to the same volume? Correct one of them"
             )
-        data.values[pair], data.observed[pair], data.sem[pair] = value * box_scale, True, sem * box_scale
+        data.values[pair], data.observed[pair], data.sem[pair] = value * factor, True, sem * factor
     if not data.observed.any():
         raise InputError(f"{table.source} gives no pair number for the proteins in the box. Add rows below the header.")
     if missing := int((~data.observed).sum()):
         omissions.notices.append(f"{missing} of {len(possible)} pairs are not in {table.source}, and are unobserved.")
     return data
+
+
+def read_pairs(path: Path, check: Callable[[str], object], notices: list[str]) -> list[tuple[str, str]]:
+    """The names in the columns a and b. `check` raises `InputError` for one that cannot be used."""
+    table = open_table(path, lambda keys: has_columns(keys, *_PAIR.values()), "the columns a, b")
+    pairs, check = [], cache(check)
+    for record in table.records(_PAIR):
+        pairs.append((record.cells["a"], record.cells["b"]))
+        for name in pairs[-1]:
+            if not name:
+                raise record.error("a protein's name is missing. Give both, or remove the row")
+            try:
+                check(name)
+            except InputError as error:
+                raise record.error(f"{str(error).rstrip('.')}. Correct the name, or remove the row") from None
+    notices += table.notices
+    return pairs
 
 
 def _open(path: Path, sheet: str | None, values: Sequence[str], omissions: Omissions) -> Table:
@@ -69,8 +86,8 @@ def _pair_rows(
     table: Table, columns: Mapping[str, Sequence[str]], mixture: Mixture, catalogue: Catalogue
 ) -> Iterator[tuple[Record, int, list[float]]]:
     """Each row with its pair's index and its numbers, of which all but the first may be empty, which is 0."""
-    match, index = cache(catalogue.match), pair_index(len(mixture.species))
     species = {name: place for place, name in enumerate(mixture.species)}
+    match = cache(lambda name: name if name in species else catalogue.match(name))  # a complex is in no protein table
     first_rows: dict[int, tuple[int, list[float]]] = {}
     for record in table.records({**_PAIR, **columns}):
         for name in map(record.cells.__getitem__, _PAIR):
@@ -85,7 +102,7 @@ def _pair_rows(
         if a not in species or b not in species:
             continue  # left out of the box, with a notice
         numbers = [record.number(key) if record.cells[key] or not place else 0.0 for place, key in enumerate(columns)]
-        pair = int(index[species[a], species[b]])
+        pair = int(place_of(species[a], species[b], len(species)))
         line, earlier = first_rows.setdefault(pair, (record.line, numbers))
         if earlier != numbers:
             raise record.error(f"{a}–{b} is given twice with different values, here and on line {line}. Keep one")

@@ -64,9 +64,13 @@ class ProteinTable:
 
 
 def read_proteins(path: Path, column: str | None, omissions: Omissions) -> ProteinTable:
-    """Read copies, else iBAQ, or else the amounts in `column`. A protein of which there is none has the amount 0."""
-    amounts = (column,) if column else (*_COPIES, "iBAQ")
-    expected = f"the columns protein and {column}" if column else "the columns protein and copies, or MaxQuant's iBAQ"
+    """Read the amounts in `column`, or else copies, iBAQ or abundance. A protein of which there is none has 0."""
+    amounts = (column,) if column else (*_COPIES, "iBAQ", "abundance")
+    expected = (
+        f"the columns protein and {column}"
+        if column
+        else "the columns protein and copies or abundance, or MaxQuant's iBAQ"
+    )
     table = open_table(path, lambda keys: has_columns(keys, _COLUMNS["protein"], amounts), expected)
     absolute = not column and bool(table.columns(*_COPIES))
     maxquant = bool(table.columns("Majority protein IDs"))

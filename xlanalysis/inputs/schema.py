@@ -13,7 +13,7 @@ from openmm_xlpot.errors import InputError
 from .limits import MAX_PROBLEM_BYTES
 from .text import detect_encoding, read_lines
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SPACING = re.compile(r"^[\s\w=]*")  # text pasted from a page has no-break spaces around its keys
 
@@ -49,16 +49,21 @@ class _Table(BaseModel):
 class SystemTable(_Table):
     temperature_K: Positive = 298.0
     volume_nm3: Positive
-    proteins: Text
+    proteins: Text | None = None
     sequences: Texts | None = None
     structures: Texts | None = None
     min_plddt: Annotated[Number, Field(ge=0, le=100)] | None = None
     aliases: Text | None = None
+    complexes: Text | None = None
+    default_radius_nm: Positive | None = None
     epsilon: Text | None = None
+    default_epsilon_kT: Number = 0.0
     core_strength_kT: Positive = 50.0
     cutoff_factor: Annotated[Number, Field(gt=1)] = 1.1
     best_linked: Annotated[Whole, Field(ge=2)] | None = None
     particles: Count | None = None
+    min_copies: Count | None = None
+    crowders: bool = False
 
 
 class AbundanceTable(_Table):
@@ -94,7 +99,8 @@ class DataTable(_Table):
     max_fdr: Number | None = None
     min_confidence: Text | None = None
     scale: Positive | None = None
-    detectability: Annotated[Literal["uniform", "lysines"], BeforeValidator(_lower)] = "uniform"
+    model: Annotated[Literal["factors", "poisson"], BeforeValidator(_lower)] | None = None
+    detectability: Annotated[Literal["uniform", "lysines"], BeforeValidator(_lower)] | None = None
     same_residue: bool = False
 
     @model_validator(mode="after")
@@ -173,9 +179,16 @@ def check_document(document: dict[str, Any], path: Path) -> ProblemFile:
             "Upgrade openmm-xlpot."
         )
     try:
-        return ProblemFile.model_validate(_known_keys(document, "", path))
+        file = ProblemFile.model_validate(_known_keys(document, "", path))
     except ValidationError as error:
         raise InputError(f"{path}: {'; '.join(map(_explain, error.errors()))}.") from None
+    linked = file.data and file.data.crosslinks
+    if not file.system.proteins and (file.system.aliases or not linked):
+        raise InputError(f"{path}: system.proteins is missing; add it.")
+    for key in ("best_linked", "crowders"):
+        if getattr(file.system, key) and not linked:
+            raise InputError(f"{path}: {key} needs crosslinks in [data]. Add them, or remove the key.")
+    return file
 
 
 def _known_keys(given: dict[str, Any], table: str, path: Path) -> dict[str, Any]:

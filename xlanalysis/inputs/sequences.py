@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from openmm_xlpot.errors import InputError
 
@@ -24,9 +25,14 @@ class Entry:
     synonyms: tuple[str, ...]
 
 
-def radius_from_length(residues: float) -> float:
+def radius_from_length(residues: Any) -> Any:
     """The radius of gyration in nm of a folded protein."""
     return 0.22 * residues**0.38
+
+
+def length_from_radius(radius: Any) -> Any:
+    """The inverse of `radius_from_length`."""
+    return (radius / 0.22) ** (1 / 0.38)
 
 
 def read_sequences(paths: Sequence[Path]) -> NameIndex[Entry]:

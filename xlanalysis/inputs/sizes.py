@@ -1,6 +1,7 @@
 """The radius and mass of each protein, from the best source that there is."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +12,17 @@ from .catalogue import Catalogue
 from .names import listing
 from .omissions import Omissions
 from .proteins import Protein
+from .schema import SystemTable
 from .sequences import RESIDUE_MASS, radius_from_length
 from .structures import find_structures, measure_structure
+
+USUAL_RADIUS = 2.0
+"""nm, of a protein of 330 residues."""
 
 
 @dataclass(frozen=True)
 class Size:
-    """A radius in nm and a mass in Da. `source` is "table", "length", or the name of a structure file."""
+    """In nm and Da. `source` is "table", "length", "default", "complex", "crowder" or a file's name."""
 
     radius: float
     mass: float
@@ -28,7 +33,7 @@ def protein_sizes(
     proteins: Sequence[Protein],
     catalogue: Catalogue,
     structures: Sequence[Path],
-    min_plddt: float | None,
+    system: SystemTable,
     omissions: Omissions,
 ) -> list[Size]:
     """The table's radius; else that of a structure in these files and folders; else one from the number of residues."""
@@ -41,21 +46,23 @@ def protein_sizes(
             radius, source = protein.radius, "table"
         elif file := catalogue.structure(protein.name, models):
             used |= {file, file.parent}
-            shape = measure_structure(file, min_plddt)
+            shape = measure_structure(file, system.min_plddt)
             radius, source, residues = shape.radius, file.name, residues or shape.residues
             if shape.chains > 1:
                 omissions.notices.append(f"{file} has {shape.chains} chains; the radius is that of all together.")
         elif residues:
             radius, source = radius_from_length(residues), "length"
         else:
+            radius, source = system.default_radius_nm or 0, "default"
             unknown.append(protein.name)
-            continue
         sizes.append(Size(radius, protein.mass or (RESIDUE_MASS * residues if residues else DEFAULT_MASS), source))
-    if unknown:
+    if unknown and not system.default_radius_nm:
         raise InputError(
             f"No radius is known for {listing(unknown)}. Give radius_nm in the protein table, or a sequence or a "
-            "structure under the same name or an alias."
+            "structure under the same name or an alias, or set default_radius_nm in [system]."
         )
+    if unknown:
+        omissions.notices.append(f"No size is known for {listing(unknown)}; they get {system.default_radius_nm:g} nm.")
     if idle := [path for path in structures if path not in used]:
         omissions.notices.append(
             f"No radius comes from {listing(idle)}. A structure is used if its file is named after a protein in the "
@@ -65,3 +72,14 @@ def protein_sizes(
         which = "All radii" if len(estimated) == len(sizes) else f"The radii of {listing(estimated)}"
         omissions.notices.append(f"{which} are those of a folded protein of that length, 0.22 nm · residues^0.38.")
     return sizes
+
+
+def rough_size(protein: Protein, catalogue: Catalogue, default_radius: float) -> Size:
+    """For a protein that is no species of its own, and so is not worth an error or the reading of a structure."""
+    residues = protein.residues
+    with suppress(InputError):
+        residues = entry.residues if (entry := catalogue.sequence(protein.name)) else residues
+    mass = protein.mass or (RESIDUE_MASS * residues if residues else DEFAULT_MASS)
+    if protein.radius:
+        return Size(protein.radius, mass, "table")
+    return Size(radius_from_length(residues), mass, "length") if residues else Size(default_radius, mass, "default")

@@ -10,41 +10,52 @@ import numpy as np
 import tomli_w
 
 from openmm_xlpot.files import PathLike, atomic_path, explained_write_errors, refuse_overwrite
+from openmm_xlpot.pairs import MOST_DENSE_SPECIES
 
 from ..problem import Prior, Problem
-from .loading import Contents, build_problem, read_contents
-from .omissions import Omissions
-from .proteins import read_proteins
+from .composition import CROWDER_CLASSES
+from .limits import MAX_SPECIES
+from .loading import Contents, Tables, build_problem, compose, read_tables
 from .schema import FORMAT_VERSION, check_document
+from .sizes import USUAL_RADIUS, rough_size
 
 ASSUMED_VOLUME_FRACTION = 0.1
 ASSUMED_TOTAL_COPIES = 1_000_000
-MANY_SPECIES, SUGGESTED_SPECIES = 100, 30
-MANY_PARTICLES, SUGGESTED_PARTICLES = 20_000, 10_000
+MANY_PARTICLES, SUGGESTED_PARTICLES, PARTICLES_PER_SPECIES = 20_000, 10_000, 20
+MIN_COPIES = 4
+LEAST_DILUTION = 0.9
+"""The box grows until the abundant proteins keep this much of their concentration."""
+
+Document = dict[str, dict[str, Any]]
 
 _KEYS: dict[str, list[tuple[str, Any, str]]] = {
     # key, the example shown where it is not set, comment
     "system": [
         ("temperature_K", 298, "ε is in kT, so this matters only when the model is handed on"),
         ("volume_nm3", 1e6, "the volume that holds these copy numbers; 1 µm³ = 1e9 nm³"),
-        ("proteins", "proteins.csv", "protein, copies, optionally radius_nm; or MaxQuant's proteinGroups.txt"),
+        ("proteins", "proteins.csv", "protein, copies or abundance, and a size; or MaxQuant's proteinGroups.txt"),
         ("sequences", "proteins.fasta", "radii from lengths; joins gene names to accessions"),
         ("structures", "models", "radii of gyration from PDB or mmCIF files"),
         ("min_plddt", 70, "leave less confident residues out of those radii"),
         ("aliases", "aliases.csv", "alias, protein: for names that differ between the files"),
-        ("best_linked", SUGGESTED_SPECIES, "keep this many proteins, those with the most links"),
+        ("complexes", "complexes.csv", "complex, protein, subunits: each becomes one species"),
+        ("default_radius_nm", USUAL_RADIUS, "for proteins of unknown size"),
+        ("crowders", True, "proteins without links only crowd the box, as a few species"),
+        ("best_linked", 30, "keep this many proteins, those with the most links"),
         ("particles", SUGGESTED_PARTICLES, "scale the box to this many particles, at the same concentrations"),
+        ("min_copies", MIN_COPIES, "a rare protein gets this many in the box; ε keeps its meaning"),
     ],
     "abundance": [
         ("total_copies", ASSUMED_TOTAL_COPIES, "copies of all proteins together in the volume"),
         ("anchors", {"P12345": 960}, "or, instead, proteins of known copy number"),
     ],
     "data": [
-        ("crosslinks", "links.csv", "one result file, or a list of them to pool"),
+        ("crosslinks", "links.csv", "one result file, or a list of repeats or other linkers"),
         ("sheet", "Sheet1", "of a workbook; by default the first that holds links"),
         ("min_score", 50, "no filter is applied unless one is set here"),
         ("max_fdr", 0.01, "a fraction"),
         ("min_confidence", "high", "low, medium or high"),
+        ("model", "poisson", "plain Poisson counts, without factors for the proteins or bound pairs"),
         ("scale", 1.0, "links per contact; fitted unless given"),
         ("detectability", "lysines", "expect more links between proteins with more lysines"),
         ("same_residue", True, "take links from a residue to itself as contacts between two copies"),
@@ -70,10 +81,11 @@ def init_problem(
     path: PathLike,
     *,
     crosslinks: PathLike | Sequence[PathLike],
-    proteins: PathLike,
+    proteins: PathLike | None = None,
     sequences: PathLike | Sequence[PathLike] = (),
     structures: PathLike | Sequence[PathLike] = (),
     aliases: PathLike | None = None,
+    complexes: PathLike | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
     volume: float | None = None,
@@ -82,43 +94,46 @@ def init_problem(
 ) -> Problem:
     """Write a commented problem file at `path` for these inputs, and return the problem that it describes.
 
-    The inputs are read first, so a file that is written can be fitted. A proteome is cut to its best-linked proteins
-    and to a box that is quick to simulate. Whatever had to be assumed is marked in the file and is among the notices.
+    The inputs are read first, so a file that is written can be fitted. A proteome gets a box that is quick to
+    simulate, with every linked protein in it. What had to be assumed is marked in the file and is among the notices.
 
     Args:
+        proteins: without a table, amounts are taken from the self links.
         volume: in nm³, of the space that holds the copy numbers. By default the spheres fill a tenth of it.
         total_copies: of all proteins in that volume, for a table of relative abundances.
 
     The other arguments are the keys of the same name in the problem file.
     """
     refuse_overwrite(path := Path(path), overwrite)
-    table = read_proteins(Path(proteins), None, Omissions())
-    files = {"proteins": proteins, "sequences": sequences, "structures": structures, "aliases": aliases}
+    files = {"proteins": proteins, "sequences": sequences, "structures": structures}
+    files |= {"aliases": aliases, "complexes": complexes}
     system: dict[str, Any] = {"temperature_K": 298, "volume_nm3": 1.0 if volume is None else volume}
     system |= {key: _relative(names, path) for key, names in files.items() if names}
-    document = {
+    document: Document = {
         "system": system,
         "data": {"crosslinks": _relative(crosslinks, path), **({"sheet": sheet} if sheet else {})},
     }
     if columns:
         document["data"]["columns"] = {role.strip().lower(): name for role, name in columns.items()}
-    assumed = {}
-    if total_copies is not None or not table.absolute:
-        document["abundance"] = {"total_copies": ASSUMED_TOTAL_COPIES if total_copies is None else total_copies}
-        if total_copies is None:
-            assumed["total_copies"] = "the table gives only relative abundances"
-    if len(table.proteins) > MANY_SPECIES:
-        system["best_linked"] = SUGGESTED_SPECIES
-    total = document.get("abundance", {}).get("total_copies") or sum(protein.amount for protein in table.proteins)
-    if total > MANY_PARTICLES:
-        system["particles"] = SUGGESTED_PARTICLES
-
+    if total_copies is not None:
+        document["abundance"] = {"total_copies": total_copies}
     with explained_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)  # the inputs are reached through it
-    contents = read_contents(check_document(document, path), path)
+    tables = read_tables(check_document(document, path), path)
+
+    assumed, fraction = {}, f"the spheres fill at most {ASSUMED_VOLUME_FRACTION:.0%} of the volume"
+    if total_copies is None and not tables.proteins.absolute:
+        document["abundance"] = {"total_copies": ASSUMED_TOTAL_COPIES}
+        assumed["total_copies"] = "the abundances are only relative" + ("" if volume is None else f"; {fraction}")
+    system |= _sample_keys(tables, bool(proteins))
+    contents = _with_box(document, tables, path)
     if volume is None:
         system["volume_nm3"] = _roomy_volume(contents)
-        assumed["volume_nm3"] = f"the spheres fill at most {ASSUMED_VOLUME_FRACTION:.0%} of it"
+        assumed["volume_nm3"] = fraction
+    elif "total_copies" in assumed:
+        total = ASSUMED_TOTAL_COPIES * volume / _roomy_volume(contents)
+        document["abundance"] = {"total_copies": float(f"{total:.3g}")}
+        contents = _with_box(document, tables, path)
     problem = build_problem(check_document(document, path), contents, path)
     with atomic_path(path) as temporary:
         temporary.write_text(_render(document, assumed), encoding="utf-8")
@@ -135,11 +150,53 @@ def _relative(names: PathLike | Sequence[PathLike], problem_file: Path) -> str |
     return relative[0] if len(relative) == 1 else relative
 
 
+def _sample_keys(tables: Tables, has_table: bool) -> dict[str, Any]:
+    """What a whole proteome needs: crowders, and a radius for the few proteins of unknown size.
+
+    A table that knows the size of fewer than half gets none, so that the error asks for the sequences.
+    """
+    assert tables.links is not None
+    rows, linked = [row for row in tables.proteins.proteins if row.amount], set(tables.links.proteins)
+    keys: dict[str, Any] = {}
+    radii = np.array([rough_size(row, tables.catalogue, np.nan).radius for row in rows])
+    proteome, unknown = len(rows) > MOST_DENSE_SPECIES, np.isnan(radii)
+    if unknown.any() and (not has_table or (proteome and unknown.mean() < 0.5)):
+        keys["default_radius_nm"] = USUAL_RADIUS if unknown.all() else round(float(np.nanmedian(radii)), 2)
+    if proteome:
+        keys["crowders"] = True
+    if sum(row.name in linked for row in rows) > MAX_SPECIES - CROWDER_CLASSES:
+        keys["best_linked"] = MAX_SPECIES - CROWDER_CLASSES
+    return keys
+
+
+def _with_box(document: Document, tables: Tables, path: Path) -> Contents:
+    """Set the keys that size the box. A sample that is small enough is simulated as it is."""
+    assert tables.links is not None
+    system, amounts = document["system"], {row.name: row.amount for row in tables.proteins.proteins if row.amount}
+    total = document.get("abundance", {}).get("total_copies") or sum(amounts.values())
+    linked = (
+        np.array([amounts[name] for name in amounts.keys() & tables.links.proteins]) * total / sum(amounts.values())
+    )
+    if total <= MANY_PARTICLES and min(linked, default=1) >= 1:
+        for key in ("particles", "min_copies"):
+            system.pop(key, None)
+        contents = compose(check_document(document, path), tables, path)
+        if not any(unit.hosts and unit.amount < 1 for unit in contents.units if unit.name not in amounts):
+            return contents
+    particles = max(min(SUGGESTED_PARTICLES, total), PARTICLES_PER_SPECIES * min(len(linked), MAX_SPECIES))
+    while True:
+        system.update(particles=int(float(f"{particles:.2g}")), min_copies=MIN_COPIES)
+        contents = compose(check_document(document, path), tables, path)
+        if contents.box.dilution >= LEAST_DILUTION:
+            return contents
+        particles *= 1.3
+
+
 def _roomy_volume(contents: Contents) -> float:
     """The volume to state so that the box is dilute, and wider than two cutoffs, rounded up to two digits."""
-    mixture = contents.mixture
-    spheres = 4 / 3 * np.pi * mixture.copies @ mixture.radii**3
-    volume = max(spheres / ASSUMED_VOLUME_FRACTION, (2.1 * mixture.cutoffs.max()) ** 3) / contents.box_scale
+    radii = np.array([size.radius for size in contents.box.sizes])
+    spheres, cutoff = 4 / 3 * np.pi * contents.box.copies @ radii**3, 2 * 1.1 * radii.max()
+    volume = max(spheres / ASSUMED_VOLUME_FRACTION, (2.1 * cutoff) ** 3) / contents.selection.box_scale
     step = 10 ** (np.floor(np.log10(volume)) - 1)
     return float(f"{np.ceil(volume / step) * step:.2g}")
 

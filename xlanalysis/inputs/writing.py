@@ -23,10 +23,11 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[o
         writer.writerows([escape_formula(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
-def write_system(problem: Problem, model: Model, folder: PathLike) -> None:
+def write_system(problem: Problem, model: Model, folder: PathLike, default_epsilon: float = 0) -> None:
     """Write `system.toml` and `proteins.csv` for `model`, with the engine settings of `problem`.
 
-    The system file refers to `epsilon.csv` in the same folder, which the caller writes.
+    The system file refers to `epsilon.csv` in the same folder, which the caller writes. A pair that is
+    not in it has `default_epsilon`.
     """
     folder, mixture = Path(folder), model.mixture
     columns = mixture.species, mixture.copies.tolist(), mixture.radii.tolist(), mixture.masses.tolist()
@@ -36,6 +37,7 @@ def write_system(problem: Problem, model: Model, folder: PathLike) -> None:
         "volume_nm3": model.volume,
         "proteins": "proteins.csv",
         "epsilon": "epsilon.csv",
+        **({"default_epsilon_kT": default_epsilon} if default_epsilon else {}),
         "core_strength_kT": mixture.core_strength,
         "cutoff_factor": mixture.cutoff_factor,
     }

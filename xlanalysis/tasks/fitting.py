@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,19 +17,17 @@ from openmm_xlpot.errors import ComputationError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.running import default_replicas, stop_requests, workers
 
-from ..fitting import budget, loop
-from ..fitting.checkpoint import state_of, state_tree
-from ..fitting.conclusion import conclude
+from ..fitting import budget
 from ..fitting.engines import HNCEngine, SamplingEngine
 from ..fitting.objectives import make_objective
 from ..fitting.options import Options, check_options
 from ..fitting.running import run_to_end
-from ..fitting.state import State
 from ..folder import access as folder
 from ..folder.stored import Stored, save
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
+from .preparing import prepare
 
 THREADED_PAIRS = 1000
 """With fewer pairs, the threads of linear algebra only take cores from the replicas."""
@@ -89,8 +88,8 @@ def fit(
     (True, ('determined',), [12.0])
     """
     problem = problem if isinstance(problem, Problem) else load_problem(problem)
-    objective, pairs = make_objective(problem), len(problem.model.mixture.pairs)
-    sampler = budget.fit_sampler(problem, engine)
+    make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
+    pairs = problem.model.mixture.n_pairs
     seed, replicas, frames, iterations = (
         value.item() if isinstance(value, np.generic) else value for value in (seed, replicas, frames, iterations)
     )
@@ -106,9 +105,10 @@ def fit(
         posterior=bool(posterior),
     )
     check_options(options, pairs)
+    steered = budget.is_steered(problem, engine, method)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests(max_time))
-        stack.enter_context(threadpool_limits(1 if pairs < THREADED_PAIRS else None, "blas"))
+        stack.enter_context(threadpool_limits(1 if steered or pairs < THREADED_PAIRS else None, "blas"))
         place = None if output is None else Path(output)
         stored = stack.enter_context(folder.claim(place, problem, overwrite)) if place else None
         if place and stored:
@@ -121,31 +121,34 @@ def fit(
             folder.refuse_other_options(place, stored.options, vars(options))
             if stored.result and _is_final(stored, options) and all((place / name).exists() for name in folder.RESULTS):
                 return folder.with_record(stored.result, place)
+            problem = folder.with_stored_link_model(problem, stored.problem)
+            steered = stored.state["steered"] is not None
 
-        executor = executor or stack.enter_context(workers(None, options.replicas))
-        evaluator = HNCEngine() if engine == "hnc" else SamplingEngine(sampler, options.replicas, executor)
-        job = loop.Job(problem.model, objective, options, sampler, evaluator)
-        state = _resumed(stored, options) if stored else loop.start(job)
+        executor, say = executor or stack.enter_context(workers(None, options.replicas)), progress or (lambda _: None)
+        sampling = SamplingEngine(budget.fit_sampler(problem, engine), options.replicas, executor)
+        prepared = prepare(problem, options, HNCEngine() if engine == "hnc" else sampling, steered)
+        state: Any = prepared.fitter.resume(stored.state, stored.history) if stored else prepared.fitter.start()
+        if stored and _is_tighter(stored, options, steered):
+            state = dataclasses.replace(state, remaining=np.inf)
 
-        def checkpoint(state: State) -> None:
+        def checkpoint(state: Any) -> None:
             if place:
-                save(place / folder.STATE, Stored(problem, vars(options), state.history, state_tree(state)))
+                save(place / folder.STATE, prepared.stored(state))
 
         if place and not stored:
             checkpoint(state)
             folder.clear_results(place)
-        state, check, cause = run_to_end(job, state, stop, checkpoint, progress or (lambda _: None))
+        state, check, cause = run_to_end(prepared.fitter, state, stop, checkpoint, say)
         stopped = "an error" if isinstance(cause, ComputationError) else cause
         if place and stopped and stored and stored.result and len(stored.history) == len(state.history):
             result = folder.with_record(stored.result, place)  # nothing was gained, so nothing is replaced
         else:
-            result = conclude(problem, objective, options, state, check, stopped)
+            result = prepared.result(state, check, stopped)
             if stopped:
                 note = "Run the fit again, without --overwrite, to continue it." if cause is stopped else str(cause)
                 result = dataclasses.replace(result, warnings=(note, *result.warnings))
             if place:
-                tree = state_tree(state)
-                folder.write_results(place, Stored(problem, vars(options), state.history, tree, result, bool(stopped)))
+                prepared.write(place, state, result, cut_short=bool(stopped))
         if isinstance(cause, ComputationError):
             raise cause
         return result
@@ -162,14 +165,14 @@ def _default_replicas(problem: Problem, engine: str) -> int:
 def _is_final(stored: Stored, options: Options) -> bool:
     """Whether the stored result is what these options would give."""
     same = stored.options["posterior"] == options.posterior and not stored.cut_short
-    return same and not _is_tighter(stored, options) and loop.is_finished(options, _resumed(stored, options))
+    steered = stored.state["steered"] is not None
+    remaining = stored.state["steered" if steered else "dense"]["remaining"]
+    finished = remaining <= 1 or len(stored.history) >= budget.iteration_limit(options)
+    if steered and stored.result and not stored.result.converged:
+        finished = len(stored.history) >= budget.iteration_limit(options)  # its frozen run may yet be mended
+    return same and finished and not _is_tighter(stored, options, steered)
 
 
-def _is_tighter(stored: Stored, options: Options) -> bool:
-    return budget.tolerance(options) < budget.tolerance(Options(**stored.options))
-
-
-def _resumed(stored: Stored, options: Options) -> State:
+def _is_tighter(stored: Stored, options: Options, steered: bool) -> bool:
     """A fit that had converged goes on if the tolerance is now tighter."""
-    state = state_of(stored.state, stored.history)
-    return dataclasses.replace(state, remaining=np.inf) if _is_tighter(stored, options) else state
+    return budget.tolerance(options, steered) < budget.tolerance(Options(**stored.options), steered)

@@ -3,29 +3,36 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 import numpy as np
 
+from openmm_xlpot.arrays import Ints
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.record import Record, model_change, read_record
 
-from ..fitting.checkpoint import state_of, state_tree
-from ..fitting.conclusion import conclude
-from ..fitting.estimate import Estimate, sampled_estimate
+from ..fitting.dense import DenseFit
+from ..fitting.engines import SamplingEngine
+from ..fitting.estimate import sampled_estimate
 from ..fitting.loop import absorb
 from ..fitting.objectives import make_objective
 from ..fitting.options import Options, check_options
-from ..fitting.state import State, initial_state
+from ..fitting.state import initial_state
+from ..fitting.steering.fitter import SteeredFit
+from ..fitting.steering.tally import tally_of
 from ..folder import access as folder
 from ..folder.stored import Stored
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
 from ..statistics.counts import equilibrated_frames
+from .preparing import prepare
 
 FEWEST_FRAMES = 4
 
@@ -53,43 +60,65 @@ def update(
     began, name = monotonic(), "The record" if isinstance(record, Record) else str(record)
     record = record if isinstance(record, Record) else read_record(record)
     problem = problem if isinstance(problem, Problem) else load_problem(problem)
-    objective, options = make_objective(problem), Options("record", method, seed=0, replicas=1)
-    check_options(options, len(objective.values), engines=(options.engine,))
-    estimate = _estimate(record, problem, name)
+    make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
+    options, steered = (
+        Options("record", method, seed=0, replicas=1),
+        method == "auto" and problem.model.mixture.is_large,
+    )
+    check_options(options, problem.model.mixture.n_pairs, engines=(options.engine,))
+    rows = _usable_frames(record, problem, name)
     with ExitStack() as stack:
         place = None if output is None else Path(output)
         stored = stack.enter_context(folder.claim(place, problem, overwrite, any_epsilon=True)) if place else None
-        state = state_of(stored.state, stored.history) if stored else initial_state(estimate.model)
         if place and stored:
             folder.refuse_other_options(place, stored.options, vars(options))
-            if stored.result and _is_repeat(state, estimate):
+            assert stored.result is not None  # an update stores nothing without one
+            if _is_repeat(stored, record, rows):
                 return stored.result
-            if not np.allclose(state.answer, estimate.epsilon, atol=1e-3):
+            if not np.allclose(stored.result.epsilon, record.model.mixture.epsilon, atol=1e-3):
                 raise InputError(f"{name} was not run at the ε that {place} proposed last. {folder.START_AGAIN}")
-        state = absorb(objective, options, state, estimate, began)
-        state = dataclasses.replace(state, answer=state.epsilon if method != "auto" else state.answer)
-        result = conclude(problem, objective, options, state, None, None)
-        result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(estimate.series))
+            problem, steered = folder.with_stored_link_model(problem, stored.problem), bool(stored.state["steered"])
+        idle = SamplingEngine(problem.monte_carlo, len(rows), Executor())  # the user has done the sampling
+        prepared = prepare(problem, options, idle, steered)
+        fitter = prepared.fitter
+        state: Any = fitter.resume(stored.state, stored.history) if stored else None
+        if isinstance(fitter, SteeredFit):
+            tallies = [tally_of(record.series.pair_counts[own]) for own in rows]
+            state = fitter.take_in(state, record.model.mixture.epsilon, tallies, began)
+        else:
+            state = _dense_step(fitter, state, record, rows, began)
+        result = prepared.result(state, None, None)
+        result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(rows))
         if place:
-            folder.write_results(place, Stored(problem, vars(options), state.history, state_tree(state), result))
+            prepared.write(place, state, result)
         return result
 
 
-def _is_repeat(state: State, estimate: Estimate) -> bool:
+def _dense_step(fitter: DenseFit, state: Any, record: Record, rows: Sequence[Ints], began: float) -> Any:
+    job, (counts, slopes) = fitter.job, record.series
+    model = job.model.with_epsilon(record.model.mixture.epsilon)
+    estimate = sampled_estimate(model, [(counts[own], slopes[own]) for own in rows], record.histograms.sum(axis=0))
+    state = absorb(job.objective, job.options, state or initial_state(model, job.ceiling), estimate, began)
+    return state if job.options.method == "auto" else dataclasses.replace(state, answer=state.epsilon)
+
+
+def _is_repeat(stored: Stored, record: Record, rows: Sequence[Ints]) -> bool:
     """Whether the last step was made from this very run."""
-    return np.array_equal(state.history.epsilon[-1], estimate.epsilon) and state.history.frames[-1] == estimate.frames
+    same = np.array_equal(stored.history.epsilon[-1], record.model.mixture.epsilon)
+    return same and stored.history.frames[-1] == sum(map(len, rows))
 
 
-def _estimate(record: Record, problem: Problem, name: str) -> Estimate:
-    """From the frames after equilibration."""
-    same_pairs = record.model.mixture.pairs == problem.model.mixture.pairs
-    model = problem.model.with_epsilon(record.model.mixture.epsilon) if same_pairs else problem.model
-    weighed = dataclasses.replace(model.mixture, masses=record.model.mixture.masses) if same_pairs else model.mixture
-    if change := model_change(record.model, dataclasses.replace(model, mixture=weighed)):
+def _usable_frames(record: Record, problem: Problem, name: str) -> Sequence[Ints]:
+    """Each replica's rows after equilibration."""
+    run, model = record.model.mixture, problem.model
+    if run.species == model.mixture.species:
+        model = dataclasses.replace(
+            model, mixture=dataclasses.replace(model.mixture, epsilon=run.epsilon, masses=run.masses)
+        )
+    if change := model_change(record.model, model):
         raise InputError(f"{name} is a run of another system than the problem's: {change}. Simulate the problem's.")
-    keep = equilibrated_frames(record.pair_counts, record.replica) if len(record) else np.zeros(0, bool)
+    keep = equilibrated_frames(record.series.pair_counts, record.replica) if len(record) else np.zeros(0, bool)
     rows = [np.flatnonzero(keep & (record.replica == number)) for number in np.unique(record.replica)]
-    series = [(record.pair_counts[own], record.dh_depsilon[own]) for own in rows if len(own) >= FEWEST_FRAMES]
-    if not series:
+    if not (rows := [own for own in rows if len(own) >= FEWEST_FRAMES]):
         raise InputError(f"{name} has too few frames for a step: {len(record)}. Simulate a few hundred at least.")
-    return sampled_estimate(model, series, record.histograms.sum(axis=0))
+    return rows

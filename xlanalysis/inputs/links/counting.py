@@ -7,7 +7,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,6 +43,7 @@ class Links:
         duplicate: rows that repeat a link.
         formats: the format of each file.
         notices: warnings, as sentences.
+        by_file: the `residue_pairs` of each file, if there are several.
     """
 
     residue_pairs: frozenset[tuple[str, int, str, int]]
@@ -53,6 +54,7 @@ class Links:
     duplicate: int
     formats: tuple[str, ...]
     notices: tuple[str, ...]
+    by_file: tuple[frozenset[tuple[str, int, str, int]], ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return f"<Links: {self.describe()}>"
@@ -175,7 +177,7 @@ def count_links(
 
     # Text files that are pooled with a workbook need no sheet. Without any workbook, a sheet is a mistake.
     workbooks = [path for path in paths if is_workbook(path)] or paths
-    links: set[tuple[str, int, str, int]] = set()
+    by_file: list[set[tuple[str, int, str, int]]] = []
     dropped: Counter[Dropped] = Counter()
     ambiguous = clear = 0
     formats, notices = [], []
@@ -183,6 +185,7 @@ def count_links(
         name, rows, file_notices = _open(path, sheet if path in workbooks else None, columns, filters)
         lost: Counter[Dropped] = Counter()
         before = ambiguous + clear
+        by_file.append(set())
         for row in rows:
             if isinstance(row, Dropped):
                 lost[row] += 1
@@ -192,7 +195,7 @@ def count_links(
                 one, other = (renamed(a), i), (renamed(b), j)
                 allowed.add(one + other if one <= other else other + one)
             if len(allowed) == 1:
-                links |= allowed
+                by_file[-1] |= allowed
                 clear += 1
             else:
                 ambiguous += 1
@@ -201,10 +204,11 @@ def count_links(
             file_notices.append(f"{path}, read as {name}, gives no link.")
         notices += file_notices + _decoy_notices(path, lost, targets=ambiguous + clear - before)
         dropped += lost
+    links = frozenset().union(*by_file)
     notices += _case_notices({name for link in links for name in link[::2]})
     notices += date_notices(written, "the links") + lookalike_notices(written)
     return Links(
-        frozenset(links),
+        links,
         filtered=dropped[Dropped.FILTERED],
         decoy=dropped[Dropped.DECOY] + dropped[Dropped.DOUBLE_DECOY],
         non_link=dropped[Dropped.NON_LINK],
@@ -212,6 +216,7 @@ def count_links(
         duplicate=clear - len(links),
         formats=tuple(formats),
         notices=tuple(notices),
+        by_file=tuple(map(frozenset, by_file)) if len(by_file) > 1 else (),
     )
 
 

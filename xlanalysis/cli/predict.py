@@ -1,0 +1,24 @@
+"""`xlpot predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from openmm_xlpot.wording import counted
+
+from .console import show_notices
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of `xlpot contacts` or `xlpot fit`.")],
+    pairs: Annotated[Path, typer.Option(metavar="PAIRS.csv", help="A table with the columns a, b.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.csv", help="Gets the columns a, b, links.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
+) -> None:
+    """Predict the links of any pairs in a repeat of the experiment."""
+    from ..tasks.linking import predict_table
+
+    count, notices = predict_table(folder, pairs, output, overwrite)
+    show_notices(notices)
+    print(f"Wrote {output}: {counted(count, 'pair')}.")

@@ -1,0 +1,175 @@
+"""What the links say, for people: a table, predictions, and the model's view of itself in words."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import expit
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.wording import counted
+
+from .checks import FEWEST_LINKS, SUSPECT, HeldOut, suspect_abundances
+from .groups import bound_groups
+from .listing import LinkFit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NAMED = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contacts:
+    """The contacts that the links imply, for every protein of the table. No simulation went into them.
+
+    Use `to_dataframe`, `predict`, `verdict`, `warnings`, `assumptions`, `notices`, `suspects` and `groups`. The
+    attributes `fit` and `held_out` are internal.
+    """
+
+    fit: LinkFit
+    held_out: HeldOut | None
+    notices: tuple[str, ...] = ()
+
+    @cached_property
+    def suspects(self) -> dict[str, float]:
+        """Proteins whose links contradict their abundance, the worst first, with links seen over links explained."""
+        return suspect_abundances(self.fit)
+
+    @cached_property
+    def groups(self) -> tuple[tuple[str, ...], ...]:
+        """The complexes that the links suggest, the largest first."""
+        return bound_groups(self.fit)
+
+    @property
+    def passed(self) -> bool:
+        """Whether the model predicts held-out links no worse than the counts do, as far as that can be told."""
+        return self.held_out is None or self.held_out.model > self.held_out.counts - 2 * self.held_out.error
+
+    @property
+    def verdict(self) -> str:
+        """The self-check, in words."""
+        if (check := self.held_out) is None:
+            return f"The link model could not check itself: that needs {FEWEST_LINKS} links among three proteins."
+        clearly_better = check.model > check.counts + 2 * check.error
+        how = "better than" if clearly_better else "about as well as" if self.passed else "worse than"
+        return (
+            f"The link model predicts held-out links {how} the counts do: it gains {check.model:.2f} nats a link over "
+            f"abundance alone, and the counts {check.counts:.2f} (difference ± {check.error:.2f}, "
+            f"{check.links:,} links)."
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a reader must know about these links in particular."""
+        lines = [] if self.passed else ["The link model does not suit these links, so take its intervals as rough."]
+        if not self.fit.factors.settled:
+            lines.append("The proteins' factors did not settle, so contacts and intervals are rough.")
+        if self.suspects:
+            named = [f"{self.label(name)} × {factor:.3g}" for name, factor in list(self.suspects.items())[:NAMED]]
+            rest = f" and {len(self.suspects) - NAMED} more" if len(self.suspects) > NAMED else ""
+            lines.append(
+                f"Suspect abundances: {counted(len(self.suspects), 'protein')} with over {SUSPECT:.0f} times more or "
+                f"fewer links than the table's amounts explain: {', '.join(named)}{rest}. The link model allows for "
+                "that, but a simulation holds the table's amounts."
+            )
+        return tuple(lines)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """The model behind the numbers, as sentences."""
+        sample, likelihood = self.fit.sample, self.fit.factors.likelihood
+        traits, prior = likelihood.traits, likelihood.prior
+        standard = sample.measured and sample.self_links.any()
+        return (
+            "A pair's unique cross-links are a negative binomial count whose mean is its contacts times a scale and a "
+            "factor for each protein. The field has no accepted conversion; this one is openmm-xlpot's.",
+            "A factor takes up how well a protein links and how wrong its abundance is. "
+            + (
+                "Self links help to fix it."
+                if standard
+                else "No self links help to fix it, so it hides stickiness too."
+            ),
+            f"Most pairs are loose, with a normal prior on ε (mean {prior.mean:g}, standard deviation {prior.width:g} "
+            f"kT). Fitted: {expit(traits.bound_logit):.2%} of the pairs are bound, and {expit(traits.false_logit):.1%} "
+            "of the links are false.",
+            f"The dispersion is {np.exp(traits.log_dispersion):.2g}, "
+            + ("as between repeats." if len(likelihood.exposures) == 1 else "fitted across files of their own scales."),
+            f"The scale was given: {sample.scale:g} links per contact of two typical proteins."
+            if sample.scale
+            else "The scale was fitted, and only the prior pins it down: another prior would shift all ε together.",
+        )
+
+    def label(self, protein: str) -> str:
+        """The protein's name, with its gene if that is known."""
+        gene = self.fit.sample.genes[self._places[protein]]
+        return f"{protein} ({gene})" if gene and gene != protein else protein
+
+    def predict(self, pairs: Iterable[tuple[str, str]]) -> Floats:
+        """The mean unique links of each pair in a repeat of the experiment; 0 with a protein that has no amount.
+
+        Args:
+            pairs: of any two proteins of the table, by name or by gene. A protein with itself means two copies of it.
+        """
+        a, b = np.array([[self.find(name) for name in pair] for pair in pairs], np.int64).reshape(-1, 2).T
+        return self.fit.expected(a.clip(0), b.clip(0)) * (a >= 0) * (b >= 0)
+
+    def find(self, name: str) -> int:
+        """The place of a protein among those with an amount, or −1 if it has none."""
+        if (place := self._places.get(name, self._other_names.get(name.casefold()))) is None:
+            nearest = difflib.get_close_matches(name[:200], self._places, n=1, cutoff=0)[0]
+            raise InputError(
+                f"{name!r} is no protein of the table, nor the gene of just one; the nearest is {nearest!r}"
+            )
+        return place
+
+    def columns(self) -> dict[str, list]:
+        """The table of `contacts.csv`, by column."""
+        fit, (a, b) = self.fit, self.fit.pairs
+        names, genes = np.array(fit.sample.names, object), np.array(fit.sample.genes, object)
+        contacts, epsilon = fit.posterior.contacts, fit.posterior.epsilon
+        columns = {
+            "a": names[a],
+            "b": names[b],
+            "links": fit.links,
+            "contacts": contacts[:, 1],
+            "ci_low": contacts[:, 0],
+            "ci_high": contacts[:, 2],
+            "p_bound": fit.posterior.bound,
+            "expected_links": fit.posterior.expected,
+            "dilute_epsilon_kT": epsilon[:, 1],
+            "dilute_epsilon_low": epsilon[:, 0],
+            "dilute_epsilon_high": epsilon[:, 2],
+            "gene_a": genes[a],
+            "gene_b": genes[b],
+        }
+        return {name: values.tolist() for name, values in columns.items()}
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row for each pair on which the links say something, with the columns of `contacts.csv`."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def __repr__(self) -> str:
+        return f"<Contacts of {counted(len(self.fit.sample.names), 'protein')}. {self.verdict}>"
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        sample = self.fit.sample
+        return dict.fromkeys(sample.unquantified, -1) | {name: place for place, name in enumerate(sample.names)}
+
+    @cached_property
+    def _other_names(self) -> dict[str, int | None]:
+        """Names and genes in any letter case. One that several proteins have leads to none."""
+        found: dict[str, int | None] = {}
+        for place, names in enumerate(zip(self.fit.sample.names, self.fit.sample.genes, strict=True)):
+            for name in {name.casefold() for name in names if name}:
+                found[name] = None if name in found else place
+        return found

@@ -1,0 +1,70 @@
+"""The contacts of two species that are rare in their mixture: what ε means without a simulation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import erf, logsumexp
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.potential import reduced_energy
+
+Numbers = Any
+"""One number or an array."""
+
+NODES = 220
+"""Of the integral over distance."""
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """z = particle pairs · (r_a + r_b)³ / V · exp(`log_random` + `log_gain(ε)`), among spheres of a volume fraction.
+
+    >>> mixing = Mixing()
+    >>> round(float(mixing.epsilon_for(mixing.log_gain(2.0))), 6), round(float(mixing.slope(0.0)), 2)
+    (2.0, 0.72)
+    """
+
+    core_strength: float = 50.0
+    cutoff_factor: float = 1.1
+    volume_fraction: float = 0.0
+
+    def log_gain(self, epsilon: Numbers) -> Numbers:
+        """ln z(ε) / z(0) at low density, where g = exp(−u). It is the same for all pairs."""
+        return np.interp(epsilon, *self._table) - np.interp(0, *self._table)
+
+    def epsilon_for(self, log_gain: Numbers) -> Floats:
+        """The inverse of `log_gain`, within ± the core strength."""
+        return np.interp(log_gain + np.interp(0, *self._table), *self._table[::-1])
+
+    def slope(self, epsilon: Numbers) -> Numbers:
+        """The derivative of `log_gain`, which is the mean depth of a contact in units of ε."""
+        grid, logs = self._table
+        return np.interp(epsilon, grid, np.gradient(logs, grid))
+
+    @cached_property
+    def log_random(self) -> float:
+        """ln of the volume in which two spheres at ε = 0 touch, in contact distances cubed, with their crowding.
+
+        Two spheres that touch exclude a third from less room than two apart. That pushes them together, by the overlap
+        of their excluded volumes times the density. It is taken for equal hard spheres of Barker and Henderson's
+        diameter, a contact distance apart.
+        """
+        hard = 1 - np.sqrt(np.pi / self.core_strength) * erf(np.sqrt(self.core_strength)) / 2
+        apart = min(1 / hard, 2)
+        overlap = 1 - 3 * apart / 4 + apart**3 / 16
+        return float(np.interp(0, *self._table) + 8 * self.volume_fraction * hard**3 * overlap)
+
+    def log_random_contacts(self, particle_pairs: Numbers, distance: Numbers, volume: float) -> Floats:
+        """ln z at ε = 0 of that many particle pairs, whose radii add up to `distance`."""
+        return np.log(particle_pairs * distance**3 / volume) + self.log_random
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        grid, width = np.linspace(-self.core_strength, self.core_strength, 4001), self.cutoff_factor / NODES
+        x = (np.arange(NODES) + 0.5) * width
+        energy = reduced_energy(x, grid[:, None], self.core_strength, self.cutoff_factor)
+        return grid, logsumexp(-energy, b=4 * np.pi * x**2 * width, axis=1)

@@ -1,0 +1,127 @@
+"""The link model by itself: `infer_contacts` and `predict_links`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.files import PathLike, explained_write_errors, refuse_overwrite, writer_lock
+
+from ..contacts.checks import hold_out
+from ..contacts.listing import LinkFit, fit_links
+from ..contacts.result import Contacts
+from ..fitting.aims import mixing_of
+from ..fitting.objectives import checked_prior
+from ..folder import access
+from ..folder.contacts import load_contacts, save_contacts
+from ..inputs import load_problem, write_table
+from ..inputs.names import listing
+from ..inputs.pair_tables import read_pairs
+from ..problem import LinkCounts, Problem
+from ..result import FitResult
+from ..sample import Sample
+
+
+def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, *, overwrite: bool = False) -> Contacts:
+    """Turn a problem's links into contact numbers, with no simulation.
+
+    Args:
+        problem: as `load_problem` gave it, or the path of a problem file.
+        output: a folder for `contacts.csv`, `suggested_complexes.csv`, `report.html` and `contacts.h5`.
+        overwrite: replace those files.
+
+    Raises:
+        InputError: the problem has no links, or `output` holds a fit or earlier results.
+    """
+    problem = problem if isinstance(problem, Problem) else load_problem(problem)
+    if problem.evidence is None:
+        raise InputError(f"{problem.source or 'The problem'} names no link file. Add crosslinks to its [data] table.")
+    if output is None:
+        return contacts_of(problem)
+    from ..report import write_report
+
+    folder = Path(output)
+    with explained_write_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    with writer_lock(folder):
+        if (folder / access.STATE).exists():
+            raise InputError(f"{folder} holds a fit, whose report would be lost. Choose another folder.")
+        access.protect_inputs(folder, problem, access.LINK_RESULTS)
+        for name in (*access.LINK_RESULTS, access.CONTACTS):
+            refuse_overwrite(folder / name, overwrite)
+        contacts = contacts_of(problem)
+        save_contacts(folder / access.CONTACTS, contacts)
+        access.write_contact_tables(folder, contacts)
+        write_report(contacts, folder / "report.html", overwrite=True)
+    return contacts
+
+
+def predict_links(source: Contacts | FitResult | PathLike, pairs: Iterable[tuple[str, str]]) -> Floats:
+    """The mean unique links of each pair in a repeat of the experiment.
+
+    Args:
+        source: what `infer_contacts` or `fit` returned, or the folder that either wrote.
+        pairs: of any two proteins of the table, by name or by gene. A Poisson fit knows only the species of its box.
+
+    Raises:
+        InputError: a name is unknown, or the source is no result of links.
+    """
+    found = source if isinstance(source, Contacts | FitResult) else _read_predictor(Path(source))
+    if isinstance(found, Contacts):
+        return found.predict(pairs)
+    if found.contacts:
+        return found.contacts.predict(pairs)
+    if not isinstance(found.problem.data, LinkCounts):
+        raise InputError(
+            "That fit is to pair numbers, so it cannot predict links. Its pair numbers are in epsilon.csv."
+        )
+    return found.predicted_at(np.array([found.model.mixture.pair_index(a, b) for a, b in pairs], np.int64))
+
+
+def predict_table(folder: Path, source: Path, output: Path, overwrite: bool) -> tuple[int, list[str]]:
+    """`predict_links` from one table to another. Returns the number of pairs, and notices."""
+    if output.resolve() == source.resolve():
+        raise InputError(f"{output} is the table of pairs itself; give the result another name.")
+    refuse_overwrite(output, overwrite)
+    found, notices = _read_predictor(folder), list[str]()
+    contacts = found if isinstance(found, Contacts) else found.contacts
+    pairs = read_pairs(
+        source, lambda name: predict_links(found, [(name, name)]) if not contacts else contacts.find(name), notices
+    )
+    links = predict_links(found, pairs).tolist()
+    write_table(output, ("a", "b", "links"), ((*pair, mean) for pair, mean in zip(pairs, links, strict=True)))
+    if contacts and (absent := sorted(name for name in set().union(*pairs) if contacts.find(name) < 0)):
+        notices.append(f"These proteins have an amount of zero, so no link is predicted for them: {listing(absent)}.")
+    return len(pairs), notices
+
+
+def _read_predictor(folder: Path) -> Contacts | FitResult:
+    """What a folder of `fit` or of `infer_contacts` holds."""
+    if (folder / access.STATE).exists():
+        return access.read_fit(folder)
+    if not (folder / access.CONTACTS).exists():
+        raise InputError(f"{folder} holds no result. Give a folder that `xlpot contacts` or `xlpot fit` wrote.")
+    return load_contacts(folder / access.CONTACTS)
+
+
+def contacts_of(problem: Problem, fitted: LinkFit | None = None) -> Contacts:
+    """With the self-check. `fitted` is the link model of the problem's proteins, if that is at hand."""
+    assert problem.evidence is not None
+    fitted, notices = fitted or link_fit(problem, problem.evidence.proteins), problem.notices
+    if problem.evidence.link_model == "poisson":
+        notices += ('model = "poisson" applies to fits of ε. These contacts come from the default link model.',)
+    with threadpool_limits(1, "blas"):
+        return Contacts(fitted, hold_out(fitted), notices)
+
+
+def link_fit(problem: Problem, sample: Sample) -> LinkFit:
+    """The link model of the problem's proteins, or of its units."""
+    assert problem.evidence is not None
+    with threadpool_limits(1, "blas"):  # the sums then do not depend on the number of cores
+        mixing = mixing_of(problem.model, problem.evidence.proteins.volume_fraction)
+        return fit_links(sample, checked_prior(problem), mixing)
