@@ -14,10 +14,12 @@ from openmm_xlpot.errors import InputError, XLPotError
 from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite
 from openmm_xlpot.model import Model
 
+from ..contacts.result import Contacts
 from ..hnc import HNCSolution, solve_hnc
 from ..problem import LinkCounts, Prior
 from ..result import STATUS_MEANINGS, FitResult
 from . import pictures, tables
+from .network import network_of
 from .selection import notable_pairs
 
 if TYPE_CHECKING:
@@ -26,11 +28,14 @@ if TYPE_CHECKING:
 MOST_HNC_SPECIES = 40
 
 
-def write_report(result: FitResult | Analysis, path: PathLike, *, overwrite: bool = False) -> None:
+def write_report(result: FitResult | Contacts | Analysis, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a fit or an analysed run as one HTML file, which needs no network and no other file."""
     refuse_overwrite(path, overwrite)
     with pictures.page_style():
-        page = _fit_page(result) if isinstance(result, FitResult) else _run_page(result)
+        if isinstance(result, Contacts) or (isinstance(result, FitResult) and result.model.mixture.is_large):
+            page = _proteome_page(result)
+        else:
+            page = _fit_page(result) if isinstance(result, FitResult) else _run_page(result)
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
@@ -54,6 +59,11 @@ def _fit_page(result: FitResult) -> str:
         learning=pictures.learning_picture(result, pairs) if len(result.history) > 1 else None,
         **_model_parts(model, result.status, analysis, persist=result.engine == "hnc"),
     )
+
+
+def _proteome_page(result: FitResult | Contacts) -> str:
+    notices = result.notices if isinstance(result, Contacts) else result.problem.notices
+    return _render("proteome.html", result=result, notices=notices, network=network_of(result))
 
 
 def _run_page(analysis: Analysis) -> str:

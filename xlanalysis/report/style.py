@@ -19,6 +19,7 @@ INK = "#333333"
 
 STATUS_STYLES = {
     "determined": ("o", COLOURS[0]),
+    "bound": ("s", COLOURS[4]),
     "bounded": ("v", COLOURS[6]),
     "prior": (".", "#777777"),
     "unreachable": ("X", COLOURS[1]),
