@@ -1,5 +1,6 @@
 """`xlpot export`"""
 
+import networkx
 import numpy as np
 import openmm
 
@@ -7,6 +8,10 @@ from openmm_xlpot import Dynamics, XLForce
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.record import RecordWriter
 from openmm_xlpot.sampler import Segment
+from xlanalysis import infer_contacts
+from xlanalysis.inputs import write_system
+
+from ..report.proteome import write_proteome
 
 
 def test_from_a_system_file(xlpot, tmp_path):
@@ -48,3 +53,22 @@ def test_record_without_frames_brings_a_note(xlpot, trio, tmp_path):
     with RecordWriter(tmp_path / "run.h5", trio, engine="openmm") as writer:
         writer.append(frames, final=Snapshot(chain.step, chain.positions, trio.box))
     assert "has no frames yet" in xlpot("export", "run.h5", "--format", "xyz", "-o", "a.xyz", cwd=tmp_path).stderr
+
+
+def test_from_folders(xlpot, tmp_path):
+    problem = write_proteome(tmp_path, 6)
+    linked = infer_contacts(problem, tmp_path / "contacts").to_dataframe().query("links > 0")
+
+    def export(folder, form, output, **options):
+        return xlpot("export", folder, "--format", form, "-o", output, cwd=tmp_path, **options)
+
+    assert export("contacts", "cytoscape", "net.graphml").stdout == "net.graphml\n"
+    depths = [depth for *_, depth in networkx.read_graphml(tmp_path / "net.graphml").edges(data="epsilon_kT")]
+    assert sorted(depths) == sorted(linked.dilute_epsilon_kT)
+    assert "own files" in export("contacts", "cytoscape", "contacts/contacts.csv", code=2).stderr
+    assert "no fitted model" in export("contacts", "xyz", "a.xyz", code=2).stderr
+
+    write_system(problem, problem.model, tmp_path / "fit")
+    (tmp_path / "fit" / "epsilon.csv").write_text("a,b,epsilon_kT\nP0,P1,1.5\n")
+    export("fit", "xyz", "a.xyz")
+    assert (tmp_path / "a.xyz").read_text().startswith(f"{problem.model.mixture.n_particles}\n")

@@ -3,10 +3,11 @@ import dataclasses
 import pytest
 from matplotlib.figure import Figure
 
-from xlanalysis import analyze
+from xlanalysis import analyze, infer_contacts
 from xlanalysis.report import write_report
 
 from .made_up import AWKWARD_NAMES, made_up_fit, sampled_record
+from .proteome import made_up_proteome_fit, write_proteome
 
 
 @pytest.fixture
@@ -37,4 +38,33 @@ def fit_page(fit, tmp_path_factory):
 def run_page(analysis, tmp_path_factory):
     path = tmp_path_factory.mktemp("run") / "report.html"
     write_report(analysis, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def large_problem(tmp_path_factory):
+    return write_proteome(tmp_path_factory.mktemp("proteome"), 105)
+
+
+@pytest.fixture(scope="session")
+def contacts(large_problem):
+    return infer_contacts(large_problem)
+
+
+@pytest.fixture(scope="session")
+def large_fit(large_problem, contacts):
+    return made_up_proteome_fit(large_problem, contacts)
+
+
+@pytest.fixture(scope="session")
+def contacts_page(contacts, tmp_path_factory):
+    path = tmp_path_factory.mktemp("contacts") / "report.html"
+    write_report(contacts, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def large_page(large_fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("large") / "report.html"
+    write_report(large_fit, path)
     return path

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from .made_up import AWKWARD_NAMES
+from .proteome import GENES, HUB, PARTNER
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +69,7 @@ def test_sorting(visit, fit, fit_page):
     assert column(page, 7) == links + silent
 
     page.get_by_role("button", name="status").click()
-    assert column(page, 6) == sorted(fit.status)
+    assert column(page, 6) == sorted(status.replace("bounded", "upper limit only") for status in fit.status)
     assert page.locator("th[aria-sort=ascending]").all_inner_texts() == ["status"]
     rows = zip(column(page, 1), column(page, 2), numbers(column(page, 3)), strict=True)
     for a, b, depth in rows:
@@ -80,3 +81,52 @@ def test_filtering(visit, fit_page):
     page.get_by_role("searchbox").fill("TUBULIN =1+")
     assert (column(page, 1), column(page, 2)) == (["=1+1"], ["α-tubulin"])
     assert page.locator("output").inner_text() == "1 of 36"
+
+
+def partners(page):
+    rows = page.locator(".chosen tbody tr:visible").all()
+    return [row.locator("td").all_text_contents() for row in rows]
+
+
+def test_the_search_finds_genes_accessions_and_subunits(visit, large_page):
+    page = visit(large_page)
+    search, title = page.get_by_label("Find a protein"), page.locator(".chosen h3")
+    search.fill("Α-TUBULIN")
+    assert title.text_content() == f"α-tubulin ({HUB})"
+    assert partners(page) == [
+        [GENES[PARTNER], "14", "5.00", "4.90 to 5.10", "bound", "1.00"],
+        ["Duo", "2", "1.10", "0.04 to 2.16", "determined", "–"],
+    ]
+    page.locator(".chosen").get_by_role("button", name="links").dblclick()
+    assert partners(page)[0][0] == "Duo"
+    for typed, found, remark in [
+        ("p1", "geneP1 (P1)", "2,000 copies"),
+        ("sub2", "Duo", "Sub2 (S2) is a subunit"),
+        ("lost", "Lost1 (Lost)", "contradict its abundance"),
+        ("idle", "Idle1 (Idle)", "no species of the fit"),
+        ("absent", "Absent", "no amount"),
+    ]:
+        search.fill(typed)
+        assert title.text_content() == found
+        assert remark in page.locator(".about").text_content()
+    search.fill("crowder")
+    assert title.is_hidden()
+    assert page.evaluate("document.scripts.length") == 2
+    page.set_viewport_size({"width": 400, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+def test_names_and_nodes_lead_to_their_partners(visit, contacts_page):
+    page = visit(contacts_page)
+    page.locator("#groups").get_by_title(PARTNER).click()
+    title = page.locator(".chosen h3:visible", has_text=f"({PARTNER})")
+    title.wait_for()
+    page.locator("canvas").click(position={"x": 2, "y": 2})
+    title.wait_for(state="hidden")
+    page.get_by_label("Zoom in").click()
+    page.locator("canvas").click()  # the centre, where the chosen protein was put
+    title.wait_for()
+    page.locator(".chosen").get_by_role("link", name="α-tubulin").click()
+    title.wait_for(state="hidden")
+    page.go_back()
+    title.wait_for()

@@ -21,16 +21,20 @@ class Format(StrEnum):
     openmm = "openmm"
     lammps = "lammps"
     xyz = "xyz"
+    cytoscape = "cytoscape"
 
 
 def command(
-    source: Annotated[Path, typer.Argument(help="A system file (TOML), or a record (HDF5) with its configurations.")],
+    source: Annotated[
+        Path, typer.Argument(help="A fit folder, a system file (TOML), or a record (HDF5) with its configurations.")
+    ],
     form: Annotated[
         Format,
         typer.Option(
             "--format",
-            help="openmm: a serialised System and a .pdb file. lammps: an input script, a .data and a .table file. "
-            "xyz: configurations for VMD or OVITO.",
+            help="openmm: a serialised System and a .pdb file. lammps: an input script, a .data file and one or "
+            "more .table files. xyz: configurations for VMD or OVITO. cytoscape: the network of a fit folder or a "
+            "contacts folder, as GraphML; as JSON if the output ends in .cyjs or .json; as an edge table if in .csv.",
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The main file; the others are put beside it.")],
@@ -38,7 +42,40 @@ def command(
     seed: Annotated[int, typer.Option(min=0, help="Of the starting grid and of LAMMPS's thermostat.")] = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
-    """Hand a model on to OpenMM, to LAMMPS or to a viewer."""
+    """Hand a model on to OpenMM, to LAMMPS or to a viewer, or a network to Cytoscape."""
+    if form is Format.cytoscape:
+        _export_network(source, output, overwrite)
+    else:
+        _export_model(_system_file(source) if source.is_dir() else source, form, output, replica, seed, overwrite)
+
+
+def _export_network(folder: Path, output: Path, overwrite: bool) -> None:
+    from openmm_xlpot.files import refuse_overwrite
+    from openmm_xlpot.wording import counted
+
+    from ..folder import access
+    from ..report.cytoscape import write_network
+    from ..report.network import network_of
+    from ..tasks.linking import read_predictor
+
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. A network comes from the folder of `xlpot fit` or `xlpot contacts`.")
+    own = (*access.RESULTS, *access.LINK_RESULTS, access.STATE, access.CHECK, access.CONTACTS)
+    if output.resolve() in {(folder / name).resolve() for name in own}:
+        raise InputError(f"{output} is one of the folder's own files; give the network another name.")
+    refuse_overwrite(output, overwrite)
+    edges = write_network(network_of(read_predictor(folder)), output)
+    show_notices([f"The network has {counted(edges, 'edge')}: the pairs that were seen or clearly avoid each other."])
+    print(output)
+
+
+def _system_file(folder: Path) -> Path:
+    if not (folder / "system.toml").exists():
+        raise InputError(f"{folder} holds no fitted model (system.toml). Give the folder of a finished `xlpot fit`.")
+    return folder / "system.toml"
+
+
+def _export_model(source: Path, form: Format, output: Path, replica: int, seed: int, overwrite: bool) -> None:
     import h5py
 
     from openmm_xlpot import export

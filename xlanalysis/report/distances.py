@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.pairs import members_of
 
 from .selection import Pairs, notable_pairs
 from .style import COLOURS, GREY, Entries, add_legend, add_side_legend, colours_for, label
@@ -33,7 +34,7 @@ def plot_potentials(ax: Axes, mixture: Mixture, pairs: Pairs | None = None) -> N
     ax.axhline(0, color=GREY, linewidth=0.8)
     entries: Entries = []
     for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True):
-        r = x * mixture.contact_distances[mixture.pair_index(a, b)]
+        r = x * _contact_distance(mixture, mixture.pair_index(a, b))
         entries.append((ax.plot(r, mixture.potential(a, b, r), color=colour)[0], label(a, b)))
     wells = np.array([0.0, *(-mixture.epsilon[mixture.pair_index(a, b)] for a, b in pairs)])
     ax.set(xlabel="r / nm", ylabel="u(r) / kT", ylim=(wells.min() - 0.5, wells.max() + 2.5))
@@ -50,17 +51,23 @@ def plot_rdf(ax: Axes, pair: tuple[str, str], analysis: Analysis | None = None, 
     entries: Entries = []
     if analysis is not None:
         hnc = hnc or analysis.hnc
-        if analysis.rdfs:
-            q = analysis.mixture.pair_index(*pair)
+        q = analysis.mixture.pair_index(*pair)
+        recorded = q in analysis.record.histogram_pairs
+        if not recorded and hnc is None:
+            raise InputError(
+                f"The record has no g(r) of {'–'.join(pair)}. In a large mixture only these pairs have one: "
+                "analysis.mixture.pair_names(analysis.record.histogram_pairs)."
+            )
+        if recorded and analysis.rdfs:
             curve = _with_filled_bins(analysis, q).rdfs[q]
-            shown = curve.x >= NEAREST * analysis.mixture.contact_distances[q]
+            shown = curve.x >= NEAREST * _contact_distance(analysis.mixture, q)
             reached = shown & (np.cumsum(curve.mean) > 0)  # in the empty core, the limits only tell the shell's size
             ax.fill_between(curve.x, curve.low, curve.high, where=reached.tolist(), color=COLOURS[3], alpha=0.6, lw=0)
             entries.append((ax.plot(curve.x[shown], curve.mean[shown], color=COLOURS[0], linewidth=1)[0], "sampled"))
     if hnc is not None:
         mixture = hnc.model.mixture
         q, x = mixture.pair_index(*pair), np.linspace(NEAREST, 2 * mixture.cutoff_factor, 341)
-        entries.append((ax.plot(x * mixture.contact_distances[q], hnc.rdf(x)[q], "--", color=COLOURS[1])[0], "HNC"))
+        entries.append((ax.plot(x * _contact_distance(mixture, q), hnc.rdf(x)[q], "--", color=COLOURS[1])[0], "HNC"))
     peak = max((np.max(line.get_ydata(), initial=1) for line in ax.lines), default=1)
     ax.axhline(1, color=GREY, linewidth=0.8, zorder=0)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -70,10 +77,14 @@ def plot_rdf(ax: Axes, pair: tuple[str, str], analysis: Analysis | None = None, 
     add_legend(ax, entries, loc="best", handlelength=1.6)
 
 
+def _contact_distance(mixture: Mixture, q: int) -> float:
+    return float(mixture.radii[list(members_of(q, len(mixture.species)))].sum())
+
+
 def _with_filled_bins(analysis: Analysis, q: int) -> Analysis:
     """The analysis on bins so wide that those of pair `q` are not mostly noise. The intervals follow anew."""
     record = analysis.record
-    counts = record.histograms[:, q].sum(axis=0)
+    counts = record.histograms[:, np.searchsorted(record.histogram_pairs, q)].sum(axis=0)
     merged = next((n for n in (1, 2, 5) if n * counts.mean() >= FILLED_BIN), 10)
     if merged == 1:
         return analysis

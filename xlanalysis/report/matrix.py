@@ -11,9 +11,10 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import pair_index
+from openmm_xlpot.pairs import place_of
 
-from .style import INK, STATUS_STYLES, Entries, add_legend, label
+from .selection import mapped_species, statuses_at
+from .style import INK, STATUS_STYLES, Entries, add_legend, label, status_label
 
 MOST_NUMBERED = 12
 """Species up to which each cell also carries its number."""
@@ -23,13 +24,15 @@ DARKEST_REPULSION = 6.0
 
 
 def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None = None) -> None:
-    """Draw ε with partners side by side. With a fit's `status`, mark the pairs that it did not determine."""
-    order = cluster_order(mixture.epsilon_matrix)
-    pairs = pair_index(len(order))[np.ix_(order, order)]
-    depths, limit = (
-        mixture.epsilon[pairs],
-        max(mixture.epsilon.max(), min(-mixture.epsilon.min(), DARKEST_REPULSION), 1.0),
-    )
+    """Draw ε with partners side by side. With a fit's `status`, mark the pairs that it did not determine.
+
+    Of more than 100 species, the 40 with the deepest wells are shown.
+    """
+    shown, count = mapped_species(mixture), len(mixture.species)
+    order = shown[cluster_order(mixture.epsilon[place_of(shown[:, None], shown, count)])]
+    pairs = place_of(order[:, None], order, count)
+    depths = mixture.epsilon[pairs]
+    limit = max(depths.max(), min(-depths.min(), DARKEST_REPULSION), 1.0)
     image = ax.imshow(depths, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="none")
     bar, beyond = ax.inset_axes((1.03, 0.2, 0.03, 0.6)), "min" if depths.min() < -limit else "neither"
     ax.figure.colorbar(image, cax=bar, extend=beyond, label="repels  ←  ε / kT  →  attracts")
@@ -48,7 +51,7 @@ def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None
             colour = "white" if dark[row, column] else "black"
             ax.text(column, row, text, color=colour, size=min(10, 0.3 * cell), ha="center", va="center")
     if status is not None:
-        _mark_undetermined(ax, np.array(status)[pairs], dark, cell)
+        _mark_undetermined(ax, statuses_at(status, pairs), dark, cell)
 
 
 def cluster_order(depths: Floats) -> Ints:
@@ -72,5 +75,5 @@ def _mark_undetermined(ax: Axes, status: np.ndarray, dark: Bools, cell: float) -
         for shade, colour in ((~dark, INK), (dark, "white")):
             rows, columns = np.nonzero((status == name) & shade)
             ax.plot(columns + shift, rows - shift, color=colour, markersize=min(7, 0.4 * cell), **style)
-        entries.append((ax.plot([], [], color=INK, markersize=7, **style)[0], name))
-    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, borderaxespad=0.1)
+        entries.append((ax.plot([], [], color=INK, markersize=7, **style)[0], status_label(name)))
+    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, handletextpad=0, borderaxespad=0.1)

@@ -12,6 +12,7 @@ from openmm_xlpot.pairs import members_of
 from ..contacts.result import Contacts
 from ..problem import Evidence, LinkCounts, Prior
 from ..result import FitResult
+from .selection import statuses_at
 
 LIKELY = 0.5
 """The chance of being bound from which a pair counts as bound."""
@@ -78,9 +79,10 @@ def network_of(result: FitResult | Contacts) -> Network:
     return _of_contacts(result) if isinstance(result, Contacts) else _of_fit(result)
 
 
-def statuses_at(status: tuple[str, ...] | list[str], places: Ints) -> np.ndarray:
-    """Some of a fit's statuses as an array, without the cost of all."""
-    return np.array([status[place] for place in places.ravel().tolist()], str).reshape(places.shape)
+def evidence_of(result: FitResult) -> Evidence | None:
+    """The whole sample behind a fit's species, if it is known."""
+    evidence = result.problem.evidence
+    return evidence if evidence and evidence.model.mixture.species == result.model.mixture.species else None
 
 
 def _of_contacts(contacts: Contacts) -> Network:
@@ -105,7 +107,7 @@ def _of_contacts(contacts: Contacts) -> Network:
 
 
 def _of_fit(result: FitResult) -> Network:
-    mixture, data, evidence = result.model.mixture, result.problem.data, result.problem.evidence
+    mixture, data, evidence = result.model.mixture, result.problem.data, evidence_of(result)
     assert data is not None
     unit = evidence.units.places_of(mixture.species) if evidence else np.arange(len(mixture.species))
     kept, node = np.flatnonzero(unit >= 0), np.cumsum(unit >= 0) - 1
@@ -135,17 +137,18 @@ def _of_fit(result: FitResult) -> Network:
 def _subunits(
     names: tuple[str, ...], genes: tuple[str, ...], evidence: Evidence
 ) -> tuple[tuple[tuple[str, str], ...], ...]:
-    """A complex lists each of its proteins by gene, or else by name."""
-    proteins, known = evidence.proteins, set(evidence.proteins.names)
+    """A complex lists each of its proteins by gene, or else by name. A protein that is a unit is in no complex."""
+    proteins, units, single = evidence.proteins, set(evidence.units.names), set(evidence.proteins.names)
     by_word: dict[str, list[tuple[str, str]]] = {}
     for name, gene in zip(proteins.names, proteins.genes, strict=True):
-        by_word.setdefault(gene or name, []).append((name, gene))
-    return tuple(
-        ()
-        if name in known
-        else tuple(part for word in dict.fromkeys(words.split()) for part in by_word.get(word, [(word, "")]))
-        for name, words in zip(names, genes, strict=True)
-    )
+        if name not in units:
+            by_word.setdefault((gene or name).split(" ")[0], []).append((name, gene))
+
+    def listed_in(words: str) -> tuple[tuple[str, str], ...]:
+        candidates = (part for word in dict.fromkeys(words.split(" ")) for part in by_word.get(word, ()))
+        return tuple((name, gene) for name, gene in candidates if f" {gene or name} " in f" {words} ")
+
+    return tuple(() if name in single else listed_in(words) for name, words in zip(names, genes, strict=True))
 
 
 def _chances(contacts: Contacts | None, names: tuple[str, ...], ends: Ints) -> Floats:

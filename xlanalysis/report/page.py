@@ -13,83 +13,151 @@ import numpy as np
 from openmm_xlpot.errors import InputError, XLPotError
 from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite
 from openmm_xlpot.model import Model
+from openmm_xlpot.record.layout import package_versions
 
+from ..contacts.checks import FOLDS, SUSPECT
 from ..contacts.result import Contacts
 from ..hnc import HNCSolution, solve_hnc
 from ..problem import LinkCounts, Prior
 from ..result import STATUS_MEANINGS, FitResult
 from . import pictures, tables
-from .network import network_of
-from .selection import notable_pairs
+from .explorer import drawn_pairs, explorer_data
+from .network import Network, evidence_of, network_of
+from .selection import mapped_species, notable_pairs, statuses_at
+from .style import status_label
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
+    from ..sample import Sample
 
 MOST_HNC_SPECIES = 40
 
 
 def write_report(result: FitResult | Contacts | Analysis, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a fit or an analysed run as one HTML file, which needs no network and no other file."""
+    """Write a fit, inferred contacts or an analysed run as one HTML file, which needs no network and no other file."""
     refuse_overwrite(path, overwrite)
     with pictures.page_style():
-        if isinstance(result, Contacts) or (isinstance(result, FitResult) and result.model.mixture.is_large):
-            page = _proteome_page(result)
+        if isinstance(result, Contacts):
+            page = _contacts_page(result)
+        elif isinstance(result, FitResult):
+            page = _large_fit_page(result) if result.model.mixture.is_large else _small_fit_page(result)
         else:
-            page = _fit_page(result) if isinstance(result, FitResult) else _run_page(result)
+            page = _run_page(result)
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _fit_page(result: FitResult) -> str:
-    analysis, model, counts = None, result.model, Counter(result.status)
+def _contacts_page(contacts: Contacts) -> str:
+    return _render(
+        "contacts.html",
+        versions=package_versions(),
+        **_link_parts(contacts),
+        **_network_parts(network_of(contacts), contacts.fit.sample, contacts),
+    )
+
+
+def _large_fit_page(result: FitResult) -> str:
+    network, evidence = network_of(result), evidence_of(result)
+    return _render(
+        "large_fit.html",
+        **_fit_parts(result, network),
+        **_link_parts(result.contacts),
+        **_network_parts(network, evidence.proteins if evidence else None, result.contacts),
+    )
+
+
+def _small_fit_page(result: FitResult) -> str:
+    analysis = None
     if result.record is not None:
         from ..analysis import analyze  # slow to import, and a fit by HNC has no use for it
 
         analysis = analyze(result.record)
-    pairs = notable_pairs(model.mixture, result.status)
     return _render(
-        "fit.html",
-        result=result,
-        data=result.problem.data,
-        links=isinstance(result.problem.data, LinkCounts),
-        prior=result.problem.prior or Prior(),
-        statuses=[(name, counts[name], meaning) for name, meaning in STATUS_MEANINGS.items() if counts[name]],
+        "small_fit.html",
         table=tables.fit_table(result),
-        predictions=pictures.predictions_picture(result),
-        learning=pictures.learning_picture(result, pairs) if len(result.history) > 1 else None,
-        **_model_parts(model, result.status, analysis, persist=result.engine == "hnc"),
+        **_fit_parts(result, network_of(result)),
+        **_link_parts(result.contacts),
+        **_model_parts(result.model, result.status, analysis, persist=result.engine == "hnc"),
     )
-
-
-def _proteome_page(result: FitResult | Contacts) -> str:
-    notices = result.notices if isinstance(result, Contacts) else result.problem.notices
-    return _render("proteome.html", result=result, notices=notices, network=network_of(result))
 
 
 def _run_page(analysis: Analysis) -> str:
     from ..analysis import Analysis
 
     if not isinstance(analysis, Analysis):
-        raise InputError(f"Cannot report on a {type(analysis).__name__}; give the result of `fit` or of `analyze`.")
-    masks = analysis.pair_numbers.flags
+        raise InputError(
+            f"Cannot report on a {type(analysis).__name__}; give the result of `fit`, `infer_contacts` or `analyze`."
+        )
+    masks = [mask[analysis.listed] for mask in analysis.pair_numbers.flags.values()]
     return _render(
         "run.html",
         record=analysis.record,
         replicas=len(np.unique(analysis.record.replica)),
-        flagged=np.any(list(masks.values()), axis=0).sum(),
+        flagged=np.any(masks, axis=0).sum(),
         table=tables.run_table(analysis),
         **_model_parts(analysis.record.model, None, analysis, persist=False),
     )
 
 
+def _fit_parts(result: FitResult, network: Network) -> dict[str, Any]:
+    """What the page of any fit shows."""
+    model, data, evidence = result.model, result.problem.data, evidence_of(result)
+    counts = Counter(statuses_at(result.status, result.places).tolist())
+    counts["prior"] += model.mixture.n_pairs - len(result.places)
+    share = network.copies * model.volume / (evidence.units.volume if evidence else model.volume)
+    copies = dict(zip(model.mixture.species, model.mixture.copies.tolist(), strict=True))
+    return {
+        "result": result,
+        "data": data,
+        "links": isinstance(data, LinkCounts),
+        "prior": result.problem.prior or Prior(),
+        "counts": counts,
+        "meanings": STATUS_MEANINGS,
+        "complexes": sum(map(bool, network.subunits)),
+        "crowders": len(copies) - len(network.names),
+        "raised": any(copies[name] > own + 1 for name, own in zip(network.names, share, strict=True)),
+        "predictions": pictures.predictions_picture(result),
+        "learning": pictures.learning_picture(result) if len(result.history) > 1 else None,
+    }
+
+
+def _link_parts(contacts: Contacts | None) -> dict[str, Any]:
+    """What the link model adds to a page, if there is one."""
+    if contacts is None:
+        return {"contacts": None}
+    sample = contacts.fit.sample
+    return {
+        "contacts": contacts,
+        "sample": sample,
+        "genes": dict(zip(sample.names, sample.genes, strict=True)),
+        "groups": tables.group_rows(contacts),
+        "suspects": tables.suspect_rows(contacts),
+        "folds": FOLDS,
+        "suspect_factor": SUSPECT,
+    }
+
+
+def _network_parts(network: Network, proteins: Sample | None, contacts: Contacts | None) -> dict[str, Any]:
+    """The network, the search and the rankings."""
+    drawn, drawable = drawn_pairs(network)
+    return {
+        "network": network,
+        "drawn": len(drawn),
+        "drawable": drawable,
+        "explorer": explorer_data(network, drawn, proteins, contacts.suspects if contacts else ()),
+        "attractions": tables.attraction_table(network),
+        "avoidances": tables.avoidance_table(network),
+    }
+
+
 def _model_parts(
     model: Model, status: Sequence[str] | None, analysis: Analysis | None, persist: bool
 ) -> dict[str, Any]:
-    """What both kinds of page show. A picture is None where there is nothing to draw it from."""
+    """What a small fit and a run show. A picture is None where there is nothing to draw it from."""
     mixture = model.mixture
-    pairs = notable_pairs(mixture, status)
     hnc, no_hnc = _hnc_overlay(model, analysis, persist)
     sampled = analysis is not None and bool(analysis.rdfs)
+    pairs = notable_pairs(mixture, status, analysis.record.histogram_pairs if analysis and sampled else None)
     placed = analysis if analysis is not None and analysis.record.final else None
     return {
         "model": model,
@@ -97,6 +165,7 @@ def _model_parts(
         "analysis": analysis,
         "sampled": sampled,
         "no_hnc": no_hnc,
+        "mapped": len(mapped_species(mixture)),
         "matrix": pictures.matrix_picture(mixture, status),
         "potentials": pictures.potentials_picture(mixture, pairs),
         "rdfs": pictures.rdfs_picture(pairs, analysis, hnc) if pairs and (sampled or hnc) else None,
@@ -128,5 +197,6 @@ def _render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(rounded=tables.rounded, signed=tables.signed)
+    environment.filters.update(rounded=tables.rounded, signed=tables.signed, status_label=status_label)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template(template).render(values)

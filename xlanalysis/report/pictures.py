@@ -18,7 +18,7 @@ from openmm_xlpot.mixture import Mixture
 from .distances import plot_potentials, plot_rdf
 from .matrix import plot_epsilon_matrix
 from .quality import plot_epsilon_history, plot_loss, plot_predictions
-from .selection import Pairs
+from .selection import Pairs, mapped_species
 from .space import plot_density_profiles, plot_local_densities, plot_snapshot
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def page_style() -> Iterator[None]:
 
 def matrix_picture(mixture: Mixture, status: Sequence[str] | None) -> str:
     """The heat map, which grows with the species so that each name can be read."""
-    m = len(mixture.species)
+    m = len(mapped_species(mixture))
     side = max(min(1.6 + 0.32 * m, 6.5), 0.087 * m)
     figure, (ax,) = _panels(1, side, side)
     plot_epsilon_matrix(ax, mixture, status)
@@ -58,10 +58,10 @@ def predictions_picture(result: FitResult) -> str:
     return _embedded(figure)
 
 
-def learning_picture(result: FitResult, pairs: Pairs) -> str:
+def learning_picture(result: FitResult) -> str:
     figure, (left, right) = _panels(2, 3.2, 2.6)
     plot_loss(left, result)
-    plot_epsilon_history(right, result, pairs)
+    plot_epsilon_history(right, result)
     return _embedded(figure)
 
 

@@ -8,10 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
-from scipy.special import gammaincinv
+from scipy.special import betaincinv, gammaincinv
+
+from openmm_xlpot.arrays import Floats
 
 from ..problem import LinkCounts
-from .selection import Pairs, notable_pairs
+from .network import network_of
+from .selection import Pairs, notable_pairs, own_pairs, statuses_at
 from .style import (
     COLOURS,
     GREY,
@@ -23,20 +26,26 @@ from .style import (
     colours_for,
     label,
     plain_ticks,
+    status_label,
 )
 
 if TYPE_CHECKING:
     from ..result import FitResult
 
 MOST_TRACES = 300
+MOST_VECTOR_POINTS = 5000
+"""More are drawn as pixels, to keep the file small."""
 
 
 def plot_predictions(ax: Axes, result: FitResult) -> None:
-    """Draw predicted against observed links or pair numbers, on axes that are logarithmic but include zero."""
+    """Draw predicted against observed links or pair numbers, on axes that are logarithmic but include zero.
+
+    Of more than 100 species, the listed pairs are shown.
+    """
     data = result.problem.data
     assert data is not None
-    seen = data.observed
-    observed, predicted, status = data.values[seen], result.predicted[seen], np.array(result.status)[seen]
+    seen = result.places[data.observed[result.places]]
+    observed, predicted, status = data.values[seen], result.predicted_at(seen), statuses_at(result.status, seen)
     linear_below = 10 ** np.floor(np.log10(observed[observed > 0].min()))
     top = 1.6 * max(observed.max(), predicted.max(), 3 * linear_below)
     line = np.concatenate([np.linspace(0, linear_below, 20), np.geomspace(linear_below, top, 60)])
@@ -44,12 +53,13 @@ def plot_predictions(ax: Axes, result: FitResult) -> None:
     entries: Entries = []
     for name, (marker, colour) in STATUS_STYLES.items():
         if (chosen := status == name).any():
-            (points,) = ax.plot(observed[chosen], predicted[chosen], marker, color=colour, ms=5, mew=0, alpha=0.7)
-            entries.append((points, name))
+            (points,) = ax.plot(observed[chosen], predicted[chosen], marker, color=colour, mew=0, alpha=0.7)
+            points.set(markersize=4 if len(seen) > 500 else 5, rasterized=len(seen) > MOST_VECTOR_POINTS)
+            entries.append((points, status_label(name)))
     ax.plot(line, line, color=INK, linewidth=0.7, zorder=1)
     if isinstance(data, LinkCounts):
         what = "links"
-        low, high = gammaincinv(np.maximum(line, 1e-9), 0.025), gammaincinv(line + 1, 0.975)
+        low, high = _plausible_means(result, np.maximum(line, 1e-9), 0.025), _plausible_means(result, line + 1, 0.975)
         entries.append((ax.fill_between(line, low, high, color=GREY, alpha=0.5, lw=0, zorder=0), "counting noise"))
     else:
         what = "pair number"
@@ -65,6 +75,15 @@ def plot_predictions(ax: Axes, result: FitResult) -> None:
     limits = (-0.15 * linear_below if lowest < linear_below else lowest / 1.6, top)
     ax.set(xlim=limits, ylim=limits, xlabel=f"observed {what}", ylabel=f"predicted {what}")
     add_legend(ax, entries, loc="upper left", handlelength=1.2)
+
+
+def _plausible_means(result: FitResult, links: Floats, level: float) -> Floats:
+    """A confidence limit of the mean of a count: Poisson, or negative binomial with the link model's dispersion."""
+    if result.contacts is None:
+        return gammaincinv(links, level)
+    likelihood = result.contacts.fit.factors.likelihood
+    size = len(likelihood.exposures) * np.exp(-likelihood.traits.log_dispersion)
+    return size / betaincinv(size, links, 1 - level) - size
 
 
 def plot_loss(ax: Axes, result: FitResult) -> None:
@@ -86,12 +105,15 @@ def plot_epsilon_history(ax: Axes, result: FitResult, pairs: Pairs | None = None
     mixture, depths = result.model.mixture, result.history.epsilon
     pairs = notable_pairs(mixture, result.status) if pairs is None else pairs
     iterations = np.arange(len(depths)) + 1
-    others = depths.T[:: len(mixture.pairs) // MOST_TRACES + 1]
+    own = own_pairs(mixture)
+    others = depths[:, own[:: len(own) // MOST_TRACES + 1]].T
     ax.add_collection(LineCollection([np.column_stack([iterations, row]) for row in others], colors=GREY, lw=0.6))
-    entries: Entries = [
-        (ax.plot(iterations, depths[:, mixture.pair_index(a, b)], ".-", color=colour, markersize=3)[0], label(a, b))
-        for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True)
-    ]
+    network = network_of(result) if mixture.is_large else None  # its page calls proteins by their genes
+    genes = dict(zip(network.names, network.labels, strict=True)) if network else {}
+    entries: Entries = []
+    for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True):
+        (line,) = ax.plot(iterations, depths[:, mixture.pair_index(a, b)], ".-", color=colour, markersize=3)
+        entries.append((line, label(genes.get(a, a), genes.get(b, b))))
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     ax.set(xlabel="iteration", ylabel="ε / kT")
     add_side_legend(ax, entries)

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from openmm_xlpot.arrays import Ints
 from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.pairs import members_of
 
 from .style import COLOURS
 
@@ -18,20 +20,48 @@ Pairs = Sequence[tuple[str, str]]
 
 DEEPEST = 4
 SHALLOWEST = 2
+MOST_MAPPED = 40
+"""Species in the heat map of a large mixture."""
 
 
-def notable_pairs(mixture: Mixture, status: Sequence[str] | None = None) -> Pairs:
+def own_pairs(mixture: Mixture) -> Ints:
+    """The places of all pairs, or in a large mixture of those with an ε of their own."""
+    return mixture.sparse_epsilon.places if mixture.is_large else np.arange(mixture.n_pairs)
+
+
+def statuses_at(status: Sequence[str], places: Ints) -> np.ndarray:
+    """Some of a fit's statuses as an array, without the cost of all."""
+    return np.array([status[place] for place in places.ravel().tolist()], str).reshape(places.shape)
+
+
+def notable_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: Ints | None = None) -> Pairs:
     """The four pairs of highest ε and the two of lowest, from the determined ones if there are enough.
 
     >>> notable_pairs(Mixture(["A", "B"], copies=[1, 9], radii=[2, 2], epsilon=[3.0, -1.0, 2.0]))
     [('B', 'B'), ('A', 'B')]
     """
-    ranked = np.argsort(-mixture.epsilon, kind="stable")
-    ranked = ranked[mixture.possible_pairs[ranked] > 0]  # a single copy never meets its own kind
+    places = own_pairs(mixture) if among is None else among
+    places = places if len(places) else np.arange(DEEPEST)  # all pairs are alike
+    a, b = members_of(places, len(mixture.species))
+    places = places[(a != b) | (mixture.copies[a] > 1)]  # a single copy never meets its own kind
+    ranked = places[np.argsort(-mixture.epsilon[places], kind="stable")]
     if status is not None:
-        determined = ranked[np.array(status)[ranked] == "determined"]
+        determined = ranked[statuses_at(status, ranked) == "determined"]
         ranked = determined if len(determined) >= DEEPEST else ranked
-    return [mixture.pairs[q] for q in (*ranked[:DEEPEST], *ranked[DEEPEST:][-SHALLOWEST:])]
+    return mixture.pair_names([*ranked[:DEEPEST], *ranked[DEEPEST:][-SHALLOWEST:]])
+
+
+def stickiest_first(mixture: Mixture) -> Ints:
+    """(M,) the species in the order of their deepest wells."""
+    places, deepest = own_pairs(mixture), np.full(len(mixture.species), -np.inf)
+    for end in members_of(places, len(deepest)):
+        np.maximum.at(deepest, end, mixture.epsilon[places])
+    return np.argsort(-deepest, kind="stable")
+
+
+def mapped_species(mixture: Mixture) -> Ints:
+    """Those of the heat map: all, or in a large mixture the stickiest."""
+    return stickiest_first(mixture)[:MOST_MAPPED] if mixture.is_large else np.arange(len(mixture.species))
 
 
 def notable_species(analysis: Analysis) -> list[str]:
@@ -40,7 +70,7 @@ def notable_species(analysis: Analysis) -> list[str]:
     The most abundant comes last, to get the quietest colour.
     """
     mixture = analysis.mixture
-    sticky = [mixture.species[a] for a in np.argsort(-mixture.epsilon_matrix.max(axis=1), kind="stable")]
+    sticky = [mixture.species[a] for a in stickiest_first(mixture)]
     demixed = [name for phase in analysis.phases for name in phase.species]
     copies = dict(zip(mixture.species, mixture.copies.tolist(), strict=True))
     return sorted(list(dict.fromkeys(demixed + sticky))[: len(COLOURS)], key=copies.__getitem__)

@@ -41,6 +41,11 @@ def label(*names: str) -> str:
     return "–".join(_shortened(name).replace("$", r"\$") for name in names)
 
 
+def status_label(status: str) -> str:
+    """As readers see it. They would take "bounded" for "bound", which is nearly its opposite."""
+    return "upper limit only" if status == "bounded" else status
+
+
 def colours_for(items: Sequence[object], what: str) -> tuple[str, ...]:
     """One colour for each item."""
     if len(items) > len(COLOURS):

@@ -71,7 +71,7 @@ def predict_links(source: Contacts | FitResult | PathLike, pairs: Iterable[tuple
     Raises:
         InputError: a name is unknown, or the source is no result of links.
     """
-    found = source if isinstance(source, Contacts | FitResult) else _read_predictor(Path(source))
+    found = source if isinstance(source, Contacts | FitResult) else read_predictor(Path(source))
     if isinstance(found, Contacts):
         return found.predict(pairs)
     if found.contacts:
@@ -88,7 +88,7 @@ def predict_table(folder: Path, source: Path, output: Path, overwrite: bool) -> 
     if output.resolve() == source.resolve():
         raise InputError(f"{output} is the table of pairs itself; give the result another name.")
     refuse_overwrite(output, overwrite)
-    found, notices = _read_predictor(folder), list[str]()
+    found, notices = read_predictor(folder), list[str]()
     contacts = found if isinstance(found, Contacts) else found.contacts
     pairs = read_pairs(
         source, lambda name: predict_links(found, [(name, name)]) if not contacts else contacts.find(name), notices
@@ -100,7 +100,7 @@ def predict_table(folder: Path, source: Path, output: Path, overwrite: bool) -> 
     return len(pairs), notices
 
 
-def _read_predictor(folder: Path) -> Contacts | FitResult:
+def read_predictor(folder: Path) -> Contacts | FitResult:
     """What a folder of `fit` or of `infer_contacts` holds."""
     if (folder / access.STATE).exists():
         return access.read_fit(folder)

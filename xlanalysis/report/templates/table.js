@@ -1,12 +1,10 @@
 "use strict";
-const table = document.querySelector("table.sortable");
-const headings = [...table.tHead.rows[0].cells];
-const rows = [...table.tBodies[0].rows];
-const search = document.querySelector(".filter input");
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Numbers start with the largest and text with A. A missing number goes last in either direction.
 function sortBy(heading) {
+  const table = heading.closest("table");
+  const rows = [...table.tBodies[0].rows];
   const numeric = heading.classList.contains("number");
   const before = heading.getAttribute("aria-sort");
   const sign = (before ? before === "ascending" : numeric) ? -1 : 1;
@@ -20,13 +18,14 @@ function sortBy(heading) {
   rows.sort((a, b) => compare(keys.get(a), keys.get(b)));
   table.tBodies[0].replaceChildren();
   for (const row of rows) table.tBodies[0].append(row);
-  for (const other of headings) other.removeAttribute("aria-sort");
+  for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
   heading.setAttribute("aria-sort", sign < 0 ? "descending" : "ascending");
   table.parentElement.scrollTop = 0;
 }
 
 // Every word must occur in one of the pair's names.
-function filter() {
+function filter(search) {
+  const rows = [...search.closest("section").querySelector("tbody").rows];
   const words = search.value.toLowerCase().split(/\s+/);
   for (const row of rows) {
     const names = `${row.cells[0].textContent} ${row.cells[1].textContent}`.toLowerCase();
@@ -36,6 +35,10 @@ function filter() {
   document.querySelector(".filter output").value = `${shown.toLocaleString("en")} of ${rows.length.toLocaleString("en")}`;
 }
 
-for (const heading of headings) heading.querySelector("button")?.addEventListener("click", () => sortBy(heading));
-search.addEventListener("input", filter);
-filter();
+for (const button of document.querySelectorAll(".sortable th button")) {
+  button.addEventListener("click", () => sortBy(button.parentElement));
+}
+for (const search of document.querySelectorAll(".filter input")) {
+  search.addEventListener("input", () => filter(search));
+  filter(search);
+}

@@ -1,0 +1,71 @@
+"""How large is the page of a 2,000-protein proteome, and how long does it take to write and to open?
+
+Usage: python benchmarks/report_load.py [--proteins 2000] [--fit] [--keep FOLDER]
+It needs playwright, and chromium on the PATH. The page of the link model is measured; with --fit, also that of a fit,
+which is stopped after three iterations. A page is open when its network has been drawn, each time in a new browser.
+"""
+
+import argparse
+import dataclasses
+import shutil
+import tempfile
+from pathlib import Path
+from statistics import median
+from time import monotonic
+
+from playwright.sync_api import sync_playwright
+
+from openmm_xlpot import MonteCarlo
+from xlanalysis import fit, infer_contacts, init_problem
+from xlanalysis.report import write_report
+from xlanalysis.synthetic import draw_proteome, write_experiment
+
+AFTER_DRAWING = """async () => {
+    for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+    return performance.now() / 1000;
+}"""
+
+
+def seconds_to_open(path: Path) -> float:
+    """From the start of the navigation."""
+    with sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page(offline=True)
+        page.goto(path.resolve().as_uri())
+        return page.evaluate(AFTER_DRAWING)
+
+
+def measure(result, path: Path) -> None:
+    began = monotonic()
+    write_report(result, path, overwrite=True)
+    written, opened = monotonic() - began, [seconds_to_open(path) for _ in range(5)]
+    print(
+        f"{path.name}: {path.stat().st_size / 1e6:.2f} MB, written in {written:.1f} s, opens in {median(opened):.2f} s "
+        f"(the median of {len(opened)}; the slowest took {max(opened):.2f} s)",
+        flush=True,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--proteins", type=int, default=2000)
+    parser.add_argument("--fit", action="store_true")
+    parser.add_argument("--keep", type=Path)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, count = arguments.keep or Path(scratch), arguments.proteins
+        proteome = draw_proteome(count, seed=1, decades=2, bound_share=2 / count)
+        write_experiment(proteome, folder, seed=1, links=6 * count, self_links=5 * count)
+        files = {"crosslinks": folder / "links.csv", "proteins": folder / "proteins.csv"}
+        problem = init_problem(folder / "problem.toml", **files, volume=proteome.volume, overwrite=True)
+        contacts = infer_contacts(problem)
+        sample = contacts.fit.sample
+        print(f"{sample.linked.sum():,} linked proteins, {sample.links.sum():,} links on {len(sample.links):,} pairs")
+        measure(contacts, folder / "contacts.html")
+        if arguments.fit:
+            quick = dataclasses.replace(problem, monte_carlo=MonteCarlo(warmup=100))
+            output = arguments.keep and folder / "fit"
+            measure(fit(quick, output, seed=1, replicas=1, iterations=3, overwrite=True), folder / "fit.html")
+
+
+if __name__ == "__main__":
+    main()
