@@ -50,12 +50,12 @@ def test_check_lists_everything_that_is_left_out(load):
     assert check_problem(load().source).expected_seconds is None
 
 
-def test_init_marks_its_assumptions_and_cuts_a_proteome(write, tmp_path):
+def test_init_marks_its_assumptions_and_keeps_a_proteome(write, tmp_path):
     proteins = write("in/groups.csv", "protein,iBAQ,length\n" + "".join(f"P{i},{i + 50},300\n" for i in range(150)))
     links = write('in/"odd" links.csv', LINK_HEADER + "".join(f"P{i},1,P{i + 1},1\n" for i in range(149)))
     problem = init_problem(path := tmp_path / "new/problem.toml", crosslinks=[links, links], proteins=proteins)
     assert load_problem(path).model == problem.model
-    assert len(problem.model.mixture.species) == 30
+    assert len(problem.model.mixture.species) == 150
     assert problem.model.mixture.n_particles == pytest.approx(10_000, abs=15)
     assert 0.09 < problem.model.volume_fraction <= 0.1
     assert re.findall(r"^(\w+) = .*ASSUMED", path.read_text(), re.MULTILINE) == ["volume_nm3", "total_copies"]

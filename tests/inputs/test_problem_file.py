@@ -80,7 +80,7 @@ def test_problem_file_saved_on_windows(write, encoding):
         ({"proteins": PROTEINS + "D,1,11"}, "less than two cutoffs"),
         ({"proteins": PROTEINS + "D,100,25"}, "Are the radii in Å"),
         ({"proteins": PROTEINS + "D,1e12,2"}, "the limit is 10,000,000. Set particles"),
-        ({"proteins": PROTEINS + "".join(f"P{i},1,1\n" for i in range(998))}, "1,001 proteins; the limit is 1,000"),
+        ({"proteins": PROTEINS + "".join(f"P{i},1,1\n" for i in range(4998))}, "5,001 proteins; the limit is 5,000"),
         ({"crosslinks": LINK_HEADER + "A,1,A,2"}, "no inter-protein link to fit"),
         ({"crosslinks": LINK_HEADER + "X,1,Y,2"}, "The links name X, Y; the table has A, B, C"),
         ({"data": "scale = 1e-4", "crosslinks": LINK_HEADER + "".join(f"A,{i},B,1\n" for i in range(9))}, "A–B has 8"),
@@ -92,8 +92,8 @@ def test_refusal_names_the_file_and_the_cause(load, parts, message):
 
 
 def test_newer_format_is_refused_before_its_unknown_keys(write):
-    with pytest.raises(InputError, match=r"format_version = 2.*Upgrade"):
-        load_problem(write("p.toml", "format_version = 2\n[future]"))
+    with pytest.raises(InputError, match=r"format_version = 3.*Upgrade"):
+        load_problem(write("p.toml", "format_version = 3\n[future]"))
 
 
 def test_dense_packing_brings_a_warning(load):

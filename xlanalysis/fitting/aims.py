@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.model import Model
 from openmm_xlpot.pairs import members_of, place_of
 
@@ -70,6 +70,10 @@ class Aims:
     def log_random(self) -> Floats:
         """(L,) ln z at ε = 0."""
         return log_random(self.model, self.mixing, self.places)
+
+    def touching(self, pairs: Bools) -> Bools:
+        """(L,) the pairs that share a species with any of these."""
+        return np.isin(self.members, np.array(self.members)[:, pairs]).any(axis=0)
 
     def dilute_numbers(self, epsilon: Floats) -> Floats:
         """(L,) z without collective effects."""

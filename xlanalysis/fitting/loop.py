@@ -25,7 +25,7 @@ from .pool import add_estimate
 from .published import published_step
 from .state import State, extend, initial_state
 
-ITERATION, VALIDATION, CHECK, ENSEMBLE = range(4)
+ITERATION, VALIDATION, CHECK, ENSEMBLE, STRESS = range(5)
 """Independent random streams."""
 HNC_STEPS, HNC_MOST_SPECIES = 6, 40
 """Beyond these, sampling finds a start faster than HNC does."""

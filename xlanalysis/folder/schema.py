@@ -52,7 +52,7 @@ DENSE = {
 
 STEERED = {
     **_all(ARRAY, "places epsilon ceiling enhancement"),
-    **_all(VALUE, "since remaining setbacks"),
+    **_all(VALUE, "climbing since remaining setbacks"),
     "chains": [CHAIN],
     "blocks": _all(ARRAY, "iteration replica counts dilute"),
 }

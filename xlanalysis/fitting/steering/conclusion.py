@@ -18,7 +18,7 @@ from ..loop import ENSEMBLE
 from ..marginals import listed_rows, uncertainty_fields
 from ..options import Options
 from .frozen import FRAMES_PER_EVENT, Frozen, missed_pairs
-from .pooling import pool, sampling_error
+from .pooling import in_kt, pool
 from .state import Steering, answer
 
 
@@ -27,11 +27,14 @@ def conclude(
 ) -> FitResult:
     """The result of a fit that made at least one iteration. `stopped` says what cut it short, if anything did."""
     (epsilon, expected), pooled = answer(aims, state), pool(state.blocks, state.enhancement)
-    model, noise = aims.model_at(epsilon), sampling_error(aims, epsilon, pooled) * (epsilon < state.ceiling)
+    model, (noise, reach) = (
+        aims.model_at(epsilon),
+        in_kt(aims, epsilon, np.array(pooled[1:])) * (epsilon < state.ceiling),
+    )
     missed, passed = missed_pairs(aims, expected, frozen) if frozen else (np.zeros(len(epsilon), bool), False)
     converged = (passed or options.engine == "record") and state.remaining <= 1
     seed, nowhere = derive_seed(options.seed, ENSEMBLE), np.zeros(len(epsilon), bool)
-    fields = uncertainty_fields(problem, aims, epsilon, state.ceiling, pooled.student * noise, nowhere, seed)
+    fields = uncertainty_fields(problem, aims, epsilon, state.ceiling, reach, nowhere, seed)
     status = np.array([fields["status"][place] for place in aims.places])
     findings = {"unreachable": status == "unreachable", "bound": status == "bound", "check": missed}
     warnings = wording.warnings(model.mixture, {kind: aims.places[chosen] for kind, chosen in findings.items()}, 0)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from openmm_xlpot.arrays import Bools, Floats
+from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.pairs import members_of
 
 from ..aims import Aims, log_random
@@ -19,34 +19,53 @@ from .tally import Tally
 EXCESS, CHANCE = 2.0, 0.1
 """A pair number is clearly above another if it is over twice that plus the contacts of one passing cluster."""
 LOWERING, SHALLOWEST = 0.4, 1.0
-"""kT: by how much a group's deepest wells are lowered at a time, and below which depth they never are."""
+"""kT: by how much a well is lowered at a time, and below which depth it never is."""
+BLAMED = 0.8
+"""The wells that are lowered bear this share of a group's blame, which is contacts times the squared excess depth."""
+STRESS = 0.3
+"""The share by which wells are deepened, beyond `SHALLOWEST`, to make droplets form."""
 
 
-def condensed_species(aims: Aims, epsilon: Floats, tally: Tally, observed: Bools) -> Bools:
-    """(M,) the members of droplets in which an `observed` (Q,) pair has clearly more contacts than the data allow."""
-    count, frequent = len(aims.model.mixture.species), tally.counts > CHANCE * tally.frames
+def stressed(epsilon: Floats) -> Floats:
+    """Well depths at which every droplet that is stable at `epsilon` forms quickly."""
+    return epsilon + STRESS * np.maximum(epsilon - SHALLOWEST, 0)
+
+
+def condensed_groups(aims: Aims, epsilon: Floats, wanting: Bools, tally: Tally, observed: Bools) -> Ints:
+    """(M,) the number of each species' droplet, or −1 if it is in none that contradicts the data.
+
+    One does if an `observed` (Q,) pair in it has clearly more contacts than its interval allows. It does too if it is
+    no use: if one of its pairs is still `wanting` (L,) more than its ceiling gives.
+    """
+    frequent = tally.counts > CHANCE * tally.frames
     places, numbers = tally.places[frequent], tally.counts[frequent] / tally.frames
     rows = np.searchsorted(aims.places, places).clip(max=len(aims.places) - 1)
     listed, random = aims.places[rows] == places, log_random(aims.model, aims.mixing, places)
 
     def above(depths: Floats, unlisted: Floats | float) -> Bools:
-        return (
-            numbers > EXCESS * np.exp(random + aims.mixing.log_gain(np.where(listed, depths[rows], unlisted))) + CHANCE
-        )
+        dilute = np.exp(random + aims.mixing.log_gain(np.where(listed, depths[rows], unlisted)))
+        return numbers > EXCESS * dilute + CHANCE
 
     gathered = above(epsilon, aims.model.mixture.epsilon[places])
-    against = gathered & observed[places] & above(aims.dilute[:, 2], aims.unlisted[1])
+    against = (observed[places] & above(aims.dilute[:, 2], aims.unlisted[1])) | (listed & wanting[rows])
+    return groups_of(aims, places[gathered], against[gathered])
+
+
+def groups_of(aims: Aims, places: Ints, at_fault: Bools) -> Ints:
+    """(M,) the number of each species' group, as these pairs join them; −1 unless one of its pairs is `at_fault`."""
+    count = len(aims.model.mixture.species)
     a, b = members_of(places, count)
-    graph = coo_array((np.ones(gathered.sum()), (a[gathered], b[gathered])), shape=(count, count))
-    droplet = connected_components(graph, directed=False)[1]
-    return np.isin(droplet, droplet[a[against]])
+    group = connected_components(coo_array((np.ones(len(a)), (a, b)), shape=(count, count)), directed=False)[1]
+    return np.where(np.isin(group, group[a[at_fault]]), group, -1)
 
 
-def lowered(aims: Aims, epsilon: Floats, ceiling: Floats, species: Bools) -> Floats:
-    """(L,) ceilings that lower each of the (M,) chosen species' deepest wells to the others."""
+def lowered(aims: Aims, epsilon: Floats, numbers: Floats, ceiling: Floats, groups: Ints) -> Floats:
+    """(L,) ceilings that lower the wells that hold each of the (M,) `groups` together, and spare its guests'."""
     a, b = aims.members
-    within = species[a] & species[b] & (epsilon > SHALLOWEST)
-    deepest = np.zeros(len(species))
-    np.maximum.at(deepest, np.concatenate([a[within], b[within]]), np.tile(epsilon[within], 2))
-    cap = np.maximum(np.minimum(deepest[a], deepest[b]) - LOWERING, SHALLOWEST)
-    return np.where(within, np.minimum(ceiling, cap), ceiling)
+    blame, ceiling = numbers * np.maximum(epsilon - SHALLOWEST, 0) ** 2, ceiling.copy()
+    for group in np.unique(groups[groups >= 0]):
+        wells = np.flatnonzero((groups[a] == group) & (groups[b] == group) & (blame > 0))
+        wells = wells[np.argsort(-blame[wells], kind="stable")]
+        wells = wells[np.cumsum(blame[wells]) - blame[wells] < BLAMED * blame[wells].sum()]
+        ceiling[wells] = np.clip(epsilon[wells] - LOWERING, SHALLOWEST, ceiling[wells])
+    return ceiling

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Any
@@ -18,17 +19,20 @@ from ...result import FitResult, History
 from .. import budget
 from ..aims import Aims
 from ..engines import SamplingEngine, last_record, thinned
-from ..loop import CHECK, ITERATION, MOST_GATHERING
+from ..loop import CHECK, ITERATION, MOST_GATHERING, STRESS
 from ..options import Options
 from . import control
 from .conclusion import conclude
+from .condensation import groups_of, lowered, stressed
 from .frozen import Frozen, missed_pairs
 from .state import TURNS, Steering, absorb, answer, set_back, start_steering, steering_of, steering_tree
 from .tally import Tally, tally_of, total
 
 MOVES_PER_TURN, FEWEST_FRAMES, MOST_FRAMES = 1_000_000, 25, 250
-CHECK_STRETCHES, CHECK_TURNS = 8, 5
-MOST_COLLAPSES = 8
+CHECK_STRETCHES = 8
+"""Of the frozen run, each as long as an iteration."""
+MOST_COLLAPSES, BACK_OFF = 8, 0.8
+"""After a collapse, the well to blame is held at this share of its depth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +64,10 @@ class SteeredFit:
         """One more iteration, or the state with a collapse taken back."""
         began, aims, number = monotonic(), self.aims, len(state.history)
         frames = self.options.frames or TURNS * self._turn_frames
-        gather = self.engine.sampler.name == "mc" and number == state.since < MOST_GATHERING
+        gather = state.climbing and number < MOST_GATHERING
         epsilon, enhancement, chains, turns = state.epsilon, state.enhancement, state.chains, []
+        if aims.may_yield and number == state.since and not state.climbing:
+            chains = self._seeded_with_droplets(state, frames)
         for turn, part in enumerate(np.array_split(np.arange(frames), min(TURNS, frames // 2))):
             effort = Segment(len(part), len(part) // 10 + 1, bins=0, gather=gather)
             seed = derive_seed(self.options.seed, ITERATION, number, state.setbacks, turn)
@@ -74,8 +80,7 @@ class SteeredFit:
             enhancement = control.observe(aims, enhancement, epsilon, seen.at(aims.places), seen.frames)
             epsilon = control.steer(aims.solve(enhancement, epsilon), epsilon, state.ceiling)
         state = replace(state, epsilon=epsilon, enhancement=enhancement, chains=chains)
-        state = absorb(aims, state, turns, self._observed, budget.tolerance(self.options, steered=True), began)
-        return replace(state, since=max(state.since, number + gather)) if number == 0 else state
+        return absorb(aims, state, turns, self._observed, budget.tolerance(self.options, steered=True), began)
 
     def take_in(self, state: Steering | None, epsilon: Floats, tallies: list[Tally], began: float) -> Steering:
         """An iteration from the user's own run, at these (Q,) well depths."""
@@ -94,7 +99,7 @@ class SteeredFit:
         aims, (epsilon, expected) = self.aims, answer(self.aims, state)
         engine = replace(self.engine, sampler=budget.fresh_sampler(self.problem, self.engine.sampler))
         model, seed = aims.model_at(epsilon), derive_seed(self.options.seed, CHECK, len(state.history), state.setbacks)
-        frames = max(CHECK_TURNS * self._turn_frames, self.options.frames or 0)
+        frames = self.options.frames or TURNS * self._turn_frames
         effort = Segment(frames, positions_every=CHECK_STRETCHES * frames // budget.SNAPSHOTS)
         tallies: list[list[Tally]] = [[] for _ in range(engine.replicas)]
         kept: list[list[Frames]] = [[] for _ in tallies]
@@ -112,9 +117,11 @@ class SteeredFit:
         missed, passed = missed_pairs(aims, expected, frozen)
         if passed or len(state.history) >= budget.iteration_limit(self.options):
             return state, frozen
-        species = np.isin(np.arange(len(model.mixture.species)), np.array(aims.members)[:, missed])
-        state = replace(state, epsilon=epsilon, chains=chains)
-        return set_back(aims, state, species & aims.may_yield), None
+        numbers = np.maximum(expected, frozen.whole.at(aims.places) / frozen.whole.frames)
+        groups = groups_of(aims, aims.places[missed], np.full(missed.sum(), aims.may_yield))
+        return set_back(
+            replace(state, epsilon=epsilon, chains=chains), lowered(aims, epsilon, numbers, state.ceiling, groups)
+        ), None
 
     def progress(self, state: Steering) -> str:
         """A line for the user."""
@@ -143,14 +150,24 @@ class SteeredFit:
         assert self.problem.data is not None
         return self.problem.data.observed
 
+    def _seeded_with_droplets(self, state: Steering, frames: int) -> tuple[Chain, ...]:
+        """A droplet can be stable and yet take very long to form. Deeper wells form it now, and it stays if it is."""
+        seed, chains = derive_seed(self.options.seed, STRESS, len(state.history), state.setbacks), state.chains
+        with suppress(CollapseError):
+            deeper, effort = self.aims.model_at(stressed(state.epsilon)), Segment(0, 2 * frames, bins=0, gather=True)
+            seeded = self.engine.run(deeper, chains, effort, seed)[1]
+            chains = self.engine.run(
+                self.aims.model_at(state.epsilon), seeded, replace(effort, gather=False), seed + 1
+            )[1]
+        return chains
+
     def _after_collapse(self, state: Steering, error: CollapseError) -> Steering:
         if state.setbacks >= MOST_COLLAPSES or not len(state.history):
             raise error
         (a, b), species = self.aims.members, np.isin(self.aims.model.mixture.species, error.pair)
-        deep = (species[a] | species[b]) & (state.epsilon > 0)
-        deepest = deep & (state.epsilon == state.epsilon[deep].max(initial=0))
-        species[np.concatenate([a[deepest], b[deepest]])] = True  # a third species may have piled these two up
-        return set_back(self.aims, replace(state, chains=()), species)
+        depths = state.epsilon * (species[a] | species[b])  # a third species may have piled these two up
+        ceiling = np.where((depths == depths.max()) & (depths > 0), BACK_OFF * depths, state.ceiling)
+        return set_back(replace(state, chains=()), ceiling)
 
 
 def _tally(parts: list[Frames]) -> Tally:

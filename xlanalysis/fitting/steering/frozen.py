@@ -18,8 +18,9 @@ from .tally import Tally, total
 
 MEASURABLE = 0.05
 """The pair number from which a run of a few hundred frames can tell whether it is met."""
-FACTOR, MOST_MISSED = 1.3, 0.02
-"""A pair is missed if a replica is off by more than this factor plus counting noise. A model may miss this share."""
+FACTOR, MOST_MISSED, GROSS_FACTOR = 1.3, 0.02, 3.0
+"""A pair is missed if a replica is off by more than the first factor plus counting noise. A model may miss this share
+of its pairs, but none by the second factor, which tells of a droplet that forms in one start and not in another."""
 FRAMES_PER_EVENT = 3
 """Of consecutive frames, about so many show the same contact."""
 
@@ -46,4 +47,5 @@ def missed_pairs(aims: Aims, expected: Floats, frozen: Frozen) -> tuple[Bools, b
     noise = 2 * np.sqrt(FRAMES_PER_EVENT * high / frames)
     measurable = high.max(axis=0) > MEASURABLE
     off = (high - FACTOR * low > noise) & measurable
-    return off.any(axis=0), bool(off.sum(axis=1).mean() <= MOST_MISSED * measurable.sum())
+    gross = np.any(high - GROSS_FACTOR * low > 2 * noise + MEASURABLE)
+    return off.any(axis=0), bool(off.sum(axis=1).mean() <= MOST_MISSED * measurable.sum() and not gross)

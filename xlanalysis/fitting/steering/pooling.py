@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.arrays import Bools, Floats, Ints
 
 from ..aims import Aims
 from ..pool import correlation_factor
 
 WINDOW = 0.6
-"""The latest share of the iterations since the last upset that is pooled. The earlier ones were still relaxing."""
-PRIOR_CONTACTS, PRIOR_ERROR = 5, 0.3
-"""The controller's enhancement counts as so many contacts, and an unmeasured one is this uncertain in its logarithm."""
+"""The latest share of the iterations that is pooled. The earlier ones were still relaxing."""
+PRIOR_CONTACTS, WELL_MEASURED = 5, 300
+"""The controller's enhancement counts as the first number of contacts. A pair with few more is as uncertain as the
+enhancements of the pairs with the second number are spread."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,17 @@ class Blocks:
         kept = columns[0] > last - max(WINDOW * (last + 1 - since), 1)
         return Blocks(*(column[kept] for column in columns))
 
+    def without(self, pairs: Bools) -> Blocks:
+        """With what these (L,) pairs did so far forgotten."""
+        return replace(self, counts=self.counts * ~pairs, dilute=self.dilute * ~pairs)
+
 
 class Pooled(NamedTuple):
-    """(L,) the enhancement, the standard error of its logarithm, and Student's factor for a 95 % interval."""
+    """(L,) the enhancement, the standard error of its logarithm, and half the width of its 95 % interval."""
 
     enhancement: Floats
     error: Floats
-    student: Floats
+    reach: Floats
 
 
 def no_blocks(pairs: int) -> Blocks:
@@ -56,18 +61,19 @@ def no_blocks(pairs: int) -> Blocks:
 
 
 def pool(blocks: Blocks, running: Floats) -> Pooled:
-    """The error is the scatter of the blocks, allowing for their correlation, and at least the counting error."""
+    """The error is the scatter of the blocks, allowing for their correlation."""
     counts = blocks.counts.sum(axis=0) + PRIOR_CONTACTS
     enhancement = counts / (blocks.dilute.sum(axis=0) + PRIOR_CONTACTS / running)
     order = np.lexsort((blocks.iteration, blocks.replica))
     residuals = (blocks.counts - enhancement * blocks.dilute)[order] / counts
     slowness = correlation_factor(residuals, blocks.replica[order])
     scatter = np.sum(residuals**2, axis=0) * slowness * len(order) / max(len(order) - 1, 1)
-    unseen = PRIOR_ERROR * PRIOR_CONTACTS / counts
+    known = np.abs(np.log(enhancement[counts > WELL_MEASURED]))
+    unseen = (1.5 * np.median(known) if known.size else 0) * PRIOR_CONTACTS / counts
     student = stdtrit(np.maximum(len(order) / slowness - 1, 2), 0.975)
-    return Pooled(enhancement, np.sqrt(scatter + unseen**2), student)
+    return Pooled(enhancement, np.sqrt(scatter + unseen**2), np.sqrt(student**2 * scatter + (2 * unseen) ** 2))
 
 
-def sampling_error(aims: Aims, epsilon: Floats, pooled: Pooled) -> Floats:
-    """(L,) of ε, in kT."""
-    return np.minimum(pooled.error * aims.trust(epsilon) / aims.mixing.slope(epsilon), aims.width)
+def in_kt(aims: Aims, epsilon: Floats, error: Floats) -> Floats:
+    """(L,) the error of ε that follows from one of ln z."""
+    return np.minimum(error * aims.trust(epsilon) / aims.mixing.slope(epsilon), aims.width)

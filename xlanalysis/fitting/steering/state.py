@@ -15,9 +15,9 @@ from ...result import History
 from ..aims import Aims
 from ..state import extend, no_history
 from . import control
-from .condensation import condensed_species, lowered
+from .condensation import condensed_groups, lowered
 from .frozen import MEASURABLE
-from .pooling import Blocks, no_blocks, pool, sampling_error
+from .pooling import Blocks, in_kt, no_blocks, pool
 from .tally import Tally, total
 
 TURNS = 5
@@ -33,7 +33,8 @@ class Steering:
     Attributes:
         epsilon: what the next turn runs at.
         enhancement: the controller's running mean.
-        since: the first iteration after the last upset: a lowered well, one that was still rising, or gathering.
+        climbing: whether wells are still on their first way up. Meanwhile droplets are gathered, and nothing is pooled.
+        since: the first iteration that may be pooled: after the climb, or after a setback.
         remaining: the answer's noise or drift over what is tolerated; 1 or less is ready for the frozen run.
         setbacks: frozen runs that did not bear the answer out, and collapses.
     """
@@ -44,6 +45,7 @@ class Steering:
     blocks: Blocks
     history: History
     chains: tuple[Chain, ...] = ()
+    climbing: bool = True
     since: int = 0
     remaining: float = np.inf
     setbacks: int = 0
@@ -69,24 +71,24 @@ def absorb(
     counts = sum(np.array([each.at(aims.places) for each in tallies]) for _, tallies in turns)
     dilute = sum(np.outer([each.frames for each in tallies], aims.dilute_numbers(depths)) for depths, tallies in turns)
     visited, seen = np.mean([depths for depths, _ in turns], axis=0), total([t for _, each in turns for t in each])
-
-    ceiling = state.ceiling
-    if aims.may_yield:
-        ceiling = lowered(aims, visited, ceiling, condensed_species(aims, visited, seen, observed))
-    wanted = np.minimum(aims.solve(state.enhancement, state.epsilon), ceiling)
-    rising = (state.epsilon - turns[0][0] > 0.99 * len(turns) * control.SLOW_RISE) & (wanted > state.epsilon)
-    upset = np.any(ceiling < state.ceiling) or rising.any()
-    since = number + 1 if upset else state.since
-    block = Blocks(np.full(replicas, number), np.arange(replicas), np.asarray(counts), np.asarray(dilute))
-    state = replace(state, epsilon=np.minimum(state.epsilon, ceiling), ceiling=ceiling, since=since)
-    state = replace(state, blocks=state.blocks.joined(block, since))
-
     numbers = (seen.at(aims.places) + 1) / (seen.frames + 1 / aims.dilute_numbers(visited))
+
+    ceiling, wanted = state.ceiling, aims.solve(state.enhancement, state.epsilon)
+    if aims.may_yield:
+        groups = condensed_groups(aims, visited, wanted > ceiling, seen, observed)
+        ceiling = lowered(aims, visited, numbers, ceiling, groups)
+    lowering, wanted = ceiling < state.ceiling, np.minimum(wanted, ceiling)
+    climbing = state.climbing and bool(np.any(wanted > state.epsilon + TURNS * control.SLOW_RISE))
+    since = number + 1 if state.climbing else state.since
+    block = Blocks(np.full(replicas, number), np.arange(replicas), np.asarray(counts), np.asarray(dilute))
+    blocks = state.blocks.joined(block, since).without(aims.touching(lowering))
+    state = replace(state, epsilon=np.minimum(state.epsilon, ceiling), ceiling=ceiling, since=since, blocks=blocks)
+
     weights = aims.trust(visited) * (state.epsilon < ceiling) + 1e-12
     loss = np.average((np.log(numbers) - aims.log_target) ** 2, weights=weights)
     history = extend(state.history, epsilon=visited, loss=loss, frames=seen.frames, seconds=monotonic() - began)
-    state = replace(state, history=history)
-    return replace(state, remaining=np.inf if upset else _remaining(aims, state, tolerance))
+    state = replace(state, history=history, climbing=climbing, remaining=np.inf)
+    return state if since > number or lowering.any() else replace(state, remaining=_remaining(aims, state, tolerance))
 
 
 def answer(aims: Aims, state: Steering) -> tuple[Floats, Floats]:
@@ -97,21 +99,24 @@ def answer(aims: Aims, state: Steering) -> tuple[Floats, Floats]:
 
 
 def _visited(state: Steering) -> Floats:
-    return state.history.epsilon[np.unique(state.blocks.iteration)].mean(axis=0)
+    """(L,) the mean ε of what is pooled of each pair."""
+    pooled = state.blocks.dilute > 0
+    sums = np.sum(state.history.epsilon[state.blocks.iteration] * pooled, axis=0)
+    return np.where(pooled.any(axis=0), sums / np.maximum(pooled.sum(axis=0), 1), state.epsilon)
 
 
 def _remaining(aims: Aims, state: Steering, tolerance: float) -> float:
     epsilon, numbers = answer(aims, state)
     free = (epsilon < state.ceiling) & (numbers > MEASURABLE)
     allowed = tolerance * np.maximum(1 + epsilon**2 / 3, 5 * np.ptp(aims.dilute, axis=1) / 4)
-    errors = sampling_error(aims, epsilon, pool(state.blocks, state.enhancement)), epsilon - _visited(state)
+    errors = in_kt(aims, epsilon, pool(state.blocks, state.enhancement).error), epsilon - _visited(state)
     worst = max(np.sqrt(np.sum((error / allowed)[free] ** 2) / max(free.sum(), 1)) for error in errors)
-    return max(float(worst), FEWEST_POOLED / state.blocks.iterations)
+    moving = np.any(free & (np.abs(errors[1]) > np.maximum(allowed, 4 * errors[0])))  # a mean would hide one pair
+    return max(float(worst), 2.0 * moving, FEWEST_POOLED / state.blocks.iterations)
 
 
-def set_back(aims: Aims, state: Steering, species: Bools) -> Steering:
-    """Lower the wells among these (M,) species, and pool anew."""
-    ceiling = lowered(aims, state.epsilon, state.ceiling, species)
+def set_back(state: Steering, ceiling: Floats) -> Steering:
+    """Go on under these (L,) ceilings, and pool anew."""
     return replace(
         state,
         epsilon=np.minimum(state.epsilon, ceiling),
@@ -137,6 +142,7 @@ def steering_tree(aims: Aims, state: Steering) -> dict[str, Any]:
             "dilute": blocks.dilute,
         },
         "chains": state.chains,
+        "climbing": state.climbing,
         "since": state.since,
         "remaining": state.remaining,
         "setbacks": state.setbacks,
@@ -159,6 +165,7 @@ def steering_of(aims: Aims, tree: dict[str, Any], history: History) -> Steering:
         blocks=Blocks(blocks["iteration"], blocks["replica"], taken(blocks["counts"], 0), taken(blocks["dilute"], 0)),
         history=replace(history, epsilon=taken(getattr(history.epsilon, "values", history.epsilon), default)),
         chains=tree["chains"],
+        climbing=tree["climbing"],
         since=tree["since"],
         remaining=tree["remaining"],
         setbacks=tree["setbacks"],
