@@ -15,7 +15,7 @@ from xlanalysis.inputs import write_table
 
 
 def write_proteome(folder, proteins, linked, links, seed):
-    """Each linked protein has one link at least. Half the links lie within groups of two to eight, the rest anywhere."""
+    """Each linked protein has a link. Half the links lie within groups of two to eight, the rest anywhere."""
     random = np.random.default_rng(seed)
     copies, lengths = 10 ** random.uniform(0, 6, proteins), np.exp(random.normal(5.8, 0.6, proteins)).astype(int) + 30
     chosen = random.choice(proteins, linked, replace=False, p=copies**0.4 / np.sum(copies**0.4))

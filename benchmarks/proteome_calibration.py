@@ -1,8 +1,8 @@
 """How often the 95 % intervals of whole fits cover, on made-up proteomes of 200 species.
 
 Usage: python benchmarks/proteome_calibration.py [--first-seed 100] [--problems 6]
-The loose contacts come from a simulation at the true ε. Abundances are wrong by a factor of two, and one in a hundred by
-fifty; 3 % of the links are false, and 1 % of the pairs bound. Every other problem has no self links.
+The loose contacts come from a simulation at the true ε. Abundances are wrong by a factor of two, and one in a hundred
+by fifty; 3 % of the links are false, and 1 % of the pairs bound. Every other problem has no self links.
 """
 
 import argparse
@@ -62,9 +62,7 @@ def main():
         with tempfile.TemporaryDirectory() as scratch:
             outcomes.append(one_problem(seed, Path(scratch)))
     covered, linked, bound, named, probable = np.hstack(outcomes)
-    print(
-        f"Covered: {covered.mean():.1%} of {len(covered):,} pairs; {covered[linked].mean():.1%} of {linked.sum():,} linked"
-    )
+    print(f"Covered: {covered.mean():.1%} of {len(covered):,} pairs; linked, {covered[linked].mean():.1%}")
     for what, called in (("The status bound", named), ("p_bound above a half", probable)):
         print(
             f"{what}: {called.sum()} pairs, precision {bound[called].mean():.0%}, recall {called[bound].mean():.0%} "

@@ -16,6 +16,13 @@ from ..model import Model
 from ..wording import counted
 from .series import Series, as_series, dense
 
+_ORDER = (
+    *("model", "engine", "settings", "seed", "versions", "replica", "step", "pair_counts", "dh_depsilon", "volume"),
+    *("histogram_edges", "histograms", "histogram_frames", "histogram_replica", "histogram_step", "snapshots"),
+    *("snapshot_replica", "final"),
+)
+"""Of arguments that are given without their names."""
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Record:
@@ -62,16 +69,12 @@ class Record:
     final: Sequence[Snapshot]
 
     # The two dense arrays are arguments but not fields, since `dataclasses.replace` reads every field.
-    def __init__(
-        self,
-        *,
-        pair_counts: Ints | None = None,
-        dh_depsilon: Floats | None = None,
-        series: Series | None = None,
-        histogram_pairs: Ints | None = None,
-        **others: Any,
-    ) -> None:
+    def __init__(self, *in_order: Any, **others: Any) -> None:
         """Takes the attributes by name. `pair_counts` and `dh_depsilon` may stand for `series`, and override it."""
+        others = dict(zip(_ORDER[: len(in_order)], in_order, strict=True), **others)
+        pair_counts, dh_depsilon, series, histogram_pairs = (
+            others.pop(name, None) for name in ("pair_counts", "dh_depsilon", "series", "histogram_pairs")
+        )
         expected = {field.name for field in fields(self)} - {"series", "histogram_pairs"}
         if series is None and (pair_counts is None or dh_depsilon is None):
             raise TypeError("Record needs pair_counts and dh_depsilon, or series.")

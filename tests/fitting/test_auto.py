@@ -157,7 +157,7 @@ def test_a_collapse_in_the_last_run_is_taken_back(hnc_problem, monkeypatch):
             raise CollapseError("It collapsed.", ("P", "P"))
         return run_check(job, state)
 
-    monkeypatch.setattr("xlanalysis.fitting.running.run_check", collapses_once)
+    monkeypatch.setattr("xlanalysis.fitting.dense.run_check", collapses_once)
     result = fit(hnc_problem, engine="hnc")
     assert result.status[0] == "unreachable"
     assert result.ensemble[:, 0].max() == result.ci_high[0] == result.epsilon[0] == pytest.approx(0.7, abs=0.01)

@@ -5,7 +5,6 @@ import dataclasses
 import shutil
 import signal
 from concurrent.futures import Executor, Future
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -16,7 +15,6 @@ from xlanalysis import Prior, fit, load_problem, read_fit, update
 from xlanalysis.result import result_columns
 
 QUICK = {"engine": "mc", "seed": 3, "replicas": 2, "frames": 200}
-STORED = Path(__file__).parents[1] / "stored"
 NAMES = ["<script>x</script>", "=1+1", "a/b", "α-tubulin"]
 
 
@@ -123,23 +121,13 @@ def test_other_files_are_not_overwritten(hnc_problem, tmp_path):
 
 def test_newer_and_damaged_files_are_refused(copied):
     with h5py.File(copied / "fit.h5", "r+") as file:
-        del file["state/answer"]
+        del file["state/dense/answer"]
     with pytest.raises(InputError, match="damaged"):
         read_fit(copied)
     with h5py.File(copied / "fit.h5", "r+") as file:
         file.attrs["format_version"] = 99
     with pytest.raises(InputError, match="format version 99"):
         read_fit(copied)
-
-
-def test_a_fit_of_the_first_format_opens_and_resumes(tmp_path):
-    stored = shutil.copytree(STORED / "fit_v1", tmp_path / "stored")
-    result = read_fit(stored / "out")
-    with (stored / "out" / "epsilon.csv").open() as table:
-        assert [float(row["epsilon_kT"]) for row in csv.DictReader(table)] == result.epsilon.tolist()
-    assert load_problem(stored / "out" / "system.toml").model == result.model == result.record.model
-    longer = fit(stored / "problem.toml", stored / "out", frames=130, iterations=len(result.history) + 1)
-    np.testing.assert_array_equal(longer.history.epsilon[:-1], result.history.epsilon)
 
 
 @pytest.mark.parametrize("method", ["auto", "newton-exact"])
@@ -165,7 +153,7 @@ def test_awkward_names_pass_through_the_commands_as_text(xlpot, tmp_path):
     (tmp_path / "p.toml").write_text('[system]\nvolume_nm3 = 6e4\nproteins = "p.csv"\n[data]\ncrosslinks = "l.csv"\n')
     done = xlpot("fit", "p.toml", "-o", "out", "--iterations", 3, "--frames", 100, cwd=tmp_path)
     assert "Not converged" in done.stdout
-    assert "Poisson" in done.stdout
+    assert "negative binomial" in done.stdout
     out = tmp_path / "out"
     assert list(load_problem(out / "system.toml").model.mixture.species) == NAMES
     assert list(read_record(out / "check.h5").model.mixture.species) == NAMES

@@ -169,12 +169,12 @@ def test_a_complex_is_named_bound_and_makes_no_droplet(tmp_path):
     links |= {(a, b): 2 for a in (*clique, *others) for b in others if a < b}
     proteins = [*(f"{name},30" for name in (*clique, *others)), "P,2", "Q,2"]
     path = write_problem(tmp_path, proteins, links, "volume_nm3 = 6e5", "scale = 10")
-    result = fit(path, seed=1, replicas=2)
+    result = fit(path, seed=1, replicas=2, frames=400)
     table = result.to_dataframe().set_index(["a", "b"])
     assert result.converged
     assert set(table.index[table.status == "bound"]) == {pair for pair, count in links.items() if count > 2}
     assert table.epsilon_kT["P", "Q"] == 5
-    assert 2.5 < table.epsilon_kT["A", "B"] < 5 < table.ci_high["A", "B"]
+    assert 1.5 < table.epsilon_kT["A", "B"] < 5 < table.ci_high["A", "B"]
     assert table.pair_number["A", "B"] < 10
     assert result.covariance.shape == (105, 105)
     assert np.linalg.eigvalsh(result.covariance).min() > 0

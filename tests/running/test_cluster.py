@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,6 +26,7 @@ from openmm_xlpot import (
     simulate,
 )
 from openmm_xlpot.running import workers
+from xlanalysis import fit
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -71,6 +73,7 @@ def test_a_cluster_from_first_task_to_last(cluster, trio, system_file, tmp_path,
     address = client.scheduler.address
     with workers(address) as executor:
         check_both_engines(executor, trio, tmp_path)
+        check_a_proteome_fit(executor)
         assert not [each for each in psutil.Process().net_connections() if each.status == psutil.CONN_LISTEN]
     check_a_fit_that_loses_a_worker(client, processes["first"], system_file, tmp_path, xlpot)
     with workers(address) as executor:
@@ -92,22 +95,31 @@ def check_both_engines(executor, model, folder):
         simulate(sticky, folder / "sick.h5", sampler=MonteCarlo(), seed=1, replicas=1, executor=executor)
 
 
+def check_a_proteome_fit(executor):
+    problem = Path(__file__).parents[1] / "stored/fit_v2_large/problem.toml"
+    here, there = (
+        fit(problem, seed=1, replicas=2, frames=10, iterations=2, executor=each) for each in (None, executor)
+    )
+    np.testing.assert_array_equal(there.pair_numbers, here.pair_numbers)
+    assert there.model == here.model
+
+
 def check_a_fit_that_loses_a_worker(client, victim, problem, folder, xlpot):
     arguments = fit_arguments(problem)
     xlpot(*arguments, folder / "local")
     assert sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()) == ["71", "72"]
     (place,) = (place for place, worker in client.scheduler_info()["workers"].items() if worker["name"] == "first")
     command = [sys.executable, "-m", "xlanalysis.cli", *map(str, arguments), folder / "remote"]
-    with subprocess.Popen([*command, "--scheduler", client.scheduler.address], stderr=subprocess.PIPE) as fit:
+    with subprocess.Popen([*command, "--scheduler", client.scheduler.address], stderr=subprocess.PIPE) as job:
         try:
             until((folder / "remote" / "fit.h5").exists)
             victim.send_signal(signal.SIGSTOP)  # so that it is sure to hold a task when it dies
             until(lambda: client.processing()[place])
             victim.kill()
-            errors = fit.communicate(timeout=300)[1]
+            errors = job.communicate(timeout=300)[1]
         finally:
-            fit.kill()
-    assert fit.returncode == 0, errors
+            job.kill()
+    assert job.returncode == 0, errors
     assert (folder / "remote" / "epsilon.csv").read_text() == (folder / "local" / "epsilon.csv").read_text()
 
 

@@ -73,7 +73,8 @@ class Aims:
 
     def touching(self, pairs: Bools) -> Bools:
         """(L,) the pairs that share a species with any of these."""
-        return np.isin(self.members, np.array(self.members)[:, pairs]).any(axis=0)
+        (a, b), species = self.members, np.array(self.members)[:, pairs]
+        return np.isin(a, species) | np.isin(b, species)
 
     def dilute_numbers(self, epsilon: Floats) -> Floats:
         """(L,) z without collective effects."""

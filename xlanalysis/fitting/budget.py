@@ -16,7 +16,7 @@ from ..result import History
 from .options import Options
 from .pool import Pool
 
-AUTO_ITERATIONS, PAPER_ITERATIONS = 60, 100
+AUTO_ITERATIONS, STEERED_ITERATIONS, PAPER_ITERATIONS = 60, 120, 100
 TOLERANCES = {"hnc": 1e-4, "openmm": 0.03, "mc": 0.006, "steered": 0.05}
 """kT; see `auto.allowed_error`."""
 SHORTEST, LONGEST = 0.4, 5
@@ -69,9 +69,11 @@ def thinning(model: Model, frames: int) -> int:
     return -(-frames * (mixture.n_particles if mixture.is_large else mixture.n_pairs) // RECORDED_COUNTS)
 
 
-def iteration_limit(options: Options) -> int:
+def iteration_limit(options: Options, steered: bool = False) -> int:
     """The budget."""
-    return options.iterations or (AUTO_ITERATIONS if options.method == "auto" else PAPER_ITERATIONS)
+    return options.iterations or (
+        STEERED_ITERATIONS if steered else AUTO_ITERATIONS if options.method == "auto" else PAPER_ITERATIONS
+    )
 
 
 def tolerance(options: Options, steered: bool = False) -> float:

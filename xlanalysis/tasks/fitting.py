@@ -53,20 +53,22 @@ def fit(
 ) -> FitResult:
     """Find the well depths that reproduce a problem's data, starting from its model's ε.
 
+    The result has converged only if a run with ε frozen, from a fresh start, bears it out.
     Ctrl-C, SIGTERM and `max_time` end the fit early with a result that says so.
 
     Args:
         problem: or the path of a problem file.
         output: a folder for the results, from which the same call resumes. None writes nothing.
-        engine: "hnc", "mc" or "openmm". "auto" is Monte Carlo, for the method "auto" from a start by HNC.
+        engine: "hnc", "mc" or "openmm". "auto" is Monte Carlo, which HNC may give a start.
         method: "auto", or one of the paper's: "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl",
             "newton-exact", "trust-ldl".
-        iterations: the budget, counting those made before; by default 60 for "auto" and 100 for the paper's methods.
+        iterations: the budget, counting those made before; by default 120 where "auto" steers, else 60, and 100
+            for the paper's methods.
         seed: by default that of the fit being resumed, or a random one. With `replicas`, it fixes a Monte Carlo fit.
         replicas: independent chains; by default those of the fit being resumed, or one a core (one for a GPU).
         frames: of each replica in each iteration; by default growing for "auto", and 500 for the paper's methods.
         tolerance: the sampling error in kT at which "auto" stops, near ε = 0; by default 0.006 (0.03 with OpenMM),
-            eased up to threefold for a system that mixes slowly.
+            eased up to threefold for a system that mixes slowly. For the default link model or over 100 species, 0.05.
         validate: the paper's longer run after every tenth iteration, which then picks the answer.
         posterior: take the intervals and the ensemble from emcee instead of the normal approximation.
         executor: where replicas run; by default on local threads.
@@ -167,9 +169,9 @@ def _is_final(stored: Stored, options: Options) -> bool:
     same = stored.options["posterior"] == options.posterior and not stored.cut_short
     steered = stored.state["steered"] is not None
     remaining = stored.state["steered" if steered else "dense"]["remaining"]
-    finished = remaining <= 1 or len(stored.history) >= budget.iteration_limit(options)
+    finished = remaining <= 1 or len(stored.history) >= budget.iteration_limit(options, steered)
     if steered and stored.result and not stored.result.converged:
-        finished = len(stored.history) >= budget.iteration_limit(options)  # its frozen run may yet be mended
+        finished = len(stored.history) >= budget.iteration_limit(options, steered)  # its frozen run may yet be mended
     return same and finished and not _is_tighter(stored, options, steered)
 
 

@@ -58,7 +58,7 @@ class SteeredFit:
 
     def is_finished(self, state: Steering) -> bool:
         """Whether the answer is ready for its frozen run, or the budget is spent."""
-        return state.remaining <= 1 or len(state.history) >= budget.iteration_limit(self.options)
+        return state.remaining <= 1 or len(state.history) >= budget.iteration_limit(self.options, steered=True)
 
     def iterate(self, state: Steering) -> Steering:
         """One more iteration, or the state with a collapse taken back."""
@@ -115,7 +115,7 @@ class SteeredFit:
             return self._after_collapse(replace(state, epsilon=epsilon), error), None
         frozen = Frozen(tallies, chains, last_record(model, engine.sampler, kept, chains, thinning, seed))
         missed, passed = missed_pairs(aims, expected, frozen)
-        if passed or len(state.history) >= budget.iteration_limit(self.options):
+        if passed or len(state.history) >= budget.iteration_limit(self.options, steered=True):
             return state, frozen
         numbers = np.maximum(expected, frozen.whole.at(aims.places) / frozen.whole.frames)
         groups = groups_of(aims, aims.places[missed], np.full(missed.sum(), aims.may_yield))
@@ -125,7 +125,7 @@ class SteeredFit:
 
     def progress(self, state: Steering) -> str:
         """A line for the user."""
-        line = f"iteration {len(state.history)} of at most {budget.iteration_limit(self.options)}"
+        line = f"iteration {len(state.history)} of at most {budget.iteration_limit(self.options, steered=True)}"
         if len(state.history):
             line += f": loss {state.history.loss[-1]:.3g}"
         if lowered_wells := int(np.sum(state.ceiling < self.aims.ceiling)):

@@ -1,0 +1,73 @@
+"""Folders that earlier releases wrote open whole and go on."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+from openmm_xlpot import InputError
+from xlanalysis import fit, load_problem, predict_links, read_fit
+from xlanalysis.folder.trees import ARRAY, VALUE, read_tree, write_tree
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return lambda name: shutil.copytree(STORED / name, tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "link_model"), [("fit_v1", "poisson"), ("fit_v2", "factors"), ("fit_v2_large", "factors")]
+)
+def test_a_finished_fit_opens_and_goes_on(stored, name, link_model):
+    folder = stored(name)
+    result = read_fit(folder / "out")
+    written = pd.read_csv(folder / "out/epsilon.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(result.to_dataframe(), written, check_dtype=False)
+    assert load_problem(folder / "out/system.toml").model == result.model == result.record.model
+    assert result.ensemble.shape == (100, result.model.mixture.n_pairs)
+    longer = fit(folder / "problem.toml", folder / "out", iterations=len(result.history) + 1)
+    np.testing.assert_array_equal(longer.history.epsilon[:-1], result.history.epsilon)
+    assert longer.problem.link_model == read_fit(folder / "out").problem.link_model == link_model
+
+
+def test_an_unfinished_fit_of_version_1_goes_on_with_its_history_and_its_link_model(stored):
+    folder = stored("fit_v1_unfinished")
+    with h5py.File(folder / "out/fit.h5") as file:
+        before, following = file["history/epsilon"][()], file["state/epsilon"][()]
+    with pytest.raises(InputError, match="no result yet"):
+        read_fit(folder / "out")
+    result = fit(folder / "problem.toml", folder / "out", iterations=6)
+    np.testing.assert_array_equal(result.history.epsilon[:5], [*before, following])
+    assert "Poisson" in result.assumptions[1]
+    assert result.contacts is None
+
+
+def test_a_stored_poisson_fit_refuses_the_other_model_by_name(stored):
+    path = stored("fit_v1") / "problem.toml"
+    path.write_text(path.read_text().replace("[data]", '[data]\nmodel = "factors"'))
+    with pytest.raises(InputError, match="link model was poisson and is now factors"):
+        fit(path, path.parent / "out")
+
+
+def test_stored_contacts_predict_what_they_listed(stored):
+    folder = stored("contacts_v1")
+    table = pd.read_csv(folder / "contacts.csv")
+    np.testing.assert_allclose(predict_links(folder, zip(table.a, table.b, strict=True)), table.expected_links)
+
+
+def test_only_what_the_schema_names_is_written(tmp_path):
+    schema, long = {"long": ARRAY, "parts": [{"note?": VALUE}]}, np.ones(50_000)
+    long[[0, 777]] = -np.inf, 3
+    with h5py.File(tmp_path / "tree.h5", "w") as file:
+        write_tree(file, {"long": long, "parts": [{"note": "a/b"}, {"note": None}]}, schema)
+        tree = read_tree(file, schema)
+        assert file["long/values"].shape == (2,)
+        with pytest.raises(KeyError, match="renamed"):
+            write_tree(file.create_group("other"), {"renamed": long}, schema)
+    np.testing.assert_array_equal(tree["long"], long)
+    assert tree["parts"] == ({"note": "a/b"}, {"note": None})
