@@ -19,7 +19,7 @@ LINKS = {(HUB, PARTNER): 14, ("S1", "S2"): 12, ("S1", HUB): 2, ("P0", "P1"): 9, 
 def write_proteome(folder, count):
     """The problem. Each of `count` plain proteins has a link to the next and to "Lost", whose amount is far too low."""
     plain = [f"P{k}" for k in range(count)]
-    copies = dict.fromkeys([*GENES, *plain], 2000) | {"Lost": 1, "Absent": 0}
+    copies = dict.fromkeys([*GENES, *plain], 2000) | {"Lost": 10, "Absent": 0}
     rows = [(name, GENES.get(name, f"gene{name}"), 300, number) for name, number in copies.items()]
     write_table(folder / "proteins.csv", ("protein", "gene", "length", "copies"), rows)
     links = {(a, b): 1 for k, a in enumerate(plain) for b in (plain[k - 1], "Lost")} | LINKS

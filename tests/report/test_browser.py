@@ -5,6 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
+from xlanalysis import infer_contacts, init_problem
+
 from .made_up import AWKWARD_NAMES
 from .proteome import GENES, HUB, PARTNER
 
@@ -88,13 +90,14 @@ def partners(page):
     return [row.locator("td").all_text_contents() for row in rows]
 
 
-def test_the_search_finds_genes_accessions_and_subunits(visit, large_page):
+def test_the_search_finds_genes_accessions_and_subunits(visit, contacts, large_page):
+    (chance,) = contacts.to_dataframe().query("links == 14").p_bound
     page = visit(large_page)
     search, title = page.get_by_label("Find a protein"), page.locator(".chosen h3")
     search.fill("Α-TUBULIN")
     assert title.text_content() == f"α-tubulin ({HUB})"
     assert partners(page) == [
-        [GENES[PARTNER], "14", "5.00", "4.90 to 5.10", "bound", "1.00"],
+        [GENES[PARTNER], "14", "5.00", "4.90 to 5.10", "bound", f"{chance:.2f}"],
         ["Duo", "2", "1.10", "0.04 to 2.16", "determined", "–"],
     ]
     page.locator(".chosen").get_by_role("button", name="links").dblclick()
@@ -130,3 +133,14 @@ def test_names_and_nodes_lead_to_their_partners(visit, contacts_page):
     title.wait_for(state="hidden")
     page.go_back()
     title.wait_for()
+
+
+def test_a_single_link_gives_no_network_but_can_be_found(visit, tmp_path):
+    (tmp_path / "proteins.csv").write_text("protein,length,copies\nA,300,500\nB,200,500\n")
+    (tmp_path / "links.csv").write_text("protein1,position1,protein2,position2\nA,1,B,2\n")
+    files = {"crosslinks": tmp_path / "links.csv", "proteins": tmp_path / "proteins.csv"}
+    infer_contacts(init_problem(tmp_path / "problem.toml", **files), tmp_path / "out")
+    page = visit(tmp_path / "out" / "report.html")
+    assert page.get_by_text("There is no network to draw").is_visible()
+    page.get_by_label("Find a protein").fill("a")
+    assert partners(page)[0][:2] == ["B", "1"]

@@ -40,7 +40,7 @@ def test_the_graph_holds_the_fit(large_fit, tmp_path, name, read, control):
     assert "p_bound" not in graph.edges[HUB, "Duo"]
     assert [graph.edges[pair]["interaction"] for pair in ((HUB, PARTNER), ("P2", "P5"))] == ["bound", "avoids"]
     assert graph.nodes[PARTNER]["gene"] == GENES[PARTNER].replace("\x01", control)
-    assert (graph.nodes["Lost"]["copies"], graph.nodes["Lost"]["radius_nm"]) == (1, pytest.approx(1.92, abs=0.01))
+    assert (graph.nodes["Lost"]["copies"], graph.nodes["Lost"]["radius_nm"]) == (10, pytest.approx(1.92, abs=0.01))
 
 
 def test_graphml_keeps_to_its_schema(contacts, tmp_path):

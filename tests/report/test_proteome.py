@@ -39,7 +39,7 @@ def test_the_link_model_opens_with_its_self_check(contacts, contacts_page):
     assert all(warning in words(contacts_page, "verdict") for warning in contacts.warnings)
     assert all(" ".join(notice.split()) in words(contacts_page, "inputs") for notice in contacts.notices)
     assert f"2 14 α-tubulin , {GENES[PARTNER]}" in words(contacts_page, "groups")
-    assert re.search(r"Lost1 Lost 1 107 0 [\d,]+ × more links", words(contacts_page, "suspects"))
+    assert re.search(r"Lost1 Lost 10 108 0 [\d,]+ × more links", words(contacts_page, "suspects"))
     assert "No avoidance is established" in words(contacts_page, "avoidances")
     assert "negative binomial" in words(contacts_page, "methods")
 
@@ -64,7 +64,7 @@ def test_rankings_follow_the_intervals_and_leave_crowders_out(large_fit, large_p
 
 def test_the_network_has_true_copies_subunits_and_chances(large_fit):
     network = network_of(large_fit)
-    assert network.copies[network.names.index("Lost")] == 1
+    assert network.copies[network.names.index("Lost")] == 10
     assert network.subunits[network.names.index("Duo")] == (("S1", "Sub1"), ("S2", "Sub2"))
     chances = {
         frozenset(network.names[k] for k in ends): p for ends, p in zip(network.ends, network.p_bound, strict=True)

@@ -12,12 +12,12 @@ from openmm_xlpot.arrays import Floats, Ints
 
 ASPECT = 1.25
 """Width over height of the whole."""
-CLEARANCE, MARGIN = 0.6, 1.1
+CLEARANCE, MARGIN = 0.55, 1.0
 """In edge lengths: between two nodes, and between two unconnected parts."""
 MOST_ROUNDS, MOST_TERMS = 150, 1e8
 """Of the stress, for one part. A large part gets fewer rounds."""
-HUB_POWER = 0.3
-"""An edge's length is the mean degree of its ends to this power, which gives hubs room."""
+HUB_POWER = 0.35
+"""An edge grows with the degree of its ends to this power, which gives hubs room."""
 PIVOTS = 50
 
 
@@ -28,7 +28,7 @@ def lay_out(count: int, ends: Ints) -> Floats:
     >>> round(float(np.linalg.norm(positions[0] - positions[2])), 1), bool(np.isnan(positions[1, 0]))
     (1.0, True)
     """
-    lengths = np.bincount(ends.ravel(), minlength=count)[ends].mean(axis=1) ** HUB_POWER
+    lengths = ((2 + np.bincount(ends.ravel(), minlength=count)[ends].mean(axis=1)) / 3) ** HUB_POWER
     graph = csr_array((lengths, tuple(ends.T.astype(np.int32))), shape=(count, count))
     part = connected_components(graph, directed=False)[1]
     sizes, random = np.bincount(part), np.random.default_rng(0)

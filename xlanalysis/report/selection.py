@@ -52,11 +52,11 @@ def notable_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: 
 
 
 def stickiest_first(mixture: Mixture) -> Ints:
-    """(M,) the species in the order of their deepest wells."""
-    places, deepest = own_pairs(mixture), np.full(len(mixture.species), -np.inf)
-    for end in members_of(places, len(deepest)):
-        np.maximum.at(deepest, end, mixture.epsilon[places])
-    return np.argsort(-deepest, kind="stable")
+    """(M,) the species in the order of their deepest wells, partners together. Of equal wells, the commonest lead."""
+    places, count = own_pairs(mixture), len(mixture.species)
+    ends = np.column_stack(members_of(places, count))
+    ranked = ends[np.lexsort((-mixture.copies[ends].min(axis=1), -mixture.epsilon[places]))]
+    return np.argsort(np.unique(np.append(ranked, np.arange(count)), return_index=True)[1])
 
 
 def mapped_species(mixture: Mixture) -> Ints:
@@ -67,10 +67,15 @@ def mapped_species(mixture: Mixture) -> Ints:
 def notable_species(analysis: Analysis) -> list[str]:
     """As many species as there are colours: those that demix, then those that attract others most.
 
+    In a large mixture those are too rare to be seen, so the commonest with a well of their own take their place.
     The most abundant comes last, to get the quietest colour.
     """
     mixture = analysis.mixture
-    sticky = [mixture.species[a] for a in stickiest_first(mixture)]
+    order = stickiest_first(mixture)
+    if mixture.is_large:
+        own = np.isin(order, members_of(own_pairs(mixture), len(order)))
+        order = order[np.lexsort((-mixture.copies[order], ~own))]
+    sticky = [mixture.species[a] for a in order]
     demixed = [name for phase in analysis.phases for name in phase.species]
     copies = dict(zip(mixture.species, mixture.copies.tolist(), strict=True))
     return sorted(list(dict.fromkeys(demixed + sticky))[: len(COLOURS)], key=copies.__getitem__)

@@ -62,7 +62,7 @@ def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = 
     ax.spines[:].set_visible(True)
     names = {colour: label(mixture.species[a]) for a, colour in chosen.items()}
     if others := len(mixture.species) - len(chosen):
-        names[GREY] = f"{others} other{'s' * (others > 1)}"
+        names[GREY] = f"{others:,} other{'s' * (others > 1)}"
     add_side_legend(ax, [(ax.plot([], [], "o", color=colour, markersize=8)[0], name) for colour, name in names.items()])
 
 

@@ -19,7 +19,7 @@ function networkMap(element, { nodes, pairs, drawn }, onPick) {
   // The scale at which these nodes fit around the centre of the view, with room for their names.
   function scaleFor(group) {
     const reach = (values, centre) => Math.max(...group.map((k) => Math.abs(values[k] - centre)), 0.5);
-    return Math.max(0.1, Math.min((size[0] / 2 - 40) / reach(nodes.x, view.x), (size[1] / 2 - 25) / reach(nodes.y, view.y), 70));
+    return Math.max(0.1, Math.min((size[0] / 2 - 40) / reach(nodes.x, view.x), (size[1] / 2 - 25) / reach(nodes.y, view.y), 90));
   }
 
   function showAll() {
@@ -70,7 +70,8 @@ function networkMap(element, { nodes, pairs, drawn }, onPick) {
 
   // The best connected first, each only where it covers no other. From afar they keep their distance.
   function drawNames(near) {
-    const taken = [], room = Math.max(1, 22 - view.scale);
+    const taken = [], room = neighbours.has(chosen) ? 1 : Math.max(1, 2.5 * (26 - view.scale));
+    const places = shown.map(place);
     Object.assign(pen, { globalAlpha: 1, textAlign: "center", textBaseline: "middle", lineJoin: "round", lineWidth: 3, strokeStyle: "white" });
     pen.font = "11.5px system-ui, sans-serif";
     for (const k of new Set([hovered, ...near, ...shown].filter((k) => neighbours.has(k)))) {
@@ -78,8 +79,10 @@ function networkMap(element, { nodes, pairs, drawn }, onPick) {
       if (x < 0 || y < 0 || x > size[0] || y > size[1]) continue;
       const text = label.length > 20 ? `${label.slice(0, 10)}…${label.slice(-9)}` : label;
       const half = pen.measureText(text).width / 2;
-      const isFree = (level) => taken.every((box) => Math.abs(box.x - x) > box.half + half + 2 * room || Math.abs(box.level - level) > 11 + room);
-      const level = [y - radius(k) - 8, y + radius(k) + 9].find(isFree);
+      const isFree = (level) => taken.every((box) => Math.abs(box.x - x) > box.half + half + 2 + room || Math.abs(box.level - level) > 11 + room);
+      const hidesNoNode = (level) => places.every(([u, v]) => Math.abs(u - x) > half + 3 || Math.abs(v - level) > 8);
+      const levels = [y - radius(k) - 8, y + radius(k) + 9].filter(isFree);
+      const level = levels.find(hidesNoNode) ?? levels[0];
       if (level === undefined) continue;
       taken.push({ x, level, half });
       pen.fillStyle = near.has(k) || k === hovered ? "#1d2129" : "#8a909c";

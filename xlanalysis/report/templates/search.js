@@ -60,7 +60,7 @@ function describe(entry) {
   const linked = linkedPairs[k], unlinked = pairsOf[k].length - linked, verb = data.ofLinks ? "Linked to" : "Seen with";
   const sentences = [
     entry.subunit && `${titleOf(entry)} is a subunit of this complex, and its links count for the whole.`,
-    `${rounded(nodes.copies[k])} copies, radius ${fixed(nodes.radius[k])} nm.`,
+    `${rounded(nodes.copies[k])} ${nodes.copies[k] === 1 ? "copy" : "copies"}, radius ${fixed(nodes.radius[k])} nm.`,
     linked > 1 ? `${verb} ${linked} partners, the best supported attraction first.` : `${verb} ${linked ? "one" : "no"} partner.`,
     unlinked && `The last ${unlinked === 1 ? "row is a pair that was" : `${unlinked} rows are pairs that were`} never seen.`,
     !drawnNodes.has(k) && linked && "None of its pairs is among those drawn in the network.",
