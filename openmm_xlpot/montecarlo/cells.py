@@ -22,6 +22,8 @@ EMPTY = int(np.float32(np.nan).view(np.int32))
 """The radius of an empty lane."""
 OCCUPANCY = 9
 """Mean particles to a cell, at which few cells need a second block."""
+CACHE = 2**20
+"""Bytes of cells from which it pays to fetch them ahead of their use."""
 
 Point = tuple[int, int, int]
 
@@ -35,7 +37,9 @@ class Cells(NamedTuple):
     radii: Floats  # (M,) float32
     radius_bits: Ints  # the same, as blocks hold them
     reach: Floats  # (M,) in cell widths: the longest cutoff to any species on the grid
-    around: Ints  # (side³, 27)
+    face: Ints  # (side³,) a cell's row of `around`, by the faces of the box that it touches
+    around: Ints  # (27, 27) from the number of a cell to those of the cells around it
+    exceeds_cache: bool
     blocks: Ints  # (pool, BLOCK)
     lanes: Ints  # the same, flat. A particle's slot is the index of its x
     following: Ints  # (pool,) next block of the chain, or −1. The last entry heads the chain of spare blocks
@@ -76,7 +80,9 @@ def empty_cells(model: Model) -> Cells:
     blocks[:, RADIUS:SPECIES] = EMPTY
     following = np.full(pool + 1, -1, np.int32)
     following[heads + 1 :] = np.arange(heads, pool)
-    u, v, w = ((np.arange(side)[:, None] + steps) % side for steps in np.array(AROUND).T)
+    ends, place = np.array([[0], [1], [side - 1]]), np.ones(side, np.uint8)
+    place[-1], place[0] = 2, 0
+    u, v, w = ((ends + steps) % side - ends for steps in np.array(AROUND).T)
     radii = (mixture.radii * (EDGE / model.box_length)).astype(np.float32)
     reach = mixture.cutoff_factor * (mixture.radii + largest) * side / model.box_length
     return Cells(
@@ -86,7 +92,9 @@ def empty_cells(model: Model) -> Cells:
         radii=radii,
         radius_bits=radii.view(np.int32),
         reach=reach + 1e-5 if side > 1 else np.zeros_like(reach),  # the margin covers float32 rounding
+        face=((place[:, None, None] * 3 + place[:, None]) * 3 + place).ravel(),
         around=((u[:, None, None] * side + v[:, None]) * side + w).reshape(-1, len(AROUND)).astype(np.int32),
+        exceeds_cache=blocks[:heads].nbytes > CACHE,
         blocks=blocks,
         lanes=lanes,
         following=following,

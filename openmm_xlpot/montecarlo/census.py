@@ -46,15 +46,15 @@ def _list_own(cells: Cells, ledger: Ledger, particle: int, species: int, contact
     point, m = point_of(cells, particle), len(cells.radii)
     hide(cells, particle)
     if cells.is_giant[species]:
-        rows = scan(cells, ledger, species, point)
+        rows = scan(cells, ledger, species, point, 0.0)
     else:
-        rows = scan_around(cells, ledger, species, point, FORWARD)
-    for k in range(evaluate(cells, ledger, species, rows, 0).end):
+        rows = scan_around(cells, ledger, cells.radii[species], cells.reach[species], point, FORWARD)
+    for k in range(evaluate(cells, ledger, species, point, rows, 0).end):
         contact = ledger.contacts[k]
         low, high = min(species, contact.species), max(species, contact.species)
         if count < len(contacts):
             place = low * (2 * m - low - 1) // 2 + high  # `pairs.place_of`
-            contacts[count] = place << WELL_BITS | int(contact.well / WELL_UNIT + 0.5)
+            contacts[count] = place << WELL_BITS | int(max(contact.well, 0) / WELL_UNIT + 0.5)
         count += 1
     return count
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, PairRows
 from ..errors import InputError
 from ..frames import Frames, Snapshot, histogram_pairs, stack_rows
-from ..health import check_collapse, check_piles
+from ..health import CHANCE_NEIGHBOURS, check_collapse, check_piles
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment
@@ -15,9 +15,10 @@ from .cells import current_positions, empty_cells, to_points
 from .census import as_sparse, take_census
 from .gathering import gathering_field
 from .interactions import tabulate
-from .moves import Schedule, advance, fill
+from .moves import VISIT, Schedule
 from .neighbours import empty_ledger
 from .schedule import build_schedule, recall_tuning, remember_tuning, retune
+from .sweeps import advance, fill
 
 STRIDE_MOVES = 200_000
 """Between two visits to Python, which checks for collapse and tunes the moves."""
@@ -31,6 +32,8 @@ class _Box:
     def __init__(self, model: Model, positions: Floats, seed: int, moves: int) -> None:
         self.model, self.moves = model, moves
         self.stream = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        copies = model.mixture.copies
+        self.turns = np.random.default_rng(seed).integers(copies, size=(VISIT, len(copies)))
         self.cells = empty_cells(model)
         interactions, self.aims = tabulate(model)
         self.ledger = empty_ledger(model, self.cells, interactions)
@@ -66,7 +69,7 @@ class _Box:
 
     def _advance(self, schedule: Schedule, frames: int, pairs: int, score: Floats) -> tuple[PairRows, PairRows]:
         counts, dh = np.empty((frames, pairs), np.int32), np.empty((frames, pairs))
-        advance(self.cells, self.ledger, schedule, self.stream, self.moves, counts, dh, score)
+        advance(self.cells, self.ledger, schedule, self.stream, self.turns, self.moves, counts, dh, score)
         return counts, dh
 
 
@@ -111,5 +114,6 @@ def run_segment(
     counts, dh = (stack_rows(column) for column in zip(*blocks, strict=True))
     frames = Frames(step, counts, dh, np.full(len(step), model.volume), histogram, int(binned.sum()), tuple(snapshots))
     positions = box.positions()
-    check_piles(model, positions)
+    if box.ledger.touching.max() > CHANCE_NEIGHBOURS:
+        check_piles(model, positions)
     return frames, Chain(positions, first + segment.frames * interval, remember_tuning(tuning))

@@ -12,14 +12,15 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..model import Model
-from ..pair_kernel import compiled_shapes
-from .cells import BLOCK, EDGE, PARTICLE, SPECIES, Cells, Point, grid_cell
+from .cells import BLOCK, EDGE, PARTICLE, SPECIES, Cells, Point, X, Y, Z, grid_cell
 from .interactions import SHELL, Interactions, entry_of
-from .simd import LANES, block_hits, cells_in_reach, inlined, lowest_bit
+from .lanes import Lanes, at_least, at_most, below, root
+from .simd import LANES, block_hits, cells_in_reach, inlined, lowest_bit, prefetch
 
 CONTACT = np.dtype(
-    [("particle", "u4"), ("species", "i4"), ("entry", "u8"), ("energy", "f8"), ("well", "f8"), ("x", "f8")]
+    [("particle", "u4"), ("species", "i4"), ("entry", "u4"), ("energy", "f4"), ("well", "f4"), ("x", "f4")]
 )
+ONE = np.float32(1)
 CENTRE = 1 << 13
 """The bit of a point's own cell among the 27 around it."""
 
@@ -27,8 +28,9 @@ CENTRE = 1 << 13
 class Ledger(NamedTuple):
     """The interactions, the running sums, and room for searches."""
 
-    core_strength: float
+    core_strength: np.float32
     cutoff_factor: float
+    inverse_width: np.float32  # of the well
     interactions: Interactions
     touching: Ints  # (N,) contacts of each particle
     energy: Floats  # (N,) of each particle with all others
@@ -36,8 +38,7 @@ class Ledger(NamedTuple):
     counts: Ints  # (Q,), or one sum over all pairs of a large mixture
     wells: Floats  # likewise, −dH/dε
     contacts: np.ndarray  # (4 N,) of CONTACT: a swap holds four searches at once
-    squares: Floats  # (pool + 1, LANES) squared distances of the blocks with hits
-    hits: Ints  # (pool + 1,) those blocks, each shifted above its 16 bits of hits
+    hits: Ints  # (pool + 1,) the blocks with hits, each shifted above its 16 bits of hits
 
 
 class Search(NamedTuple):
@@ -54,8 +55,9 @@ def empty_ledger(model: Model, cells: Cells, interactions: Interactions) -> Ledg
     mixture = model.mixture
     n, q, rows = mixture.n_particles, 1 if mixture.is_large else mixture.n_pairs, len(cells.blocks) + 1
     return Ledger(
-        core_strength=mixture.core_strength,
+        core_strength=np.float32(mixture.core_strength),
         cutoff_factor=mixture.cutoff_factor,
+        inverse_width=np.float32(1 / (mixture.cutoff_factor - 1)),
         interactions=interactions,
         touching=np.zeros(n, np.int32),
         energy=np.zeros(n),
@@ -63,17 +65,32 @@ def empty_ledger(model: Model, cells: Cells, interactions: Interactions) -> Ledg
         counts=np.zeros(q, np.int64),
         wells=np.zeros(q),
         contacts=np.empty(4 * n, CONTACT),
-        squares=np.zeros((rows, LANES), np.float32),
         hits=np.zeros(rows, np.int64),
     )
 
 
 @inlined
-def scan_cell(cells: Cells, ledger: Ledger, cell: int, species: int, point: Point, factor: float, rows: int) -> int:
+def pair_terms(ledger: Ledger, x: Lanes, epsilon: float) -> tuple[Lanes, Lanes]:
+    """`potential`'s u and well at one reduced distance or 16, rounded alike so that the running sums cancel."""
+    overlap = at_least(ONE - x, 0.0)
+    t = at_most(at_least((x - ONE) * ledger.inverse_width, 0.0), 1.0)
+    core = overlap * overlap
+    well = (ONE - t) * (ONE - t) * (ONE + t + t) - core
+    return ledger.core_strength * core - np.float32(epsilon) * well, well
+
+
+@inlined
+def in_shell(x: Lanes) -> Lanes:
+    """1 for a contact that an aimed jump could have made, otherwise 0."""
+    return ONE - below(x, SHELL)
+
+
+@inlined
+def scan_cell(cells: Cells, ledger: Ledger, cell: int, radius: float, point: Point, factor: float, rows: int) -> int:
     """Note the blocks of a cell that hold a particle within `factor` contact distances; return the new row count."""
-    block, radius = cell, cells.radii[np.uint64(species)]
+    block = cell
     while block >= 0:
-        bits = block_hits(cells.blocks, block, point[0], point[1], point[2], radius, factor, ledger.squares, rows)
+        bits = block_hits(cells.blocks, block, point[0], point[1], point[2], radius, factor)
         ledger.hits[np.uint64(rows)] = block << LANES | bits
         rows += bits != 0  # no branch to mispredict: a row without hits is overwritten
         block = cells.following[np.uint64(block)]
@@ -81,24 +98,46 @@ def scan_cell(cells: Cells, ledger: Ledger, cell: int, species: int, point: Poin
 
 
 @inlined
-def scan_around(cells: Cells, ledger: Ledger, species: int, point: Point, among: int) -> int:
+def _wanted(cells: Cells, point: Point, reach: float) -> int:
+    """The bits of the cells within `reach` of a point, among the 27 around it."""
+    side, unit = cells.side, np.float32(1 / EDGE)
+    x, y, z = np.float32(point[0] * side % EDGE), np.float32(point[1] * side % EDGE), np.float32(point[2] * side % EDGE)
+    return CENTRE | cells_in_reach(x * unit, y * unit, z * unit, reach)
+
+
+@inlined
+def scan_around(cells: Cells, ledger: Ledger, radius: float, reach: float, point: Point, among: int) -> int:
     """`scan_cell` for the cells in reach, `among` those whose bits are given of the 27 around a point."""
-    side, home, rows = cells.side, np.uint64(grid_cell(cells, point)), 0
-    x, y, z = point[0] * side % EDGE, point[1] * side % EDGE, point[2] * side % EDGE
-    wanted = CENTRE | among & cells_in_reach(x / EDGE, y / EDGE, z / EDGE, cells.reach[species])
+    home, wanted, rows = grid_cell(cells, point), among & _wanted(cells, point, reach), 0
+    face = cells.face[np.uint64(home)]
     while wanted:
-        cell = cells.around[home, np.uint64(lowest_bit(wanted))]
-        rows = scan_cell(cells, ledger, cell, species, point, ledger.cutoff_factor, rows)
+        cell = home + cells.around[face, np.uint64(lowest_bit(wanted))]
+        rows = scan_cell(cells, ledger, cell, radius, point, ledger.cutoff_factor, rows)
         wanted &= wanted - 1
     return rows
 
 
 @inlined
-def scan(cells: Cells, ledger: Ledger, species: int, point: Point) -> int:
-    """`scan_cell` for every cell that may hold a contact."""
-    side, reach, factor, rows = cells.side, cells.reach[species], ledger.cutoff_factor, 0
+def fetch_around(cells: Cells, species: int, point: Point) -> None:
+    """Start to bring into the cache what a search at `point` will read."""
+    home, wanted = grid_cell(cells, point), _wanted(cells, point, cells.reach[np.uint64(species)])
+    face = cells.face[np.uint64(home)]
+    while wanted:
+        cell = home + cells.around[face, np.uint64(lowest_bit(wanted))]
+        for field in range(0, BLOCK, LANES):
+            prefetch(cells.lanes, cell * BLOCK + field)
+        prefetch(cells.following, cell)
+        wanted &= wanted - 1
+
+
+@inlined
+def scan(cells: Cells, ledger: Ledger, species: int, point: Point, margin: float) -> int:
+    """`scan_cell` for every cell that may hold a contact, from anywhere within `margin` of the point."""
+    side, factor, rows = cells.side, ledger.cutoff_factor, 0
+    radius = cells.radii[np.uint64(species)] + margin / factor
+    reach = cells.reach[np.uint64(species)] + (side > 1) * side * margin / EDGE
     if reach <= 1:
-        rows = scan_around(cells, ledger, species, point, -1)
+        rows = scan_around(cells, ledger, radius, reach, point, -1)
     else:  # a giant
         x, y, z = point[0] * side, point[1] * side, point[2] * side
         far = int(reach * EDGE)
@@ -107,36 +146,37 @@ def scan(cells: Cells, ledger: Ledger, species: int, point: Point) -> int:
             for v in range(v0, min(((y + far) >> 32) + 1, v0 + side)):
                 for w in range(w0, min(((z + far) >> 32) + 1, w0 + side)):
                     cell = (u % side * side + v % side) * side + w % side
-                    rows = scan_cell(cells, ledger, cell, species, point, factor, rows)
+                    rows = scan_cell(cells, ledger, cell, radius, point, factor, rows)
     if cells.has_giants:
-        rows = scan_cell(cells, ledger, side**3, species, point, factor, rows)
+        rows = scan_cell(cells, ledger, side**3, radius, point, factor, rows)
     return rows
 
 
 @inlined
 def search(cells: Cells, ledger: Ledger, species: int, point: Point, first: int) -> Search:
     """The contacts that a particle of `species` has at `point`, listed from `first` on."""
-    return evaluate(cells, ledger, species, scan(cells, ledger, species, point), first)
+    return evaluate(cells, ledger, species, point, scan(cells, ledger, species, point, 0.0), first)
 
 
 @inlined
-def evaluate(cells: Cells, ledger: Ledger, species: int, rows: int, first: int) -> Search:
+def evaluate(cells: Cells, ledger: Ledger, species: int, point: Point, rows: int, first: int) -> Search:
     """The contacts in the `rows` of the latest scan, listed from `first` on."""
-    inverse_width, radius = 1 / (ledger.cutoff_factor - 1), cells.radii[np.uint64(species)]
+    radius = cells.radii[np.uint64(species)]
     row, end, energy, attraction = np.uint64(0), first, 0.0, 0.0
     while row < np.uint64(rows):
         bits = ledger.hits[row]
-        lane = lowest_bit(bits)
-        slot = (bits >> LANES) * BLOCK + lane
+        slot = (bits >> LANES) * BLOCK + lowest_bit(bits)
         other = cells.lanes[np.uint64(slot + SPECIES)]
         entry, contact = entry_of(ledger.interactions, species, other), ledger.contacts[np.uint64(end)]
         pair = ledger.interactions.pairs[np.uint64(entry)]
-        x = np.sqrt(ledger.squares[row, np.uint64(lane)]) / (radius + cells.radii[np.uint64(other)])
-        core, well = compiled_shapes(x, inverse_width)
+        dx = np.float32(np.int32(point[0] - cells.lanes[np.uint64(slot + X)]))
+        dy = np.float32(np.int32(point[1] - cells.lanes[np.uint64(slot + Y)]))
+        dz = np.float32(np.int32(point[2] - cells.lanes[np.uint64(slot + Z)]))
+        contact.x = root(dx * dx + dy * dy + dz * dz) * (ONE / (radius + cells.radii[np.uint64(other)]))
         contact.particle, contact.species, contact.entry = cells.lanes[np.uint64(slot + PARTICLE)], other, entry
-        contact.energy, contact.well, contact.x = ledger.core_strength * core - pair.epsilon * well, well, x
+        contact.energy, contact.well = pair_terms(ledger, contact.x, pair.epsilon)
         energy += contact.energy
-        attraction += (contact.x > SHELL) * pair.attraction
+        attraction += in_shell(contact.x) * pair.attraction
         end += 1
         bits &= bits - 1
         ledger.hits[row] = bits
@@ -152,7 +192,7 @@ def book(ledger: Ledger, particle: int, found: Search, sign: int) -> None:
         pair = ledger.interactions.pairs[contact.entry]
         ledger.touching[contact.particle] += sign
         ledger.energy[contact.particle] += sign * contact.energy
-        ledger.attraction[contact.particle] += sign * (contact.x > SHELL) * pair.reverse_attraction
+        ledger.attraction[contact.particle] += sign * in_shell(contact.x) * pair.reverse_attraction
         ledger.counts[pair.counter] += sign
         ledger.wells[pair.counter] += sign * contact.well
     ledger.touching[particle] += sign * (found.end - found.first)

@@ -14,16 +14,25 @@ from ..arrays import Floats, Ints
 from ..mixture import Mixture
 from ..model import Model
 from .cells import EDGE
+from .clouds import empty_clouds
 from .gathering import NO_FIELD
 from .interactions import Aims
-from .moves import BATCH, JUMP, LOCAL, SWAP, Schedule
+from .moves import JUMP, LOCAL, SWAP, Schedule
+from .sweeps import BATCH
 
-TARGET_ACCEPTANCE = 0.3
+TARGET_ACCEPTANCE = 0.6
+"""Of local moves. Mixing hardly differs between 0.55 and 0.7."""
+CLOUD_STEPS = 1.6
+"""The radius of a local move's cloud, in steps."""
+JUMP_WORTH, SWAP_WORTH = 20, 2.5
+"""Against a local move, at equal rates of success. Half or twice as much mixes about as well."""
+STUCK = 0.002
+"""Species whose jumps succeed less often than this are all alike: they move by local moves."""
 BLOCKING_ENERGY = 2.0
 """kT of core overlap from which a jump is rejected unseen."""
 LEAST_SHARE = 0.05
 """Of a species' moves, for each kind."""
-LEAST_MOVES = 0.5
+LEAST_MOVES = 1 / 3
 """For each particle in a sweep, roughly, however many rare species ask for more than their share."""
 SWAP_PARTNERS = 20
 """A species swaps with so many others, those next to it in size."""
@@ -91,11 +100,16 @@ def plan_visits(mixture: Mixture, aims: Aims) -> tuple[Ints, Floats]:
 
 
 def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
-    """Spend moves where they renew most contacts. Rare species, whose pairs are noisiest, get more than their share."""
+    """Spend moves where they renew most contacts.
+
+    Rare species, whose pairs are noisiest, get more than their share, and so do those that can seldom jump. Only jumps
+    and swaps carry matter between droplets, so they are tried even where they seldom succeed: hence the square roots.
+    """
     mixture = model.mixture
     m, radii = len(mixture.species), mixture.radii
     tries, successes = tuning.score
-    share = np.cbrt(mixture.copies)
+    rate = (successes[:, :SWAP] + 1) / (tries[:, :SWAP] + 10)
+    share = np.cbrt(mixture.copies) * (rate[:, JUMP] + STUCK) ** -0.25
     share = np.maximum(share / share.sum(), LEAST_MOVES * mixture.copies / mixture.n_particles)
 
     partners = swap_partners(mixture)
@@ -106,10 +120,10 @@ def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
     liking = swap_rate**0.5 * share[partners]
 
     rate = (successes[:, :SWAP] + 1) / (tries[:, :SWAP] + 10)
-    gain = np.empty((3, m))  # per unit of time: a swap costs two searches, and most jumps less than one
-    gain[LOCAL] = 3 * rate[:, LOCAL] * (tuning.step / radii) ** 2
-    gain[JUMP] = 6 * rate[:, JUMP]
-    gain[SWAP] = np.average(swap_rate, axis=1, weights=liking) if m > 1 else 0
+    gain = np.empty((3, m))
+    gain[LOCAL] = rate[:, LOCAL]
+    gain[JUMP] = JUMP_WORTH * np.sqrt(rate[:, JUMP])
+    gain[SWAP] = SWAP_WORTH * np.sqrt(np.average(swap_rate, axis=1, weights=liking)) if m > 1 else 0
     mix = LEAST_SHARE + gain / gain.sum(axis=0)
     mix[SWAP] *= m > 1
 
@@ -119,10 +133,11 @@ def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
         first=np.concatenate([[0], np.cumsum(mixture.copies)]),
         menu=_cumulative(np.append((1 - visit_share.sum()) * batches, visit_share)),
         visits=visits,
-        step=tuning.step * (EDGE / model.box_length),
+        cloud_size=tuning.step * (CLOUD_STEPS * EDGE / model.box_length),
         swap_partner=partners,
         swap_chance=_cumulative(liking),
         aims=aims,
+        clouds=empty_clouds(),
         blocked=max(0.0, 1 - (BLOCKING_ENERGY / mixture.core_strength) ** 0.5),
         field=NO_FIELD,
     )

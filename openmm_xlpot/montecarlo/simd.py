@@ -10,9 +10,12 @@ from typing import Any, TypeVar, cast
 import numba.extending
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 LANES = 16
 """Particles in one block, all tested at once."""
+
+WHOLE, REAL = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.FloatType(), LANES)
 
 AROUND = tuple(product((-1, 0, 1), repeat=3))
 """The 27 cells around and including a cell, in the order of `cells_in_reach`'s bits."""
@@ -35,14 +38,22 @@ def inlined(function: Function) -> Function:
     return cast("Function", numba.njit(function, **_INLINED))
 
 
-def intrinsic(function: Callable[..., Any]) -> Callable[..., int]:
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
     """numba's own, typed as the compiled code calls it: without the first argument."""
     return numba.extending.intrinsic(function)
 
 
-def _splat(builder: Any, value: Any, lanes: int) -> Any:
+def splat(builder: Any, value: Any, lanes: int) -> Any:
+    """A vector with one value in all lanes."""
     single = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
+
+
+def row_address(context: Any, builder: Any, kind: Any, array: Any, row: Any, vector: Any) -> Any:
+    """A pointer to `vector` at `array[row]`, for a contiguous array of two axes whose numba type is `kind`."""
+    view = context.make_array(kind)(context, builder, array)
+    first = builder.mul(row, builder.extract_value(view.shape, 1))
+    return builder.bitcast(builder.gep(view.data, [first]), vector.as_pointer())
 
 
 def _bits(builder: Any, flags: Any) -> Any:
@@ -50,39 +61,31 @@ def _bits(builder: Any, flags: Any) -> Any:
 
 
 @intrinsic
-def block_hits(
-    _: Any, blocks: Any, block: Any, x: Any, y: Any, z: Any, radius: Any, factor: Any, squares: Any, row: Any
-) -> Any:
+def block_hits(_: Any, blocks: Any, block: Any, x: Any, y: Any, z: Any, radius: Any, factor: Any) -> Any:
     """One bit for each particle of `blocks[block]` closer to (x, y, z) than `factor` times the sum of the two radii.
 
-    The squared distances go to `squares[row]`. Coordinates are 32-bit integers that span the box, so a difference
-    overflows into the nearest periodic image by itself. An empty lane has a NaN radius, which fails the comparison.
+    Coordinates are 32-bit integers that span the box, so a difference overflows into the nearest periodic image by
+    itself. An empty lane has a NaN radius, which fails the comparison.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        blocks, block, x, y, z, radius, factor, squares, row = arguments
-        whole, real = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.FloatType(), LANES)
-
-        def address(array: Any, argument: int, first: Any, vector: Any) -> Any:
-            view = context.make_array(signature.args[argument])(context, builder, array)
-            width = builder.extract_value(view.shape, 1)
-            return builder.bitcast(builder.gep(view.data, [builder.mul(first, width)]), vector.as_pointer())
+        blocks, block, x, y, z, radius, factor = arguments
+        first = row_address(context, builder, signature.args[0], blocks, block, WHOLE)
 
         def load(field: int) -> Any:
-            return builder.load(builder.gep(address(blocks, 0, block, whole), [ir.IntType(32)(field)]), align=4)
+            return builder.load(builder.gep(first, [ir.IntType(32)(field)]), align=4)
 
         square = None
         for axis, centre in enumerate((x, y, z)):
-            delta = builder.sitofp(builder.sub(load(axis), _splat(builder, centre, LANES)), real)
+            delta = builder.sitofp(builder.sub(load(axis), splat(builder, centre, LANES)), REAL)
             term = builder.fmul(delta, delta)
             square = term if square is None else builder.fadd(square, term)
-        builder.store(square, address(squares, 7, row, real), align=4)
-        contact = builder.fadd(builder.bitcast(load(3), real), _splat(builder, radius, LANES))
-        limit = builder.fmul(contact, _splat(builder, factor, LANES))
+        contact = builder.fadd(builder.bitcast(load(3), REAL), splat(builder, radius, LANES))
+        limit = builder.fmul(contact, splat(builder, factor, LANES))
         return _bits(builder, builder.fcmp_ordered("<", square, builder.fmul(limit, limit)))
 
     point = (types.int32,) * 3
-    return types.int64(blocks, types.int64, *point, types.float32, types.float32, squares, types.int64), generate
+    return types.int64(blocks, types.int64, *point, types.float32, types.float32), generate
 
 
 @intrinsic
@@ -94,10 +97,10 @@ def cells_in_reach(_: Any, x: Any, y: Any, z: Any, reach: Any) -> Any:
         square = ir.Constant(real, [0.0] * 27 + [float("inf")] * 5)
         for axis in range(3):
             offsets = [cell[axis] for cell in AROUND] + [0] * 5
-            slope = builder.fmul(ir.Constant(real, [float(o) for o in offsets]), _splat(builder, arguments[axis], 32))
+            slope = builder.fmul(ir.Constant(real, [float(o) for o in offsets]), splat(builder, arguments[axis], 32))
             gap = builder.fsub(ir.Constant(real, [float(o > 0) for o in offsets]), slope)  # x, 0 or 1 − x
             square = builder.fadd(square, builder.fmul(gap, gap))
-        limit = _splat(builder, builder.fmul(arguments[3], arguments[3]), 32)
+        limit = splat(builder, builder.fmul(arguments[3], arguments[3]), 32)
         return _bits(builder, builder.fcmp_ordered("<", square, limit))
 
     return types.int64(*(types.float32,) * 4), generate
@@ -107,3 +110,17 @@ def cells_in_reach(_: Any, x: Any, y: Any, z: Any, reach: Any) -> Any:
 def lowest_bit(_: Any, bits: Any) -> Any:
     """The place of the lowest set bit."""
     return types.int64(types.int64), lambda _, builder, __, arguments: builder.cttz(arguments[0], ir.IntType(1)(1))
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring `array[index]` into the cache, and do not wait for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address, word = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer()), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(3), word(1)])  # to read, into every level, data
+
+    return types.void(array, types.int64), generate
