@@ -1,16 +1,19 @@
 """Fit well depths to a table of cross-links, and list the strongest. Writes into the current folder."""
 
+from itertools import combinations
 from pathlib import Path
 
 import xlanalysis
 
-# Three made-up proteins. In real use, these files come from your search engine and your abundance measurements.
-Path("proteins.csv").write_text("protein,copies,radius_nm\nHub,30,3.5\nArm,60,2.5\nBystander,60,2.5\n")
-links = [f"Hub,{7 * k + 3},Arm,{5 * k + 2}" for k in range(40)] + ["Hub,10,Bystander,4", "Arm,2,Bystander,19"]
+# Six made-up proteins. In real use, these files come from your search engine and your abundance measurements.
+copies = {"Hub": 30, "Arm": 60, "W": 40, "X": 40, "Y": 40, "Z": 40}
+Path("proteins.csv").write_text("protein,copies,radius_nm\n" + "".join(f"{p},{n},2.5\n" for p, n in copies.items()))
+links = [f"Hub,{7 * k + 3},Arm,{5 * k + 2}" for k in range(40)]
+links += [f"{a},{k + 1},{b},4" for a, b in combinations(copies, 2) for k in range(3)]
 Path("links.csv").write_text("\n".join(["Protein 1,Residue 1,Protein 2,Residue 2", *links, ""]))
 Path("problem.toml").write_text("""
 [system]
-volume_nm3 = 150000
+volume_nm3 = 400000
 proteins = "proteins.csv"
 
 [data]

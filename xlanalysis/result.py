@@ -71,7 +71,8 @@ class History:
 
     Attributes:
         epsilon: (K, Q) the well depths that each iteration evaluated, in kT; beyond 100 species, as `ListedRows`.
-        loss: (K,) the paper's log loss for pair numbers, or the normalised deviance and prior for links.
+        loss: (K,) the paper's log loss for pair numbers, or the normalised deviance and prior for Poisson links. A
+            steered fit gives the mean of ln²(z / target) over the pairs that are free to move, weighted by their data.
         frames: (K,) frames sampled over all replicas; 0 for HNC.
         seconds: (K,) wall time of each.
         validated: (V,) the iterations that had a longer validation run.

@@ -155,3 +155,12 @@ def test_real_links_predict_another_laboratory(xlms, tmp_path):
     trial = runpy.run_path(str(xlms / "score.py"))["Trial"](*files)
     assert trial.score(contacts.predict(trial.pairs.to_numpy())) > trial.baseline() + 0.05
     assert "Q03265" in contacts.suspects
+
+
+def test_the_links_of_a_protein_with_hardly_any_amount_do_not_pass_for_false(tmp_path):
+    names = [f"P{k}" for k in range(40)]
+    (tmp_path / "p.csv").write_text("protein,copies,length\nLost,1,300\n" + "".join(f"{p},5000,300\n" for p in names))
+    rows = [f"{name},1,{other},2\n" for k, name in enumerate(names) for other in ("Lost", names[k - 1])]
+    (tmp_path / "l.csv").write_text(HEADER + "".join(rows))
+    problem = init_problem(tmp_path / "p.toml", crosslinks=tmp_path / "l.csv", proteins=tmp_path / "p.csv")
+    assert list(infer_contacts(problem).suspects) == ["Lost"]

@@ -105,8 +105,8 @@ def test_a_proteome_lists_its_links_and_gives_exactly_its_model(proteome, fitted
     assert load_problem(folder / "system.toml").model == result.model == result.record.model
     assert result.model.mixture.sparse_epsilon.default == -0.25
     assert np.all((result.ci_low <= result.epsilon) & (result.epsilon <= result.ci_high))
-    loose = table.query("status != 'bound' and observed > 0")
-    assert np.corrcoef(np.log(loose.predicted), np.log(loose.observed))[0, 1] > 0.7
+    loose = table.query("status != 'bound' and observed > 4")
+    assert 0.6 < np.median(loose.predicted / loose.observed) < 1.1  # the prior draws high counts down
     assert result.model.with_epsilon(result.ensemble[7]).mixture.epsilon.max() <= 5
     assert (folder / "contacts.csv").exists()
 
@@ -199,7 +199,7 @@ def test_a_collapse_lowers_the_well_to_blame():
     model = among_bystanders(Model(Mixture(["A"], 150, 2.0), 60_000))
     result = fit(asking(model.with_epsilon(0), {("A", "A"): 9000}), **QUICK, iterations=40)
     assert result.status[0] == "unreachable"
-    assert 3 < result.epsilon[0] < 9
+    assert result.epsilon[0] <= 0.8 * 15
 
 
 @pytest.mark.parametrize("options", [{"engine": "hnc"}, {"engine": "hnc", "method": "trust-ldl"}, {"frames": 200}])

@@ -90,7 +90,8 @@ def fit_factors(sample: Sample, prior: Prior, mixing: Mixing) -> Factors:
     width = np.array(TRAIT_WIDTH._replace(log_scale=0 if sample.scale else np.inf))
     width[-1] *= len(links) > 1  # in one file, dispersion looks the same as a spread of ε
 
-    mean, variance, law = usual, np.ones(len(members)) / 2, SELF_MEAN
+    mean = usual + np.bincount(kind, _first_excess(sample)) / members
+    variance, law = np.ones(len(members)) / 2, SELF_MEAN
     likelihood = Likelihood(TRAIT_MEAN, links.sum(axis=1) / sample.links[sample.between].sum(), prior, mixing)
     likelihood = _with_traits(likelihood, TRAIT_MEAN._replace(log_scale=_first_scale(sample, likelihood, mean[kind])))
     for _ in range(ROUNDS):
@@ -121,6 +122,16 @@ def fit_factors(sample: Sample, prior: Prior, mixing: Mixing) -> Factors:
 
 def _with_traits(likelihood: Likelihood, values: Floats | Traits) -> Likelihood:
     return replace(likelihood, traits=Traits(*map(float, values)))
+
+
+def _first_excess(sample: Sample) -> Floats:
+    """(K,) ln of each protein's partners over its share of all, where that is more. From a start at the usual factor,
+    the links of a protein whose abundance is far too low would pass for false ones, and stay so."""
+    partners, visible = (
+        np.bincount(sample.pairs[sample.between].ravel(), minlength=len(sample.names)),
+        sample.copies * sample.sites,
+    )
+    return np.log(np.maximum((partners - 2) / (partners.sum() * visible / visible.sum()), 1))
 
 
 def _first_scale(sample: Sample, likelihood: Likelihood, log_factors: Floats) -> float:

@@ -22,7 +22,7 @@ from .listing import LinkFit
 if TYPE_CHECKING:
     import pandas as pd
 
-NAMED = 5
+NAMED, MANY_FALSE = 5, 0.15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,8 +71,13 @@ class Contacts:
         lines = [] if self.passed else ["The link model does not suit these links, so take its intervals as rough."]
         if not self.fit.factors.settled:
             lines.append("The proteins' factors did not settle, so contacts and intervals are rough.")
+        if (false := expit(self.fit.factors.likelihood.traits.false_logit)) > MANY_FALSE:
+            lines.append(f"{false:.0%} of the links look false. Filter them by FDR, and check the protein table.")
         if self.suspects:
-            named = [f"{self.label(name)} × {factor:.3g}" for name, factor in list(self.suspects.items())[:NAMED]]
+            named = [
+                f"{self.label(name)} × {float(f'{factor:.2g}'):g}"
+                for name, factor in list(self.suspects.items())[:NAMED]
+            ]
             rest = f" and {len(self.suspects) - NAMED} more" if len(self.suspects) > NAMED else ""
             lines.append(
                 f"Suspect abundances: {counted(len(self.suspects), 'protein')} with over {SUSPECT:.0f} times more or "

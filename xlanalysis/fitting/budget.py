@@ -71,9 +71,8 @@ def thinning(model: Model, frames: int) -> int:
 
 def iteration_limit(options: Options, steered: bool = False) -> int:
     """The budget."""
-    return options.iterations or (
-        STEERED_ITERATIONS if steered else AUTO_ITERATIONS if options.method == "auto" else PAPER_ITERATIONS
-    )
+    usual = AUTO_ITERATIONS if options.method == "auto" else PAPER_ITERATIONS
+    return options.iterations or (STEERED_ITERATIONS if steered else usual)
 
 
 def tolerance(options: Options, steered: bool = False) -> float:

@@ -21,7 +21,12 @@ ENGINE_NAMES = {
     "hnc+mc": "Monte Carlo, started from HNC",
     "openmm": "OpenMM",
 }
-_TALLIED = {"bound": "bound", "bounded": "only bounded", "prior": "left to the prior", "unreachable": "unreachable"}
+_TALLIED = {
+    "bound": "bound",
+    "bounded": "with only an upper limit",
+    "prior": "left to the prior",
+    "unreachable": "unreachable",
+}
 
 
 def name_pairs(mixture: Mixture, places: Ints) -> str:

@@ -34,6 +34,6 @@ def pair_notices(mixture: Mixture, estimate: Estimate) -> list[str]:
     for flag, meaning in FLAGS.items():
         if (flagged := listed[estimate.flags[flag][listed]]).size:
             names = ", ".join(map("–".join, mixture.pair_names(flagged[:NAMED_PAIRS])))
-            more = f" and {len(flagged) - NAMED_PAIRS} more" if len(flagged) > NAMED_PAIRS else ""
+            more = f" and {len(flagged) - NAMED_PAIRS:,} more" if len(flagged) > NAMED_PAIRS else ""
             notices.append(f"For {names}{more}, the pair number {meaning} (flag: {flag}).")
     return notices

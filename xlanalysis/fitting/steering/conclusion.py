@@ -31,6 +31,8 @@ def conclude(
         aims.model_at(epsilon),
         in_kt(aims, epsilon, np.array(pooled[1:])) * (epsilon < state.ceiling),
     )
+    short = (aims.solve(pooled.enhancement, epsilon) - epsilon) * (epsilon < state.ceiling)  # if the fit was cut short
+    noise, reach = np.hypot(noise, short), np.hypot(reach, 2 * short)
     missed, passed = missed_pairs(aims, expected, frozen) if frozen else (np.zeros(len(epsilon), bool), False)
     converged = (passed or options.engine == "record") and state.remaining <= 1
     seed, nowhere = derive_seed(options.seed, ENSEMBLE), np.zeros(len(epsilon), bool)

@@ -12,12 +12,12 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 
 from ..aims import Aims
 from ..pool import correlation_factor
+from .frozen import FRAMES_PER_EVENT
 
 WINDOW = 0.6
 """The latest share of the iterations that is pooled. The earlier ones were still relaxing."""
-PRIOR_CONTACTS, WELL_MEASURED = 5, 300
-"""The controller's enhancement counts as the first number of contacts. A pair with few more is as uncertain as the
-enhancements of the pairs with the second number are spread."""
+WELL_MEASURED = 300
+"""Contacts. The spread of such pairs' enhancements says what to expect of the others."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +61,24 @@ def no_blocks(pairs: int) -> Blocks:
 
 
 def pool(blocks: Blocks, running: Floats) -> Pooled:
-    """The error is the scatter of the blocks, allowing for their correlation."""
-    counts = blocks.counts.sum(axis=0) + PRIOR_CONTACTS
-    enhancement = counts / (blocks.dilute.sum(axis=0) + PRIOR_CONTACTS / running)
+    """The ratio of the summed counts, drawn toward 1 as far as it is within its noise of that.
+
+    The noise is the scatter of the blocks, allowing for their correlation, and at least that of counting. A pair that
+    has nothing pooled keeps the controller's `running` mean.
+    """
+    counts, dilute = blocks.counts.sum(axis=0) + 0.5, blocks.dilute.sum(axis=0)
+    measured = np.log(counts / (dilute + 0.5 / running))
     order = np.lexsort((blocks.iteration, blocks.replica))
-    residuals = (blocks.counts - enhancement * blocks.dilute)[order] / counts
+    residuals = (blocks.counts - np.exp(measured) * blocks.dilute)[order] / counts
     slowness = correlation_factor(residuals, blocks.replica[order])
     scatter = np.sum(residuals**2, axis=0) * slowness * len(order) / max(len(order) - 1, 1)
-    known = np.abs(np.log(enhancement[counts > WELL_MEASURED]))
-    unseen = (1.5 * np.median(known) if known.size else 0) * PRIOR_CONTACTS / counts
-    student = stdtrit(np.maximum(len(order) / slowness - 1, 2), 0.975)
-    return Pooled(enhancement, np.sqrt(scatter + unseen**2), np.sqrt(student**2 * scatter + (2 * unseen) ** 2))
+    noise = np.maximum(scatter, FRAMES_PER_EVENT / np.maximum(counts, np.minimum(dilute, WELL_MEASURED)))
+    usual = np.sum(measured[counts > WELL_MEASURED] ** 2) / max(np.sum(counts > WELL_MEASURED), 1)
+    signal = usual + np.maximum(measured**2 - 4 * noise, 0)
+    share = np.where(dilute > 0, signal / (signal + noise), 1)
+    error = np.sqrt(np.where(dilute > 0, share * noise, usual))
+    student = np.where(scatter < noise, 2, stdtrit(np.maximum(len(order) / slowness - 1, 2), 0.975))
+    return Pooled(np.exp(share * measured), error, student * error)
 
 
 def in_kt(aims: Aims, epsilon: Floats, error: Floats) -> Floats:
