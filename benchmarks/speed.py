@@ -1,17 +1,15 @@
-"""Independent samples a second on one core for every engine, the cost of HNC, and how Monte Carlo scales.
+"""Independent samples a second on one core for every engine, and the cost of HNC.
 
 Usage: python benchmarks/speed.py [SYSTEM.toml]. The default is the homogeneous tegument with a seeded draw of ε.
 A sample's cost is the CPU time of one autocorrelation time of a pair count; the figure is the median over the pairs.
 """
 
-import dataclasses
 import os
 import resource
 import shutil
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from pathlib import Path
 from time import process_time
 
@@ -83,28 +81,11 @@ def compare_engines(model: Model) -> None:
         print(f"{name:30} {rate:10.2f} {rate / base:7.1f} {time:14.1f} {score:17.2f} {mean.sum() / exact.sum():7.4f}")
 
 
-def sweep_cost(model: Model, sweeps: int) -> tuple[float, int]:
-    """CPU seconds of a sweep, and the peak bytes that a segment allocates."""
-    sampler = MonteCarlo(interval=10, warmup=0)
-    chain = sampler.run(model, sampler.start(model, 1), Segment(0, 15), 1)[1]
-    tracemalloc.start()
-    sampler.run(model, chain, Segment(1), 2)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return timed_run(sampler, model, chain, Segment(sweeps // 10))[1] / 10, peak
-
-
 def main() -> None:
     model = load_problem(sys.argv[1]).model if len(sys.argv) > 1 else homogeneous_tegument()
     with threadpool_limits(1):
         compare_engines(model)
         print(f"cold HNC solve: {cold_solve_seconds(model):.3f} s, within {grid_error(model):.0e} of the paper's grid")
-        tenfold = Model(dataclasses.replace(model.mixture, copies=10 * model.mixture.copies), 10 * model.volume)
-        (time, memory), (more_time, more_memory) = sweep_cost(model, 3000), sweep_cost(tenfold, 300)
-    print(f"a move: {1e9 * time / model.mixture.n_particles:.0f} ns")
-    print(
-        f"ten times the particles: {more_time / time:.1f} times the time, {more_memory / memory:.1f} times the memory"
-    )
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..model import Model
-from .simd import AROUND, LANES, inlined
+from .simd import AROUND, LANES, inlined, prefetch
 
 EDGE = 2**32
 X, Y, Z, RADIUS, SPECIES, PARTICLE = range(0, 6 * LANES, LANES)
@@ -105,12 +105,13 @@ def empty_cells(model: Model) -> Cells:
 
 def to_points(positions: Floats, box_length: float) -> Ints:
     """(N, 3) positions in nm as integer coordinates."""
-    return np.ascontiguousarray(np.rint(positions / box_length % 1 * EDGE), dtype=np.int64) % EDGE
+    return np.ascontiguousarray(np.rint(positions * (EDGE / box_length)), dtype=np.int64) & (EDGE - 1)
 
 
 def current_positions(cells: Cells, box_length: float) -> Floats:
     """(N, 3) in nm, inside the box. `to_points` gives the same integers back."""
-    return cells.lanes[np.add.outer(cells.slot, [X, Y, Z])].view(np.uint32) * (box_length / EDGE)
+    points = np.column_stack([cells.lanes[axis:].take(cells.slot) for axis in (X, Y, Z)])
+    return points.view(np.uint32) * (box_length / EDGE)
 
 
 @inlined
@@ -135,6 +136,27 @@ def grid_cell(cells: Cells, point: Point) -> int:
 def home_cell(cells: Cells, species: int, point: Point) -> int:
     """The cell that keeps a particle of `species` at `point`."""
     return cells.side**3 if cells.is_giant[species] else grid_cell(cells, point)
+
+
+@inlined
+def fetch_block(cells: Cells, block: int) -> None:
+    """Start to bring a block into the cache."""
+    for field in (X, Y, Z, RADIUS, SPECIES, PARTICLE):
+        prefetch(cells.lanes, block * BLOCK + field)
+    prefetch(cells.following, block)
+    prefetch(cells.filled, block)
+    prefetch(cells.face, block)
+
+
+@inlined
+def fetch_around(cells: Cells, point: Point) -> None:
+    """Fetch a point's cell and the three nearest. Finding all that a search will read would cost more than it saves."""
+    side, home = cells.side, grid_cell(cells, point)
+    fetch_block(cells, home)
+    for axis, stride in ((0, side * side), (1, side), (2, 1)):
+        cell = home + (2 * (point[axis] * side >> 31 & 1) - 1) * stride  # wrong at the box's faces, which is harmless
+        for field in (X, Y, Z, RADIUS):
+            prefetch(cells.lanes, cell * BLOCK + field)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Counts the contacts of a large mixture afresh for each frame, since it has too many pairs to keep sums for each."""
+"""Counts the contacts of a large mixture afresh for each frame: it has too many pairs to keep sums for each."""
 
 from __future__ import annotations
 

@@ -114,6 +114,6 @@ def run_segment(
     counts, dh = (stack_rows(column) for column in zip(*blocks, strict=True))
     frames = Frames(step, counts, dh, np.full(len(step), model.volume), histogram, int(binned.sum()), tuple(snapshots))
     positions = box.positions()
-    if box.ledger.touching.max() > CHANCE_NEIGHBOURS:
+    if box.ledger.accounts["touching"].max() > CHANCE_NEIGHBOURS:
         check_piles(model, positions)
     return frames, Chain(positions, first + segment.frames * interval, remember_tuning(tuning))

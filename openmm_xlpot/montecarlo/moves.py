@@ -54,7 +54,7 @@ def _field_change(schedule: Schedule, species: int, old: Point, new: Point) -> f
 
 @inlined
 def _commit(cells: Cells, ledger: Ledger, particle: int, species: int, new: Search, spare: int) -> None:
-    if ledger.touching[particle]:
+    if ledger.accounts[particle].touching:
         book(ledger, particle, search(cells, ledger, species, point_of(cells, particle), spare), -1)
     book(ledger, particle, new, 1)
 
@@ -105,9 +105,9 @@ def jump_move(
     hide(cells, i)
     if not _is_blocked(cells, ledger, schedule, species, target):
         new, unaimed = search(cells, ledger, species, target, 0), aims.anywhere[species]
-        odds = (unaimed + ledger.attraction[i]) / (unaimed + new.attraction)
+        odds = (unaimed + ledger.accounts[i].attraction) / (unaimed + new.attraction)
         origin = point_of(cells, i)
-        change = new.energy - ledger.energy[i] + _field_change(schedule, species, origin, target)
+        change = new.energy - ledger.accounts[i].energy + _field_change(schedule, species, origin, target)
         if accepts(stream, change, odds) and not _is_blocked(cells, ledger, schedule, species, origin):
             _commit(cells, ledger, i, species, new, new.end)
             relocate(cells, i, species, target)
@@ -155,7 +155,7 @@ def visit_move(cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, h
     lift = _field_change(schedule, guest, point_of(cells, i), target)
     hide(cells, i)
     new = search(cells, ledger, guest, target, 0)
-    if not accepts(stream, new.energy - ledger.energy[i] + lift, odds):
+    if not accepts(stream, new.energy - ledger.accounts[i].energy + lift, odds):
         reveal(cells, i, guest)
         return False
     _commit(cells, ledger, i, guest, new, new.end)
@@ -176,7 +176,9 @@ def swap_move(
     lift = _field_change(schedule, species, here, there) + _field_change(schedule, other, there, here)
     new_i = search(cells, ledger, species, there, 0)
     new_j = search(cells, ledger, other, here, new_i.end)
-    if not accepts(stream, new_i.energy + new_j.energy - ledger.energy[i] - ledger.energy[j] + lift, 1.0):
+    if not accepts(
+        stream, new_i.energy + new_j.energy - ledger.accounts[i].energy - ledger.accounts[j].energy + lift, 1.0
+    ):
         reveal(cells, i, species)
         reveal(cells, j, other)
         return False

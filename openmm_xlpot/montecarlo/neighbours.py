@@ -15,11 +15,13 @@ from ..model import Model
 from .cells import BLOCK, EDGE, PARTICLE, SPECIES, Cells, Point, X, Y, Z, grid_cell
 from .interactions import SHELL, Interactions, entry_of
 from .lanes import Lanes, at_least, at_most, below, root
-from .simd import LANES, block_hits, cells_in_reach, inlined, lowest_bit, prefetch
+from .simd import LANES, block_hits, cells_in_reach, inlined, lowest_bit
 
 CONTACT = np.dtype(
     [("particle", "u4"), ("species", "i4"), ("entry", "u4"), ("energy", "f4"), ("well", "f4"), ("x", "f4")]
 )
+ACCOUNT = np.dtype([("touching", "i8"), ("energy", "f8"), ("attraction", "f8")])
+"""A particle's number of contacts, its energy with all others, and the attractions of those in whose shell it lies."""
 ONE = np.float32(1)
 CENTRE = 1 << 13
 """The bit of a point's own cell among the 27 around it."""
@@ -32,9 +34,7 @@ class Ledger(NamedTuple):
     cutoff_factor: float
     inverse_width: np.float32  # of the well
     interactions: Interactions
-    touching: Ints  # (N,) contacts of each particle
-    energy: Floats  # (N,) of each particle with all others
-    attraction: Floats  # (N,) summed over the partners in whose shell the particle lies
+    accounts: np.ndarray  # (N,) of ACCOUNT
     counts: Ints  # (Q,), or one sum over all pairs of a large mixture
     wells: Floats  # likewise, −dH/dε
     contacts: np.ndarray  # (4 N,) of CONTACT: a swap holds four searches at once
@@ -59,9 +59,7 @@ def empty_ledger(model: Model, cells: Cells, interactions: Interactions) -> Ledg
         cutoff_factor=mixture.cutoff_factor,
         inverse_width=np.float32(1 / (mixture.cutoff_factor - 1)),
         interactions=interactions,
-        touching=np.zeros(n, np.int32),
-        energy=np.zeros(n),
-        attraction=np.zeros(n),
+        accounts=np.zeros(n, ACCOUNT),
         counts=np.zeros(q, np.int64),
         wells=np.zeros(q),
         contacts=np.empty(4 * n, CONTACT),
@@ -98,36 +96,16 @@ def scan_cell(cells: Cells, ledger: Ledger, cell: int, radius: float, point: Poi
 
 
 @inlined
-def _wanted(cells: Cells, point: Point, reach: float) -> int:
-    """The bits of the cells within `reach` of a point, among the 27 around it."""
-    side, unit = cells.side, np.float32(1 / EDGE)
-    x, y, z = np.float32(point[0] * side % EDGE), np.float32(point[1] * side % EDGE), np.float32(point[2] * side % EDGE)
-    return CENTRE | cells_in_reach(x * unit, y * unit, z * unit, reach)
-
-
-@inlined
 def scan_around(cells: Cells, ledger: Ledger, radius: float, reach: float, point: Point, among: int) -> int:
-    """`scan_cell` for the cells in reach, `among` those whose bits are given of the 27 around a point."""
-    home, wanted, rows = grid_cell(cells, point), among & _wanted(cells, point, reach), 0
-    face = cells.face[np.uint64(home)]
+    """`scan_cell` for the cells in `reach`, `among` those whose bits are given of the 27 around a point."""
+    side, home, unit, rows = cells.side, grid_cell(cells, point), np.float32(1 / EDGE), 0
+    x, y, z = np.float32(point[0] * side % EDGE), np.float32(point[1] * side % EDGE), np.float32(point[2] * side % EDGE)
+    wanted, face = CENTRE | among & cells_in_reach(x * unit, y * unit, z * unit, reach), cells.face[np.uint64(home)]
     while wanted:
         cell = home + cells.around[face, np.uint64(lowest_bit(wanted))]
         rows = scan_cell(cells, ledger, cell, radius, point, ledger.cutoff_factor, rows)
         wanted &= wanted - 1
     return rows
-
-
-@inlined
-def fetch_around(cells: Cells, species: int, point: Point) -> None:
-    """Start to bring into the cache what a search at `point` will read."""
-    home, wanted = grid_cell(cells, point), _wanted(cells, point, cells.reach[np.uint64(species)])
-    face = cells.face[np.uint64(home)]
-    while wanted:
-        cell = home + cells.around[face, np.uint64(lowest_bit(wanted))]
-        for field in range(0, BLOCK, LANES):
-            prefetch(cells.lanes, cell * BLOCK + field)
-        prefetch(cells.following, cell)
-        wanted &= wanted - 1
 
 
 @inlined
@@ -190,11 +168,11 @@ def book(ledger: Ledger, particle: int, found: Search, sign: int) -> None:
     for k in range(found.first, found.end):
         contact = ledger.contacts[np.uint64(k)]
         pair = ledger.interactions.pairs[contact.entry]
-        ledger.touching[contact.particle] += sign
-        ledger.energy[contact.particle] += sign * contact.energy
-        ledger.attraction[contact.particle] += sign * in_shell(contact.x) * pair.reverse_attraction
+        ledger.accounts[contact.particle].touching += sign
+        ledger.accounts[contact.particle].energy += sign * contact.energy
+        ledger.accounts[contact.particle].attraction += sign * in_shell(contact.x) * pair.reverse_attraction
         ledger.counts[pair.counter] += sign
         ledger.wells[pair.counter] += sign * contact.well
-    ledger.touching[particle] += sign * (found.end - found.first)
-    ledger.energy[particle] += sign * found.energy
-    ledger.attraction[particle] += sign * found.attraction
+    ledger.accounts[particle].touching += sign * (found.end - found.first)
+    ledger.accounts[particle].energy += sign * found.energy
+    ledger.accounts[particle].attraction += sign * found.attraction

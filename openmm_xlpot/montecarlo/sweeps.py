@@ -7,11 +7,11 @@ the next move will need.
 from __future__ import annotations
 
 from ..arrays import Floats, Ints
-from .cells import Cells, X, Y, Z, insert, point_of
+from .cells import BLOCK, Cells, fetch_around, fetch_block, insert
 from .chance import anywhere, draw, uniform
 from .moves import JUMP, LOCAL, SWAP, VISIT, Schedule, jump_move, local_move, swap_move, visit_move
-from .neighbours import Ledger, book, fetch_around, search
-from .simd import compiled, inlined, prefetch
+from .neighbours import Ledger, book, search
+from .simd import compiled, inlined
 
 BATCH = 16
 """Moves of one kind and species in a row, which the processor can predict. Fewer if it has fewer particles,
@@ -34,12 +34,8 @@ def _after(schedule: Schedule, species: int, particle: int) -> int:
 
 @inlined
 def _fetch_after(cells: Cells, schedule: Schedule, species: int, particle: int) -> None:
-    """Fetch the surroundings of the next particle, and the position of the one after it."""
-    following = _after(schedule, species, particle)
-    slot = cells.slot[_after(schedule, species, following)]
-    for field in (X, Y, Z):
-        prefetch(cells.lanes, slot + field)
-    fetch_around(cells, species, point_of(cells, following))
+    """Fetch the block of the particle whose turn is next but one."""
+    fetch_block(cells, cells.slot[_after(schedule, species, _after(schedule, species, particle))] // BLOCK)
 
 
 @inlined
@@ -63,7 +59,7 @@ def _batch(
         elif kind == JUMP:
             target, upcoming = upcoming, anywhere(stream)
             if cells.exceeds_cache:
-                fetch_around(cells, species, upcoming)
+                fetch_around(cells, upcoming)
             successes += jump_move(cells, ledger, schedule, stream, i, species, target)
         else:
             if cells.exceeds_cache:

@@ -68,10 +68,12 @@ def test_the_running_sums_equal_those_of_a_fresh_box(model):
     box, schedule, score = box_with(model, [LOCAL, JUMP, SWAP], 0.6)
     box.skip(schedule, 100, score)
     fresh = box_with(model, [LOCAL], positions=box.positions())[0]
-    for name in ("touching", "energy", "attraction", "counts", "wells"):
+    for name in ("touching", "energy", "attraction"):
+        np.testing.assert_allclose(box.ledger.accounts[name], fresh.ledger.accounts[name], atol=1e-8, err_msg=name)
+    for name in ("counts", "wells"):
         np.testing.assert_allclose(getattr(box.ledger, name), getattr(fresh.ledger, name), atol=1e-8, err_msg=name)
     energy = all_pairs(model.mixture, box.positions(), model.box_length)[0]
-    assert box.ledger.energy.sum() / 2 == pytest.approx(energy, abs=0.01)
+    assert box.ledger.accounts["energy"].sum() / 2 == pytest.approx(energy, abs=0.01)
 
 
 def test_a_cloud_with_too_many_neighbours_is_given_up():
