@@ -30,10 +30,10 @@ STATUS_MEANINGS = {
 
 
 @dataclass(frozen=True, eq=False)
-class ListedRows:
+class ListedRows(np.lib.mixins.NDArrayOperatorsMixin):
     """A (K, Q) array of well depths that holds only its (K, L) `values` at `places`; all other pairs have `default`.
 
-    Its rows are ordinary arrays, and `numpy.asarray` makes the whole.
+    Its rows and columns are ordinary arrays. Anything else that an array offers makes the whole for the moment.
 
     >>> rows = ListedRows(np.array([[1.0], [2.0]]), np.array([1]), 0.0, 3)
     >>> rows[1].tolist(), rows[:, 1].tolist(), rows.shape
@@ -57,12 +57,22 @@ class ListedRows:
 
     def __getitem__(self, index: Any) -> Floats:
         rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        if not isinstance(rows, slice | int | np.integer):
+            return self[:][index]
         stored = np.full(self.n_pairs, -1)
         stored[self.places] = np.arange(len(self.places))
         return np.where(stored[columns] >= 0, self.values[rows][..., stored[columns]], self.default)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
         return self[:]
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return getattr(ufunc, method)(*map(np.asarray, inputs), **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(self[:], name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +131,7 @@ class FitResult:
         record: the last run, from a fresh start at the fitted ε; None for HNC, an update or an interrupted fit.
         listed: the places of the pairs in `to_dataframe`, or None for all. Any other has the prior's mean.
         factors: (M,) each species' factor on the links of a contact in the box; None without the default link model.
+        link_rates: with it, the links of a contact for each row of `to_dataframe`, by the pair's own links too.
         contacts: what that model says of every protein of the table; None without it.
     """
 
@@ -149,6 +160,7 @@ class FitResult:
     record: Record | None
     listed: Ints | None = None
     factors: Floats | None = None
+    link_rates: Floats | None = None
     contacts: Contacts | None = None
 
     @property
@@ -171,10 +183,12 @@ class FitResult:
         data, numbers = self.problem.data, self.pair_numbers[places]
         if not isinstance(data, LinkCounts) or self.scale is None:
             return numbers
-        if self.factors is None:
+        if self.factors is None or self.link_rates is None:
             return self.scale * data.detectability[places] * numbers
         a, b = members_of(places, len(self.factors))
-        return self.scale * self.factors[a] * self.factors[b] * numbers
+        rows = np.searchsorted(self.places, places).clip(max=len(self.link_rates) - 1)
+        usual = self.scale * self.factors[a] * self.factors[b]
+        return np.where(self.places[rows] == places, self.link_rates[rows], usual) * numbers
 
     def to_dataframe(self) -> pd.DataFrame:
         """The rows and columns of `epsilon.csv`. `observed` is missing where the data are silent."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Sample:
         measured: False if the copies were guessed from the links.
         scale: links per contact in `volume`, or None to fit it.
         unquantified: the further proteins of the table, which have no amount.
+        synonyms: from accessions, genes and aliases in lower case to the one protein that each stands for.
     """
 
     names: tuple[str, ...]
@@ -44,6 +45,7 @@ class Sample:
     measured: bool = True
     scale: float | None = None
     unquantified: tuple[str, ...] = ()
+    synonyms: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def volume_fraction(self) -> float:

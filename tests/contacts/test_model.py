@@ -1,7 +1,9 @@
 """What the link model finds in links whose truth is known, and in real ones."""
 
 import dataclasses
+import os
 import runpy
+import time
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pytest
 
 from openmm_xlpot import InputError
 from openmm_xlpot.pairs import place_of
-from xlanalysis import infer_contacts, init_problem, load_problem, predict_links
+from xlanalysis import fit, infer_contacts, init_problem, load_problem, predict_links
 from xlanalysis.contacts.checks import HeldOut
 from xlanalysis.synthetic import draw_proteome, write_experiment
 
@@ -29,7 +31,7 @@ def coverage(table):
 
 
 def small_problem(folder, links, data=""):
-    (folder / "p.csv").write_text("protein,gene,copies,radius_nm\nA,abc,40,2\nB,b,60,2.5\nC,b,50,3\nD,d,0,2\n")
+    (folder / "p.csv").write_text("protein,gene,copies,radius_nm\nA,abc,40,2\nB,twin,60,2.5\nC,twin,50,3\nD,d,0,2\n")
     (folder / "l.csv").write_text(HEADER + "".join(f"{a},{i},{b},{j}\n" for a, i, b, j in links))
     text = f'[system]\nvolume_nm3 = 1e5\nproteins = "p.csv"\n[data]\ncrosslinks = "l.csv"\n{data}'
     (folder / "p.toml").write_text(text)
@@ -109,6 +111,30 @@ def test_a_given_scale_sets_the_level_of_contacts(tmp_path):
     assert np.all(tables[2].contacts > 2 * tables[8].contacts)  # less than 4, as the prior holds both back
 
 
+def test_a_scale_that_contradicts_the_links_is_named(tmp_path):
+    links = [(a, i, b, 1) for a, b in ("AB", "AC", "BC") for i in range(1, 9)]
+    assert "Check scale" in infer_contacts(small_problem(tmp_path, links, "scale = 1000")).warnings[-1]
+
+
+def test_one_stray_self_link_does_not_set_the_amounts(tmp_path):
+    rows = [f"A,{k + 1},P{k % 9},1\n" for k in range(50)]
+    (tmp_path / "l.csv").write_text(HEADER + "".join(rows) + "P1,1,P1,9\n")
+    assert init_problem(tmp_path / "p.toml", crosslinks=tmp_path / "l.csv").model.mixture.copies.argmax() == 0
+
+
+def test_a_fit_may_follow_in_the_same_folder_unless_a_table_was_edited(tmp_path):
+    problem = small_problem(tmp_path, [("A", 1, "B", 1)])
+    for name in ("plain", "edited"):
+        infer_contacts(problem, tmp_path / name)
+    os.utime(tmp_path / "edited/suggested_complexes.csv", (time.time() + 5,) * 2)
+    with pytest.raises(InputError, match=r"suggested_complexes\.csv exists"):
+        fit(problem, tmp_path / "edited", engine="hnc")
+    assert "--posterior changes nothing" in fit(problem, tmp_path / "plain", engine="hnc", posterior=True).warnings[-1]
+    assert not (tmp_path / "plain/contacts.h5").exists()
+    with pytest.raises(InputError, match="holds a fit"):
+        infer_contacts(problem, tmp_path / "plain", overwrite=True)
+
+
 def test_same_residue_links_count_only_on_request(tmp_path):
     links = [("A", 1, "B", 1), ("B", 1, "C", 1), ("A", 5, "A", 5), ("A", 6, "A", 6), ("A", 1, "A", 9)]
     assert infer_contacts(small_problem(tmp_path, links)).to_dataframe().query("a == b").empty
@@ -120,10 +146,10 @@ def test_one_link_is_enough(tmp_path):
     contacts = infer_contacts(small_problem(tmp_path, [("A", 1, "B", 1)]))
     assert np.isfinite(contacts.to_dataframe().select_dtypes("number")).all(axis=None)
     assert "could not check itself" in contacts.verdict
-    links = predict_links(contacts, [("A", "B"), ("ABC", "B"), ("B", "A"), ("A", "C"), ("A", "D")])
+    links = predict_links(contacts, [("A", "B"), ("ABC", "sp|B|B_MOUSE"), ("B", "A"), ("A", "C"), ("A", "d")])
     assert links[0] == links[1] == links[2] > links[3] > links[4] == 0
-    with pytest.raises(InputError, match="'b' is no protein of the table, nor the gene of just one"):
-        predict_links(contacts, [("A", "b")])
+    with pytest.raises(InputError, match="'twin' is no name of just one protein"):
+        predict_links(contacts, [("A", "twin")])
 
 
 def test_a_model_that_loses_to_the_counts_says_so(contacts):
@@ -145,7 +171,7 @@ def test_the_commands_write_and_predict(xlpot, problem, contacts, tmp_path):
     np.testing.assert_allclose(predicted.links, contacts.predict([("P2", "P1"), ("P0", "P149")]), rtol=1e-9)
     (tmp_path / "pairs.csv").write_text("a,b\nP1,P2\nP1,Q149\n")
     refusal = xlpot("predict", "out", "--pairs", "pairs.csv", "-o", "other.csv", code=2, cwd=tmp_path).stderr
-    assert "pairs.csv, line 3: 'Q149' is no protein" in refusal
+    assert "pairs.csv, line 3: 'Q149' is no name" in refusal
 
 
 def test_real_links_predict_another_laboratory(xlms, tmp_path):

@@ -109,6 +109,12 @@ def test_a_proteome_lists_its_links_and_gives_exactly_its_model(proteome, fitted
     assert 0.6 < np.median(loose.predicted / loose.observed) < 1.1  # the prior draws high counts down
     assert result.model.with_epsilon(result.ensemble[7]).mixture.epsilon.max() <= 5
     assert (folder / "contacts.csv").exists()
+    spread = (result.ensemble - result.epsilon).std(axis=0)
+    np.testing.assert_allclose(spread, result.ensemble.std(axis=0), atol=1e-9)
+    np.testing.assert_array_equal(
+        np.flatnonzero(spread > 1e-9), np.intersect1d(np.flatnonzero(spread > 1e-9), result.listed)
+    )
+    assert result.predicted.sum() == pytest.approx(table.observed.sum(), rel=0.25)
 
 
 def test_its_pair_numbers_are_those_of_a_fresh_simulation(fitted, tmp_path):

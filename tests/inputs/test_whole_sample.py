@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from openmm_xlpot import InputError
-from xlanalysis import check_problem, init_problem, load_problem
+from xlanalysis import check_problem, fit, infer_contacts, init_problem, load_problem
 
 from .conftest import LINK_HEADER, by_pair, said
 
@@ -71,6 +71,10 @@ def test_extra_copies_leave_the_meaning_of_epsilon_alone(load):
     assert per_link["A", "B"] / per_link["A", "C"] == pytest.approx(1000 / 0.5)
     numbers = load("min_copies = 5", volume=1e6, proteins=table, pair_numbers="a,b,pair_number\nA,C,0.2")
     assert numbers.data.values.max() == pytest.approx(0.2 * 5 / 0.5 * 0.998)
+    own = load(
+        "min_copies = 4", volume=1e6, proteins=TABLE + "A,999,2\nC,2,2\n", pair_numbers="a,b,pair_number\nC,C,0.1"
+    )
+    assert own.data.values.max() == pytest.approx(0.6)
 
 
 def test_a_complex_is_one_species_of_the_same_volume(load):
@@ -80,9 +84,16 @@ def test_a_complex_is_one_species_of_the_same_volume(load):
         crosslinks=links("AB", "AC", "BC", "DC"),
     )
     assert copies_of(problem) == {"C": 30, "AB": 10}  # D's low abundance does not decide
-    assert problem.model.mixture.radii[1] == pytest.approx((2 * 8 + 27 + 1 + 1) ** (1 / 3))
+    assert problem.model.mixture.radii[1] == pytest.approx((2 * 8 + 27 + 0.2 + 1) ** (1 / 3))
+    assert problem.model.volume_fraction == pytest.approx(problem.evidence.proteins.volume_fraction)
     assert by_pair(problem, problem.data.values) == {("C", "AB"): 3}
-    for told in ("1 within one complex", "AB (4 of 5 proteins)", "have an amount: nothing", "taken once, in AB"):
+    for told in (
+        "1 within one complex",
+        "AB (4 of 5 proteins)",
+        "have an amount: nothing",
+        "taken once, in AB",
+        "smaller: AB (D)",
+    ):
         assert told in said(problem)
 
 
@@ -100,6 +111,20 @@ def test_overlapping_complexes_share_and_nested_ones_get_the_rest(load):
     assert "use their subunits up: ZW" in said(problem)
 
 
+def test_complexes_that_explain_every_link_leave_the_contacts_but_no_fit(load):
+    problem = load(complexes=COMPLEXES + "X,A,1\nX,B,2", crosslinks=links("AB"))
+    assert infer_contacts(problem).to_dataframe().links.sum() == 1
+    with pytest.raises(InputError, match="nothing to fit"):
+        fit(problem)
+    assert "lists no complex" in said(load(complexes=COMPLEXES))
+
+
+def test_rows_about_subunits_are_told(load):
+    problem = load(complexes=COMPLEXES + "X,A,1\nX,B,2", pair_numbers="a,b,pair_number\nA,C,3\nX,C,2")
+    assert by_pair(problem, problem.data.values) == {("C", "X"): 2}
+    assert "Not used: 1 row" in said(problem)
+
+
 def test_a_complex_may_bear_a_proteins_name(load):
     problem = load(complexes=COMPLEXES + "A,A,2\n", crosslinks=links("AB"))
     assert copies_of(problem) == {"B": 20, "C": 30, "A*": 5}
@@ -111,8 +136,6 @@ def test_a_complex_may_bear_a_proteins_name(load):
         ({"complexes": COMPLEXES + "X,A,0"}, "line 2: subunits of A is 0"),
         ({"complexes": COMPLEXES + "X,A,1\nX,A,2"}, "line 3: A is listed twice in X"),
         ({"complexes": COMPLEXES + ",A,1"}, "line 2: a name is missing"),
-        ({"complexes": COMPLEXES}, "lists no complex"),
-        ({"complexes": COMPLEXES + "X,A,1\nX,B,2", "crosslinks": links("AB")}, "Every link lies within one complex"),
         ({"system": "crowders = true"}, "crowders needs crosslinks"),
         ({"system": "min_copies = 25", "proteins": TABLE + "A,1,3\nB,50,2"}, "Raise particles"),
     ],

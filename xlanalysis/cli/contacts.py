@@ -16,7 +16,7 @@ def command(
     output: Folder,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")] = False,
 ) -> None:
-    """Turn links into contact numbers and bound pairs, with no simulation."""
+    """Turn links into contacts, with no simulation."""
     from ..tasks.linking import infer_contacts
 
     contacts = infer_contacts(problem, output, overwrite=overwrite)

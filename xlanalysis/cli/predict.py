@@ -16,7 +16,7 @@ def command(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.csv", help="Gets the columns a, b, links.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
-    """Predict the links of any pairs in a repeat of the experiment."""
+    """Predict the links of a repeated experiment."""
     from ..tasks.linking import predict_table
 
     count, notices = predict_table(folder, pairs, output, overwrite)

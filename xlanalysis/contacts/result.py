@@ -73,6 +73,12 @@ class Contacts:
             lines.append("The proteins' factors did not settle, so contacts and intervals are rough.")
         if (false := expit(self.fit.factors.likelihood.traits.false_logit)) > MANY_FALSE:
             lines.append(f"{false:.0%} of the links look false. Filter them by FDR, and check the protein table.")
+        seen, expected = self.fit.links.sum(), self.fit.posterior.expected.sum()
+        if self.fit.sample.scale and not 1 / 2 < (expected + 10) / (seen + 10) < 2:
+            lines.append(
+                f"At the given scale the model expects {expected:,.0f} links where there are {seen:,}. Check scale in "
+                "[data], or remove it to have it fitted."
+            )
         if self.suspects:
             named = [
                 f"{self.label(name)} × {float(f'{factor:.2g}'):g}"
@@ -120,18 +126,18 @@ class Contacts:
         """The mean unique links of each pair in a repeat of the experiment; 0 with a protein that has no amount.
 
         Args:
-            pairs: of any two proteins of the table, by name or by gene. A protein with itself means two copies of it.
+            pairs: of any two proteins of the table, by name, accession or gene. A protein with itself means two copies of it.
         """
         a, b = np.array([[self.find(name) for name in pair] for pair in pairs], np.int64).reshape(-1, 2).T
         return self.fit.expected(a.clip(0), b.clip(0)) * (a >= 0) * (b >= 0)
 
     def find(self, name: str) -> int:
         """The place of a protein among those with an amount, or −1 if it has none."""
-        if (place := self._places.get(name, self._other_names.get(name.casefold()))) is None:
+        synonyms, key = self.fit.sample.synonyms, name.casefold()
+        within = key.split("|")[1] if key.count("|") == 2 else key  # as in sp|P12345|NAME
+        if (place := self._places.get(name, self._places.get(synonyms.get(key) or synonyms.get(within, "")))) is None:
             nearest = difflib.get_close_matches(name[:200], self._places, n=1, cutoff=0)[0]
-            raise InputError(
-                f"{name!r} is no protein of the table, nor the gene of just one; the nearest is {nearest!r}"
-            )
+            raise InputError(f"{name!r} is no name of just one protein of the table; the nearest is {nearest!r}")
         return place
 
     def columns(self) -> dict[str, list]:
@@ -169,12 +175,3 @@ class Contacts:
     def _places(self) -> dict[str, int]:
         sample = self.fit.sample
         return dict.fromkeys(sample.unquantified, -1) | {name: place for place, name in enumerate(sample.names)}
-
-    @cached_property
-    def _other_names(self) -> dict[str, int | None]:
-        """Names and genes in any letter case. One that several proteins have leads to none."""
-        found: dict[str, int | None] = {}
-        for place, names in enumerate(zip(self.fit.sample.names, self.fit.sample.genes, strict=True)):
-            for name in {name.casefold() for name in names if name}:
-                found[name] = None if name in found else place
-        return found

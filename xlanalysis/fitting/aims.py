@@ -15,6 +15,7 @@ from ..contacts.listing import NOTICEABLE, LinkFit
 from ..mixing import Mixing
 from .dilute import NEVER
 from .objectives import LogLoss, Objective, PoissonLinks
+from .options import MOST_DENSE_PAIRS
 from .state import DEEPEST_WELL
 from .uncertainty import Z95
 
@@ -39,6 +40,7 @@ class Aims:
         may_yield: whether the data may ask for what no fluid gives, as links do.
         scale, scale_error: links per contact in the box, if there are links, and the standard error of its logarithm.
         factors, factor_errors: (M,) each species' factor on its links, and the same error; None if there are none.
+        link_rates: (L,) with factors, the links that the link model expects, over the target.
     """
 
     model: Model
@@ -55,6 +57,12 @@ class Aims:
     scale_error: float = 0.0
     factors: Floats | None = None
     factor_errors: Floats | None = None
+    link_rates: Floats | None = None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every pair of a mixture of moderate size is listed."""
+        return len(self.places) == self.model.mixture.n_pairs <= MOST_DENSE_PAIRS
 
     @cached_property
     def mixing(self) -> Mixing:
@@ -116,10 +124,9 @@ class Aims:
         )
 
 
-def mixing_of(model: Model, volume_fraction: float | None = None) -> Mixing:
-    """With the model's potential, and by default its crowding."""
-    crowding = model.volume_fraction if volume_fraction is None else volume_fraction
-    return Mixing(model.mixture.core_strength, model.mixture.cutoff_factor, crowding)
+def mixing_of(model: Model) -> Mixing:
+    """With the model's potential and its crowding."""
+    return Mixing(model.mixture.core_strength, model.mixture.cutoff_factor, model.volume_fraction)
 
 
 def log_random(model: Model, mixing: Mixing, places: Ints) -> Floats:
@@ -130,7 +137,7 @@ def log_random(model: Model, mixing: Mixing, places: Ints) -> Floats:
     return mixing.log_random_contacts(np.maximum(pairs, NEVER), radii[a] + radii[b], model.volume)
 
 
-def aims_of_links(model: Model, fit: LinkFit) -> Aims:
+def aims_of_links(model: Model, fit: LinkFit, every_pair: bool) -> Aims:
     """From the link model of the model's species. A species has the same ε whatever its copies in the box."""
     mixture, sample, factors, prior = model.mixture, fit.sample, fit.factors, fit.factors.likelihood.prior
     unit = sample.places_of(mixture.species)
@@ -138,21 +145,27 @@ def aims_of_links(model: Model, fit: LinkFit) -> Aims:
     species[unit[unit >= 0]] = np.flatnonzero(unit >= 0)
     a, b = (species[end] for end in fit.pairs)
     depths = fit.posterior.epsilon
-    told = (fit.links > 0) | (np.abs(depths[:, 1] - prior.mean) > NOTICEABLE_DEPTH) | (not mixture.is_large)
+    told = (fit.links > 0) | (np.abs(depths[:, 1] - prior.mean) > NOTICEABLE_DEPTH) | every_pair
     rows = np.flatnonzero(told & (a >= 0) & (b >= 0) & ((a != b) | (mixture.copies[a] > 1)))
     own = place_of(a[rows], b[rows], len(unit))
-    places = np.sort(own) if mixture.is_large else np.arange(mixture.n_pairs)
+    places = np.arange(mixture.n_pairs) if every_pair else np.sort(own)
 
+    at = np.searchsorted(places, own)
     silent = np.array([fit.unlisted_interval[0], prior.mean, fit.unlisted_interval[1]])
     dilute, error = np.tile(silent, (len(places), 1)), np.full(len(places), np.inf)
-    dilute[np.searchsorted(places, own)] = depths[rows]
+    dilute[at] = depths[rows]
     # The prior of loose pairs must not hold back a bound one.
-    error[np.searchsorted(places, own)] = (fit.posterior.error * np.sqrt(1.01 - fit.posterior.bound))[rows]
+    error[at] = (fit.posterior.error * np.sqrt(1.01 - fit.posterior.bound))[rows]
     in_box = mixture.copies / model.volume * sample.volume / sample.copies[unit]
+    scale = float(np.exp(factors.likelihood.traits.log_scale)) * sample.volume / model.volume
+    species_factors = (unit >= 0) * np.exp(factors.expected[unit]) / in_box
+    log_target = log_random(model, mixing_of(model), places) + mixing_of(model).log_gain(dilute[:, 1])
+    rates = scale * species_factors[np.array(members_of(places, len(unit)))].prod(axis=0)
+    rates[at] = fit.posterior.expected[rows] / np.exp(log_target[at])
     return Aims(
         model=model.with_epsilon(prior.mean),
         places=places,
-        log_target=log_random(model, mixing_of(model), places) + mixing_of(model).log_gain(dilute[:, 1]),
+        log_target=log_target,
         error=error,
         anchor=dilute[:, 1],
         width=np.full(len(places), prior.width),
@@ -160,9 +173,10 @@ def aims_of_links(model: Model, fit: LinkFit) -> Aims:
         unlisted=fit.unlisted_interval,
         ceiling=DEEPEST_FLUID_WELL * mixture.core_strength,
         may_yield=True,
-        scale=float(np.exp(factors.likelihood.traits.log_scale)) * sample.volume / model.volume,
+        scale=scale,
         scale_error=0 if sample.scale else float(np.sqrt(1 / factors.scale_information + 4 / np.sum(unit >= 0))),
-        factors=(unit >= 0) * np.exp(factors.mean[unit]) / in_box,
+        factors=species_factors,
+        link_rates=rates,
         factor_errors=np.where(unit >= 0, np.sqrt(factors.variance[unit]), 0),
     )
 

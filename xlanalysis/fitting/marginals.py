@@ -43,7 +43,7 @@ def uncertainty_fields(
     normal = (loadings @ random.standard_normal((loadings.shape[1], ENSEMBLE_SIZE))).T
     normal = (normal + own * random.standard_normal(normal.shape)) / np.maximum(errors, 1e-12)
     draws = np.clip(epsilon + normal * np.where(normal > 0, up, down) / Z95, floor, np.maximum(ceiling, epsilon))
-    covariance = None if mixture.is_large else (loadings @ loadings.T).toarray() + np.diag(own**2)
+    covariance = (loadings @ loadings.T).toarray() + np.diag(own**2) if aims.is_complete else None
     reach = np.exp(Z95 * aims.scale_error)
     return {
         "ci_low": aims.everywhere(np.maximum(epsilon - down, floor), aims.unlisted[0]),
@@ -54,14 +54,15 @@ def uncertainty_fields(
         "scale": aims.scale,
         "scale_interval": (aims.scale / reach, aims.scale * reach) if aims.scale and aims.scale_error else None,
         "factors": aims.factors,
-        "listed": aims.places if mixture.is_large else None,
+        "link_rates": aims.link_rates,
+        "listed": None if aims.is_complete else aims.places,
     }
 
 
 def listed_rows(aims: Aims, rows: Floats) -> Any:
     """(K, Q) from (K, L) well depths."""
     mixture = aims.model.mixture
-    return ListedRows(rows, aims.places, mixture.sparse_epsilon.default, mixture.n_pairs) if mixture.is_large else rows
+    return rows if aims.is_complete else ListedRows(rows, aims.places, mixture.sparse_epsilon.default, mixture.n_pairs)
 
 
 def _loadings(aims: Aims, epsilon: Floats, errors: Floats, held: Bools) -> Any:

@@ -57,7 +57,7 @@ def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = F
         folder.mkdir(parents=True, exist_ok=True)
     with writer_lock(folder):
         if overwrite or not (folder / STATE).exists():
-            ours = LINK_RESULTS if (folder / CONTACTS).exists() else ()  # a fit may follow `xlpot contacts`
+            ours = () if overwrite else _untouched_link_results(folder)  # a fit may follow `xlpot contacts`
             for name in (*RESULTS, *LINK_RESULTS, CHECK):
                 refuse_overwrite(folder / name, overwrite or name in ours)
             yield None
@@ -70,6 +70,14 @@ def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = F
         if change := problem_change(stored.problem, with_stored_link_model(problem, stored.problem)):
             raise InputError(f"{folder} holds the fit of another problem: {change}. {START_AGAIN}")
         yield stored
+
+
+def _untouched_link_results(folder: Path) -> Sequence[str]:
+    """What `xlpot contacts` wrote, but for a table that the user has saved again since."""
+    if not (folder / CONTACTS).exists():
+        return ()
+    written = (folder / CONTACTS).stat().st_mtime
+    return [name for name in LINK_RESULTS if (folder / name).exists() and (folder / name).stat().st_mtime <= written]
 
 
 def protect_inputs(folder: Path, problem: Problem, results: Sequence[str]) -> None:

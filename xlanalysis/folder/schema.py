@@ -20,7 +20,7 @@ DYNAMICS = _all(
 )
 MONTE_CARLO = _all(VALUE, "interval warmup")
 SAMPLE = {
-    **_all(VALUE, "names genes volume measured scale? unquantified"),
+    **_all(VALUE, "names genes volume measured scale? unquantified synonyms"),
     **_all(ARRAY, "copies radii sites pairs links links_by_file self_links"),
 }
 PROBLEM = {
@@ -73,7 +73,9 @@ CONTACTS: Schema = {
 RESULT = {
     "model": MODEL,
     "status": WORDS,
-    **_all(ARRAY, "ci_low ci_high covariance? sampling_error pair_numbers pair_number_sem listed? factors?"),
+    **_all(
+        ARRAY, "ci_low ci_high covariance? sampling_error pair_numbers pair_number_sem listed? factors? link_rates?"
+    ),
     "ensemble": ROWS,
     **_all(
         VALUE, "scale? scale_interval? converged verdict assumptions warnings method engine seed? replicas versions"

@@ -36,10 +36,12 @@ def absolute_copies(
 
 
 def table_from_links(links: Links, omissions: Omissions) -> ProteinTable:
-    """Without a protein table, a protein's amount follows its self links, or all its links if the files list none."""
+    """Without a protein table, a protein's amount follows its self links, or all its links if few proteins have any."""
     own = Counter(a for a, _, b, _ in links.residue_pairs if a == b)
+    if len(own) < len(links.proteins) / 4:
+        own = Counter()
     counts = own or Counter(name for link in links.residue_pairs for name in link[::2])
-    source = "self links" if own else "links to others, as there are no self links"
+    source = "self links" if own else "links of any kind, as too few proteins have self links"
     omissions.notices.append(
         f"There is no protein table. Each protein's amount is taken from its {source}; proteins without any link are "
         "unknown, and take no room."

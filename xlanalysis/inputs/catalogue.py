@@ -3,6 +3,7 @@
 import difflib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from openmm_xlpot.errors import InputError
@@ -70,6 +71,18 @@ class Catalogue:
                 "an alias table ([system] aliases)."
             )
         return next(iter(found), None)
+
+    def synonyms(self) -> dict[str, str]:
+        """From every name that leads to just one protein, in lower case, to that protein."""
+        found = {}
+        for protein, row in self._proteins.items():
+            entries = [name for entry in self._entries[protein] for name in (entry.name, *entry.synonyms)]
+            for name in {*self._names(protein), *row.genes, *row.synonyms, *entries}:
+                for key in {name, accession(name)}:
+                    with suppress(InputError):
+                        if self.match(key) == protein:
+                            found[key.casefold()] = protein
+        return dict(sorted(found.items()))
 
     def nearest(self, name: str) -> str:
         """The protein whose name is most like this one."""

@@ -8,11 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median_low
 
-from openmm_xlpot.errors import InputError
-
 from .catalogue import Catalogue
 from .cells import MISSING
-from .names import listing
+from .names import case_notices, listing
 from .omissions import Omissions
 from .tables import has_columns, open_table
 
@@ -55,7 +53,8 @@ def read_complexes(path: Path, catalogue: Catalogue, omissions: Omissions) -> di
         if complexes[name].setdefault(catalogue.match(written) or written, count) != count:
             raise record.error(f"{written} is listed twice in {name}, with different subunits. Keep one row")
     if not complexes:
-        raise InputError(f"{table.source} lists no complex. Add rows below the header, or remove the key complexes.")
+        omissions.notices.append(f"{table.source} lists no complex.")
+    omissions.notices += case_notices(complexes)
     omissions.notices += table.notices + table.unread_notices([*_COLUMNS.values(), ("gene",)])
     if guessed:
         omissions.notices.append(f"A subunit without a count is taken once, in {listing(sorted(guessed))}.")
@@ -67,7 +66,7 @@ def assemble(amounts: Mapping[str, float], complexes: Mapping[str, Subunits], om
     present = {name: {p: n for p, n in parts.items() if p in amounts} for name, parts in complexes.items()}
     formed, free = _share_out({name: parts for name, parts in present.items() if sum(parts.values()) > 1}, amounts)
     units = [Unit(name, amount, {name: 1}) for name, amount in free.items() if amount > 1e-9 * amounts[name]]
-    units += [Unit(unused_name(name, amounts), amount, present[name]) for name, amount in formed.items()]
+    units += [replace(unit, name=unused_name(name, amounts)) for name, unit in formed.items()]
 
     holdings: dict[str, tuple[float, int]] = {}
     for place, unit in enumerate(units):
@@ -88,11 +87,12 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def _share_out(complexes: dict[str, Subunits], amounts: Mapping[str, float]) -> tuple[Subunits, Subunits]:
-    """The copies of each complex that forms, and those of each protein that stay free.
+def _share_out(complexes: dict[str, Subunits], amounts: Mapping[str, float]) -> tuple[dict[str, Unit], Subunits]:
+    """Each complex that forms, and the copies of each protein that stay free.
 
     A complex has the copies of its median subunit, so that one wrong abundance does not decide. Complexes that overlap
     share a protein in proportion to their wants. One that lies within another waits for what the larger leaves.
+    A subunit that falls short is present in only a part of the copies, so no protein is made up.
     """
 
     def copies(name: str, supply: Mapping[str, float]) -> float:
@@ -109,11 +109,13 @@ def _share_out(complexes: dict[str, Subunits], amounts: Mapping[str, float]) -> 
                 demand[protein] += want * count
         met = {protein: min(1, free[protein] / wanted) for protein, wanted in demand.items()}
         for name, want in wants.items():
-            formed[name] = want * median_low(met[protein] for protein in complexes[name])
-            for protein, count in complexes[name].items():
-                free[protein] = max(0, free[protein] - formed[name] * count)
+            share = median_low(met[protein] for protein in complexes[name])
+            parts = {p: count * min(met[p] / share, 1) for p, count in complexes[name].items() if met[p]}
+            formed[name] = Unit(name, want * share, parts)
+            for protein, count in parts.items():
+                free[protein] = max(0, free[protein] - want * share * count)
         waiting = [name for name in waiting if name in inner]
-    return {name: formed[name] for name in complexes if formed.get(name)}, free
+    return {name: formed[name] for name in complexes if name in formed}, free
 
 
 def _nested(complexes: Mapping[str, Subunits]) -> set[str]:
@@ -130,7 +132,9 @@ def _nested(complexes: Mapping[str, Subunits]) -> set[str]:
     }
 
 
-def _notices(complexes: Mapping[str, Subunits], present: Mapping[str, Subunits], formed: Collection[str]) -> list[str]:
+def _notices(
+    complexes: Mapping[str, Subunits], present: Mapping[str, Subunits], formed: Mapping[str, Unit]
+) -> list[str]:
     uses = Counter(protein for name in formed for protein in present[name])
     lone = [name for name in complexes if sum(present[name].values()) <= 1]
     findings = {
@@ -138,6 +142,11 @@ def _notices(complexes: Mapping[str, Subunits], present: Mapping[str, Subunits],
             f"{name} ({len(present[name])} of {len(complexes[name])} proteins)"
             for name in formed
             if len(present[name]) < len(complexes[name])
+        ],
+        "These complexes have under half of a subunit that they need, and are that much smaller": [
+            f"{name} ({', '.join(short)})"
+            for name, unit in formed.items()
+            if (short := [p for p, count in present[name].items() if unit.subunits.get(p, 0) < count / 2])
         ],
         "These proteins are shared out among several complexes": [name for name, count in uses.items() if count > 1],
         "Not formed, since fewer than two of their subunits have an amount": lone,

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.errors import InputError
+from openmm_xlpot.pairs import pair_members
 
 from .complexes import Unit, unused_name
 from .limits import MAX_PARTICLES, MAX_SPECIES
@@ -47,6 +48,13 @@ class Box:
     sizes: list[Size]
     excess: Floats
     dilution: float
+
+    def contact_factors(self, box_scale: float) -> Floats:
+        """(Q,) a pair's contacts in the box over those in the sample. N copies form N (N − 1) / 2 pairs."""
+        a, b = pair_members(len(self.names))
+        in_sample = np.maximum(self.copies / (self.excess * box_scale), 2)
+        own = np.where(self.excess == 1, 1, (1 - 1 / np.maximum(self.copies, 2)) / (1 - 1 / in_sample))
+        return box_scale * self.excess[a] * self.excess[b] * np.where(a == b, own[a], 1)
 
 
 def select(units: Sequence[Unit], links: Links | None, system: SystemTable, omissions: Omissions) -> Selection:
@@ -101,8 +109,6 @@ def link_degrees(links: Links, units: Sequence[Unit]) -> Counter[str]:
             f"{listing(links.proteins[:5])}; the table has {listing(sorted(host)[:5])}. If these are other names "
             "of the same proteins, add a FASTA file that has both (sequences), or an alias table (aliases)."
         )
-    if not degrees:
-        raise InputError("Every link lies within one complex, so there is none to fit. Remove some complexes.")
     return degrees
 
 

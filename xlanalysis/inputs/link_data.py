@@ -72,6 +72,7 @@ def protein_sample(
         self_links=np.array([counts[0][k, k, False] for k in range(len(place))], np.int64),
         scale=settings.scale,
         unquantified=tuple(name for name in genes if name not in place),
+        synonyms=catalogue.synonyms(),
     )
 
 
@@ -86,7 +87,9 @@ def unit_sample(sample: Sample, units: Sequence[Unit], sizes: Mapping[str, Size]
     a, b = host[sample.pairs].T
     outside = (a != b) | (~sample.between & np.array([unit.name in place for unit in units])[a])
     places, row = np.unique(place_of(a, b, len(units))[outside], return_inverse=True)
-    table = np.array([np.bincount(row, n[outside]) for n in (sample.links, *sample.links_by_file)], np.int64)
+    table = np.array(
+        [np.bincount(row, n[outside], len(places)) for n in (sample.links, *sample.links_by_file)], np.int64
+    )
     copies = np.array([unit.amount for unit in units])
     return replace(
         sample,
@@ -94,6 +97,7 @@ def unit_sample(sample: Sample, units: Sequence[Unit], sizes: Mapping[str, Size]
         genes=tuple(" ".join(sample.genes[place[name]] or name for name in unit.hosts) for unit in units),
         copies=copies,
         radii=np.array([unit_size(unit, sizes).radius for unit in units]),
+        synonyms={},
         sites=np.bincount(host, sample.copies * sample.sites) / copies,
         pairs=np.column_stack(members_of(places, len(units))),
         links=table[0],
@@ -124,7 +128,7 @@ def link_counts(
         )
     amines = units.sites[own] if settings.detectability == "lysines" else np.ones(len(own))
     detectability = amines[a] * amines[b]
-    detectability /= detectability[between].mean() * excess[a] * excess[b]
+    detectability /= (detectability[between].mean() if between.any() else 1) * excess[a] * excess[b]
     # The links stay, while contacts grow with the box.
     data = LinkCounts(values, between | (values > 0), detectability, settings.scale and settings.scale / box_scale)
     _check_attainable(data, mixture)

@@ -11,7 +11,6 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import pair_members
 
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
 from .amounts import absolute_copies, table_from_links
@@ -33,7 +32,7 @@ DENSE_PACKING = 0.5
 """The volume fraction near which hard spheres freeze."""
 
 
-LEAST_DILUTION = 0.5
+WORST_DILUTION = 0.5
 """Of the abundant proteins, by the room that rare ones take."""
 
 
@@ -106,11 +105,9 @@ def compose(file: ProblemFile, tables: Tables, path: Path) -> Contents:
         for protein in tables.proteins.proteins:
             if protein.name in amounts and protein.name not in sizes:
                 sizes[protein.name] = rough_size(protein, catalogue, system.default_radius_nm or USUAL_RADIUS)
-        if guessed := sum(sizes[name].source == "default" for name in sizes.keys() - simulated) * system.crowders:
+        if guessed := sum(sizes[name].source == "default" for name in sizes.keys() - simulated) * bool(tables.links):
             radius = system.default_radius_nm or USUAL_RADIUS
-            omissions.notices.append(
-                f"No size is known for {guessed:,} of the crowding proteins; they get {radius:g} nm."
-            )
+            omissions.notices.append(f"No size is known for {guessed:,} of the other proteins; they get {radius:g} nm.")
         box = fill_box(selection, sizes, system.min_copies, omissions)
     return Contents(tables, amounts, sizes, units, selection, box, omissions)
 
@@ -121,7 +118,7 @@ def build_problem(file: ProblemFile, contents: Contents, path: Path) -> Problem:
     catalogue, evidence = contents.tables.catalogue, None
     data: PairNumbers | LinkCounts | None = None
     with _naming(path):
-        if box.dilution < LEAST_DILUTION:
+        if box.dilution < WORST_DILUTION:
             raise InputError(
                 f"With min_copies = {system.min_copies}, the rare proteins would take the room of over half of the "
                 "others. Raise particles in [system], or lower min_copies."
@@ -139,8 +136,7 @@ def build_problem(file: ProblemFile, contents: Contents, path: Path) -> Problem:
             mixture = mixture.with_epsilon(read_epsilon(_locate(path, system.epsilon), mixture, catalogue, omissions))
         model = Model(mixture, system.volume_nm3 * box_scale, system.temperature_K)
         if file.data and file.data.pair_numbers:
-            a, b = pair_members(len(box.names))
-            numbers, factors = _locate(path, file.data.pair_numbers), box_scale * box.excess[a] * box.excess[b]
+            numbers, factors = _locate(path, file.data.pair_numbers), box.contact_factors(box_scale)
             data = read_pair_numbers(numbers, file.data.sheet, mixture, catalogue, factors, omissions)
         elif file.data:
             evidence = _evidence(file, file.data, contents, model)

@@ -1,8 +1,8 @@
 """Protein names: the identifiers inside them, decoy marks, and gene names that a spreadsheet took for dates."""
 
 import re
-from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Iterable
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item", bound=Hashable)
@@ -114,6 +114,13 @@ def date_notices(names: Iterable[str], source: object) -> list[str]:
         for name in sorted(names)
         if (genes := genes_of_date(name))
     ]
+
+
+def case_notices(names: Collection[str]) -> list[str]:
+    """A warning for names that may be one."""
+    spellings = Counter(name.casefold() for name in names)
+    twins = sorted(name for name in names if spellings[name.casefold()] > 1)
+    return [f"These names differ only in case, and are counted apart: {listing(twins)}."] if twins else []
 
 
 def listing(names: Iterable[object]) -> str:

@@ -10,6 +10,7 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pairs import place_of
+from openmm_xlpot.wording import counted
 
 from ..problem import PairNumbers
 from .catalogue import Catalogue
@@ -24,7 +25,7 @@ def read_epsilon(path: Path, mixture: Mixture, catalogue: Catalogue, omissions: 
     columns = {"epsilon_kT": ("epsilon_kT", "epsilon")}
     table = _open(path, None, columns["epsilon_kT"], omissions)
     epsilon = mixture.epsilon.copy()
-    for record, pair, (depth,) in _pair_rows(table, columns, mixture, catalogue):
+    for record, pair, (depth,) in _pair_rows(table, columns, mixture, catalogue, omissions):
         if depth < -mixture.core_strength:
             raise record.error(f"epsilon_kT is {depth:g}; give at least −core_strength = {-mixture.core_strength:g}")
         epsilon[pair] = depth
@@ -41,7 +42,7 @@ def read_pair_numbers(
     omissions.notices += [notice + hint for notice in table.unread_notices([*_PAIR.values(), *columns.values()])]
     possible = mixture.possible_pairs
     data = PairNumbers(np.zeros(len(possible)), np.zeros(len(possible), dtype=bool), np.zeros(len(possible)))
-    for record, pair, (value, sem) in _pair_rows(table, columns, mixture, catalogue):
+    for record, pair, (value, sem) in _pair_rows(table, columns, mixture, catalogue, omissions):
         name, factor = "–".join(mixture.pair_names([pair])[0]), box_scale[pair]
         if min(value, sem) < 0:
             raise record.error(f"{name} has the negative value {min(value, sem):g}; give zero or more")
@@ -83,12 +84,13 @@ def _open(path: Path, sheet: str | None, values: Sequence[str], omissions: Omiss
 
 
 def _pair_rows(
-    table: Table, columns: Mapping[str, Sequence[str]], mixture: Mixture, catalogue: Catalogue
+    table: Table, columns: Mapping[str, Sequence[str]], mixture: Mixture, catalogue: Catalogue, omissions: Omissions
 ) -> Iterator[tuple[Record, int, list[float]]]:
     """Each row with its pair's index and its numbers, of which all but the first may be empty, which is 0."""
     species = {name: place for place, name in enumerate(mixture.species)}
     match = cache(lambda name: name if name in species else catalogue.match(name))  # a complex is in no protein table
     first_rows: dict[int, tuple[int, list[float]]] = {}
+    skipped = 0
     for record in table.records({**_PAIR, **columns}):
         for name in map(record.cells.__getitem__, _PAIR):
             if not name:
@@ -100,10 +102,15 @@ def _pair_rows(
                 )
         a, b = (match(record.cells[end]) for end in _PAIR)
         if a not in species or b not in species:
-            continue  # left out of the box, with a notice
+            skipped += 1
+            continue
         numbers = [record.number(key) if record.cells[key] or not place else 0.0 for place, key in enumerate(columns)]
         pair = int(place_of(species[a], species[b], len(species)))
         line, earlier = first_rows.setdefault(pair, (record.line, numbers))
         if earlier != numbers:
             raise record.error(f"{a}–{b} is given twice with different values, here and on line {line}. Keep one")
         yield record, pair, numbers
+    if skipped:
+        omissions.notices.append(
+            f"Not used: {counted(skipped, 'row')} of {table.source}, for proteins left out or within a complex."
+        )

@@ -53,7 +53,7 @@ def fit(
 ) -> FitResult:
     """Find the well depths that reproduce a problem's data, starting from its model's ε.
 
-    The result has converged only if a run with ε frozen, from a fresh start, bears it out.
+    With a sampling engine, the result has converged only if a run with ε frozen, from a fresh start, bears it out.
     Ctrl-C, SIGTERM and `max_time` end the fit early with a result that says so.
 
     Args:

@@ -42,7 +42,7 @@ def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, 
     if problem.evidence is None:
         raise InputError(f"{problem.source or 'The problem'} names no link file. Add crosslinks to its [data] table.")
     if output is None:
-        return contacts_of(problem)
+        return checked_contacts(problem)
     from ..report import write_report
 
     folder = Path(output)
@@ -54,10 +54,10 @@ def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, 
         access.protect_inputs(folder, problem, access.LINK_RESULTS)
         for name in (*access.LINK_RESULTS, access.CONTACTS):
             refuse_overwrite(folder / name, overwrite)
-        contacts = contacts_of(problem)
-        save_contacts(folder / access.CONTACTS, contacts)
+        contacts = checked_contacts(problem)
         access.write_contact_tables(folder, contacts)
         write_report(contacts, folder / "report.html", overwrite=True)
+        save_contacts(folder / access.CONTACTS, contacts)  # last, so that a later file is one that the user saved
     return contacts
 
 
@@ -109,7 +109,7 @@ def read_predictor(folder: Path) -> Contacts | FitResult:
     return load_contacts(folder / access.CONTACTS)
 
 
-def contacts_of(problem: Problem, fitted: LinkFit | None = None) -> Contacts:
+def checked_contacts(problem: Problem, fitted: LinkFit | None = None) -> Contacts:
     """With the self-check. `fitted` is the link model of the problem's proteins, if that is at hand."""
     assert problem.evidence is not None
     fitted, notices = fitted or link_fit(problem, problem.evidence.proteins), problem.notices
@@ -121,7 +121,5 @@ def contacts_of(problem: Problem, fitted: LinkFit | None = None) -> Contacts:
 
 def link_fit(problem: Problem, sample: Sample) -> LinkFit:
     """The link model of the problem's proteins, or of its units."""
-    assert problem.evidence is not None
     with threadpool_limits(1, "blas"):  # the sums then do not depend on the number of cores
-        mixing = mixing_of(problem.model, problem.evidence.proteins.volume_fraction)
-        return fit_links(sample, checked_prior(problem), mixing)
+        return fit_links(sample, checked_prior(problem), mixing_of(problem.model))

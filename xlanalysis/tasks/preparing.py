@@ -20,7 +20,7 @@ from ..folder import access
 from ..folder.stored import Stored
 from ..problem import Problem
 from ..result import FitResult
-from .linking import contacts_of, link_fit
+from .linking import checked_contacts, link_fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,14 @@ class Prepared:
     def result(self, state: Any, check: Any, stopped: str | None) -> FitResult:
         """The fitter's, with what the link model has to say."""
         result, problem = self.fitter.conclude(state, check, stopped), self.fitter.problem
+        if self.options.posterior and self.fitter.aims:
+            idle = "--posterior changes nothing here: each pair's posterior is already integrated on a grid."
+            result = dataclasses.replace(result, warnings=(*result.warnings, idle))
         if self.links is None or problem.evidence is None:
             return result
-        contacts = contacts_of(problem, self.links if problem.evidence.units is problem.evidence.proteins else None)
+        contacts = checked_contacts(
+            problem, self.links if problem.evidence.units is problem.evidence.proteins else None
+        )
         assumptions = (result.assumptions[0], *contacts.assumptions, *result.assumptions[1:])
         warnings = (*result.warnings, *contacts.warnings)
         return dataclasses.replace(result, contacts=contacts, assumptions=assumptions, warnings=warnings)
@@ -59,7 +64,7 @@ class Prepared:
 def prepare(problem: Problem, options: Options, engine: Engine, steered: bool) -> Prepared:
     """The problem's data as the method needs them."""
     links = link_fit(problem, problem.evidence.units) if problem.evidence and problem.link_model == "factors" else None
-    aims = aims_of_links(problem.model, links) if links else None
+    aims = aims_of_links(problem.model, links, not (steered and problem.model.mixture.is_large)) if links else None
     if steered:
         assert isinstance(engine, SamplingEngine)
         aims = aims or aims_of_objective(problem.model, make_objective(problem))

@@ -104,7 +104,10 @@ def _dense_step(fitter: DenseFit, state: Any, record: Record, rows: Sequence[Int
 
 def _is_repeat(stored: Stored, record: Record, rows: Sequence[Ints]) -> bool:
     """Whether the last step was made from this very run."""
-    same = np.array_equal(stored.history.epsilon[-1], record.model.mixture.epsilon)
+    assert stored.result is not None
+    same = np.array_equal(
+        stored.history.epsilon[-1, stored.result.places], record.model.mixture.epsilon[stored.result.places]
+    )
     return same and stored.history.frames[-1] == sum(map(len, rows))
 
 

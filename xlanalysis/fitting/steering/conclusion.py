@@ -21,6 +21,8 @@ from .frozen import FRAMES_PER_EVENT, Frozen, missed_pairs
 from .pooling import in_kt, pool
 from .state import Steering, answer
 
+FEW = 20
+
 
 def conclude(
     problem: Problem, aims: Aims, options: Options, state: Steering, frozen: Frozen | None, stopped: str | None
@@ -42,8 +44,6 @@ def conclude(
     warnings = wording.warnings(model.mixture, {kind: aims.places[chosen] for kind, chosen in findings.items()}, 0)
     if lowered := int(np.sum((status == "bound") & (state.ceiling < aims.ceiling))):
         warnings.append(wording.lowered(lowered, aims.ceiling))
-    if options.posterior:
-        warnings.append("--posterior changes nothing here: each pair's posterior is already integrated exactly.")
     engine = "mc" if options.engine == "auto" else options.engine
     numbers, sem = _pair_numbers(aims, expected, frozen)
     ending = wording.ending(options, len(state.history), state.remaining, engine, converged, stopped)
@@ -69,8 +69,8 @@ def conclude(
 
 
 def _pair_numbers(aims: Aims, expected: Floats, frozen: Frozen | None) -> tuple[Floats, Floats]:
-    """(Q,) the frozen run's pair numbers and their standard errors. What was `expected` counts as one contact, so a
-    pair that is too rare to be seen keeps that value."""
+    """(Q,) the frozen run's pair numbers and their standard errors. A pair with only a `FEW` contacts in that run
+    gets a blend with what was `expected`."""
     mixture = aims.model.mixture
     numbers = np.empty(mixture.n_pairs)
     for places in np.array_split(np.arange(mixture.n_pairs), mixture.n_pairs // 1_000_000 + 1):
@@ -81,10 +81,11 @@ def _pair_numbers(aims: Aims, expected: Floats, frozen: Frozen | None) -> tuple[
     if frozen is None:
         return numbers * possible, np.zeros(len(numbers))
     whole, stretches = frozen.whole, [tally for row in frozen.tallies for tally in row]
-    counts = np.ones(len(numbers))
-    counts[whole.places] += whole.counts
-    numbers = counts / (whole.frames + 1 / numbers) * possible
-    sem = numbers * np.minimum(np.sqrt(FRAMES_PER_EVENT / counts), 1)
-    means = np.array([each.at(whole.places) / each.frames for each in stretches], np.float32)
-    sem[whole.places] = means.std(axis=0, ddof=1) / np.sqrt(len(stretches))
+    counts = np.zeros(len(numbers))
+    counts[whole.places] = whole.counts
+    numbers = np.where(counts < FEW, (counts + FEW) / (whole.frames + FEW / numbers), counts / whole.frames) * possible
+    sem = numbers * np.sqrt(FRAMES_PER_EVENT / (counts + FEW))
+    often = whole.places[whole.counts >= FEW]
+    means = np.array([each.at(often) / each.frames for each in stretches], np.float32)
+    sem[often] = means.std(axis=0, ddof=1) / np.sqrt(len(stretches))
     return numbers, sem

@@ -14,10 +14,11 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.pairs import members_of
 
 from ..aims import Aims, log_random
+from .frozen import CHANCE
 from .tally import Tally
 
-EXCESS, CHANCE = 2.0, 0.1
-"""A pair number is clearly above another if it is over twice that plus the contacts of one passing cluster."""
+EXCESS = 2.0
+"""A pair number is clearly above another if it is over this many times that, plus `CHANCE`."""
 LOWERING, SHALLOWEST = 0.4, 1.0
 """kT: by how much a well is lowered at a time, and below which depth it never is."""
 BLAMED = 0.8

@@ -21,6 +21,8 @@ MEASURABLE = 0.05
 FACTOR, MOST_MISSED, GROSS_FACTOR = 1.3, 0.02, 3.0
 """A pair is missed if a replica is off by more than the first factor plus counting noise. A model may miss this share
 of its pairs, but none by the second factor, which tells of a droplet that forms in one start and not in another."""
+CHANCE = 0.3
+"""The pair number that one passing cluster may add to a run."""
 FRAMES_PER_EVENT = 3
 """Of consecutive frames, about so many show the same contact."""
 
@@ -47,5 +49,5 @@ def missed_pairs(aims: Aims, expected: Floats, frozen: Frozen) -> tuple[Bools, b
     noise = 2 * np.sqrt(FRAMES_PER_EVENT * high / frames)
     measurable = high.max(axis=0) > MEASURABLE
     off = (high - FACTOR * low > noise) & measurable
-    gross = np.any(high - GROSS_FACTOR * low > 2 * noise + MEASURABLE)
+    gross = np.any(high - GROSS_FACTOR * low > 2 * noise + CHANCE)
     return off.any(axis=0), bool(off.sum(axis=1).mean() <= MOST_MISSED * measurable.sum() and not gross)

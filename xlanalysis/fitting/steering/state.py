@@ -163,7 +163,7 @@ def steering_of(aims: Aims, tree: dict[str, Any], history: History) -> Steering:
         ceiling=taken(tree["ceiling"], aims.ceiling),
         enhancement=taken(tree["enhancement"], 1),
         blocks=Blocks(blocks["iteration"], blocks["replica"], taken(blocks["counts"], 0), taken(blocks["dilute"], 0)),
-        history=replace(history, epsilon=taken(getattr(history.epsilon, "values", history.epsilon), default)),
+        history=replace(history, epsilon=taken(history.epsilon[:, tree["places"]], default)),
         chains=tree["chains"],
         climbing=tree["climbing"],
         since=tree["since"],

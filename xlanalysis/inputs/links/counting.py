@@ -16,7 +16,7 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.wording import counted
 
-from ..names import accession, date_notices, listing, lookalike_notices
+from ..names import accession, case_notices, date_notices, lookalike_notices
 from ..tables import column_key, open_table
 from ..workbooks import is_workbook
 from .external import EXTERNAL_TABLES, external_container, external_rows
@@ -205,7 +205,7 @@ def count_links(
         notices += file_notices + _decoy_notices(path, lost, targets=ambiguous + clear - before)
         dropped += lost
     links = frozenset().union(*by_file)
-    notices += _case_notices({name for link in links for name in link[::2]})
+    notices += case_notices({name for link in links for name in link[::2]})
     notices += date_notices(written, "the links") + lookalike_notices(written)
     return Links(
         links,
@@ -261,9 +261,3 @@ def _decoy_notices(path: Path, dropped: Counter[Dropped], targets: int) -> list[
         f"of {fdr:.0%}. False links are mostly inter-protein and look like attraction: filter by score, FDR or "
         "confidence."
     ]
-
-
-def _case_notices(names: set[str]) -> list[str]:
-    spellings = Counter(name.casefold() for name in names)
-    twins = sorted(name for name in names if spellings[name.casefold()] > 1)
-    return [f"These names differ only in case, and are counted apart: {listing(twins)}."] if twins else []
