@@ -140,7 +140,7 @@ def test_the_result_does_not_depend_on_the_number_of_threads(trio, tmp_path):
 
 
 def test_a_collapse_keeps_the_frames_before_it(path):
-    model = Model(Mixture(["Sticky"], [300], [2.0], 12.0), 100_000)
+    model = Model(Mixture(["Sticky"], [300], [2.0], 8.0), 100_000)
     with pytest.raises(CollapseError, match="Sticky"):
         simulate(model, path, 160, sampler=MonteCarlo(interval=10, warmup=0), seed=1, replicas=1)
     assert 0 < len(read_record(path)) < 160
