@@ -1,8 +1,9 @@
 """How often the 95 % intervals of whole fits cover, on made-up proteomes of 200 species.
 
-Usage: python benchmarks/proteome_calibration.py [--first-seed 100] [--problems 6]
-The loose contacts come from a simulation at the true ε. Abundances are wrong by a factor of two, and one in a hundred
-by fifty; 3 % of the links are false, and 1 % of the pairs bound. Every other problem has no self links.
+Usage: python benchmarks/proteome_calibration.py [--first-seed 100] [--problems 6] [--dilute]
+The loose contacts come from a simulation at the true ε, or with --dilute from the low-density formula.
+Abundances are wrong by a factor of two, and one in a hundred by fifty;
+3 % of the links are false, and 1 % of the pairs bound. Every other problem has no self links.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from openmm_xlpot.pairs import pair_members, place_of
 from xlanalysis import fit, init_problem
 from xlanalysis.synthetic import draw_proteome, write_experiment
 
-SPECIES, PARTICLES, FRAMES = 200, 20_000, 1000
+SPECIES, PARTICLES, FRAMES = 200, 20_000, 600
 
 
 def simulated_contacts(proteome, folder, seed):
@@ -25,17 +26,17 @@ def simulated_contacts(proteome, folder, seed):
     share = PARTICLES / proteome.copies.sum()
     mixture = Mixture(proteome.names, np.ceil(share * proteome.copies), proteome.radii, proteome.epsilon)
     model = Model(mixture, share * proteome.volume)
-    simulate(model, folder / "truth.h5", FRAMES, sampler=MonteCarlo(5, 1000), seed=seed)
+    simulate(model, folder / "truth.h5", FRAMES, sampler=MonteCarlo(4, 400), seed=seed)
     (a, b), excess = pair_members(SPECIES), mixture.copies / (share * proteome.copies)
     dilute = proteome.loose_contacts()
     expected = FRAMES * dilute * share * excess[a] * excess[b]
     return dilute * (read_record(folder / "truth.h5").series.pair_counts.sum(axis=0) + 10) / (expected + 10)
 
 
-def one_problem(seed, folder):
+def one_problem(seed, folder, dilute):
     """For each pair of different species: covered, linked, truly bound, named bound, and probably bound."""
-    proteome = draw_proteome(SPECIES, seed)
-    contacts = simulated_contacts(proteome, folder, seed)
+    proteome = draw_proteome(SPECIES, seed, decades=2)
+    contacts = None if dilute else simulated_contacts(proteome, folder, seed)
     write_experiment(proteome, folder, seed, links=3000, self_links=3000 * (seed % 2), contacts=contacts)
     files = {"crosslinks": folder / "links.csv", "proteins": folder / "proteins.csv"}
     problem = init_problem(folder / "problem.toml", **files, volume=proteome.volume)
@@ -57,10 +58,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--problems", type=int, default=6)
+    parser.add_argument("--dilute", action="store_true")
     arguments, outcomes = parser.parse_args(), []
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.problems):
         with tempfile.TemporaryDirectory() as scratch:
-            outcomes.append(one_problem(seed, Path(scratch)))
+            outcomes.append(one_problem(seed, Path(scratch), arguments.dilute))
     covered, linked, bound, named, probable = np.hstack(outcomes)
     print(f"Covered: {covered.mean():.1%} of {len(covered):,} pairs; linked, {covered[linked].mean():.1%}")
     for what, called in (("The status bound", named), ("p_bound above a half", probable)):

@@ -126,7 +126,7 @@ class Contacts:
         """The mean unique links of each pair in a repeat of the experiment; 0 with a protein that has no amount.
 
         Args:
-            pairs: of any two proteins of the table, by name, accession or gene. A protein with itself means two copies of it.
+            pairs: of any two proteins of the table, by name, accession or gene. One twice means two of its copies.
         """
         a, b = np.array([[self.find(name) for name in pair] for pair in pairs], np.int64).reshape(-1, 2).T
         return self.fit.expected(a.clip(0), b.clip(0)) * (a >= 0) * (b >= 0)
