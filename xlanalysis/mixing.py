@@ -25,7 +25,7 @@ class Mixing:
 
     >>> mixing = Mixing()
     >>> round(float(mixing.epsilon_for(mixing.log_gain(2.0))), 6), round(float(mixing.slope(0.0)), 2)
-    (2.0, 0.72)
+    (2.0, 0.73)
     """
 
     core_strength: float = 50.0

@@ -160,7 +160,7 @@ def test_a_model_that_loses_to_the_counts_says_so(contacts):
 
 def test_the_commands_write_and_predict(xlpot, problem, contacts, tmp_path):
     assert "better than the counts" in xlpot("contacts", problem.source, "-o", "out", cwd=tmp_path).stdout
-    written = pd.read_csv(tmp_path / "out/contacts.csv", float_precision="round_trip")
+    written = pd.read_csv(tmp_path / "out/contacts.csv")
     np.testing.assert_allclose(written.p_bound, contacts.to_dataframe().p_bound, rtol=1e-9)
     with pytest.raises(InputError, match="exists already"):
         infer_contacts(problem, tmp_path / "out")

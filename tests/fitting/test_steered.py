@@ -122,7 +122,7 @@ def test_its_pair_numbers_are_those_of_a_fresh_simulation(fitted, tmp_path):
     simulate(result.model, tmp_path / "run.h5", 600, sampler=MonteCarlo(4, 300), seed=9, replicas=1)
     again, frequent = read_record(tmp_path / "run.h5").series.pair_counts.mean(axis=0), result.pair_numbers > 0.2
     assert frequent.sum() > 100
-    assert np.quantile(np.abs(np.log(again / result.pair_numbers)[frequent]), 0.95) < np.log(1.3)
+    assert np.quantile(np.abs(np.log(again[frequent] / result.pair_numbers[frequent])), 0.95) < np.log(1.3)
 
 
 def test_it_reads_back_whole(fitted):

@@ -26,7 +26,7 @@ def stored(tmp_path):
 def test_a_finished_fit_opens_and_goes_on(stored, name, link_model):
     folder = stored(name)
     result = read_fit(folder / "out")
-    written = pd.read_csv(folder / "out/epsilon.csv", float_precision="round_trip")
+    written = pd.read_csv(folder / "out/epsilon.csv")
     pd.testing.assert_frame_equal(result.to_dataframe(), written, check_dtype=False)
     assert load_problem(folder / "out/system.toml").model == result.model == result.record.model
     assert result.ensemble.shape == (100, result.model.mixture.n_pairs)

@@ -66,5 +66,6 @@ def made_up_proteome_fit(problem, contacts):
         engine="mc",
         listed=places if mixture.is_large else None,
         factors=np.ones(m),
+        link_rates=np.full(len(places) if mixture.is_large else q, plain.scale),
         contacts=contacts,
     )

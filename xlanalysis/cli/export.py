@@ -42,7 +42,7 @@ def command(
     seed: Annotated[int, typer.Option(min=0, help="Of the starting grid and of LAMMPS's thermostat.")] = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
-    """Hand a model on to OpenMM, to LAMMPS or to a viewer, or a network to Cytoscape."""
+    """Hand a model or a network on to other programs."""
     if form is Format.cytoscape:
         _export_network(source, output, overwrite)
     else:
