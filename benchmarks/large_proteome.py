@@ -1,6 +1,6 @@
 """The time and memory of every step on a made-up proteome, with copies over six decades.
 
-Usage: python benchmarks/large_proteome.py [--proteins 10000] [--linked 2000] [--links 5000] [--keep DIR]
+Usage: python benchmarks/large_proteome.py [--proteins 10000] [--linked 2000] [--links 5000] [--grouped 0.25] [--keep DIR]
 """
 
 import argparse
@@ -14,12 +14,13 @@ from xlanalysis import read_fit
 from xlanalysis.inputs import write_table
 
 
-def write_proteome(folder, proteins, linked, links, seed):
-    """Each linked protein has a link. Half the links lie within groups of two to eight, the rest anywhere."""
+def write_proteome(folder, proteins, linked, links, grouped, seed):
+    """Each linked protein has a link. The `grouped` share form complexes of two to eight, with half their links."""
     random = np.random.default_rng(seed)
     copies, lengths = 10 ** random.uniform(0, 6, proteins), np.exp(random.normal(5.8, 0.6, proteins)).astype(int) + 30
     chosen = random.choice(proteins, linked, replace=False, p=copies**0.4 / np.sum(copies**0.4))
     group = np.repeat(np.arange(linked), random.integers(2, 9, linked))[:linked]
+    group[int(grouped * linked) :] = -np.arange(1, linked - int(grouped * linked) + 1)
     visible = (copies * lengths**0.5)[chosen] ** 0.7
     visible /= visible.sum()
     rows = []
@@ -38,11 +39,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     for name, default in (("proteins", 10_000), ("linked", 2_000), ("links", 5_000), ("seed", 1)):
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--grouped", type=float, default=0.25, help="the share of linked proteins in complexes")
     parser.add_argument("--keep", type=Path, help="keep the results in this new folder")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
-        write_proteome(folder, arguments.proteins, arguments.linked, arguments.links, arguments.seed)
+        write_proteome(folder, arguments.proteins, arguments.linked, arguments.links, arguments.grouped, arguments.seed)
         problem, out = folder / "problem.toml", folder / "out"
         for step in (
             ("init", "--crosslinks", folder / "links.csv", "--proteins", folder / "proteins.csv", "-o", problem),

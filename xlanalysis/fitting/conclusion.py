@@ -92,12 +92,9 @@ def conclude(
     converged = bool(checked and (state.remaining <= 1 if options.method == "auto" else _is_solution(uncertainty)))
     seed, noise = derive_seed(options.seed, ENSEMBLE), np.linalg.norm(uncertainty.errors, axis=0)
     if aims:
-        rows = aims.places
-        asked = np.where(
-            aims.dilute[:, 1] >= aims.ceiling, np.minimum(state.answer, state.ceiling)[rows], state.ceiling[rows]
-        )
-        fields = uncertainty_fields(problem, aims, state.answer[rows], asked, Z95 * noise[rows], rows < 0, seed)
-        mixed = True
+        # The paper's methods know no ceiling, and only approach a target that was cut to it.
+        ceiling = np.where(aims.dilute[:, 1] >= aims.ceiling, np.minimum(state.answer, state.ceiling), state.ceiling)
+        fields, mixed = uncertainty_fields(problem, aims, state.answer, ceiling, Z95 * noise, seed), True
     else:
         fields, mixed = _own_fields(objective, uncertainty, model, state.ceiling, converged, options.posterior, seed)
     findings = {

@@ -17,7 +17,7 @@ STATUSES = np.array(["prior", "determined", "bounded", "unreachable", "bound"], 
 
 
 def uncertainty_fields(
-    problem: Problem, aims: Aims, epsilon: Floats, ceiling: Floats, noise: Floats, missed: Bools, seed: int
+    problem: Problem, aims: Aims, epsilon: Floats, ceiling: Floats, noise: Floats, seed: int
 ) -> dict[str, Any]:
     """The fields of a `FitResult` that say how well the (L,) `epsilon` is known.
 
@@ -35,7 +35,7 @@ def uncertainty_fields(
     values, observed = data.values[aims.places], np.isfinite(aims.error)
     prior = np.full(len(epsilon), mixture.sparse_epsilon.default), aims.width
     determined, bounded = rests_on(values, observed, epsilon - down, epsilon + up, *prior)
-    beyond = held | (observed & (epsilon <= floor)) | missed
+    beyond = held | (observed & (epsilon <= floor))
     codes = np.select([held & aims.may_yield, beyond, bounded, determined], [4, 3, 2, 1], 0).astype(np.uint8)
 
     random = np.random.default_rng(seed)

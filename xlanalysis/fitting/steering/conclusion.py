@@ -37,8 +37,8 @@ def conclude(
     noise, reach = np.hypot(noise, short), np.hypot(reach, 2 * short)
     missed, passed = missed_pairs(aims, expected, frozen) if frozen else (np.zeros(len(epsilon), bool), False)
     converged = (passed or options.engine == "record") and state.remaining <= 1
-    seed, nowhere = derive_seed(options.seed, ENSEMBLE), np.zeros(len(epsilon), bool)
-    fields = uncertainty_fields(problem, aims, epsilon, state.ceiling, reach, nowhere, seed)
+    seed = derive_seed(options.seed, ENSEMBLE)
+    fields = uncertainty_fields(problem, aims, epsilon, state.ceiling, reach, seed)
     status = np.array([fields["status"][place] for place in aims.places])
     findings = {"unreachable": status == "unreachable", "bound": status == "bound", "check": missed}
     warnings = wording.warnings(model.mixture, {kind: aims.places[chosen] for kind, chosen in findings.items()}, 0)
