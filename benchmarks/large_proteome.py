@@ -1,6 +1,6 @@
 """The time and memory of every step on a made-up proteome, with copies over six decades.
 
-Usage: python benchmarks/large_proteome.py [--proteins 10000] [--linked 2000] [--links 5000] [--grouped 0.25] [--keep DIR]
+Usage: python benchmarks/large_proteome.py [--proteins N] [--linked N] [--links N] [--grouped SHARE] [--keep DIR]
 """
 
 import argparse
