@@ -15,7 +15,7 @@ import numpy as np
 from openmm_xlpot.arrays import Ints
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
-from openmm_xlpot.record import Record, model_change, read_record
+from openmm_xlpot.record import Record, read_record
 
 from ..fitting.dense import DenseFit
 from ..fitting.engines import SamplingEngine
@@ -31,10 +31,8 @@ from ..folder.stored import Stored
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
-from ..statistics.counts import equilibrated_frames
 from .preparing import prepare
-
-FEWEST_FRAMES = 4
+from .runs import usable_frames
 
 
 def update(
@@ -66,7 +64,7 @@ def update(
         method == "auto" and problem.model.mixture.is_large,
     )
     check_options(options, problem.model.mixture.n_pairs, engines=(options.engine,))
-    rows = _usable_frames(record, problem, name)
+    rows, notes = usable_frames(record, problem, name)
     with ExitStack() as stack:
         place = None if output is None else Path(output)
         stored = stack.enter_context(folder.claim(place, problem, overwrite, any_epsilon=True)) if place else None
@@ -88,7 +86,8 @@ def update(
         else:
             state = _dense_step(fitter, state, record, rows, began)
         result = prepared.result(state, None, None)
-        result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(rows))
+        warnings = (*notes, *result.warnings)
+        result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(rows), warnings=warnings)
         if place:
             prepared.write(place, state, result)
         return result
@@ -109,19 +108,3 @@ def _is_repeat(stored: Stored, record: Record, rows: Sequence[Ints]) -> bool:
         stored.history.epsilon[-1, stored.result.places], record.model.mixture.epsilon[stored.result.places]
     )
     return same and stored.history.frames[-1] == sum(map(len, rows))
-
-
-def _usable_frames(record: Record, problem: Problem, name: str) -> Sequence[Ints]:
-    """Each replica's rows after equilibration."""
-    run, model = record.model.mixture, problem.model
-    if run.species == model.mixture.species:
-        model = dataclasses.replace(
-            model, mixture=dataclasses.replace(model.mixture, epsilon=run.epsilon, masses=run.masses)
-        )
-    if change := model_change(record.model, model):
-        raise InputError(f"{name} is a run of another system than the problem's: {change}. Simulate the problem's.")
-    keep = equilibrated_frames(record.series.pair_counts, record.replica) if len(record) else np.zeros(0, bool)
-    rows = [np.flatnonzero(keep & (record.replica == number)) for number in np.unique(record.replica)]
-    if not (rows := [own for own in rows if len(own) >= FEWEST_FRAMES]):
-        raise InputError(f"{name} has too few frames for a step: {len(record)}. Simulate a few hundred at least.")
-    return rows
