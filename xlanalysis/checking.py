@@ -11,7 +11,7 @@ from openmm_xlpot.pairs import members_of
 
 from .fitting.budget import expected_seconds
 from .inputs.loading import build_problem, compose, read_tables
-from .inputs.schema import read_problem_file
+from .inputs.problem_file.schema import read_problem_file
 from .problem import LinkCounts, Problem
 
 

@@ -11,7 +11,7 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.pairs import pair_members
 
 from .inputs import write_table
-from .inputs.sequences import radius_from_length
+from .inputs.proteins.sequences import radius_from_length
 from .mixing import Mixing
 
 TOTAL_COPIES = 1e7

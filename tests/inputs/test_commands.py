@@ -9,7 +9,7 @@ import pytest
 
 from openmm_xlpot import InputError
 from xlanalysis import check_problem, init_problem, load_problem
-from xlanalysis.inputs.schema import TABLES, read_problem_file
+from xlanalysis.inputs.problem_file.schema import TABLES, read_problem_file
 
 from .conftest import LINK_HEADER, PROTEINS, said
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from openmm_xlpot import InputError
 from xlanalysis.inputs import load_problem, read_links
-from xlanalysis.inputs.cells import escape_formula, unescape_formula
+from xlanalysis.inputs.tables.cells import escape_formula, unescape_formula
 
 from .conftest import LINK_HEADER, PROTEINS
 from .test_link_formats import SAMPLES

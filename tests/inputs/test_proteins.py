@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from openmm_xlpot import InputError
-from xlanalysis.inputs.structures import measure_structure
+from xlanalysis.inputs.proteins.structures import measure_structure
 
 from .conftest import LINK_HEADER, by_pair, said
 

@@ -10,9 +10,10 @@ import openpyxl
 import pytest
 
 from openmm_xlpot import InputError
-from xlanalysis.inputs import read_links, text, write_table
-from xlanalysis.inputs.cells import CellError, NumberStyle
+from xlanalysis.inputs import read_links, write_table
 from xlanalysis.inputs.limits import MAX_TEXT_BYTES
+from xlanalysis.inputs.tables import text
+from xlanalysis.inputs.tables.cells import CellError, NumberStyle
 
 from .conftest import LINK_HEADER, by_pair, said
 

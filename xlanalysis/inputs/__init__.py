@@ -2,8 +2,9 @@
 
 from .links import Links, read_links
 from .loading import load_problem
+from .problem_file.writing import write_system
+from .tables.writing import write_table
 from .template import init_problem
-from .writing import write_system, write_table
 
 __all__ = [
     "Links",

@@ -13,13 +13,13 @@ from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.pairs import pair_members
 
-from .complexes import Unit, unused_name
 from .limits import MAX_PARTICLES, MAX_SPECIES
 from .links import Links
 from .names import listing
 from .omissions import Omissions
-from .schema import SystemTable
-from .sizes import Size
+from .problem_file.schema import SystemTable
+from .proteins.complexes import Unit, unused_name
+from .proteins.sizes import Size
 
 ROUNDING_TOLERANCE = 0.1
 CROWDER_CLASSES = 4

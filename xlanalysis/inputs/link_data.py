@@ -17,16 +17,16 @@ from openmm_xlpot.wording import counted
 
 from ..problem import LinkCounts
 from ..sample import Sample
-from .catalogue import Catalogue
-from .complexes import Unit
 from .composition import link_degrees, unit_size
 from .links import Links
 from .names import listing
 from .omissions import Omissions
-from .proteins import Protein
-from .schema import DataTable
-from .sequences import length_from_radius
-from .sizes import Size
+from .problem_file.schema import DataTable
+from .proteins.catalogue import Catalogue
+from .proteins.complexes import Unit
+from .proteins.sequences import length_from_radius
+from .proteins.sizes import Size
+from .proteins.table import Protein
 
 POISSON_MARGIN = 5.0
 """Standard deviations by which links may exceed the most that the copies could give."""

@@ -13,20 +13,20 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
-from .amounts import absolute_copies, table_from_links
-from .catalogue import Catalogue
-from .complexes import Subunits, Unit, assemble, read_complexes
 from .composition import Box, Selection, fill_box, link_degrees, select
-from .engine_settings import dynamics_of, monte_carlo_of
 from .link_data import link_counts, link_notices, protein_sample, require_sequences, unit_sample
 from .links import Filters, Links, count_links
 from .names import accession
 from .omissions import Omissions
 from .pair_tables import read_epsilon, read_pair_numbers
-from .proteins import ProteinTable, read_proteins
-from .schema import DataTable, PriorTable, ProblemFile, read_problem_file
-from .sequences import read_sequences
-from .sizes import USUAL_RADIUS, Size, protein_sizes, rough_size
+from .problem_file.engine_settings import dynamics_of, monte_carlo_of
+from .problem_file.schema import DataTable, PriorTable, ProblemFile, read_problem_file
+from .proteins.amounts import absolute_copies, table_from_links
+from .proteins.catalogue import Catalogue
+from .proteins.complexes import Subunits, Unit, assemble, read_complexes
+from .proteins.sequences import read_sequences
+from .proteins.sizes import USUAL_RADIUS, Size, protein_sizes, rough_size
+from .proteins.table import ProteinTable, read_proteins
 
 DENSE_PACKING = 0.5
 """The volume fraction near which hard spheres freeze."""

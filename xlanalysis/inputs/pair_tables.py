@@ -13,9 +13,9 @@ from openmm_xlpot.pairs import place_of
 from openmm_xlpot.wording import counted
 
 from ..problem import PairNumbers
-from .catalogue import Catalogue
 from .omissions import Omissions
-from .tables import Record, Table, has_columns, open_table
+from .proteins.catalogue import Catalogue
+from .tables.reading import Record, Table, has_columns, open_table
 
 _PAIR = {"a": ("a", "protein_a", "protein1"), "b": ("b", "protein_b", "protein2")}
 

@@ -17,8 +17,8 @@ from openmm_xlpot.files import PathLike
 from openmm_xlpot.wording import counted
 
 from ..names import accession, case_notices, date_notices, lookalike_notices
-from ..tables import column_key, open_table
-from ..workbooks import is_workbook
+from ..tables.reading import column_key, open_table
+from ..tables.workbooks import is_workbook
 from .external import EXTERNAL_TABLES, external_container, external_rows
 from .formats import FORMATS, implied_header, named_format
 from .rows import Dropped, Filters, Row, table_rows

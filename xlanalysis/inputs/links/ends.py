@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from ..cells import MISSING, CellError, NumberStyle, unescape_formula
 from ..names import bare
+from ..tables.cells import MISSING, CellError, NumberStyle, unescape_formula
 
 Site = tuple[str, int]
 """A protein, and a residue counted from 1."""

@@ -12,9 +12,9 @@ from typing import Any
 from openmm_xlpot.errors import InputError
 
 from ..limits import MAX_LOADED_BYTES
-from ..tables import Table
-from ..text import detect_encoding, open_bytes, reading
-from ..workbooks import check_archive_size
+from ..tables.reading import Table
+from ..tables.text import detect_encoding, open_bytes, reading
+from ..tables.workbooks import check_archive_size
 from .ends import Site, protein_list, sites
 from .formats import Format
 from .rows import Dropped, Filters, Row, idle_notice, judge_names

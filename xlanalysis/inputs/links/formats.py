@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from openmm_xlpot.errors import InputError
 
-from ..tables import column_key
+from ..tables.reading import column_key
 
 
 @dataclass(frozen=True)

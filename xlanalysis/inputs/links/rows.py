@@ -11,9 +11,9 @@ from operator import itemgetter
 
 from openmm_xlpot.errors import InputError
 
-from ..cells import MISSING, CellError
 from ..names import is_decoy, listing
-from ..tables import Table, column_key
+from ..tables.cells import MISSING, CellError
+from ..tables.reading import Table, column_key
 from .ends import Candidates, Site, pair_candidates, position_list, protein_list, sites
 from .formats import Format
 

@@ -5,7 +5,7 @@ from typing import Any
 from openmm_xlpot.dynamics import Dynamics
 from openmm_xlpot.montecarlo import MonteCarlo
 
-from ..problem import Problem
+from ...problem import Problem
 from .schema import MCTable, MDTable
 
 _ATTRIBUTES = {"time_step_ps": "time_step", "friction_per_ps": "friction", "gathering_kT": "gathering"}

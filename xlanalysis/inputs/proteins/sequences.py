@@ -8,8 +8,8 @@ from typing import Any
 
 from openmm_xlpot.errors import InputError
 
-from .names import NameIndex, bare, is_decoy, synonyms
-from .text import detect_encoding, read_lines
+from ..names import NameIndex, bare, is_decoy, synonyms
+from ..tables.text import detect_encoding, read_lines
 
 RESIDUE_MASS = 110.0
 """Da, on average. Masses change no equilibrium average, so this is close enough."""

@@ -8,13 +8,13 @@ from pathlib import Path
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import DEFAULT_MASS
 
+from ..names import listing
+from ..omissions import Omissions
+from ..problem_file.schema import SystemTable
 from .catalogue import Catalogue
-from .names import listing
-from .omissions import Omissions
-from .proteins import Protein
-from .schema import SystemTable
 from .sequences import RESIDUE_MASS, radius_from_length
 from .structures import find_structures, measure_structure
+from .table import Protein
 
 USUAL_RADIUS = 2.0
 """nm, of a protein of 330 residues."""

@@ -10,8 +10,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from openmm_xlpot.errors import InputError
 
-from .limits import MAX_PROBLEM_BYTES
-from .text import detect_encoding, read_lines
+from ..limits import MAX_PROBLEM_BYTES
+from ..tables.text import detect_encoding, read_lines
 
 FORMAT_VERSION = 2
 

@@ -1,7 +1,5 @@
-"""Writes tables and system files that the readers beside this file take back unchanged."""
+"""Writes the system file of a model, which `load_problem` takes back unchanged."""
 
-import csv
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import tomli_w
@@ -9,18 +7,10 @@ import tomli_w
 from openmm_xlpot.files import PathLike, atomic_path
 from openmm_xlpot.model import Model
 
-from ..problem import Problem
-from .cells import escape_formula
+from ...problem import Problem
+from ..tables.writing import write_table
 from .engine_settings import engine_tables
 from .schema import FORMAT_VERSION
-
-
-def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a CSV file in UTF-8, all or nothing. Text that a spreadsheet would run gets a leading apostrophe."""
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(map(escape_formula, header))
-        writer.writerows([escape_formula(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
 def write_system(problem: Problem, model: Model, folder: PathLike, default_epsilon: float = 0) -> None:

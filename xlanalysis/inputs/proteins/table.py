@@ -7,10 +7,10 @@ from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 
-from .cells import MISSING
-from .names import accession, date_notices, genes_of_date
-from .omissions import Omissions
-from .tables import Record, has_columns, open_table
+from ..names import accession, date_notices, genes_of_date
+from ..omissions import Omissions
+from ..tables.cells import MISSING
+from ..tables.reading import Record, has_columns, open_table
 
 _ACCESSIONS = ("protein ID", "protein IDs", "accession", "UniProt", "UniProt ID", "Entry")
 _NAMES = ("name", "protein name", "Entry Name")

@@ -6,11 +6,11 @@ import numpy as np
 
 from openmm_xlpot.errors import InputError
 
+from ..links import Links
+from ..omissions import Omissions
+from ..problem_file.schema import AbundanceTable
 from .catalogue import Catalogue
-from .links import Links
-from .omissions import Omissions
-from .proteins import Protein, ProteinTable
-from .schema import AbundanceTable
+from .table import Protein, ProteinTable
 
 ANCHOR_SPREAD = 3.0
 

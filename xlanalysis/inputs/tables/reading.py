@@ -9,9 +9,9 @@ from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 
+from ..limits import MAX_LINE_CHARACTERS
+from ..names import listing
 from .cells import CellError, NumberStyle, unescape_formula
-from .limits import MAX_LINE_CHARACTERS
-from .names import listing
 from .text import CODE_PAGE, detect_encoding, read_lines
 from .workbooks import is_workbook, read_sheets
 

@@ -11,7 +11,7 @@ from typing import IO, cast
 
 from openmm_xlpot.errors import InputError
 
-from .limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
+from ..limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
 
 CODE_PAGE = "cp1252"
 _FALLBACK = "xlanalysis.code_page"

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 
-from .names import Item, NameIndex, accession, bare, listing, synonyms
-from .proteins import Protein
+from ..names import Item, NameIndex, accession, bare, listing, synonyms
+from ..tables.reading import has_columns, open_table
 from .sequences import Entry
-from .tables import has_columns, open_table
+from .table import Protein
 
 _ALIAS_COLUMNS = {"alias": ("alias", "synonym"), "protein": ("protein",)}
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median_low
 
+from ..names import case_notices, listing
+from ..omissions import Omissions
+from ..tables.cells import MISSING
+from ..tables.reading import has_columns, open_table
 from .catalogue import Catalogue
-from .cells import MISSING
-from .names import case_notices, listing
-from .omissions import Omissions
-from .tables import has_columns, open_table
 
 Subunits = dict[str, float]
 """Copies of each protein in one particle."""

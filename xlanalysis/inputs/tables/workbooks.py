@@ -10,7 +10,7 @@ from typing import Any
 
 from openmm_xlpot.errors import InputError
 
-from .limits import MAX_LOADED_BYTES, MAX_SHEET_CELLS
+from ..limits import MAX_LOADED_BYTES, MAX_SHEET_CELLS
 from .text import check_size, reading
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

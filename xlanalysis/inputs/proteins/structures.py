@@ -10,9 +10,9 @@ import numpy as np
 
 from openmm_xlpot.errors import InputError
 
-from .limits import MAX_LOADED_BYTES
-from .names import NameIndex
-from .text import detect_encoding, read_lines
+from ..limits import MAX_LOADED_BYTES
+from ..names import NameIndex
+from ..tables.text import detect_encoding, read_lines
 
 _FILE_NAME = re.compile(r"(.+)\.(?:pdb|ent|cif|mmcif)(?:\.gz)?", re.IGNORECASE)
 _ALPHAFOLD = re.compile(r"AF-(.+)-F\d+-model.*", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""The TOML file itself: its keys and their checks, and the writing of one."""

@@ -1,0 +1,1 @@
+"""Text files and workbooks as rows of cells, however they were saved. Knows nothing of what a table holds."""
