@@ -22,13 +22,18 @@ def species_labels(mixture: Mixture) -> list[str]:
     return [quote(name, safe="") for name in mixture.species]
 
 
-def wrapped_positions(mixture: Mixture, positions: ArrayLike, box: Floats) -> Floats:
-    """(N, 3) checked `positions` in nm, moved into the (3, 3) `box`."""
+def checked_positions(mixture: Mixture, positions: ArrayLike) -> Floats:
+    """(N, 3) finite numbers in nm."""
     points = np.asarray(strip_unit(positions, "nanometer", "positions"), dtype=float)
     if points.shape != (mixture.n_particles, 3):
         raise InputError(f"positions has the shape {points.shape}; the mixture needs ({mixture.n_particles}, 3).")
     if (lost := np.flatnonzero(~np.isfinite(points).all(axis=1))).size:
         raise InputError(f"The position of particle {lost[0]} is not finite; export another configuration.")
+    return points
+
+
+def wrapped(points: Floats, box: Floats) -> Floats:
+    """(N, 3) `points`, moved into the (3, 3) `box`."""
     return points - np.floor(points @ np.linalg.inv(box)) @ box
 
 
@@ -36,7 +41,9 @@ def starting_positions(model: Model, positions: ArrayLike | None, seed: int) -> 
     """(N, 3) in nm: `positions`, or without them a random grid."""
     if seed < 0:
         raise InputError(f"The seed is {seed}; give a whole number, at least 0.")
-    return grid_positions(model, seed) if positions is None else wrapped_positions(model.mixture, positions, model.box)
+    if positions is None:
+        return grid_positions(model, seed)
+    return wrapped(checked_positions(model.mixture, positions), model.box)
 
 
 def claim_paths(path: str | Path, suffixes: list[str], overwrite: bool) -> tuple[Path, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..dynamics import Dynamics
+from ..dynamics.stability import check_positions
 from ..errors import InputError
 from ..files import atomic_path
 from ..mixture import Mixture
@@ -19,6 +21,9 @@ from .conventions import ANGSTROM_PER_NM, claim_paths, species_labels, starting_
 from .lammps_pairs import pair_commands, table_lines, tabulated_pairs
 
 FS_PER_PS = 1000.0
+
+MOST_DAMPING = 0.2
+"""Friction times step. LAMMPS's `fix langevin` samples well below this, and is unstable from 2."""
 
 
 def export_lammps(
@@ -32,7 +37,8 @@ def export_lammps(
 ) -> tuple[Path, ...]:
     """Write an input script to `path`, and a .data and a .table file beside it. Returns their paths.
 
-    Beyond 100 species, the script needs LAMMPS's LEPTON package, and further tables go to .2.table, .3.table, ...
+    The script needs LAMMPS's EXTRA-PAIR package. Beyond 100 species it needs LEPTON too, and further tables go to
+    .2.table, .3.table, ...
 
     Args:
         positions: (N, 3) in nm, in the mixture's order. By default, a grid that `seed` shuffles.
@@ -49,9 +55,11 @@ def export_lammps(
     files = {target.name: places for target, places in zip(paths[2:], tables, strict=True)}
     if not paths[1].name.isascii() or set(paths[1].name) & set('"\n'):
         raise InputError(f"LAMMPS cannot read the file name {paths[1].name!r}; use ASCII, without quotation marks.")
+    start = starting_positions(model, positions, seed)
+    check_positions(model.mixture, start, model.box)
     contents = (
         _script(model, dynamics or Dynamics(), seed, paths[1].name, files),
-        _data(model, starting_positions(model, positions, seed)),
+        _data(model, start),
         *(table_lines(model, places) for places in tables),
     )
     for target, lines in zip(paths, contents, strict=True):
@@ -61,7 +69,9 @@ def export_lammps(
 
 
 def _script(model: Model, dynamics: Dynamics, seed: int, data: str, tables: Mapping[str, Ints]) -> Iterator[str]:
-    temperature = model.temperature
+    temperature, time_step = model.temperature, dynamics.time_step_for(model)
+    friction = _effective_friction(dynamics.friction, time_step)
+    parts = math.ceil(friction * time_step / MOST_DAMPING)
     velocity_seed, noise_seed = (derive_seed(seed, stream) % 900_000_000 + 1 for stream in (0, 1))  # LAMMPS's range
     yield "# Langevin dynamics of an openmm-xlpot model. Run it in this folder; -var steps N sets the length."
     yield "variable steps index 10000\n"
@@ -70,13 +80,21 @@ def _script(model: Model, dynamics: Dynamics, seed: int, data: str, tables: Mapp
     yield from pair_commands(model, tables)
     yield f"\nneighbor {ANGSTROM_PER_NM * model.mixture.radii.min():.6g} bin"
     yield "neigh_modify every 1 delay 0 check yes\n"
-    yield f"timestep {FS_PER_PS * dynamics.time_step_for(model):.6g}"
+    if parts > 1:
+        yield f"# OpenMM's steps of {time_step:g} ps at a friction of {dynamics.friction:g}/ps are too long for LAMMPS."
+        yield f"# Each is made in {parts} parts, at the friction that gives the same diffusion."
+    yield f"timestep {FS_PER_PS * time_step / parts:.6g}"
     yield f"velocity all create {temperature} {velocity_seed} dist gaussian"
     yield "fix motion all nve"
-    yield f"fix thermostat all langevin {temperature} {temperature} {FS_PER_PS / dynamics.friction:.6g} {noise_seed}\n"
+    yield f"fix thermostat all langevin {temperature} {temperature} {FS_PER_PS / friction:.6g} {noise_seed}\n"
     yield "compute_modify thermo_temp extra/dof 0  # the thermostat also moves the centre of mass"
-    yield f"thermo_style custom step temp pe press\nthermo {dynamics.interval}"
-    yield "run ${steps}"
+    yield f"thermo_style custom step temp pe press\nthermo {parts * dynamics.interval}"
+    yield "run ${steps}" if parts == 1 else f"run $({parts}*v_steps)"
+
+
+def _effective_friction(friction: float, time_step: float) -> float:
+    """In 1/ps: kT / (m D) for the diffusion of LangevinMiddleIntegrator, which keeps a velocity for at least a step."""
+    return 2 / time_step * math.tanh(friction * time_step / 2)
 
 
 def _data(model: Model, positions: Floats) -> Iterator[str]:

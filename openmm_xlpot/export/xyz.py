@@ -1,4 +1,7 @@
-"""Configurations as extended XYZ, which VMD and OVITO open."""
+"""Configurations as extended XYZ, which ASE, MDAnalysis, VMD and OVITO open.
+
+The column of names is called `type`, since ASE takes one called `species` for chemical elements.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +12,18 @@ from ..errors import InputError
 from ..files import atomic_path
 from ..frames import Snapshot
 from ..model import Model
-from .conventions import ANGSTROM_PER_NM, claim_paths, species_labels, wrapped_positions
+from .conventions import ANGSTROM_PER_NM, checked_positions, claim_paths, species_labels, wrapped
+
+COLUMNS = "Properties=type:S:1:pos:R:3:radius:R:1"
 
 
 def export_configuration(
-    model: Model, snapshots: Iterable[Snapshot], path: str | Path, *, overwrite: bool = False
+    model: Model, snapshots: Iterable[Snapshot], path: str | Path, *, periodic: bool = True, overwrite: bool = False
 ) -> tuple[Path, ...]:
     """Write `snapshots`, such as a record's, as a trajectory with species, radii and boxes, in Å. Returns (path,).
+
+    Args:
+        periodic: False for a run in open space, whose positions are written as they are, with no box.
 
     >>> from openmm_xlpot import Mixture
     >>> model = Model(Mixture(["A"], copies=[1], radii=[2.0]), volume=8000)
@@ -29,9 +37,10 @@ def export_configuration(
     with atomic_path(paths[0]) as partial, partial.open("w", encoding="ascii") as file:
         for snapshot in snapshots:
             lattice = " ".join(f"{value:.6f}" for value in ANGSTROM_PER_NM * snapshot.box.ravel())
-            file.write(f'{mixture.n_particles}\nLattice="{lattice}" ')
-            file.write(f'Properties=species:S:1:pos:R:3:radius:R:1 pbc="T T T" step={snapshot.step}\n')
-            positions = ANGSTROM_PER_NM * wrapped_positions(mixture, snapshot.positions, snapshot.box)
+            space = f'Lattice="{lattice}" {COLUMNS} pbc="T T T"' if periodic else f'{COLUMNS} pbc="F F F"'
+            file.write(f"{mixture.n_particles}\n{space} step={snapshot.step}\n")
+            positions = checked_positions(mixture, snapshot.positions)
+            positions = ANGSTROM_PER_NM * (wrapped(positions, snapshot.box) if periodic else positions)
             for kind, (x, y, z) in zip(mixture.particle_types, positions.tolist(), strict=True):
                 file.write(f"{labels[kind]} {x:.3f} {y:.3f} {z:.3f} {radii[kind]:.3f}\n")
         if not file.tell():

@@ -14,6 +14,7 @@ import pytest
 from openmm.app import PDBFile
 
 from openmm_xlpot import (
+    ComputationError,
     Dynamics,
     InputError,
     Mixture,
@@ -25,7 +26,7 @@ from openmm_xlpot import (
     export_openmm,
 )
 from openmm_xlpot.frames import Snapshot
-from openmm_xlpot.sampler import Segment
+from openmm_xlpot.sampler import Segment, grid_positions
 from tests.dynamics.systems import KT, context_of, direct_sum, energy_of, forces_of
 from tests.oracles import all_pairs
 from tests.proteomes import proteome, scattered
@@ -113,11 +114,49 @@ def test_the_lammps_script_holds_its_temperature(model, tmp_path, lammps):
     assert blocks.mean() == pytest.approx(310, abs=4 * blocks.std(ddof=1) / np.sqrt(20))
 
 
-def test_configurations_open_in_another_reader(model, positions, tmp_path):
-    reader = pytest.importorskip("MDAnalysis.coordinates.XYZ").XYZReader
+def test_lammps_has_the_cores_force_down_to_zero_distance(tmp_path, lammps):
+    distances = np.concatenate([np.geomspace(1e-4, 0.5, 15), np.linspace(0.7, 0.9, 11), [2.0]])
+    first = 10.0 * np.array(list(np.ndindex(3, 3, 3))) + 2
+    positions = np.vstack([first, first + distances[:, None] * (1, 0, 0)])
+    model = Model(Mixture(["A", "B"], 27, [1.5, 2.5], {("A", "B"): 4.0}), 27_000)
+    _, forces = lammps(export_lammps(model, tmp_path / "run.in", positions=positions)[0], steps=0)
+    np.testing.assert_allclose(41.84 * forces[27:, 0] / KT, 2 * 54 * (1 - distances / 4) / 4, rtol=5e-3)
+    with pytest.raises(ComputationError, match="A and B are both at"):
+        export_lammps(model, tmp_path / "other.in", positions=np.vstack([first, first]))
+
+
+def test_with_the_papers_settings_lammps_diffuses_as_openmm_does(tmp_path, lammps):
+    """Far apart, a particle makes independent steps of the variance kT Δt² / m in OpenMM."""
+    model = Model(Mixture(["A"], 500, 2.0), 1e9)
+    script = export_lammps(model, tmp_path / "run.in", dynamics=Dynamics.paper(interval=10))[0]
+    script.write_text(
+        script.read_text().replace("neighbor 20 bin", "neighbor 200 nsq")
+        + "write_dump all custom end xu yu zu modify sort id\n"
+    )
+    log, _ = lammps(script, steps=200)
+    moved = np.loadtxt(tmp_path / "end", skiprows=9) / 10 - grid_positions(model, 0)
+    assert np.mean(moved**2) == pytest.approx(200 * KT * 10**2 / 30_000, rel=4 * np.sqrt(2 / moved.size))
+    assert log[1:, 1].mean() == pytest.approx(298, rel=4 * np.sqrt(2 / moved.size / 20))
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_configurations_open_in_ase(model, positions, tmp_path, periodic):
+    snapshots = [Snapshot(5 * k, positions + k, model.box) for k in range(2)]
+    (path,) = export_configuration(model, snapshots, tmp_path / "run.xyz", periodic=periodic)
+    for atoms, snapshot in zip(pytest.importorskip("ase.io").read(path, index=":"), snapshots, strict=True):
+        expected = snapshot.positions % model.box_length if periodic else snapshot.positions
+        np.testing.assert_allclose(atoms.positions / 10, expected, atol=1e-4)
+        np.testing.assert_allclose(atoms.cell / 10, periodic * model.box, atol=1e-6)
+        assert (atoms.pbc.tolist(), atoms.info["step"]) == ([periodic] * 3, snapshot.step)
+        assert list(map(unquote, atoms.arrays["type"][[0, 40, 90]])) == list(model.mixture.species)
+
+
+def test_configurations_open_in_mdanalysis(model, positions, tmp_path):
     snapshots = [Snapshot(5 * k, positions + k, model.box) for k in range(3)]
     (path,) = export_configuration(model, iter(snapshots), tmp_path / "run.xyz")
-    for frame, snapshot in zip(reader(str(path)), snapshots, strict=True):
+    universe = pytest.importorskip("MDAnalysis").Universe(str(path), to_guess=())
+    assert list(map(unquote, universe.atoms.names[[0, 40, 90]])) == list(model.mixture.species)
+    for frame, snapshot in zip(universe.trajectory, snapshots, strict=True):
         np.testing.assert_allclose(frame.positions / 10, snapshot.positions % model.box_length, atol=1e-4)
     lines = path.read_text().splitlines()
     assert float(lines[1].split('"')[1].split()[8]) == pytest.approx(10 * model.box_length)
