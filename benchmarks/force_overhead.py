@@ -1,4 +1,4 @@
-"""What the plugin adds to the cost of stepping the tegument on OpenMM's CPU platform, with one thread.
+"""What the plugin adds to the cost of a step on OpenMM's CPU platform, with one thread: tegument, and 300 species.
 
 One simulation has our force, probe and reporter (a report every 1,000 steps). The other has a hand-written table force
 and nothing else. They take turns in short stretches, so that a change in the machine's speed falls on both.
@@ -13,7 +13,7 @@ import openmm
 from hnc_speed import homogeneous_tegument
 from openmm.app import Simulation
 
-from openmm_xlpot import Dynamics, Model, XLReporter, build_system, build_topology
+from openmm_xlpot import Dynamics, Mixture, Model, XLReporter, build_system, build_topology
 
 INTERVAL, REPORTS, STRETCH = 1000, 3, 50
 
@@ -50,11 +50,17 @@ def simulation_of(system: openmm.System, model: Model, positions: np.ndarray) ->
     return simulation
 
 
-def main() -> None:
-    model = homogeneous_tegument()
-    positions = Dynamics(platform="CPU").start(model, seed=1).positions + np.random.default_rng(1).normal(
-        size=(6505, 3)
-    )
+def many_species() -> Model:
+    """300 species of 20 copies at a volume fraction of 0.15. 600 pairs have an ε of their own."""
+    rng, epsilon = np.random.default_rng(1), np.zeros(300 * 301 // 2)
+    epsilon[rng.choice(len(epsilon), 600, replace=False)] = rng.uniform(-2, 3, 600)
+    mixture = Mixture([f"P{k}" for k in range(300)], 20, rng.uniform(2, 4, 300), epsilon)
+    return Model(mixture, 4 / 3 * np.pi * mixture.copies @ mixture.radii**3 / 0.15)
+
+
+def compare(model: Model) -> None:
+    positions = Dynamics(platform="CPU").start(model, seed=1).positions
+    positions += np.random.default_rng(1).normal(size=positions.shape)
     plain, ours = (simulation_of(build(model), model, positions) for build in (hand_written, build_system))
     energies = [s.context.getState(getEnergy=True).getPotentialEnergy() for s in (plain, ours)]
     assert abs(energies[0] / energies[1] - 1) < 1e-4, "the two forces must be the same potential"
@@ -73,10 +79,12 @@ def main() -> None:
                 seconds[which] += process_time() - start
         reporter.close()
     per_step = 1000 * seconds / (REPORTS * INTERVAL)
-    print(f"hand-written force:        {per_step[0]:.2f} ms of CPU time a step")
-    print(f"force, probe and reporter: {per_step[1]:.2f} ms of CPU time a step")
-    print(f"ratio:                     {per_step[1] / per_step[0]:.3f}")
+    print(f"{len(model.mixture.species)} species, {model.mixture.n_particles:,} particles")
+    print(f"  hand-written force: {per_step[0]:.2f} ms of CPU time a step")
+    print(f"  force and reporter: {per_step[1]:.2f} ms of CPU time a step")
+    print(f"  ratio:              {per_step[1] / per_step[0]:.3f}")
 
 
 if __name__ == "__main__":
-    main()
+    compare(homogeneous_tegument())
+    compare(many_species())

@@ -1,4 +1,5 @@
 from .dynamics import Dynamics as Dynamics
+from .dynamics import SystemSampler as SystemSampler
 from .dynamics import XLForce as XLForce
 from .dynamics import XLReporter as XLReporter
 from .dynamics import add_force as add_force
@@ -15,6 +16,7 @@ from .frames import Snapshot as Snapshot
 from .mixture import Mixture as Mixture
 from .model import Model as Model
 from .montecarlo import MonteCarlo as MonteCarlo
+from .record import Conditions as Conditions
 from .record import Record as Record
 from .record import read_record as read_record
 from .running import RunStatus as RunStatus

@@ -68,7 +68,10 @@ def stack_rows(blocks: Sequence[PairRows]) -> PairRows:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """One configuration: `positions` (N, 3) and the rows of `box` (3, 3), in nm, particles in the mixture's order."""
+    """One configuration: `positions` (N, 3) and the rows of `box` (3, 3), in nm, particles in the mixture's order.
+
+    In open space, the box has no meaning.
+    """
 
     step: int
     positions: Floats
@@ -89,6 +92,7 @@ class Frames:
         volume: (T,) in nm³.
         histogram: (H, B) distances of `histogram_pairs` on `bin_edges`, summed over `histogram_frames` of these frames.
         snapshots: the configurations that were asked for.
+        temperature: (T,) in K, where it was measured. None stands for the model's.
     """
 
     step: Ints
@@ -98,13 +102,24 @@ class Frames:
     histogram: Ints
     histogram_frames: int
     snapshots: tuple[Snapshot, ...] = ()
+    temperature: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.step)
 
 
+def no_frames(mixture: Mixture, bins: int) -> Frames:
+    """A block of none, in the mixture's kind of rows."""
+    rows: PairRows = np.zeros((0, mixture.n_pairs))
+    if mixture.is_large:
+        rows = sparse_rows(np.zeros(0), np.zeros(0, int), np.zeros(1, int), mixture.n_pairs)
+    histogram = np.zeros((len(histogram_pairs(mixture)), bins), np.int64)
+    return Frames(np.zeros(0, np.int64), rows.astype(np.int32), rows, np.zeros(0), histogram, 0)
+
+
 def join_frames(parts: Sequence[Frames]) -> Frames:
     """One or more consecutive blocks of frames as one."""
+    measured = [part.temperature for part in parts if part.temperature is not None]
     return Frames(
         step=np.concatenate([part.step for part in parts]),
         pair_counts=stack_rows([part.pair_counts for part in parts]),
@@ -113,4 +128,5 @@ def join_frames(parts: Sequence[Frames]) -> Frames:
         histogram=sum((part.histogram for part in parts[1:]), parts[0].histogram),
         histogram_frames=sum(part.histogram_frames for part in parts),
         snapshots=tuple(snapshot for part in parts for snapshot in part.snapshots),
+        temperature=np.concatenate(measured) if len(measured) == len(parts) else None,
     )

@@ -1,4 +1,4 @@
-"""The interface that the Monte Carlo and OpenMM samplers share.
+"""The interface that all samplers share.
 
 A sampler is a frozen set of settings and holds no state. All state is in a `Chain` of plain arrays, and each segment
 gets its own seed. So a segment can run on any worker, can be run again when a worker is lost, and can follow a restart.
@@ -13,7 +13,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from .arrays import Floats
-from .frames import RECORD_BINS, Frames
+from .frames import RECORD_BINS, Frames, Snapshot
 from .model import Model
 
 
@@ -31,6 +31,10 @@ class Chain:
     positions: Floats
     step: int = 0
     memory: Mapping[str, Floats] = field(default_factory=dict)
+
+    def snapshot(self, model: Model) -> Snapshot:
+        """Its configuration, in the model's box unless the sampler noted another."""
+        return Snapshot(self.step, self.positions, self.memory.get("box", model.box))
 
 
 @dataclass(frozen=True)

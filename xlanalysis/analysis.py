@@ -105,7 +105,7 @@ class Analysis:
         if not (used := late or list(rows[-1:])):
             return ()
         volume = float(1 / np.mean(1 / record.volume[self.equilibrated]))
-        reach = half_width(record.final) if record.final else record.model.box_length / 2
+        reach = half_width(record.final) if record.final and record.conditions.periodic else record.model.box_length / 2
         histograms, frames = [record.histograms[row] for row in used], record.histogram_frames[used]
         places, edges = record.histogram_pairs, record.histogram_edges
         return radial_distributions(self.mixture, places, histograms, frames, edges, volume, reach)
@@ -114,25 +114,28 @@ class Analysis:
     def density_profiles(self) -> tuple[tuple[Curve, ...], ...]:
         """For each species, ρ/ρ₀ along x, y and z in nm. From one replica, since each has its droplets elsewhere."""
         snapshots = self._snapshots(DENSITY_SNAPSHOTS, min(self._first_steps)) or list(self.record.final[:1])
-        return slab_profiles(self.mixture, snapshots) if snapshots else ()
+        return slab_profiles(self.mixture, snapshots) if snapshots and self.record.conditions.periodic else ()
 
     @cached_property
     def local_densities(self) -> tuple[Curve, ...]:
         """For each species, the share of probe spheres against the number density in them, in 1/nm³."""
         snapshots = self._snapshots(DENSITY_SNAPSHOTS) or list(self.record.final)
-        return local_density_histograms(self.mixture, snapshots, self.seed) if snapshots else ()
+        periodic = self.record.conditions.periodic
+        return local_density_histograms(self.mixture, snapshots, self.seed) if snapshots and periodic else ()
 
     @cached_property
     def phases(self) -> tuple[Phase, ...]:
         """The groups of species that demix together, the most concentrated first; none in a homogeneous mixture."""
         snapshots = [*self._snapshots(PHASE_SNAPSHOTS), *self.record.final]
-        return find_phases(self.mixture, snapshots) if snapshots else ()
+        return find_phases(self.mixture, snapshots) if snapshots and self.record.conditions.periodic else ()
 
     @property
     def demixing(self) -> str:
         """`phases` as a sentence."""
         if not self.record.final:
             return "The record holds no final configuration, so whether species demix is unknown."
+        if not self.record.conditions.periodic:
+            return "The run was in open space, which has no mean density, so whether species demix is not judged."
         return describe_phases(self.phases, NAMED_IN_PHASES if self.mixture.is_large else None)
 
     @property
@@ -213,7 +216,8 @@ def analyze(record: Record | PathLike, *, hnc: bool = False, discard: int | None
     """Pair numbers with intervals, Jacobians and structure from a record, or from the file that holds one.
 
     Args:
-        hnc: also solve the HNC equations for comparison. If they have no solution, a notice says so.
+        hnc: also solve the HNC equations for comparison. If they have no solution, or other forces acted in the run,
+            a notice says so.
         discard: frames to leave out at the start of each replica. By default the initial transient is detected.
         seed: the same record and seed give the same result.
 
@@ -243,13 +247,24 @@ def analyze(record: Record | PathLike, *, hnc: bool = False, discard: int | None
         check_collapse(mixture, record.volume[-1], counts[[len(record) - 1]])
     except CollapseError as error:
         notices.insert(0, str(error))
-    solution = None
-    if hnc:
-        try:
-            solution = solve_hnc(dataclasses.replace(record.model, volume=record.volume[kept].mean()))
-        except (NoHomogeneousSolution, InputError) as error:
-            notices.append(f"There is no HNC comparison. {error}")
-    return Analysis(record, kept, estimate, solution, tuple(notices), seed)
+    notices += record.conditions.cautions
+    if not record.conditions.periodic:
+        notices.append("In open space, g(r) refers to the volume that the particles occupy, and falls off at its edge.")
+    solution, remarks = _compare_hnc(record, kept) if hnc else (None, [])
+    return Analysis(record, kept, estimate, solution, (*notices, *remarks), seed)
+
+
+def _compare_hnc(record: Record, kept: Bools) -> tuple[HNCSolution | None, list[str]]:
+    """The solution at the mean volume of the frames, and what sets the run apart from it."""
+    conditions = record.conditions
+    if not conditions.periodic:
+        return None, [f"There is no HNC comparison. HNC describes a uniform fluid, and this run had {conditions}."]
+    try:
+        solution = solve_hnc(dataclasses.replace(record.model, volume=record.volume[kept].mean()))
+    except (NoHomogeneousSolution, InputError) as error:
+        return None, [f"There is no HNC comparison. {error}"]
+    remark = f"HNC describes the bare mixture, but this run had {conditions}. The deviations include that difference."
+    return solution, [remark] if conditions.departures else []
 
 
 def _check_record(record: Record, name: str, discard: int | None, seed: int) -> None:

@@ -4,3 +4,4 @@ from .protocol import Dynamics as Dynamics
 from .reporter import XLReporter as XLReporter
 from .system import build_system as build_system
 from .system import build_topology as build_topology
+from .system_sampler import SystemSampler as SystemSampler

@@ -1,4 +1,4 @@
-"""ε as OpenMM's tabulated functions: a square table for a small mixture, and a packed one for a large mixture.
+"""ε as OpenMM's tabulated functions: a square table, or for very many species a packed one.
 
 The packed form is Tarjan and Yao's row displacement. The pair of species a ≤ b with an ε of its own lies in the slot
 `shift(a) + b` of `epsilon`, where `owner` is a. The rows are shifted so that they fall into each other's gaps. Any
@@ -15,6 +15,9 @@ from ..arrays import Floats, Ints
 from ..mixture import Mixture, SparseDepths
 from ..pairs import members_of, place_of
 
+MOST_SQUARE_SPECIES = 500
+"""The packed form needs three look-ups for one, which makes a step on the CPU platform two thirds dearer."""
+
 SQUARE = "depth = epsilon(type1, type2)"
 PACKED = (
     "depth = epsilon(slot*delta(owner(slot) - low)); slot = shift(low) + max(type1, type2); low = min(type1, type2)"
@@ -26,7 +29,7 @@ Tables = dict[str, tuple[Any, ...]]
 
 def add_depths(force: openmm.CustomNonbondedForce, mixture: Mixture) -> None:
     """Give `force` the tables of the mixture's ε, and the definition of `depth` that reads them."""
-    packed = mixture.is_large
+    packed = len(mixture.species) > MOST_SQUARE_SPECIES
     force.setEnergyFunction(f"{force.getEnergyFunction()}; {PACKED if packed else SQUARE}")
     for name, parameters in (_packed_tables if packed else _square_tables)(mixture).items():
         function = openmm.Discrete1DFunction if packed else openmm.Discrete2DFunction

@@ -13,11 +13,10 @@ import numpy as np
 import openmm
 from openmm.unit import nanometer, picosecond
 
-from ..arrays import Floats, PairRows
+from ..arrays import Floats
 from ..errors import InputError
-from ..frames import Frames, Snapshot, histogram_pairs, sparse_rows, stack_rows
+from ..frames import Frames, Snapshot, no_frames, stack_rows
 from ..health import check_collapse, check_piles
-from ..mixture import Mixture
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, derive_seed, grid_positions
@@ -59,9 +58,8 @@ def run_segment(settings: Dynamics, model: Model, chain: Chain, segment: Segment
     check_positions(mixture, chain.positions, model.box)
 
     steps = chain.step + settings.interval * (segment.discard + np.arange(1, segment.frames + 1))
-    none = _no_rows(mixture)
-    counts, derivatives, snapshots = [none.astype(np.int32)], [none], []
-    histogram = np.zeros((len(histogram_pairs(mixture)), segment.bins), np.int64)
+    none = no_frames(mixture, segment.bins)
+    counts, derivatives, histogram, snapshots = [none.pair_counts], [none.dh_depsilon], none.histogram, []
     with _open(settings, model, seed, gather=chain.step < _gathering_end(settings)) as context:
         context.setPositions(chain.positions)
         context.setVelocities(_velocities(model, chain, seed))
@@ -79,13 +77,6 @@ def run_segment(settings: Dynamics, model: Model, chain: Chain, segment: Segment
     volumes = np.full(segment.frames, model.volume)
     series = stack_rows(counts), stack_rows(derivatives)
     return Frames(steps, *series, volumes, histogram, segment.frames, tuple(snapshots)), chain
-
-
-def _no_rows(mixture: Mixture) -> PairRows:
-    """(0, Q), of the mixture's kind."""
-    if mixture.is_large:
-        return sparse_rows(np.zeros(0), np.zeros(0, int), np.zeros(1, int), mixture.n_pairs)
-    return np.zeros((0, mixture.n_pairs))
 
 
 def _open(settings: Dynamics, model: Model, seed: int, gather: bool) -> AbstractContextManager[openmm.Context]:

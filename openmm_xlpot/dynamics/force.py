@@ -14,14 +14,21 @@ from ..errors import InputError
 from ..mixture import Mixture, WellDepths
 from ..units import MOLAR_GAS_CONSTANT, strip_unit
 from .depth_tables import Tables, depths_in, is_packed, read_tables, write_depths
-from .expressions import derivative_names, pair_force, probe_force
-from .host import check_box, free_force_group, listed_exclusions, particle_types, shared_exclusions
+from .expressions import Placement, derivative_names, pair_force, probe_force
+from .host import (
+    NAME_PREFIX,
+    PROBE_NAME,
+    free_force_group,
+    listed_exclusions,
+    pair_group,
+    particle_types,
+    shared_cutoff,
+    shared_exclusions,
+)
+from .integrators import switch_group
+from .space import check_box, choose_periodic
 from .state import read_snapshot
 
-NAME_PREFIX = "XLForce "
-"""A Force's name is the only free text that survives XmlSerializer, so the rest of it describes the mixture."""
-
-PROBE_NAME = "XLProbe"
 SQUARE_VERSION, PACKED_VERSION = 1, 2
 """Of the description, by the form of the tables of ε."""
 
@@ -37,8 +44,9 @@ def add_force(
     *,
     exclusions: Iterable[tuple[int, int]] | None = None,
     probe: bool | None = None,
+    periodic: bool | None = None,
 ) -> XLForce:
-    """Add the mixture's potential to a periodic System that has its particles and its other nonbonded forces.
+    """Add the mixture's potential to a System that has its particles, its other forces and, if periodic, its box.
 
     Args:
         temperature: in K. It turns kT into kJ/mol, so it must be the thermostat's.
@@ -46,6 +54,8 @@ def add_force(
             mixture's particles in their order, and no others.
         exclusions: particle pairs that do not interact. By default, those of the System's other nonbonded forces.
         probe: whether to add the second force that emits dH/dε; by default, for up to 14 species, and never beyond 100.
+        periodic: by default, what the System's other nonbonded forces are. Without any, the force is periodic if the
+            System has a box, unless a wall encloses the mixture.
 
     >>> system = openmm.System()
     >>> system.setDefaultPeriodicBoxVectors(*(30 * np.eye(3)))
@@ -64,14 +74,19 @@ def add_force(
             f"OpenMM cannot compile a probe for {mixture.n_pairs:,} pairs. Leave out probe=True: XLReporter and "
             "XLForce.dh_depsilon work without one."
         )
-    check_box(system, mixture)
-    arguments = mixture, temperature, particle_types(system, mixture, species), shared_exclusions(system, exclusions)
-    forces = [pair_force(*arguments)]
-    forces[0].setName(NAME_PREFIX + _describe(mixture, temperature))
+    types = particle_types(system, mixture, species)
+    periodic = choose_periodic(system, np.flatnonzero(types < len(mixture.species)), periodic)
+    if periodic:
+        check_box(system, mixture)
+    placement = Placement(types, shared_exclusions(system, exclusions), periodic, shared_cutoff(system, mixture))
+    forces = [pair_force(mixture, temperature, placement)]
+    forces[0].setForceGroup(group := pair_group(system, placement.cutoff))
+    version = PACKED_VERSION if is_packed(forces[0]) else SQUARE_VERSION
+    forces[0].setName(NAME_PREFIX + _describe(mixture, temperature, version))
     if probe or (probe is None and mixture.n_pairs <= MAX_PROBE_PAIRS):
-        forces.append(probe_force(*arguments))
+        forces.append(probe_force(mixture, temperature, placement))
         forces[1].setName(PROBE_NAME)
-        forces[1].setForceGroup(free_force_group(system))
+        forces[1].setForceGroup(free_force_group(system, [group]))
     for force in forces:
         system.addForce(force)
     return XLForce(system)
@@ -106,6 +121,7 @@ class XLForce:
         self.temperature: float = description.pop("temperature")
         self._mixture = Mixture(**description)
         self._tables: Tables = {}
+        self._shift_names = self.derivative_names if self.probe else []
         types = [self.force.getParticleParameters(i)[0] for i in range(self.force.getNumParticles())]
         self.particles: Ints = np.argsort(types, kind="stable")[: self._mixture.n_particles]
         place = np.full(len(types), -1)
@@ -115,19 +131,33 @@ class XLForce:
 
     @property
     def mixture(self) -> Mixture:
-        """The mixture, with the present ε."""
+        """The mixture, with the present ε of the System. `mixture_in` adds what a Context has made of it."""
         if (tables := read_tables(self.force)) != self._tables:
             self._mixture = self._mixture.with_epsilon(depths_in(tables, len(self._mixture.species)))
             self._tables = tables
         return self._mixture
 
     @property
+    def periodic(self) -> bool:
+        """False in open space."""
+        return bool(self.force.usesPeriodicBoundaryConditions())
+
+    @property
     def derivative_names(self) -> list[str]:
-        """The probe's keys in `State.getEnergyParameterDerivatives()`, in the order of `mixture.pairs`."""
+        """The probe's global parameters in the order of `mixture.pairs`. Each is added to its pair's ε, in kT."""
         return derivative_names(self._mixture)
 
+    def mixture_in(self, context: openmm.Context) -> Mixture:
+        """The mixture, with each well shifted as `context.setParameter` has asked."""
+        mixture, shifts = self.mixture, self._shifts(context)
+        return mixture.with_epsilon(mixture.epsilon + shifts) if any(shifts) else mixture
+
+    def is_shifted(self, context: openmm.Context) -> bool:
+        """Whether the probe carries a part of any well, and so must not be skipped."""
+        return any(self._shifts(context))
+
     def skip_probe(self, integrator: openmm.Integrator) -> None:
-        """Take the probe out of the integrator's force groups. Left in, it changes no result but slows each step."""
+        """Take the probe out of the integrator's groups. Left in, it slows each step; out, it shifts no well."""
         if self.probe is None:
             return
         group = self.probe.getForceGroup()
@@ -137,8 +167,7 @@ class XLForce:
                 f"The probe shares force group {group} with another force, which would be skipped with it. Move it to "
                 "a group of its own with XLForce.probe.setForceGroup, before the Context is made."
             )
-        mask = integrator.getIntegrationForceGroups()
-        integrator.setIntegrationForceGroups({other for other in range(32) if mask >> other & 1} - {group})
+        switch_group(integrator, group, False)
 
     def set_epsilon(self, epsilon: WellDepths, context: openmm.Context | None) -> None:
         """Replace all well depths in the System and in its `context`. Pass None only before a Context is made."""
@@ -147,6 +176,8 @@ class XLForce:
         write_depths(self.force, self._mixture.with_epsilon(epsilon))
         if context is None:
             return
+        for name in self._shift_names:
+            context.setParameter(name, 0.0)
         release = tuple(map(int, openmm.version.short_version.split(".")[:3]))
         corrupts = context.getPlatform().getName() == "CPU" and release < (8, 6, 1)  # on an update (openmm#5402)
         if corrupts or is_packed(self.force):  # an update cannot change a table's length
@@ -160,12 +191,16 @@ class XLForce:
         if self.probe is None:
             from ..pair_kernel import tally_pairs
 
-            now = read_snapshot(context.getState(getPositions=True), self.particles)
+            now = read_snapshot(context.getState(getPositions=True), self._mixture, self.particles, self.periodic)
             slopes = tally_pairs(self._mixture, now.positions, now.box, exclusions=self.exclusions).dh_depsilon
             return slopes.toarray()[0] if self._mixture.is_large else slopes
         state = context.getState(getParameterDerivatives=True, groups={self.probe.getForceGroup()})
         derivatives = state.getEnergyParameterDerivatives()
         return np.array([derivatives[name] for name in self.derivative_names]) / (MOLAR_GAS_CONSTANT * self.temperature)
+
+    def _shifts(self, context: openmm.Context) -> list[float]:
+        self._check_context(context)
+        return [context.getParameter(name) for name in self._shift_names]
 
     def _check_context(self, context: openmm.Context) -> None:
         if int(context.getSystem().this) != int(self._system.this):
@@ -176,11 +211,10 @@ def _named(system: openmm.System, prefix: str) -> list[openmm.Force]:
     return [force for force in system.getForces() if force.getName().startswith(prefix)]
 
 
-def _describe(mixture: Mixture, temperature: float) -> str:
+def _describe(mixture: Mixture, temperature: float, version: int) -> str:
     """All but ε, which is in the table and only there."""
     fields = "species", "copies", "radii", "masses", "core_strength", "cutoff_factor"
     description = {field: np.asarray(getattr(mixture, field)).tolist() for field in fields}
-    version = PACKED_VERSION if mixture.is_large else SQUARE_VERSION
     return json.dumps({"version": version, **description, "temperature": temperature})
 
 

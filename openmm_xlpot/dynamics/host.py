@@ -1,4 +1,4 @@
-"""Fits the force to a System that a user has built: its particles, exclusions, box and force groups."""
+"""Fits the force to a System that a user has built: its particles, exclusions, cutoff and force groups."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -10,6 +10,19 @@ from ..arrays import Ints
 from ..errors import InputError
 from ..mixture import Mixture
 from ..units import strip_unit
+
+NAME_PREFIX = "XLForce "
+"""A Force's name is the only free text that survives XmlSerializer, so the rest of it describes the mixture."""
+
+PROBE_NAME = "XLProbe"
+
+LISTING = (
+    *("NonbondedForce", "CustomNonbondedForce", "GBSAOBCForce", "CustomGBForce", "ConstantPotentialForce"),
+    *("AmoebaMultipoleForce", "HippoNonbondedForce"),
+)
+"""By name, since not every release has them all."""
+
+TERM_COUNTS = "getNumParticles", "getNumBonds", "getNumAngles", "getNumTorsions"
 
 
 def particle_types(system: openmm.System, mixture: Mixture, species: Sequence[str | None] | None) -> Ints:
@@ -71,24 +84,55 @@ def longest_cutoff(mixture: Mixture) -> float:
     return float(mixture.cutoff_factor * 2 * mixture.radii.max())
 
 
-def check_box(system: openmm.System, mixture: Mixture) -> None:
-    """Refuse a default box that is too narrow for the minimum image convention."""
-    width = np.diag(strip_unit(system.getDefaultPeriodicBoxVectors(), "nanometer", "box")).min()
-    if width < (needed := 2 * longest_cutoff(mixture)):
-        raise InputError(
-            f"The System's box is {width:.3g} nm wide, less than two cutoffs of "
-            f"{mixture.species[mixture.radii.argmax()]} ({needed:.3g} nm). Call system.setDefaultPeriodicBoxVectors "
-            "with a larger box first."
-        )
+def listing_forces(system: openmm.System) -> list[openmm.Force]:
+    """The host's forces that use the platform's one neighbour list."""
+    return [force for force in system.getForces() if type(force).__name__ in LISTING and not is_ours(force)]
 
 
-def free_force_group(system: openmm.System) -> int:
+def cutoff_of(force: openmm.Force) -> float | None:
+    """In nm, of one of the `listing_forces`; None if it acts at any distance."""
+    if hasattr(force, "NoCutoff") and force.getNonbondedMethod() == force.NoCutoff:
+        return None
+    return float(strip_unit(force.getCutoffDistance(), "nanometer", "cutoff"))
+
+
+def shared_cutoff(system: openmm.System, mixture: Mixture) -> float | None:
+    """In nm. The potential is zero beyond its range, so it can take on a longer cutoff of the host's, or none."""
+    theirs = [cutoff_of(force) for force in listing_forces(system)]
+    return None if theirs and not any(theirs) else max([longest_cutoff(mixture), *filter(None, theirs)])
+
+
+def pair_group(system: openmm.System, cutoff: float | None) -> int:
+    """Group 0, unless a force there has another cutoff, which the GPU platforms do not allow."""
+    if any(force.getForceGroup() == 0 and cutoff_of(force) != cutoff for force in listing_forces(system)):
+        return free_force_group(system)
+    return 0
+
+
+def free_force_group(system: openmm.System, taken: Iterable[int] = ()) -> int:
     """The highest group that no force uses, since scripts number theirs from 0."""
     used = {force.getForceGroup() for force in system.getForces()}
     used |= {f.getReciprocalSpaceForceGroup() for f in system.getForces() if isinstance(f, openmm.NonbondedForce)}
-    if not (free := set(range(1, 32)) - used):
-        raise InputError("No force group is left for the probe. Free one, or pass probe=False.")
+    if not (free := set(range(1, 32)).difference(used, taken)):
+        raise InputError("The System uses all 32 force groups. Free one, or pass probe=False.")
     return max(free)
+
+
+def is_ours(force: openmm.Force) -> bool:
+    """Whether it is the pair force or the probe."""
+    return bool(force.getName().startswith((NAME_PREFIX, PROBE_NAME)))
+
+
+def force_label(force: openmm.Force) -> str:
+    """Its class, and its name if it was given one."""
+    kind, name = type(force).__name__, force.getName()
+    return kind if name == kind else f"{kind} {name!r}"
+
+
+def is_empty(force: openmm.Force) -> bool:
+    """Whether it has no terms, as the forces that a ForceField makes for bonds that are not there."""
+    counts = [getattr(force, name)() for name in TERM_COUNTS if hasattr(force, name)]
+    return bool(counts) and not any(counts)
 
 
 def _sorted_pairs(pairs: Iterable[Sequence[int]]) -> Ints:

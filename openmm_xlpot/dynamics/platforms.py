@@ -15,8 +15,8 @@ PREFERRED = "CUDA", "HIP", "CPU"
 
 FIXED_PRECISION = {"CPU": "mixed", "Reference": "double"}
 
-_creation = threading.Lock()  # platforms list their Contexts in a shared table
-_reference = threading.Lock()  # all Contexts of the Reference platform draw from one random number generator
+creation = threading.RLock()  # platforms list their Contexts in a shared table
+_reference = threading.RLock()  # all Contexts of the Reference platform draw from one random number generator
 
 
 def may_use_gpu(platform: str | None) -> bool:
@@ -35,29 +35,44 @@ def open_context(
     precision: str | None,
     threads: int,
 ) -> Iterator[openmm.Context]:
-    """A Context on `platform`, or on the first preferred one that works. OpenMM's errors in the block become ours."""
+    """A new Context for the length of the block, which is one of `running_on`."""
     with _reference if platform == "Reference" else nullcontext():
-        with _creation:
-            context = _create(system, make_integrator, platform, precision, threads)
+        context = create_context(system, make_integrator, platform, precision, threads)
+        try:
+            with running_on(context):
+                yield context
+        finally:
+            free_context(context)
+
+
+@contextmanager
+def running_on(context: openmm.Context) -> Iterator[openmm.Context]:
+    """OpenMM's errors in the block become ours."""
+    platform = context.getPlatform().getName()
+    with _reference if platform == "Reference" else nullcontext():
         try:
             yield context
         except openmm.OpenMMException as error:
             raise ComputationError(
-                f"OpenMM stopped on the {context.getPlatform().getName()} platform: {error} If a coordinate is NaN, "
+                f"OpenMM stopped on the {platform} platform: {error} If a coordinate is NaN, "
                 "shorten time_step or choose a higher precision."
             ) from error
-        finally:
-            with _creation:
-                del context.this  # frees it now, under the lock, and not whenever its last reference goes
 
 
-def _create(
+def free_context(context: openmm.Context) -> None:
+    """Now, under the lock, and not whenever its last reference goes."""
+    with creation:
+        del context.this
+
+
+def create_context(
     system: openmm.System,
     make_integrator: Callable[[], openmm.Integrator],
     platform: str | None,
     precision: str | None,
     threads: int,
 ) -> openmm.Context:
+    """A Context on `platform`, or on the first preferred one that works."""
     installed = [openmm.Platform.getPlatform(k).getName() for k in range(openmm.Platform.getNumPlatforms())]
     names = [name for name in ([platform] if platform else PREFERRED) if name in installed]
     if not names:
@@ -65,7 +80,8 @@ def _create(
     for name in names:
         properties, integrator = _properties(name, precision, threads), make_integrator()
         try:
-            return openmm.Context(system, integrator, openmm.Platform.getPlatformByName(name), properties)
+            with _reference if name == "Reference" else nullcontext(), creation:
+                return openmm.Context(system, integrator, openmm.Platform.getPlatformByName(name), properties)
         except openmm.OpenMMException as error:  # a GPU platform can be installed and have no device
             reason = str(error).rstrip(".")
     raise ComputationError(f"OpenMM cannot use the {name} platform: {reason}. Choose another platform.")

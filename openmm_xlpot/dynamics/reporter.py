@@ -1,196 +1,243 @@
-"""Streams the observables of a user's own Simulation into a record."""
+"""Streams the observables of a user's own Simulation, Context or replica exchange into a record."""
 
 from __future__ import annotations
 
-import dataclasses
 import sys
 import warnings
 import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-import numpy as np
 import openmm
-from openmm.unit import dalton, kelvin, picosecond
 
-from ..errors import CollapseError, InputError
+from ..errors import InputError, XLPotError
 from ..files import PathLike
-from ..frames import RECORD_BINS, Frames, stack_rows
-from ..health import check_collapse
-from ..model import Model
-from ..pair_kernel import tally_pairs
-from ..record import RecordWriter, model_change
-from ..record.stamps import open_bytes
-from ..record.stored import read_stored
-from .force import XLForce
+from ..units import strip_unit
+from .integrators import Bath, is_off, read_frame
+from .probe import ProbeSwitch
 from .protocol import whole_number
-from .stability import check_positions, check_time_step
-from .state import read_snapshot
+from .recording import Recording
+from .watch import Setup, Watch
 
 if TYPE_CHECKING:
     from openmm.app import Simulation
 
-INERTIAL_INTEGRATORS = openmm.LangevinMiddleIntegrator, openmm.VerletIntegrator, openmm.NoseHooverIntegrator
-"""Those whose limit of stability is ω Δt = 2."""
+NEVER = sys.maxsize
+
+
+class _Plan(NamedTuple):
+    """The steps at which a Simulation is to call back, for a `frame` or for the probe, and how it runs until then."""
+
+    frame: int
+    pause: int
+    setup: Setup | None
 
 
 class XLReporter:
-    """Writes pair counts, dH/dε and pair distances to the record at `path`, every `interval` steps.
+    """Writes pair counts, dH/dε and pair distances to the record at `path`.
 
-    It finds the mixture in the simulation's System, and takes the probe out of the integrator's force groups. A frame
-    is on disk within five seconds and at exit, so closing is optional. A record holds one ε: after a change, the next
-    step is refused until this reporter is closed or removed.
+    Append it to the `reporters` of a Simulation or of a ReplicaExchangeSampler, or call `record` from a loop of your
+    own. It finds the mixture in the System, and checks the integrator at every frame. A frame is on disk within five
+    seconds and at exit, so closing is optional.
+
+    A record holds one ε: after a change, the next step is refused until this reporter is closed or removed. It holds
+    one temperature too: frames made at another, as in tempering, are left out with a warning.
 
     Args:
+        interval: steps between two frames. Only a Simulation needs it.
         positions_every: keep the positions of every so many frames; 0 for only the last.
         overwrite: replace an existing record.
         append: continue an existing record, as after loading a checkpoint. Steps that it already covers are skipped.
 
     >>> from openmm.app import Simulation
-    >>> from openmm_xlpot import Dynamics, Mixture, build_system, build_topology, read_record
+    >>> from openmm_xlpot import Dynamics, Mixture, Model, build_system, build_topology, read_record
     >>> model, path = Model(Mixture(["A"], [20], [2.0]), volume=8000), getfixture("tmp_path") / "run.h5"
     >>> integrator, platform = openmm.LangevinMiddleIntegrator(298, 0.002, 4), openmm.Platform.getPlatform(0)
     >>> simulation = Simulation(build_topology(model), build_system(model), integrator, platform)
     >>> simulation.context.setPositions(Dynamics().start(model, seed=1).positions)
-    >>> simulation.reporters.append(XLReporter(path, 50))
+    >>> simulation.reporters.append(reporter := XLReporter(path, 50))
     >>> simulation.step(150)
+    >>> integrator.step(10)
+    >>> reporter.record(simulation.context)
+    True
     >>> read_record(path).step.tolist()
-    [50, 100, 150]
+    [50, 100, 150, 160]
     """
 
     def __init__(
-        self, path: PathLike, interval: int, *, positions_every: int = 0, overwrite: bool = False, append: bool = False
+        self,
+        path: PathLike,
+        interval: int | None = None,
+        *,
+        positions_every: int = 0,
+        overwrite: bool = False,
+        append: bool = False,
     ) -> None:
         if overwrite and append:
             raise InputError("Both overwrite and append are set; choose one.")
         if Path(path).exists() and not (overwrite or append):
             raise InputError(f"{path} exists already. Choose another name, or pass overwrite=True or append=True.")
-        self._path = Path(path).resolve()
-        self._interval = whole_number(interval, "interval", 1)
-        self._positions_every = whole_number(positions_every, "positions_every", 0)
-        self._mode: Any = "continue" if append else "overwrite" if overwrite else "create"
-        self._writer: RecordWriter | None = None
-        self._simulation: weakref.ref[Simulation] | None = None
+        self._interval = None if interval is None else whole_number(interval, "interval", 1)
+        self._recording = Recording(
+            Path(path).resolve(),
+            "continue" if append else "overwrite" if overwrite else "create",
+            self._interval,
+            whole_number(positions_every, "positions_every", 0),
+        )
+        self._watches: weakref.WeakKeyDictionary[openmm.Context, Watch] = weakref.WeakKeyDictionary()
+        self._probes: weakref.WeakKeyDictionary[openmm.Context, ProbeSwitch] = weakref.WeakKeyDictionary()
+        self._plan: _Plan | None = None
         self._closed = False
+        self._last_word = weakref.finalize(self, _warn_if_empty, self._recording)
+        weakref.finalize(self, _give_back, self._probes).atexit = False
 
     def describeNextReport(self, simulation: Simulation) -> dict[str, Any]:
         """Called by the Simulation before it steps, which lets us refuse a run before any work is lost."""
-        if self._closed or self._is_superseded(simulation):
-            return {"steps": sys.maxsize, "periodic": False, "include": []}
-        if self._writer is None or self._simulation is None or self._simulation() is not simulation:
-            self._writer = self._attach(simulation)
-        self._refuse_change(self._writer.header.model)
-        now = simulation.currentStep
-        recorded = self._writer.replicas[0].final.step if self._writer.replicas else now
-        if recorded > now:
-            warnings.warn(f"{self._path} goes up to step {recorded}; no frame is added until then.", stacklevel=1)
-        following = (max(now, recorded) // self._interval + 1) * self._interval
-        return {"steps": following - now, "periodic": False, "include": ["positions"]}
+        now, frame, setup = simulation.currentStep, NEVER, None
+        with self._refusals():
+            if self._is_superseded(simulation):
+                self._last_word.detach()
+                return {"steps": NEVER, "periodic": False, "include": []}
+            others = (r.describeNextReport(simulation) for r in simulation.reporters if not isinstance(r, XLReporter))
+            pause = self._probe(simulation.context).pace(simulation.context, others) or NEVER
+            if not self._closed:
+                setup, frame = self._prepare(simulation)
+        self._plan = _Plan(frame, now + pause, setup)
+        if self._closed or frame - now > pause:
+            return {"steps": pause, "periodic": False, "include": []}
+        return {"steps": frame - now, "periodic": False, "include": ["positions", "velocities"]}
 
     def report(self, simulation: Simulation, state: openmm.State) -> None:
         """Called by the Simulation. Raises `ComputationError` if the mixture has collapsed or blown up."""
-        assert self._writer is not None, "describeNextReport comes first"
-        mixture, now = self._writer.header.model.mixture, read_snapshot(state, self._force.particles)
-        tally = tally_pairs(mixture, now.positions, now.box, RECORD_BINS, self._force.exclusions)
-        volume = float(np.linalg.det(now.box))
-        keep = self._positions_every and now.step // self._interval % self._positions_every == 0
-        frame = Frames(
-            step=np.array([now.step]),
-            pair_counts=stack_rows([tally.pair_counts]),
-            dh_depsilon=stack_rows([tally.dh_depsilon]),
-            volume=np.array([volume]),
-            histogram=tally.histogram,
-            histogram_frames=1,
-            snapshots=(now,) if keep else (),
-        )
-        self._writer.append(frame, final=now)
-        try:
-            check_collapse(mixture, volume, tally.pair_counts)
-        except CollapseError:
-            self.flush()
-            raise
+        plan, self._plan, step = self._plan, None, state.getStepCount()
+        with self._refusals():
+            if plan and step == plan.frame:
+                if plan.setup and not self._closed:
+                    if isinstance(simulation.integrator, openmm.RPMDIntegrator):
+                        state = read_frame(simulation.context)[0]
+                    self._recording.add(self._watch(simulation.context), plan.setup, state, step, 0)
+            elif plan and not step and isinstance(simulation.integrator, openmm.RPMDIntegrator):
+                raise InputError(
+                    "On this platform an RPMDIntegrator does not count its steps, so Simulation.step never ends. Call "
+                    "integrator.step, and then reporter.record(context)."
+                )
+            elif not (plan and step == plan.pause):  # the user's own loop stands in for the Simulation
+                self.record(simulation.context)
+
+    def record(self, context: openmm.Context, *, replica: int = 0, step: int | None = None) -> bool:
+        """Add the present frame of a Context that you step yourself, whatever the interval.
+
+        Args:
+            replica: the number of the independent chain, if you record several.
+            step: the frame's place in its chain. By default, the Context's count of steps.
+
+        Returns:
+            False if the frame was left out, with a warning: it was made at another temperature, or is recorded already.
+        """
+        with self._refusals():
+            if not isinstance(context, openmm.Context):
+                raise InputError(f"record needs a Context, not a {type(context).__name__}. Pass simulation.context.")
+            if self._closed:
+                raise InputError(f"The reporter of {self._recording.path} is closed. Make a new one, with append=True.")
+            replica, watch = whole_number(replica, "replica", 0), self._watch(context)
+            setup = self._recording.check(watch)
+            self._probe(context).pace(context)
+            state, counted = read_frame(context)
+            step = counted if step is None else whole_number(step, "step", 0)
+            return setup is not None and self._recording.add(watch, setup, state, step, replica)
+
+    def __call__(self, sampler: Any) -> None:
+        """Called by a ReplicaExchangeSampler. Records its first state at the force's temperature, in any replica."""
+        if self._closed:
+            return
+        context = sampler.simulation.context
+        with self._refusals():
+            watch = self._watch(context)
+            replica = sampler.replicaStateIndex.index(_own_state(sampler.states, watch.force.temperature))
+        step, interval = sampler.replicaConformation[replica].getStepCount(), self._interval or 1
+        if step // interval > (step - sampler.stepsPerIteration) // interval:
+            sampler.simulateReplica(replica, 0)  # puts the Context into that replica's configuration and state
+            self.record(context)
+            if watch.force.probe and not sampler.states[0].keys().isdisjoint(watch.force.derivative_names):
+                self._probe(context).give_back()  # the other states shift wells
 
     def flush(self) -> None:
         """Put all frames on disk now. Call it before saving a checkpoint, and a restart will leave no gap."""
-        if self._writer:
-            self._writer.flush()
+        self._recording.flush()
 
     def close(self) -> None:
-        """Flush, let others write to the path, and report no more."""
+        """Flush, let others write to the path, and report no more. Warns if there was not one frame."""
         self._closed = True
-        if self._writer:
-            self._writer.close()
+        self._recording.close()
+        _give_back(self._probes)
+        self._last_word()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _refusals(self) -> Iterator[None]:
+        """A user who got an error needs no further word on the empty record."""
+        try:
+            yield
+        except XLPotError:
+            self._last_word.detach()
+            raise
+
+    def _watch(self, context: openmm.Context) -> Watch:
+        if context not in self._watches:
+            self._watches[context] = Watch(context)
+        return self._watches[context]
+
+    def _probe(self, context: openmm.Context) -> ProbeSwitch:
+        if context not in self._probes:
+            self._probes[context] = ProbeSwitch(context, self._watch(context).force)
+        return self._probes[context]
+
+    def _prepare(self, simulation: Simulation) -> tuple[Setup | None, int]:
+        """Make the potential act, and check the run. Returns what `Recording.check` does, and the next frame's step."""
+        if self._interval is None:
+            raise InputError("In a Simulation, the reporter needs an interval: XLReporter(path, interval=1000).")
+        watch = self._watch(simulation.context)
+        watch.admit_force()
+        if not self._recording.is_open and (wrong := watch.wrong_bath()):
+            raise InputError(f"{wrong} Give both the same temperature.")
+        setup, now, last = self._recording.check(watch), simulation.currentStep, self._recording.last_step(0)
+        if last > now:
+            warnings.warn(f"{self._recording.path} goes up to step {last}; no frame is added until then.", stacklevel=1)
+        return setup, (max(now, last) // self._interval + 1) * self._interval
 
     def _is_superseded(self, simulation: Simulation) -> bool:
         """A notebook cell that is run again appends a second reporter for the same path. The last one counts."""
-        rivals = [r for r in simulation.reporters if isinstance(r, XLReporter) and r._path == self._path]
+        path = self._recording.path
+        rivals = [r for r in simulation.reporters if isinstance(r, XLReporter) and r._recording.path == path]
         if len(set(rivals)) < len(rivals):
-            raise InputError(f"One reporter for {self._path} is in simulation.reporters twice; remove one entry.")
+            raise InputError(f"One reporter for {path} is in simulation.reporters twice; remove one entry.")
         return self in rivals[:-1]
 
-    def _refuse_change(self, model: Model) -> None:
-        mixture, temperature = self._force.mixture, self._force.temperature
-        if (mixture, temperature) == (model.mixture, model.temperature):
-            return  # the common case, and much quicker than naming a difference
-        if change := model_change(model, Model(mixture, model.volume, temperature)):
-            self.flush()
-            raise InputError(
-                f"{self._path} holds one model, but {change}. Close this reporter, and append one with another path."
-            )
 
-    def _attach(self, simulation: Simulation) -> RecordWriter:
-        self._force = force = XLForce(simulation.system)
-        force.skip_probe(simulation.integrator)
-        start = read_snapshot(simulation.context.getState(getPositions=True), force.particles)
-        check_positions(force.mixture, start.positions, start.box, force.exclusions)
-        _check_integrator(simulation, force)
-        writer = self._writer
-        if writer is None:
-            model = Model(force.mixture, self._first_volume(simulation) or np.linalg.det(start.box), force.temperature)
-            seed = getattr(simulation.integrator, "getRandomNumberSeed", int)() or None  # 0 asks OpenMM to pick one
-            settings = {**_settings(simulation), "interval": self._interval}
-            writer = RecordWriter(self._path, model, engine="openmm", settings=settings, seed=seed, mode=self._mode)
-        self._simulation = weakref.ref(simulation)
-        return writer
-
-    def _first_volume(self, simulation: Simulation) -> float | None:
-        """That of the record to be continued, if a barostat explains why the present one differs."""
-        barostat = any("Barostat" in type(force).__name__ for force in simulation.system.getForces())
-        if not (barostat and self._mode == "continue" and self._path.exists()):
-            return None
-        with open_bytes(self._path) as source:
-            return read_stored(source, self._path).header.model.volume
+def _own_state(states: Sequence[Mapping[str, Any]], temperature: float) -> int:
+    for number, state in enumerate(states):
+        if not is_off(Bath("", strip_unit(state.get("temperature", temperature), "kelvin", "A state")), temperature):
+            return number
+    raise InputError(f"No state of the sampler is at {temperature:g} K, the temperature that ε is given for. Add one.")
 
 
-def _check_integrator(simulation: Simulation, force: XLForce) -> None:
-    integrator, mixture = simulation.integrator, force.mixture
-    if hasattr(integrator, "getTemperature"):
-        thermostat = integrator.getTemperature().value_in_unit(kelvin)
-        if not np.isclose(thermostat, force.temperature):
-            raise InputError(
-                f"The integrator is at {thermostat:g} K, but the force's ε is in kT at {force.temperature:g} K. "
-                "Give both the same temperature."
-            )
-    if isinstance(integrator, INERTIAL_INTEGRATORS):
-        masses = np.array(
-            [simulation.system.getParticleMass(i).value_in_unit(dalton) for i in force.particles.tolist()]
+def _give_back(probes: Mapping[openmm.Context, ProbeSwitch]) -> None:
+    for probe in list(probes.values()):
+        probe.give_back()
+
+
+def _warn_if_empty(recording: Recording) -> None:
+    if recording.is_empty:
+        warnings.warn(
+            f"No frame was written to {recording.path}. Simulation.step makes one at each multiple of the interval. "
+            "After integrator.step, call reporter.record(context); under a ReplicaExchangeSampler, append the reporter "
+            "to sampler.reporters.",
+            stacklevel=1,
         )
-        masses[masses == 0] = np.finfo(float).max  # OpenMM does not move these
-        lightest = np.minimum.reduceat(masses, np.cumsum(mixture.copies) - mixture.copies)
-        time_step = integrator.getStepSize().value_in_unit(picosecond)
-        check_time_step(dataclasses.replace(mixture, masses=lightest), force.temperature, time_step)
-
-
-def _settings(simulation: Simulation) -> dict[str, Any]:
-    integrator, platform = simulation.integrator, simulation.context.getPlatform()
-    settings = {
-        "integrator": type(integrator).__name__,
-        "time_step": integrator.getStepSize().value_in_unit(picosecond),
-        "platform": platform.getName(),
-        "forces": [type(force).__name__ for force in simulation.system.getForces()],
-    }
-    if hasattr(integrator, "getFriction"):
-        settings["friction"] = integrator.getFriction().value_in_unit(picosecond**-1)
-    if "Precision" in platform.getPropertyNames():
-        settings["precision"] = platform.getPropertyValue(simulation.context, "Precision")
-    return settings

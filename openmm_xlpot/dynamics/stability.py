@@ -14,6 +14,9 @@ from ..units import MOLAR_GAS_CONSTANT
 SAFE_PHASE = 0.7
 """ω Δt of the stiffest pair at the default time step. The integrator is unstable from 2."""
 
+SAFE_DECAY = 0.1
+"""ω² Δt / friction of a sound Brownian step, which widens a well's distribution by half of this share."""
+
 SHALLOWEST_WELL = 3.0
 """kT. Shallower wells get the step of this one: what limits it is then that a particle must not leap across."""
 
@@ -39,9 +42,17 @@ def safe_time_step(mixture: Mixture, temperature: float) -> float:
 
 def check_time_step(mixture: Mixture, temperature: float, time_step: float) -> None:
     """Refuse a step that is unstable where particles rest: in a core or an attractive well."""
-    q, frequency = stiffest_pair(mixture, temperature, lambda epsilon: np.maximum(epsilon, 0))
+    q, frequency = _stiffest_at_rest(mixture, temperature)
     if (phase := frequency * time_step) >= 2:
         raise _unstable(mixture, temperature, time_step, q, f"ω Δt is {phase:.3g} and must stay below 2")
+
+
+def check_brownian_step(mixture: Mixture, temperature: float, time_step: float, friction: float) -> None:
+    """As `check_time_step` for overdamped motion, where a pair relaxes at the rate ω² / `friction`."""
+    q, frequency = _stiffest_at_rest(mixture, temperature)
+    if (decay := frequency**2 * time_step / friction) >= 2:
+        symptom = f"ω² Δt / friction is {decay:.3g} and must stay below 2"
+        raise _unstable(mixture, temperature, time_step, q, symptom, SAFE_DECAY * time_step / decay)
 
 
 def is_hot(kinetic_temperature: float, temperature: float, n_particles: int) -> bool:
@@ -76,6 +87,18 @@ def check_positions(mixture: Mixture, positions: Floats, box: Floats, exclusions
             )
 
 
+def check_bystanders(positions: Floats, exclusions: Ints) -> None:
+    """Refuse two of a System's (P, 3) `positions` at one point, where OpenMM divides even a zero force by zero."""
+    from scipy.spatial import KDTree
+
+    if clashes := KDTree(np.nan_to_num(positions)).query_pairs(1e-6) - set(map(tuple, exclusions.tolist())):
+        i, j = min(clashes)
+        raise ComputationError(
+            f"Particles {i} and {j} are both at {np.round(positions[i], 3).tolist()} nm, which makes the pair force "
+            "NaN even if one takes no part. Move one by 0.01 nm, or give the pair to add_force among the exclusions."
+        )
+
+
 def _meets_itself(mixture: Mixture) -> Bools:
     """(M,) A single copy has no pair with itself, unless it is alone and nothing else could set the step."""
     return (mixture.copies > 1) | (mixture.n_particles == 1)
@@ -94,9 +117,15 @@ def _candidates(mixture: Mixture) -> Ints:
     return np.union1d(own, places)
 
 
-def _unstable(mixture: Mixture, temperature: float, time_step: float, q: int, symptom: str) -> ComputationError:
+def _stiffest_at_rest(mixture: Mixture, temperature: float) -> tuple[int, float]:
+    return stiffest_pair(mixture, temperature, lambda epsilon: np.maximum(epsilon, 0))
+
+
+def _unstable(
+    mixture: Mixture, temperature: float, time_step: float, q: int, symptom: str, safe: float | None = None
+) -> ComputationError:
     return ComputationError(
         f"The time step of {time_step:.3g} ps is unstable: {symptom}. The stiffest pair is "
         f"{'–'.join(mixture.pair_names([q])[0])}, with ε = {mixture.epsilon[q]:.3g} kT. Shorten the step to "
-        f"{min(safe_time_step(mixture, temperature), time_step / 2):.2g} ps or less."
+        f"{safe or min(safe_time_step(mixture, temperature), time_step / 2):.2g} ps or less."
     )

@@ -25,7 +25,7 @@ def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
     system.setDefaultPeriodicBoxVectors(*model.box)
     for mass in model.mixture.masses[model.mixture.particle_types].tolist():
         system.addParticle(mass)
-    add_force(system, model.mixture, model.temperature, probe=probe)
+    add_force(system, model.mixture, model.temperature, probe=probe, periodic=True)
     return system
 
 

@@ -1,6 +1,7 @@
 """The HDF5 record of a simulation, and the parts of it that our other HDF5 files share."""
 
 from .changes import model_change
+from .conditions import Conditions
 from .contents import Record
 from .groups import read_chain, read_model, write_chain, write_model
 from .series import Series
@@ -12,6 +13,7 @@ __all__ = [
     "CONTACTS_FORMAT",
     "FIT_FORMAT",
     "RECORD_FORMAT",
+    "Conditions",
     "Record",
     "RecordWriter",
     "Series",

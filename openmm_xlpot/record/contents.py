@@ -14,6 +14,7 @@ from ..frames import Snapshot, histogram_pairs
 from ..mixture import Mixture
 from ..model import Model
 from ..wording import counted
+from .conditions import Conditions
 from .series import Series, as_series, dense
 
 _ORDER = (
@@ -30,6 +31,7 @@ class Record:
 
     Attributes:
         model: the mixture, the temperature and the volume at the start.
+        conditions: what else acted, and whether the run was periodic.
         engine: "mc", "openmm" or "trajectory".
         settings: the engine's settings, as JSON values.
         seed: None where it is unknown.
@@ -37,7 +39,8 @@ class Record:
         replica: (T,) the independent chain that each frame belongs to.
         step: (T,) MD step or Monte Carlo sweep.
         series: `pair_counts` and `dh_depsilon` as they are kept: beyond 100 species, as sparse arrays.
-        volume: (T,) in nm³.
+        volume: (T,) in nm³; in open space, an estimate of the volume that the particles occupy.
+        temperature: (T,) in K: the kinetic one where `XLReporter` could measure it, and otherwise the model's.
         histogram_edges: (B + 1,) in units of each pair's contact distance.
         histograms: (K, H, B) pair distances, summed over each of K stretches of one replica's frames.
         histogram_pairs: (H,) the places of the pairs that have histograms: up to 100 species, all.
@@ -67,6 +70,8 @@ class Record:
     snapshots: Sequence[Snapshot]
     snapshot_replica: Ints
     final: Sequence[Snapshot]
+    conditions: Conditions
+    temperature: Floats
 
     # The two dense arrays are arguments but not fields, since `dataclasses.replace` reads every field.
     def __init__(self, *in_order: Any, **others: Any) -> None:
@@ -75,7 +80,8 @@ class Record:
         pair_counts, dh_depsilon, series, histogram_pairs = (
             others.pop(name, None) for name in ("pair_counts", "dh_depsilon", "series", "histogram_pairs")
         )
-        expected = {field.name for field in fields(self)} - {"series", "histogram_pairs"}
+        conditions, temperature = others.pop("conditions", Conditions()), others.pop("temperature", ())
+        expected = {field.name for field in fields(self)} - {"series", "histogram_pairs", "conditions", "temperature"}
         if series is None and (pair_counts is None or dh_depsilon is None):
             raise TypeError("Record needs pair_counts and dh_depsilon, or series.")
         if wrong := expected ^ set(others):
@@ -87,7 +93,11 @@ class Record:
         )
         if histogram_pairs is None:
             histogram_pairs = pairs_of_histograms(mixture, np.shape(others["histograms"])[1])
-        vars(self).update(others, series=series, histogram_pairs=histogram_pairs)
+        if len(temperature) != len(others["step"]):  # left out, or left over by `dataclasses.replace`
+            temperature = np.full(len(others["step"]), others["model"].temperature)
+        vars(self).update(
+            others, series=series, histogram_pairs=histogram_pairs, conditions=conditions, temperature=temperature
+        )
 
     @cached_property
     def pair_counts(self) -> Ints:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import importlib.metadata
 import json
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,7 @@ from ..errors import InputError
 from ..frames import Frames, Snapshot, bin_edges, histogram_pairs
 from ..model import Model
 from ..sampler import Chain
+from .conditions import Conditions, conditions_from, has_no_energy
 from .groups import Arrays, below, chain_from_arrays, chain_to_arrays, inside, read_arrays, read_model, write_model
 from .growing import Table, fill, write_state
 from .series import checked_series, series_columns
@@ -49,6 +51,7 @@ COLUMNS = {
     "replica": Column("frames", "<i4", "", "1"),
     "step": Column("frames", "<i8", "", "MD steps or Monte Carlo sweeps"),
     "volume": Column("frames", "<f8", "", "nm^3"),
+    "temperature": Column("frames", "<f8", "", "K"),
     **DENSE_COLUMNS,
     **SPARSE_COLUMNS,
     "histograms/replica": Column("histograms", "<i4", "", "1"),
@@ -79,6 +82,7 @@ class Header(NamedTuple):
     versions: Mapping[str, str]
     bins: int
     histogram_pairs: Ints
+    conditions: Conditions
     earlier: Arrays = MappingProxyType({})
 
     @property
@@ -108,7 +112,10 @@ class Replica(NamedTuple):
 
 
 def new_header(model: Model, engine: str, settings: Mapping[str, Any] | None, seed: int | None, bins: int) -> Header:
-    """The header of a run that starts now, with its settings as they will be read back."""
+    """The header of a run that starts now, with its settings as they will be read back.
+
+    The setting "conditions", which the engines that run a user's System have, becomes the header's own field.
+    """
     try:
         plain = json.loads(json.dumps(dict(settings or {}), default=lambda value: value.tolist()))
     except (AttributeError, TypeError) as error:
@@ -116,12 +123,14 @@ def new_header(model: Model, engine: str, settings: Mapping[str, Any] | None, se
     if seed is not None and not -(2**63) <= seed < 2**63:
         raise InputError(f"The seed {seed} cannot be stored; choose one below 2^63.")
     seed = None if seed is None else int(seed)
-    return Header(model, engine, plain, seed, package_versions(), bins, histogram_pairs(model.mixture))
+    conditions = conditions_from(plain.pop("conditions", {"complete": engine != "trajectory"}))
+    return Header(model, engine, plain, seed, package_versions(), bins, histogram_pairs(model.mixture), conditions)
 
 
 def write_header(file: h5py.File, header: Header) -> None:
     """Describe a file whose columns exist already."""
     file.attrs.update(engine=header.engine, settings=json.dumps(header.settings), versions=json.dumps(header.versions))
+    file.attrs["conditions"] = json.dumps(dataclasses.asdict(header.conditions))
     if header.seed is not None:
         file.attrs["seed"] = header.seed
     write_model(file.create_group("model"), header.model)
@@ -143,7 +152,24 @@ def read_header(file: h5py.File) -> Header:
     model, histograms = read_model(file["model"]), file["histograms"]
     pairs = histograms["pairs"][()] if "pairs" in histograms else np.arange(model.mixture.n_pairs)
     earlier = read_arrays(histograms["earlier"]) if "earlier" in histograms else {}
-    return Header(model, str(attrs["engine"]), settings, seed, versions, len(histograms["edges"]) - 1, pairs, earlier)
+    engine, bins = str(attrs["engine"]), len(histograms["edges"]) - 1
+    if attrs["format_version"] < 3:
+        conditions = _earlier_conditions(model, engine, settings)
+    else:
+        conditions = conditions_from(json.loads(attrs["conditions"]))
+    return Header(model, engine, settings, seed, versions, bins, pairs, conditions, earlier)
+
+
+def _earlier_conditions(model: Model, engine: str, settings: Mapping[str, Any]) -> Conditions:
+    """Before version 3, all runs were periodic, and the reporter listed the classes of all forces, ours among them."""
+    if "forces" not in settings:
+        return Conditions(complete=engine != "trajectory")
+    names = [str(name) for name in settings["forces"]]
+    others = [name for name in names if not has_no_energy(name)]
+    for _ in range(2 if len(model.mixture.species) <= 14 else 1):  # the pair force, and by default its probe
+        if "CustomNonbondedForce" in others:
+            others.remove("CustomNonbondedForce")
+    return Conditions(forces=tuple(others), barostat=any("Barostat" in name for name in names), complete=False)
 
 
 def write_finished(path: Path, header: Header, tables: Mapping[str, Table], state: Arrays) -> None:
@@ -164,7 +190,7 @@ def frame_rows(header: Header, frames: Frames, replica: int) -> Arrays:
     values: dict[str, Any] = series_columns(
         checked_series(header.model.mixture, frames.pair_counts, frames.dh_depsilon)
     )
-    values |= {"step": frames.step, "volume": frames.volume}
+    values |= frame_scalars(header.model, frames)
     values["replica"] = np.full(len(frames), replica)
     for name in ("step", "box", "positions"):
         values[f"snapshots/{name}"] = [getattr(snapshot, name) for snapshot in frames.snapshots]
@@ -175,6 +201,12 @@ def frame_rows(header: Header, frames: Frames, replica: int) -> Arrays:
         "contacts": len(values.get("contact_pair", ())),
     }
     return {name: _rows(header, name, value, lengths[COLUMNS[name].kind]) for name, value in values.items()}
+
+
+def frame_scalars(model: Model, frames: Frames) -> dict[str, Any]:
+    """The columns of a block of frames that have one number for each."""
+    temperature = np.full(len(frames), model.temperature) if frames.temperature is None else frames.temperature
+    return {"step": frames.step, "volume": frames.volume, "temperature": temperature}
 
 
 def stretch_rows(header: Header, stretches: Sequence[Stretch]) -> Arrays:

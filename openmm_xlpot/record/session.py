@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import io
 import os
 import threading
@@ -15,6 +16,7 @@ from ..errors import InputError, XLPotError
 from ..files import PathLike, explained_write_errors, refuse_overwrite, writer_lock
 from .backlog import Backlog
 from .changes import model_change
+from .conditions import Conditions, conditions_change, joined
 from .growing import GrowingFile
 from .layout import Header, write_finished, write_header
 from .stamps import open_bytes
@@ -68,6 +70,14 @@ class Session:
             self.backlog = backlog.flushed()
             self._stretch_length = backlog.stretches.length
 
+    def amend(self, conditions: Conditions) -> None:
+        """Add to what the record says of its run. It reaches the disk with the next frame."""
+        with self.mutex:
+            header = self.backlog.header
+            if (amended := joined(header.conditions, conditions)) != header.conditions:
+                self.backlog = dataclasses.replace(self.backlog, header=header._replace(conditions=amended))
+                self._stretch_length = 0  # a header changes only with a new layout
+
     def restart(self, header: Header) -> None:
         """Replace the file by a record without frames."""
         with self.mutex:
@@ -93,6 +103,7 @@ class Session:
         self._source = open_bytes(self.name)
         stored, wanted = read_stored(self._source, self.name), self.backlog.header
         change = model_change(stored.header.model, wanted.model)
+        change = conditions_change(stored.header.conditions, wanted.conditions) or change
         if stored.header.engine != wanted.engine:
             change = f"the engine was {stored.header.engine} and is now {wanted.engine}"
         header, stretches = stored.header, stored.stretches
@@ -105,6 +116,7 @@ class Session:
             raise cannot_continue(self.name, change)
         if not change:
             merged = Stretches(stored.stretch_length).extended(stretches)
+            header = header._replace(conditions=joined(header.conditions, wanted.conditions))
             self.backlog = Backlog(header, merged, stored.replicas, stored.lengths)
         return not change
 

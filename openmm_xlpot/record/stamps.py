@@ -26,7 +26,7 @@ class Format(NamedTuple):
     noun: str
 
 
-RECORD_FORMAT = Format("openmm-xlpot record", 2, "the record of a simulation")
+RECORD_FORMAT = Format("openmm-xlpot record", 3, "the record of a simulation")
 FIT_FORMAT = Format("openmm-xlpot fit", 2, "the state of a fit")
 CONTACTS_FORMAT = Format("openmm-xlpot contacts", 1, "the link model of a sample")
 

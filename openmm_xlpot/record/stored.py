@@ -55,6 +55,9 @@ def stored_blocks(raw: io.FileIO, path: PathLike, name: str, lengths: Mapping[st
     row, length = 0, lengths[COLUMNS[name].kind]
     while row < length:
         with view_stamped(raw, path, RECORD_FORMAT) as file:
+            if _lacks_temperature(file, name):
+                yield read_column(file, name, lengths)
+                return
             if _lacks_contacts(file, [name]):
                 yield from contact_blocks(file, name, lengths["frames"])
                 return
@@ -68,6 +71,8 @@ def stored_blocks(raw: io.FileIO, path: PathLike, name: str, lengths: Mapping[st
 def read_column(file: h5py.File, name: str, lengths: Mapping[str, int]) -> NDArray[Any]:
     """All that `stored_blocks` yields, as one array."""
     column = COLUMNS[name]
+    if _lacks_temperature(file, name):
+        return np.full(lengths["frames"], float(file["model/temperature"][()]))
     if _lacks_contacts(file, [name]):
         blocks = contact_blocks(file, name, lengths["frames"])
         return np.concatenate([np.empty(0, column.dtype), *blocks], dtype=column.dtype)
@@ -79,9 +84,14 @@ def _lacks_contacts(file: h5py.File, names: Iterable[str]) -> bool:
     return "pair_counts" in file and not SPARSE_COLUMNS.keys().isdisjoint(names)
 
 
+def _lacks_temperature(file: h5py.File, name: str) -> bool:
+    """Whether the frames' temperature is wanted of a file before version 3, which has only the model's."""
+    return name == "temperature" and file.attrs["format_version"] < 3
+
+
 def _check_shapes(file: h5py.File, header: Header, lengths: dict[str, int]) -> None:
     for name, column in header.columns.items():
-        if _lacks_contacts(file, [name]):
+        if _lacks_contacts(file, [name]) or _lacks_temperature(file, name):
             continue
         shape, expected = file[name].shape, (lengths[column.kind], *header.row_shape(name))
         if shape[1:] != expected[1:] or not 0 <= expected[0] <= shape[0] or file[name].dtype.kind not in "iuf":

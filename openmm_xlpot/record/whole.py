@@ -18,7 +18,7 @@ from ..model import Model
 from .contents import Record, pairs_of_histograms
 from .groups import Arrays
 from .growing import Table
-from .layout import Header, Replica, new_header, pack_state, stretch_of, stretch_rows, write_finished
+from .layout import Header, Replica, frame_scalars, new_header, pack_state, stretch_of, stretch_rows, write_finished
 from .series import Series, checked_series, columns_series, series_columns
 from .stamps import RECORD_FORMAT, open_bytes, view_stamped
 from .stored import read_column, read_stored
@@ -28,7 +28,7 @@ from .writer import flush_writer_of
 LAZY_BYTES = 2**25
 """Snapshots that take more than this stay on disk until they are used."""
 
-_FRAME_COLUMNS = "replica", "step", "volume"
+_FRAME_COLUMNS = "replica", "step", "volume", "temperature"
 
 
 def read_record(path: PathLike) -> Record:
@@ -78,7 +78,7 @@ def record_from_frames(
         header = header._replace(histogram_pairs=pairs_of_histograms(model.mixture, len(stretches[0].counts)))
     rows = [
         series_columns(checked_series(model.mixture, frames.pair_counts, frames.dh_depsilon))
-        | {"step": frames.step, "volume": frames.volume}
+        | frame_scalars(model, frames)
         for _, frames in blocks
     ]
     columns = {name: np.concatenate([each[name] for each in rows]) for name in rows[0]}
@@ -93,7 +93,9 @@ def write_record(record: Record, path: PathLike, overwrite: bool = False) -> Non
     """Write a record in one step. It holds no chains, so `simulate` cannot continue it."""
     bins = len(record.histogram_edges) - 1
     settings, versions = dict(record.settings), dict(record.versions)
-    header = Header(record.model, record.engine, settings, record.seed, versions, bins, record.histogram_pairs)
+    header = Header(
+        record.model, record.engine, settings, record.seed, versions, bins, record.histogram_pairs, record.conditions
+    )
     blocks: dict[str, Any] = {name: [getattr(record, name)] for name in _FRAME_COLUMNS}
     blocks |= {
         name: [values] for name, values in series_columns(checked_series(record.model.mixture, *record.series)).items()
@@ -165,6 +167,8 @@ def _assemble(
         replica=columns["replica"].astype(np.int64),
         step=columns["step"],
         volume=columns["volume"],
+        temperature=columns["temperature"],
+        conditions=header.conditions,
         series=series,
         histogram_edges=bin_edges(header.model.mixture.cutoff_factor, header.bins),
         histograms=histograms["histograms/counts"],

@@ -17,6 +17,7 @@ from ..files import PathLike, refuse_overwrite
 from ..frames import RECORD_BINS, Frames, Snapshot
 from ..model import Model
 from ..sampler import Chain
+from .conditions import Conditions
 from .layout import Header, Replica, new_header
 from .session import Session
 
@@ -36,10 +37,11 @@ class RecordWriter:
     one is inside a `with` block. A writer in another process is refused.
 
     Args:
-        engine, settings, seed: see `Record`. A continued record keeps its own settings and seed.
+        engine, settings, seed: see `Record`. A continued record keeps its own settings and seed. The setting
+            "conditions" holds the fields of `Conditions`.
         mode: what happens if `path` exists. "create" refuses, "overwrite" replaces it, and "continue" appends to it,
-            provided that the model and the engine are the same. A record without frames is nothing to keep, so there
-            "continue" starts afresh if they are not.
+            provided that the model, the conditions and the engine are the same. A record without frames is nothing to
+            keep, so there "continue" starts afresh if they are not.
     """
 
     def __init__(
@@ -110,6 +112,10 @@ class RecordWriter:
             if self._session.backlog.waiting:
                 self._session.flush()
                 self._flushed_at = monotonic()
+
+    def amend(self, conditions: Conditions) -> None:
+        """Add forces or cautions that came up during the run. They reach the disk with the next frame."""
+        self._session.amend(conditions)
 
     def restart(self, *, settings: Mapping[str, Any] | None, seed: int | None) -> None:
         """Replace the file by a record without frames."""

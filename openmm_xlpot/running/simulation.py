@@ -20,7 +20,7 @@ import numpy as np
 from ..dynamics.protocol import Dynamics, whole_number
 from ..errors import InputError
 from ..files import PathLike
-from ..frames import Frames, Snapshot
+from ..frames import Frames
 from ..model import Model, check_model
 from ..record import RecordWriter
 from ..record.session import cannot_continue
@@ -73,7 +73,7 @@ def simulate(
 
     Args:
         frames: in total, over all replicas.
-        sampler: `Dynamics(...)`, the default, or `MonteCarlo(...)`.
+        sampler: `Dynamics(...)`, the default, `MonteCarlo(...)` or `SystemSampler(...)`.
         seed: by default the record's own, or a random one for a new record.
         replicas: independent chains, each with its own warm-up. By default one for `Dynamics` and one a core for
             `MonteCarlo`, and no fewer than the record has.
@@ -172,7 +172,7 @@ def _run_replicas(
             frames, chain = running.pop(turn).result()
             missing[replica] -= len(frames)
             submit(replica, chain)
-            writer.append(frames, replica, final=Snapshot(chain.step, chain.positions, plan.model.box), chain=chain)
+            writer.append(frames, replica, final=chain.snapshot(plan.model), chain=chain)
             warming = f"warming up: {min(chain.step / max(plan.sampler.warmup, 1), 1):.0%}"
             progress(f"{writer.frames:,} of {counted(plan.frames, 'frame')}" if len(frames) else warming)
     finally:

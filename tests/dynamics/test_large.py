@@ -24,6 +24,12 @@ from .systems import KT, context_of, energy_of, platform_named
 MODEL = proteome()
 
 
+@pytest.fixture(autouse=True)
+def packed_tables(monkeypatch):
+    """As for many more species. `test_force` covers the square table."""
+    monkeypatch.setattr("openmm_xlpot.dynamics.depth_tables.MOST_SQUARE_SPECIES", 100)
+
+
 @pytest.mark.parametrize("platform", ["Reference", "CPU", "OpenCL"])
 def test_the_energy_follows_each_new_epsilon(platform):
     system, positions = build_system(MODEL), scattered(MODEL)

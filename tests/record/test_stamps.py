@@ -57,8 +57,8 @@ def test_a_foreign_hdf5_file(path):
 
 def test_a_newer_version(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    assert_refused(path, "version 3.*Upgrade")
+        file.attrs["format_version"] = 4
+    assert_refused(path, "version 4.*Upgrade")
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import openmm
 import pytest
 
-from openmm_xlpot import MonteCarlo, read_record, simulate
+from openmm_xlpot import Conditions, MonteCarlo, XLReporter, add_force, read_record, simulate
+from tests.dynamics.systems import context_of
 from tests.oracles import all_pairs
 
 STORED = Path(__file__).parents[1] / "stored" / "record_v1.h5"
@@ -19,6 +21,7 @@ def test_version_1_is_read_whole():
     assert (mixture.species, mixture.copies.tolist(), mixture.radii.tolist()) == (("a/b", "α"), [8, 12], [2.0, 2.5])
     assert (mixture.epsilon.tolist(), record.model.volume, record.model.temperature) == ([0.5, 1.5, -1.0], 8000, 310)
     assert (record.engine, record.settings, record.seed) == ("mc", {"interval": 5, "warmup": 100}, 1)
+    assert (record.conditions, record.temperature.tolist()) == (Conditions(), [310] * 12)
     assert record.versions["openmm-xlpot"] == "0.1.0"
     assert record.histogram_frames.tolist() == [1] * 12
     np.testing.assert_array_equal(record.histograms[:, :, :110].sum(axis=2), record.pair_counts)
@@ -56,7 +59,34 @@ def test_version_2_is_read_and_continued(tmp_path, size, particles, depths):
     np.testing.assert_array_equal(read_record(path).dh_depsilon[:3], old.dh_depsilon)
 
 
-@pytest.mark.parametrize("name", ["record_v1.h5", "record_v2_small.h5", "record_v2_large.h5"])
+@pytest.mark.parametrize(
+    ("name", "conditions", "temperatures"),
+    [
+        ("record_v2_reporter.h5", Conditions(forces=("CustomExternalForce",), complete=False), [298] * 3),
+        ("record_v3.h5", Conditions(periodic=False, forces=("CustomExternalForce",)), [468, 529, 462]),
+    ],
+)
+def test_a_reporters_record_tells_its_conditions_and_is_continued(tmp_path, name, conditions, temperatures):
+    old = read_record(path := shutil.copy(STORED.with_name(name), tmp_path))
+    mixture, last = old.model.mixture, old.final[0]
+    assert (old.conditions, old.step.tolist(), mixture.epsilon.tolist()) == (conditions, [20, 40, 60], [0.5, 1.5, -1])
+    np.testing.assert_array_equal(old.pair_counts[-1], all_pairs(mixture, last.positions, last.box.diagonal())[1])
+    assert old.temperature.round().tolist() == temperatures
+
+    system, trap = openmm.System(), openmm.CustomExternalForce("0.01*(x^2 + y^2 + z^2)")
+    system.setDefaultPeriodicBoxVectors(*last.box)
+    for _ in last.positions:
+        trap.addParticle(system.addParticle(30_000))
+    system.addForce(trap)
+    add_force(system, mixture, 298, periodic=conditions.periodic)
+    with XLReporter(path, append=True) as reporter:
+        reporter.record(context_of(system, last.positions), step=80)
+    new = read_record(path)
+    assert (new.conditions, new.temperature.tolist()) == (conditions, [*old.temperature, 0])
+    np.testing.assert_array_equal(new.pair_counts, old.pair_counts[[0, 1, 2, 2]])
+
+
+@pytest.mark.parametrize("name", ["record_v1.h5", "record_v2_small.h5", "record_v2_large.h5", "record_v3.h5"])
 def test_the_manual_names_every_dataset(name):
     manual, names = (Path(__file__).parents[2] / "docs" / "record-format.md").read_text(encoding="utf-8"), []
     with h5py.File(STORED.with_name(name)) as file:

@@ -15,6 +15,7 @@ from .console import show_notices
 if TYPE_CHECKING:
     from openmm_xlpot.frames import Snapshot
     from openmm_xlpot.model import Model
+    from openmm_xlpot.record import Conditions
 
 
 class Format(StrEnum):
@@ -80,21 +81,26 @@ def _export_model(source: Path, form: Format, output: Path, replica: int, seed: 
 
     from openmm_xlpot import export
     from openmm_xlpot.frames import Snapshot
+    from openmm_xlpot.record import Conditions
     from openmm_xlpot.sampler import grid_positions
 
     if source.suffix.lower() in (".h5", ".hdf5") or (source.is_file() and h5py.is_hdf5(source)):
-        (model, snapshots), dynamics = _from_record(source, replica), None
+        (model, snapshots, conditions), dynamics = _from_record(source, replica), None
     else:
         from xlanalysis import load_problem
 
         problem = load_problem(source)
         show_notices(problem.notices)
-        model, dynamics = problem.model, problem.dynamics
+        model, dynamics, conditions = problem.model, problem.dynamics, Conditions()
         snapshots = [Snapshot(0, grid_positions(model, seed), model.box)]
 
     last = snapshots[-1]
+    if form is not Format.xyz and not conditions.periodic:
+        raise InputError(f"{source} was run in open space, and a model has a box. Only --format xyz can export it.")
+    if form is not Format.xyz and conditions.departures:
+        show_notices([f"{source} had {conditions}. The export holds only the bare mixture."])
     if form is Format.xyz:
-        paths = export.export_configuration(model, snapshots, output, overwrite=overwrite)
+        paths = export.export_configuration(model, snapshots, output, periodic=conditions.periodic, overwrite=overwrite)
     elif form is Format.lammps:
         paths = export.export_lammps(
             _in_box_of(last, model), output, positions=last.positions, dynamics=dynamics, seed=seed, overwrite=overwrite
@@ -105,8 +111,8 @@ def _export_model(source: Path, form: Format, output: Path, replica: int, seed: 
     print(*paths, sep="\n")
 
 
-def _from_record(path: Path, replica: int) -> tuple[Model, list[Snapshot]]:
-    """The model, and one replica's snapshots up to its final one."""
+def _from_record(path: Path, replica: int) -> tuple[Model, list[Snapshot], Conditions]:
+    """The model, one replica's snapshots up to its final one, and what else acted."""
     from openmm_xlpot.record import read_record
 
     record = read_record(path)
@@ -117,7 +123,7 @@ def _from_record(path: Path, replica: int) -> tuple[Model, list[Snapshot]]:
         notice = f"Replica {replica} of {path} has no frames yet. Its configuration is from step {final.step:,} of"
         show_notices([f"{notice} the warm-up, and is not in equilibrium; continue the simulation for one that is."])
     kept = (record.snapshots[k] for k, owner in enumerate(record.snapshot_replica) if owner == replica)
-    return record.model, [*(snapshot for snapshot in kept if snapshot.step < final.step), final]
+    return record.model, [*(snapshot for snapshot in kept if snapshot.step < final.step), final], record.conditions
 
 
 def _in_box_of(snapshot: Snapshot, model: Model) -> Model:

@@ -159,6 +159,7 @@ def _model_parts(
     sampled = analysis is not None and bool(analysis.rdfs)
     pairs = notable_pairs(mixture, status, analysis.record.histogram_pairs if analysis and sampled else None)
     placed = analysis if analysis is not None and analysis.record.final else None
+    boxed = placed if placed is not None and placed.record.conditions.periodic else None
     return {
         "model": model,
         "mixture": mixture,
@@ -170,8 +171,8 @@ def _model_parts(
         "potentials": pictures.potentials_picture(mixture, pairs),
         "rdfs": pictures.rdfs_picture(pairs, analysis, hnc) if pairs and (sampled or hnc) else None,
         "snapshot": placed and pictures.snapshot_picture(placed),
-        "profiles": placed and pictures.profiles_picture(placed),
-        "local_densities": placed and pictures.local_densities_picture(placed),
+        "profiles": boxed and pictures.profiles_picture(boxed),
+        "local_densities": boxed and pictures.local_densities_picture(boxed),
     }
 
 
@@ -179,6 +180,8 @@ def _hnc_overlay(model: Model, analysis: Analysis | None, persist: bool) -> tupl
     """The solution, or why there is none. Only where one is known to exist is it worth the time to `persist`."""
     if analysis is not None and analysis.hnc is not None:
         return analysis.hnc, ""
+    if analysis is not None and analysis.record.conditions.departures:
+        return None, f"HNC is not shown: it describes the bare mixture, and this run had {analysis.record.conditions}."
     if analysis is not None and analysis.phases:
         return None, "HNC is not shown: it describes only homogeneous mixtures, and this one separates."
     if len(model.mixture.species) > MOST_HNC_SPECIES:

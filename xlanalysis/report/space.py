@@ -34,6 +34,8 @@ def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = 
     mixture, chosen = analysis.mixture, _chosen_species(analysis, species)
     snapshot, types = analysis.record.final[0], mixture.particle_types
     fractions = snapshot.positions @ np.linalg.inv(snapshot.box)
+    if not analysis.record.conditions.periodic:
+        fractions += 0.5 - (fractions.min(axis=0) + fractions.max(axis=0)) / 2
     if analysis.phases:
         fractions += 0.5 - _densest_place(fractions[np.isin(mixture.species, analysis.phases[0].species)[types]])
     lengths = np.diag(snapshot.box)
@@ -72,6 +74,7 @@ def plot_density_profiles(
     """Draw the density of `species` in slabs along one axis of the box, over its mean, with 95 % bands."""
     if axis not in ("x", "y", "z"):
         raise InputError(f"axis is {axis!r}; give 'x', 'y' or 'z'.")
+    _check_box(analysis)
     chosen = _chosen_species(analysis, species)
     ax.axhline(1, color=INK, linewidth=0.6)
     _draw_curves(ax, analysis, [profiles["xyz".index(axis)] for profiles in analysis.density_profiles], chosen)
@@ -80,12 +83,18 @@ def plot_density_profiles(
 
 def plot_local_densities(ax: Axes, analysis: Analysis, species: Sequence[str] | None = None) -> None:
     """Draw how often each density of `species`, over its mean, is found in a probe sphere, with 95 % bands."""
+    _check_box(analysis)
     chosen = _chosen_species(analysis, species)
     means = analysis.mixture.copies / analysis.record.volume[analysis.equilibrated].mean()
     curves = [replace(curve, x=curve.x / mean) for curve, mean in zip(analysis.local_densities, means, strict=True)]
     _draw_curves(ax, analysis, curves, chosen)
     ax.set(xlabel="density / mean density", ylabel="share of probe spheres", yscale="log", ylim=(1e-3, 1.1))
     plain_ticks(ax.yaxis, *ax.get_ylim())
+
+
+def _check_box(analysis: Analysis) -> None:
+    if not analysis.record.conditions.periodic:
+        raise InputError("The run was in open space, which has no mean density to compare with. Use plot_snapshot.")
 
 
 def _chosen_species(analysis: Analysis, species: Sequence[str] | None) -> dict[int, str]:

@@ -1,0 +1,34 @@
+"""Fit ε with your own System as the engine: three proteins inside a spherical wall, as in a virion.
+
+The targets are sampled in that wall at known well depths, so the fit can be checked. Writes targets.h5 and wall-fit/.
+"""
+
+import numpy as np
+import openmm
+
+from openmm_xlpot import Mixture, Model, SystemSampler, add_force, simulate
+from xlanalysis import PairNumbers, Problem, analyze, fit
+
+RADIUS = 22.0  # nm
+truth = Mixture(["A", "B", "C"], copies=[40, 30, 30], radii=[2.2, 2.6, 3.0], epsilon=[0.8, -0.6, 1.2, 0.0, 0.5, -1.0])
+model = Model(truth.with_epsilon(0.0), volume=4 / 3 * np.pi * RADIUS**3)
+
+# Your System. The wall encloses every particle, so the force gets no periodic images.
+system = openmm.System()
+wall = openmm.CustomExternalForce(f"5*max(0, sqrt(x^2 + y^2 + z^2) - {RADIUS})^2")
+for _ in range(truth.n_particles):
+    wall.addParticle(system.addParticle(30_000))
+system.addForce(wall)
+add_force(system, model.mixture, model.temperature)
+sites = 6.5 * (np.array(list(np.ndindex(7, 7, 7))) - 3)
+positions = np.random.default_rng(1).permutation(sites[np.linalg.norm(sites, axis=1) < RADIUS])[: truth.n_particles]
+sampler = SystemSampler(system, openmm.LangevinMiddleIntegrator(298, 0.002, 6.0), positions)
+
+# In place of an experiment.
+simulate(model.with_epsilon(truth.epsilon), "targets.h5", 20_000, sampler=sampler, overwrite=True)
+targets = analyze("targets.h5").pair_numbers.mean
+
+# The fit.
+result = fit(Problem(model, PairNumbers(targets, [True] * 6, [0.0] * 6)), "wall-fit", engine=sampler, overwrite=True)
+for (a, b), found, true in zip(truth.pairs, result.epsilon, truth.epsilon, strict=True):
+    print(f"{a}-{b}: {found:+.2f} kT, true {true:+.2f}")
