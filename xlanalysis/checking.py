@@ -20,7 +20,8 @@ class ProblemCheck:
     """A problem, and how it came about.
 
     Attributes:
-        radius_sources: for each species "table", "length", "default", "complex", "crowder" or a structure file's name.
+        radius_sources: for each species "table", "length", "mass", "default", "complex", "crowder" or a structure
+            file's name.
         left_out: every protein that takes no part, under the reason.
         expected_seconds: a default fit's typical and longest run time; None for a system without data.
     """

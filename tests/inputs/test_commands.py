@@ -100,3 +100,13 @@ def test_hdf5_in_place_of_a_problem_file_is_named(tmp_path):
 
 def test_help_cuts_no_summary_short(xlpot):
     assert "..." not in xlpot("--help").stdout.partition("Commands:")[2]
+
+
+def test_init_lists_the_samples_and_writes_those_that_are_picked(xlpot, write, tmp_path):
+    table = write("p.csv", "protein,length,iBAQ,iBAQ x,iBAQ y,iBAQ z\nA,90,900,100,300,500\nB,90,900,700,100,100\n")
+    files = {"crosslinks": write("l.csv", LINKS), "proteins": table}
+    assert "pick from: iBAQ x, iBAQ y, iBAQ z." in said(init_problem(tmp_path / "total.toml", **files))
+    options = [f"--{option}={path}" for option, path in files.items()]
+    xlpot("init", *options, "--sample", "x", "--sample", "y", "--total-copies", 60, cwd=tmp_path)
+    assert read_problem_file(tmp_path / "problem.toml").abundance.column == ["iBAQ x", "iBAQ y"]
+    assert load_problem(tmp_path / "problem.toml").model.mixture.copies.tolist() == [20, 40]

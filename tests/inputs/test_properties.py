@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,13 +11,17 @@ from hypothesis import strategies as st
 
 from openmm_xlpot import InputError
 from xlanalysis.inputs import load_problem, read_links
+from xlanalysis.inputs.abundances.reading import read_proteins
+from xlanalysis.inputs.omissions import Omissions
 from xlanalysis.inputs.tables.cells import escape_formula, unescape_formula
 
-from .conftest import LINK_HEADER, PROTEINS
-from .test_link_formats import SAMPLES
-from .test_proteins import FASTA, pdb
-from .test_tables import as_workbook
+from .conftest import FASTA, LINK_HEADER, PROTEINS, pdb, said
+from .saving import as_workbook
 
+LINK_TABLES, PROTEIN_TABLES = (
+    [path.read_bytes() for path in sorted(Path(__file__).parent.glob(f"{folder}/samples/*.?sv"))]
+    for folder in ("links", "abundances")
+)
 reusing_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 ends = st.tuples(
@@ -80,8 +85,8 @@ def test_order_in_a_pair_table_changes_nothing(load, random):
 @settings(reusing_folder, max_examples=300)
 @given(
     st.sampled_from(
-        [text.encode() for *_, text in SAMPLES]
-        + [SAMPLES[0][2].encode("utf-16"), gzip.compress(SAMPLES[0][2].encode(), mtime=0)]
+        LINK_TABLES
+        + [LINK_TABLES[0].decode().encode("utf-16"), gzip.compress(LINK_TABLES[0], mtime=0)]
         + [as_workbook(LINK_HEADER + "A,1,B,2")] * 4
     ),
     damage,
@@ -93,7 +98,20 @@ def test_damaged_link_file_is_read_or_refused(write, content, edits):
     except InputError as error:
         assert str(path) in str(error)
     else:
-        assert all(a and b and min(i, j) >= 1 for a, i, b, j in links.residue_pairs)
+        assert all(a and b and i and j for a, i, b, j in links.residue_pairs)
+        assert all(min(link[1::2]) >= 1 for link in links.residue_pairs) or "negative position" in said(links)
+
+
+@settings(reusing_folder, max_examples=150)
+@given(st.sampled_from(PROTEIN_TABLES), damage)
+def test_damaged_protein_table_is_read_or_refused(write, content, edits):
+    path = write("proteins", damaged(content, edits))
+    try:
+        table = read_proteins(path, ["all"], None, Omissions())
+    except InputError as error:
+        assert str(path) in str(error)
+    else:
+        assert all(name and 0 < amount < np.inf for name, amount in table.amounts.items())
 
 
 @pytest.mark.parametrize("victim", FILES)

@@ -15,7 +15,11 @@ def command(
     ],
     proteins: Annotated[
         Path | None,
-        typer.Option(help="Copies or abundances, or MaxQuant's proteinGroups.txt. Default: from the self links."),
+        typer.Option(help="Copies or abundances, or a program's protein table. Default: from the self links."),
+    ] = None,
+    sample: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help='The sample of that table. Repeat it to average several, or give "all".'),
     ] = None,
     sequences: Annotated[list[Path] | None, typer.Option(help="A FASTA file; may be repeated.")] = None,
     structures: Annotated[list[Path] | None, typer.Option(help="A PDB or mmCIF file, or a folder of them.")] = None,
@@ -35,6 +39,7 @@ def command(
         output,
         crosslinks=crosslinks,
         proteins=proteins,
+        samples=sample or (),
         sequences=sequences or (),
         structures=structures or (),
         aliases=aliases,

@@ -1,7 +1,7 @@
 """From a problem file to a `Problem`."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -13,20 +13,21 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
-from .composition import Box, Selection, fill_box, link_degrees, select
-from .link_data import link_counts, link_notices, protein_sample, require_sequences, unit_sample
+from .abundances.reading import read_proteins
+from .box.composition import Box, Selection, fill_box, link_degrees, select
+from .box.link_data import link_counts, link_notices, protein_sample, require_sequences, unit_sample
 from .links import Filters, Links, count_links
-from .names import accession
+from .names import accession, listing, targets_among
 from .omissions import Omissions
 from .pair_tables import read_epsilon, read_pair_numbers
 from .problem_file.engine_settings import dynamics_of, monte_carlo_of
-from .problem_file.schema import DataTable, PriorTable, ProblemFile, read_problem_file
+from .problem_file.schema import AbundanceTable, DataTable, PriorTable, ProblemFile, read_problem_file
 from .proteins.amounts import absolute_copies, table_from_links
 from .proteins.catalogue import Catalogue
 from .proteins.complexes import Subunits, Unit, assemble, read_complexes
+from .proteins.protein import ProteinTable, with_rows_added
 from .proteins.sequences import read_sequences
 from .proteins.sizes import USUAL_RADIUS, Size, protein_sizes, rough_size
-from .proteins.table import ProteinTable, read_proteins
 
 DENSE_PACKING = 0.5
 """The volume fraction near which hard spheres freeze."""
@@ -74,17 +75,31 @@ def read_tables(file: ProblemFile, path: Path) -> Tables:
     system, omissions, links = file.system, Omissions(), None
     with _naming(path):
         if system.proteins:
-            table = read_proteins(
-                _locate(path, system.proteins), file.abundance.column if file.abundance else None, omissions
-            )
+            amounts = file.abundance or AbundanceTable.model_construct()
+            table = read_proteins(_locate(path, system.proteins), amounts.column or (), amounts.log_base, omissions)
         else:
             assert file.data is not None
-            table = table_from_links(links := _read_links(file.data, path, None, omissions), omissions)
-        catalogue = Catalogue(table.proteins, read_sequences([_locate(path, name) for name in system.sequences or ()]))
-        if system.aliases:
-            omissions.notices += catalogue.read_aliases(_locate(path, system.aliases))
+            links = _count(file.data, path, accession, ())
+            omissions.notices += links.notices
+            table = table_from_links(links, omissions)
+        sequences = read_sequences([_locate(path, name) for name in system.sequences or ()])
+
+        def catalogue_of(table: ProteinTable) -> tuple[Catalogue, list[str]]:
+            catalogue = Catalogue(table.proteins, sequences)
+            return catalogue, catalogue.read_aliases(_locate(path, system.aliases)) if system.aliases else []
+
+        catalogue, notices = catalogue_of(table)
+        omissions.notices += notices
         if links is None and file.data and file.data.crosslinks:
-            links = _read_links(file.data, path, catalogue, omissions)
+            links, unknown, genes = _match_links(file.data, path, table, catalogue)
+            if genes:
+                omissions.notices.append(
+                    f"The links name these genes, whose rows in the protein table are added: {listing(genes)}."
+                )
+                catalogue, _ = catalogue_of(table := with_rows_added(table, genes.values()))
+                links, unknown, _ = _match_links(file.data, path, table, catalogue)
+            omissions.notices += links.notices
+            omissions.leave_out("linked but without a copy number", unknown)
         complexes = read_complexes(_locate(path, system.complexes), catalogue, omissions) if system.complexes else {}
     return Tables(table, catalogue, links, complexes, omissions)
 
@@ -178,25 +193,33 @@ def _inputs(file: ProblemFile, path: Path) -> tuple[Path, ...]:
     return (path.resolve(), *(_locate(path, name).resolve() for name in names if name))
 
 
-def _read_links(settings: DataTable, path: Path, catalogue: Catalogue | None, omissions: Omissions) -> Links:
-    unknown = set()
+def _match_links(
+    settings: DataTable, path: Path, table: ProteinTable, catalogue: Catalogue
+) -> tuple[Links, list[str], dict[str, set[str]]]:
+    """The links under the table's names; the linked proteins that it lacks; and the rows of each gene with several."""
+    unknown, genes = set(), {}
 
     def rename(name: str) -> str:
-        assert catalogue is not None
+        if rows := catalogue.rows_of_gene(name):
+            genes[name] = rows
+            return min(rows)
         if (protein := catalogue.match(name)) is None:
             unknown.add(protein := accession(name))
         return protein
 
-    links = count_links(
+    links = _count(settings, path, rename, targets_among(table.amounts))
+    return links, sorted(unknown.intersection(links.proteins)), genes
+
+
+def _count(settings: DataTable, path: Path, rename: Callable[[str], str], targets: Collection[str]) -> Links:
+    return count_links(
         [_locate(path, name) for name in settings.crosslinks or ()],
         settings.sheet,
         settings.columns.model_dump(exclude_unset=True) if settings.columns else None,
         Filters(settings.min_score, settings.max_score, settings.max_fdr, settings.min_confidence),
-        rename if catalogue else accession,
+        rename,
+        targets,
     )
-    omissions.notices += links.notices
-    omissions.leave_out("linked but without a copy number", sorted(unknown.intersection(links.proteins)))
-    return links
 
 
 def _prior(table: PriorTable | None) -> Prior | None:

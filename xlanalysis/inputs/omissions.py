@@ -19,6 +19,6 @@ class Omissions:
             self.left_out.setdefault(reason, []).append(name)
 
     def sentences(self) -> tuple[str, ...]:
-        """The notices, then the proteins left out."""
+        """The notices, each once, then the proteins left out."""
         left_out = [f"Left out, {reason}: {listing(names)}." for reason, names in self.left_out.items()]
-        return (*self.notices, *left_out)
+        return (*dict.fromkeys(self.notices), *left_out)

@@ -15,6 +15,7 @@ from openmm_xlpot.wording import counted
 from ..problem import PairNumbers
 from .omissions import Omissions
 from .proteins.catalogue import Catalogue
+from .tables.cells import is_missing
 from .tables.reading import Record, Table, has_columns, open_table
 
 _PAIR = {"a": ("a", "protein_a", "protein1"), "b": ("b", "protein_b", "protein2")}
@@ -86,7 +87,7 @@ def _open(path: Path, sheet: str | None, values: Sequence[str], omissions: Omiss
 def _pair_rows(
     table: Table, columns: Mapping[str, Sequence[str]], mixture: Mixture, catalogue: Catalogue, omissions: Omissions
 ) -> Iterator[tuple[Record, int, list[float]]]:
-    """Each row with its pair's index and its numbers, of which all but the first may be empty, which is 0."""
+    """Each row with its pair's index and its numbers, of which all but the first may be missing, which is 0."""
     species = {name: place for place, name in enumerate(mixture.species)}
     match = cache(lambda name: name if name in species else catalogue.match(name))  # a complex is in no protein table
     first_rows: dict[int, tuple[int, list[float]]] = {}
@@ -104,7 +105,9 @@ def _pair_rows(
         if a not in species or b not in species:
             skipped += 1
             continue
-        numbers = [record.number(key) if record.cells[key] or not place else 0.0 for place, key in enumerate(columns)]
+        numbers = [
+            0.0 if place and is_missing(record.cells[key]) else record.number(key) for place, key in enumerate(columns)
+        ]
         pair = int(place_of(species[a], species[b], len(species)))
         line, earlier = first_rows.setdefault(pair, (record.line, numbers))
         if earlier != numbers:

@@ -12,9 +12,10 @@ from openmm_xlpot.files import PathLike, atomic_path, explained_write_errors, re
 from openmm_xlpot.pairs import MOST_DENSE_SPECIES
 
 from ..problem import Problem
-from .composition import CROWDER_CLASSES
+from .box.composition import CROWDER_CLASSES
 from .limits import MAX_SPECIES
 from .loading import Contents, Tables, build_problem, compose, read_tables
+from .names import listing
 from .problem_file.commented import commented_text
 from .problem_file.schema import check_document
 from .proteins.sizes import USUAL_RADIUS, rough_size
@@ -34,6 +35,7 @@ def init_problem(
     *,
     crosslinks: PathLike | Sequence[PathLike],
     proteins: PathLike | None = None,
+    samples: str | Sequence[str] = (),
     sequences: PathLike | Sequence[PathLike] = (),
     structures: PathLike | Sequence[PathLike] = (),
     aliases: PathLike | None = None,
@@ -51,6 +53,7 @@ def init_problem(
 
     Args:
         proteins: without a table, amounts are taken from the self links.
+        samples: of a table with several, the one to take, or those to average; "all" averages all.
         volume: in nm³, of the space that holds the copy numbers. By default the spheres fill a tenth of it.
         total_copies: of all proteins in that volume, for a table of relative abundances.
 
@@ -67,15 +70,20 @@ def init_problem(
     }
     if columns:
         document["data"]["columns"] = {role.strip().lower(): name for role, name in columns.items()}
-    if total_copies is not None:
-        document["abundance"] = {"total_copies": total_copies}
+    abundance: dict[str, Any] = {"column": samples if isinstance(samples, str) else list(samples)} if samples else {}
+    if abundance := abundance | ({} if total_copies is None else {"total_copies": total_copies}):
+        document["abundance"] = abundance
     with explained_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)  # the inputs are reached through it
     tables = read_tables(check_document(document, path), path)
+    columns_read, offered = tables.proteins.columns, tables.proteins.samples
+    if samples or set(columns_read) & set(offered):
+        abundance["column"] = columns_read[0] if len(columns_read) == 1 else list(columns_read)
+        document["abundance"] = abundance
 
     assumed, fraction = {}, f"the spheres fill at most {ASSUMED_VOLUME_FRACTION:.0%} of the volume"
     if total_copies is None and not tables.proteins.absolute:
-        document["abundance"] = {"total_copies": ASSUMED_TOTAL_COPIES}
+        document["abundance"] = abundance | {"total_copies": ASSUMED_TOTAL_COPIES}
         assumed["total_copies"] = "the abundances are only relative" + ("" if volume is None else f"; {fraction}")
     system |= _sample_keys(tables, bool(proteins))
     contents = _with_box(document, tables, path)
@@ -84,12 +92,14 @@ def init_problem(
         assumed["volume_nm3"] = fraction
     elif "total_copies" in assumed:
         total = ASSUMED_TOTAL_COPIES * volume / _roomy_volume(contents)
-        document["abundance"] = {"total_copies": float(f"{total:.3g}")}
+        document["abundance"]["total_copies"] = float(f"{total:.3g}")
         contents = _with_box(document, tables, path)
     problem = build_problem(check_document(document, path), contents, path)
     with atomic_path(path) as temporary:
         temporary.write_text(commented_text(document, assumed), encoding="utf-8")
     warnings = [f"{key} is assumed ({why}), and ε depends on it. Set it in {path}." for key, why in assumed.items()]
+    if not samples and len(offered) > 1:
+        warnings.append(f"The amounts are those of {columns_read[0]}. With --sample, pick from: {listing(offered)}.")
     return dataclasses.replace(problem, notices=(*problem.notices, *warnings))
 
 
@@ -124,7 +134,7 @@ def _sample_keys(tables: Tables, has_table: bool) -> dict[str, Any]:
 def _with_box(document: Document, tables: Tables, path: Path) -> Contents:
     """Set the keys that size the box. A sample that is small enough is simulated as it is."""
     assert tables.links is not None
-    system, amounts = document["system"], {row.name: row.amount for row in tables.proteins.proteins if row.amount}
+    system, amounts = document["system"], tables.proteins.amounts
     total = document.get("abundance", {}).get("total_copies") or sum(amounts.values())
     linked = (
         np.array([amounts[name] for name in amounts.keys() & tables.links.proteins]) * total / sum(amounts.values())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -16,18 +16,25 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.wording import counted
 
-from ..names import accession, case_notices, date_notices, lookalike_notices
-from ..tables.reading import column_key, open_table
+from ..names import (
+    accession,
+    case_notices,
+    date_notices,
+    is_decoy,
+    list_notices,
+    listing,
+    lookalike_notices,
+    merger_notices,
+)
+from ..tables.cells import is_missing
 from ..tables.workbooks import is_workbook
-from .external import EXTERNAL_TABLES, external_container, external_rows
-from .formats import FORMATS, implied_header, named_format
-from .rows import Dropped, Filters, Row, table_rows
+from .filters import Filters
+from .marks import Dropped
+from .opening import open_links
+from .tally import ResiduePair, Tally
 
 if TYPE_CHECKING:
     import pandas as pd
-
-FDR_WARNING = 0.05
-"""Decoy rows per target row above which a file looks unfiltered."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +43,7 @@ class Links:
 
     Attributes:
         residue_pairs: each link as (protein, position, protein, position), the lesser end first.
-        filtered: rows that fail a filter.
+        filtered: rows that fail a filter, or have a poor q-value in a format that is unfiltered.
         decoy: rows with a decoy at either end.
         non_link: mono-links, loop-links, linear peptides and rows that lack an end.
         ambiguous: rows that allow more than one link.
@@ -46,7 +53,7 @@ class Links:
         by_file: the `residue_pairs` of each file, if there are several.
     """
 
-    residue_pairs: frozenset[tuple[str, int, str, int]]
+    residue_pairs: frozenset[ResiduePair]
     filtered: int
     decoy: int
     non_link: int
@@ -54,7 +61,7 @@ class Links:
     duplicate: int
     formats: tuple[str, ...]
     notices: tuple[str, ...]
-    by_file: tuple[frozenset[tuple[str, int, str, int]], ...] = field(default=(), compare=False)
+    by_file: tuple[frozenset[ResiduePair], ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return f"<Links: {self.describe()}>"
@@ -164,8 +171,12 @@ def count_links(
     columns: Mapping[str, str] | None,
     filters: Filters,
     rename: Callable[[str], str],
+    targets: Collection[str] = (),
 ) -> Links:
-    """Apply the counting rule. Names pass through `rename` first, so two names of one protein are no ambiguity."""
+    """Apply the counting rule. Names pass through `rename` first, so two names of one protein are no ambiguity.
+
+    The names in `targets` are no decoys, whatever they look like.
+    """
     if not paths:
         raise InputError("No link file was given; give at least one.")
     written: set[str] = set()
@@ -175,89 +186,31 @@ def count_links(
         written.add(name)
         return rename(name)
 
+    decoy_name = cache(lambda name: is_decoy(name) and name not in targets)
     # Text files that are pooled with a workbook need no sheet. Without any workbook, a sheet is a mistake.
     workbooks = [path for path in paths if is_workbook(path)] or paths
-    by_file: list[set[tuple[str, int, str, int]]] = []
-    dropped: Counter[Dropped] = Counter()
-    ambiguous = clear = 0
-    formats, notices = [], []
+    tallies, formats, notices = [], [], []
     for path in paths:
-        name, rows, file_notices = _open(path, sheet if path in workbooks else None, columns, filters)
-        lost: Counter[Dropped] = Counter()
-        before = ambiguous + clear
-        by_file.append(set())
-        for row in rows:
-            if isinstance(row, Dropped):
-                lost[row] += 1
-                continue
-            allowed = set()
-            for (a, i), (b, j) in row:
-                one, other = (renamed(a), i), (renamed(b), j)
-                allowed.add(one + other if one <= other else other + one)
-            if len(allowed) == 1:
-                by_file[-1] |= allowed
-                clear += 1
-            else:
-                ambiguous += 1
+        name, rows, file_notices = open_links(path, sheet if path in workbooks else None, columns, filters, decoy_name)
+        tallies.append(tally := Tally.of(rows, renamed))
         formats.append(name)
-        if ambiguous + clear == before:
-            file_notices.append(f"{path}, read as {name}, gives no link.")
-        notices += file_notices + _decoy_notices(path, lost, targets=ambiguous + clear - before)
-        dropped += lost
-    links = frozenset().union(*by_file)
-    notices += case_notices({name for link in links for name in link[::2]})
-    notices += date_notices(written, "the links") + lookalike_notices(written)
+        notices += file_notices + tally.notices(path, name)
+    links = frozenset().union(*(tally.links for tally in tallies))
+    dropped = sum((tally.dropped for tally in tallies), Counter[Dropped]())
+    linked = {name for link in links for name in link[::2]}
+    kept = {name for name in written if not decoy_name(name)}
+    notices += case_notices(linked) + date_notices(kept, "the links") + lookalike_notices(kept) + list_notices(kept)
+    notices += merger_notices(kept)
+    if blanks := sorted(filter(is_missing, linked)):
+        notices.append(f"These count as names of proteins: {listing(blanks)}. If they mean no value, empty the cells.")
     return Links(
         links,
-        filtered=dropped[Dropped.FILTERED],
+        filtered=dropped[Dropped.FILTERED] + dropped[Dropped.POOR],
         decoy=dropped[Dropped.DECOY] + dropped[Dropped.DOUBLE_DECOY],
         non_link=dropped[Dropped.NON_LINK],
-        ambiguous=ambiguous,
-        duplicate=clear - len(links),
+        ambiguous=sum(tally.ambiguous for tally in tallies),
+        duplicate=sum(tally.clear for tally in tallies) - len(links),
         formats=tuple(formats),
         notices=tuple(notices),
-        by_file=tuple(map(frozenset, by_file)) if len(by_file) > 1 else (),
+        by_file=tuple(frozenset(tally.links) for tally in tallies) if len(tallies) > 1 else (),
     )
-
-
-def _open(
-    path: Path, sheet: str | None, columns: Mapping[str, str] | None, filters: Filters
-) -> tuple[str, Iterator[Row], list[str]]:
-    """The name of the file's format, its rows, and a list that holds its notices once they are read."""
-    if name := external_container(path):
-        notices: list[str] = []
-        return name, external_rows(path, name, None, filters, notices), notices
-    if columns:
-        layouts = [named_format(columns)]
-        expected = f"the columns {', '.join(layouts[0].required)}"
-    else:
-        layouts = [*EXTERNAL_TABLES, *FORMATS]
-        expected = (
-            "a search engine's export, or the columns protein1, position1, protein2, position2. For other names, use "
-            "[data.columns] in the problem file or --column"
-        )
-    wanted = {column_key(layout.required[0]) for layout in layouts}
-    table = open_table(
-        path,
-        lambda keys: not wanted.isdisjoint(keys) and any(layout.fits(keys) for layout in layouts),
-        expected,
-        sheet,
-        None if columns else implied_header,
-    )
-    layout = next(layout for layout in layouts if layout.fits([column_key(name) for name in table.header]))
-    if layout in EXTERNAL_TABLES:
-        return layout.name, external_rows(path, layout.name, table, filters, table.notices), table.notices
-    return layout.name, table_rows(table, layout, filters), table.notices
-
-
-def _decoy_notices(path: Path, dropped: Counter[Dropped], targets: int) -> list[str]:
-    single, double = dropped[Dropped.DECOY], dropped[Dropped.DOUBLE_DECOY]
-    if single + double <= FDR_WARNING * targets:
-        return []
-    # The usual (TD − DD) / TT. Links that are wrong at both ends are as common as DD, which bounds it from below.
-    fdr = min(1.0, max(single - double, double) / max(targets, 1))
-    return [
-        f"{path} has {counted(single + double, 'decoy row')} beside {counted(targets, 'target row')}, an estimated FDR "
-        f"of {fdr:.0%}. False links are mostly inter-protein and look like attraction: filter by score, FDR or "
-        "confidence."
-    ]

@@ -3,43 +3,53 @@
 import re
 from collections.abc import Sequence
 
-from ..names import bare
-from ..tables.cells import MISSING, CellError, NumberStyle, unescape_formula
+from ..names import bare, members
+from ..tables.cells import CellError, NumberStyle, is_missing, is_no_name, unescape_formula
 
 Site = tuple[str, int]
-"""A protein, and a residue counted from 1."""
+"""A protein, and a residue counted from 1. Those of a tag may be negative."""
 
 Candidates = list[tuple[Site, Site]]
 """The links that one row allows; none if it lacks an end."""
 
-_ACCESSION = r"(?:\w*(?:sp|tr)\|\S+|[A-Z]\d[A-Z0-9]{3}\d\S*)"
-_COMMA_LIST = re.compile(rf"{_ACCESSION}(?:\s*,\s*{_ACCESSION})+".replace(r"\S", r"[^\s,]"), re.IGNORECASE)
-_LINK = re.compile(r"\s*(.+?)\s*\(\s*(-?\d{1,9})\s*\)\s*[-–]\s*(.+?)\s*\(\s*(-?\d{1,9})\s*\)\s*")
-_ONE_NUMBER = re.compile(r"\d+,00?|[1-9],\d{3}")  # 85,0 and 1,234; any other comma parts two positions
+NO_RESIDUE = -1
+"""What search engines write at the end that a linear peptide lacks."""
+
+_SITE = r"\s*(.+?)\s*\(\s*(-?\d{1,9})\s*\)\s*"
+_LINK = re.compile(f"{_SITE}[-–]{_SITE}")
+_ONE_NUMBER = re.compile(r"-?\d+,00?|[1-9],\d{3}")  # 85,0 and 1,234; any other comma parts two positions
+_POSITION = re.compile(r"\s*(?:[A-Za-z{\[]|[A-Z][a-zA-Z]{2} ?)?('?[-−+]?\d[\d.,'’\seE+]*)")  # K85, Lys85; MeroX's {0
 
 
-def protein_list(cell: str) -> list[str]:
-    """The proteins of one end. A comma parts accessions only, since other names may contain one."""
-    text = unescape_formula(cell.strip())
-    names = map(bare, text.split("," if _COMMA_LIST.fullmatch(text) else ";"))
-    return [name for name in names if name not in ("", "-")]
+def protein_list(cell: str, joint: str = ";") -> list[str]:
+    """The proteins of one end."""
+    return [name for name in members(unescape_formula(cell.strip()), joint) if not is_no_name(name)]
 
 
 def position_list(cell: str, style: NumberStyle) -> list[int]:
-    """The positions of one end; none for an empty cell or for −1, which search engines write for "no residue".
+    """The positions of one end; none if the cell has no value.
 
-    >>> [position_list(cell, NumberStyle()) for cell in ("85.0", "K85", "12; 40", "-1")]
-    [[85], [85], [12, 40], []]
+    >>> [position_list(cell, NumberStyle()) for cell in ("85.0", "K85", "12; 40", "N-term", "NA")]
+    [[85], [85], [12, 40], [0], []]
     """
-    if (text := cell.strip()).lower() in MISSING:
+    if is_missing(text := cell.strip()):
         return []
-    parts = [text] if _ONE_NUMBER.fullmatch(text) else re.split(r"[;,|/]| or ", text)
-    if not all(re.fullmatch(r"\s*(['A-Z]?[-−+\d][\d.,'’\seE+]*)?", part) for part in parts):
-        raise CellError(f"{text!r} is not a position; give the residue's number")
-    numbers = [style.number(re.sub(r"^\s*[A-Z]", "", part), counts=True) for part in parts if part.strip()]
-    if not all(number.is_integer() for number in numbers):
-        raise CellError(f"the position {text!r} is not a whole number; give the residue's number")
-    return _valid(list(map(int, numbers)))
+    listed = inner[1] if (inner := re.fullmatch(r"(?:c\(|\[)(.*)[\])]", text)) else text  # as R and pandas save a list
+    positions = []
+    for part in filter(str.strip, [text] if _ONE_NUMBER.fullmatch(text) else re.split(r"[;,|/]| or ", listed)):
+        if re.fullmatch(r"\s*(?:protein )?n[- _]?term\w*\.?\s*", part, re.IGNORECASE):
+            part = "0"
+        if not (found := _POSITION.fullmatch(part)):
+            raise CellError(f"{text!r} is not a position; give the residue's number")
+        if not (number := style.number(found[1], counts=True)).is_integer():
+            raise CellError(f"the position {text!r} is not a whole number; give the residue's number")
+        positions.append(int(number))
+    return positions
+
+
+def within_peptide(cell: str, peptide: str) -> str:
+    """A position with MeroX's C-terminus, a closing bracket and a number, as that of the peptide's last residue."""
+    return str(sum(map(str.isalpha, peptide))) if cell.lstrip().startswith(("}", "]")) else cell
 
 
 def sites(proteins: Sequence[str], positions: Sequence[int]) -> list[Site]:
@@ -50,19 +60,18 @@ def sites(proteins: Sequence[str], positions: Sequence[int]) -> list[Site]:
     return [(proteins[k % m], positions[k % n] or 1) for k in range(max(m, n))] if m and n else []
 
 
+def site_list(cell: str) -> list[Site]:
+    """The sites in `A(1);C(2);`. A protein without a position, as a linear peptide has, gives none."""
+    found = (re.fullmatch(_SITE, text) for text in re.split(r"(?<=\))\s*;", unescape_formula(cell.strip())))
+    return [(bare(site[1]), int(site[2]) or 1) for site in found if site]
+
+
 def pair_candidates(cell: str) -> Candidates:
     """The links in `A(1)-B(2)/A(1)-C(2)/`; none in a mono-link `A(1)` or a loop-link `A(1)(5)`."""
     candidates = []
     for text in re.split(r"(?<=\))\s*[/;]", unescape_formula(cell.strip())):
         if link := _LINK.fullmatch(text):
-            if len(_valid([i := int(link[2]), j := int(link[4])])) == 2:
-                candidates.append(((bare(link[1]), i or 1), (bare(link[3]), j or 1)))
+            candidates.append(((bare(link[1]), int(link[2]) or 1), (bare(link[3]), int(link[4]) or 1)))
         elif re.search(r"\)\s*[-–]", text):
             raise CellError(f"{text!r} is not a link; write it as A(12)-B(34)")
     return candidates
-
-
-def _valid(positions: list[int]) -> list[int]:
-    if min(positions, default=0) < -1:
-        raise CellError(f"the position {min(positions)} is negative; count residues from 1")
-    return [position for position in positions if position >= 0]

@@ -13,7 +13,7 @@ _KEYS: dict[str, list[tuple[str, Any, str]]] = {
     "system": [
         ("temperature_K", 298, "ε is in kT, so this matters only when the model is handed on"),
         ("volume_nm3", 1e6, "the volume that holds these copy numbers; 1 µm³ = 1e9 nm³"),
-        ("proteins", "proteins.csv", "protein, copies or abundance, and a size; or MaxQuant's proteinGroups.txt"),
+        ("proteins", "proteins.csv", "protein, copies or abundance, and a size; or a program's protein table"),
         ("sequences", "proteins.fasta", "radii from lengths; joins gene names to accessions"),
         ("structures", "models", "radii of gyration from PDB or mmCIF files"),
         ("min_plddt", 70, "leave less confident residues out of those radii"),
@@ -26,6 +26,8 @@ _KEYS: dict[str, list[tuple[str, Any, str]]] = {
         ("min_copies", 4, "a rare protein gets this many in the box; ε keeps its meaning"),
     ],
     "abundance": [
+        ("column", "iBAQ control", "the sample; or a list of samples, which are averaged"),
+        ("log_base", 2, "if the amounts are logarithms"),
         ("total_copies", 1_000_000, "copies of all proteins together in the volume"),
         ("anchors", {"P12345": 960}, "or, instead, proteins of known copy number"),
     ],

@@ -13,7 +13,7 @@ from openmm_xlpot.errors import InputError
 from ..limits import MAX_PROBLEM_BYTES
 from ..tables.text import detect_encoding, read_lines
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SPACING = re.compile(r"^[\s\w=]*")  # text pasted from a page has no-break spaces around its keys
 
@@ -67,13 +67,14 @@ class SystemTable(_Table):
 
 
 class AbundanceTable(_Table):
-    column: Text | None = None
+    column: Texts | None = None
+    log_base: Annotated[Number, Field(gt=1)] | None = None
     total_copies: Positive | None = None
     anchors: Annotated[dict[str, Positive], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _one_scale(self) -> "AbundanceTable":
-        if (self.total_copies is None) == (self.anchors is None):
+        if (self.total_copies and self.anchors) or not self.model_fields_set:
             raise ValueError("give either total_copies or anchors")
         return self
 
@@ -185,6 +186,10 @@ def check_document(document: dict[str, Any], path: Path) -> ProblemFile:
     linked = file.data and file.data.crosslinks
     if not file.system.proteins and (file.system.aliases or not linked):
         raise InputError(f"{path}: system.proteins is missing; add it.")
+    if file.abundance and file.abundance.column and not file.system.proteins:
+        raise InputError(
+            f"{path}: column in [abundance] picks a sample of a protein table. Give one, or remove the key."
+        )
     for key in ("best_linked", "crowders"):
         if getattr(file.system, key) and not linked:
             raise InputError(f"{path}: {key} needs crosslinks in [data]. Add them, or remove the key.")

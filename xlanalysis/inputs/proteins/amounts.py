@@ -7,10 +7,11 @@ import numpy as np
 from openmm_xlpot.errors import InputError
 
 from ..links import Links
+from ..names import listing
 from ..omissions import Omissions
 from ..problem_file.schema import AbundanceTable
 from .catalogue import Catalogue
-from .table import Protein, ProteinTable
+from .protein import Protein, ProteinTable
 
 ANCHOR_SPREAD = 3.0
 
@@ -19,10 +20,16 @@ def absolute_copies(
     table: ProteinTable, scaling: AbundanceTable | None, catalogue: Catalogue, omissions: Omissions
 ) -> dict[str, float]:
     """The copies of each protein that has any, in the stated volume, not yet rounded."""
-    amounts = {protein.name: protein.amount for protein in table.proteins if protein.amount > 0}
-    omissions.leave_out("with an amount of zero", [row.name for row in table.proteins if row.name not in amounts])
-    if scaling is None:
-        if not table.absolute:
+    amounts = table.amounts
+    omissions.leave_out("with an amount of zero", [row.name for row in table.proteins if row.amount == 0])
+    omissions.leave_out("not quantified", [row.name for row in table.proteins if row.amount is None])
+    if scaling is None or not (scaling.total_copies or scaling.anchors):
+        if table.absolute is None:
+            omissions.notices.append(
+                f"The values of {listing(table.columns)} are taken as copies. If they are relative, give total_copies "
+                "or anchors in [abundance]."
+            )
+        elif not table.absolute:
             raise InputError(
                 "The proteins have only relative abundances, such as iBAQ. Turn them into copies with a table "
                 "[abundance] that has total_copies or anchors."
@@ -46,7 +53,7 @@ def table_from_links(links: Links, omissions: Omissions) -> ProteinTable:
         f"There is no protein table. Each protein's amount is taken from its {source}; proteins without any link are "
         "unknown, and take no room."
     )
-    proteins = [Protein(name, counts[name] + 0.5, (name,), (), (), (), None, None, None) for name in links.proteins]
+    proteins = [Protein(name, counts[name] + 0.5, (name,)) for name in links.proteins]
     return ProteinTable(proteins, absolute=False)
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 
-from ..names import Item, NameIndex, accession, bare, listing, synonyms
+from ..names import Item, NameIndex, accession, bare, folded, listing, synonyms
 from ..tables.reading import has_columns, open_table
+from .protein import Protein
 from .sequences import Entry
-from .table import Protein
 
 _ALIAS_COLUMNS = {"alias": ("alias", "synonym"), "protein": ("protein",)}
 
@@ -48,7 +48,7 @@ class Catalogue:
                 idle.append(record.cells["alias"])
             elif alias in self._proteins and alias != protein:
                 raise record.error(f"{alias} and {protein} are two rows of the protein table. Merge them there")
-            elif (other := self._aliases.setdefault(bare(alias).casefold(), protein)) != protein:
+            elif (other := self._aliases.setdefault(folded(bare(alias)), protein)) != protein:
                 raise record.error(f"{alias} is an alias of both {other} and {protein}. Keep one")
             else:
                 self._aliases_of[protein].append(alias)
@@ -60,8 +60,9 @@ class Catalogue:
         """The protein that `name` stands for, if any. More than one is an error."""
         if name in self._proteins:
             return name
-        if protein := self._aliases.get(bare(name).casefold()) or self._aliases.get(accession(name).casefold()):
-            return protein
+        for spelling in (bare(name), accession(name)) if self._aliases else ():
+            if protein := self._aliases.get(folded(spelling)):
+                return protein
         found = self._direct.find(name) or {
             owner for entry in self._sequences.find(name) for owner in self._owners.get(entry, ())
         }
@@ -72,16 +73,23 @@ class Catalogue:
             )
         return next(iter(found), None)
 
+    def rows_of_gene(self, name: str) -> set[str]:
+        """The proteins whose own rows give this gene, if there are several and nothing else bears that name."""
+        found = self._direct.find(name)
+        own = all(name.casefold() in map(str.casefold, self._proteins[protein].genes) for protein in found)
+        settled = name in self._proteins or folded(name) in self._aliases
+        return found if len(found) > 1 and own and not settled else set()
+
     def synonyms(self) -> dict[str, str]:
         """From every name that leads to just one protein, in lower case, to that protein."""
         found = {}
         for protein, row in self._proteins.items():
             entries = [name for entry in self._entries[protein] for name in (entry.name, *entry.synonyms)]
-            for name in {*self._names(protein), *row.genes, *row.synonyms, *entries}:
-                for key in {name, accession(name)}:
-                    with suppress(InputError):
-                        if self.match(key) == protein:
-                            found[key.casefold()] = protein
+            names = {*self._names(protein), *row.genes, *row.synonyms, *entries}
+            for key in names | set(map(accession, names)):
+                with suppress(InputError):
+                    if self.match(key) == protein:
+                        found[key.casefold()] = protein
         return dict(sorted(found.items()))
 
     def nearest(self, name: str) -> str:

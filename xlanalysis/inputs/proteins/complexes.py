@@ -10,7 +10,7 @@ from statistics import median_low
 
 from ..names import case_notices, listing
 from ..omissions import Omissions
-from ..tables.cells import MISSING
+from ..tables.cells import is_missing
 from ..tables.reading import has_columns, open_table
 from .catalogue import Catalogue
 
@@ -46,7 +46,7 @@ def read_complexes(path: Path, catalogue: Catalogue, omissions: Omissions) -> di
         name, written = record.cells["complex"], record.cells["protein"]
         if not name or not written:
             raise record.error("a name is missing. Give both the complex and the protein, or remove the row")
-        if unknown := record.cells["subunits"].lower() in MISSING:
+        if unknown := is_missing(record.cells["subunits"]):
             guessed.add(name)
         if (count := 1.0 if unknown else record.number("subunits", counts=True)) <= 0:
             raise record.error(f"subunits of {written} is {count:g}; give a positive number, or leave the cell empty")

@@ -12,9 +12,9 @@ from ..names import listing
 from ..omissions import Omissions
 from ..problem_file.schema import SystemTable
 from .catalogue import Catalogue
+from .protein import Protein
 from .sequences import RESIDUE_MASS, radius_from_length
 from .structures import find_structures, measure_structure
-from .table import Protein
 
 USUAL_RADIUS = 2.0
 """nm, of a protein of 330 residues."""
@@ -22,7 +22,7 @@ USUAL_RADIUS = 2.0
 
 @dataclass(frozen=True)
 class Size:
-    """In nm and Da. `source` is "table", "length", "default", "complex", "crowder" or a file's name."""
+    """In nm and Da. `source` is "table", "length", "mass", "default", "complex", "crowder" or a file's name."""
 
     radius: float
     mass: float
@@ -36,7 +36,7 @@ def protein_sizes(
     system: SystemTable,
     omissions: Omissions,
 ) -> list[Size]:
-    """The table's radius; else that of a structure in these files and folders; else one from the number of residues."""
+    """The table's radius; else that of a structure in these files and folders; else one from the length or the mass."""
     models = find_structures(structures)
     sizes, unknown, used = [], [], set()
     for protein in proteins:
@@ -52,14 +52,16 @@ def protein_sizes(
                 omissions.notices.append(f"{file} has {shape.chains} chains; the radius is that of all together.")
         elif residues:
             radius, source = radius_from_length(residues), "length"
+        elif protein.mass:
+            radius, source = radius_from_length(protein.mass / RESIDUE_MASS), "mass"
         else:
             radius, source = system.default_radius_nm or 0, "default"
             unknown.append(protein.name)
         sizes.append(Size(radius, protein.mass or (RESIDUE_MASS * residues if residues else DEFAULT_MASS), source))
     if unknown and not system.default_radius_nm:
         raise InputError(
-            f"No radius is known for {listing(unknown)}. Give radius_nm in the protein table, or a sequence or a "
-            "structure under the same name or an alias, or set default_radius_nm in [system]."
+            f"No radius is known for {listing(unknown)}. Give radius_nm, a length or a mass in the protein table, or a "
+            "sequence or a structure under the same name or an alias, or set default_radius_nm in [system]."
         )
     if unknown:
         omissions.notices.append(f"No size is known for {listing(unknown)}; they get {system.default_radius_nm:g} nm.")
@@ -68,9 +70,12 @@ def protein_sizes(
             f"No radius comes from {listing(idle)}. A structure is used if its file is named after a protein in the "
             "box, as NAME.pdb or AF-ACCESSION-F1-model_v4.cif, and the table gives that protein no radius_nm."
         )
-    if estimated := [protein.name for protein, size in zip(proteins, sizes, strict=True) if size.source == "length"]:
-        which = "All radii" if len(estimated) == len(sizes) else f"The radii of {listing(estimated)}"
-        omissions.notices.append(f"{which} are those of a folded protein of that length, 0.22 nm · residues^0.38.")
+    for source, rule in {"length": "", "mass": f", at {RESIDUE_MASS:g} Da a residue"}.items():
+        if estimated := [protein.name for protein, size in zip(proteins, sizes, strict=True) if size.source == source]:
+            which = "All radii" if len(estimated) == len(sizes) else f"The radii of {listing(estimated)}"
+            omissions.notices.append(
+                f"{which} are those of a folded protein of that {source}, 0.22 nm · residues^0.38{rule}."
+            )
     return sizes
 
 
@@ -82,4 +87,6 @@ def rough_size(protein: Protein, catalogue: Catalogue, default_radius: float) ->
     mass = protein.mass or (RESIDUE_MASS * residues if residues else DEFAULT_MASS)
     if protein.radius:
         return Size(protein.radius, mass, "table")
-    return Size(radius_from_length(residues), mass, "length") if residues else Size(default_radius, mass, "default")
+    if residues or protein.mass:
+        return Size(radius_from_length(residues or mass / RESIDUE_MASS), mass, "length" if residues else "mass")
+    return Size(default_radius, mass, "default")

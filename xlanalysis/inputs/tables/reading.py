@@ -4,7 +4,8 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from functools import lru_cache
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 from openmm_xlpot.errors import InputError
@@ -12,7 +13,7 @@ from openmm_xlpot.errors import InputError
 from ..limits import MAX_LINE_CHARACTERS
 from ..names import listing
 from .cells import CellError, NumberStyle, unescape_formula
-from .text import CODE_PAGE, detect_encoding, read_lines
+from .text import CODE_PAGE, detect_encoding, read_lines, read_member
 from .workbooks import is_workbook, read_sheets
 
 SEPARATORS = (",", "\t", ";", "|", " ")
@@ -26,13 +27,22 @@ HeaderTest = Callable[[list[str]], bool]
 HeaderGuess = Callable[[list[str]], list[str] | None]
 
 
+class NoHeaderError(InputError):
+    """No row of a file is the header that was looked for."""
+
+
 class _QuoteError(InputError):
     """Quotes do not pair up, which is to be expected of a file that is split at the wrong separator."""
 
 
+@lru_cache(2**12)
 def column_key(name: str) -> str:
-    """A column's name without case, spaces and punctuation: `Radius (nm)` is `radius_nm`."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    """A column's name without case, spaces and punctuation, or the letter by which Perseus marks its type.
+
+    >>> column_key("Radius (nm)"), column_key("T: Gene names")
+    ('radiusnm', 'genenames')
+    """
+    return re.sub(r"^\s*[tnc]: (?=[a-z])|[\W_]+", "", name.casefold())
 
 
 @dataclass(frozen=True)
@@ -63,32 +73,40 @@ class Table:
 
     def cell(self, line: int, cells: list[str], places: Sequence[int]) -> str:
         """The text under a column name, which must be the same wherever the header repeats that name."""
+        if len(places) < 2:
+            return unescape_formula(cells[places[0]].strip()) if places else ""
         texts = {cells[place].strip() for place in places}
         if len(texts) > 1:
             name = self.header[places[0]]
             raise self.error(line, f"the columns named {name!r} disagree: {sorted(texts)}. Rename or remove one")
-        return unescape_formula(texts.pop()) if texts else ""
+        return unescape_formula(texts.pop())
 
-    def records(self, columns: Mapping[str, Sequence[str]]) -> Iterator["Record"]:
-        """Rows by the keys of `columns`, whose values list the names that each column may have."""
-        places = {key: self.columns(*names) for key, names in columns.items()}
+    def aligned_rows(self) -> Rows:
+        """The rows, of which none may have more fields than the header."""
         for line, cells in self.rows:
-            if any(cell.strip() for cell in cells[len(self.header) :]):
+            if len(cells) > len(self.header) and any(cell.strip() for cell in cells[len(self.header) :]):
                 raise self.error(
                     line,
                     f"{len(cells)} fields, but the header has {len(self.header)}. Put quotes around a name or a "
                     f"number that contains {self.style.separator!r}",
                 )
-            yield Record(self, line, {key: self.cell(line, cells, where) for key, where in places.items()})
+            yield line, cells
+
+    def records(self, columns: Mapping[str, Sequence[str]]) -> Iterator["Record"]:
+        """Rows by the keys of `columns`, whose values list the names that each column may have."""
+        places = {key: self.columns(*names) for key, names in columns.items()}
+        for line, cells in self.aligned_rows():
+            yield Record(self, line, {key: self.cell(line, cells, at) for key, at in places.items()}, cells)
 
 
 @dataclass(frozen=True)
 class Record:
-    """One row of a table; a column that the table lacks is empty."""
+    """One row of a table; a column that the table lacks is empty. `row` has all its cells, as they are written."""
 
     table: Table
     line: int
     cells: dict[str, str]
+    row: list[str]
 
     def number(self, column: str, *, counts: bool = False) -> float:
         """The finite number in a column."""
@@ -116,7 +134,7 @@ def open_table(
 ) -> Table:
     """The table under the first row whose `column_key`s pass `is_header`. `expected` tells the user what would.
 
-    A table without a header is accepted if `implied_header` gives one for its first row.
+    A table without a header is accepted if `implied_header` gives one for its first row that is no title.
     """
     fitting: list[Table] = []
     rejected: list[list[str]] = []
@@ -137,24 +155,37 @@ def open_table(
             raise quote_errors[0]
         widest = max(rejected, key=len, default=[])
         seen = f"Its columns seem to be: {', '.join(widest)[:300]}" if widest else "It is empty"
-        raise InputError(f"{path}: no header row was recognised. {seen}. Expected {expected}.")
+        raise NoHeaderError(f"{path}: no header row was recognised. {seen}. Expected {expected}.")
     if len(fitting) > 1:
         others = "; ".join(table.source.removeprefix(f"{path}, ") for table in fitting[1:])
         fitting[0].notices.append(f"Read {fitting[0].source}, the first that fits. Not read: {others}.")
     return fitting[0]
 
 
+def open_member(path: Path, member: str, separator: str, header: Sequence[str]) -> Table:
+    """The table in a zip archive, whose program leaves the header out."""
+    return _table(
+        f"{path}, {member}", separator, list(header), _filled(_split(path, read_member(path, member), separator)), []
+    )
+
+
+def _filled(rows: Rows) -> Rows:
+    return (row for row in rows if any(map(str.strip, row[1])))
+
+
 def _find_header(
     rows: Rows, is_header: HeaderTest, implied_header: HeaderGuess | None, rejected: list[list[str]]
 ) -> tuple[list[str], Rows] | None:
     """The header and the filled rows below it. Rows that are no header are added to `rejected`."""
-    filled = (row for row in rows if any(map(str.strip, row[1])))
-    for place, (line, cells) in enumerate(islice(filled, HEADER_SEARCH_ROWS)):
+    filled = _filled(rows)
+    only_titles = True
+    for line, cells in islice(filled, HEADER_SEARCH_ROWS):
         if is_header([column_key(cell) for cell in cells]):
             return cells, filled
-        if place == 0 and implied_header and (header := implied_header(cells)):
+        if only_titles and implied_header and (header := implied_header(cells)):
             return header, chain([(line, cells)], filled)
         rejected.append([cell for cell in cells if cell.strip()])
+        only_titles &= len(rejected[-1]) == 1
     return None
 
 
@@ -170,16 +201,17 @@ def _splittings(path: Path, sheet: str | None) -> Iterator[tuple[str, str, Rows,
     encoding = detect_encoding(path)
     notices = [f"{path} is not Unicode and was read as Windows-1252. If a name looks wrong, save it as UTF-8."]
     for separator in SEPARATORS:
-        yield str(path), separator, _split(path, encoding, separator), notices if encoding == CODE_PAGE else []
+        rows = _split(path, read_lines(path, encoding), separator)
+        yield str(path), separator, rows, notices if encoding == CODE_PAGE else []
 
 
-def _split(path: Path, encoding: str, separator: str) -> Rows:
+def _split(path: Path, text: Iterable[str], separator: str) -> Rows:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
     ended = False
 
     def lines() -> Iterator[str]:
         nonlocal ended
-        yield from read_lines(path, encoding)
+        yield from text
         ended = True
 
     reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
@@ -208,7 +240,10 @@ def _table(source: str, separator: str, header: list[str], rows: Rows, notices: 
 
 def _body(header: list[str], rows: Rows) -> Rows:
     width = len(header)
-    for line, cells in rows:
+    # Perseus gives the types and groups of its columns in such rows.
+    for line, cells in dropwhile(lambda row: any(cell.lstrip().startswith("#!{") for cell in row[1]), rows):
         if cells[0].strip() == header[0] and [cell.strip() for cell in cells[:width]] == header:
             continue  # files that were joined repeat their header
+        if cells == ["```"]:
+            continue  # the end of a table that was copied from a page in Markdown
         yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,7 +34,7 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file in it.") from None
-    except (OSError, EOFError, zlib.error, UnicodeError) as error:
+    except (OSError, EOFError, zlib.error, UnicodeError, zipfile.BadZipFile, NotImplementedError) as error:
         raise InputError(f"{path} cannot be read: {error}. If it is damaged, save or copy it again.") from None
 
 
@@ -76,10 +77,21 @@ def read_lines(path: Path, encoding: str) -> Iterator[str]:
     """The lines of a file, each ending in a plain newline, whatever system wrote it."""
     codec, errors = ("utf-8", _FALLBACK) if encoding == CODE_PAGE else (encoding, "strict")
     with reading(path), io.TextIOWrapper(open_bytes(path), codec, errors) as stream:
-        while line := stream.readline(MAX_LINE_CHARACTERS):
-            if len(line) == MAX_LINE_CHARACTERS:
-                raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?")
-            yield line.lstrip("\ufeff")  # joined files carry marks in their middle
+        yield from _lines(path, stream)
+
+
+def read_member(path: Path, member: str) -> Iterator[str]:
+    """The lines of a file in a zip archive."""
+    with reading(path), zipfile.ZipFile(path) as archive:
+        check_size(path, archive.getinfo(member).file_size, MAX_TEXT_BYTES)
+        yield from _lines(path, io.TextIOWrapper(archive.open(member), "utf-8", _FALLBACK))
+
+
+def _lines(path: Path, stream: IO[str]) -> Iterator[str]:
+    while line := stream.readline(MAX_LINE_CHARACTERS):
+        if len(line) == MAX_LINE_CHARACTERS:
+            raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?")
+        yield line.lstrip("\ufeff")  # joined files carry marks in their middle
 
 
 def open_bytes(path: Path) -> IO[bytes]:

@@ -1,9 +1,11 @@
 """The sheets of an Excel or OpenDocument workbook, as rows of text."""
 
 import datetime
+import io
 import re
+import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,12 @@ from .text import check_size, reading
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
+Sheets = dict[str, Iterable[Sequence[Any]]]
+
+
+class _UnreadableError(InputError):
+    """A library cannot parse the file."""
+
 
 def is_workbook(path: Path) -> bool:
     """By content: many a text export is named `.xls`."""
@@ -22,55 +30,82 @@ def is_workbook(path: Path) -> bool:
         return stream.read(4) in _SIGNATURES
 
 
-def check_archive_size(path: Path) -> None:
-    """Refuse a file that is too large to load, as it is or, if it is a zip archive, unpacked."""
+def read_sheets(path: Path, sheet: str | None) -> Iterator[tuple[str, Iterator[tuple[int, list[str]]]]]:
+    """The name and the numbered rows of every sheet, or of the one with this name or number (from 1).
+
+    Calamine is many times faster than openpyxl and knows more formats, but is stricter about how a file is made.
+    """
+    with _parsing(path):
+        _check_unpacked_size(path)
+    try:
+        with _parsing(path):
+            sheets = _by_calamine(path, sheet)
+    except _UnreadableError as first:
+        try:
+            with _parsing(path):
+                sheets = _by_openpyxl(path, sheet)
+        except _UnreadableError:
+            raise first from None
+    for name, values in sheets.items():
+        yield name, _rows(path, values)
+
+
+def _check_unpacked_size(path: Path) -> None:
     check_size(path, path.stat().st_size, MAX_LOADED_BYTES)
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             check_size(path, sum(member.file_size for member in archive.infolist()), MAX_LOADED_BYTES)
-            for name in archive.namelist():
-                if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                    with archive.open(name) as sheet:
-                        _check_extent(path, sheet.read(4096))
 
 
-def read_sheets(path: Path, sheet: str | None) -> Iterator[tuple[str, Iterator[tuple[int, list[str]]]]]:
-    """The name and the numbered rows of every sheet, or of the one with this name or number (from 1)."""
+def _by_calamine(path: Path, sheet: str | None) -> Sheets:
     from python_calamine import CalamineWorkbook
 
-    with _parsing(path), path.open("rb") as stream:
-        check_archive_size(path)
+    _check_extents(path)
+    with path.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
-    for name in book.sheet_names if sheet is None else [_chosen(path, book.sheet_names, sheet)]:
-        with _parsing(path):
-            cells = book.get_sheet_by_name(name)
-        if cells.start is not None:
-            yield name, _rows(path, cells)
+    sheets = {name: book.get_sheet_by_name(name) for name in _chosen(path, book.sheet_names, sheet)}
+    return {name: cells.iter_rows() for name, cells in sheets.items() if cells.start is not None}
 
 
-def _check_extent(path: Path, start: bytes) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away can take all memory."""
-    if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start):
-        columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(corner[1])))
-        if columns * int(corner[2]) > MAX_SHEET_CELLS:
-            raise InputError(
-                f"{path} has a sheet that reaches cell {(corner[1] + corner[2]).decode()}, beyond the limit of "
-                f"{MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the table as CSV."
-            )
+def _by_openpyxl(path: Path, sheet: str | None) -> Sheets:
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+        book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True, keep_links=False)
+    sheets = {cells.title: cells for cells in book.worksheets}
+    for cells in sheets.values():
+        cells.reset_dimensions()  # each row is then only as wide as its own cells
+    return {name: sheets[name].values for name in _chosen(path, list(sheets), sheet)}
 
 
-def _rows(path: Path, cells: Any) -> Iterator[tuple[int, list[str]]]:
+def _check_extents(path: Path) -> None:
+    """Calamine loads a sheet as a full rectangle, so one stray cell far away can take all memory."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        for name in filter(re.compile(r"xl/worksheets/.*\.xml").fullmatch, archive.namelist()):
+            with archive.open(name) as sheet:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
+            if corner:
+                columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(corner[1])))
+                if columns * int(corner[2]) > MAX_SHEET_CELLS:
+                    raise ValueError(f"a sheet reaches cell {(corner[1] + corner[2]).decode()}")
+
+
+def _rows(path: Path, values: Iterable[Sequence[Any]]) -> Iterator[tuple[int, list[str]]]:
     with _parsing(path):
-        for line, row in enumerate(cells.iter_rows(), 1):
+        for line, row in enumerate(values, 1):
             yield line, [_text(value) for value in row]
 
 
-def _chosen(path: Path, names: list[str], sheet: str) -> str:
+def _chosen(path: Path, names: list[str], sheet: str | None) -> list[str]:
+    if sheet is None:
+        return names
     choices = {str(number): name for number, name in enumerate(names, 1)}
     choices |= {name.strip().casefold(): name for name in names}
     if (key := sheet.strip().casefold()) not in choices:
         raise InputError(f"{path} has no sheet {sheet!r}. Choose by name or number from: {', '.join(names)}.")
-    return choices[key]
+    return [choices[key]]
 
 
 def _text(value: Any) -> str:
@@ -80,7 +115,7 @@ def _text(value: Any) -> str:
         return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(value, datetime.datetime):
         return value.date().isoformat()
-    return str(value)
+    return "" if value is None else str(value)
 
 
 @contextmanager
@@ -93,4 +128,6 @@ def _parsing(path: Path) -> Iterator[None]:
         # A panic of the Rust parser is no Exception.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
-        raise InputError(f"{path} cannot be read as a workbook: {error}. Save it again as .xlsx or CSV.") from None
+        raise _UnreadableError(
+            f"{path} cannot be read as a workbook: {error}. Save it again as .xlsx or CSV."
+        ) from None

@@ -1,0 +1,28 @@
+"""Protein names: identifiers, groups, and the labels of decoys. Knows nothing of files."""
+
+from .dates import date_notices, genes_of_date
+from .decoys import is_contaminant, is_decoy, lookalike_notices, targets_among
+from .groups import list_notices, members
+from .identifiers import accession, bare, case_notices, folded, merger_notices, synonyms
+from .index import Item, NameIndex
+from .messages import listing
+
+__all__ = [
+    "Item",
+    "NameIndex",
+    "accession",
+    "bare",
+    "case_notices",
+    "date_notices",
+    "folded",
+    "genes_of_date",
+    "is_contaminant",
+    "is_decoy",
+    "list_notices",
+    "listing",
+    "lookalike_notices",
+    "members",
+    "merger_notices",
+    "synonyms",
+    "targets_among",
+]

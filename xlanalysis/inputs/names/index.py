@@ -1,0 +1,40 @@
+"""Finds what a name stands for, under any of its spellings."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import Generic, TypeVar
+
+from .dates import genes_of_date
+from .identifiers import folded, identifiers, synonyms
+
+Item = TypeVar("Item", bound=Hashable)
+
+
+class NameIndex(Generic[Item]):
+    """Finds items by name, regardless of case. Identifiers beat synonyms, and two synonyms alone are no match."""
+
+    def __init__(self) -> None:
+        self._identifiers: dict[str, set[Item]] = defaultdict(set)
+        self._synonyms: dict[str, set[Item]] = defaultdict(set)
+
+    def add(self, item: Item, names: Iterable[str], other_names: Iterable[str] = ()) -> None:
+        """Enter `item` under the identifiers of `names`, and under the synonyms `other_names`."""
+        for name in names:
+            for key in identifiers(name):
+                self._identifiers[key].add(item)
+        for name in other_names:
+            for key in identifiers(name):
+                self._synonyms[key].add(item)
+
+    def find(self, name: str) -> set[Item]:
+        """The items that fit best: none, one, or several if the name is ambiguous."""
+        if not self._identifiers:
+            return set()
+        for table in (self._identifiers, self._synonyms):
+            for key in identifiers(name):
+                if key in table:
+                    return table[key]
+        for key in map(folded, synonyms(name) if "|" in name else ()):
+            if key in self._identifiers:
+                return self._identifiers[key]
+        return {item for gene in genes_of_date(name) for item in self.find(gene)}
