@@ -106,7 +106,8 @@ def test_several_positions_for_one_end_are_ambiguous(count, cell):
 
 
 @pytest.mark.parametrize(
-    ("cell", "position"), [("85.0", 85), ('"85,0"', 85), ("85;85;", 85), ('"1,234"', 1234), ("0", 1), (" K85 ", 85)]
+    ("cell", "position"),
+    [("85.0", 85), ('"85,0"', 85), ("85;85;", 85), ('"1,234"', 1234), ("0", 1), (" K85 ", 85), ("lys85", 85)],
 )
 def test_spellings_of_one_position(count, cell, position):
     assert count(f"A,{cell},B,2").residue_pairs == {("A", position, "B", 2)}

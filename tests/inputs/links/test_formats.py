@@ -131,6 +131,11 @@ def test_without_the_extra_the_message_says_how_to_get_it(monkeypatch):
         read_links(FOLDER / "search.mzid")
 
 
+@pytest.mark.parametrize("text", ["A 15 B 27", "A;B;15;27", "A,15,B,27,,"])
+def test_four_columns_need_no_header(write, text):
+    assert read_links(write("links.txt", text)).residue_pairs == {("A", 15, "B", 27)}
+
+
 def test_unknown_format_is_read_once_its_columns_are_named(write):
     path = write("odd.csv", "From,At,To,Where,Fake\nA,15,B,27,no\nA,1,B,2,yes")
     with pytest.raises(InputError, match=r"From, At, To, Where, Fake.*\[data.columns\]"):

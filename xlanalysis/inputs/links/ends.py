@@ -18,7 +18,7 @@ NO_RESIDUE = -1
 _SITE = r"\s*(.+?)\s*\(\s*(-?\d{1,9})\s*\)\s*"
 _LINK = re.compile(f"{_SITE}[-–]{_SITE}")
 _ONE_NUMBER = re.compile(r"-?\d+,00?|[1-9],\d{3}")  # 85,0 and 1,234; any other comma parts two positions
-_POSITION = re.compile(r"\s*(?:[A-Za-z{\[]|[A-Z][a-zA-Z]{2} ?)?('?[-−+]?\d[\d.,'’\seE+]*)")  # K85, Lys85; MeroX's {0
+_POSITION = re.compile(r"\s*(?:[A-Za-z{\[]|[A-Za-z]{3} ?)?('?[-−+]?\d[\d.,'’\seE+]*)")  # K85, Lys85; MeroX's {0
 
 
 def protein_list(cell: str, joint: str = ";") -> list[str]:
