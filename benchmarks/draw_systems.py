@@ -19,7 +19,7 @@ from xlanalysis.inputs import write_system, write_table
 
 REPLICAS, SAMPLER = 2, MonteCarlo(interval=4, warmup=20_000)
 AGREEMENT = 0.002
-"""The paper's loss between the two runs. A shorter trial may have twice what counting statistics would scale this to."""
+"""The paper's loss between the two runs. A shorter trial may have this, scaled to its length."""
 
 
 def loss_between_replicas(path: Path) -> float:
@@ -30,14 +30,14 @@ def loss_between_replicas(path: Path) -> float:
 
 def sample(model: Model, path: Path, sweeps: int, seed: int) -> Analysis | None:
     """The analysis of two runs that agree, or None as soon as it is clear that there will be none."""
-    for length in (400, sweeps // 6, sweeps):
+    for length in (400, sweeps // 6, sweeps // 2, sweeps):
         simulate(model, path, REPLICAS * length // SAMPLER.interval, sampler=SAMPLER, seed=seed, replicas=REPLICAS)
         analysis, loss = analyze(path), loss_between_replicas(path)
-        agree = loss <= AGREEMENT * (2 * sweeps / length if length < sweeps else 1)
-        if not (analysis.phases and agree) or length == sweeps:
+        hopeless = not analysis.phases or loss > AGREEMENT * sweeps / length
+        if hopeless or length == sweeps or (length > sweeps // 6 and loss < AGREEMENT / 4):
             print(f"draw {seed}: loss {loss:.4f} between runs of {length} sweeps. {analysis.demixing}", flush=True)
             break
-    return analysis if analysis.phases and agree else None
+    return None if hopeless else analysis
 
 
 def write_problem(folder: Path, model: Model, pair_numbers: np.ndarray, sem: np.ndarray) -> None:

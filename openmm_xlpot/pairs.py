@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Ints
+from .arrays import Bools, Ints
 
 MOST_DENSE_SPECIES = 100
 """Up to this many species, frames, records and tables hold every pair. Beyond, they hold the pairs that matter."""
@@ -41,3 +41,13 @@ def members_of(places: ArrayLike, n_species: int) -> tuple[Ints, Ints]:
     starts = place_of(species, species, n_species)
     a = np.searchsorted(starts, places, side="right") - 1
     return a, places - starts[a] + a
+
+
+def look_up(listed: Ints, places: ArrayLike) -> tuple[Ints, Bools]:
+    """The rows of `places` among the sorted `listed`, and whether each is there. One that is not gets any row.
+
+    >>> [each.tolist() for each in look_up(np.array([2, 5]), [5, 9])]
+    [[1, 1], [True, False]]
+    """
+    rows = np.searchsorted(listed, places).clip(max=max(len(listed) - 1, 0))
+    return rows, np.append(listed, -1)[rows] == places

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.special import erf, logsumexp
 
-from openmm_xlpot.arrays import Floats
+from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.model import Model
+from openmm_xlpot.pairs import members_of
 from openmm_xlpot.potential import reduced_energy
 
 Numbers = Any
 """One number or an array."""
 
+NEVER = 1e-30
+"""The number of pairs that a single copy forms with its own species, so that every logarithm is finite."""
 NODES = 220
 """Of the integral over distance."""
 
@@ -62,9 +66,34 @@ class Mixing:
         """ln z at ε = 0 of that many particle pairs, whose radii add up to `distance`."""
         return np.log(particle_pairs * distance**3 / volume) + self.log_random
 
-    @cached_property
+    @property
     def _table(self) -> tuple[Floats, Floats]:
-        grid, width = np.linspace(-self.core_strength, self.core_strength, 4001), self.cutoff_factor / NODES
-        x = (np.arange(NODES) + 0.5) * width
-        energy = reduced_energy(x, grid[:, None], self.core_strength, self.cutoff_factor)
-        return grid, logsumexp(-energy, b=4 * np.pi * x**2 * width, axis=1)
+        return _log_volumes(self.core_strength, self.cutoff_factor)
+
+
+def mixing_of(model: Model) -> Mixing:
+    """With the model's potential and its crowding."""
+    return Mixing(model.mixture.core_strength, model.mixture.cutoff_factor, model.volume_fraction)
+
+
+def log_random(model: Model, places: Ints) -> Floats:
+    """ln z of these pairs at ε = 0."""
+    copies, radii = model.mixture.copies.astype(float), model.mixture.radii
+    a, b = members_of(places, len(copies))
+    pairs = np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b]
+    return mixing_of(model).log_random_contacts(np.maximum(pairs, NEVER), radii[a] + radii[b], model.volume)
+
+
+def dilute_numbers(model: Model) -> Floats:
+    """(Q,) z without collective effects."""
+    pairs, gain = model.mixture.n_pairs, mixing_of(model).log_gain
+    parts = np.array_split(np.arange(pairs), pairs // 1_000_000 + 1)
+    return np.exp(np.concatenate([log_random(model, part) + gain(model.mixture.epsilon[part]) for part in parts]))
+
+
+@lru_cache(maxsize=8)
+def _log_volumes(core_strength: float, cutoff_factor: float) -> tuple[Floats, Floats]:
+    grid, width = np.linspace(-core_strength, core_strength, 4001), cutoff_factor / NODES
+    x = (np.arange(NODES) + 0.5) * width
+    energy = reduced_energy(x, grid[:, None], core_strength, cutoff_factor)
+    return grid, logsumexp(-energy, b=4 * np.pi * x**2 * width, axis=1)

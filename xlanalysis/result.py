@@ -10,7 +10,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import look_up, members_of
 from openmm_xlpot.record.contents import Record
 
 from .problem import LinkCounts, Problem
@@ -80,9 +80,9 @@ class History:
     """The K iterations of a fit.
 
     Attributes:
-        epsilon: (K, Q) the well depths that each iteration evaluated, in kT; beyond 100 species, as `ListedRows`.
-        loss: (K,) the paper's log loss for pair numbers, or the normalised deviance and prior for Poisson links. A
-            steered fit gives the mean of ln²(z / target) over the pairs that are free to move, weighted by their data.
+        epsilon: (K, Q) the mean well depths of each iteration, in kT; beyond 100 species, as `ListedRows`.
+        loss: (K,) the paper's log loss for pair numbers, or the normalised deviance and prior for Poisson links. For a
+            proteome's links, the mean of ln²(z / target) over the pairs that are free to move, weighted by their data.
         frames: (K,) frames sampled over all replicas; 0 for HNC.
         seconds: (K,) wall time of each.
         validated: (V,) the iterations that had a longer validation run.
@@ -125,7 +125,7 @@ class FitResult:
         verdict: a sentence or two on how the fit ended.
         assumptions: the model behind the numbers, as sentences.
         warnings: what a reader must know about this fit in particular.
-        engine: "hnc", "mc" or "openmm"; "hnc+mc" where HNC gave the start.
+        engine: "hnc", "mc" or "openmm". A stored fit that HNC gave a start has "hnc+mc".
         seed: None for an update, which draws no random numbers of its own.
         versions: of the packages that ran.
         record: the last run, from a fresh start at the fitted ε; None for HNC, an update or an interrupted fit.
@@ -186,9 +186,8 @@ class FitResult:
         if self.factors is None or self.link_rates is None:
             return self.scale * data.detectability[places] * numbers
         a, b = members_of(places, len(self.factors))
-        rows = np.searchsorted(self.places, places).clip(max=len(self.link_rates) - 1)
-        usual = self.scale * self.factors[a] * self.factors[b]
-        return np.where(self.places[rows] == places, self.link_rates[rows], usual) * numbers
+        rows, listed = look_up(self.places, places)
+        return np.where(listed, self.link_rates[rows], self.scale * self.factors[a] * self.factors[b]) * numbers
 
     def to_dataframe(self) -> pd.DataFrame:
         """The rows and columns of `epsilon.csv`. `observed` is missing where the data are silent."""

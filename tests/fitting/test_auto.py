@@ -8,17 +8,8 @@ from scipy.optimize import brentq
 from scipy.stats import poisson
 
 from openmm_xlpot import CollapseError, Dynamics, InputError, Mixture, Model, MonteCarlo
-from openmm_xlpot.sampler import Segment
-from xlanalysis import LinkCounts, PairNumbers, Prior, Problem, fit, load_problem, solve_hnc
+from xlanalysis import LinkCounts, NoHomogeneousSolution, PairNumbers, Prior, Problem, fit, load_problem, solve_hnc
 from xlanalysis.demo import synthetic_links
-from xlanalysis.fitting import loop
-from xlanalysis.fitting.conclusion import run_check
-from xlanalysis.fitting.engines import HNCEngine
-from xlanalysis.fitting.estimate import sampled_estimate
-from xlanalysis.fitting.objectives import make_objective
-from xlanalysis.fitting.options import Options
-from xlanalysis.fitting.pool import add_estimate, predict, reweighted_gain
-from xlanalysis.fitting.uncertainty import replicas_disagree, slow_pairs
 
 from ..oracles import two_particle_pair_number
 from .conftest import asking_for
@@ -34,7 +25,7 @@ def result(sampled_problem):
 def test_it_recovers_epsilon_and_stops_by_itself(result, trio):
     error = result.epsilon - trio.mixture.epsilon
     assert result.converged
-    assert result.engine == "hnc+mc"
+    assert result.engine == "mc"
     assert set(result.status) == {"determined"}
     assert np.all(np.abs(error) < 4 * np.sqrt(result.covariance.diagonal()))
     assert np.sqrt(np.mean(error**2)) < 0.05
@@ -115,22 +106,25 @@ def test_a_pair_that_is_never_seen_stays_finite():
     assert not result.converged
 
 
-def test_a_step_into_collapse_is_taken_back(hnc_problem):
-    class Fragile(HNCEngine):
-        def evaluate(self, model, *others):
-            if model.mixture.epsilon[0] > 0.8:
-                raise CollapseError("It collapsed.", ("P", "P"))
-            return super().evaluate(model, *others)
+def test_hnc_halves_a_step_beyond_its_solutions(hnc_problem, trio, monkeypatch):
+    asked = []
 
-    job = loop.Job(
-        hnc_problem.model, make_objective(hnc_problem), Options("hnc", "auto", 0, 1), MonteCarlo(), Fragile()
-    )
-    state = loop.start(job)
-    while not loop.is_finished(job.options, state):
-        state = loop.iterate(job, state)
-    assert state.setbacks == 1
-    assert state.answer[0] == state.ceiling[0] <= 0.8
-    np.testing.assert_allclose(state.pool.jacobian.pair_numbers[1:], hnc_problem.data.values[1:], rtol=1e-3)
+    def fragile(model, **options):
+        asked.append(model.mixture.epsilon)
+        if len(asked) == 2:
+            raise NoHomogeneousSolution("It separates.")
+        return solve_hnc(model, **options)
+
+    monkeypatch.setattr("xlanalysis.fitting.engines.solve_hnc", fragile)
+    result = fit(hnc_problem, engine="hnc")
+    np.testing.assert_allclose(asked[2], asked[1] / 2)
+    np.testing.assert_allclose(result.epsilon, trio.mixture.epsilon, atol=1e-3)
+
+
+def test_a_soft_core_does_not_cap_a_well():
+    truth = Model(Mixture(["A", "B"], 50, 2.5, {("A", "B"): 3.3}, core_strength=10), 8e6)
+    result = fit(asking_for(truth, solve_hnc(truth).pair_numbers), engine="hnc")
+    assert (result.status[1], result.epsilon[1]) == ("determined", pytest.approx(3.3, abs=0.01))
 
 
 def one_deep_well():
@@ -151,37 +145,28 @@ def test_a_method_that_has_not_moved_has_not_converged():
     assert "unreachable" not in result.status
 
 
-def test_a_collapse_in_the_last_run_is_taken_back(hnc_problem, monkeypatch):
-    def collapses_once(job, state):
-        if not state.setbacks:
+def test_a_collapse_in_the_frozen_run_is_taken_back(sampled_problem, monkeypatch):
+    run = MonteCarlo.run
+
+    def fragile(self, model, chain, segment, seed):
+        if segment.positions_every and model.mixture.epsilon[0] > 0.9:
             raise CollapseError("It collapsed.", ("P", "P"))
-        return run_check(job, state)
+        return run(self, model, chain, segment, seed)
 
-    monkeypatch.setattr("xlanalysis.fitting.dense.run_check", collapses_once)
-    result = fit(hnc_problem, engine="hnc")
+    monkeypatch.setattr(MonteCarlo, "run", fragile)
+    result = fit(sampled_problem, seed=1, replicas=1, frames=400, tolerance=0.05)
     assert result.status[0] == "unreachable"
-    assert result.ensemble[:, 0].max() == result.ci_high[0] == result.epsilon[0] == pytest.approx(0.7, abs=0.01)
+    assert result.ensemble[:, 0].max() == result.epsilon[0] == pytest.approx(0.8, abs=0.1)
+    assert "held back because the mixture collapsed" in result.warnings[-1]
 
 
-def test_reweighting_matches_quadrature(couple):
-    sampler = MonteCarlo(interval=2, warmup=0)
-    frames, _ = sampler.run(couple, sampler.start(couple, 1), Segment(200_000, 100, bins=0), 1)
-    gain, share = reweighted_gain(frames.pair_counts, frames.dh_depsilon, np.array([0, 1.0, 0]))
-    exact = two_particle_pair_number(4.6, 1, couple.volume) / two_particle_pair_number(4.6, 0, couple.volume)
-    assert gain[1] == pytest.approx(exact, rel=0.01)
-    assert 0.7 < share < 0.95
-
-
-def test_split_replicas_and_slow_modes_are_found(couple):
-    random, wave = np.random.default_rng(0), 3 * np.sin(np.linspace(0, np.pi * 1.5, 1600))
-    means = [np.column_stack([np.full(1600, 20), np.full(1600, level), 20 + wave]) for level in (18, 22)]
-    pool = None
-    for part in np.split(np.arange(1600), 8):
-        series = [(counts, -0.7 * counts) for counts in (random.poisson(mean[part]) for mean in means)]
-        pool = add_estimate(pool, sampled_estimate(couple, series, np.zeros((3, 0), int)))
-    prediction = predict(pool, couple, np.ones(3))
-    assert replicas_disagree(prediction).tolist() == [False, True, False]
-    assert slow_pairs(prediction)[[0, 2]].tolist() == [False, True]
+def test_a_sampler_of_ones_own_is_the_engine(sampled_problem, tmp_path):
+    result = fit(sampled_problem, tmp_path, engine=MonteCarlo(3, 50), seed=1, replicas=1, frames=100, iterations=2)
+    assert "your own sampler" in result.verdict
+    with pytest.raises(InputError, match="engine was own and is now mc"):
+        fit(sampled_problem, tmp_path, engine="mc")
+    with pytest.raises(InputError, match="or a sampler"):
+        fit(sampled_problem, engine=3)
 
 
 def test_openmm_takes_steps_toward_the_answer(sampled_problem):
@@ -209,7 +194,7 @@ def test_an_empty_or_broken_problem_is_refused(hnc_problem, change, message):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "engine", "limit"),
-    [("homogeneous", "auto", 0.03), ("multiphase", "auto", 0.23), ("small", "openmm", 0.15)],
+    [("homogeneous", "auto", 0.025), ("multiphase", "auto", 0.23), ("small", "openmm", 0.1)],
 )
 def test_the_reference_systems_are_recovered(reference, name, engine, limit):
     result = fit(reference / name / "problem.toml", engine=engine, seed=1)

@@ -69,7 +69,7 @@ def test_a_stop_does_not_wait_for_ever_for_workers(sampled_problem, monkeypatch)
         def submit(self, *_):
             return Future()
 
-    monkeypatch.setattr("xlanalysis.fitting.running.GRACE_SECONDS", 0)
+    monkeypatch.setattr("xlanalysis.fitting.loop.GRACE_SECONDS", 0)
     with pytest.raises(ComputationError, match="before its first iteration"):
         fit(sampled_problem, executor=Idle(), max_time=0.2, **QUICK)
 
@@ -121,7 +121,7 @@ def test_other_files_are_not_overwritten(hnc_problem, tmp_path):
 
 def test_newer_and_damaged_files_are_refused(copied):
     with h5py.File(copied / "fit.h5", "r+") as file:
-        del file["state/dense/answer"]
+        del file["state/ceiling"]
     with pytest.raises(InputError, match="damaged"):
         read_fit(copied)
     with h5py.File(copied / "fit.h5", "r+") as file:

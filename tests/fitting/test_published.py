@@ -8,21 +8,18 @@ from scipy.optimize import approx_fprime
 
 from openmm_xlpot import InputError, Mixture, Model
 from xlanalysis import LinkCounts, NoHomogeneousSolution, Problem, fit, load_problem, read_fit
-from xlanalysis.fitting.dilute import dilute_derivatives, dilute_histogram
-from xlanalysis.fitting.estimate import make_estimate, sampled_estimate
+from xlanalysis.fitting.methods.estimate import make_estimate, sampled_estimate
+from xlanalysis.fitting.methods.published import adam_step, ldl_predictor, published_step
 from xlanalysis.fitting.objectives import make_objective
-from xlanalysis.fitting.published import Moments, adam_step, ldl_predictor, published_step
+from xlanalysis.mixing import dilute_numbers
 
 from ..oracles import two_particle_pair_number
 from .conftest import asking_for
 
-FRESH = Moments(np.zeros(6), np.zeros(6), 0)
-
 
 def dilute_estimate(model):
-    histogram = dilute_histogram(model)
-    z = histogram.sum(axis=1)
-    return make_estimate(model, z, -z * dilute_derivatives(model)[0], histogram)
+    z = dilute_numbers(model)
+    return make_estimate(model, z, 0 * z, np.zeros((len(z), 0)))
 
 
 def test_the_loss_is_the_papers(trio):
@@ -42,8 +39,6 @@ def test_gradients_match_finite_differences(trio, kind):
     loss = objective.loss(z, epsilon)
     numeric = approx_fprime(np.r_[z, epsilon], lambda x: objective.loss(x[:6], x[6:]).value, 1e-7)
     np.testing.assert_allclose(np.r_[loss.by_pair_number, loss.by_epsilon], numeric, atol=1e-5)
-    numeric = approx_fprime(np.log(z), lambda x: objective.misfits(np.exp(x)).sum(), 1e-7)
-    np.testing.assert_allclose(objective.pull(z).gradient, numeric, atol=1e-4)
 
 
 def test_an_empty_sample_does_not_swamp_the_loss(trio):
@@ -56,13 +51,13 @@ def test_an_empty_sample_does_not_swamp_the_loss(trio):
 def test_gradient_descent_takes_the_papers_step_and_keeps_its_bound(trio):
     estimate = dilute_estimate(trio)
     objective = make_objective(asking_for(trio, estimate.pair_numbers * np.exp([0.3, 0, 0, 0, 0, -14])))
-    epsilon, _ = published_step("gd-ldl", objective, estimate, FRESH)
+    epsilon, _ = published_step("gd-ldl", objective, estimate, None)
     assert epsilon[0] - 1.0 == pytest.approx(25 * 2 / 6 * 0.3 * estimate.ldl[0] / estimate.pair_numbers[0], rel=1e-6)
     assert epsilon[5] == -50
 
 
 def test_adam_follows_its_definition():
-    first, moments = adam_step(np.full(6, 2.0), FRESH)
+    first, moments = adam_step(np.full(6, 2.0), None)
     second, _ = adam_step(np.full(6, -1.0), moments)
     assert first[0] == pytest.approx(-0.7)
     mean, square = (0.7 * 0.3 * 2 - 0.3) / (1 - 0.7**2), (0.9 * 0.1 * 4 + 0.1) / (1 - 0.9**2)
@@ -72,7 +67,7 @@ def test_adam_follows_its_definition():
 @pytest.mark.parametrize("method", ["newton-ldl", "trust-ldl"])
 def test_a_far_target_uses_the_whole_trust_radius(trio, method):
     estimate = dilute_estimate(trio)
-    epsilon, _ = published_step(method, make_objective(asking_for(trio, 20 * estimate.pair_numbers)), estimate, FRESH)
+    epsilon, _ = published_step(method, make_objective(asking_for(trio, 20 * estimate.pair_numbers)), estimate, None)
     assert np.mean((epsilon - estimate.epsilon) ** 2) == pytest.approx(0.5, rel=1e-5)
 
 
@@ -108,7 +103,7 @@ def test_methods_descend_on_samples(sampled_problem, method):
 
 def test_the_two_descents_agree_where_the_limit_is_nearly_exact():
     truth = Model(Mixture(["A", "B"], 100, [2.0, 2.5], 0.1), 5e6)
-    problem = asking_for(truth, 1.3 * dilute_histogram(truth).sum(axis=1))
+    problem = asking_for(truth, 1.3 * dilute_numbers(truth))
     ldl, exact = (
         fit(problem, engine="mc", method=method, iterations=2, frames=6000, seed=1, replicas=1).history.epsilon[1]
         for method in ("gd-ldl", "gd-exact")
@@ -127,8 +122,9 @@ def test_validation_runs_pick_the_answer(sampled_problem):
 def test_the_papers_methods_fit_links_too(hnc_problem):
     links = LinkCounts(np.rint(50 * hnc_problem.data.values).astype(int), np.ones(6, bool), np.ones(6), 50.0)
     problem = dataclasses.replace(hnc_problem, data=links)
-    newton, auto = (fit(problem, engine="hnc", method=method).epsilon for method in ("newton-ldl", "auto"))
-    np.testing.assert_allclose(newton, auto, atol=0.01)
+    newton, auto = (fit(problem, engine="hnc", method=method) for method in ("newton-ldl", "auto"))
+    skew = (newton.epsilon - auto.epsilon) / (auto.ci_high - auto.ci_low)  # one is the mode, the other the median
+    assert np.all((skew > 0) & (skew < 0.03))
 
 
 def test_hnc_gives_up_on_a_separating_target_and_keeps_what_it_had(tmp_path):

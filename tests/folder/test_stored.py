@@ -21,7 +21,14 @@ def stored(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "link_model"), [("fit_v1", "poisson"), ("fit_v2", "factors"), ("fit_v2_large", "factors")]
+    ("name", "link_model"),
+    [
+        ("fit_v1", "poisson"),
+        ("fit_v2", "factors"),
+        ("fit_v2_large", "factors"),
+        ("fit_v3", None),
+        ("fit_v3_adam", None),
+    ],
 )
 def test_a_finished_fit_opens_and_goes_on(stored, name, link_model):
     folder = stored(name)
@@ -30,7 +37,8 @@ def test_a_finished_fit_opens_and_goes_on(stored, name, link_model):
     pd.testing.assert_frame_equal(result.to_dataframe(), written, check_dtype=False)
     assert load_problem(folder / "out/system.toml").model == result.model == result.record.model
     assert result.ensemble.shape == (100, result.model.mixture.n_pairs)
-    longer = fit(folder / "problem.toml", folder / "out", iterations=len(result.history) + 1)
+    options = {"method": result.method, "iterations": len(result.history) + 1, "tolerance": 1e-4}
+    longer = fit(folder / "problem.toml", folder / "out", **options)
     np.testing.assert_array_equal(longer.history.epsilon[:-1], result.history.epsilon)
     assert longer.problem.link_model == read_fit(folder / "out").problem.link_model == link_model
 
@@ -42,7 +50,8 @@ def test_an_unfinished_fit_of_version_1_goes_on_with_its_history_and_its_link_mo
     with pytest.raises(InputError, match="no result yet"):
         read_fit(folder / "out")
     result = fit(folder / "problem.toml", folder / "out", iterations=6)
-    np.testing.assert_array_equal(result.history.epsilon[:5], [*before, following])
+    np.testing.assert_array_equal(result.history.epsilon[:4], before)
+    np.testing.assert_allclose(result.history.epsilon[4], following, atol=0.2)  # the mean over its turns
     assert "Poisson" in result.assumptions[1]
     assert result.contacts is None
 

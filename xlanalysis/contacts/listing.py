@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, triu
 from scipy.special import expit, ndtri
 
 from openmm_xlpot.arrays import Floats, Ints
-from openmm_xlpot.pairs import MOST_DENSE_SPECIES, members_of, place_of
+from openmm_xlpot.pairs import MOST_DENSE_SPECIES, look_up, members_of, place_of
 
 from ..mixing import Mixing
 from ..problem import Prior
@@ -54,10 +54,8 @@ class LinkFit:
 
     def expected(self, a: Ints, b: Ints) -> Floats:
         """The mean links between these proteins in a repeat of the experiment."""
-        places = place_of(a, b, len(self.sample.names))
-        rows = np.searchsorted(self.places, places).clip(max=len(self.places) - 1)
-        unlinked = expected_of_unlinked(self.sample, self.factors, a, b)
-        return np.where(self.places[rows] == places, self.posterior.expected[rows], unlinked)
+        rows, listed = look_up(self.places, place_of(a, b, len(self.sample.names)))
+        return np.where(listed, self.posterior.expected[rows], expected_of_unlinked(self.sample, self.factors, a, b))
 
 
 def fit_links(sample: Sample, prior: Prior, mixing: Mixing) -> LinkFit:
@@ -78,9 +76,8 @@ def fit_links(sample: Sample, prior: Prior, mixing: Mixing) -> LinkFit:
 
 def _spread(sample: Sample, places: Ints, links: Ints) -> Ints:
     """The (..., P) links of the sample's pairs, at the sorted `places`."""
-    own = sample.places
-    rows = np.searchsorted(own, places).clip(max=len(own) - 1)
-    return links[..., rows] * (own[rows] == places)
+    rows, linked = look_up(sample.places, places)
+    return links[..., rows] * linked
 
 
 def _informative(sample: Sample, factors: Factors) -> Ints:

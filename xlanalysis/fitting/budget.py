@@ -1,4 +1,4 @@
-"""How much work each iteration gets. It depends on the problem, never on a clock, so a seeded fit repeats."""
+"""How much work a fit gets. It depends on the problem, never on a clock, so a seeded fit repeats."""
 
 from __future__ import annotations
 
@@ -6,133 +6,72 @@ import dataclasses
 
 import numpy as np
 
-from openmm_xlpot.frames import CONTACT_BINS
 from openmm_xlpot.model import Model
 from openmm_xlpot.montecarlo import MonteCarlo
-from openmm_xlpot.sampler import Sampler, Segment
+from openmm_xlpot.sampler import Sampler
 
-from ..problem import LinkCounts, Problem
-from ..result import History
+from ..problem import Problem
 from .options import Options
-from .pool import Pool
 
-AUTO_ITERATIONS, STEERED_ITERATIONS, PAPER_ITERATIONS = 60, 120, 100
-TOLERANCES = {"hnc": 1e-4, "openmm": 0.03, "mc": 0.006, "steered": 0.05}
-"""kT; see `auto.allowed_error`."""
-SHORTEST, LONGEST = 0.4, 5
-"""An iteration of the default method, in segments of a second or two."""
-MOST_EARLY_FRAMES = 2000
-"""A small system needs no more for a long step, however cheap they are."""
-GROWTH = 0.2
-"""An iteration adds this share to the pool."""
+ITERATIONS = 100
+TOLERANCES = {"hnc": 1e-4, "mc": 0.012, "auto": 0.012, "record": 0.012}
+DYNAMICS_TOLERANCE, PROTEOME_TOLERANCE = 0.03, 0.05
+"""kT. Molecular dynamics is slower, and a proteome's data are weak."""
+TURNS = 5
+"""Changes of ε in one iteration."""
+TURNS_PER_SEGMENT, FEWEST_FRAMES = 8, 25
+"""A turn is about a million moves, which outweighs the cost of changing ε."""
+MOST_FIRST_FRAMES, GROWTH = 250, 1.15
+"""A small system needs fewer moves at first. Its turns grow to their full length by this factor an iteration."""
 PAPER_FRAMES = 500
-VALIDATION_EVERY, VALIDATION_LENGTH = 10, 6
-"""The paper's two tiers: every tenth iteration is run again, six times as long."""
-SNAPSHOTS = 12
-RECORDED_COUNTS = 1_000_000
-"""Frames times pairs in the record of the last run: about 12 MB."""
 LARGE_INTERVAL = 4
 """Sweeps between the frames of a large mixture, each of which costs about half a sweep."""
-SECONDS_PER_MOVE, SECONDS_PER_PAIR_CUBED = 2e-7, 1e-10
-"""Rough costs on one core, only for `expected_seconds`."""
+SHORT_WARMUP = 100
+"""Sweeps. The early iterations do the work of Monte Carlo's warm-up."""
+SECONDS_PER_MOVE = 2e-7
+"""Roughly, on one core. Only for `expected_seconds`."""
 
 
-def is_steered(problem: Problem, engine: str, method: str) -> bool:
-    """Whether the fit does without a Jacobian."""
-    return method == "auto" and engine != "hnc" and (problem.link_model == "factors" or problem.model.mixture.is_large)
+def fit_sampler(problem: Problem, sampler: Sampler) -> Sampler:
+    """Monte Carlo as a fit uses it, with frames as often as pays: handling one costs about four moves for each pair."""
+    if not isinstance(sampler, MonteCarlo):
+        return sampler
+    mixture = problem.model.mixture
+    interval = LARGE_INTERVAL if mixture.is_large else -(-4 * mixture.n_pairs // mixture.n_particles)
+    return dataclasses.replace(sampler, interval=min(sampler.interval, interval))
 
 
-def fit_sampler(problem: Problem, engine: str) -> Sampler:
-    """The sampler, as a fit uses it. Early iterations do the work of Monte Carlo's warm-up.
-
-    Monte Carlo frames are taken as often as pays: handling one costs about four moves for each pair.
-    """
-    if engine == "openmm":
-        return problem.dynamics
-    mixture, settings = problem.model.mixture, problem.monte_carlo
-    interval = min(
-        settings.interval, LARGE_INTERVAL if mixture.is_large else -(-4 * mixture.n_pairs // mixture.n_particles)
-    )
-    return dataclasses.replace(settings, interval=interval, warmup=min(settings.warmup, 100))
+def shortened(sampler: Sampler, warmup: int = SHORT_WARMUP) -> Sampler:
+    """With at most this warm-up, if it is Monte Carlo."""
+    is_ours = isinstance(sampler, MonteCarlo)
+    return MonteCarlo(sampler.interval, min(sampler.warmup, warmup)) if is_ours else sampler
 
 
-def fresh_sampler(problem: Problem, sampler: Sampler) -> Sampler:
-    """A fit's sampler with the whole warm-up of `simulate`, for the last run."""
-    return (
-        dataclasses.replace(sampler, warmup=problem.monte_carlo.warmup) if isinstance(sampler, MonteCarlo) else sampler
-    )
-
-
-def thinning(model: Model, frames: int) -> int:
-    """Of the last run's frames, one in so many goes into its record."""
-    mixture = model.mixture
-    return -(-frames * (mixture.n_particles if mixture.is_large else mixture.n_pairs) // RECORDED_COUNTS)
-
-
-def iteration_limit(options: Options, steered: bool = False) -> int:
+def iteration_limit(options: Options) -> int:
     """The budget."""
-    usual = AUTO_ITERATIONS if options.method == "auto" else PAPER_ITERATIONS
-    return options.iterations or (STEERED_ITERATIONS if steered else usual)
+    return options.iterations or ITERATIONS
 
 
-def tolerance(options: Options, steered: bool = False) -> float:
+def tolerance(problem: Problem, options: Options) -> float:
     """When the default method stops, in kT."""
-    return options.tolerance or TOLERANCES.get("steered" if steered else options.engine, TOLERANCES["mc"])
+    if options.engine != "hnc" and (problem.link_model == "factors" or problem.model.mixture.is_large):
+        return options.tolerance or PROTEOME_TOLERANCE
+    return options.tolerance or TOLERANCES.get(options.engine, DYNAMICS_TOLERANCE)
 
 
-def eased_tolerance(options: Options, history: History) -> float:
-    """The default tolerance grows, up to threefold, with the iterations made at full length.
-
-    From then on, halving the error would take four times as long as all the work so far.
-    """
-    longest = history.frames.max()
-    if options.tolerance or longest == history.frames[0]:
-        return tolerance(options)
-    return tolerance(options) * min(1 + (np.sum(history.frames == longest) - 1) / 4, 3)
-
-
-def iteration_effort(options: Options, sampler: Sampler, model: Model, pool: Pool | None, gather: bool) -> Segment:
-    """Each replica's work. The default method spends little while ε moves, and more as its pool grows."""
+def iteration_frames(options: Options, sampler: Sampler, model: Model, number: int) -> int:
+    """Of each replica, in the iteration of this number."""
     if options.method != "auto":
-        frames = options.frames or PAPER_FRAMES
-        return Segment(frames, frames // 5, CONTACT_BINS if options.method == "trust-ldl" else 0)
-    shortest, longest = _frame_limits(sampler, model)
-    pooled = pool.frames if pool else 0
-    frames = options.frames or min(max(shortest, int(GROWTH * pooled / options.replicas)), longest)
-    return Segment(frames, max(min(frames, shortest) // 3, frames // 20), bins=0, gather=gather)
-
-
-def validation_effort(options: Options) -> Segment:
-    """The paper's validation run equilibrates for as long as it samples."""
-    frames = VALIDATION_LENGTH * (options.frames or PAPER_FRAMES)
-    return Segment(frames, frames, bins=0)
-
-
-def check_effort(options: Options, sampler: Sampler, model: Model, pool: Pool) -> Segment:
-    """The last run, which becomes a record."""
-    frames = iteration_effort(options, sampler, model, pool, gather=False).frames
-    if options.method != "auto":
-        frames = max(frames, min(VALIDATION_LENGTH * frames, _frame_limits(sampler, model)[1]))
-    return Segment(frames, frames // 4, positions_every=max(1, frames // SNAPSHOTS))
+        return options.frames or PAPER_FRAMES
+    full = max(sampler.segment_frames(model) // TURNS_PER_SEGMENT, FEWEST_FRAMES)
+    return options.frames or TURNS * int(min(MOST_FIRST_FRAMES * GROWTH ** min(number, ITERATIONS), full))
 
 
 def expected_seconds(problem: Problem) -> tuple[float, float]:
     """The typical and the longest time of a default fit, to within a factor of about two."""
-    sampler, mixture = fit_sampler(problem, "mc"), problem.model.mixture
-    if is_steered(problem, "auto", "auto"):
-        sweep = SECONDS_PER_MOVE * max(mixture.n_particles, 2000)
-        return 10 + sweep * 2.5 * problem.monte_carlo.warmup, 10 + sweep * 10 * problem.monte_carlo.warmup
-    shortest, longest = _frame_limits(sampler, problem.model)
-    frame = SECONDS_PER_MOVE * sampler.interval * mixture.n_particles
-    algebra = SECONDS_PER_PAIR_CUBED * mixture.n_pairs**3
-    long_runs = 2 if isinstance(problem.data, LinkCounts) else 10
-    return tuple(  # type: ignore[return-value]
-        5 + 20 * (shortest * frame * 4 / 3 + algebra) + runs * (longest * frame + algebra)
-        for runs in (long_runs, AUTO_ITERATIONS - 20)
-    )
-
-
-def _frame_limits(sampler: Sampler, model: Model) -> tuple[int, int]:
-    segment = sampler.segment_frames(model)
-    shortest = max(min(int(SHORTEST * segment), MOST_EARLY_FRAMES), 100 if sampler.name == "mc" else 16)
-    return shortest, max(LONGEST * segment, 4 * shortest)
+    model, options = problem.model, Options("mc", "auto", 0, 1)
+    sampler = fit_sampler(problem, problem.monte_carlo)
+    frames = np.cumsum([iteration_frames(options, sampler, model, number) for number in range(ITERATIONS)])
+    sweeps = frames[[ITERATIONS // 4, -1]] * sampler.interval + sampler.warmup
+    typical, longest = 10 + SECONDS_PER_MOVE * model.mixture.n_particles * sweeps
+    return float(typical), float(longest)

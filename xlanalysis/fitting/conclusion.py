@@ -1,186 +1,129 @@
-"""From the state of a fit to its result: the last, independent run, the error bars and the verdict."""
+"""From a method's answer to the result: the error bars, the warnings and the verdict."""
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from openmm_xlpot.arrays import Bools, Floats
-from openmm_xlpot.model import Model
-from openmm_xlpot.record import Record
 from openmm_xlpot.record.layout import package_versions
 from openmm_xlpot.sampler import derive_seed
 
-from ..problem import Problem
 from ..result import FitResult
-from ..statistics.stationarity import FALSE_ALARMS
-from . import budget, wording
-from .aims import Aims
-from .engines import SamplingEngine, last_record, thinned
-from .estimate import Estimate
-from .loop import CHECK, ENSEMBLE, Job
-from .marginals import uncertainty_fields
-from .objectives import Objective, PoissonLinks
-from .options import Options
-from .pool import Prediction, add_estimate, predict
-from .posterior import normal_draws, posterior_draws
+from . import wording
+from .aims import Z95
+from .errors.intervals import ENSEMBLE_SIZE, Intervals, intervals, statuses
+from .errors.posterior import posterior_draws
+from .errors.response import coupled, coupling_of
+from .errors.sampling import sampling_noise
+from .frozen import Frozen, disagreement, missed_pairs, pair_numbers
+from .job import ENSEMBLE, Answer, Job
 from .state import State
-from .uncertainty import (
-    ENSEMBLE_SIZE,
-    Z95,
-    Uncertainty,
-    assess,
-    log_variance,
-    replicas_disagree,
-    scale_interval,
-    slow_pairs,
-    statuses,
-)
 
-MOST_CONTRADICTED = 0.2
-"""The share of pairs on which the last run may differ from the pool before the fit counts as not converged."""
-FRESH_SCATTER = 0.1
-"""In ln z. Fresh starts of a mixture that separates differ by a third of this, in modes too slow for a run to show."""
-
-
-class Check(NamedTuple):
-    """The last run, at the answer. HNC has no record."""
-
-    estimate: Estimate
-    record: Record | None
-
-
-def run_check(job: Job, state: State) -> Check:
-    """Evaluate the answer from a fresh start, as `simulate` would."""
-    assert state.pool is not None
-    model, seed = job.model.with_epsilon(state.answer), derive_seed(job.options.seed, CHECK, len(state.history))
-    effort, engine = budget.check_effort(job.options, job.sampler, model, state.pool), job.engine
-    if not isinstance(engine, SamplingEngine):
-        return Check(engine.evaluate(model, (), effort, seed).estimate, None)
-    engine = dataclasses.replace(engine, sampler=job.fresh_sampler or job.sampler)
-    estimate, chains, segments = engine.evaluate(model, (), effort, seed)
-    thinning = budget.thinning(model, estimate.frames)
-    kept = [[thinned(frames, job.sampler.interval, thinning) for frames in parts] for parts in segments]
-    return Check(estimate, last_record(model, engine.sampler, kept, chains, thinning, seed))
+UNSETTLED = 0.15
+"""kT. A pair is named if sampling leaves it this uncertain at 95 %, and half as uncertain as its data do."""
+MISFIT = 8.0
+"""The negative log likelihood of four standard errors, at which a target counts as missed."""
 
 
 def conclude(
-    problem: Problem,
-    objective: Objective,
-    options: Options,
-    state: State,
-    check: Check | None,
-    stopped: str | None,
-    aims: Aims | None = None,
+    job: Job, state: State, answer: Answer, frozen: Frozen | None, response: Floats | None, stopped: str | None
 ) -> FitResult:
-    """The result of a fit that made at least one iteration. `stopped` says what cut it short, if anything did.
+    """The result of a fit that made at least one iteration. `stopped` says what cut it short, if anything did."""
+    problem, options, aims, epsilon = job.problem, job.options, answer.aims, answer.epsilon
+    assert problem.data is not None
+    floor, observed, values = -aims.mixing.core_strength, np.isfinite(aims.error), problem.data.values[aims.places]
+    held = observed & (epsilon >= state.ceiling - 1e-9)
+    if options.method != "auto":  # the paper's methods know no ceiling, and only approach a target that was cut to it
+        held = observed & aims.may_yield & (aims.limits[:, 1] >= aims.ceiling)
+    coupling = coupling_of(aims, epsilon, ~held, response)
 
-    Where the objective came from the link model's `aims`, so do the intervals.
-    """
-    assert state.pool is not None
-    model, pool = problem.model.with_epsilon(state.answer), state.pool
-    if check and (options.method != "auto" or pool.biased or not pool.runs):
-        pool = add_estimate(pool, check.estimate)  # the pool may lie far from the answer
-    prediction = predict(pool, model, state.last_step)
-    uncertainty = assess(objective, prediction, model, state.ceiling)
-    pair_numbers, sem, contradicted = _compare(prediction, pool.frames, check)
-
-    checked = options.engine == "record" or (check is not None and contradicted.mean() <= MOST_CONTRADICTED)
-    converged = bool(checked and (state.remaining <= 1 if options.method == "auto" else _is_solution(uncertainty)))
-    seed, noise = derive_seed(options.seed, ENSEMBLE), np.linalg.norm(uncertainty.errors, axis=0)
-    if aims:
-        # The paper's methods know no ceiling, and only approach a target that was cut to it.
-        ceiling = np.where(aims.dilute[:, 1] >= aims.ceiling, np.minimum(state.answer, state.ceiling), state.ceiling)
-        fields, mixed = uncertainty_fields(problem, aims, state.answer, ceiling, Z95 * noise, seed), True
+    noise, reach = sampling_noise(answer, coupling)
+    distance: Floats = (aims.solve(answer.pooled.enhancement) - epsilon) * ~held
+    if not (options.engine == "record" and options.method == "auto"):  # whose step is coupled already
+        distance = coupled(distance, None if answer.feedback else coupling)
+    missed, passed, fresh = np.zeros_like(held), not stopped, 0 * epsilon
+    if frozen and answer.feedback:
+        missed, passed = missed_pairs(aims, answer.pair_numbers, frozen)
+        fresh = disagreement(aims, answer.pair_numbers, frozen)
+    gaps = np.array([answer.pooled.stray / 2, fresh]) * aims.leverage(epsilon) * ~held
+    gaps = np.where(gaps > reach, gaps, 0)
+    if options.method == "auto":
+        converged = passed and job.remaining(state) <= 1
     else:
-        fields, mixed = _own_fields(objective, uncertainty, model, state.ceiling, converged, options.posterior, seed)
+        converged = passed and _is_solution(distance, np.hypot(np.ptp(aims.limits, axis=1) / (2 * Z95), noise))
+    bias = np.minimum(np.hypot(distance, gaps.max(axis=0) / 2), aims.width)
+    noise, reach = np.hypot(noise, bias) * ~held, np.hypot(reach, Z95 * bias) * ~held
+
+    seed, notes = derive_seed(options.seed, ENSEMBLE), []
+    errors = intervals(aims, epsilon, held, reach, coupling, seed)
+    if options.posterior and aims.objective and aims.is_complete:
+        errors, mixed = _sampled(errors, answer, ~held, response, reach, seed)
+        notes += [] if mixed else ["The posterior's walkers mixed poorly, so the intervals are rough."]
+    elif options.posterior:
+        notes.append("--posterior changes nothing here: each pair's posterior is already integrated on a grid.")
+
+    beyond = held | (observed & (epsilon <= floor + 0.01))
+    if converged and aims.objective:
+        beyond |= (values > 0) & (aims.objective.misfits(np.exp(aims.log_target)) > MISFIT)
+    bound = held & aims.may_yield
     findings = {
-        "unreachable": np.array(fields["status"]) == "unreachable",
-        "bound": np.array(fields["status"]) == "bound",
-        "replicas": replicas_disagree(prediction),
-        "slow": slow_pairs(prediction),
-        "check": contradicted,
+        "unreachable": beyond & ~bound,
+        "bound": bound,
+        "replicas": answer.pooled.stray > 0,
+        "check": missed,
+        "unsettled": (reach > np.maximum(UNSETTLED, np.ptp(aims.limits, axis=1) / 4)) & ~beyond,
     }
-    places = {kind: np.flatnonzero(chosen) for kind, chosen in findings.items()}
-    warnings = wording.warnings(model.mixture, places, state.setbacks)
-    warnings += [] if mixed else ["The posterior's walkers mixed poorly, so the intervals are rough."]
-    engine = ("hnc+mc" if state.hnc_steps > 1 else "mc") if options.engine == "auto" else options.engine
-    ending = wording.ending(options, len(state.history), state.remaining, engine, converged, stopped)
+    warnings = wording.warnings(aims.model.mixture, {kind: aims.places[each] for kind, each in findings.items()})
+    if lowered := int(np.sum(held & (state.ceiling < aims.ceiling))):
+        warnings.append(wording.lowered(lowered, aims.ceiling, aims.may_yield))
+
+    model, status = aims.model_at(epsilon), statuses(aims, values, errors.low, errors.high, beyond, bound)
+    numbers, sem = pair_numbers(aims, answer.pair_numbers, answer.pooled, frozen)
+    ending = wording.ending(options, len(state.history), job.remaining(state), converged, stopped)
+    spread = np.exp(Z95 * aims.scale_error)
     return FitResult(
         problem=problem,
         model=model,
-        sampling_error=noise,
-        pair_numbers=pair_numbers * (model.mixture.possible_pairs > 0),
+        ci_low=aims.everywhere(np.clip(errors.low, floor, epsilon), aims.unlisted[0]),
+        ci_high=aims.everywhere(np.maximum(errors.high, epsilon), aims.unlisted[1]),
+        status=status,
+        covariance=errors.covariance,
+        sampling_error=aims.everywhere(noise, 0),
+        ensemble=aims.rows_everywhere(np.clip(errors.draws, floor, np.maximum(state.ceiling, epsilon))),
+        pair_numbers=numbers,
         pair_number_sem=sem,
-        converged=converged,
-        verdict=f"{ending} {wording.tally(fields['status'])}",
-        assumptions=wording.assumptions(problem, engine, steered=False),
-        warnings=tuple(warnings),
-        history=state.history,
+        scale=aims.scale,
+        scale_interval=(aims.scale / spread, aims.scale * spread) if aims.scale and aims.scale_error else None,
+        converged=bool(converged),
+        verdict=f"{ending} {wording.tally(status)}",
+        assumptions=wording.assumptions(problem, options.engine, coupling is not None),
+        warnings=(*warnings, *notes),
+        history=replace(state.history, epsilon=aims.rows_everywhere(state.history.epsilon)),
         method=options.method,
-        engine=engine,
+        engine=job.engine.name,
         seed=options.seed,
         replicas=options.replicas,
         versions=package_versions(),
-        record=check.record if check else None,
-        **fields,
+        record=frozen.record if frozen else None,
+        listed=None if aims.is_complete else aims.places,
+        factors=aims.factors,
+        link_rates=aims.link_rates,
     )
 
 
-def _own_fields(
-    objective: Objective,
-    uncertainty: Uncertainty,
-    model: Model,
-    ceiling: Floats,
-    at_rest: bool,
-    posterior: bool,
-    seed: int,
-) -> tuple[dict[str, Any], bool]:
-    """The fields of a result that say how well ε is known, and whether a `posterior`'s walkers mixed."""
-    epsilon, floor, mixed = model.mixture.epsilon, -model.mixture.core_strength, True
-    if posterior:
-        draws, mixed = posterior_draws(uncertainty, model, seed)
-        low, high = np.percentile(draws, [2.5, 97.5], axis=0)
-        draws = np.random.default_rng(seed).choice(draws, ENSEMBLE_SIZE, replace=False)
-    else:
-        draws = normal_draws(uncertainty, epsilon, ENSEMBLE_SIZE, seed)
-        low, high = uncertainty.low, uncertainty.high
-    pair_numbers = uncertainty.equations.prediction.pair_numbers
-    scale = float(objective.best_scale(pair_numbers)) if isinstance(objective, PoissonLinks) else None
-    fields = {
-        "ci_low": np.clip(low, floor, epsilon),
-        "ci_high": np.maximum(np.minimum(high, ceiling), epsilon),
-        "status": statuses(objective, uncertainty, at_rest),
-        "covariance": uncertainty.covariance,
-        "ensemble": np.clip(draws, floor, np.maximum(ceiling, epsilon)),
-        "scale": scale,
-        "scale_interval": scale_interval(scale, uncertainty) if scale and objective.fits_scale else None,
-    }
-    return fields, mixed
-
-
-def _compare(prediction: Prediction, pooled_frames: int, check: Check | None) -> tuple[Floats, Floats, Bools]:
-    """The (Q,) pair numbers to report, their standard errors, and where the last run contradicts the pool.
-
-    The last run is too short to show its own slow modes, so its error is scaled from the pool's.
-    """
-    z, variance = prediction.pair_numbers, log_variance(prediction)
-    if check is None or check.record is None:
-        return z, z * np.sqrt(variance), np.zeros(len(z), bool)
-    frames = check.estimate.frames
-    own = np.maximum(variance * pooled_frames / frames, variance)
-    gap = np.abs(np.log(check.estimate.pair_numbers / z))
-    limit = stdtrit(max(len(prediction.errors) - 1, 2), 1 - FALSE_ALARMS / 2 / len(z))
-    contradicted = (gap > np.maximum(limit * np.sqrt(own + variance), FRESH_SCATTER)) & (z * frames > 100)
-    counted = sum(counts.sum(axis=0) for counts, _ in check.estimate.series)
-    return np.asarray(counted) / frames, z * np.sqrt(own), contradicted
-
-
-def _is_solution(uncertainty: Uncertainty) -> bool:
+def _is_solution(distance: Floats, error: Floats) -> bool:
     """Whether the paper's answer lies within noise, or a hundredth of a kT, of the solution: on average, and each ε."""
-    variance = uncertainty.data_error**2 + np.sum(uncertainty.errors[:-1] ** 2, axis=0) + 0.01**2
-    distances = uncertainty.errors[-1] ** 2 / variance
-    return bool(distances.mean() < 1 and distances.max() < 9 and not np.any(uncertainty.missed & (distances > 0.25)))
+    squares = distance**2 / (error**2 + 0.01**2)
+    return bool(squares.mean() < 1 and squares.max() < 9)
+
+
+def _sampled(
+    errors: Intervals, answer: Answer, free: Bools, response: Floats | None, reach: Floats, seed: int
+) -> tuple[Intervals, bool]:
+    """With the limits and draws of emcee, widened by the sampling's `reach`; and whether its walkers mixed."""
+    (draws, mixed), random = posterior_draws(answer, free, response, seed), np.random.default_rng(seed)
+    draws += random.standard_normal(draws.shape) * reach / Z95
+    low, high = np.percentile(draws, [2.5, 97.5], axis=0)
+    return errors._replace(low=low, high=high, draws=random.choice(draws, ENSEMBLE_SIZE, replace=False)), mixed

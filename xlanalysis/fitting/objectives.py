@@ -1,18 +1,17 @@
 """How well pair numbers agree with the data: the paper's log loss, and Poisson link counts.
 
-Each objective has two faces. `loss` is what the paper's methods descend and what learning curves show. `misfits` and
-`pull` treat the data as a likelihood in ln z, for the default method and for error bars.
+`loss` is what the paper's methods descend and what learning curves show. `misfits` is the likelihood behind the aims.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel, xlogy
+from scipy.special import xlogy
 
-from openmm_xlpot.arrays import Bools, Floats
+from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.errors import InputError
 
 from ..problem import LinkCounts, Prior, Problem
@@ -33,14 +32,6 @@ class Loss(NamedTuple):
     by_epsilon: Floats
 
 
-class Pull(NamedTuple):
-    """The (Q,) `gradient` of the misfit in ln z, its curvature (`information`), and the curvature for a long `step`."""
-
-    gradient: Floats
-    information: Floats
-    step: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class Objective:
     """What both objectives hold. All arrays are (Q,); `values` is zero where nothing was observed."""
@@ -55,16 +46,20 @@ class Objective:
         """Whether only the ratios of the pair numbers matter."""
         return False
 
+    def at(self, places: Ints) -> Objective:
+        """Of some pairs."""
+        return replace(self, **{name: value[places] for name, value in vars(self).items() if np.ndim(value)})
+
     def loss(self, pair_numbers: Floats, epsilon: Floats) -> Loss:
         """Zero for a perfect fit, and about the mean squared error of ln z near one."""
         raise NotImplementedError
 
-    def misfits(self, pair_numbers: Floats, reference: Floats | None = None) -> Floats:
-        """Each pair's negative log likelihood for (..., Q) pair numbers, with a fitted scale held at `reference`'s."""
+    def misfits(self, pair_numbers: Floats) -> Floats:
+        """Each pair's negative log likelihood for (..., Q) pair numbers."""
         raise NotImplementedError
 
-    def pull(self, pair_numbers: Floats) -> Pull:
-        """The derivatives of `misfits`."""
+    def information(self, pair_numbers: Floats) -> Floats:
+        """(Q,) the curvature of `misfits` in ln z."""
         raise NotImplementedError
 
 
@@ -81,20 +76,14 @@ class LogLoss(Objective):
         share = self.observed / self.observed.sum()
         return Loss(float(share @ np.log(ratio) ** 2), 2 * share * np.log(ratio) / (ratio * unit), 0 * epsilon)
 
-    def misfits(self, pair_numbers: Floats, reference: Floats | None = None) -> Floats:
+    def misfits(self, pair_numbers: Floats) -> Floats:
         """Normal in ln z; for a target of zero, exponential in z."""
-        weight, error = self._weighted_error(pair_numbers)
-        return np.where(self.values > 0, weight * error**2 / 2, pair_numbers / self.sem) * self.observed
+        error = np.log(pair_numbers / np.where(self.values > 0, self.values, 1)) * self.values / self.sem
+        return np.where(self.values > 0, error**2 / 2, pair_numbers / self.sem) * self.observed
 
-    def pull(self, pair_numbers: Floats) -> Pull:
+    def information(self, pair_numbers: Floats) -> Floats:
         """See `Objective`."""
-        weight, error = self._weighted_error(pair_numbers)
-        excess = self.observed * pair_numbers / self.sem
-        information = np.where(self.values > 0, weight, excess)
-        return Pull(np.where(self.values > 0, weight * error, excess), information, information)
-
-    def _weighted_error(self, pair_numbers: Floats) -> tuple[Floats, Floats]:
-        return (self.values / self.sem) ** 2, np.log(pair_numbers / np.where(self.values > 0, self.values, 1))
+        return np.where(self.values > 0, (self.values / self.sem) ** 2, pair_numbers / self.sem) * self.observed
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,15 +98,15 @@ class PoissonLinks(Objective):
         """See `Objective`."""
         return self.scale is None
 
-    def best_scale(self, pair_numbers: Floats) -> Floats:
-        """The given scale, or the one at which (..., Q) pair numbers predict the total number of links."""
-        if self.scale is not None:
-            return np.array(self.scale)
-        return np.asarray(self.values.sum() / (pair_numbers @ (self.detectability * self.observed)))
+    @property
+    def exposure(self) -> Floats:
+        """(Q,) the detectability; zero where unobserved."""
+        return self.detectability * self.observed
 
     def expected(self, pair_numbers: Floats) -> Floats:
-        """(..., Q) mean links; zero where unobserved."""
-        return self.best_scale(pair_numbers)[..., None] * self.detectability * self.observed * pair_numbers
+        """(..., Q) mean links. A fitted scale is the one at which they sum to the links that were seen."""
+        contacts = self.exposure * pair_numbers
+        return contacts * (self.scale or self.values.sum() / contacts.sum(axis=-1, keepdims=True))
 
     def loss(self, pair_numbers: Floats, epsilon: Floats) -> Loss:
         """The deviance plus the prior's χ², over their total weight, so that the paper's step sizes carry over."""
@@ -125,18 +114,16 @@ class PoissonLinks(Objective):
         tension = (epsilon - self.prior_mean) / self.prior_width**2
         norm = self.values.sum() + np.sum(self.prior_width**-2)
         value = 2 * self.misfits(z).sum() + tension @ (epsilon - self.prior_mean)
-        return Loss(float(value / norm), 2 * self.pull(z).gradient / z / norm, 2 * tension / norm)
+        return Loss(float(value / norm), 2 * (self.expected(z) - self.values) / z / norm, 2 * tension / norm)
 
-    def misfits(self, pair_numbers: Floats, reference: Floats | None = None) -> Floats:
+    def misfits(self, pair_numbers: Floats) -> Floats:
         """Half the Poisson deviance."""
-        mean = self.expected(pair_numbers) if reference is None else self.expected(reference) * pair_numbers / reference
+        mean = self.expected(pair_numbers)
         return mean - self.values + xlogy(self.values, self.values) - xlogy(self.values, mean)
 
-    def pull(self, pair_numbers: Floats) -> Pull:
-        """With the logarithmic mean of links and prediction as curvature, a step goes to ln(links) and not beyond."""
-        mean, linked = self.expected(pair_numbers), self.values > 0
-        ratio = np.divide(self.values, mean, out=np.ones_like(mean), where=linked)
-        return Pull(mean - self.values, mean, mean * exprel(np.log(ratio)))
+    def information(self, pair_numbers: Floats) -> Floats:
+        """At least the links, so that a step toward them does not overshoot."""
+        return np.maximum(self.expected(pair_numbers), self.values)
 
 
 def checked_prior(problem: Problem) -> Prior:

@@ -17,7 +17,10 @@ MOST_DENSE_PAIRS = 20_100
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `fit` that decide the result. `engine` is "record" for `update`. None stands for a default."""
+    """The arguments of `fit` that decide the result. None stands for a default.
+
+    `engine` is "record" for `update`, and "own" for a sampler that the user gave.
+    """
 
     engine: str
     method: str
@@ -28,6 +31,11 @@ class Options:
     tolerance: float | None = None
     iterations: int | None = None
     posterior: bool = False
+
+    @property
+    def steers(self) -> bool:
+        """Whether the method is the default, on frames."""
+        return self.method == "auto" and self.engine != "hnc"
 
 
 def check_options(options: Options, n_pairs: int, engines: tuple[str, ...] = ENGINES) -> None:
@@ -52,7 +60,7 @@ def check_options(options: Options, n_pairs: int, engines: tuple[str, ...] = ENG
             "Validation runs belong to the paper's methods on a sampling engine; the method auto checks its answer by "
             "itself, and HNC has no noise. Leave out --validate, or choose such a method and engine."
         )
-    if (options.method != "auto" or options.engine == "hnc") and n_pairs > MOST_DENSE_PAIRS:
+    if not options.steers and n_pairs > MOST_DENSE_PAIRS:
         raise InputError(
             f"HNC and the paper's methods hold matrices over all pairs, and so fit at most 200 species ("
             f"{MOST_DENSE_PAIRS:,} pairs; here there are {n_pairs:,}). Use the default method and engine, or set "

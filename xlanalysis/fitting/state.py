@@ -1,74 +1,90 @@
-"""All that a fit carries from one iteration to the next."""
+"""All that a fit carries from one iteration to the next, and its names in the fit folder's schema."""
 
 from __future__ import annotations
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats
-from openmm_xlpot.model import Model
+from openmm_xlpot.pairs import look_up
 from openmm_xlpot.sampler import Chain
 
 from ..result import History
-from .pool import Pool
-from .published import Moments
+from .aims import Aims
+from .pooling import Blocks, no_blocks
 
-DEEPEST_WELL = 0.3
-"""In core strengths. Long before that depth, a bond never opens in a simulation."""
+_PLAIN = "chains", "climbing", "since", "error", "setbacks"
+
+
+class Moments(NamedTuple):
+    """Adam's memory: the (Q,) running means of the gradient and of its square, after `steps` steps."""
+
+    first: Floats
+    second: Floats
+    steps: int
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A fit between two iterations. Random streams need no place here: they follow from the seed and the counts.
+    """All arrays are (L,), as are the rows of the history. Random streams follow from the seed and the counts.
 
     Attributes:
-        epsilon: (Q,) what the next iteration evaluates.
-        answer: (Q,) what the fit would return now.
-        last_step: (Q,) from the ε that was evaluated last to `epsilon`.
-        ceiling: (Q,) the default method's upper limit on each ε.
-        remaining: see `auto.Step`.
-        gathering: whether runs still merge droplets, and are therefore not pooled.
-        hnc_steps: made before the first iteration, to find the start.
-        setbacks: steps that were taken back in all, and `failures` since the last good iteration.
+        epsilon: what runs next.
+        enhancement: each pair number over its dilute value, as last seen.
+        climbing: whether wells are still on their first way up. Meanwhile droplets are gathered, and nothing is pooled.
+        since: the first iteration that may be pooled: after the climb, or after a setback.
+        error: in kT, what the tolerance is held against.
+        setbacks: frozen runs that did not bear the answer out, and steps that left the fluid.
     """
 
     epsilon: Floats
-    answer: Floats
-    last_step: Floats
     ceiling: Floats
-    moments: Moments
+    enhancement: Floats
+    blocks: Blocks
     history: History
-    pool: Pool | None = None
     chains: tuple[Chain, ...] = ()
-    remaining: float = np.inf
-    gathering: bool = False
-    hnc_steps: int = 0
+    climbing: bool = True
+    since: int = 0
+    error: float = np.inf
     setbacks: int = 0
-    failures: int = 0
+    adam: Moments | None = None
 
 
-def initial_state(model: Model, ceiling: float | None = None) -> State:
-    """Before the first iteration, at the model's ε."""
-    epsilon = model.mixture.epsilon
-    return State(
-        epsilon=epsilon,
-        answer=epsilon,
-        last_step=np.ones_like(epsilon),
-        ceiling=np.maximum(epsilon, ceiling or DEEPEST_WELL * model.mixture.core_strength),
-        moments=Moments(np.zeros_like(epsilon), np.zeros_like(epsilon), 0),
-        history=no_history(len(epsilon)),
-    )
-
-
-def no_history(pairs: int) -> History:
-    """Of no iteration."""
-    nothing, none = np.zeros(0), np.zeros(0, int)
-    return History(np.zeros((0, pairs)), nothing, none, nothing, none, nothing)
+def first_state(aims: Aims, epsilon: Floats) -> State:
+    """Before the first iteration, at these (Q,) well depths."""
+    own, nothing, none = epsilon[aims.places], np.zeros(0), np.zeros(0, int)
+    history = History(np.zeros((0, len(own))), nothing, none, nothing, none, nothing)
+    return State(own, np.maximum(own, aims.ceiling), np.ones(len(own)), no_blocks(len(own)), history)
 
 
 def extend(history: History, **rows: object) -> History:
     """The history with one more row in each of the named arrays."""
     longer = {name: np.concatenate([getattr(history, name), np.array([row])]) for name, row in rows.items()}
-    return dataclasses.replace(history, **longer)
+    return replace(history, **longer)
+
+
+def state_tree(aims: Aims, state: State) -> dict[str, Any]:
+    """All but the history."""
+    arrays = {"epsilon": state.epsilon, "ceiling": state.ceiling, "enhancement": state.enhancement}
+    groups = {"blocks": state.blocks._asdict(), "adam": state.adam and state.adam._asdict()}
+    return {"places": aims.places, **arrays, **groups, **{name: getattr(state, name) for name in _PLAIN}}
+
+
+def state_of(aims: Aims, tree: dict[str, Any], history: History) -> State:
+    """The inverse of `state_tree`. Another machine's rounding may list a few other pairs, which then start anew."""
+    (rows, known), blocks = look_up(tree["places"], aims.places), Blocks(**tree["blocks"])
+
+    def taken(values: Floats, otherwise: Floats | float) -> Floats:
+        return np.where(known, values[..., rows], otherwise)
+
+    return State(
+        epsilon=taken(tree["epsilon"], aims.model.mixture.epsilon[aims.places]),
+        ceiling=taken(tree["ceiling"], aims.ceiling),
+        enhancement=taken(tree["enhancement"], 1),
+        blocks=blocks._replace(counts=taken(blocks.counts, 0), dilute=taken(blocks.dilute, 0)),
+        history=replace(history, epsilon=history.epsilon[:, aims.places]),
+        adam=tree["adam"] and Moments(**tree["adam"]),
+        **{name: tree[name] for name in _PLAIN},
+    )

@@ -17,10 +17,13 @@ from .options import Options
 
 ENGINE_NAMES = {
     "hnc": "the HNC integral equation",
+    "auto": "Monte Carlo",
     "mc": "Monte Carlo",
-    "hnc+mc": "Monte Carlo, started from HNC",
     "openmm": "OpenMM",
+    "own": "your own sampler",
 }
+MOST_NAMED = {"unsettled": 60}
+"""Pairs in one warning, if not five. Every pair of ten species is to be found in this one."""
 _TALLIED = {
     "bound": "bound",
     "bounded": "with only an upper limit",
@@ -29,16 +32,16 @@ _TALLIED = {
 }
 
 
-def name_pairs(mixture: Mixture, places: Ints) -> str:
+def name_pairs(mixture: Mixture, places: Ints, most: int) -> str:
     """Such as "A–B, A–C and 3 more pairs"."""
-    names = ["–".join(pair) for pair in mixture.pair_names(places[:5])]
-    return ", ".join(names) if len(places) <= 5 else f"{', '.join(names[:4])} and {len(places) - 4:,} more pairs"
+    names = ["–".join(pair) for pair in mixture.pair_names(places[:most])]
+    return ", ".join(names) if len(places) <= most else f"{', '.join(names[:4])} and {len(places) - 4:,} more pairs"
 
 
-def ending(options: Options, count: int, remaining: float, engine: str, converged: bool, stopped: str | None) -> str:
+def ending(options: Options, count: int, remaining: float, converged: bool, stopped: str | None) -> str:
     """How a fit of `count` iterations ended, and what to do about it."""
     method = "" if options.method == "auto" else f"{options.method}, "
-    work = f"{counted(count, 'iteration')} ({method}{ENGINE_NAMES.get(engine)})"
+    work = f"{counted(count, 'iteration')} ({method}{ENGINE_NAMES.get(options.engine)})"
     if options.engine == "record" and converged:
         return f"Converged after {count} steps from your own runs: the next would be within noise."
     if options.engine == "record":
@@ -63,12 +66,13 @@ def tally(status: tuple[str, ...]) -> str:
     return f"The data determine {counts['determined']:,} of {len(status):,} well depths{others}."
 
 
-def assumptions(problem: Problem, engine: str, steered: bool) -> tuple[str, ...]:
+def assumptions(problem: Problem, engine: str, coupled: bool) -> tuple[str, ...]:
     """The model behind the numbers. The default link model adds its own."""
     data, prior = problem.data, problem.prior or Prior()
     assert data is not None
     normal = f"a normal prior with mean {prior.mean:g} and standard deviation {prior.width:g} kT"
-    lines = ["Each protein is one soft sphere, and the mixture is an equilibrium fluid in a periodic box."]
+    place = "the system that you gave" if engine == "own" else "a periodic box"
+    lines = [f"Each protein is one soft sphere, and the mixture is an equilibrium fluid in {place}."]
     observed = data.observed & (problem.model.mixture.possible_pairs > 0)
     if problem.link_model == "poisson":
         assert isinstance(data, LinkCounts)
@@ -93,36 +97,39 @@ def assumptions(problem: Problem, engine: str, steered: bool) -> tuple[str, ...]
     if silent := int(np.sum(~observed)):
         why = " (self links mostly lie within one molecule)" if isinstance(data, LinkCounts) else ""
         lines.append(f"The data say nothing about {counted(silent, 'pair')}{why}.")
-    if steered:
+    if not coupled:
         lines.append(
             "The intervals follow each pair's own response at low density, and leave out how pairs act on each other."
         )
     if engine == "hnc":
         lines.append(
-            "HNC is an approximation for uniform fluids. The intervals use the low-density Jacobian, and leave out the "
-            "closure's bias, which a sampling engine removes."
+            "HNC is an approximation for uniform fluids, whose bias the intervals leave out. Sampling has none."
         )
     return tuple(lines)
 
 
-def warnings(mixture: Mixture, findings: Mapping[str, Ints], setbacks: int) -> list[str]:
+def warnings(mixture: Mixture, findings: Mapping[str, Ints]) -> list[str]:
     """A sentence for each kind of finding that concerns any pair."""
     texts = {
-        "unreachable": "No well depth reproduces the target of {}. Check the copy numbers, the radii and the volume.",
+        "unreachable": "No well depth reproduces the target of {}. Check the copy numbers, the radii and the volume, "
+        f"and core_strength, which keeps ε within {mixture.core_strength:g} kT of zero.",
         "bound": "The links of {} ask for more contacts than a fluid can give. These pairs are named bound, and "
         "their ε is where the fit held them. To make a complex one species, see [system] complexes.",
-        "replicas": "The replicas disagree on {}: they visited different states, so those intervals are rough.",
-        "slow": "Slow motions were barely sampled for {}; their sampling errors are rough.",
+        "replicas": "The replicas disagree on {}: they visited different states.",
         "check": "The last run, from a fresh start, differs from the fit's own runs on {}.",
+        "unsettled": "The sampling has not settled for {}. Their intervals are wider for it, and may still be too "
+        "narrow; see sampling_error_kT. More sampling would help: a smaller --tolerance, with more --iterations.",
     }
-    lines = [texts[kind].format(name_pairs(mixture, pairs)) for kind, pairs in findings.items() if pairs.size]
-    if setbacks:
-        lines.append(f"Steps taken back because the mixture had no fluid state there: {setbacks}.")
-    return lines
+    named = {
+        kind: name_pairs(mixture, pairs, MOST_NAMED.get(kind, 5)) for kind, pairs in findings.items() if pairs.size
+    }
+    return [texts[kind].format(names) for kind, names in named.items()]
 
 
-def lowered(count: int, ceiling: float) -> str:
-    """Of the bound pairs in groups that condensed."""
+def lowered(count: int, ceiling: float, bound: bool) -> str:
+    """Of the wells that were held back: `bound` ones in groups that condensed, or any that collapsed."""
+    if not bound:
+        return f"Wells held back because the mixture collapsed beyond them: {count:,}. A larger core_strength may help."
     return (
         f"Of the bound pairs, {count:,} are held below the usual {ceiling:g} kT, since their groups formed droplets "
         "that the links contradict or that a fresh start did not repeat."

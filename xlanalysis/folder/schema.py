@@ -1,4 +1,4 @@
-"""Every name in `fit.h5` (version 2) and `contacts.h5` (version 1). `docs/fit-format.md` says what each holds.
+"""Every name in `fit.h5` (version 3) and `contacts.h5` (version 1). `docs/fit-format.md` says what each holds.
 
 To change a name here is to change the format: raise its version, and add a migration.
 """
@@ -6,22 +6,22 @@ To change a name here is to change the format: raise its version, and add a migr
 from .trees import ARRAY, CHAIN, MODEL, ROWS, VALUE, WORDS, Leaf, Schema
 
 
-def _all(leaf: Leaf, names: str) -> Schema:
+def each_of(leaf: Leaf, names: str) -> Schema:
     return dict.fromkeys(names.split(), leaf)
 
 
-PAIR_NUMBERS = _all(ARRAY, "values observed sem")
-LINK_COUNTS = {**_all(ARRAY, "values observed detectability"), "scale?": VALUE}
-PRIOR = _all(VALUE, "mean width")
-DYNAMICS = _all(
+PAIR_NUMBERS = each_of(ARRAY, "values observed sem")
+LINK_COUNTS = {**each_of(ARRAY, "values observed detectability"), "scale?": VALUE}
+PRIOR = each_of(VALUE, "mean width")
+DYNAMICS = each_of(
     VALUE,
     "time_step? friction interval warmup gathering minimisation_steps minimisation_tolerance platform? precision? "
     "threads",
 )
-MONTE_CARLO = _all(VALUE, "interval warmup")
+MONTE_CARLO = each_of(VALUE, "interval warmup")
 SAMPLE = {
-    **_all(VALUE, "names genes volume measured scale? unquantified synonyms"),
-    **_all(ARRAY, "copies radii sites pairs links links_by_file self_links"),
+    **each_of(VALUE, "names genes volume measured scale? unquantified synonyms"),
+    **each_of(ARRAY, "copies radii sites pairs links links_by_file self_links"),
 }
 PROBLEM = {
     "model": MODEL,
@@ -31,53 +31,40 @@ PROBLEM = {
     "prior?": PRIOR,
     "dynamics": DYNAMICS,
     "monte_carlo": MONTE_CARLO,
-    **_all(VALUE, "notices source?"),
+    **each_of(VALUE, "notices source?"),
 }
 
-OPTIONS = _all(VALUE, "engine method seed replicas frames? validate tolerance? iterations? posterior")
-HISTORY = {"epsilon": ROWS, **_all(ARRAY, "loss frames seconds validated validation_loss")}
+OPTIONS = each_of(VALUE, "engine method seed replicas frames? validate tolerance? iterations? posterior")
+HISTORY = {"epsilon": ROWS, **each_of(ARRAY, "loss frames seconds validated validation_loss")}
 
-POOL = {
-    "runs": [_all(ARRAY, "epsilon replica frames counts pair_counts dh_depsilon")],
-    **_all(ARRAY, "epsilon pair_numbers ldl jacobian_halves"),
-    **_all(VALUE, "total_frames biased"),
-}
-DENSE = {
-    **_all(ARRAY, "epsilon answer last_step ceiling"),
-    **_all(VALUE, "remaining gathering hnc_steps setbacks failures"),
+STATE = {
+    **each_of(ARRAY, "places epsilon ceiling enhancement"),
+    **each_of(VALUE, "climbing since error setbacks"),
     "chains": [CHAIN],
-    "adam": {**_all(ARRAY, "first second"), "steps": VALUE},
-    "pool?": POOL,
+    "blocks": each_of(ARRAY, "iteration replica frames counts dilute"),
+    "adam?": {**each_of(ARRAY, "first second"), "steps": VALUE},
 }
-
-STEERED = {
-    **_all(ARRAY, "places epsilon ceiling enhancement"),
-    **_all(VALUE, "climbing since remaining setbacks"),
-    "chains": [CHAIN],
-    "blocks": _all(ARRAY, "iteration replica counts dilute"),
-}
-STATE = {"dense?": DENSE, "steered?": STEERED}
 
 CONTACTS: Schema = {
     "sample": SAMPLE,
     "prior": PRIOR,
-    "mixing": _all(VALUE, "core_strength cutoff_factor volume_fraction"),
-    "traits": _all(VALUE, "log_scale bound_logit log_occupancy false_logit log_dispersion"),
+    "mixing": each_of(VALUE, "core_strength cutoff_factor volume_fraction"),
+    "traits": each_of(VALUE, "log_scale bound_logit log_occupancy false_logit log_dispersion"),
     "exposures": ARRAY,
-    "factors": {**_all(ARRAY, "mean variance usual"), **_all(VALUE, "scale_information settled")},
-    "pairs": _all(ARRAY, "places epsilon contacts bound expected error"),
-    "held_out?": _all(VALUE, "links model counts error"),
+    "factors": {**each_of(ARRAY, "mean variance usual"), **each_of(VALUE, "scale_information settled")},
+    "pairs": each_of(ARRAY, "places epsilon contacts bound expected error"),
+    "held_out?": each_of(VALUE, "links model counts error"),
     "notices": VALUE,
 }
 
 RESULT = {
     "model": MODEL,
     "status": WORDS,
-    **_all(
+    **each_of(
         ARRAY, "ci_low ci_high covariance? sampling_error pair_numbers pair_number_sem listed? factors? link_rates?"
     ),
     "ensemble": ROWS,
-    **_all(
+    **each_of(
         VALUE, "scale? scale_interval? converged verdict assumptions warnings method engine seed? replicas versions"
     ),
 }

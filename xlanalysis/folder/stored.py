@@ -18,7 +18,7 @@ from ..result import FitResult, History
 from ..sample import Sample
 from . import schema
 from .contacts import contacts_of, contacts_tree
-from .migrations import from_version_1
+from .migrations import migrated
 from .trees import Tree, attributes, read_tree, write_tree
 
 
@@ -51,7 +51,7 @@ def save(path: Path, stored: Stored) -> None:
 def load(path: Path) -> Stored:
     """What `save` wrote in any release, with the result's record left out."""
     with open_stamped(path, FIT_FORMAT) as file:
-        tree = from_version_1(file) if file.attrs["format_version"] == 1 else read_tree(file, schema.FIT)
+        tree = migrated(file) if file.attrs["format_version"] < FIT_FORMAT.version else read_tree(file, schema.FIT)
         problem, history = _problem_of(tree["problem"]), History(**tree["history"])
         given: Tree = {
             "problem": problem,

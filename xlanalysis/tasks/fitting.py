@@ -8,20 +8,21 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from openmm_xlpot.errors import ComputationError
+from openmm_xlpot.errors import ComputationError, InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.running import default_replicas, stop_requests, workers
+from openmm_xlpot.sampler import Sampler
 
 from ..fitting import budget
 from ..fitting.engines import HNCEngine, SamplingEngine
+from ..fitting.loop import result_of, run_to_end
 from ..fitting.objectives import make_objective
-from ..fitting.options import Options, check_options
-from ..fitting.running import run_to_end
+from ..fitting.options import ENGINES, Options, check_options
+from ..fitting.state import State, first_state, state_of
 from ..folder import access as folder
 from ..folder.stored import Stored, save
 from ..inputs import load_problem
@@ -37,7 +38,7 @@ def fit(
     problem: Problem | PathLike,
     output: PathLike | None = None,
     *,
-    engine: str = "auto",
+    engine: str | Sampler = "auto",
     method: str = "auto",
     iterations: int | None = None,
     seed: int | None = None,
@@ -59,16 +60,15 @@ def fit(
     Args:
         problem: or the path of a problem file.
         output: a folder for the results, from which the same call resumes. None writes nothing.
-        engine: "hnc", "mc" or "openmm". "auto" is Monte Carlo, which HNC may give a start.
+        engine: "hnc", "mc", "openmm", or a sampler, such as one of your own OpenMM System. "auto" is Monte Carlo.
         method: "auto", or one of the paper's: "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl",
             "newton-exact", "trust-ldl".
-        iterations: the budget, counting those made before; by default 120 where "auto" steers, else 60, and 100
-            for the paper's methods.
+        iterations: the budget, counting those made before; by default 100.
         seed: by default that of the fit being resumed, or a random one. With `replicas`, it fixes a Monte Carlo fit.
         replicas: independent chains; by default those of the fit being resumed, or one a core (one for a GPU).
         frames: of each replica in each iteration; by default growing for "auto", and 500 for the paper's methods.
-        tolerance: the sampling error in kT at which "auto" stops, near ε = 0; by default 0.006 (0.03 with OpenMM),
-            eased up to threefold for a system that mixes slowly. For the default link model or over 100 species, 0.05.
+        tolerance: the sampling error in kT at which "auto" stops, near ε = 0. By default 0.012; 0.03 with OpenMM; and
+            0.05 for the default link model or over 100 species.
         validate: the paper's longer run after every tenth iteration, which then picks the answer.
         posterior: take the intervals and the ensemble from emcee instead of the normal approximation.
         executor: where replicas run; by default on local threads.
@@ -90,27 +90,30 @@ def fit(
     (True, ('determined',), [12.0])
     """
     problem = problem if isinstance(problem, Problem) else load_problem(problem)
-    make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
+    objective = make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
     pairs = problem.model.mixture.n_pairs
     seed, replicas, frames, iterations = (
         value.item() if isinstance(value, np.generic) else value for value in (seed, replicas, frames, iterations)
     )
+    named = {"openmm": problem.dynamics}
+    sampler: Sampler = named.get(engine, problem.monte_carlo) if isinstance(engine, str) else engine
+    if not hasattr(sampler, "run"):
+        raise InputError(f"engine is {engine!r}; give one of {', '.join(ENGINES)}, or a sampler.")
     options = Options(
-        engine,
+        engine if isinstance(engine, str) else "own",
         method,
         seed=secrets.randbits(31) if seed is None else seed,
-        replicas=_default_replicas(problem, engine) if replicas is None else replicas,
+        replicas=_default_replicas(sampler) if replicas is None else replicas,
         frames=frames,
         validate=bool(validate),
         tolerance=tolerance,
         iterations=iterations,
         posterior=bool(posterior),
     )
-    check_options(options, pairs)
-    steered = budget.is_steered(problem, engine, method)
+    check_options(options, pairs, ENGINES if isinstance(engine, str) else ("own",))
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests(max_time))
-        stack.enter_context(threadpool_limits(1 if steered or pairs < THREADED_PAIRS else None, "blas"))
+        stack.enter_context(threadpool_limits(1 if options.steers or pairs < THREADED_PAIRS else None, "blas"))
         place = None if output is None else Path(output)
         stored = stack.enter_context(folder.claim(place, problem, overwrite)) if place else None
         if place and stored:
@@ -124,28 +127,28 @@ def fit(
             if stored.result and _is_final(stored, options) and all((place / name).exists() for name in folder.RESULTS):
                 return folder.with_record(stored.result, place)
             problem = folder.with_stored_link_model(problem, stored.problem)
-            steered = stored.state["steered"] is not None
 
         executor, say = executor or stack.enter_context(workers(None, options.replicas)), progress or (lambda _: None)
-        sampling = SamplingEngine(budget.fit_sampler(problem, engine), options.replicas, executor)
-        prepared = prepare(problem, options, HNCEngine() if engine == "hnc" else sampling, steered)
-        state: Any = prepared.fitter.resume(stored.state, stored.history) if stored else prepared.fitter.start()
-        if stored and _is_tighter(stored, options, steered):
-            state = dataclasses.replace(state, remaining=np.inf)
+        sampling = SamplingEngine(budget.fit_sampler(problem, sampler), options.replicas, executor)
+        prepared = prepare(problem, objective, options, HNCEngine() if engine == "hnc" else sampling)
+        job, aims = prepared.job, prepared.job.aims
+        state = (
+            state_of(aims, stored.state, stored.history) if stored else first_state(aims, problem.model.mixture.epsilon)
+        )
 
-        def checkpoint(state: Any) -> None:
+        def checkpoint(state: State) -> None:
             if place:
                 save(place / folder.STATE, prepared.stored(state))
 
         if place and not stored:
             checkpoint(state)
             folder.clear_results(place)
-        state, check, cause = run_to_end(prepared.fitter, state, stop, checkpoint, say)
+        state, frozen, cause = run_to_end(job, state, stop, checkpoint, say)
         stopped = "an error" if isinstance(cause, ComputationError) else cause
         if place and stopped and stored and stored.result and len(stored.history) == len(state.history):
             result = folder.with_record(stored.result, place)  # nothing was gained, so nothing is replaced
         else:
-            result = prepared.result(state, check, stopped)
+            result = prepared.with_contacts(result_of(job, state, frozen, stopped))
             if stopped:
                 note = "Run the fit again, without --overwrite, to continue it." if cause is stopped else str(cause)
                 result = dataclasses.replace(result, warnings=(note, *result.warnings))
@@ -156,25 +159,18 @@ def fit(
         return result
 
 
-def _default_replicas(problem: Problem, engine: str) -> int:
-    if engine != "openmm":
+def _default_replicas(sampler: Sampler) -> int:
+    if sampler.name != "openmm":
         return default_replicas()
     from openmm_xlpot.dynamics.platforms import may_use_gpu
 
-    return 1 if may_use_gpu(problem.dynamics.platform) else default_replicas()
+    return 1 if may_use_gpu(getattr(sampler, "platform", None)) else default_replicas()
 
 
 def _is_final(stored: Stored, options: Options) -> bool:
     """Whether the stored result is what these options would give."""
-    same = stored.options["posterior"] == options.posterior and not stored.cut_short
-    steered = stored.state["steered"] is not None
-    remaining = stored.state["steered" if steered else "dense"]["remaining"]
-    finished = remaining <= 1 or len(stored.history) >= budget.iteration_limit(options, steered)
-    if steered and stored.result and not stored.result.converged:
-        finished = len(stored.history) >= budget.iteration_limit(options, steered)  # its frozen run may yet be mended
-    return same and finished and not _is_tighter(stored, options, steered)
-
-
-def _is_tighter(stored: Stored, options: Options, steered: bool) -> bool:
-    """A fit that had converged goes on if the tolerance is now tighter."""
-    return budget.tolerance(options, steered) < budget.tolerance(Options(**stored.options), steered)
+    assert stored.result is not None
+    ready = stored.state["error"] <= budget.tolerance(stored.problem, options)
+    finished = ready and (stored.result.converged or not options.steers)  # a failed frozen run may yet be mended
+    spent = len(stored.history) >= budget.iteration_limit(options) and stored.result.converged <= ready
+    return (finished or spent) and stored.options["posterior"] == options.posterior and not stored.cut_short

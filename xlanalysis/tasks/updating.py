@@ -8,7 +8,6 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 import numpy as np
 
@@ -17,15 +16,15 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.record import Record, read_record
 
-from ..fitting.dense import DenseFit
 from ..fitting.engines import SamplingEngine
-from ..fitting.estimate import sampled_estimate
-from ..fitting.loop import absorb
+from ..fitting.loop import result_of, timed
+from ..fitting.methods import steering, stepwise
+from ..fitting.methods.estimate import sampled_estimate
 from ..fitting.objectives import make_objective
 from ..fitting.options import Options, check_options
-from ..fitting.state import initial_state
-from ..fitting.steering.fitter import SteeredFit
-from ..fitting.steering.tally import tally_of
+from ..fitting.pooling import BATCHES
+from ..fitting.state import first_state, state_of
+from ..fitting.tally import stretches_of
 from ..folder import access as folder
 from ..folder.stored import Stored
 from ..inputs import load_problem
@@ -58,11 +57,8 @@ def update(
     began, name = monotonic(), "The record" if isinstance(record, Record) else str(record)
     record = record if isinstance(record, Record) else read_record(record)
     problem = problem if isinstance(problem, Problem) else load_problem(problem)
-    make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
-    options, steered = (
-        Options("record", method, seed=0, replicas=1),
-        method == "auto" and problem.model.mixture.is_large,
-    )
+    objective = make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
+    options = Options("record", method, seed=0, replicas=1)
     check_options(options, problem.model.mixture.n_pairs, engines=(options.engine,))
     rows, notes = usable_frames(record, problem, name)
     with ExitStack() as stack:
@@ -75,30 +71,25 @@ def update(
                 return stored.result
             if not np.allclose(stored.result.epsilon, record.model.mixture.epsilon, atol=1e-3):
                 raise InputError(f"{name} was not run at the ε that {place} proposed last. {folder.START_AGAIN}")
-            problem, steered = folder.with_stored_link_model(problem, stored.problem), bool(stored.state["steered"])
+            problem = folder.with_stored_link_model(problem, stored.problem)
         idle = SamplingEngine(problem.monte_carlo, len(rows), Executor())  # the user has done the sampling
-        prepared = prepare(problem, options, idle, steered)
-        fitter = prepared.fitter
-        state: Any = fitter.resume(stored.state, stored.history) if stored else None
-        if isinstance(fitter, SteeredFit):
-            tallies = [tally_of(record.series.pair_counts[own]) for own in rows]
-            state = fitter.take_in(state, record.model.mixture.epsilon, tallies, began)
+        prepared = prepare(problem, objective, options, idle)
+        job, epsilon, (counts, slopes) = prepared.job, record.model.mixture.epsilon, record.series
+        state = state_of(job.aims, stored.state, stored.history) if stored else first_state(job.aims, epsilon)
+        series = [(counts[own], slopes[own]) for own in rows]
+        if options.steers:
+            tallies = [stretches_of(own, BATCHES) for own, _ in series]
+            state = steering.take_in(job, state, epsilon[job.aims.places], tallies)
         else:
-            state = _dense_step(fitter, state, record, rows, began)
-        result = prepared.result(state, None, None)
+            estimate = sampled_estimate(problem.model.with_epsilon(epsilon), series, record.histograms.sum(axis=0))
+            state = stepwise.take_in(job, state, estimate)
+        state = timed(state, began)
+        result = prepared.with_contacts(result_of(job, state, None, None, series))
         warnings = (*notes, *result.warnings)
         result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(rows), warnings=warnings)
         if place:
             prepared.write(place, state, result)
         return result
-
-
-def _dense_step(fitter: DenseFit, state: Any, record: Record, rows: Sequence[Ints], began: float) -> Any:
-    job, (counts, slopes) = fitter.job, record.series
-    model = job.model.with_epsilon(record.model.mixture.epsilon)
-    estimate = sampled_estimate(model, [(counts[own], slopes[own]) for own in rows], record.histograms.sum(axis=0))
-    state = absorb(job.objective, job.options, state or initial_state(model, job.ceiling), estimate, began)
-    return state if job.options.method == "auto" else dataclasses.replace(state, answer=state.epsilon)
 
 
 def _is_repeat(stored: Stored, record: Record, rows: Sequence[Ints]) -> bool:

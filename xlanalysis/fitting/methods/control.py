@@ -11,8 +11,6 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats
 
-from ..aims import Aims
-
 GAIN = 0.25
 """The most weight that one turn has in the running mean."""
 REMEMBERED_CONTACTS = 30
@@ -22,9 +20,8 @@ FREE_RISE, SLOW_RISE, LONGEST_FALL = 1.0, 0.1, 0.5
 they have merged."""
 
 
-def observe(aims: Aims, enhancement: Floats, epsilon: Floats, counts: Floats, frames: int) -> Floats:
-    """(L,) the running mean after a turn that saw `counts` in so many frames."""
-    dilute = aims.dilute_numbers(epsilon) * frames
+def observe(enhancement: Floats, counts: Floats, dilute: Floats) -> Floats:
+    """(L,) the running mean after a turn that saw `counts`, where a dilute mixture would have had `dilute`."""
     weight = np.minimum(enhancement * dilute / REMEMBERED_CONTACTS, GAIN)
     return enhancement + weight * (counts / dilute - enhancement)
 

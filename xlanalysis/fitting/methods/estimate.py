@@ -1,24 +1,23 @@
-"""What an engine tells an optimiser about one ε. All three engines give the same thing."""
+"""What the paper's methods need to know about one ε, from HNC or from frames."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
-from openmm_xlpot.frames import CONTACT_BINS
+from openmm_xlpot.frames import CONTACT_BINS, bin_edges
+from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
+from openmm_xlpot.potential import reduced_energy, well
 from openmm_xlpot.record.contents import pairs_of_histograms
 
-from ..statistics.jacobians import exact_jacobian, ldl_jacobian
-from .dilute import dilute_derivatives, dilute_histogram, unseen_pair_numbers
-
-Series = tuple[Ints, Floats]
-"""One replica's pair counts and dH/dε, each (T, Q)."""
+from ...mixing import dilute_numbers, mixing_of
+from ...statistics.jacobians import exact_jacobian, ldl_jacobian
+from ..errors.response import Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +47,14 @@ class Estimate:
         """Over all replicas."""
         return sum(len(counts) for counts, _ in self.series)
 
-    @cached_property
-    def jacobian_halves(self) -> Floats:
-        """(2, Q, Q) the exact Jacobian from the earlier and the later frames. Their difference shows its noise."""
-        halves = np.empty((2, len(self.ldl), len(self.ldl)), np.float32)
-        for half in range(2):
-            parts = [(np.array_split(counts, 2)[half], np.array_split(dh, 2)[half]) for counts, dh in self.series]
-            halves[half] = _jacobian(parts)
-        return halves
-
     def jacobian(self) -> Floats:
         """(Q, Q) the exact Jacobian from all frames."""
-        return _jacobian(self.series)
+        return exact_jacobian(*(np.concatenate(column) for column in zip(*self.series, strict=True)))
 
 
-def _jacobian(series: Sequence[Series]) -> Floats:
-    counts, dh = zip(*series, strict=True)
-    return exact_jacobian(np.concatenate(counts), np.concatenate(dh))
+def bin_wells(mixture: Mixture) -> Floats:
+    """(CONTACT_BINS,) −∂u/∂ε at the middle of each histogram bin."""
+    return well(_bin_middles(mixture), mixture.cutoff_factor)
 
 
 def make_estimate(
@@ -72,14 +62,16 @@ def make_estimate(
 ) -> Estimate:
     """An estimate from (Q,) means and a (Q, B) histogram, with the low-density limit where nothing was seen."""
     seen = (pair_numbers > 0) & (dh_depsilon < 0)
-    unseen = unseen_pair_numbers(model, sum(len(counts) for counts, _ in series))
+    mixture, x = model.mixture, _bin_middles(model.mixture)
+    unseen = 1 / (sum(len(counts) for counts, _ in series) + 1 / dilute_numbers(model))
+    energy = reduced_energy(x, mixture.epsilon[:, None], mixture.core_strength, mixture.cutoff_factor)
     contacts = np.zeros((len(seen), CONTACT_BINS))
-    contacts[pairs_of_histograms(model.mixture, len(histogram)), : histogram.shape[1]] = histogram[:, :CONTACT_BINS]
-    contacts = np.where(contacts.any(axis=1, keepdims=True), contacts, dilute_histogram(model))
+    contacts[pairs_of_histograms(mixture, len(histogram)), : histogram.shape[1]] = histogram[:, :CONTACT_BINS]
+    contacts = np.where(contacts.any(axis=1, keepdims=True), contacts, x**2 * np.exp(-np.maximum(energy, -100)))
     return Estimate(
         model=model,
         pair_numbers=np.where(seen, pair_numbers, unseen),
-        ldl=np.where(seen, ldl_jacobian(dh_depsilon), unseen * dilute_derivatives(model)[0]),
+        ldl=np.where(seen, ldl_jacobian(dh_depsilon), unseen * mixing_of(model).slope(mixture.epsilon)),
         distances=contacts / contacts.sum(axis=1, keepdims=True),
         series=tuple(series),
     )
@@ -91,3 +83,8 @@ def sampled_estimate(model: Model, series: Sequence[Any], histogram: Ints) -> Es
     frames = sum(len(counts) for counts, _ in series)
     counts, dh = (sum(pair[column].sum(axis=0, dtype=float) for pair in series) / frames for column in range(2))
     return make_estimate(model, np.asarray(counts), np.asarray(dh), histogram, series)
+
+
+def _bin_middles(mixture: Mixture) -> Floats:
+    edges = bin_edges(mixture.cutoff_factor, CONTACT_BINS)
+    return (edges[1:] + edges[:-1]) / 2

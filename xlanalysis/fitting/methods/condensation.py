@@ -11,11 +11,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import look_up, members_of
 
-from ..aims import Aims, log_random
-from .frozen import CHANCE
-from .tally import Tally
+from ...mixing import log_random
+from ..aims import Aims
+from ..frozen import CHANCE
+from ..tally import Tally
 
 EXCESS = 2.0
 """A pair number is clearly above another if it is over this many times that, plus `CHANCE`."""
@@ -40,15 +41,14 @@ def condensed_groups(aims: Aims, epsilon: Floats, wanting: Bools, tally: Tally, 
     """
     frequent = tally.counts > CHANCE * tally.frames
     places, numbers = tally.places[frequent], tally.counts[frequent] / tally.frames
-    rows = np.searchsorted(aims.places, places).clip(max=len(aims.places) - 1)
-    listed, random = aims.places[rows] == places, log_random(aims.model, aims.mixing, places)
+    (rows, listed), random = look_up(aims.places, places), log_random(aims.model, places)
 
     def above(depths: Floats, unlisted: Floats | float) -> Bools:
         dilute = np.exp(random + aims.mixing.log_gain(np.where(listed, depths[rows], unlisted)))
         return numbers > EXCESS * dilute + CHANCE
 
     gathered = above(epsilon, aims.model.mixture.epsilon[places])
-    against = (observed[places] & above(aims.dilute[:, 2], aims.unlisted[1])) | (listed & wanting[rows])
+    against = (observed[places] & above(aims.limits[:, 2], aims.unlisted[1])) | (listed & wanting[rows])
     return groups_of(aims, places[gathered], against[gathered])
 
 

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats
 
-from .dilute import bin_wells
-from .estimate import Estimate
-from .objectives import Objective
+from ..objectives import Objective
+from ..state import Moments
+from .estimate import Estimate, bin_wells
 
 DESCENT_STEP = 25.0
 ADAM_STEP, ADAM_DECAYS, ADAM_OFFSET = 0.7, (0.7, 0.9), 1e-8
@@ -23,15 +22,9 @@ Predictor = Callable[[Floats], tuple[Floats, Floats]]
 """Takes a (Q,) step in ε; returns the predicted (Q,) pair numbers and their Jacobian, (Q, Q) or its (Q,) diagonal."""
 
 
-class Moments(NamedTuple):
-    """Adam's memory: the (Q,) running means of the gradient and of its square, after `steps` steps."""
-
-    first: Floats
-    second: Floats
-    steps: int
-
-
-def published_step(method: str, objective: Objective, estimate: Estimate, moments: Moments) -> tuple[Floats, Moments]:
+def published_step(
+    method: str, objective: Objective, estimate: Estimate, moments: Moments | None
+) -> tuple[Floats, Moments | None]:
     """The next ε of a method such as "adam-ldl", kept at or above −ς."""
     family, derivative = method.split("-")
     jacobian = estimate.ldl if derivative == "ldl" else estimate.jacobian()
@@ -44,8 +37,9 @@ def published_step(method: str, objective: Objective, estimate: Estimate, moment
     return np.maximum(estimate.epsilon + step, -estimate.model.mixture.core_strength), moments
 
 
-def adam_step(gradient: Floats, moments: Moments) -> tuple[Floats, Moments]:
+def adam_step(gradient: Floats, moments: Moments | None) -> tuple[Floats, Moments]:
     """Kingma and Ba's update, with its correction for the start from zero."""
+    moments = moments or Moments(0 * gradient, 0 * gradient, 0)
     (beta1, beta2), steps = ADAM_DECAYS, moments.steps + 1
     first = beta1 * moments.first + (1 - beta1) * gradient
     second = beta2 * moments.second + (1 - beta2) * gradient**2

@@ -8,6 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints, PairRows
+from openmm_xlpot.pairs import look_up
+
+FRAMES_PER_EVENT = 3
+"""Of consecutive frames, about so many show the same contact."""
 
 
 class Tally(NamedTuple):
@@ -19,8 +23,8 @@ class Tally(NamedTuple):
 
     def at(self, places: Ints) -> Floats:
         """The counts of these pairs."""
-        rows = np.searchsorted(self.places, places)
-        return np.append(self.counts, 0)[rows] * (np.append(self.places, -1)[rows] == places)
+        rows, found = look_up(self.places, places)
+        return np.append(self.counts, 0)[rows] * found
 
 
 def tally_of(pair_counts: PairRows) -> Tally:
@@ -29,6 +33,12 @@ def tally_of(pair_counts: PairRows) -> Tally:
         sums = pair_counts.sum(axis=0, dtype=float)
         return Tally(np.flatnonzero(sums), sums[sums > 0], len(pair_counts))
     return total([Tally(pair_counts.indices, pair_counts.data, pair_counts.shape[0])])
+
+
+def stretches_of(pair_counts: PairRows, count: int) -> list[Tally]:
+    """Of at most so many consecutive parts."""
+    frames = pair_counts.shape[0]
+    return [tally_of(pair_counts[rows]) for rows in np.array_split(np.arange(frames), min(count, frames))]
 
 
 def total(tallies: Sequence[Tally]) -> Tally:

@@ -1,0 +1,71 @@
+"""Error bars where pairs act on each other, and where the sampling has not settled."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from openmm_xlpot import Mixture, Model
+from openmm_xlpot.frames import Frames
+from openmm_xlpot.record import record_from_frames
+from xlanalysis import fit, solve_hnc, update
+
+from ..oracles import two_particle_pair_number
+from .conftest import asking_for
+
+PAIR = Model(Mixture(["A", "B"], 60, 2.0), 30_000)
+MEANS = np.array([20.0, 40.0, 20.0])
+
+
+def made_up_run(means, seed=0):
+    """A record of Poisson counts about (R, T, 3) means."""
+    replicas = []
+    for counts in np.random.default_rng(seed).poisson(means).astype(np.int32):
+        steps = np.arange(1, len(counts) + 1)
+        volume, histogram = np.full(len(steps), PAIR.volume), np.zeros((3, 220), int)
+        replicas.append([Frames(steps, counts, -0.7 * counts, volume, histogram, 0)])
+    return record_from_frames(PAIR, replicas, engine="mc", settings={"interval": 1}, seed=seed)
+
+
+def test_a_bond_that_saturates_has_the_interval_of_quadrature(couple):
+    """Its pair number responds four times less than the low-density slope says."""
+    problem = asking_for(couple, [0, 0.75, 0], 0.02, observed=[False, True, False])
+    result = fit(problem, seed=1, replicas=1, frames=2000, tolerance=0.005)
+    low, high = (
+        brentq(lambda epsilon, z=z: two_particle_pair_number(4.6, epsilon, couple.volume) - z, 0, 9)
+        for z in 0.75 * np.exp([-0.0392, 0.0392])
+    )
+    assert result.ci_high[1] - result.ci_low[1] == pytest.approx(high - low, rel=0.25)
+    assert low < result.epsilon[1] < high
+
+
+@pytest.mark.parametrize("replicas", [2, 16])
+def test_one_stray_replica_is_named_and_widens_its_pair(replicas):
+    means, problem = np.tile(MEANS, (replicas, 40, 1)), asking_for(PAIR, MEANS)
+    agreed = update(made_up_run(means), problem)
+    means[0, :, 1] *= 1.5
+    split = update(made_up_run(means), problem)
+    assert not any("replicas" in warning for warning in agreed.warnings)
+    assert any(warning.startswith("The replicas disagree on A–B:") for warning in split.warnings)
+    assert split.sampling_error[1] > 2 * agreed.sampling_error[1]
+
+
+def test_a_slow_pair_is_named_and_gets_a_wider_interval(monkeypatch):
+    monkeypatch.setattr("xlanalysis.tasks.runs.equilibrated_frames", lambda counts, replica: replica >= 0)
+    means = np.tile(MEANS / 20, (1, 4000, 1))
+    means[0, :, 2] *= 1 + 0.4 * np.sin(np.linspace(0, 2 * np.pi, 4000))
+    result = update(made_up_run(means), asking_for(PAIR, MEANS / 20))
+    assert [line.split(". ")[0] for line in result.warnings] == ["The sampling has not settled for B–B"]
+    assert result.sampling_error[2] > 4 * result.sampling_error[0]
+
+
+def test_a_tighter_tolerance_continues_a_converged_fit(hnc_problem, tmp_path):
+    loose = fit(hnc_problem, tmp_path, engine="hnc", tolerance=0.05)
+    tight = fit(hnc_problem, tmp_path, engine="hnc")
+    assert loose.converged
+    assert len(loose.history) < len(tight.history) == len(fit(hnc_problem, engine="hnc").history)
+
+
+def test_the_posterior_of_sharp_data_is_the_normal_one(trio):
+    problem = asking_for(trio, solve_hnc(trio).pair_numbers)
+    normal, sampled = (fit(problem, engine="hnc", seed=1, posterior=posterior) for posterior in (False, True))
+    np.testing.assert_allclose(sampled.ci_high - sampled.ci_low, normal.ci_high - normal.ci_low, rtol=0.15)

@@ -1,0 +1,1 @@
+"""The default `steering`, with `control` and `condensation`; and `stepwise`, for HNC and the `published` methods."""
