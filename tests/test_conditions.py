@@ -57,6 +57,23 @@ def test_other_forces_and_cautions_are_passed_on(bare):
     np.testing.assert_allclose(analysis.hnc.pair_numbers, solve_hnc(bare.model).pair_numbers)
 
 
+def test_frames_that_are_too_cold_are_named(bare):
+    record = dataclasses.replace(bare, temperature=np.full(len(bare), 40.0))
+    for said in (analyze(record).notices, update(record, PROBLEM).warnings):
+        assert any("at 40 K on average" in each for each in said)
+
+
+def test_a_barostat_that_is_switched_on_later_is_noted(tmp_path):
+    (system := host()).addForce(barostat := openmm.MonteCarloBarostat(0.1, 298, 0))
+    add_force(system, MIXTURE, 298)
+    simulation = simulation_of(system, lattice(5.0))
+    simulation.reporters.append(XLReporter(tmp_path / "run.h5", 5))
+    for frequency in (0, 2):
+        barostat.setFrequency(frequency)
+        simulation.step(5)
+        assert read_record(tmp_path / "run.h5").conditions.barostat == bool(frequency)
+
+
 def test_under_a_barostat_the_mean_volume_counts(bare):
     def at(first, later):
         model, volume = dataclasses.replace(MODEL, volume=first), np.full(len(bare), float(later))

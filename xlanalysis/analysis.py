@@ -38,6 +38,7 @@ DENSITY_SNAPSHOTS = 100
 PHASE_SNAPSHOTS = 8
 NAMED_IN_PHASES = 8
 MOST_JACOBIAN_BYTES = 4e9
+TEMPERATURE_TOLERANCE = 0.1
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -247,11 +248,22 @@ def analyze(record: Record | PathLike, *, hnc: bool = False, discard: int | None
         check_collapse(mixture, record.volume[-1], counts[[len(record) - 1]])
     except CollapseError as error:
         notices.insert(0, str(error))
-    notices += record.conditions.cautions
+    notices += run_cautions(record, kept)
     if not record.conditions.periodic:
         notices.append("In open space, g(r) refers to the volume that the particles occupy, and falls off at its edge.")
     solution, remarks = _compare_hnc(record, kept) if hnc else (None, [])
     return Analysis(record, kept, estimate, solution, (*notices, *remarks), seed)
+
+
+def run_cautions(record: Record, kept: Bools) -> list[str]:
+    """The reporter's cautions. Failing those, a word if the `kept` frames are not at the model's temperature."""
+    if record.conditions.cautions:
+        return list(record.conditions.cautions)
+    found, meant = float(record.temperature[kept].mean()), record.model.temperature
+    scatter = np.sqrt(2 / (3 * record.model.mixture.n_particles))  # of one frame: the mean's may be no less
+    if abs(found / meant - 1) <= max(TEMPERATURE_TOLERANCE, 4 * scatter):
+        return []
+    return [f"The frames are at {found:,.0f} K on average, but ε is in kT at {meant:g} K. Use a stronger thermostat."]
 
 
 def _compare_hnc(record: Record, kept: Bools) -> tuple[HNCSolution | None, list[str]]:

@@ -65,6 +65,7 @@ class Recording:
             raise InputError(
                 f"{self.path} holds one model, but {change}. Close this reporter, and append one with another path."
             )
+        self._conditions = conditions  # a barostat may have been switched on
         return setup
 
     def last_step(self, replica: int) -> int:

@@ -97,7 +97,7 @@ class XLReporter:
         """Called by the Simulation before it steps, which lets us refuse a run before any work is lost."""
         now, frame, setup = simulation.currentStep, NEVER, None
         with self._refusals():
-            if self._is_superseded(simulation):
+            if self._is_superseded(simulation) or (self._closed and simulation.context not in self._probes):
                 self._last_word.detach()
                 return {"steps": NEVER, "periodic": False, "include": []}
             others = (r.describeNextReport(simulation) for r in simulation.reporters if not isinstance(r, XLReporter))
@@ -112,13 +112,14 @@ class XLReporter:
     def report(self, simulation: Simulation, state: openmm.State) -> None:
         """Called by the Simulation. Raises `ComputationError` if the mixture has collapsed or blown up."""
         plan, self._plan, step = self._plan, None, state.getStepCount()
+        has_beads = isinstance(simulation.integrator, openmm.RPMDIntegrator)
         with self._refusals():
             if plan and step == plan.frame:
                 if plan.setup and not self._closed:
-                    if isinstance(simulation.integrator, openmm.RPMDIntegrator):
+                    if has_beads or not state.getDataTypes() & openmm.State.Velocities:
                         state = read_frame(simulation.context)[0]
                     self._recording.add(self._watch(simulation.context), plan.setup, state, step, 0)
-            elif plan and not step and isinstance(simulation.integrator, openmm.RPMDIntegrator):
+            elif plan and not step and has_beads:
                 raise InputError(
                     "On this platform an RPMDIntegrator does not count its steps, so Simulation.step never ends. Call "
                     "integrator.step, and then reporter.record(context)."

@@ -43,17 +43,18 @@ def default_box(system: openmm.System) -> Floats:
 def choose_periodic(system: openmm.System, particles: Ints, wanted: bool | None) -> bool:
     """Whether the force on the mixture's `particles` is to be periodic."""
     if theirs := listing_forces(system):
-        periodic = bool(theirs[0].usesPeriodicBoundaryConditions())
+        periodic = any(force.usesPeriodicBoundaryConditions() for force in theirs)
         if wanted not in (None, periodic):
             raise InputError(
-                f"periodic is {wanted}, but the System's {force_label(theirs[0])} is {'' if periodic else 'not '}"
-                "periodic, and OpenMM needs all nonbonded forces to agree. Change its method, or leave periodic out."
+                f"periodic is {wanted}, but the System's nonbonded forces are {'' if periodic else 'not '}periodic, "
+                "and OpenMM needs them all to agree. Change their method, or leave periodic out."
             )
         return periodic
     if wanted is not None:
         return bool(wanted)
     declared = system.usesPeriodicBoundaryConditions() or has_barostat(system)
-    if not declared and np.array_equal(default_box(system), UNSET_BOX):
+    pairwise = any(hasattr(force, "getNonbondedMethod") for force in system.getForces())  # with a list of their own
+    if not declared and (pairwise or np.array_equal(default_box(system), UNSET_BOX)):
         return False
     walls = Walls(system)
     if not declared and walls.enclose(particles):

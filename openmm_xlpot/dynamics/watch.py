@@ -221,13 +221,12 @@ class Watch:
     def _check_space(self, box: Floats) -> None:
         """`add_force` could not see what came after it."""
         periodic, theirs = self.force.periodic, listing_forces(self._system)
-        for other in theirs:
-            if other.usesPeriodicBoundaryConditions() != periodic:
-                self._caution(
-                    "space",
-                    f"The mixture's force is {'' if periodic else 'not '}periodic, unlike the {force_label(other)}, "
-                    "and most platforms then get one of them wrong. Call add_force after adding that force.",
-                )
+        if theirs and any(other.usesPeriodicBoundaryConditions() for other in theirs) != periodic:
+            self._caution(
+                "space",
+                f"The mixture's force is {'' if periodic else 'not '}periodic, unlike the {force_label(theirs[0])}, "
+                "and most platforms then get one of them wrong. Call add_force after adding that force.",
+            )
         if not periodic and all(map(is_ours, _acting_forces(self._system))) and not np.array_equal(box, UNSET_BOX):
             self._caution(
                 "space",

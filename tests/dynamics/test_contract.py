@@ -48,13 +48,13 @@ def test_the_potential_acts_and_is_recorded(name, periodic, platform, tmp_path):
     start[1::2] = start[:-1:2] + np.array([0.3, 0.4, 1.0])
     simulation = simulation_under(name, start, periodic, platform)
     simulation.context.setVelocities(np.zeros((simulation.system.getNumParticles(), 3)))
-    interval = 30 if "Brownian" in name or "overdamped" in name else 5  # a drift needs time to outgrow the noise
+    interval = 30 if "Brownian" in name or "overdamped" in name else 10  # a drift needs time to outgrow the noise
     with XLReporter(tmp_path / "run.h5", interval, positions_every=1) as reporter:
         advance(simulation, reporter, 2, interval)
 
     record, end = read_record(tmp_path / "run.h5"), positions_of(simulation)
-    pushed, moved = direct_sum(MIXTURE, SPECIES, start, box)[1].ravel(), (end - start).ravel()
-    assert pushed @ moved > 0.6 * np.linalg.norm(pushed) * np.linalg.norm(moved)  # without the force, 0 ± 0.11
+    apart = (end[1::2] - end[:-1:2] + box[0, 0] / 2) % box[0, 0] - box[0, 0] / 2
+    assert np.linalg.norm(apart, axis=1).mean() > 2.2  # from 1.1 nm; diffusion alone would give 1.5 ± 0.15
     energy, _, counts, derivatives = direct_sum(MIXTURE, SPECIES, end, box)
     assert (record.step.tolist(), record.conditions.periodic) == ([interval, 2 * interval], periodic)
     np.testing.assert_allclose(record.snapshots[-1].positions, end, atol=1e-5)

@@ -147,6 +147,19 @@ def test_a_group_that_cannot_be_added_is_named(shares_its_group, path):
     assert not path.exists()
 
 
+def test_a_program_that_weakens_the_force_is_found_out(path):
+    """Its velocities are right, but the cores overlap as at four times the temperature."""
+    integrator = openmm.CustomIntegrator(8.0)
+    integrator.addComputePerDof("v", f"0.96*(v + dt*f/m/4) + 0.28*sqrt({KT}/m)*gaussian")
+    integrator.addComputePerDof("x", "x + dt*v")
+    add_force(system := host(), MIXTURE, 298)
+    simulation = simulation_of(system, START, integrator)
+    simulation.reporters.append(XLReporter(path, 20))
+    with pytest.warns(UserWarning, match="overlaps show a temperature"):
+        simulation.step(1000)
+    assert read_record(path).temperature.mean() == pytest.approx(298, rel=0.1)
+
+
 def test_each_member_of_a_compound_is_checked_in_its_turn(path):
     simulation = simulation_under("CompoundIntegrator", START)
     simulation.integrator.getIntegrator(0).setStepSize(300.0)
@@ -218,6 +231,14 @@ def test_a_loop_of_ones_own(simulation, path):
         reporter.record(simulation.context)
     with pytest.raises(InputError, match=r"Pass simulation\.context"):
         XLReporter(path, append=True).record(simulation)
+
+
+def test_a_loop_that_stands_in_for_the_simulation(simulation, path):
+    reporter = XLReporter(path, 5)
+    for steps in (reporter.describeNextReport(simulation)["steps"], 7):
+        simulation.integrator.step(steps)
+        reporter.report(simulation, simulation.context.getState(getPositions=True))
+    assert read_record(path).step.tolist() == [5, 12]
 
 
 @pytest.mark.skipif(not hasattr(app, "ReplicaExchangeSampler"), reason="this release of OpenMM has none")

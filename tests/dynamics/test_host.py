@@ -55,6 +55,11 @@ def test_beside_another_nonbonded_force(method, cutoff, group, platform):
     np.testing.assert_allclose(force.dh_depsilon(context), expected[3], atol=1e-3)
 
 
+def test_a_force_with_its_own_neighbour_list_tells_the_space_too():
+    (system := host()).addForce(openmm.CustomHbondForce("distance(a1, d1)"))
+    assert not add_force(system, MIXTURE, 298).periodic
+
+
 def test_the_two_spaces_differ_in_these_tests():
     assert abs(np.subtract(*(direct_sum(MIXTURE, SPECIES, POSITIONS, box)[0] for box in (BOX, OPEN)))) > 1
 
@@ -105,7 +110,7 @@ def test_without_a_box(tmp_path):
 
 def test_nonbonded_forces_must_agree_on_the_space(tmp_path):
     (system := host()).addForce(charges("CutoffNonPeriodic", 5.0))
-    with pytest.raises(InputError, match="NonbondedForce is not periodic"):
+    with pytest.raises(InputError, match="nonbonded forces are not periodic"):
         add_force(system, MIXTURE, 298, periodic=True)
     add_force(system := host(), MIXTURE, 298)
     system.addForce(charges("CutoffNonPeriodic", 5.0))

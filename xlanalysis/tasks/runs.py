@@ -12,6 +12,7 @@ from openmm_xlpot.arrays import Ints
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.record import Record, model_change
 
+from ..analysis import run_cautions
 from ..problem import Problem
 from ..statistics.counts import equilibrated_frames
 
@@ -43,7 +44,7 @@ def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence
             f"{name} had {record.conditions}. ε is fitted for that System; the bare mixture, as `xlpot simulate` runs "
             "it, has other pair numbers at the same ε."
         )
-    return rows, [*notes, *record.conditions.cautions]
+    return rows, [*notes, *run_cautions(record, keep)]
 
 
 def _volume_notes(record: Record, sampled: float, wanted: float, name: str) -> list[str]:
@@ -54,7 +55,7 @@ def _volume_notes(record: Record, sampled: float, wanted: float, name: str) -> l
         return [f"{name} has its particles in about {difference}. Check the size of the wall."] if far else []
     if abs(sampled / wanted - 1) > VOLUME_TOLERANCE:
         raise InputError(
-            f"{name} ran in {difference}. A step would mistake the change of density for one of ε. Simulate without "
-            "the barostat, or at a pressure that keeps the problem's volume."
+            f"{name} ran in {difference}. A step would mistake the change of density for one of ε. Simulate in the "
+            "problem's volume: without a barostat, or at a pressure that keeps it."
         )
     return [f"Under its barostat, {name} ran in {difference}."] if record.conditions.barostat else []
