@@ -25,7 +25,7 @@ positions = np.random.default_rng(1).permutation(sites[np.linalg.norm(sites, axi
 sampler = SystemSampler(system, openmm.LangevinMiddleIntegrator(298, 0.002, 6.0), positions)
 
 # In place of an experiment.
-simulate(model.with_epsilon(truth.epsilon), "targets.h5", 20_000, sampler=sampler, overwrite=True)
+simulate(model.with_epsilon(truth.epsilon), "targets.h5", 10_000, sampler=sampler, overwrite=True)
 targets = analyze("targets.h5").pair_numbers.mean
 
 # The fit.

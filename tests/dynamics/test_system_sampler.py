@@ -1,6 +1,8 @@
 """A user's System and integrator as a sampler."""
 
 import pickle
+import runpy
+from pathlib import Path
 
 import numpy as np
 import openmm
@@ -128,3 +130,11 @@ def test_what_cannot_be_sampled_is_refused():
         sampler_of(system)
     with pytest.raises(InputError, match="Call add_force"):
         SystemSampler(host(), openmm.VerletIntegrator(1), lattice(5.0))
+
+
+@pytest.mark.slow
+def test_the_example_recovers_its_well_depths(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "fit_in_a_wall.py"))
+    np.testing.assert_allclose(names["result"].epsilon, names["truth"].epsilon, atol=0.1)
+    assert not read_record("wall-fit/check.h5").conditions.periodic
