@@ -198,7 +198,7 @@ def test_a_model_that_a_fresh_start_does_not_repeat_has_not_converged(trio, samp
         return run(self, model.with_epsilon(0) if self.warmup == WARMUP.warmup else model, *others)
 
     monkeypatch.setattr(MonteCarlo, "run", fickle)
-    result = fit(problem, seed=1, replicas=1, iterations=14, frames=250, tolerance=0.15, progress=checking.append)
+    result = fit(problem, seed=1, replicas=1, iterations=22, frames=100, tolerance=0.2, progress=checking.append)
     assert sum("fresh start" in line for line in checking) > 1
     assert not result.converged
     assert "differs from the fit's own runs on P–P" in result.warnings[0]

@@ -15,7 +15,7 @@ def command(
     output: Folder,
     engine: Annotated[str, typer.Option(metavar="auto|hnc|mc|openmm", help="What computes pair numbers.")] = "auto",
     method: Method = "auto",
-    iterations: Annotated[int | None, typer.Option(min=1, metavar="N", help="The budget. Default: 100.")] = None,
+    iterations: Annotated[int | None, typer.Option(min=1, metavar="N", help="The budget. Default: 80 to 120.")] = None,
     seed: Seed = None,
     replicas: Replicas = None,
     frames: Annotated[
@@ -23,7 +23,7 @@ def command(
     ] = None,
     tolerance: Annotated[
         float | None,
-        typer.Option(metavar="KT", help="Sampling error at which auto stops. Default: 0.012; OpenMM 0.03; links 0.05."),
+        typer.Option(metavar="KT", help="Sampling error at which auto stops. Default: 0.008; OpenMM 0.03; links 0.05."),
     ] = None,
     validate: Annotated[
         bool, typer.Option("--validate", help="For the paper's methods: a longer run every tenth iteration.")

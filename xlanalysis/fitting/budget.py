@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,24 @@ from openmm_xlpot.sampler import Sampler
 from ..problem import Problem
 from .options import Options
 
-ITERATIONS = 100
-TOLERANCES = {"hnc": 1e-4, "mc": 0.012, "auto": 0.012, "record": 0.012}
-DYNAMICS_TOLERANCE, PROTEOME_TOLERANCE = 0.03, 0.05
-"""kT. Molecular dynamics is slower, and a proteome's data are weak."""
+
+class Budget(NamedTuple):
+    """The most iterations, and the error in kT at which the default method stops sooner."""
+
+    iterations: int
+    tolerance: float
+
+
+USUAL, PROTEOME = Budget(80, 0.008), Budget(120, 0.05)
+"""A proteome's data are weak, and its frozen run may fail a few times."""
+BY_ENGINE = {"hnc": Budget(80, 1e-4), "openmm": Budget(80, 0.03), "own": Budget(80, 0.03)}
 TURNS = 5
 """Changes of ε in one iteration."""
 TURNS_PER_SEGMENT, FEWEST_FRAMES = 8, 25
 """A turn is about a million moves, which outweighs the cost of changing ε."""
 MOST_FIRST_FRAMES, GROWTH = 250, 1.15
 """A small system needs fewer moves at first. Its turns grow to their full length by this factor an iteration."""
-PAPER_FRAMES = 500
+PAPER_ITERATIONS, PAPER_FRAMES = 100, 500
 LARGE_INTERVAL = 4
 """Sweeps between the frames of a large mixture, each of which costs about half a sweep."""
 SHORT_WARMUP = 100
@@ -47,16 +55,12 @@ def shortened(sampler: Sampler, warmup: int = SHORT_WARMUP) -> Sampler:
     return MonteCarlo(sampler.interval, min(sampler.warmup, warmup)) if is_ours else sampler
 
 
-def iteration_limit(options: Options) -> int:
-    """The budget."""
-    return options.iterations or ITERATIONS
-
-
-def tolerance(problem: Problem, options: Options) -> float:
-    """When the default method stops, in kT."""
-    if options.engine != "hnc" and (problem.link_model == "factors" or problem.model.mixture.is_large):
-        return options.tolerance or PROTEOME_TOLERANCE
-    return options.tolerance or TOLERANCES.get(options.engine, DYNAMICS_TOLERANCE)
+def budget_of(problem: Problem, options: Options) -> Budget:
+    """The user's, or the default."""
+    is_proteome = options.steers and (problem.link_model == "factors" or problem.model.mixture.is_large)
+    iterations, tolerance = PROTEOME if is_proteome else BY_ENGINE.get(options.engine, USUAL)
+    iterations = iterations if options.method == "auto" else PAPER_ITERATIONS
+    return Budget(options.iterations or iterations, options.tolerance or tolerance)
 
 
 def iteration_frames(options: Options, sampler: Sampler, model: Model, number: int) -> int:
@@ -64,14 +68,15 @@ def iteration_frames(options: Options, sampler: Sampler, model: Model, number: i
     if options.method != "auto":
         return options.frames or PAPER_FRAMES
     full = max(sampler.segment_frames(model) // TURNS_PER_SEGMENT, FEWEST_FRAMES)
-    return options.frames or TURNS * int(min(MOST_FIRST_FRAMES * GROWTH ** min(number, ITERATIONS), full))
+    return options.frames or TURNS * int(min(MOST_FIRST_FRAMES * GROWTH ** min(number, USUAL.iterations), full))
 
 
 def expected_seconds(problem: Problem) -> tuple[float, float]:
     """The typical and the longest time of a default fit, to within a factor of about two."""
     model, options = problem.model, Options("mc", "auto", 0, 1)
     sampler = fit_sampler(problem, problem.monte_carlo)
-    frames = np.cumsum([iteration_frames(options, sampler, model, number) for number in range(ITERATIONS)])
-    sweeps = frames[[ITERATIONS // 4, -1]] * sampler.interval + sampler.warmup
+    count = budget_of(problem, options).iterations
+    frames = np.cumsum([iteration_frames(options, sampler, model, number) for number in range(count)])
+    sweeps = frames[[count // 4, -1]] * sampler.interval + sampler.warmup
     typical, longest = 10 + SECONDS_PER_MOVE * model.mixture.n_particles * sweeps
     return float(typical), float(longest)

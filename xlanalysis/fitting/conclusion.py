@@ -81,7 +81,9 @@ def conclude(
 
     model, status = aims.model_at(epsilon), statuses(aims, values, errors.low, errors.high, beyond, bound)
     numbers, sem = pair_numbers(aims, answer.pair_numbers, answer.pooled, frozen)
-    ending = wording.ending(options, len(state.history), job.remaining(state), converged, stopped)
+    ending = wording.ending(
+        options, len(state.history), job.remaining(state), findings["unsettled"].sum(), converged, stopped
+    )
     spread = np.exp(Z95 * aims.scale_error)
     return FitResult(
         problem=problem,

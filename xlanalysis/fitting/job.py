@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.sampler import derive_seed
 
 from ..problem import Problem
-from . import budget
 from .aims import Aims
+from .budget import Budget, budget_of, iteration_frames
 from .engines import HNCEngine, SamplingEngine
 from .options import Options
 from .pooling import Pooled
@@ -29,6 +30,11 @@ class Job:
     options: Options
     engine: HNCEngine | SamplingEngine
 
+    @cached_property
+    def budget(self) -> Budget:
+        """When it ends."""
+        return budget_of(self.problem, self.options)
+
     @property
     def sampling(self) -> SamplingEngine:
         """The engine, for the steps that HNC does not have."""
@@ -37,7 +43,7 @@ class Job:
 
     def frames(self, state: State) -> int:
         """Of each replica in the next iteration."""
-        return budget.iteration_frames(self.options, self.sampling.sampler, self.aims.model, len(state.history))
+        return iteration_frames(self.options, self.sampling.sampler, self.aims.model, len(state.history))
 
     def seed(self, stream: int, state: State, *path: int) -> int:
         """For the next step."""
@@ -45,11 +51,11 @@ class Job:
 
     def remaining(self, state: State) -> float:
         """The error over the tolerance. At 1 or less, the answer is ready for its frozen run."""
-        return state.error / budget.tolerance(self.problem, self.options)
+        return state.error / self.budget.tolerance
 
     def is_spent(self, state: State) -> bool:
         """Whether the budget is."""
-        return len(state.history) >= budget.iteration_limit(self.options)
+        return len(state.history) >= self.budget.iterations
 
 
 class Answer(NamedTuple):

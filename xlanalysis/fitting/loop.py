@@ -13,7 +13,6 @@ from openmm_xlpot.errors import CollapseError, ComputationError
 from openmm_xlpot.running import StopRequest
 
 from ..result import FitResult
-from . import budget
 from .conclusion import conclude
 from .engines import SamplingEngine, Stopped
 from .errors.response import Series, collective_response, coupling_of
@@ -112,7 +111,7 @@ def _check(job: Job, state: State) -> Frozen | State:
 
 
 def _progress(job: Job, state: State) -> str:
-    line = f"iteration {len(state.history)} of at most {budget.iteration_limit(job.options)}"
+    line = f"iteration {len(state.history)} of at most {job.budget.iterations}"
     if len(state.history):
         line += f": loss {state.history.loss[-1]:.3g}"
     if lowered := int(np.sum(state.ceiling < job.aims.ceiling)):

@@ -12,7 +12,7 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from .aims import Aims
 from .tally import FRAMES_PER_EVENT, Tally
 
-WINDOW = 0.7
+WINDOW = 2 / 3
 """The latest share of the iterations that is pooled. The earlier ones were still relaxing."""
 BATCHES = 8
 """The scatter of so many consecutive parts of the pool gives its error: few, so that they outlast slow motions."""

@@ -38,7 +38,7 @@ def name_pairs(mixture: Mixture, places: Ints, most: int) -> str:
     return ", ".join(names) if len(places) <= most else f"{', '.join(names[:4])} and {len(places) - 4:,} more pairs"
 
 
-def ending(options: Options, count: int, remaining: float, converged: bool, stopped: str | None) -> str:
+def ending(options: Options, count: int, remaining: float, unsettled: int, converged: bool, stopped: str | None) -> str:
     """How a fit of `count` iterations ended, and what to do about it."""
     method = "" if options.method == "auto" else f"{options.method}, "
     work = f"{counted(count, 'iteration')} ({method}{ENGINE_NAMES.get(options.engine)})"
@@ -55,7 +55,8 @@ def ending(options: Options, count: int, remaining: float, converged: bool, stop
         return f"Not converged: stopped by {stopped} after {work}."
     if remaining <= 1:
         return f"Not converged: after {work}, a fresh run did not bear the answer out. Try a smaller --tolerance."
-    return f"Not converged: the budget ended after {work}. Run again with more --iterations to continue."
+    but = f", with the sampling of {counted(unsettled, 'pair')} unsettled" if unsettled else ""
+    return f"Not converged: the budget ended after {work}{but}. Run again with more --iterations to continue."
 
 
 def tally(status: tuple[str, ...]) -> str:

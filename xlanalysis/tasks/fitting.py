@@ -63,11 +63,12 @@ def fit(
         engine: "hnc", "mc", "openmm", or a sampler, such as one of your own OpenMM System. "auto" is Monte Carlo.
         method: "auto", or one of the paper's: "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl",
             "newton-exact", "trust-ldl".
-        iterations: the budget, counting those made before; by default 100.
+        iterations: the budget, counting those made before; by default 80. It is 120 for the default link model or over
+            100 species, and 100 for the paper's methods.
         seed: by default that of the fit being resumed, or a random one. With `replicas`, it fixes a Monte Carlo fit.
         replicas: independent chains; by default those of the fit being resumed, or one a core (one for a GPU).
         frames: of each replica in each iteration; by default growing for "auto", and 500 for the paper's methods.
-        tolerance: the sampling error in kT at which "auto" stops, near ε = 0. By default 0.012; 0.03 with OpenMM; and
+        tolerance: the sampling error in kT at which "auto" stops, near ε = 0. By default 0.008; 0.03 with OpenMM; and
             0.05 for the default link model or over 100 species.
         validate: the paper's longer run after every tenth iteration, which then picks the answer.
         posterior: take the intervals and the ensemble from emcee instead of the normal approximation.
@@ -170,7 +171,8 @@ def _default_replicas(sampler: Sampler) -> int:
 def _is_final(stored: Stored, options: Options) -> bool:
     """Whether the stored result is what these options would give."""
     assert stored.result is not None
-    ready = stored.state["error"] <= budget.tolerance(stored.problem, options)
+    iterations, tolerance = budget.budget_of(stored.problem, options)
+    ready = stored.state["error"] <= tolerance
     finished = ready and (stored.result.converged or not options.steers)  # a failed frozen run may yet be mended
-    spent = len(stored.history) >= budget.iteration_limit(options) and stored.result.converged <= ready
+    spent = len(stored.history) >= iterations and (ready or not stored.result.converged or options.method != "auto")
     return (finished or spent) and stored.options["posterior"] == options.posterior and not stored.cut_short

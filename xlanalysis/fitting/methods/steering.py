@@ -28,6 +28,8 @@ GATHERING = 10
 """Iterations. Droplets are gathered for so long, if there is a well that could make one."""
 FEWEST_POOLED = 4
 """Iterations, before their errors are believed."""
+LINGERING = 0.85
+"""The share of the error that remains at least in the next iteration, lest a fit stop on one lucky estimate."""
 LONGEST_DRIFT = 12
 """Tolerances by which any one pair may still be short of its target."""
 MOST_SETBACKS, BACK_OFF = 8, 0.8
@@ -85,10 +87,12 @@ def after_check(job: Job, state: State, frozen: Frozen) -> State | None:
     missed, passed = missed_pairs(aims, found.pair_numbers, frozen)
     if passed or job.is_spent(state):
         return None
+    state = replace(state, epsilon=found.epsilon, chains=frozen.chains)
+    if not aims.may_yield:  # nothing is lowered, so the pool still holds, and grows by ten iterations or so
+        return replace(state, error=4 * job.budget.tolerance, setbacks=state.setbacks + 1)
     numbers = np.maximum(found.pair_numbers, frozen.whole.at(aims.places) / frozen.whole.frames)
-    groups = groups_of(aims, aims.places[missed], np.full(missed.sum(), aims.may_yield))
-    ceiling = lowered(aims, found.epsilon, numbers, state.ceiling, groups)
-    return _set_back(replace(state, epsilon=found.epsilon, chains=frozen.chains), ceiling)
+    groups = groups_of(aims, aims.places[missed], missed[missed])
+    return _set_back(state, lowered(aims, found.epsilon, numbers, state.ceiling, groups))
 
 
 def after_collapse(job: Job, state: State, error: CollapseError) -> State:
@@ -120,10 +124,13 @@ def _absorb(job: Job, state: State, visited: Floats, block: Blocks, seen: Tally,
     loss = aims.objective.loss(numbers, visited).value if aims.objective else loss
     history = extend(state.history, epsilon=visited, loss=loss, frames=seen.frames)
     state = replace(state, epsilon=epsilon, ceiling=ceiling, blocks=blocks, history=history)
-    state = replace(state, climbing=climbing, since=since, error=np.inf)
+    before, state = state.error, replace(state, climbing=climbing, since=since, error=np.inf)
     if since > number or lowering.any() or len(np.unique(blocks.iteration)) < FEWEST_POOLED:
         return state
-    return replace(state, error=_error(answer(job, state), state))
+    found = answer(job, state)
+    return replace(
+        state, error=max(_error(found, state), LINGERING * before if found.feedback and before < np.inf else 0)
+    )
 
 
 def _error(found: Answer, state: State) -> float:
