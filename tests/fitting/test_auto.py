@@ -86,7 +86,7 @@ def test_zero_and_unobserved_targets(hnc_problem):
 
 
 def test_single_copies_fit_by_quadrature(couple):
-    result = fit(asking_for(couple, [0, 0.4, 0], observed=BETWEEN), seed=1, replicas=1, tolerance=0.02)
+    result = fit(asking_for(couple, [0, 0.4, 0], observed=BETWEEN), seed=1, replicas=1, tolerance=0.01)
     exact = brentq(lambda epsilon: two_particle_pair_number(4.6, epsilon, couple.volume) - 0.4, -5, 5)
     assert result.ci_low[1] < exact < result.ci_high[1]
     assert result.ci_high[1] - result.ci_low[1] < 0.2
@@ -99,11 +99,12 @@ def test_a_target_out_of_reach_is_called_so(couple):
     assert "No well depth reproduces the target of A–B" in result.warnings[0]
 
 
-def test_a_pair_that_is_never_seen_stays_finite():
+def test_a_pair_that_is_never_seen_gets_the_dilute_answer():
     model = Model(Mixture(["A", "B"], [60, 1], [2.0, 0.01]), 3e8)
     result = fit(asking_for(model, [1e-3, 0, 0], observed=[True, True, False]), seed=1, frames=50, iterations=6)
     assert np.isfinite([result.epsilon, result.ci_low, result.ci_high, result.pair_number_sem]).all()
-    assert not result.converged
+    exact = brentq(lambda epsilon: 1770 * two_particle_pair_number(4.0, epsilon, 3e8) - 1e-3, -9, 5)
+    assert result.ci_low[0] < exact < result.ci_high[0]
 
 
 def test_hnc_halves_a_step_beyond_its_solutions(hnc_problem, trio, monkeypatch):

@@ -23,7 +23,7 @@ class Budget(NamedTuple):
 
 
 USUAL, PROTEOME = Budget(80, 0.008), Budget(120, 0.05)
-"""A proteome's data are weak, and its frozen run may fail a few times."""
+"""The second is for links and large mixtures: their data are weak, and a frozen run may fail a few times."""
 BY_ENGINE = {"hnc": Budget(80, 1e-4), "openmm": Budget(80, 0.03), "own": Budget(80, 0.03)}
 TURNS = 5
 """Changes of ε in one iteration."""
@@ -57,7 +57,7 @@ def shortened(sampler: Sampler, warmup: int = SHORT_WARMUP) -> Sampler:
 
 def budget_of(problem: Problem, options: Options) -> Budget:
     """The user's, or the default."""
-    is_proteome = options.steers and (problem.link_model == "factors" or problem.model.mixture.is_large)
+    is_proteome = options.steers and (problem.link_model is not None or problem.model.mixture.is_large)
     iterations, tolerance = PROTEOME if is_proteome else BY_ENGINE.get(options.engine, USUAL)
     iterations = iterations if options.method == "auto" else PAPER_ITERATIONS
     return Budget(options.iterations or iterations, options.tolerance or tolerance)

@@ -69,7 +69,7 @@ def fit(
         replicas: independent chains; by default those of the fit being resumed, or one a core (one for a GPU).
         frames: of each replica in each iteration; by default growing for "auto", and 500 for the paper's methods.
         tolerance: the sampling error in kT at which "auto" stops, near ε = 0. By default 0.008; 0.03 with OpenMM; and
-            0.05 for the default link model or over 100 species.
+            0.05 for links or over 100 species.
         validate: the paper's longer run after every tenth iteration, which then picks the answer.
         posterior: take the intervals and the ensemble from emcee instead of the normal approximation.
         executor: where replicas run; by default on local threads.
