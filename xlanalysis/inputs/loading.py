@@ -76,7 +76,8 @@ def read_tables(file: ProblemFile, path: Path) -> Tables:
     with _naming(path):
         if system.proteins:
             amounts = file.abundance or AbundanceTable.model_construct()
-            table = read_proteins(_locate(path, system.proteins), amounts.column or (), amounts.log_base, omissions)
+            source = _locate(path, system.proteins)
+            table = read_proteins(source, amounts.column or (), amounts.log_base, omissions, file.format_version)
         else:
             assert file.data is not None
             links = _count(file.data, path, accession, ())

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ..conftest import said
+from ..conftest import counts, links, said
 
 
 @pytest.mark.parametrize(
@@ -22,16 +22,24 @@ def test_shared_peptide_is_ambiguous_however_it_is_joined(count, cell):
     [
         *((name, name) for name in ("Arp2/3", "Actin, muscle", "Kin1 (long)", "gi|1|ref|NP_000001.1|", "lab|clone|A")),
         (">sp|P11111|X_YEAST Kinase; short form OS=Yeast", "P11111"),
-        ("my|C7|C7_SYNTH", "C7"),
+        ("my|C7|C7_SYNTH", "my|C7|C7_SYNTH"),
     ],
 )
 def test_one_name_is_not_split(count, cell, protein):
     assert set(count(f'"{cell}",1,B,2').proteins) == {protein, "B"}
 
 
-def test_names_that_may_be_lists_or_may_be_two_bring_a_warning(count):
+def test_names_that_may_be_lists_bring_a_warning(count):
     assert "look like lists, but each counts as one protein: Kin1/Cap3." in said(count("Kin1/Cap3,1,Kin1,2"))
-    assert "count as one protein: lab|set1|A, lab|set1|B." in said(count("lab|set1|A,1,lab|set1|B,2"))
+
+
+def test_constructs_that_share_a_field_stay_apart(count, load):
+    one, other = "lab|set1|A", "lab|set1|B"
+    assert count(f"{one},1,{other},2").proteins == (one, other)
+    rows = links(f"{one},1,C,1", f"{other},2,C,1")
+    problem = load(proteins=f"protein,copies,radius_nm\n{one},5,2\nC,5,2", crosslinks=rows)
+    assert counts(problem) == {(one, "C"): 1}
+    assert f"without a copy number: {other}." in said(problem)
 
 
 @pytest.mark.parametrize("name", ["NA", "nan", "None", "REV_HV1H2", "RAN_HUMAN", "2,3-BPG mutase", "007"])

@@ -3,6 +3,7 @@
 import pytest
 
 from openmm_xlpot import InputError
+from xlanalysis.inputs import load_problem
 
 from ..conftest import FASTA, counts, links, said
 
@@ -123,3 +124,22 @@ def test_headers_of_ones_own_constructs(load, header, whole):
     fasta = f">{one}\n{'G' * 100}\n>{other}\n{'G' * 200}"
     problem = load(proteins="protein,copies\nC1,5\nC2,5", sequences=fasta, crosslinks=links(",1,".join(linked) + ",1"))
     assert (counts(problem), problem.model.mixture.masses.tolist()) == ({("C1", "C2"): 1}, [11000, 22000])
+
+
+def test_gene_of_an_entry_beats_the_field_of_a_construct(load):
+    assert load(proteins="protein,copies\nONE,5", sequences=FASTA + "    >His|ONE\n    GG").model.mixture.masses == [
+        11000
+    ]
+
+
+def test_construct_is_found_by_an_alias_of_its_field(load):
+    problem = load(aliases="alias,protein\nC7,A", crosslinks=links("my|C7|C7_SYNTH,1,B,1"))
+    assert counts(problem) == {("A", "B"): 1}
+
+
+@pytest.mark.parametrize("table", ["", "Majority protein IDs,copies\nzz|C1|,5\nzz|C2|C2_SYNTH,5"])
+def test_species_keeps_the_whole_name_of_a_construct(write, table):
+    write("l.csv", links("zz|C1|,1,zz|C2|C2_SYNTH,1"))
+    system = f'proteins = "{write("t.csv", table).name}"' if table else "[abundance]\ntotal_copies = 10"
+    text = f'[data]\ncrosslinks = "l.csv"\n[system]\nvolume_nm3 = 1e5\ndefault_radius_nm = 2\n{system}'
+    assert counts(load_problem(write("p.toml", text))) == {("zz|C1|", "zz|C2|C2_SYNTH"): 1}

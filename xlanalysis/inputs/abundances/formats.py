@@ -44,6 +44,9 @@ _QUANTITIES: tuple[Quantity, ...] = (
     (r"spectralcounts?(.*)|(.+)spectralcounts?|psms", Unit.SIGNAL),
     (r"counts?|molecules", Unit.UNKNOWN),
 )
+USUAL_AMOUNTS = ("copies", "copynumber", "copynumbers", "copiespercell", "copiespervirion", "ibaq", "abundance")
+"""The keys of the totals that are taken before any other, in this order."""
+
 _ADDED = (_QUANTITIES[0], ("ibaq|abundance", Unit.MOLAR))
 """Columns that a user may add to any program's table."""
 
@@ -71,6 +74,7 @@ class Layout:
         classes: for each further reason, the column and a pattern for its values.
         q_value: where the program lists proteins however poor they are.
         peptides: a column that shows that the table is not one of proteins, unless it is long.
+        early: as problem files before format 3 read it: a person's rows count as written, and a mass gives no radius.
     """
 
     name: str
@@ -98,17 +102,20 @@ class Layout:
     classes: Mapping[str, tuple[Names, str]] = field(default_factory=dict)
     q_value: Names = ()
     peptides: Names = ()
+    early: bool = False
 
     @property
     def by_program(self) -> bool:
         """Whether a program wrote the table, and not a person."""
-        return self.mark != ".*"
+        return self.name != "plain"
 
     def fits(self, keys: Sequence[str]) -> bool:
         """Whether a header with these `column_key`s is of this layout."""
         return has_columns(keys, self.proteins) and any(re.fullmatch(self.mark, key) for key in keys)
 
 
+# "Protein IDs" of MaxQuant and of DIA-NN also lists proteins that only share a few peptides with the group.
+_MAXQUANT = Layout("MaxQuant", "majorityproteinids", ("Majority protein IDs",))
 _DIANN_NOTES = "protein(?:group|ids|names)|genes|firstproteindescription|n(?:all|proteotypic)?sequences"
 _DIANN = Layout(
     "DIA-NN",
@@ -129,18 +136,7 @@ PLAIN = Layout(
 )
 
 LAYOUTS = (
-    # "Protein IDs" of MaxQuant and of DIA-NN also lists proteins that only share a few peptides with the group.
-    Layout("MaxQuant", "majorityproteinids", ("Majority protein IDs",)),
-    Layout(
-        "DIA-NN report",
-        "pgmaxlfq",
-        ("Protein.Group",),
-        names=("Protein.Names",),
-        quantities=(*_ADDED, ("pgmaxlfq", Unit.SIGNAL)),
-        runs=("Run", "File.Name"),
-    ),
-    _DIANN,
-    replace(_DIANN, mark="nproteotypicsequences", proteins=("Genes",)),
+    _MAXQUANT,
     Layout(
         "FragPipe",
         "proteinprobability|indistinguishableproteins|toppeptideprobability",
@@ -156,6 +152,18 @@ LAYOUTS = (
             (r"razorspectralcount|(?!.*(?:unique|total|combined)spectralcount$)(.+)spectralcount", Unit.SIGNAL),
         ),
     ),
+    # A person's list of copies, with a program's columns pasted beside it.
+    replace(PLAIN, mark=_COPIES, proteins=("protein",)),
+    Layout(
+        "DIA-NN report",
+        "pgmaxlfq",
+        ("Protein.Group",),
+        names=("Protein.Names",),
+        quantities=(*_ADDED, ("pgmaxlfq", Unit.SIGNAL)),
+        runs=("Run", "File.Name"),
+    ),
+    _DIANN,
+    replace(_DIANN, mark="nproteotypicsequences", proteins=("Genes",)),
     Layout(
         "Spectronaut",
         "pg.+",
@@ -200,7 +208,26 @@ LAYOUTS = (
     PLAIN,
 )
 
+EARLY_LAYOUTS = tuple(
+    replace(
+        layout,
+        genes=_GENES,
+        quantities=tuple((key, Unit.COPIES if key.startswith("cop") else Unit.MOLAR) for key in USUAL_AMOUNTS),
+        runs=(),
+        residues=("residues", "length", "Sequence length"),
+        mass_Da=("mass_Da", "mass"),
+        mass_kDa=("mass_kDa", "Mol. weight [kDa]"),
+        mass=(),
+        early=True,
+    )
+    for layout in (
+        _MAXQUANT,
+        replace(PLAIN, proteins=("protein", *_ACCESSIONS, *_NAMES, *_GENES), accessions=_ACCESSIONS),
+    )
+)
+"""All that problem files before format 3 knew. Their fits resume only if no further column is read."""
 
-def recognise(keys: Sequence[str]) -> Layout | None:
+
+def recognise(keys: Sequence[str], layouts: Sequence[Layout] = LAYOUTS) -> Layout | None:
     """The first layout that a header with these `column_key`s fits."""
-    return next((layout for layout in LAYOUTS if layout.fits(keys)), None)
+    return next((layout for layout in layouts if layout.fits(keys)), None)

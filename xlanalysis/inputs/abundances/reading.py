@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -10,9 +11,10 @@ from openmm_xlpot.errors import InputError
 
 from ..names import date_notices, listing, lookalike_notices
 from ..omissions import Omissions
+from ..problem_file.schema import FORMAT_VERSION
 from ..proteins.protein import ProteinTable, without_shared_members
-from ..tables.reading import STYLE_SAMPLE_ROWS, NoHeaderError, Table, column_key, open_table
-from .formats import PLAIN, Layout, Names, Unit, recognise
+from ..tables.reading import STYLE_SAMPLE_ROWS, NoHeaderError, Table, column_key, has_columns, open_table
+from .formats import EARLY_LAYOUTS, PLAIN, USUAL_AMOUNTS, Layout, Names, Unit, recognise
 from .rows import fields_of, proteins_of
 from .samples import Column, amount_columns, amount_reader, choose, other_columns, samples_among, widen, without_notes
 
@@ -22,9 +24,14 @@ LARGEST_LOGARITHM = 45
 _ROW_NAMES = replace(PLAIN, proteins=("", "Unnamed: 0", "X", "Index"))  # as R and pandas save them
 
 
-def read_proteins(path: Path, samples: Sequence[str], log_base: float | None, omissions: Omissions) -> ProteinTable:
-    """Read the mean of the amounts in these samples; by default the table's total, or its only sample."""
-    table, layout = _open(path, samples)
+def read_proteins(
+    path: Path, samples: Sequence[str], log_base: float | None, omissions: Omissions, version: int = FORMAT_VERSION
+) -> ProteinTable:
+    """Read the mean of the amounts in these samples; by default the table's total, or its only sample.
+
+    `version` is the format of the problem file that names the table.
+    """
+    table, layout = (version < 3 and _open_early(path, samples)) or _open(path, samples)
     fields = fields_of(table, layout)
     table, columns = _amount_columns(table, layout, fields, samples)
     chosen = [replace(c, log_base=log_base or c.log_base) for c in choose(table, columns, samples)]
@@ -47,6 +54,19 @@ def read_proteins(path: Path, samples: Sequence[str], log_base: float | None, om
     absolute = {Unit.COPIES: True, Unit.UNKNOWN: None}.get(chosen[0].unit, False)
     offered = [column.name for column in samples_among(columns) if column.unit is not Unit.UNKNOWN]
     return ProteinTable(proteins, absolute, tuple(column.name for column in chosen), tuple(offered))
+
+
+def _open_early(path: Path, samples: Sequence[str]) -> tuple[Table, Layout] | None:
+    """The table, if problem files before format 3 could read it."""
+
+    def is_header(keys: list[str]) -> bool:
+        return bool(recognise(keys, EARLY_LAYOUTS)) and has_columns(keys, samples or USUAL_AMOUNTS)
+
+    with suppress(NoHeaderError):
+        table = open_table(path, is_header, "")
+        if layout := recognise(list(map(column_key, table.header)), EARLY_LAYOUTS):
+            return table, layout
+    return None
 
 
 def _open(path: Path, samples: Sequence[str]) -> tuple[Table, Layout]:

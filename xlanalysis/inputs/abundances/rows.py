@@ -41,7 +41,7 @@ def proteins_of(
     total, unstated = 0.0, []
     names = {record.cells["protein"] for record, _ in rows}
     # A person who lists copies means each name as it is written, and a fit folder must give back its species.
-    literal = unit is Unit.COPIES and not layout.by_program
+    literal = (unit is Unit.COPIES or layout.early) and not layout.by_program
     meant = names if literal else set() if layout.by_program else targets_among(names)
     for record, amount in rows:
         protein = _named(record, layout, amount)
@@ -132,9 +132,8 @@ def _reason(record: Record, layout: Layout, protein: Protein, *, labelled: bool)
 def _sized(record: Record, layout: Layout, protein: Protein) -> Protein:
     kilodalton = _size(record, layout, "mass_kDa")
     mass = _size(record, layout, "mass_Da") or (kilodalton and 1000 * kilodalton)
-    return replace(
-        protein, radius=_size(record, layout, "radius_nm"), mass=mass, residues=_size(record, layout, "residues")
-    )
+    radius, residues = (_size(record, layout, field) for field in ("radius_nm", "residues"))
+    return replace(protein, radius=radius, mass=mass, residues=residues, sized_by_mass=not layout.early)
 
 
 def _size(record: Record, layout: Layout, field: str) -> float | None:

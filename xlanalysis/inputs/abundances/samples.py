@@ -10,7 +10,7 @@ from openmm_xlpot.errors import InputError
 
 from ..tables.cells import CellError, first_listed
 from ..tables.reading import Record, Table, column_key
-from .formats import Layout, Unit
+from .formats import USUAL_AMOUNTS, Layout, Unit
 
 ALL = "all"
 _LOGARITHM = re.compile("log(2|10)(?:transformed)?")
@@ -95,6 +95,7 @@ def choose(table: Table, columns: Sequence[Column], wanted: Sequence[str]) -> li
         # A sum of signals over all samples is worse than a better kind of amount from one.
         good = (Unit.COPIES, Unit.MOLAR)
         totals = [c for c in columns if not c.sample and (c.unit in good or c.rank == columns[0].rank)]
+        totals = [c for key in USUAL_AMOUNTS for c in totals if column_key(c.name) == key] or totals
         if totals or (len(samples) == 1 and samples[0].unit is not Unit.UNKNOWN):
             return (totals or samples)[:1]
         raise InputError(

@@ -24,7 +24,6 @@ from ..names import (
     list_notices,
     listing,
     lookalike_notices,
-    merger_notices,
 )
 from ..tables.cells import is_missing
 from ..tables.workbooks import is_workbook
@@ -200,7 +199,6 @@ def count_links(
     linked = {name for link in links for name in link[::2]}
     kept = {name for name in written if not decoy_name(name)}
     notices += case_notices(linked) + date_notices(kept, "the links") + lookalike_notices(kept) + list_notices(kept)
-    notices += merger_notices(kept)
     if blanks := sorted(filter(is_missing, linked)):
         notices.append(f"These count as names of proteins: {listing(blanks)}. If they mean no value, empty the cells.")
     return Links(

@@ -3,7 +3,7 @@
 from .dates import date_notices, genes_of_date
 from .decoys import is_contaminant, is_decoy, lookalike_notices, targets_among
 from .groups import list_notices, members
-from .identifiers import accession, bare, case_notices, folded, merger_notices, synonyms
+from .identifiers import accession, bare, case_notices, fields, folded, synonyms
 from .index import Item, NameIndex
 from .messages import listing
 
@@ -14,6 +14,7 @@ __all__ = [
     "bare",
     "case_notices",
     "date_notices",
+    "fields",
     "folded",
     "genes_of_date",
     "is_contaminant",
@@ -22,7 +23,6 @@ __all__ = [
     "listing",
     "lookalike_notices",
     "members",
-    "merger_notices",
     "synonyms",
     "targets_among",
 ]

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from .identifiers import ACCESSION, accession, bare
+from .identifiers import ACCESSION, accession, bare, fields
 from .messages import listing
 
 _DATABASE = rf"(?:>?(?:sp|tr)\||{ACCESSION}(?![a-z\d]))"
@@ -52,7 +52,7 @@ def is_decoy(name: str) -> bool:
     [True, True, True, False, False, False]
     """
     name = bare(name)
-    if accession(name) != name:
+    if accession(name) != name or len(fields(name)) > 1:
         name = _ENTRY_NAME.sub("", name.split()[0])
     return bool(_DECOY.search(name)) and not (_REV_OR_RAN.match(name) or _REAL.match(name))
 

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections import Counter
+from collections.abc import Collection
 from functools import lru_cache
 
 from .messages import listing
@@ -11,17 +11,12 @@ from .messages import listing
 ACCESSION = r"(?:[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2}|[ANWXY]P_\d{5,}|ENS[A-Z]*P\d{9,})(?:[-.]\d+)?"
 """A pattern for a protein's accession at UniProt, RefSeq or Ensembl."""
 
-# Users' constructs copy UniProt's form with prefixes of their own. Behind those excepted, the second field is no
-# protein's identifier, or the name is a decoy's. Nor is it one in lab|construct|A, without a digit or an entry name.
-_UNIPROT = re.compile(
-    r"(?:(?i:sp|tr|sg)|(?!(?i:gi|gnl|pdb|pat|rev|dec|decoy|reversed?|random|shuffled?)\|)(?:[A-Za-z]{2}|[a-z]+)"
-    r"(?=\|[^|\s]*\d|\|[^|\s]+\|\S*_))\|([^|\s]+)\|(\S*)"
-)
+_UNIPROT = re.compile(r"(?:sp|tr|sg)\|([^|\s]+)\|(\S*)", re.IGNORECASE)
 _DESCRIBED = re.compile(rf"(?:\S*\|\S*|{ACCESSION})\s|\S+\s.*\b(?:OS=|SGDID:)", re.IGNORECASE)
 _NCBI = re.compile(r"(?:gi\|\d+\|)?(?:ref|gb|emb|dbj|lcl|gnl\|[^|\s]+)\|([^|\s]+)", re.IGNORECASE)
 # The fields of such a name do not stand for its protein: a labelled copy of an entry, a chain, a database's number.
 _FOREIGN = re.compile(
-    r"(?:sp|tr)\||^(?:gi|gnl|pdb|pat)\||decoy|(?<![a-z])(?:rev|ran|dec|rnd|xxx|shuf)\w*?[_:|#]", re.IGNORECASE
+    r"(?:sp|tr)\||^(?:sg|gi|gnl|pdb|pat)\||decoy|(?:^|_)(?:rev|ran|dec|rnd|xxx|shuf)\w*?[_:|#]", re.IGNORECASE
 )
 _VERSIONED = re.compile(r"([a-z]{2,7}_?\d{5,})\.\d+")
 _GENE = re.compile(
@@ -40,13 +35,15 @@ def folded(name: str) -> str:
 
 
 def accession(name: str) -> str:
-    """The accession of an identifier in UniProt's form; any other name as it is written.
+    """The accession of a UniProt identifier; any other name as it is written.
 
-    >>> accession(">sp|P08518|RPB2_YEAST"), accession("lab|C7|C7_SYNTH"), accession("pdb|1ABC|A")
-    ('P08518', 'C7', 'pdb|1ABC|A')
+    This names a species, and stored fits know their species by name. Other forms are matched by their `fields`.
+
+    >>> accession(">sp|P08518|RPB2_YEAST"), accession("lab|C7|C7_SYNTH")
+    ('P08518', 'lab|C7|C7_SYNTH')
     """
-    uniprot = "|" in (name := bare(name)) and _UNIPROT.match(name)
-    return uniprot[1] if uniprot and not _NCBI.match(name) else name
+    uniprot = _UNIPROT.match(name := bare(name))
+    return uniprot[1] if uniprot else name
 
 
 def case_notices(names: Collection[str]) -> list[str]:
@@ -54,17 +51,6 @@ def case_notices(names: Collection[str]) -> list[str]:
     spellings = Counter(folded(name) for name in names)
     twins = sorted(name for name in names if spellings[folded(name)] > 1)
     return [f"These names differ only in case, and are counted apart: {listing(twins)}."] if twins else []
-
-
-def merger_notices(names: Iterable[str]) -> list[str]:
-    """A warning for users' own identifiers that share their second field, which may then be no accession."""
-    entries = defaultdict(set)
-    for name in names:
-        if (found := _UNIPROT.match(name := bare(name))) and found[2] and not name.lower().startswith(("sp|", "tr|")):
-            entries[found[1]].add(found[0])
-    merged = sorted(name for group in entries.values() if len(group) > 1 for name in group)
-    message = "Of these names, those with the same second field count as one protein: {}. If they are not, rename them."
-    return [message.format(listing(merged))] if merged else []
 
 
 def is_identifier(name: str) -> bool:
@@ -94,13 +80,21 @@ def identifiers(name: str) -> tuple[str, ...]:
 def synonyms(header: str) -> list[str]:
     """The entry and gene names in a FASTA header. Several sequences may share them.
 
-    >>> synonyms("sp|P1|A_YEAST Alpha GN=ALP1"), synonyms("C7|His-Alp1"), synonyms("label_sp|P1|A_YEAST")
-    (['A_YEAST', 'ALP1'], ['C7', 'His-Alp1'], [])
+    >>> synonyms("sp|P1|A_YEAST Alpha GN=ALP1"), synonyms("label_sp|P1|A_YEAST")
+    (['A_YEAST', 'ALP1'], [])
     """
-    if uniprot := _UNIPROT.match(header := bare(header)):
-        fields = [uniprot[2]]
-    elif "|" in (word := header.partition(" ")[0]) and not _FOREIGN.search(word):
-        fields = word.split("|")
-    else:
-        fields = []
-    return [field for field in fields if field] + [match[match.lastindex or 0] for match in _GENE.finditer(header)]
+    uniprot = _UNIPROT.match(header := bare(header))
+    entry = [uniprot[2]] if uniprot and uniprot[2] else []
+    return entry + [match[match.lastindex or 0] for match in _GENE.finditer(header)]
+
+
+def fields(name: str) -> list[str]:
+    """The parts of a user's own identifier, of which any may name the protein, or only its laboratory or its set.
+
+    >>> fields("lab|C7|C7_SYNTH tagged"), fields("C7|His-Alp1"), fields("pdb|1ABC|A")
+    (['C7', 'C7_SYNTH'], ['C7', 'His-Alp1'], [])
+    """
+    if "|" not in name or "|" not in (word := bare(name).split()[0]) or _FOREIGN.search(word):
+        return []
+    parts = word.split("|")
+    return list(filter(None, parts[1:] if len(parts) > 2 and re.fullmatch("[A-Za-z]{2}|[a-z]+", parts[0]) else parts))

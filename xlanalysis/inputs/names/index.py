@@ -5,23 +5,30 @@ from collections.abc import Hashable, Iterable
 from typing import Generic, TypeVar
 
 from .dates import genes_of_date
-from .identifiers import folded, identifiers, synonyms
+from .identifiers import fields, identifiers, synonyms
 
 Item = TypeVar("Item", bound=Hashable)
 
 
 class NameIndex(Generic[Item]):
-    """Finds items by name, regardless of case. Identifiers beat synonyms, and two synonyms alone are no match."""
+    """Finds items by name, regardless of case. Identifiers beat synonyms, and those beat fields.
+
+    Two synonyms or fields alone are no match, so `lab|set1|A` is not `lab|set1|B`.
+    """
 
     def __init__(self) -> None:
         self._identifiers: dict[str, set[Item]] = defaultdict(set)
         self._synonyms: dict[str, set[Item]] = defaultdict(set)
+        self._fields: dict[str, set[Item]] = defaultdict(set)
 
     def add(self, item: Item, names: Iterable[str], other_names: Iterable[str] = ()) -> None:
         """Enter `item` under the identifiers of `names`, and under the synonyms `other_names`."""
         for name in names:
             for key in identifiers(name):
                 self._identifiers[key].add(item)
+            for field in fields(name):
+                for key in identifiers(field):
+                    self._fields[key].add(item)
         for name in other_names:
             for key in identifiers(name):
                 self._synonyms[key].add(item)
@@ -30,11 +37,12 @@ class NameIndex(Generic[Item]):
         """The items that fit best: none, one, or several if the name is ambiguous."""
         if not self._identifiers:
             return set()
-        for table in (self._identifiers, self._synonyms):
+        for table in (self._identifiers, self._synonyms, self._fields):
             for key in identifiers(name):
                 if key in table:
                     return table[key]
-        for key in map(folded, synonyms(name) if "|" in name else ()):
-            if key in self._identifiers:
-                return self._identifiers[key]
+        for part in (*fields(name), *synonyms(name)) if "|" in name else ():
+            for key in identifiers(part):
+                if key in self._identifiers:
+                    return self._identifiers[key]
         return {item for gene in genes_of_date(name) for item in self.find(gene)}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 
-from ..names import Item, NameIndex, accession, bare, folded, listing, synonyms
+from ..names import Item, NameIndex, accession, bare, fields, folded, listing, synonyms
 from ..tables.reading import has_columns, open_table
 from .protein import Protein
 from .sequences import Entry
@@ -63,9 +63,11 @@ class Catalogue:
         for spelling in (bare(name), accession(name)) if self._aliases else ():
             if protein := self._aliases.get(folded(spelling)):
                 return protein
-        found = self._direct.find(name) or {
-            owner for entry in self._sequences.find(name) for owner in self._owners.get(entry, ())
-        }
+        found = (
+            self._direct.find(name)
+            or {owner for entry in self._sequences.find(name) for owner in self._owners.get(entry, ())}
+            or {self._aliases[key] for key in map(folded, fields(name)) if key in self._aliases}
+        )
         if len(found) > 1:
             raise InputError(
                 f"The name {name!r} is ambiguous: it fits the proteins {listing(sorted(found))}. Say which it is in "
@@ -86,7 +88,7 @@ class Catalogue:
         for protein, row in self._proteins.items():
             entries = [name for entry in self._entries[protein] for name in (entry.name, *entry.synonyms)]
             names = {*self._names(protein), *row.genes, *row.synonyms, *entries}
-            for key in names | set(map(accession, names)):
+            for key in names.union(map(accession, names), *map(fields, names)):
                 with suppress(InputError):
                     if self.match(key) == protein:
                         found[key.casefold()] = protein

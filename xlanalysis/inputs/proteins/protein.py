@@ -18,6 +18,7 @@ class Protein:
         genes: one for each member.
         synonyms: the genes' other names, and what further name columns say.
         radius, mass, residues: in nm and Da; None where the table is silent.
+        sized_by_mass: whether its mass says more of its radius than a default does.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Protein:
     radius: float | None = None
     mass: float | None = None
     residues: float | None = None
+    sized_by_mass: bool = True
 
 
 @dataclass(frozen=True)

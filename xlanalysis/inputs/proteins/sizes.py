@@ -52,7 +52,7 @@ def protein_sizes(
                 omissions.notices.append(f"{file} has {shape.chains} chains; the radius is that of all together.")
         elif residues:
             radius, source = radius_from_length(residues), "length"
-        elif protein.mass:
+        elif protein.mass and (protein.sized_by_mass or not system.default_radius_nm):
             radius, source = radius_from_length(protein.mass / RESIDUE_MASS), "mass"
         else:
             radius, source = system.default_radius_nm or 0, "default"
@@ -87,6 +87,6 @@ def rough_size(protein: Protein, catalogue: Catalogue, default_radius: float) ->
     mass = protein.mass or (RESIDUE_MASS * residues if residues else DEFAULT_MASS)
     if protein.radius:
         return Size(protein.radius, mass, "table")
-    if residues or protein.mass:
+    if residues or (protein.mass and protein.sized_by_mass):
         return Size(radius_from_length(residues or mass / RESIDUE_MASS), mass, "length" if residues else "mass")
     return Size(default_radius, mass, "default")
