@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -75,9 +75,7 @@ def read_tables(file: ProblemFile, path: Path) -> Tables:
     system, omissions, links = file.system, Omissions(), None
     with _naming(path):
         if system.proteins:
-            amounts = file.abundance or AbundanceTable.model_construct()
-            source = _locate(path, system.proteins)
-            table = read_proteins(source, amounts.column or (), amounts.log_base, omissions, file.format_version)
+            table, omissions = _protein_table(file, _locate(path, system.proteins))
         else:
             assert file.data is not None
             links = _count(file.data, path, accession, ())
@@ -168,6 +166,25 @@ def build_problem(file: ProblemFile, contents: Contents, path: Path) -> Problem:
         )
     prior, inputs = _prior(file.prior), _inputs(file, path)
     return Problem(model, data, prior, dynamics, monte_carlo, tuple(notices), path, inputs, evidence)
+
+
+def _protein_table(file: ProblemFile, source: Path) -> tuple[ProteinTable, Omissions]:
+    """A problem file that states no format may be of an earlier one, which left more columns unread."""
+    amounts = file.abundance or AbundanceTable.model_construct()
+
+    def read(version: int) -> tuple[ProteinTable, Omissions]:
+        omissions = Omissions()
+        return read_proteins(source, amounts.column or (), amounts.log_base, omissions, version), omissions
+
+    try:
+        return read(file.format_version)
+    except InputError as error:
+        if "format_version" not in file.model_fields_set:
+            with suppress(InputError):
+                table, omissions = read(2)
+                omissions.notices.append(f"Read as under format_version = 2, because today's format refuses {error}")
+                return table, omissions
+        raise
 
 
 def _evidence(file: ProblemFile, settings: DataTable, contents: Contents, model: Model) -> Evidence:

@@ -17,7 +17,7 @@ from .limits import MAX_SPECIES
 from .loading import Contents, Tables, build_problem, compose, read_tables
 from .names import listing
 from .problem_file.commented import commented_text
-from .problem_file.schema import check_document
+from .problem_file.schema import FORMAT_VERSION, check_document
 from .proteins.sizes import USUAL_RADIUS, rough_size
 
 ASSUMED_VOLUME_FRACTION = 0.1
@@ -75,7 +75,7 @@ def init_problem(
         document["abundance"] = abundance
     with explained_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)  # the inputs are reached through it
-    tables = read_tables(check_document(document, path), path)
+    tables = read_tables(check_document({"format_version": FORMAT_VERSION, **document}, path), path)
     columns_read, offered = tables.proteins.columns, tables.proteins.samples
     if samples or set(columns_read) & set(offered):
         abundance["column"] = columns_read[0] if len(columns_read) == 1 else list(columns_read)

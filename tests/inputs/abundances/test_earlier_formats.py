@@ -2,7 +2,10 @@
 
 import pytest
 
-from xlanalysis.inputs import load_problem
+from openmm_xlpot import InputError
+from xlanalysis import init_problem, load_problem
+
+from ..conftest import links, said
 
 DEFAULT = 2.0, 30_000
 TOTAL = "[abundance]\ntotal_copies = 30\n"
@@ -52,3 +55,12 @@ def test_earlier_format_reads_no_further_column(species, version, table, more, e
 )
 def test_usual_columns_beat_those_beside_them(species, table):
     assert species(table, "", TOTAL) == {"A": (20, *DEFAULT), "B": (10, *DEFAULT)}
+
+
+def test_file_without_a_format_loads_if_an_earlier_format_reads_it(load, species, write, tmp_path):
+    table = "protein,copies,radius_nm,aa\nA,30,2,1-200\nB,5,2,"
+    assert "format_version = 2, because today's format refuses" in said(load(proteins=table))
+    with pytest.raises(InputError, match="1-200"):
+        species(table, "format_version = 3")
+    with pytest.raises(InputError, match="1-200"):
+        init_problem(tmp_path / "new.toml", crosslinks=write("l.csv", links("A,1,B,1")), proteins=tmp_path / "t.csv")
