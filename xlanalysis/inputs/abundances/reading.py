@@ -1,5 +1,6 @@
 """Reads a table of copies or abundances, whichever program wrote it."""
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -39,7 +40,11 @@ def read_proteins(
     rows = [(replace(record, row=[]), amount(record)) for record in table.records(fields)]
     proteins, shared = without_shared_members(proteins_of(rows, layout, chosen[0].unit, omissions))
     if not any(protein.amount for protein in proteins):
-        raise InputError(f"{table.source} lists no protein with an amount above zero. Add some below the header.")
+        others = listing(column.name for column in columns if column.rank < math.inf and column not in chosen)
+        raise InputError(
+            f"{table.source} lists no protein with an amount above zero in {listing(c.name for c in chosen)}. Add some "
+            "below the header" + (f", or pick another column: {others}." if others else ".")
+        )
 
     names = {protein.name for protein in proteins}
     omissions.notices += table.notices + date_notices(names, table.source) + lookalike_notices(names)

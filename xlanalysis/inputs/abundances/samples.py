@@ -8,6 +8,7 @@ from statistics import fmean
 
 from openmm_xlpot.errors import InputError
 
+from ..names import folded
 from ..tables.cells import CellError, first_listed
 from ..tables.reading import Record, Table, column_key
 from .formats import USUAL_AMOUNTS, Layout, Unit
@@ -15,6 +16,8 @@ from .formats import USUAL_AMOUNTS, Layout, Unit
 ALL = "all"
 _LOGARITHM = re.compile("log(2|10)(?:transformed)?")
 _AROUND_STEM = re.compile(r"^\[\d+\]|.*\S[\\/](?=\S)|\.(?:raw|d|mzml|wiff|dia|htrms)\b.*|\.PG\..*", re.IGNORECASE)
+_STATISTIC = re.compile(r"\b(?:rank|std? ?dev|standard (?:deviation|error)|[pq] ?value|fold change)\b")
+_SPREAD = re.compile(r"\b(?:sd|se|sem|cv|std|error)\b")  # these also name samples, as SD does a medium
 _HOW = "with --sample of xlpot init, or with column in [abundance]"
 
 
@@ -25,7 +28,7 @@ class Column:
     Attributes:
         places: where it stands; in several places if the header repeats its name.
         sample: the key of its sample's name; empty for a total.
-        rank: of its kind of amount among the layout's, from 0 for the best.
+        rank: of its kind of amount among the layout's, from 0 for the best. Logarithms follow their kind.
         log_base: if it holds logarithms.
     """
 
@@ -44,11 +47,18 @@ def amount_columns(header: Sequence[str], layout: Layout) -> list[Column]:
         key, logarithm = _LOGARITHM.sub("", column_key(name)), _LOGARITHM.search(column_key(name))
         for rank, (pattern, unit) in enumerate(layout.quantities):
             if found := re.fullmatch(pattern, key):
-                columns.append(
-                    Column(name, places, "".join(found.groups("")), unit, rank, logarithm and int(logarithm[1]))
-                )
+                base = int(logarithm[1]) if logarithm else None
+                columns.append(Column(name, places, "".join(found.groups("")), unit, rank + bool(base) / 2, base))
                 break
-    return sorted(columns, key=lambda column: column.rank)
+    samples = {column_key(column.name) for column in columns if column.sample}
+    return sorted((c for c in columns if not _is_statistic(c.name, samples)), key=lambda column: column.rank)
+
+
+def _is_statistic(name: str, samples: set[str]) -> bool:
+    """Whether a column only describes amounts: their rank, or the spread of one of the columns with these keys."""
+    words = re.sub(r"[\W_]+", " ", name.casefold())
+    described = (column_key(_SPREAD.sub(mean, words)) for mean in ("", "mean", "avg", "average"))
+    return bool(_STATISTIC.search(words) or (_SPREAD.search(words) and samples.intersection(described)))
 
 
 def other_columns(table: Table, rows: Sequence[list[str]], taken: Iterable[int], wanted: Sequence[str]) -> list[Column]:
@@ -96,8 +106,11 @@ def choose(table: Table, columns: Sequence[Column], wanted: Sequence[str]) -> li
         good = (Unit.COPIES, Unit.MOLAR)
         totals = [c for c in columns if not c.sample and (c.unit in good or c.rank == columns[0].rank)]
         totals = [c for key in USUAL_AMOUNTS for c in totals if column_key(c.name) == key] or totals
-        if totals or (len(samples) == 1 and samples[0].unit is not Unit.UNKNOWN):
-            return (totals or samples)[:1]
+        if totals:
+            twins = tuple(at for c in totals if column_key(c.name) == column_key(totals[0].name) for at in c.places)
+            return [replace(totals[0], places=twins)]  # so that they must agree
+        if len(samples) == 1 and samples[0].unit is not Unit.UNKNOWN:
+            return samples
         raise InputError(
             f"{table.source} has amounts in these columns: {offer}. Pick a sample {_HOW}. Several are averaged, and "
             f'"{ALL}" averages all.'
@@ -130,8 +143,12 @@ def amount_reader(table: Table, columns: Sequence[Column]) -> Callable[[Record],
 
 def _amount(record: Record, column: Column) -> float | None:
     cell = first_listed(record.table.cell(record.line, record.row, column.places))
+    per_cent = cell.endswith("%") and column.unit in (Unit.MOLAR, Unit.SIGNAL)
     try:
-        value = record.table.style.measurement(cell, counts=column.unit is Unit.COPIES and not column.log_base)
+        counts = column.unit is Unit.COPIES and not column.log_base
+        value = record.table.style.measurement(cell[:-1] if per_cent else cell, counts=counts)
+        if value and per_cent:
+            value /= 100
         if value and column.log_base:  # programs that take logarithms leave zero for no value
             value = column.log_base**value
     except CellError as error:
@@ -158,13 +175,12 @@ def widen(table: Table, layout: Layout, columns: Sequence[Column]) -> tuple[Tabl
     seen: dict[tuple[str, str], list[list[str]]] = {}
     first: dict[tuple[str, int], tuple[int, list[str]]] = {}
     originals = []
+    spellings: dict[str, str] = {}
     for line, cells in table.aligned_rows():
         if not layout.by_program:
             originals.append((line, cells))
-        amounts, known = (
-            [cells[at] for at in measures],
-            seen.setdefault((cells[proteins[0]], cells[runs[0]].strip()), []),
-        )
+        run = spellings.setdefault(folded(run := cells[runs[0]].strip()), run)
+        amounts, known = [cells[at] for at in measures], seen.setdefault((cells[proteins[0]], run), [])
         if amounts not in known:
             first.setdefault((cells[proteins[0]], len(known)), (line, cells[: len(table.header)]))
             known.append(amounts)
@@ -199,19 +215,25 @@ def _places(header: Sequence[str]) -> dict[str, tuple[int, ...]]:
 
 def _named(name: str, columns: Sequence[Column], samples: Sequence[Column]) -> Sequence[Column]:
     """By a column's name, a sample's, or a file's without its folder. A label or a pattern with `*` may fit several."""
-    if exact := [column for column in columns if column.name == name]:
-        return exact
+    if exact := [c for c in columns if c.name == name] or [c for c in columns if folded(c.name) == folded(name)]:
+        return exact if len(exact) == 1 else []
     key = column_key(name)
     if "*" in name:
         pattern = re.compile(".*".join(map(column_key, name.split("*"))))
-        return samples_among([column for column in columns if any(map(pattern.fullmatch, _keys(column)))])
+        return samples_among(_as_written(name, [c for c in columns if any(map(pattern.fullmatch, _keys(c)))]))
     for way in range(3):
-        if found := [column for column in columns if _keys(column)[way] == key]:
+        if found := _as_written(name, [column for column in columns if _keys(column)[way] == key]):
             return found[:1] if len({column.rank for column in found}) == len(found) else []
     if key == ALL:
         return samples or columns[:1]
     # Proteome Discoverer lists the labels of a sample, as in "Abundance: F1: Sample, treated".
-    return [column for column in samples if key in map(column_key, re.split("[:,]", column.name)[1:])]
+    return _as_written(name, [c for c in samples if key in map(column_key, re.split("[:,]", c.name)[1:])])
+
+
+def _as_written(name: str, columns: list[Column]) -> list[Column]:
+    """Those that have the name with its punctuation, if any has. Keys confuse Dox+ with Dox-, and t1_ with t10."""
+    pattern = re.compile(".*".join(map(re.escape, folded(name).split("*"))))
+    return [column for column in columns if pattern.search(folded(column.name))] or columns
 
 
 def _keys(column: Column) -> tuple[str, str, str]:

@@ -1,6 +1,7 @@
 """Finds a table in a text file or a workbook by its header, and streams its rows."""
 
 import csv
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -147,7 +148,7 @@ def open_table(
             quote_errors.append(error)
             continue
         if found:
-            fitting.append(_table(source, separator, *found, notices))
+            fitting.append(_table(source, separator, *found, notices, unbounded=workbook))
             if not workbook:
                 break
     if not fitting:
@@ -228,14 +229,28 @@ def _split(path: Path, text: Iterable[str], separator: str) -> Rows:
         raise _QuoteError(f"{path}, line {line}: {error}. Remove the stray quote, or export the file again.") from None
 
 
-def _table(source: str, separator: str, header: list[str], rows: Rows, notices: list[str]) -> Table:
+def _table(
+    source: str, separator: str, header: list[str], rows: Rows, notices: list[str], *, unbounded: bool = False
+) -> Table:
+    """An `unbounded` table, as a sheet is, has unnamed columns without end."""
     header = [name.strip() for name in header]
+    written = math.inf if unbounded else len(header)
     while not header[-1]:
         header.pop()
     body = _body(header, rows)
+    if written > len(header):
+        body = _filled(_without_remarks(body, len(header), written))
     sample = list(islice(body, STYLE_SAMPLE_ROWS))
     style = NumberStyle.of((cell for _, cells in sample for cell in cells), separator)
     return Table(source, header, chain(sample, body), style, notices)
+
+
+def _without_remarks(rows: Rows, named: int, written: float) -> Rows:
+    """Words in the unnamed last columns are remarks. A number there may belong to a row that has shifted."""
+    for line, cells in rows:
+        first = next(filter(str.strip, cells[named:]), "")
+        remark = len(cells) <= written and re.search(r"[^\W\d_eE]", first)
+        yield line, cells[:named] if remark else cells
 
 
 def _body(header: list[str], rows: Rows) -> Rows:
