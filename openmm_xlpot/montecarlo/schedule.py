@@ -119,7 +119,6 @@ def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
     swap_rate = (swap_successes + alike) / (swap_tries + 10)
     liking = swap_rate**0.5 * share[partners]
 
-    rate = (successes[:, :SWAP] + 1) / (tries[:, :SWAP] + 10)
     gain = np.empty((3, m))
     gain[LOCAL] = rate[:, LOCAL]
     gain[JUMP] = JUMP_WORTH * np.sqrt(rate[:, JUMP])

@@ -158,6 +158,7 @@ def test_a_collapse_in_the_frozen_run_is_taken_back(sampled_problem, monkeypatch
     result = fit(sampled_problem, seed=1, replicas=1, frames=400, tolerance=0.05)
     assert result.status[0] == "unreachable"
     assert result.ensemble[:, 0].max() == result.epsilon[0] == pytest.approx(0.8, abs=0.1)
+    assert "unreachable" not in result.status[1:]
     assert "held back because the mixture collapsed" in result.warnings[-1]
 
 

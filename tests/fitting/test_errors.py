@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from openmm_xlpot import Mixture, Model
+from openmm_xlpot import Mixture, Model, MonteCarlo
 from openmm_xlpot.frames import Frames
 from openmm_xlpot.record import record_from_frames
+from openmm_xlpot.sampler import Segment
 from xlanalysis import fit, solve_hnc, update
+from xlanalysis.fitting.methods import steering
 
 from ..oracles import two_particle_pair_number
 from .conftest import asking_for
@@ -69,3 +71,31 @@ def test_the_posterior_of_sharp_data_is_the_normal_one(trio):
     problem = asking_for(trio, solve_hnc(trio).pair_numbers)
     normal, sampled = (fit(problem, engine="hnc", seed=1, posterior=posterior) for posterior in (False, True))
     np.testing.assert_allclose(sampled.ci_high - sampled.ci_low, normal.ci_high - normal.ci_low, rtol=0.15)
+
+
+def test_a_pair_with_few_contacts_is_not_taken_for_dilute_when_no_other_is_measured():
+    truth, sampler = Model(Mixture(["A", "B"], 1, 2.0, [0, 4.8, 0]), 40_000), MonteCarlo(10, 100)
+    problem = asking_for(truth, [0, two_particle_pair_number(4.0, 4.8, 40_000), 0], observed=[False, True, False])
+    runs = (sampler.run(truth, sampler.start(truth, seed), Segment(200, 10), seed)[0] for seed in range(8))
+    results = [update(record_from_frames(truth, [frames], engine="mc"), problem) for frames in runs]
+    assert sum(result.ci_low[1] < 4.8 < result.ci_high[1] for result in results) >= 7
+
+
+def test_a_well_that_still_falls_has_not_converged():
+    truth, sampler = PAIR.with_epsilon([0, -20, 0]), MonteCarlo(2, 100)
+    targets = sampler.run(truth, sampler.start(truth, 9), Segment(20_000, 100, bins=0), 9)[0].pair_counts.mean(axis=0)
+    result = fit(asking_for(PAIR, targets), seed=1, replicas=1, frames=1000, tolerance=0.03)
+    assert result.epsilon[1] == pytest.approx(-20, abs=2)
+
+
+def test_each_failed_frozen_run_asks_for_one_more_that_passes(sampled_problem, monkeypatch):
+    verdicts = [False, True, False, True, True, True]
+    monkeypatch.setattr(steering, "missed_pairs", lambda *_: (np.zeros(6, bool), verdicts.pop(0)))
+    assert fit(sampled_problem, seed=1, replicas=1, frames=50, tolerance=0.5).converged
+    assert not verdicts
+
+
+def test_a_looser_tolerance_lets_a_spent_fit_converge(sampled_problem, tmp_path):
+    options = {"seed": 1, "replicas": 1, "frames": 60, "iterations": 12}
+    assert not fit(sampled_problem, tmp_path, **options).converged
+    assert fit(sampled_problem, tmp_path, tolerance=0.5, **options).converged

@@ -9,7 +9,7 @@ from time import monotonic
 
 import numpy as np
 
-from openmm_xlpot.errors import CollapseError, ComputationError
+from openmm_xlpot.errors import ComputationError
 from openmm_xlpot.running import StopRequest
 
 from ..result import FitResult
@@ -99,15 +99,10 @@ def result_of(
 
 def _check(job: Job, state: State) -> Frozen | State:
     """The frozen run; or, if that failed and the fit goes on, the next state."""
-    answer = (steering if job.options.steers else stepwise).answer(job, state)
-    frames = job.frames(state) if job.options.steers else job.frames(state) // 2
-    try:
-        frozen = frozen_run(job.sampling, answer, frames, job.seed(CHECK, state))
-    except CollapseError as error:
-        if not job.options.steers:
-            raise
-        return steering.after_collapse(job, replace(state, epsilon=answer.epsilon), error)
-    return (job.options.steers and steering.after_check(job, state, frozen)) or frozen
+    if not job.options.steers:
+        answer = stepwise.answer(job, state, None)
+        return frozen_run(job.sampling, answer, job.frames(state) // 2, job.seed(CHECK, state))
+    return steering.check(job, state)
 
 
 def _progress(job: Job, state: State) -> str:

@@ -54,7 +54,9 @@ def ending(options: Options, count: int, remaining: float, unsettled: int, conve
     if stopped:
         return f"Not converged: stopped by {stopped} after {work}."
     if remaining <= 1:
-        return f"Not converged: after {work}, a fresh run did not bear the answer out. Try a smaller --tolerance."
+        fault = "a fresh run did not bear the answer out" if options.steers else "the answer still misses the data"
+        cure = "Run again with more --iterations" if options.steers else "Try a smaller --tolerance, or --method auto"
+        return f"Not converged: after {work}, {fault}. {cure}."
     but = f", with the sampling of {counted(unsettled, 'pair')} unsettled" if unsettled else ""
     return f"Not converged: the budget ended after {work}{but}. Run again with more --iterations to continue."
 

@@ -63,7 +63,7 @@ def fit(
         engine: "hnc", "mc", "openmm", or a sampler, such as one of your own OpenMM System. "auto" is Monte Carlo.
         method: "auto", or one of the paper's: "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl",
             "newton-exact", "trust-ldl".
-        iterations: the budget, counting those made before; by default 80. It is 120 for the default link model or over
+        iterations: the budget, counting those made before; by default 80. It is 120 for links or over
             100 species, and 100 for the paper's methods.
         seed: by default that of the fit being resumed, or a random one. With `replicas`, it fixes a Monte Carlo fit.
         replicas: independent chains; by default those of the fit being resumed, or one a core (one for a GPU).
@@ -174,5 +174,7 @@ def _is_final(stored: Stored, options: Options) -> bool:
     iterations, tolerance = budget.budget_of(stored.problem, options)
     ready = stored.state["error"] <= tolerance
     finished = ready and (stored.result.converged or not options.steers)  # a failed frozen run may yet be mended
-    spent = len(stored.history) >= iterations and (ready or not stored.result.converged or options.method != "auto")
+    earlier = budget.budget_of(stored.problem, dataclasses.replace(options, tolerance=stored.options["tolerance"]))
+    same = ready == (stored.state["error"] <= earlier.tolerance) and (ready or not stored.result.converged)
+    spent = len(stored.history) >= iterations and (same or options.method != "auto")
     return (finished or spent) and stored.options["posterior"] == options.posterior and not stored.cut_short

@@ -15,8 +15,8 @@ from openmm_xlpot.sampler import Chain, Segment
 from ..budget import TURNS
 from ..errors.response import coupled
 from ..errors.sampling import allowance, sampling_noise
-from ..frozen import MEASURABLE, Frozen, missed_pairs
-from ..job import ITERATION, STRESS, Answer, Job
+from ..frozen import MEASURABLE, Frozen, frozen_run, missed_pairs
+from ..job import CHECK, ITERATION, STRESS, Answer, Job
 from ..pooling import Blocks, blocks_of, pool
 from ..state import State, extend
 from ..tally import Tally, tally_of, total
@@ -32,6 +32,8 @@ LINGERING = 0.85
 """The share of the error that remains at least in the next iteration, lest a fit stop on one lucky estimate."""
 LONGEST_DRIFT = 12
 """Tolerances by which any one pair may still be short of its target."""
+MOST_RUNS = 3
+"""Frozen runs that must pass in a row. Each failure adds one, lest the same model be tried until it passes by luck."""
 MOST_SETBACKS, BACK_OFF = 8, 0.8
 """After a collapse, the well to blame is held at this share of its depth."""
 
@@ -81,12 +83,19 @@ def answer(job: Job, state: State, coupling: Floats | None = None) -> Answer:
     return Answer(control.steer(wanted, visited, state.ceiling, TURNS), pooled, aims, feedback)
 
 
-def after_check(job: Job, state: State, frozen: Frozen) -> State | None:
-    """The state to go on from, in the frozen run's configurations, if that run failed and there is budget left."""
+def check(job: Job, state: State) -> Frozen | State:
+    """The frozen run; or, if it failed and there is budget left, the state to go on from, in its configurations."""
     aims, found = job.aims, answer(job, state)
-    missed, passed = missed_pairs(aims, found.pair_numbers, frozen)
+    for run in range(1 if aims.may_yield else min(1 + state.setbacks, MOST_RUNS)):
+        try:
+            frozen = frozen_run(job.sampling, found, job.frames(state), job.seed(CHECK, state, run))
+        except CollapseError as error:
+            return after_collapse(job, replace(state, epsilon=found.epsilon), error)
+        missed, passed = missed_pairs(aims, found.pair_numbers, frozen)
+        if not passed or job.remaining(state) > 1:
+            break
     if passed or job.is_spent(state):
-        return None
+        return frozen
     state = replace(state, epsilon=found.epsilon, chains=frozen.chains)
     if not aims.may_yield:  # nothing is lowered, so the pool still holds, and grows by ten iterations or so
         return replace(state, error=4 * job.budget.tolerance, setbacks=state.setbacks + 1)
@@ -100,7 +109,9 @@ def after_collapse(job: Job, state: State, error: CollapseError) -> State:
     if state.setbacks >= MOST_SETBACKS or not len(state.history):
         raise error
     (a, b), species = job.aims.members, np.isin(job.aims.model.mixture.species, error.pair)
-    depths = state.epsilon * (species[a] | species[b])  # a third species may have piled these two up
+    depths = state.epsilon * (species[a] & species[b] & ((a != b) | (species.sum() == 1)))
+    if depths.max() < control.FREE_RISE:  # then a third species has piled these two up
+        depths = state.epsilon * (species[a] | species[b])
     ceiling = np.where((depths == depths.max()) & (depths > 0), BACK_OFF * depths, state.ceiling)
     return _set_back(replace(state, chains=()), ceiling)
 
@@ -115,8 +126,9 @@ def _absorb(job: Job, state: State, visited: Floats, block: Blocks, seen: Tally,
         groups = condensed_groups(aims, visited, wanted > ceiling, seen, job.problem.data.observed)
         ceiling = lowered(aims, visited, numbers, ceiling, groups)
     lowering, epsilon = ceiling < state.ceiling, np.minimum(state.epsilon, ceiling)
-    rising = np.any(np.minimum(wanted, ceiling) > state.epsilon + TURNS * control.SLOW_RISE)
-    climbing, since = state.climbing and bool(rising or keep_climbing), number + 1 if state.climbing else state.since
+    way = (np.minimum(wanted, ceiling) - epsilon) / TURNS
+    far = way.max() > control.SLOW_RISE or way.min() < -control.LONGEST_FALL
+    climbing, since = state.climbing and bool(far or keep_climbing), number + 1 if state.climbing else state.since
     blocks = state.blocks.joined(block, since).without(aims.touching(lowering))
 
     weights = aims.trust(visited) * (epsilon < ceiling) + 1e-12
