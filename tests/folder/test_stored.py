@@ -49,7 +49,7 @@ def test_an_unfinished_fit_of_version_1_goes_on_with_its_history_and_its_link_mo
         before, following = file["history/epsilon"][()], file["state/epsilon"][()]
     with pytest.raises(InputError, match="no result yet"):
         read_fit(folder / "out")
-    result = fit(folder / "problem.toml", folder / "out", iterations=6)
+    result = fit(folder / "problem.toml", folder / "out", iterations=6, tolerance=0.006)
     np.testing.assert_array_equal(result.history.epsilon[:4], before)
     np.testing.assert_allclose(result.history.epsilon[4], following, atol=0.2)  # the mean over its turns
     assert "Poisson" in result.assumptions[1]
@@ -80,3 +80,18 @@ def test_only_what_the_schema_names_is_written(tmp_path):
             write_tree(file.create_group("other"), {"renamed": long}, schema)
     np.testing.assert_array_equal(tree["long"], long)
     assert tree["parts"] == ({"note": "a/b"}, {"note": None})
+
+
+def test_a_fit_resumes_though_todays_format_reads_more_of_its_table(tmp_path):
+    (tmp_path / "proteins.csv").write_text("protein,copies,radius_nm,MW\nA,60,2,110000\n")
+    (tmp_path / "z.csv").write_text("a,b,pair_number\nA,A,12\n")
+    text = '[system]\nvolume_nm3 = 60000\nproteins = "proteins.csv"\n[data]\npair_numbers = "z.csv"\n'
+    (path := tmp_path / "problem.toml").write_text(f"format_version = 2\n{text}")
+    begun = fit(path, tmp_path / "out", engine="hnc", iterations=1)
+    path.write_text(text)
+    assert load_problem(path).model.mixture.masses != begun.model.mixture.masses
+    resumed = fit(path, tmp_path / "out", engine="hnc")
+    assert resumed.converged and resumed.model.mixture.masses == begun.model.mixture.masses
+    (tmp_path / "z.csv").write_text("a,b,pair_number\nA,A,13\n")
+    with pytest.raises(InputError, match="another problem"):
+        fit(path, tmp_path / "out", engine="hnc")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from openmm_xlpot.record import model_change, read_record, write_record
 
 from ..contacts.result import Contacts
 from ..inputs import write_system, write_table
+from ..inputs.loading import load_as_before, load_problem
 from ..problem import Prior, Problem
 from ..result import FitResult, result_columns
 from .stored import Stored, load, save
@@ -67,7 +68,7 @@ def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = F
             problem = dataclasses.replace(
                 problem, model=problem.model.with_epsilon(stored.problem.model.mixture.epsilon)
             )
-        if change := problem_change(stored.problem, with_stored_link_model(problem, stored.problem)):
+        if change := problem_change(stored.problem, as_begun(problem, stored.problem)):
             raise InputError(f"{folder} holds the fit of another problem: {change}. {START_AGAIN}")
         yield stored
 
@@ -89,8 +90,18 @@ def protect_inputs(folder: Path, problem: Problem, results: Sequence[str]) -> No
             )
 
 
-def with_stored_link_model(problem: Problem, stored: Problem) -> Problem:
-    """A fit keeps the link model that it began with, unless the problem file now names one."""
+def as_begun(problem: Problem, stored: Problem) -> Problem:
+    """A fit keeps the link model and the format that it began with, unless the problem file now names one."""
+    kept = _with_link_model_of(stored, problem)
+    if problem.source and problem_change(stored, kept):
+        with suppress(InputError):
+            earlier = _with_link_model_of(stored, load_as_before(problem.source))
+            if not (problem_change(stored, earlier) or problem_change(load_problem(problem.source), problem)):
+                return earlier
+    return kept
+
+
+def _with_link_model_of(stored: Problem, problem: Problem) -> Problem:
     if stored.link_model == "poisson" and problem.evidence and problem.evidence.link_model is None:
         return dataclasses.replace(problem, evidence=None)
     return problem

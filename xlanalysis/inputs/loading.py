@@ -70,6 +70,13 @@ def load_problem(path: PathLike) -> Problem:
     return build_problem(file, compose(file, read_tables(file, path), path), path)
 
 
+def load_as_before(path: Path) -> Problem:
+    """As `load_problem` did when a file that states no format had format 2."""
+    file = read_problem_file(path)
+    file = file if "format_version" in file.model_fields_set else file.model_copy(update={"format_version": 2})
+    return build_problem(file, compose(file, read_tables(file, path), path), path)
+
+
 def read_tables(file: ProblemFile, path: Path) -> Tables:
     """Read the proteins, the links and the complexes that `file`, which lies at `path`, names."""
     system, omissions, links = file.system, Omissions(), None

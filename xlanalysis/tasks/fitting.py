@@ -127,7 +127,8 @@ def fit(
             folder.refuse_other_options(place, stored.options, vars(options))
             if stored.result and _is_final(stored, options) and all((place / name).exists() for name in folder.RESULTS):
                 return folder.with_record(stored.result, place)
-            problem = folder.with_stored_link_model(problem, stored.problem)
+            problem = folder.as_begun(problem, stored.problem)
+            objective = make_objective(problem)
 
         executor, say = executor or stack.enter_context(workers(None, options.replicas)), progress or (lambda _: None)
         sampling = SamplingEngine(budget.fit_sampler(problem, sampler), options.replicas, executor)

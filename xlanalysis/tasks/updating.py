@@ -71,7 +71,7 @@ def update(
                 return stored.result
             if not np.allclose(stored.result.epsilon, record.model.mixture.epsilon, atol=1e-3):
                 raise InputError(f"{name} was not run at the ε that {place} proposed last. {folder.START_AGAIN}")
-            problem = folder.with_stored_link_model(problem, stored.problem)
+            problem = folder.as_begun(problem, stored.problem)
         idle = SamplingEngine(problem.monte_carlo, len(rows), Executor())  # the user has done the sampling
         prepared = prepare(problem, objective, options, idle)
         job, epsilon, (counts, slopes) = prepared.job, record.model.mixture.epsilon, record.series
