@@ -10,7 +10,7 @@ import openmm
 from openmm.unit import nanometer, picosecond
 
 from ..arrays import Floats
-from ..errors import ComputationError
+from ..errors import ComputationError, InputError
 from ..frames import Frames, Snapshot, join_frames, no_frames
 from ..health import check_collapse
 from ..model import Model
@@ -42,8 +42,14 @@ class Blueprint(NamedTuple):
     def of(cls, system: openmm.System, integrator: openmm.Integrator, start: Floats, settings: Dynamics) -> Blueprint:
         """Later changes to the arguments do not reach it."""
         masks = tuple(member.getIntegrationForceGroups() for member in members(integrator))
-        serialize = openmm.XmlSerializer.serialize
-        return cls(serialize(system), serialize(integrator), masks, start, settings)
+        try:
+            text = openmm.XmlSerializer.serialize(integrator)
+        except openmm.OpenMMException as error:
+            raise InputError(
+                f"OpenMM cannot copy this {type(integrator).__name__}, and each replica needs its own. Choose another "
+                "integrator, or record your own runs with XLReporter and fit step by step with `xlpot update`."
+            ) from error
+        return cls(openmm.XmlSerializer.serialize(system), text, masks, start, settings)
 
 
 class LiveRun:

@@ -103,6 +103,8 @@ class SystemSampler:
             raise InputError(
                 f"positions has the shape {start.shape}; the System needs ({system.getNumParticles()}, 3)."
             )
+        if not np.isfinite(start).all():
+            raise InputError(f"The position of particle {np.argmin(np.isfinite(start).all(axis=1))} is not finite.")
         blueprint = Blueprint.of(system, integrator, start, settings)
         described = re.sub(r'openmmVersion="[^"]*"|randomSeed="[^"]*"', "", blueprint.system + blueprint.integrator)
         vars(self).update(

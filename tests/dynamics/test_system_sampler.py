@@ -130,6 +130,11 @@ def test_what_cannot_be_sampled_is_refused():
         sampler_of(system)
     with pytest.raises(InputError, match="Call add_force"):
         SystemSampler(host(), openmm.VerletIntegrator(1), lattice(5.0))
+    with pytest.raises(InputError, match=r"cannot copy this RPMDIntegrator.*xlpot update"):
+        sampler_of(host(), "RPMDIntegrator")
+    (lost := lattice(5.0))[4, 1] = np.nan
+    with pytest.raises(InputError, match="particle 4 is not finite"):
+        SystemSampler(build_system(MODEL), openmm.VerletIntegrator(1), lost)
 
 
 @pytest.mark.slow
