@@ -57,6 +57,12 @@ def test_other_forces_and_cautions_are_passed_on(bare):
     np.testing.assert_allclose(analysis.hnc.pair_numbers, solve_hnc(bare.model).pair_numbers)
 
 
+def test_a_record_that_cannot_tell_what_acted_says_so(bare):
+    record = dataclasses.replace(bare, conditions=Conditions(complete=False))
+    for said in (analyze(record, hnc=True).notices, update(record, PROBLEM).warnings):
+        assert any("does not tell" in each for each in said)
+
+
 def test_frames_that_are_too_cold_are_named(bare):
     record = dataclasses.replace(bare, temperature=np.full(len(bare), 40.0))
     for said in (analyze(record).notices, update(record, PROBLEM).warnings):

@@ -275,6 +275,8 @@ def _compare_hnc(record: Record, kept: Bools) -> tuple[HNCSolution | None, list[
         solution = solve_hnc(dataclasses.replace(record.model, volume=record.volume[kept].mean()))
     except (NoHomogeneousSolution, InputError) as error:
         return None, [f"There is no HNC comparison. {error}"]
+    if not (conditions.departures or conditions.complete):
+        return solution, ["HNC describes the bare mixture, and the record does not tell whether anything else acted."]
     remark = f"HNC describes the bare mixture, but this run had {conditions}. The deviations include that difference."
     return solution, [remark] if conditions.departures else []
 

@@ -44,6 +44,10 @@ def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence
             f"{name} had {record.conditions}. ε is fitted for that System; the bare mixture, as `xlpot simulate` runs "
             "it, has other pair numbers at the same ε."
         )
+    elif not record.conditions.complete:
+        notes.append(
+            f"{name} does not tell all that acted in its run. Any wall or constraint there is part of the fit."
+        )
     return rows, [*notes, *run_cautions(record, keep)]
 
 
