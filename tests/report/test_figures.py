@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 
-from openmm_xlpot import InputError, Mixture, Model
+from openmm_xlpot import Conditions, InputError, Mixture, Model
 from openmm_xlpot.frames import CONTACT_BINS, Snapshot
 from xlanalysis import report
 
@@ -106,6 +106,17 @@ def test_a_droplet_across_the_corner_is_drawn_whole_in_a_slice(ax, analysis):
     drop = discs.get_offsets()[[to_hex(colour) == ax.lines[0].get_color() for colour in discs.get_facecolor()]]
     assert len(drop) == 100
     assert np.abs(drop - 50).max() < 20
+
+
+def test_particles_in_open_space_keep_their_distances_and_fill_the_picture(ax, analysis):
+    model = Model(Mixture(["A"], 3, 2.0), volume=100.0**3)
+    final = Snapshot(0, np.array([[-30.0, 5, -1], [0, -15, 0], [40, 0, 1]]), model.box)
+    record = dataclasses.replace(
+        analysis.record, model=model, final=[final], snapshot_replica=np.zeros(0, int), conditions=Conditions(False)
+    )
+    report.plot_snapshot(ax, dataclasses.replace(analysis, record=record), ["A"])
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), [[2, 22], [32, 2], [72, 17]])
+    assert (ax.get_xlim(), ax.get_ylim(), ax.get_title()) == ((0, 74), (0, 24), "all particles")
 
 
 def test_refusals_name_the_cause(ax, fit, analysis):

@@ -33,9 +33,10 @@ def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = 
     """
     mixture, chosen = analysis.mixture, _chosen_species(analysis, species)
     snapshot, types = analysis.record.final[0], mixture.particle_types
+    if not (periodic := analysis.record.conditions.periodic):  # the frame is then drawn tightly about the particles
+        inside = snapshot.positions - snapshot.positions.min(axis=0) + mixture.radii.max()
+        snapshot = replace(snapshot, positions=inside, box=np.diag(inside.max(axis=0) + mixture.radii.max()))
     fractions = snapshot.positions @ np.linalg.inv(snapshot.box)
-    if not analysis.record.conditions.periodic:
-        fractions += 0.5 - (fractions.min(axis=0) + fractions.max(axis=0)) / 2
     if analysis.phases:
         fractions += 0.5 - _densest_place(fractions[np.isin(mixture.species, analysis.phases[0].species)[types]])
     lengths = np.diag(snapshot.box)
@@ -60,7 +61,8 @@ def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = 
     )
     ax.add_collection(discs, autolim=False)
     ax.set(xlim=(0, lengths[0]), ylim=(0, lengths[1]), aspect="equal", xlabel="x / nm", ylabel="y / nm")
-    ax.set_title("the whole box" if share == 1 else f"a slice {share * lengths[2]:.0f} nm thick", size="medium")
+    whole = "the whole box" if periodic else "all particles"
+    ax.set_title(whole if share == 1 else f"a slice {share * lengths[2]:.0f} nm thick", size="medium")
     ax.spines[:].set_visible(True)
     names = {colour: label(mixture.species[a]) for a, colour in chosen.items()}
     if others := len(mixture.species) - len(chosen):
