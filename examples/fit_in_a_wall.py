@@ -1,6 +1,7 @@
 """Fit ε with your own System as the engine: three proteins inside a spherical wall, as in a virion.
 
-The targets are sampled in that wall at known well depths, so the fit can be checked. Writes targets.h5 and wall-fit/.
+The targets are sampled in that wall at known well depths, so the fit can be checked. It takes a few minutes, and
+writes targets.h5 and wall-fit/.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from openmm_xlpot import Mixture, Model, SystemSampler, add_force, simulate
 from xlanalysis import PairNumbers, Problem, analyze, fit
 
 RADIUS = 22.0  # nm
+SEED = 1
 truth = Mixture(["A", "B", "C"], copies=[40, 30, 30], radii=[2.2, 2.6, 3.0], epsilon=[0.8, -0.6, 1.2, 0.0, 0.5, -1.0])
 model = Model(truth.with_epsilon(0.0), volume=4 / 3 * np.pi * RADIUS**3)
 
@@ -25,10 +27,13 @@ positions = np.random.default_rng(1).permutation(sites[np.linalg.norm(sites, axi
 sampler = SystemSampler(system, openmm.LangevinMiddleIntegrator(298, 0.002, 6.0), positions)
 
 # In place of an experiment.
-simulate(model.with_epsilon(truth.epsilon), "targets.h5", 10_000, sampler=sampler, overwrite=True)
+simulate(
+    model.with_epsilon(truth.epsilon), "targets.h5", 15_000, sampler=sampler, seed=SEED, replicas=2, overwrite=True
+)
 targets = analyze("targets.h5").pair_numbers.mean
 
-# The fit.
-result = fit(Problem(model, PairNumbers(targets, [True] * 6, [0.0] * 6)), "wall-fit", engine=sampler, overwrite=True)
+# The fit. It samples until the statistical error of ε is about `tolerance` kT.
+problem = Problem(model, PairNumbers(targets, [True] * 6, [0.0] * 6))
+result = fit(problem, "wall-fit", engine=sampler, tolerance=0.015, seed=SEED, replicas=2, overwrite=True)
 for (a, b), found, true in zip(truth.pairs, result.epsilon, truth.epsilon, strict=True):
     print(f"{a}-{b}: {found:+.2f} kT, true {true:+.2f}")
