@@ -1,25 +1,19 @@
-"""An HDF5 file that grows in place and is valid at every instant.
+"""An HDF5 file that grows in place and is valid at every instant, by plain writes and no rename.
 
-HDF5 cannot promise that: it updates its indices in no safe order. So HDF5 only lays the file out, under a temporary
-name, with room reserved behind every table and two slots for every array of the changing state. A commit then writes
-plain bytes, in three steps with a sync after each:
-
-1. the new rows, into the reserved room, and the new state, into the slot that is not in use. Nobody reads either.
-2. each table's length, an aligned 8-byte word in its header. Any HDF5 reader now sees the rows, which are complete.
-3. the commit counter, one more such word, whose parity selects the slot.
-
-A word is never torn, so a writer that dies anywhere leaves a valid file. When the room is used up, the owner lays out a
-file with twice as much and renames it over this one, as a list grows in memory.
+HDF5 cannot promise that. So the rows of *tables* and their index are added here, where no reader looks yet. All else
+is the *head*: the groups, the attributes, the small datasets and the tables' lengths. For each commit HDF5 lays out a
+whole head in memory. It is written to a spare place and synced, and then one write of the superblock makes it the
+root. The former head becomes the spare place.
 """
 
 from __future__ import annotations
 
 import io
-import itertools
 import math
 import os
 import struct
-from collections.abc import Callable, Iterable, Mapping
+import zlib
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,159 +21,167 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..files import atomic_path
-from .groups import Arrays, read_arrays
-from .stamps import RECORD_FORMAT, new_stamped
+from ..errors import InputError
+from . import chunks
+from .superblock import Superblock, read_superblock
 
-COMMIT = "commit"
-STATE = "state"
-CHUNK_BYTES = 2**28
-PAGE = 4096
-WORD = struct.Struct("<Q")
+CHUNK_BYTES = 2**18
+FIRST_ADDRESS = 4096
+
+
+class Form(NamedTuple):
+    """A table's `dtype`, the shape of a `row`, and the `most_rows` in a chunk. Chunks of one row are compressed."""
+
+    dtype: str
+    row: tuple[int, ...]
+    most_rows: int
+
+    @property
+    def row_bytes(self) -> int:
+        return math.prod(self.row) * np.dtype(self.dtype).itemsize
+
+    @property
+    def chunk(self) -> tuple[int, ...]:
+        return min(max(CHUNK_BYTES // self.row_bytes, 1), self.most_rows), *self.row
+
+    @property
+    def is_packed(self) -> bool:
+        return self.most_rows == 1
 
 
 class Table(NamedTuple):
-    """A dataset that grows by rows: its `shape` for now, its `blocks` of rows, and the rows it can have at most."""
+    """A dataset of `length` rows, in the chunks of its `tree` and the `fresh` ones since. It is never changed, so an
+    error or a Ctrl-C cannot leave a writer with half a block."""
 
-    shape: tuple[int, ...]
-    dtype: str
-    blocks: Iterable[NDArray[Any]]
-    capacity: int
-
-
-class _Room(NamedTuple):
-    """Where a table lies in the file, in bytes."""
-
-    length_word: int
-    chunks: list[int]
-    chunk_rows: int
+    length: int = 0
+    tree: chunks.Index = chunks.Index()
+    fresh: tuple[chunks.Entry, ...] = ()
 
 
 class GrowingFile:
-    """Lays out a new file, which replaces `path` in one step. `describe` adds what never changes."""
+    """An empty or missing file, or one that an earlier `GrowingFile` wrote."""
 
-    def __init__(
-        self, path: Path, tables: Mapping[str, Table], state: Arrays, describe: Callable[[h5py.File], None]
-    ) -> None:
-        with atomic_path(path) as temporary:
-            with new_stamped(temporary, RECORD_FORMAT) as file:
-                # Headers first, so that those of the first tables share a page and their lengths change together.
-                datasets = {name: _declare(file, name, table) for name, table in tables.items()}
-                for name, table in tables.items():
-                    fill(datasets[name], table.blocks)
-                    _reserve(datasets[name], table.shape[0])
-                write_state(file, state, slots=2)
-                describe(file)
-            with io.FileIO(temporary, "r+") as raw:
-                with h5py.File(raw, "r") as file:
-                    self._rooms = {name: _find_room(raw, file[name]) for name in tables}
-                    self._slots = {name: file[STATE][name].id.get_offset() for name in state}
-                    self._commit_word = file[COMMIT].id.get_offset()
-                _write_words(raw, {self._rooms[name].length_word: table.shape[0] for name, table in tables.items()})
+    def __init__(self, path: Path) -> None:
+        path.touch()
         self._raw = io.FileIO(path, "r+")
-        self._forms = _forms(state)
-        self._commits = 0
+        self._spare = self._live()._replace(size=0)
+        self._end = self._spare.end
 
-    def has_room(self, lengths: Mapping[str, int], state: Arrays) -> bool:
-        """Whether tables of these lengths and this state can be committed."""
-        fit = all(lengths[name] <= len(room.chunks) * room.chunk_rows for name, room in self._rooms.items())
-        return fit and _forms(state) == self._forms
+    def extended(self, table: Table, form: Form, rows: NDArray[Any]) -> Table:
+        """The table with more rows, which no reader sees before it is committed."""
+        rows, length, fresh = np.ascontiguousarray(rows, form.dtype), table.length, list(table.fresh)
+        if len(rows) and rows.shape[1:] != form.row:
+            raise InputError(f"Rows of the shape {rows.shape[1:]} do not fit a record whose model needs {form.row}.")
+        while len(rows):
+            place = length % form.chunk[0]
+            part, rows = np.split(rows, [form.chunk[0] - place])
+            if form.is_packed:
+                data = zlib.compress(part.reshape(-1, 1).view(np.uint8).T.tobytes(), 1)  # HDF5's shuffle and gzip
+                fresh.append(chunks.Entry(length, self._store(data), len(data)))
+            else:
+                if not place:
+                    size = form.chunk[0] * form.row_bytes
+                    fresh.append(chunks.Entry(length, self._allocate(size), size))
+                last = (fresh or table.tree.edge[0])[-1]
+                write_at(self._raw, last.address + place * form.row_bytes, part.tobytes())
+            length += len(part)
+        return Table(length, table.tree, tuple(fresh))
 
-    def commit(self, rows: Arrays, lengths: Mapping[str, int], state: Arrays) -> None:
-        """Append `rows`, which bring the tables to `lengths`, and replace the state. After an error, only close."""
-        self._commits += 1
-        for name, block in rows.items():
-            room, row = self._rooms[name], lengths[name] - len(block)
-            while len(block):
-                chunk, place = divmod(row, room.chunk_rows)
-                part, block = np.split(block, [room.chunk_rows - place])
-                write_at(self._raw, room.chunks[chunk] + place * part[0].nbytes, part.tobytes())
-                row += len(part)
-        for name, array in state.items():
-            if array.size:
-                write_at(self._raw, self._slots[name] + self._commits % 2 * array.nbytes, array.tobytes())
+    def commit(
+        self, tables: Mapping[str, Table], forms: Mapping[str, Form], describe: Callable[[h5py.Group], None]
+    ) -> dict[str, Table]:
+        """Make these tables, and what `describe` adds to the root, the content. Returns the tables to go on with."""
+        indexed, live = {name: self._indexed(table, forms[name]) for name, table in tables.items()}, self._live()
+        # A place is reused only by a head of the same build, so what a reader has seen of it keeps its meaning.
+        head = _lay_out(self._spare.address, indexed, forms, describe) if self._spare.size else None
+        if head is None or len(head) != self._spare.size or self._spare.address == live.address:
+            head = _lay_out(self._end, indexed, forms, describe)
+            self._spare = live._replace(address=self._allocate(len(head)), size=len(head))
+        write_at(self._raw, self._spare.address, head)
+        self._raw.truncate(self._end)
         os.fsync(self._raw.fileno())
-        _write_words(self._raw, {room.length_word: lengths[name] for name, room in self._rooms.items()})
-        _write_words(self._raw, {self._commit_word: self._commits})
+        write_at(self._raw, 0, self._spare._replace(end=self._end, commits=live.commits + 1).pack())
+        os.fsync(self._raw.fileno())
+        self._spare = live
+        return indexed
 
     def close(self) -> None:
         self._raw.close()
 
+    def _live(self) -> Superblock:
+        return read_superblock(self._raw) or Superblock(FIRST_ADDRESS, 0, 0, 0)
 
-def fill(dataset: h5py.Dataset, blocks: Iterable[NDArray[Any]]) -> None:
-    """Write consecutive blocks of rows from the start of `dataset`."""
-    row = 0
-    for block in blocks:
-        if len(block):
-            dataset[row : row + len(block)] = block
-        row += len(block)
+    def _indexed(self, table: Table, form: Form) -> Table:
+        if not table.fresh:
+            return table
+        return Table(
+            table.length, chunks.extended(table.tree, table.fresh, len(form.chunk), form.chunk[0], self._store)
+        )
 
+    def _allocate(self, size: int) -> int:
+        self._end += size
+        return self._end - size
 
-def write_state(file: h5py.File, state: Arrays, slots: int) -> None:
-    """Store each array in every slot. A file that will not grow needs only one."""
-    file[COMMIT] = np.array(0, "<i8")
-    for name, array in state.items():
-        file[f"{STATE}/{name}"] = np.stack([array] * slots)
-
-
-def read_state(file: h5py.File) -> Arrays | None:
-    """The committed state, or None if the writer went on meanwhile. Call it before opening any table."""
-    commits = int(file[COMMIT][()])
-    state = read_arrays(file[STATE], commits % len(file[STATE]["lengths"]))
-    return state if file[COMMIT][()] == commits else None
+    def _store(self, data: bytes) -> int:
+        write_at(self._raw, address := self._allocate(len(data)), data)
+        return address
 
 
-def write_at(raw: io.FileIO, offset: int, data: bytes) -> None:
-    """The only way in which a file changes once it has its name."""
+def table_of(dataset: h5py.Dataset, form: Form) -> Table | None:
+    """The table that a dataset of a growing file holds, if it has this form."""
+    if (dataset.chunks, dataset.dtype, bool(dataset.compression)) != (form.chunk, form.dtype, form.is_packed):
+        return None
+    if not hasattr(dataset.id, "chunk_iter"):  # HDF5 before 1.12.3
+        return None
+    found: list[chunks.Entry] = []
+    dataset.id.chunk_iter(lambda each: found.append(chunks.Entry(each.chunk_offset[0], each.byte_offset, each.size)))
+    return Table(len(dataset), fresh=tuple(found))
+
+
+def write_at(raw: io.FileIO, offset: int, data: bytes | memoryview) -> None:
+    """The only way in which the file's bytes change."""
     raw.seek(offset)
     rest = memoryview(data)
     while rest:
         rest = rest[raw.write(rest) :]
 
 
-def _write_words(raw: io.FileIO, words: Mapping[int, int]) -> None:
-    """Set words by their offset, with one write for each page, and sync."""
-    for _, page in itertools.groupby(sorted(words), lambda offset: offset // PAGE):
-        offsets = list(page)
-        raw.seek(offsets[0])
-        span = bytearray(raw.read(offsets[-1] + WORD.size - offsets[0]))
-        for offset in offsets:
-            WORD.pack_into(span, offset - offsets[0], words[offset])
-        write_at(raw, offsets[0], bytes(span))
-    os.fsync(raw.fileno())
+def _lay_out(
+    address: int, tables: Mapping[str, Table], forms: Mapping[str, Form], describe: Callable[[h5py.Group], None]
+) -> memoryview:
+    """The bytes of a head that is to lie at this address."""
+    image, headers = _Image(address), {}
+    with h5py.File(image, "r+", libver="earliest") as file:
+        root = file.create_group("root")
+        assert h5py.h5o.get_info(root.id).addr == address
+        for name, form in forms.items():
+            packing = {"shuffle": True, "compression": 1} if form.is_packed else {}
+            shapes = {"shape": (tables[name].length, *form.row), "maxshape": (None, *form.row), "chunks": form.chunk}
+            headers[name] = h5py.h5o.get_info(root.create_dataset(name, dtype=form.dtype, **shapes, **packing).id).addr
+        describe(root)
+    head = image.getbuffer()[address - image.shift :]
+    for name, table in tables.items():
+        if table.length:  # the layout message: version 3, chunked, the rank plus one, and the address of the index
+            start, message = headers[name] - address, bytes([3, 2, len(forms[name].chunk) + 1]) + chunks.NOWHERE
+            struct.pack_into("<Q", head, start + bytes(head[start : start + 272]).index(message) + 3, table.tree.root)
+    return head
 
 
-def _declare(file: h5py.File, name: str, table: Table) -> h5py.Dataset:
-    """A dataset at its full capacity, in few and large chunks that are never padded with a fill value."""
-    row = table.shape[1:]
-    chunks = math.ceil(table.capacity * math.prod(row) * np.dtype(table.dtype).itemsize / CHUNK_BYTES)
-    rows = math.ceil(table.capacity / chunks)
-    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    properties.set_chunk((rows, *row))
-    properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    space = h5py.h5s.create_simple((rows * chunks, *row), (rows * chunks, *row))
-    file[name] = dataset = h5py.Dataset(
-        h5py.h5d.create(file.id, None, h5py.h5t.py_create(np.dtype(table.dtype)), space, properties)
-    )
-    return dataset
+class _Image(io.BytesIO):
+    """An empty HDF5 file that claims to reach to `address`, so that HDF5 puts all that is new from there on."""
 
+    def __init__(self, address: int) -> None:
+        super().__init__()
+        self.address = self.shift = 0
+        h5py.File(self, "w", libver="earliest").close()
+        struct.pack_into("<Q", self.getbuffer(), 40, address)
+        self.address, self.shift = address, address - self.seek(0, io.SEEK_END)
 
-def _reserve(dataset: h5py.Dataset, used: int) -> None:
-    """Touch the end of each chunk, so that HDF5 gives it a place. The rest stays a hole, which takes no disk space."""
-    for end in range(dataset.chunks[0], len(dataset) + 1, dataset.chunks[0]):
-        if end > used:
-            dataset[(end - 1, *[-1] * (dataset.ndim - 1))] = 0
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        return super().seek(offset - self.shift * (offset >= self.address), whence)
 
+    def tell(self) -> int:
+        return super().tell() + self.shift
 
-def _find_room(raw: io.FileIO, dataset: h5py.Dataset) -> _Room:
-    """A version 1 object header lists the sizes, then the maximum sizes, as words (HDF5 format, "Dataspace")."""
-    header = h5py.h5o.get_info(dataset.id).addr
-    raw.seek(header)
-    length_word = header + raw.read(256).index(b"".join(map(WORD.pack, dataset.shape * 2)))
-    corners = [(row, *[0] * (dataset.ndim - 1)) for row in range(0, len(dataset), dataset.chunks[0])]
-    chunks = [dataset.id.get_chunk_info_by_coord(corner).byte_offset for corner in corners]
-    return _Room(length_word, chunks, dataset.chunks[0])
-
-
-def _forms(state: Arrays) -> dict[str, tuple[Any, ...]]:
-    return {name: (array.shape, array.dtype) for name, array in state.items()}
+    def truncate(self, size: int | None = None, /) -> int:
+        return super().truncate(size and size - self.shift)

@@ -7,7 +7,6 @@ import importlib.metadata
 import json
 from collections.abc import Mapping, Sequence
 from functools import cache
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -21,9 +20,9 @@ from ..model import Model
 from ..sampler import Chain
 from .conditions import Conditions, conditions_from, has_no_energy
 from .groups import Arrays, below, chain_from_arrays, chain_to_arrays, inside, read_arrays, read_model, write_model
-from .growing import Table, fill, write_state
+from .growing import Form
 from .series import checked_series, series_columns
-from .stamps import RECORD_FORMAT, create_stamped
+from .stamps import RECORD_FORMAT, stamp
 from .stretches import Stretch, Stretches
 
 
@@ -63,8 +62,8 @@ COLUMNS = {
     "snapshots/box": Column("snapshots", "<f8", "33", "nm"),
     "snapshots/positions": Column("snapshots", "<f4", "N3", "nm"),
 }
-PACKED_ROWS = {"histograms/counts": 1, "contact_pair": 2**16, "contact_count": 2**16}
-"""The columns that a finished record compresses, and the rows in each of their chunks."""
+CHUNK_ROWS = {"frames": 2048, "histograms": 128, "snapshots": 128, "contacts": 2**15}
+"""The most in a chunk, by kind."""
 
 
 class Header(NamedTuple):
@@ -92,9 +91,12 @@ class Header(NamedTuple):
         return {name: column for name, column in COLUMNS.items() if name not in absent}
 
     @property
-    def kinds(self) -> tuple[str, ...]:
-        """The kinds of its columns, in the order of `state/lengths`."""
-        return KINDS if self.model.mixture.is_large else KINDS[:-1]
+    def forms(self) -> dict[str, Form]:
+        """How its columns are stored. Each histogram has a chunk of its own, and so is compressed."""
+        return {
+            name: Form(column.dtype, self.row_shape(name), 1 if column.row == "HB" else CHUNK_ROWS[column.kind])
+            for name, column in self.columns.items()
+        }
 
     def row_shape(self, name: str) -> tuple[int, ...]:
         """The shape of one row of a column."""
@@ -127,8 +129,9 @@ def new_header(model: Model, engine: str, settings: Mapping[str, Any] | None, se
     return Header(model, engine, plain, seed, package_versions(), bins, histogram_pairs(model.mixture), conditions)
 
 
-def write_header(file: h5py.File, header: Header) -> None:
+def write_header(file: h5py.Group, header: Header) -> None:
     """Describe a file whose columns exist already."""
+    stamp(file, RECORD_FORMAT)
     file.attrs.update(engine=header.engine, settings=json.dumps(header.settings), versions=json.dumps(header.versions))
     file.attrs["conditions"] = json.dumps(dataclasses.asdict(header.conditions))
     if header.seed is not None:
@@ -172,19 +175,6 @@ def _earlier_conditions(model: Model, engine: str, settings: Mapping[str, Any]) 
     return Conditions(forces=tuple(others), barostat=any("Barostat" in name for name in names), complete=False)
 
 
-def write_finished(path: Path, header: Header, tables: Mapping[str, Table], state: Arrays) -> None:
-    """Write a record with no room to grow: ordinary datasets, some of them compressed."""
-    with create_stamped(path, RECORD_FORMAT) as file:
-        for name, table in tables.items():
-            packing: dict[str, Any] = {}
-            if name in PACKED_ROWS and all(table.shape):
-                chunks = min(PACKED_ROWS[name], table.shape[0]), *table.shape[1:]
-                packing = {"chunks": chunks, "shuffle": True, "compression": 1}
-            fill(file.create_dataset(name, table.shape, table.dtype, **packing), table.blocks)
-        write_state(file, state, slots=1)
-        write_header(file, header)
-
-
 def frame_rows(header: Header, frames: Frames, replica: int) -> Arrays:
     """The rows that a block of frames adds to all columns but those of histograms."""
     values: dict[str, Any] = series_columns(
@@ -222,13 +212,15 @@ def stretch_of(frames: Frames, replica: int) -> list[Stretch]:
     return [Stretch(replica, int(frames.step[0]), int(frames.histogram_frames), frames.histogram.astype(np.int64))]
 
 
-def pack_state(lengths: Mapping[str, int], stretches: Stretches, replicas: Mapping[int, Replica]) -> Arrays:
-    """All that changes at a flush, apart from new rows. Its shapes change only when a replica joins."""
+def write_state(
+    file: h5py.Group, lengths: Mapping[str, int], stretches: Stretches, replicas: Mapping[int, Replica]
+) -> None:
+    """What a run needs to go on. A blank stands in for a stretch that is not open, so that the shapes stay the same."""
     state = {
         "lengths": np.array([lengths[kind] for kind in KINDS if kind in lengths], np.int64),
         "stretch_length": np.array(stretches.length, np.int64),
     }
-    blank = next((Stretch(0, 0, 0, np.zeros_like(stretch.counts)) for stretch in stretches.all()), None)
+    blank = Stretch(0, 0, 0, np.zeros(file["histograms/counts"].shape[1:], np.int64)) if stretches.length > 1 else None
     for index, replica in replicas.items():
         arrays = {"frames": np.array(replica.frames, np.int64), "final/step": np.array(replica.final.step, np.int64)}
         arrays |= {f"final/{name}": np.asarray(getattr(replica.final, name), float) for name in ("positions", "box")}
@@ -237,20 +229,22 @@ def pack_state(lengths: Mapping[str, int], stretches: Stretches, replicas: Mappi
         if stretch := stretches.open.get(index, blank):
             arrays |= {f"stretch/{name}": np.asarray(getattr(stretch, name), np.int64) for name in Stretch._fields[1:]}
         state |= inside(f"replicas/{index}", arrays)
-    return state
+    file.update({"commit": 0} | {f"state/{name}": array[None] for name, array in state.items()})
 
 
-def unpack_state(state: Arrays) -> tuple[dict[str, int], list[Stretch], dict[int, Replica]]:
+def read_state(file: h5py.File) -> tuple[dict[str, int], Stretches, dict[int, Replica]]:
     """The number of rows of each kind, the open stretches, and the replicas in ascending order."""
-    stretches, replicas = [], {}
+    state = read_arrays(file["state"], int(file["commit"][()]) % len(file["state/lengths"]))
+    lengths, stretches, replicas = dict(zip(KINDS, state["lengths"].tolist(), strict=False)), {}, {}
     for index in sorted({int(name.split("/")[0]) for name in below(state, "replicas")}):
         arrays = below(state, f"replicas/{index}")
         final = Snapshot(int(arrays["final/step"]), arrays["final/positions"], arrays["final/box"])
         chain = chain_from_arrays(below(arrays, "chain")) if "chain/step" in arrays else None
         replicas[index] = Replica(int(arrays["frames"]), final, chain)
         if frames := int(arrays.get("stretch/frames", 0)):
-            stretches.append(Stretch(index, int(arrays["stretch/step"]), frames, arrays["stretch/counts"]))
-    return dict(zip(KINDS, state["lengths"].tolist(), strict=False)), stretches, replicas
+            stretches[index] = Stretch(index, int(arrays["stretch/step"]), frames, arrays["stretch/counts"])
+    binned = file["histograms/frames"][: lengths["histograms"]].sum() + sum(each.frames for each in stretches.values())
+    return lengths, Stretches(int(state["stretch_length"]), int(binned), stretches), replicas
 
 
 def _rows(header: Header, name: str, values: Any, length: int) -> Any:

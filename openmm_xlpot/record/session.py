@@ -1,43 +1,41 @@
-"""A record from opening to closing: its lock, and the way from the backlog to the disk."""
+"""A record from opening to closing: its lock, its file, and what is taken up from an earlier run."""
 
 from __future__ import annotations
 
-import dataclasses
-import io
 import os
 import threading
-from contextlib import ExitStack, suppress
-from functools import partial
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, XLPotError
-from ..files import PathLike, explained_write_errors, refuse_overwrite, writer_lock
-from .backlog import Backlog
+from ..errors import InputError
+from ..files import PathLike, atomic_path, explained_write_errors, refuse_overwrite, writer_lock
+from ..frames import Frames, Snapshot
+from ..sampler import Chain
 from .changes import model_change
 from .conditions import Conditions, conditions_change, joined
+from .groups import Arrays
 from .growing import GrowingFile
-from .layout import Header, write_finished, write_header
+from .layout import Header, stretch_rows
+from .progress import Progress
 from .stamps import open_bytes
-from .stored import read_stored
-from .stretches import Stretches
+from .stored import read_stored, stored_blocks, stored_tables
 from .upgrading import narrowed
 
 
 class Session:
-    """Holds `path` for writing, in one of the modes of `RecordWriter`. Change `backlog` only under `mutex`."""
+    """Holds `path` for writing, in one of the modes of `RecordWriter`."""
 
     def __init__(self, path: PathLike, header: Header, mode: str) -> None:
         self.path, self.name = Path(path).resolve(), path
-        self.backlog = Backlog(header)
+        self.progress = self._flushed = Progress(header)
         self.mutex = threading.RLock()
-        self._source: io.FileIO | None = None  # holds the stored rows, whatever becomes of the name
         self._file: GrowingFile | None = None
-        self._stretch_length = 0
         with ExitStack() as stack:
             stack.enter_context(writer_lock(path))
-            stack.callback(self._close_files)
+            stack.callback(self._close_file)
             refuse_overwrite(path, mode != "create")
             if not (mode == "continue" and self.path.exists() and self._load()):
                 self.restart(header)
@@ -49,91 +47,88 @@ class Session:
         """False in a forked child too, which must not write."""
         return self._process == os.getpid()
 
-    def flush(self) -> None:
-        """Commit the backlog in place if it fits, and otherwise lay out a larger file."""
+    def append(self, frames: Frames, replica: int, final: Snapshot, chain: Chain | None) -> None:
+        """Write a block of frames, which the next flush commits."""
         with self.mutex, explained_write_errors(self.name):
-            backlog = self.backlog
-            if not (self.is_open and backlog.waiting):
-                return
-            state, lengths = backlog.state(), backlog.lengths()
-            sizes = {name: lengths[column.kind] for name, column in backlog.header.columns.items()}
-            merged = backlog.stretches.length != self._stretch_length
-            self._stretch_length = 0  # as if merged: after a failure from here on, the next flush lays out a new file
-            if self._file and not merged and self._file.has_room(sizes, state):
-                self._file.commit(backlog.new_rows(), sizes, state)
-            else:
-                tables = backlog.tables(self._source, self.name)
-                file = GrowingFile(self.path, tables, state, partial(write_header, header=backlog.header))
-                old = self._file, self._source
-                self._file, self._source = file, io.FileIO(self.path)
-                _close(*old)
-            self.backlog = backlog.flushed()
-            self._stretch_length = backlog.stretches.length
+            if not self._file:
+                if not self.progress.tables:
+                    with atomic_path(self.path) as temporary:
+                        rewritten = self.progress.written(temporary, self._stored_rows())
+                    self.progress = self._flushed = rewritten
+                self._file = GrowingFile(self.path)
+            self.progress = self.progress.extended(self._file, frames, replica, final, chain)
+
+    def flush(self) -> bool:
+        """Commit what was appended, and tell whether there was any."""
+        with self.mutex, explained_write_errors(self.name):
+            if not (self.is_open and self._file) or self.progress is self._flushed:
+                return False
+            self.progress = self._flushed = self.progress.committed(self._file)
+            return True
 
     def amend(self, conditions: Conditions) -> None:
-        """Add to what the record says of its run. It reaches the disk with the next frame."""
+        """Add to what the record says of its run."""
         with self.mutex:
-            header = self.backlog.header
+            header = self.progress.header
             if (amended := joined(header.conditions, conditions)) != header.conditions:
-                self.backlog = dataclasses.replace(self.backlog, header=header._replace(conditions=amended))
-                self._stretch_length = 0  # a header changes only with a new layout
+                self.progress = self.progress._replace(header=header._replace(conditions=amended))
 
     def restart(self, header: Header) -> None:
         """Replace the file by a record without frames."""
         with self.mutex:
-            self.backlog = Backlog(header)
-            self._close_files()
-            self._write_finished()
+            self._close_file()
+            with atomic_path(self.name) as temporary:
+                empty = Progress(header).written(temporary, [])
+            self.progress = self._flushed = empty
 
     def close(self) -> None:
-        """Flush, drop the reserved room, and release the lock."""
-        if not self.is_open:
-            return
-        with self.mutex, self._release:
-            try:
-                self.flush()
-            finally:
-                self._process = None
-            if self._file:
-                with suppress(XLPotError):  # no space for the copy: the file is complete as it is
-                    self._write_finished()
+        """Flush, and release the lock."""
+        if self.is_open:
+            with self.mutex, self._release:
+                try:
+                    self.flush()
+                finally:
+                    self._process = None
 
     def _load(self) -> bool:
-        """Take up the record on disk, if it is worth keeping."""
-        self._source = open_bytes(self.name)
-        stored, wanted = read_stored(self._source, self.name), self.backlog.header
-        change = model_change(stored.header.model, wanted.model)
-        change = conditions_change(stored.header.conditions, wanted.conditions) or change
-        if stored.header.engine != wanted.engine:
-            change = f"the engine was {stored.header.engine} and is now {wanted.engine}"
-        header, stretches = stored.header, stored.stretches
+        """Take up the record on disk, if it is worth keeping. One that cannot grow in place gets no tables."""
+        with open_bytes(self.name) as raw:
+            stored, wanted = read_stored(raw, self.name), self.progress.header
+            header, tables = stored.header, stored_tables(raw, self.name, stored.header)
+        change = conditions_change(header.conditions, wanted.conditions) or model_change(header.model, wanted.model)
+        if header.engine != wanted.engine:
+            change = f"the engine was {header.engine} and is now {wanted.engine}"
         if not change and not np.array_equal(header.histogram_pairs, wanted.histogram_pairs):
             if len(header.histogram_pairs) == header.model.mixture.n_pairs:
-                header, stretches = narrowed(header, stretches, wanted.histogram_pairs)
+                header, histograms = narrowed(header, stored.stretches, wanted.histogram_pairs)
+                stored, tables = stored._replace(stretches=histograms), {}
             else:
                 change = "it holds the histograms of other pairs than this run would add to"
         if change and stored.lengths["frames"]:
             raise cannot_continue(self.name, change)
-        if not change:
-            merged = Stretches(stored.stretch_length).extended(stretches)
-            header = header._replace(conditions=joined(header.conditions, wanted.conditions))
-            self.backlog = Backlog(header, merged, stored.replicas, stored.lengths)
-        return not change
+        if change:
+            return False
+        stretches = stored.latest
+        if not tables:
+            self._closed, stretches = stretches._replace(frames=0, open={}).extended(stored.stretches)
+        header = header._replace(conditions=joined(header.conditions, wanted.conditions))
+        self.progress = self._flushed = Progress(header, stretches, stored.replicas, tables)
+        self._lengths = stored.lengths
+        return True
 
-    def _write_finished(self) -> None:
-        backlog = self.backlog.finished()
-        state = {name: array for name, array in backlog.state().items() if "/stretch/" not in name}  # all are blank
-        write_finished(self.path, backlog.header, backlog.tables(self._source, self.name), state)
+    def _stored_rows(self) -> Iterator[Arrays]:
+        """All rows of the file that was loaded, in today's form."""
+        header = self.progress.header
+        yield stretch_rows(header, self._closed)
+        with open_bytes(self.name) as raw:
+            for name, column in header.columns.items():
+                if column.kind != "histograms":
+                    yield from ({name: rows} for rows in stored_blocks(raw, self.name, name, self._lengths))
 
-    def _close_files(self) -> None:
-        _close(self._file, self._source)
-        self._file = self._source = None
-
-
-def _close(*handles: GrowingFile | io.FileIO | None) -> None:
-    for handle in handles:
-        if handle:
-            handle.close()
+    def _close_file(self) -> None:
+        if self._file:
+            self._file.close()
+        self._file = None
 
 
 def cannot_continue(path: PathLike, reason: str) -> InputError:

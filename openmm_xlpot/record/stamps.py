@@ -9,13 +9,13 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
 
 from ..errors import InputError, XLPotError
 from ..files import PathLike, atomic_path
+from .superblock import SteadyFile
 
 
 class Format(NamedTuple):
@@ -34,21 +34,19 @@ CONTACTS_FORMAT = Format("openmm-xlpot contacts", 1, "the link model of a sample
 @contextmanager
 def create_stamped(path: PathLike, kind: Format) -> Iterator[h5py.File]:
     """An empty HDF5 file, which is stamped and replaces `path` in one step if the block succeeds."""
-    with atomic_path(path) as temporary, new_stamped(temporary, kind) as file:
-        yield file
-
-
-@contextmanager
-def new_stamped(path: Path, kind: Format) -> Iterator[h5py.File]:
-    """An empty HDF5 file at `path` itself, in the oldest HDF5 format: that one has no "open for write" flag."""
-    with _PatientFile(path, "w+") as raw:
+    with atomic_path(path) as temporary, _PatientFile(temporary, "w+") as raw:
         try:
-            with h5py.File(raw, "w", libver="earliest", rdcc_nbytes=0, alignment_interval=8) as file:
+            with h5py.File(raw, "w", libver="earliest", rdcc_nbytes=0) as file:
                 yield file
-                file.attrs.update(format=kind.name, format_version=kind.version)
+                stamp(file, kind)
         finally:
             if raw.failure:
                 raise raw.failure
+
+
+def stamp(root: h5py.Group, kind: Format) -> None:
+    """Mark a file as one of this format."""
+    root.attrs.update(format=kind.name, format_version=kind.version)
 
 
 @contextmanager
@@ -58,10 +56,10 @@ def open_stamped(path: PathLike, kind: Format) -> Iterator[h5py.File]:
         yield file
 
 
-def open_bytes(path: PathLike) -> io.FileIO:
-    """`path` opened for reading without a buffer, which would go stale on a growing file."""
+def open_bytes(path: PathLike) -> SteadyFile:
+    """`path` opened for reading. A record that is being written stays as it is now."""
     try:
-        return io.FileIO(path)
+        return SteadyFile(path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of an HDF5 file from xlpot.") from error
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -11,43 +12,48 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ComputationError
 from ..files import PathLike
-from .growing import read_state
-from .layout import COLUMNS, SPARSE_COLUMNS, Header, Replica, read_header, unpack_state
+from .growing import Table, table_of
+from .layout import COLUMNS, SPARSE_COLUMNS, Header, Replica, read_header, read_state
 from .stamps import RECORD_FORMAT, view_stamped
-from .stretches import Stretch
+from .stretches import Stretch, Stretches, merged
+from .superblock import SteadyFile
 from .upgrading import contact_blocks
 
 BLOCK_BYTES = 2**22
-ATTEMPTS = 100
 
 
 class Stored(NamedTuple):
-    """A record without its frames and snapshots. The first `lengths[kind]` rows of these never change."""
+    """A record without its frames and snapshots: all its `stretches`, and where a writer left off with the `latest`."""
 
     header: Header
     lengths: dict[str, int]
-    stretch_length: int
     stretches: list[Stretch]
+    latest: Stretches
     replicas: dict[int, Replica]
 
 
 def read_stored(raw: io.FileIO, path: PathLike) -> Stored:
     """The record as of its latest flush."""
-    for _ in range(ATTEMPTS):
-        with view_stamped(raw, path, RECORD_FORMAT) as file:
-            if (state := read_state(file)) is None:
-                continue
-            header = read_header(file)
-            lengths, unfinished, replicas = unpack_state(state)
-            if _lacks_contacts(file, header.columns):
-                lengths["contacts"] = sum(map(len, contact_blocks(file, "contact_pair", lengths["frames"])))
-            _check_shapes(file, header, lengths)
-            columns = [file[f"histograms/{name}"][: lengths["histograms"]] for name in Stretch._fields]
-            closed = [Stretch(int(r), int(s), int(n), counts) for r, s, n, counts in zip(*columns, strict=True)]
-            return Stored(header, lengths, int(state["stretch_length"]), closed + unfinished, replicas)
-    raise ComputationError(f"{path} changes faster than it can be read. Try again, or flush it less often.")
+    with view_stamped(raw, path, RECORD_FORMAT) as file:
+        header, (lengths, latest, replicas) = read_header(file), read_state(file)
+        if _lacks_contacts(file, header.columns):
+            lengths["contacts"] = sum(map(len, contact_blocks(file, "contact_pair", lengths["frames"])))
+        _check_shapes(file, header, lengths)
+        count, counts = lengths["histograms"], file["histograms/counts"]
+        labels = zip(*(file[f"histograms/{name}"][:count].tolist() for name in Stretch._fields[:-1]), strict=True)
+        closed = (Stretch(replica, step, frames, counts[row]) for row, (replica, step, frames) in enumerate(labels))
+        stretches = merged(itertools.chain(closed, latest.open.values()), count + len(latest.open), latest.length)
+    return Stored(header, lengths, stretches, latest, replicas)
+
+
+def stored_tables(raw: SteadyFile, path: PathLike, header: Header) -> dict[str, Table]:
+    """All columns as tables that can grow in place; or none, if they are stored in another way."""
+    if not raw.superblock:
+        return {}
+    with view_stamped(raw, path, RECORD_FORMAT) as file:
+        tables = {name: table for name, form in header.forms.items() if (table := table_of(file[name], form))}
+    return tables if len(tables) == len(header.forms) else {}
 
 
 def stored_blocks(raw: io.FileIO, path: PathLike, name: str, lengths: Mapping[str, int]) -> Iterator[NDArray[Any]]:

@@ -1,9 +1,9 @@
-"""Sums pair-distance histograms over stretches of frames, which grow with the run so that their number is bounded."""
+"""Sums pair-distance histograms over stretches of frames, which lengthen with the run so that they stay few."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ..arrays import Ints
@@ -21,29 +21,37 @@ class Stretch(NamedTuple):
     counts: Ints
 
 
-@dataclass(frozen=True, eq=False)
-class Stretches:
-    """All histograms of a run. The latest stretch of a replica is `open` until it has `length` frames."""
+class Stretches(NamedTuple):
+    """After so many `frames` in all, the latest stretch of a replica is `open` until it has `length` of them."""
 
     length: int = 1
-    closed: tuple[Stretch, ...] = ()
-    open: Mapping[int, Stretch] = field(default_factory=dict)
+    frames: int = 0
+    open: Mapping[int, Stretch] = MappingProxyType({})
 
-    def all(self) -> list[Stretch]:
-        """Within a replica, in the order of time."""
-        return [*self.closed, *(self.open[replica] for replica in sorted(self.open))]
+    def extended(self, stretches: Sequence[Stretch]) -> tuple[list[Stretch], Stretches]:
+        """The stretches that these later ones close, and what is then left."""
+        frames, length = self.frames + sum(stretch.frames for stretch in stretches), self.length
+        while frames > MOST_STRETCHES * length:
+            length *= 2
+        closed, unfinished = _gathered(stretches, length, dict(self.open))
+        return closed, Stretches(length, frames, unfinished)
 
-    def extended(self, stretches: Iterable[Stretch]) -> Stretches:
-        """With later stretches added. While `length` stays the same, `closed` only grows at its end."""
-        closed, unfinished = list(self.closed), dict(self.open)
-        for stretch in stretches:
-            if earlier := unfinished.pop(stretch.replica, None):
-                stretch = earlier._replace(
-                    frames=earlier.frames + stretch.frames, counts=earlier.counts + stretch.counts
-                )
-            if stretch.frames >= self.length:
-                closed.append(stretch)
-            else:
-                unfinished[stretch.replica] = stretch
-        result = Stretches(self.length, tuple(closed), unfinished)
-        return result if len(closed) <= MOST_STRETCHES else Stretches(2 * self.length).extended(result.all())
+
+def merged(stretches: Iterable[Stretch], count: int, length: int) -> list[Stretch]:
+    """So many stretches as they are if they are few, and otherwise joined up to this length."""
+    closed, unfinished = _gathered(stretches, length if count > MOST_STRETCHES else 1, {})
+    return [*closed, *(unfinished[replica] for replica in sorted(unfinished))]
+
+
+def _gathered(
+    stretches: Iterable[Stretch], length: int, unfinished: dict[int, Stretch]
+) -> tuple[list[Stretch], dict[int, Stretch]]:
+    closed = []
+    for stretch in stretches:
+        if earlier := unfinished.pop(stretch.replica, None):
+            stretch = earlier._replace(frames=earlier.frames + stretch.frames, counts=earlier.counts + stretch.counts)
+        if stretch.frames >= length:
+            closed.append(stretch)
+        else:
+            unfinished[stretch.replica] = stretch
+    return closed, unfinished

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import io
+import itertools
 import threading
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
 
-from ..files import PathLike, refuse_overwrite, writer_lock
+from ..files import PathLike, atomic_path, refuse_overwrite, writer_lock
 from ..frames import RECORD_BINS, Frames, Snapshot, bin_edges
 from ..model import Model
 from .contents import Record, pairs_of_histograms
 from .groups import Arrays
-from .growing import Table
-from .layout import Header, Replica, frame_scalars, new_header, pack_state, stretch_of, stretch_rows, write_finished
+from .layout import Header, Replica, frame_scalars, new_header, stretch_of, stretch_rows
+from .progress import Progress
 from .series import Series, checked_series, columns_series, series_columns
 from .stamps import RECORD_FORMAT, open_bytes, view_stamped
 from .stored import read_column, read_stored
-from .stretches import Stretch, Stretches
+from .stretches import Stretch, Stretches, merged
 from .writer import flush_writer_of
 
 LAZY_BYTES = 2**25
@@ -72,7 +72,8 @@ def record_from_frames(
         for replica, parts in enumerate(frames_by_replica)
         for frames in ([parts] if isinstance(parts, Frames) else parts)
     ]
-    stretches = Stretches().extended(each for replica, frames in blocks for each in stretch_of(frames, replica)).all()
+    stretches = [each for replica, frames in blocks for each in stretch_of(frames, replica)]
+    stretches = merged(stretches, len(stretches), Stretches().extended(stretches)[1].length)
     header = new_header(model, engine, settings, seed, stretches[0].counts.shape[1] if stretches else RECORD_BINS)
     if stretches:
         header = header._replace(histogram_pairs=pairs_of_histograms(model.mixture, len(stretches[0].counts)))
@@ -96,21 +97,14 @@ def write_record(record: Record, path: PathLike, overwrite: bool = False) -> Non
     header = Header(
         record.model, record.engine, settings, record.seed, versions, bins, record.histogram_pairs, record.conditions
     )
-    blocks: dict[str, Any] = {name: [getattr(record, name)] for name in _FRAME_COLUMNS}
-    blocks |= {
-        name: [values] for name, values in series_columns(checked_series(record.model.mixture, *record.series)).items()
-    }
-    blocks |= {f"histograms/{name}": [getattr(record, f"histogram_{name}")] for name in ("replica", "step", "frames")}
-    blocks |= {"histograms/counts": [record.histograms], "snapshots/replica": [record.snapshot_replica]}
-    for name in ("step", "box", "positions"):
-        blocks[f"snapshots/{name}"] = _one_by_one(record.snapshots, name)
-    lengths = {"frames": len(record), "histograms": len(record.histograms), "snapshots": len(record.snapshots)}
-    if "contacts" in header.kinds:
-        lengths["contacts"] = record.series.pair_counts.nnz
-    tables = {
-        name: Table((lengths[column.kind], *header.row_shape(name)), column.dtype, blocks[name], 0)
-        for name, column in header.columns.items()
-    }
+    columns = {name: getattr(record, name) for name in _FRAME_COLUMNS}
+    columns |= series_columns(checked_series(record.model.mixture, *record.series))
+    columns |= {f"histograms/{name}": getattr(record, f"histogram_{name}") for name in ("replica", "step", "frames")}
+    columns |= {"histograms/counts": record.histograms, "snapshots/replica": record.snapshot_replica}
+    snapshots = (
+        {f"snapshots/{name}": np.array([getattr(snapshot, name)]) for name in ("step", "box", "positions")}
+        for snapshot in record.snapshots
+    )
     numbers = np.unique(record.replica).tolist()
     replicas = {
         number: Replica(int(np.sum(record.replica == number)), final, None)
@@ -119,12 +113,8 @@ def write_record(record: Record, path: PathLike, overwrite: bool = False) -> Non
         )
     }
     refuse_overwrite(path, overwrite)
-    with writer_lock(path):
-        write_finished(Path(path), header, tables, pack_state(lengths, Stretches(), replicas))
-
-
-def _one_by_one(snapshots: Sequence[Snapshot], field: str) -> Iterator[Any]:
-    return (np.array([getattr(snapshot, field)]) for snapshot in snapshots)
+    with writer_lock(path), atomic_path(path) as temporary:
+        Progress(header, replicas=replicas).written(temporary, itertools.chain([columns], snapshots))
 
 
 class _StoredSnapshots(Sequence[Snapshot]):

@@ -24,9 +24,6 @@ from .session import Session
 FLUSH_INTERVAL = 5.0
 """Seconds that an appended frame waits at most before it is written and synced."""
 
-MOST_WAITING_BYTES = 2**24
-MOST_WAITING_BLOCKS = 2_000
-
 _writers: weakref.WeakValueDictionary[Path, RecordWriter] = weakref.WeakValueDictionary()
 
 
@@ -74,12 +71,12 @@ class RecordWriter:
     @property
     def header(self) -> Header:
         """The model, engine, settings and seed in the file."""
-        return self._session.backlog.header
+        return self._session.progress.header
 
     @property
     def replicas(self) -> Mapping[int, Replica]:
         """How far each replica has come, by its number."""
-        return self._session.backlog.replicas
+        return self._session.progress.replicas
 
     @property
     def frames(self) -> int:
@@ -92,9 +89,8 @@ class RecordWriter:
         if not session.is_open:
             raise InputError(f"The writer of {session.name} was closed, or replaced by a newer one; use a new one.")
         with session.mutex:
-            session.backlog = backlog = session.backlog.extended(frames, replica, final, chain)
-            wait = self._flushed_at + FLUSH_INTERVAL - monotonic()
-            if wait <= 0 or backlog.waiting_bytes > MOST_WAITING_BYTES or len(backlog.waiting) >= MOST_WAITING_BLOCKS:
+            session.append(frames, replica, final, chain)
+            if (wait := self._flushed_at + FLUSH_INTERVAL - monotonic()) <= 0:
                 self.flush()
             elif self._timer is None:
                 self._timer = threading.Timer(wait, flush_writer_of, [self.path])
@@ -109,12 +105,11 @@ class RecordWriter:
             if self._timer:
                 self._timer.cancel()
             self._timer = None
-            if self._session.backlog.waiting:
-                self._session.flush()
+            if self._session.flush():
                 self._flushed_at = monotonic()
 
     def amend(self, conditions: Conditions) -> None:
-        """Add forces or cautions that came up during the run. They reach the disk with the next frame."""
+        """Add forces or cautions that came up during the run. They reach the disk with the next flush."""
         self._session.amend(conditions)
 
     def restart(self, *, settings: Mapping[str, Any] | None, seed: int | None) -> None:
@@ -122,7 +117,7 @@ class RecordWriter:
         self._session.restart(new_header(self.header.model, self.header.engine, settings, seed, RECORD_BINS))
 
     def close(self) -> None:
-        """Flush, give back the room that was reserved for more frames, and let others write."""
+        """Flush, and let others write."""
         if timer := self._timer:
             timer.cancel()
         self._session.close()

@@ -9,20 +9,19 @@ import sys
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
 from openmm_xlpot import ComputationError
-from openmm_xlpot.record import RecordWriter, backlog, growing, stored, writer
+from openmm_xlpot.record import RecordWriter, growing, layout, superblock, writer
 
 from .made_up import MODEL, append, check_plain, check_record
 
 
 @pytest.fixture
 def cramped(monkeypatch):
-    """Little room and small chunks, so that a few frames cross every boundary; and no flush but those asked for."""
-    monkeypatch.setattr(backlog, "FIRST_ROOM_BYTES", 64)
-    monkeypatch.setattr(growing, "CHUNK_BYTES", 400)
-    monkeypatch.setattr(stored, "BLOCK_BYTES", 500)
+    """Small chunks, so that a few frames cross every boundary; and no flush but those asked for."""
+    monkeypatch.setattr(growing, "CHUNK_BYTES", 100)
     monkeypatch.setattr(writer, "FLUSH_INTERVAL", 3600)
 
 
@@ -36,61 +35,44 @@ def cut_before(monkeypatch, owner, name, inspect):
     monkeypatch.setattr(owner, name, inspected)
 
 
-def test_the_file_is_valid_before_every_write_and_rename(tmp_path, monkeypatch, cramped):
-    path, flushed, cuts = tmp_path / "run.h5", 0, []
-    record = RecordWriter(path, MODEL, engine="mc")
-
-    def inspect():
-        shutil.copy(path, tmp_path / "corpse.h5")
-        shown, committed = check_plain(tmp_path / "corpse.h5"), len(check_record(tmp_path / "corpse.h5"))
-        assert committed in (flushed, record.frames)
-        assert shown in (committed, record.frames)
-        cuts.append(shown > committed)
-
-    cut_before(monkeypatch, growing, "write_at", inspect)
-    cut_before(monkeypatch, Path, "replace", inspect)
-    # Flushes of several blocks: a second replica joins, the room runs out, and stretches merge.
-    for blocks in (1, 3, 2, 14, 6, 3):
+def test_the_file_is_valid_whatever_part_of_a_write_arrives(tmp_path, monkeypatch, cramped):
+    """A power cut keeps any part of what came after the latest sync. Here, all of that is garbage."""
+    path, corpse, writes = tmp_path / "run.h5", tmp_path / "corpse.h5", []
+    record, write_at = RecordWriter(path, MODEL, engine="mc"), growing.write_at
+    monkeypatch.setattr(growing, "write_at", lambda *call: (writes.append(call[1:]), write_at(*call)))
+    monkeypatch.setattr(os, "fsync", lambda _: writes.append("sync"))
+    for blocks in (1, 3, 2, 14, 6, 3, 3):  # a second replica joins, chunks fill, and stretches lengthen
+        before, image = record.frames, bytearray(path.read_bytes())
         for turn in range(blocks):
             append(record, 2 + turn % 3, turn % 2)
         record.flush()
-        flushed = record.frames
+        *unsynced, sync, (offset, data), last = writes
+        assert (sync, offset, len(data), last) == ("sync", 0, superblock.SIZE, "sync")
+        for offset, data in unsynced:
+            image = image.ljust(offset + len(data))
+            image[offset : offset + len(data)] = b"\xa5" * len(data)
+        corpse.write_bytes(image)
+        assert check_plain(corpse) == len(check_record(corpse)) == before
+        assert check_plain(path) == len(check_record(path)) == record.frames
+        writes.clear()
     record.close()
-    assert len(check_record(path)) == flushed
-    assert len(cuts) > 80
-    assert any(cuts), "no cut fell between the lengths and the commit"
 
 
-def test_a_torn_or_reordered_write_is_harmless(tmp_path, monkeypatch):
-    """A power cut keeps any part of what came after the latest sync; here garbage, or some of the words."""
-    path, phases = tmp_path / "run.h5", [[]]
-    record = RecordWriter(path, MODEL, engine="mc")
-    append(record, 4)
-    image = bytearray(path.read_bytes())
-    with monkeypatch.context() as patch:
-        patch.setattr(growing, "write_at", lambda _, offset, data: phases[-1].append((offset, data)))
-        patch.setattr(os, "fsync", lambda _: phases.append([]))
-        append(record, 5)
-        record.flush()
-    rows, lengths, commit, after = phases
-    assert (len(commit), after) == (1, [])
-
-    def survivors(*writes):
-        corpse = image.copy()
-        for offset, data in itertools.chain(*writes):
-            corpse[offset : offset + len(data)] = data
-        path.with_name("corpse.h5").write_bytes(corpse)
-        return check_plain(path.with_name("corpse.h5")), len(check_record(path.with_name("corpse.h5")))
-
-    assert survivors((offset, b"\xa5" * len(data)) for offset, data in rows) == (4, 4)
-    for offset, data in lengths + commit:
-        assert offset % 8 == len(data) % 8 == 0
-        assert offset // growing.PAGE == (offset + len(data) - 1) // growing.PAGE
-    assert {survivors(rows, [write]) for write in lengths} == {(9, 4), (4, 4)}
-    assert survivors(rows, lengths, commit) == (9, 9)
+@pytest.mark.parametrize("visits", [[4200], [63, 1, 1, 4030, 1, 1, 103]])
+def test_the_index_grows_through_three_levels(tmp_path, visits):
+    form, table, rows = growing.Form("<i8", (3,), 2), growing.Table(), np.arange(4200 * 6).reshape(-1, 3)
+    for chunks in visits:
+        file = growing.GrowingFile(tmp_path / "table.h5")
+        table = file.extended(table, form, rows[table.length :][: 2 * chunks])
+        table = file.commit({"rows": table}, {"rows": form}, lambda _: None)["rows"]
+        file.close()
+        with h5py.File(tmp_path / "table.h5") as stored:
+            np.testing.assert_array_equal(stored["rows"], rows[: table.length])
+            assert stored["rows"].id.get_num_chunks() == table.length // 2
+    assert len(table.tree.edge) == 3
 
 
-@pytest.mark.parametrize("failing", [0, 3, 12, 24, 25, 26])
+@pytest.mark.parametrize("failing", [0, 3, 12, 15])
 def test_a_failed_flush_can_be_tried_again(tmp_path, monkeypatch, failing):
     path, calls = tmp_path / "run.h5", itertools.count()
     with RecordWriter(path, MODEL, engine="mc") as record:
@@ -105,6 +87,7 @@ def test_a_failed_flush_can_be_tried_again(tmp_path, monkeypatch, failing):
             append(record, 5)
             record.flush()
         assert len(check_record(shutil.copy(path, tmp_path / "corpse.h5"))) == 4
+        append(record, 9 - record.frames)
     assert len(check_record(path)) == 9
 
 
@@ -140,7 +123,7 @@ def test_frames_beyond_the_commit_are_not_doubled(tmp_path, monkeypatch):
         cut_before(patch, growing, "write_at", lambda: shutil.copy(path, corpse))
         append(record, 5)
         record.flush()
-    assert check_plain(corpse) == 9
+    assert check_plain(corpse) == 4
     with RecordWriter(corpse, MODEL, engine="mc", mode="continue") as record:
         assert record.frames == 4
         append(record, 2)
@@ -152,24 +135,40 @@ def test_a_reader_that_stays_open_harms_nobody(tmp_path, cramped):
     with RecordWriter(path, MODEL, engine="mc") as record:
         append(record, 4)
         with h5py.File(path) as reader:
+            step = reader["step"]
             for _ in range(30):
                 append(record, 2)
                 record.flush()
             assert len(check_record(path)) == 64
-            steps = reader["step"][:].tolist()
-    assert steps == list(range(max(4, len(steps))))
+            assert step[:].tolist() == [0, 1, 2, 3]
 
 
-def test_a_reader_that_is_overtaken_reads_again(tmp_path, monkeypatch):
-    path, original, overtakings = tmp_path / "run.h5", growing.read_arrays, iter([3])
+def test_a_reader_that_is_overtaken_keeps_its_view(tmp_path, monkeypatch, cramped):
+    path, original, overtakings = tmp_path / "run.h5", layout.read_arrays, iter([3])
     with RecordWriter(path, MODEL, engine="mc") as record:
         append(record, 4)
 
         def overtaken(*arguments):
             for _ in range(next(overtakings, 0)):
-                append(record, 1)
+                append(record, 9)
                 record.flush()
             return original(*arguments)
 
-        monkeypatch.setattr(growing, "read_arrays", overtaken)
-        assert len(check_record(path)) == 7
+        monkeypatch.setattr(layout, "read_arrays", overtaken)
+        assert (len(check_record(path)), len(check_record(path))) == (4, 31)
+
+
+def test_a_record_that_hdf5_has_changed_or_copied_is_continued(tmp_path):
+    path, copy = tmp_path / "run.h5", tmp_path / "copy.h5"
+    with RecordWriter(path, MODEL, engine="mc") as record:
+        append(record, 40)
+        append(record, 1)
+    with h5py.File(path, "r+") as file, h5py.File(copy, "w", libver="latest") as other:
+        file["note"] = np.arange(1000)
+        other.attrs.update(file.attrs)
+        for name in file:
+            file.copy(name, other)
+    for each in (path, copy):
+        with RecordWriter(each, MODEL, engine="mc", mode="continue") as record:
+            append(record, 2)
+        assert check_plain(each) == len(check_record(each)) == 43

@@ -2,7 +2,6 @@
 
 import dataclasses
 import shutil
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.sparse import csr_array
 
 from openmm_xlpot import ComputationError, InputError, MonteCarlo, Record, read_record, simulate
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot, histogram_pairs
-from openmm_xlpot.record import RecordWriter, backlog, growing, record_from_frames, series, stored, write_record
+from openmm_xlpot.record import RecordWriter, growing, record_from_frames, series, write_record
 from openmm_xlpot.record.groups import read_arrays
 from tests.oracles import all_pairs
 from tests.proteomes import proteome
@@ -71,31 +70,18 @@ def test_every_contact_is_kept(simulated):
         assert not any(Q in array.shape for array in read_arrays(file).values())
 
 
-def test_the_file_is_valid_before_every_write_and_rename(tmp_path, monkeypatch):
-    for owner, name, size in ((backlog, "FIRST_ROOM_BYTES", 160), (stored, "BLOCK_BYTES", 50)):
-        monkeypatch.setattr(owner, name, size)
-    path, flushed, ahead = tmp_path / "run.h5", 0, []
-    writer = RecordWriter(path, MODEL, engine="mc")
-
-    def inspect():
-        corpse = shutil.copy(path, tmp_path / "corpse.h5")
-        committed = checked_length(read_record(corpse))
-        assert committed in (flushed, writer.frames)
-        with h5py.File(corpse) as file:
-            rows = file["contact_rows"][:]
-            plain = file["contact_count"][:], file["contact_pair"][:], np.append(0, np.cumsum(rows))
-            assert len(file["contact_dh_depsilon"]) == len(plain[0]) == rows.sum()
-            np.testing.assert_array_equal(csr_array(plain, (len(rows), Q)).toarray(), counts_at(file["step"][:]))
-        ahead.append(len(rows) > committed)
-
-    cut_before(monkeypatch, growing, "write_at", inspect)
-    cut_before(monkeypatch, Path, "replace", inspect)
-    for length in (1, 4, 1, 20):
-        append(writer, length)
-        writer.flush()
-        flushed = writer.frames
-    writer.close()
-    assert checked_length(read_record(path)) == 26 and any(ahead)
+def test_plain_h5py_sees_each_flush(tmp_path, monkeypatch):
+    monkeypatch.setattr(growing, "CHUNK_BYTES", 40)
+    with RecordWriter(path := tmp_path / "run.h5", MODEL, engine="mc") as writer:
+        for length in (1, 4, 1, 20):
+            append(writer, length)
+            writer.flush()
+            with h5py.File(path) as file:
+                plain = file["contact_count"][:], file["contact_pair"][:], np.append(0, np.cumsum(file["contact_rows"]))
+            np.testing.assert_array_equal(
+                csr_array(plain, (writer.frames, Q)).toarray(), counts_at(range(writer.frames))
+            )
+    assert checked_length(read_record(path)) == 26
 
 
 def test_a_killed_and_continued_record_equals_an_unbroken_one(tmp_path, monkeypatch):

@@ -96,7 +96,9 @@ def test_memory_does_not_grow_with_the_record(path):
             out.flush()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 15e6 < 64e6 < path.stat().st_size < 65e6
+    assert (
+        peak < 15e6 < 64e6 < path.stat().st_size < 64e6 + 100 * 40e3
+    )  # a flush that begins chunks adds to their index
 
 
 def test_nothing_is_overwritten_unasked(path):
