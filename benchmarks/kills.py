@@ -1,14 +1,18 @@
 """Kill `xlpot simulate` and `xlpot fit` with SIGKILL at random moments, and check what they leave behind.
 
-Usage: python benchmarks/kills.py [--kills 100] [--seed 0]
+Usage: python benchmarks/kills.py [--kills 1000] [--seed 0]
 
 After each kill, every dataset must be readable in plain h5py, and all that was seen in the file before the kill must
 still be there. Then the same command runs again. In the end, the result must be that of a run that was never killed.
-The simulations flush after every segment here, and half of the kills aim at the rewriting of a file.
+The simulations flush after every segment here, and half of the kills of a fit aim at the writing of its state. Every
+tenth start is under the imitated rules of Windows.
 """
 
 import argparse
+import itertools
+import os
 import random
+import runpy
 import shutil
 import subprocess
 import sys
@@ -24,6 +28,8 @@ from openmm_xlpot import read_record
 RESTLESS_XLPOT = (
     "import openmm_xlpot.record.writer as writer, xlanalysis.cli as cli; writer.FLUSH_INTERVAL = 0; cli.main()"
 )
+JOBS = "mc", "openmm", "fit", "proteome"
+ROOT, STARTS = Path(__file__).parents[1], itertools.count(1)
 PROBLEM = """
 [system]
 volume_nm3 = 40000
@@ -51,9 +57,25 @@ def write_problem(folder):
     return folder / "problem.toml"
 
 
+def write_proteome(folder):
+    """Links among 120 proteins, for the default link model and sparse records."""
+    rng, names = random.Random(0), [f"P{k}" for k in range(120)]
+    rows = [f"{name},{4 + 200 // (k + 1)},{rng.uniform(2, 3):.2f}" for k, name in enumerate(names)]
+    links = [f"{a},{k + 1},{b},1" for k, a in enumerate(3 * names) if (b := names[int(120 * rng.random() ** 2)]) != a]
+    (folder / "proteins.csv").write_text("\n".join(["protein,copies,radius_nm", *rows]))
+    (folder / "links.csv").write_text("\n".join(["protein1,position1,protein2,position2", *links]))
+    text = PROBLEM.replace("40000", "900000").replace('pair_numbers = "pair_numbers.csv"', 'crosslinks = "links.csv"')
+    (folder / "problem.toml").write_text(text)
+    return folder / "problem.toml"
+
+
 def start(arguments):
-    command = [sys.executable, "-c", RESTLESS_XLPOT, *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    script, environment = RESTLESS_XLPOT, dict(os.environ)
+    if next(STARTS) % 10 == 0:
+        script = f"import tests.windows; tests.windows.imitate(); {script}"
+        environment |= runpy.run_path(str(ROOT / "tests/windows.py"))["ENVIRONMENT"]
+    command, streams = [sys.executable, "-c", script, *map(str, arguments)], (subprocess.DEVNULL, subprocess.PIPE)
+    return subprocess.Popen(command, stdout=streams[0], stderr=streams[1], errors="replace", cwd=ROOT, env=environment)
 
 
 def finish(arguments):
@@ -114,13 +136,13 @@ def kill_simulations(folder, engine, kills, rng):
         path.unlink()
 
 
-def fit_arguments(problem):
+def fit_arguments(problem, frames=2000):
     """A Monte Carlo fit of twelve short iterations, up to the name of its folder."""
-    options = "--engine mc --iterations 12 --tolerance 1e-6 --frames 2000 --seed 1 --replicas 2 -o"
+    options = f"--engine mc --iterations 12 --tolerance 1e-6 --frames {frames} --seed 1 --replicas 2 -o"
     return ["fit", problem, *options.split()]
 
 
-def kill_fits(folder, kills, rng):
+def kill_fits(folder, arguments, kills, rng):
     """As `kill_simulations`, for a fit."""
     from xlanalysis.folder.stored import load
 
@@ -128,7 +150,7 @@ def kill_fits(folder, kills, rng):
         stored = load(path)
         return len(stored.history) + (stored.result is not None)
 
-    arguments, whole, output = fit_arguments(write_problem(folder)), folder / "whole", folder / "killed"
+    whole, output = folder / "whole", folder / "killed"
     finish([*arguments, whole])
     while kills:
         while kills and not (output.exists() and load(output / "fit.h5").result):
@@ -139,19 +161,21 @@ def kill_fits(folder, kills, rng):
 
 
 def kill(job, folder, kills, seed):
-    """Run one of "mc", "openmm" and "fit" in an empty folder; raises `AssertionError` if anything was lost."""
+    """Run one of the `JOBS` in an empty folder; raises `AssertionError` if anything was lost."""
     rng = random.Random(seed)
     if job == "fit":
-        kill_fits(folder, kills, rng)
+        kill_fits(folder, fit_arguments(write_problem(folder)), kills, rng)
+    elif job == "proteome":
+        kill_fits(folder, fit_arguments(write_proteome(folder), 100), kills, rng)
     else:
         kill_simulations(folder, job, kills, rng)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--kills", type=int, default=100, help="in total, shared among the jobs")
+    parser.add_argument("--kills", type=int, default=1000, help="in total, shared among the jobs")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", nargs="+", choices=["mc", "openmm", "fit"], default=["mc", "openmm", "fit"])
+    parser.add_argument("--jobs", nargs="+", choices=JOBS, default=JOBS)
     options = parser.parse_args()
     for index, job in enumerate(options.jobs):
         share = len(range(index, options.kills, len(options.jobs)))

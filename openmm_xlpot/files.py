@@ -7,6 +7,7 @@ import glob
 import os
 import secrets
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +20,13 @@ PathLike = str | os.PathLike[str]
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP}
 _BAD_PLACE = {errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
+
+PATIENCE = 2.0
+"""Seconds for which a rename is tried again. On Windows, any reader or virus scanner blocks it for a moment."""
+
+
+class FileInUse(InputError):
+    """Another program keeps a file from being replaced."""
 
 
 def refuse_overwrite(path: PathLike, overwrite: bool) -> None:
@@ -39,6 +47,11 @@ def explained_write_errors(path: PathLike) -> Iterator[None]:
             raise ComputationError(
                 f"Cannot write {path}: the disk or your quota is full ({os.strerror(error.errno)}). What was saved "
                 "earlier is intact. Make room, then run the same command again."
+            ) from error
+        if error.errno == errno.EACCES and os.path.isfile(path) and os.access(Path(path).parent, os.W_OK):  # noqa: PTH113
+            raise FileInUse(
+                f"Cannot write {path}: it is open in another program, such as Excel, or it is read-only. Close it, "
+                "then run the same command again."
             ) from error
         if error.errno in _BAD_PLACE:
             raise InputError(
@@ -62,18 +75,42 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         prefix = f".{target.name}.partial-"
         for leftover in target.parent.glob(f"{glob.escape(prefix)}*"):
-            leftover.unlink(missing_ok=True)
+            with suppress(OSError):
+                leftover.unlink()
         temporary = target.with_name(f"{prefix}{secrets.token_hex(4)}{target.suffix}")
         try:
             yield temporary
             with temporary.open("r+b") as written:
                 os.fsync(written.fileno())
-            temporary.replace(target)
+            _replace(temporary, target)
         except BaseException:
             with suppress(OSError):
                 temporary.unlink()
             raise
     _sync_folder(target.parent)
+
+
+def remove(path: Path) -> None:
+    """Remove a file, if it exists."""
+    with explained_write_errors(path):
+        path.unlink(missing_ok=True)
+
+
+def refuse_if_in_use(path: Path) -> None:
+    """Raise `FileInUse` now, rather than after the work, if another program has locked this file."""
+    with explained_write_errors(path), suppress(FileNotFoundError, IsADirectoryError):
+        if os.access(path, os.W_OK):
+            path.open("r+b").close()
+
+
+def _replace(source: Path, target: Path) -> None:
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(0.05)
+    source.replace(target)
 
 
 @contextmanager

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from .arrays import Floats, Ints, PairRows
+from .compiling import cached
 from .errors import ComputationError
 from .frames import CONTACT_BINS, histogram_pairs, sparse_rows
 from .mixture import Mixture
@@ -140,7 +142,7 @@ def _search(
     return Contacts(order[first], order[second], wells)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@partial(cached, error_model="numpy")
 def _scan(
     xyz: Floats,
     radii: Floats,

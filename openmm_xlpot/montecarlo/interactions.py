@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..compiling import cached
 from ..model import Model
 from ..pairs import members_of
 from .simd import inlined
@@ -79,7 +79,7 @@ def _aim(model: Model, a: Ints, b: Ints, epsilon: Floats) -> tuple[Floats, Float
     return weight, chance, chance / shells
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def _displace(first: Ints, columns: Ints) -> Ints:
     """(M,) rising offsets from 1, at which the rows `columns[first[a]:first[a + 1]]` share no slot."""
     m = len(first) - 1

@@ -5,12 +5,14 @@ LLVM lowers them to whatever the processor has: AVX-512, AVX2, SSE or NEON.
 
 from collections.abc import Callable
 from itertools import product
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba.extending
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, cpu
+
+from ..compiling import Function, cached
 
 LANES = 16
 """Particles in one block, all tested at once."""
@@ -20,17 +22,20 @@ WHOLE, REAL = ir.VectorType(ir.IntType(32), LANES), ir.VectorType(ir.FloatType()
 AROUND = tuple(product((-1, 0, 1), repeat=3))
 """The 27 cells around and including a cell, in the order of `cells_in_reach`'s bits."""
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+
+def _if_offered(**options: Any) -> dict[str, Any]:
+    """Those of numba's undocumented options that this release of it has. They change only the speed."""
+    return {name: value for name, value in options.items() if hasattr(getattr(cpu, "CPUTargetOptions", None), name)}
 
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", **_if_offered(_nrt=False)}
 """The move loop never allocates, so it can do without numba's reference counts."""
-_INLINED: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+_INLINED = _OPTIONS | _if_offered(forceinline=True, no_cpython_wrapper=True)
 
 
 def compiled(function: Function) -> Function:
     """Compile an entry to the move loop. It is cached on disk, and runs beside other threads."""
-    return cast("Function", numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+    return cached(function, **_OPTIONS)
 
 
 def inlined(function: Function) -> Function:

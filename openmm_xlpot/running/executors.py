@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from time import monotonic
 
 from ..errors import InputError
 
+LONGEST_WAIT = 3.0
+"""Seconds. A segment that nobody needs and that takes longer is left to end by itself."""
+
 
 def default_replicas() -> int:
-    """The number of cores that this process may use, which a batch system sets through its affinity."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use: a batch system sets its affinity, and a container its quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_bytes().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
 
 
 @contextmanager
@@ -32,8 +43,12 @@ def workers(scheduler: str | None = None, replicas: int | None = None) -> Iterat
             yield executor
         return
     cores = default_replicas()
-    threads = ThreadPoolExecutor(min(replicas or cores, cores), "xlpot")
+    own: list[threading.Thread] = []
+    threads = ThreadPoolExecutor(min(replicas or cores, cores), "xlpot", lambda: own.append(threading.current_thread()))
     try:
         yield threads
     finally:
-        threads.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)
+        threads.shutdown(wait=False, cancel_futures=True)
+        deadline = monotonic() + LONGEST_WAIT * (not isinstance(sys.exception(), KeyboardInterrupt))
+        for thread in own:
+            thread.join(max(deadline - monotonic(), 0))

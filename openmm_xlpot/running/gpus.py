@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import getpass
 import itertools
 import os
 import shutil
@@ -42,7 +41,9 @@ def _visible_devices() -> tuple[str, list[str]]:
 def _claim(variable: str, devices: list[str]) -> filelock.BaseFileLock | None:
     if len(devices) < 2:
         return None
-    folder = Path(tempfile.gettempdir()) / f"xlpot-gpus-{getpass.getuser()}"
+    folder = (
+        Path(tempfile.gettempdir()) / f"xlpot-gpus-{getattr(os, 'getuid', str)()}"
+    )  # on Windows it is the user's own
     folder.mkdir(mode=0o700, exist_ok=True)
     for turn, device in enumerate(itertools.cycle(devices)):
         lock = filelock.FileLock(folder / f"{device.replace('/', '-')}.{turn // len(devices)}", thread_local=False)

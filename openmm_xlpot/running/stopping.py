@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
@@ -17,6 +18,8 @@ from ..errors import InputError
 POLL_SECONDS = 0.1
 
 _SIGNALS = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "SIGTERM"}
+if sys.platform == "win32":
+    _SIGNALS[signal.SIGBREAK] = "Ctrl-C"
 
 
 @dataclass

@@ -5,6 +5,7 @@ import dataclasses
 import shutil
 import signal
 from concurrent.futures import Executor, Future
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
@@ -139,9 +140,15 @@ def test_updates_from_ones_own_runs_approach_the_answer(sampled_problem, trio, t
         model = load_problem(out / "system.toml").model
     assert len(result.history) == 3
     assert np.sqrt(np.mean((model.mixture.epsilon - trio.mixture.epsilon) ** 2)) < 0.12
-    assert len(update(tmp_path / "2.h5", sampled_problem, out, method=method).history) == 3
-    with pytest.raises(InputError, match="was not run at the ε"):
-        update(tmp_path / "0.h5", sampled_problem, out, method=method)
+    again = update(tmp_path / "0.h5", sampled_problem, out, method=method)
+    assert len(again.history) == 3 and "0.h5 was taken in before" in again.warnings[0]
+    last = read_record(tmp_path / "2.h5").model
+    simulate(last, tmp_path / "2.h5", 6001, sampler=sampler, replicas=1)
+    with pytest.raises(InputError, match="has taken in already"):
+        update(tmp_path / "2.h5", sampled_problem, out, method=method)
+    simulate(last, tmp_path / "twin.h5", 6000, sampler=sampler, seed=9, replicas=1)
+    with nullcontext() if method == "auto" else pytest.raises(InputError, match="was not run at the ε"):
+        assert len(update(tmp_path / "twin.h5", sampled_problem, out, method=method).history) == 4
     with pytest.raises(InputError, match=r"another system.*volume"):
         update(tmp_path / "0.h5", dataclasses.replace(sampled_problem, model=dataclasses.replace(trio, volume=9e4)))
 

@@ -22,8 +22,8 @@ for model in Model(Mixture(list("ABC"), [500, 300, 4], [2.0, 2.6, 9.0], [1.5, -1
 """
 
 
-def digest(**environment):
-    command, root = [sys.executable, "-c", DIGEST], Path(__file__).parents[2]
+def digest(script=DIGEST, **environment):
+    command, root = [sys.executable, "-c", script], Path(__file__).parents[2]
     return subprocess.run(command, cwd=root, env=os.environ | environment, capture_output=True, check=True).stdout
 
 

@@ -19,7 +19,8 @@ from . import (
     simulate,
     update,
 )
-from .console import say
+from .console import allow_any_text, say
+from .run_options import leave
 
 app = typer.Typer(
     help="Simulable protein interaction potentials from cross-linking mass spectrometry.",
@@ -65,11 +66,15 @@ def _options(
 
 def main() -> None:
     """Exit with 0 on success, 2 on bad input and 1 on a failed computation, without a traceback."""
+    allow_any_text()
+    status: str | int | None = 1
     try:
         app()
+    except SystemExit as end:
+        status = end.code
     except InputError as error:
         say(f"Error: {error}")
-        raise SystemExit(2) from None
+        status = 2
     except (ComputationError, OSError, MemoryError) as error:
         say(f"Error: {str(error) or 'Out of memory. Use fewer particles, species or frames.'}")
-        raise SystemExit(1) from None
+    leave(status)

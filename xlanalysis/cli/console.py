@@ -1,7 +1,10 @@
 """Terminal output: results go to stdout, progress and warnings to stderr. Users' text is never read as markup."""
 
+import codecs
+import io
 import json
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
@@ -9,6 +12,27 @@ from typing import Any
 
 LOG_INTERVAL = 10.0
 """Seconds between progress lines where stderr is a file."""
+
+
+_PLAIN = {"−": "-", "–": "-", "×": "x", "±": "+-", "≈": "~", "≤": "<=", "≥": ">=", "…": "...", "→": "->", "µ": "u"}
+
+
+def allow_any_text() -> None:
+    """Spell out what the code page of stdout or stderr lacks, as when Windows sends them to a file."""
+    codecs.register_error("xlpot", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="xlpot")
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    """ε becomes epsilon and ⁶ becomes 6. What has no such spelling is escaped, so that names stay distinct."""
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    name, plain = unicodedata.name(letter, ""), _PLAIN.get(letter) or unicodedata.normalize("NFKC", letter)
+    if name.startswith("GREEK") and not plain.isascii() and "WITH" not in name:
+        plain = name.split()[-1].title() if letter.isupper() else name.split()[-1].lower()
+    return plain if plain.isascii() else letter.encode("unicode_escape").decode(), error.start + 1
 
 
 def say(message: str) -> None:

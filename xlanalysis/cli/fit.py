@@ -1,13 +1,14 @@
 """`xlpot fit`."""
 
 from pathlib import Path
+from time import monotonic
 from typing import Annotated
 
 import typer
 
 from .console import progress_line, show_notices
 from .fit_output import Folder, Method, show_result
-from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt
+from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt, time_left
 
 
 def command(
@@ -34,6 +35,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit well depths to cross-links or pair numbers. Run again, it resumes."""
+    began = monotonic()
     from openmm_xlpot.running import workers
 
     from ..inputs import load_problem
@@ -55,7 +57,7 @@ def command(
             validate=validate,
             posterior=posterior,
             executor=executor,
-            max_time=max_time,
+            max_time=time_left(max_time, began),
             overwrite=overwrite,
             progress=progress,
         )

@@ -2,9 +2,12 @@
 
 import os
 import re
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from time import monotonic
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -37,6 +40,19 @@ def exit_on_interrupt() -> Iterator[None]:
     except KeyboardInterrupt:
         say("Interrupted. Run the command again to continue from what was saved.")
         os._exit(130)
+
+
+def time_left(max_time: float | None, began: float) -> float | None:
+    """Of `--max-time`, in a command that `began` at this monotonic time."""
+    return max_time and max(max_time - (monotonic() - began), 1e-9)
+
+
+def leave(status: str | int | None) -> NoReturn:
+    """Exit. All results are saved by now, so work that a stop has left on other threads is not waited for."""
+    if isinstance(status, int) and any(thread.name.startswith("xlpot_") for thread in threading.enumerate()):
+        sys.stdout.flush()
+        os._exit(status)
+    raise SystemExit(status)
 
 
 Scheduler = Annotated[

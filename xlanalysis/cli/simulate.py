@@ -2,6 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
+from time import monotonic
 from typing import Annotated
 
 import typer
@@ -9,7 +10,7 @@ import typer
 from openmm_xlpot.wording import counted
 
 from .console import progress_line, show_notices
-from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt
+from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt, time_left
 
 
 class Engine(StrEnum):
@@ -32,6 +33,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a system into an HDF5 record. Run again, it continues to N frames."""
+    began = monotonic()
     from openmm_xlpot.running import simulate, workers
 
     from ..inputs import load_problem
@@ -49,7 +51,7 @@ def command(
             executor=executor,
             positions_every=positions_every,
             overwrite=overwrite,
-            max_time=max_time,
+            max_time=time_left(max_time, began),
             progress=progress,
         )
     print(f"{output} holds {counted(status.frames, 'frame')}, {status.added:,} new (seed {status.seed}).")

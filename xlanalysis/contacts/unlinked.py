@@ -6,10 +6,10 @@ histograms of these two over its partners, and proteins that have no link at all
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.compiling import cached
 
 from ..sample import Sample
 
@@ -27,7 +27,7 @@ def kinds_of(sample: Sample) -> Ints:
     return np.unique(np.column_stack([own, features]), axis=0, return_inverse=True)[1].ravel()
 
 
-@numba.njit(cache=True, nogil=True)
+@cached
 def partner_histograms(
     factors: Floats, copies: Floats, radii: Floats, members: Floats, offsets: Floats, linked: Ints
 ) -> Floats:

@@ -25,7 +25,7 @@ GRACE_SECONDS = 20.0
 """A usable result needs one iteration, so a stop waits this long for the first."""
 
 
-class _GracefulStop(StopRequest):
+class GracefulStop(StopRequest):
     """Passes another request on, late."""
 
     def __init__(self, request: StopRequest) -> None:
@@ -36,21 +36,26 @@ class _GracefulStop(StopRequest):
     def reason(self) -> str | None:
         """See `StopRequest`."""
         if self.request.reason:
-            self.noticed = min(self.noticed, monotonic())
+            self.noticed = min(self.noticed, monotonic(), self.request.deadline)
         return self.request.reason if monotonic() >= self.noticed + GRACE_SECONDS else None
+
+    def too_early(self) -> ComputationError:
+        """What to raise if the grace did not suffice."""
+        return ComputationError(
+            f"The fit was stopped by {self.request.reason} before its first iteration ended, so there is no result. "
+            "Allow it more time or a shorter warm-up; on a cluster, check that there are workers."
+        )
 
 
 def run_to_end(
-    job: Job, state: State, stop: StopRequest, checkpoint: Callable[[State], None], progress: Callable[[str], None]
+    job: Job, state: State, grace: GracefulStop, checkpoint: Callable[[State], None], progress: Callable[[str], None]
 ) -> tuple[State, Frozen | None, str | ComputationError | None]:
     """The last state, its frozen run, and what cut the fit short. Raises if not one iteration was made."""
-    method = steering if job.options.steers else stepwise
+    method, stop = steering if job.options.steers else stepwise, grace.request
     try:
         while True:
-            current, began = stop if len(state.history) else _GracefulStop(stop), monotonic()
-            if isinstance(job.engine, SamplingEngine):
-                job.engine.stop = current
-            if current.reason:
+            job.engine.stop, began = stop if len(state.history) else grace, monotonic()
+            if job.engine.stop.reason:
                 raise Stopped
             if job.remaining(state) > 1 and not job.is_spent(state):
                 state = timed(method.iterate(job, state), began)
@@ -66,10 +71,7 @@ def run_to_end(
     except Stopped:
         if len(state.history):
             return state, None, stop.reason
-        raise ComputationError(
-            f"The fit was stopped by {stop.reason} before its first iteration ended, so there is no result. Allow it "
-            "more time or a shorter warm-up; on a cluster, check that there are workers."
-        ) from None
+        raise grace.too_early() from None
     except ComputationError as error:
         if len(state.history):
             return state, None, error

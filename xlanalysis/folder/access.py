@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from openmm_xlpot.errors import InputError
-from openmm_xlpot.files import PathLike, explained_write_errors, refuse_overwrite, writer_lock
+from openmm_xlpot.files import PathLike, explained_write_errors, refuse_if_in_use, refuse_overwrite, remove, writer_lock
 from openmm_xlpot.record import model_change, read_record, write_record
 
 from ..contacts.result import Contacts
@@ -145,10 +145,16 @@ def problem_change(old: Problem, new: Problem) -> str | None:
     return None
 
 
+def refuse_results_in_use(folder: Path) -> None:
+    """Before the work begins."""
+    for name in (*RESULTS, *LINK_RESULTS):
+        refuse_if_in_use(folder / name)
+
+
 def clear_results(folder: Path) -> None:
     """Remove the results of the fit that is being overwritten, lest they pass for the new one's."""
     for name in (*RESULTS, *LINK_RESULTS, CHECK, CONTACTS):
-        (folder / name).unlink(missing_ok=True)
+        remove(folder / name)
 
 
 def write_results(folder: Path, stored: Stored) -> None:
@@ -168,7 +174,7 @@ def write_results(folder: Path, stored: Stored) -> None:
     if result.record:
         write_record(result.record, folder / CHECK, overwrite=True)
     else:
-        (folder / CHECK).unlink(missing_ok=True)
+        remove(folder / CHECK)
     save(folder / STATE, stored)
 
 

@@ -23,7 +23,10 @@ from .trees import Tree, attributes, read_tree, write_tree
 
 
 class Stored(NamedTuple):
-    """The contents of `fit.h5`. A fit under way has no `result`, and one that was `cut_short` has one for now."""
+    """The contents of `fit.h5`. A fit under way has no `result`, and one that was `cut_short` has one for now.
+
+    `runs` tells apart the runs that `update` has taken in.
+    """
 
     problem: Problem
     options: Tree
@@ -31,6 +34,7 @@ class Stored(NamedTuple):
     state: Tree
     result: FitResult | None = None
     cut_short: bool = False
+    runs: tuple[str, ...] = ()
 
 
 def save(path: Path, stored: Stored) -> None:
@@ -45,7 +49,7 @@ def save(path: Path, stored: Stored) -> None:
     }
     with create_stamped(path, FIT_FORMAT) as file:
         write_tree(file, tree, schema.FIT)
-        file.attrs["cut_short"] = stored.cut_short
+        file.attrs.update(cut_short=stored.cut_short, runs=" ".join(stored.runs))
 
 
 def load(path: Path) -> Stored:
@@ -59,7 +63,8 @@ def load(path: Path) -> Stored:
             "contacts": tree["contacts"] and contacts_of(tree["contacts"]),
         }
         result = tree["result"] and FitResult(**tree["result"], **given, record=None)
-        return Stored(problem, tree["options"], history, tree["state"], result, bool(file.attrs["cut_short"]))
+        cut_short, runs = bool(file.attrs["cut_short"]), tuple(file.attrs.get("runs", "").split())
+        return Stored(problem, tree["options"], history, tree["state"], result, cut_short, runs)
 
 
 def _problem_tree(problem: Problem) -> Tree:

@@ -106,10 +106,15 @@ def init_problem(
 def _relative(names: PathLike | Sequence[PathLike], problem_file: Path) -> str | list[str]:
     paths = [names] if isinstance(names, str | os.PathLike) else names
     folder = problem_file.parent.resolve()
-    relative = [
-        Path(os.path.relpath(Path(name).parent.resolve() / Path(name).name, folder)).as_posix() for name in paths
-    ]
+    relative = [_seen_from(folder, Path(name).parent.resolve() / Path(name).name) for name in paths]
     return relative[0] if len(relative) == 1 else relative
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
 
 
 def _sample_keys(tables: Tables, has_table: bool) -> dict[str, Any]:

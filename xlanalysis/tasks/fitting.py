@@ -7,19 +7,20 @@ import secrets
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from openmm_xlpot.errors import ComputationError, InputError
-from openmm_xlpot.files import PathLike
+from openmm_xlpot.files import FileInUse, PathLike
 from openmm_xlpot.running import default_replicas, stop_requests, workers
 from openmm_xlpot.sampler import Sampler
 
 from ..fitting import budget
-from ..fitting.engines import HNCEngine, SamplingEngine
-from ..fitting.loop import result_of, run_to_end
+from ..fitting.engines import HNCEngine, SamplingEngine, Stopped, stoppable
+from ..fitting.loop import GracefulStop, result_of, run_to_end
 from ..fitting.objectives import make_objective
 from ..fitting.options import ENGINES, Options, check_options
 from ..fitting.state import State, first_state, state_of
@@ -130,9 +131,17 @@ def fit(
             problem = folder.as_begun(problem, stored.problem)
             objective = make_objective(problem)
 
+        if place:
+            folder.refuse_results_in_use(place)
         executor, say = executor or stack.enter_context(workers(None, options.replicas)), progress or (lambda _: None)
         sampling = SamplingEngine(budget.fit_sampler(problem, sampler), options.replicas, executor)
-        prepared = prepare(problem, objective, options, HNCEngine() if engine == "hnc" else sampling)
+        grace, chosen = GracefulStop(stop), HNCEngine() if engine == "hnc" else sampling
+        try:
+            prepared = stoppable(grace, partial(prepare, problem, objective, options, chosen))
+        except Stopped:
+            if place and stored and stored.result:
+                return folder.with_record(stored.result, place)
+            raise grace.too_early() from None
         job, aims = prepared.job, prepared.job.aims
         state = (
             state_of(aims, stored.state, stored.history) if stored else first_state(aims, problem.model.mixture.epsilon)
@@ -140,12 +149,17 @@ def fit(
 
         def checkpoint(state: State) -> None:
             if place:
-                save(place / folder.STATE, prepared.stored(state))
+                try:
+                    save(place / folder.STATE, prepared.stored(state))
+                except FileInUse:
+                    if not len(state.history):
+                        raise
+                    say(f"{place / folder.STATE} is open in another program; close it, so that the fit can be saved")
 
         if place and not stored:
             checkpoint(state)
             folder.clear_results(place)
-        state, frozen, cause = run_to_end(job, state, stop, checkpoint, say)
+        state, frozen, cause = run_to_end(job, state, grace, checkpoint, say)
         stopped = "an error" if isinstance(cause, ComputationError) else cause
         if place and stopped and stored and stored.result and len(stored.history) == len(state.history):
             result = folder.with_record(stored.result, place)  # nothing was gained, so nothing is replaced

@@ -45,12 +45,14 @@ class Prepared:
         warnings = (*result.warnings, *contacts.warnings)
         return dataclasses.replace(result, contacts=contacts, assumptions=assumptions, warnings=warnings)
 
-    def write(self, folder: Path, state: State, result: FitResult, cut_short: bool = False) -> None:
+    def write(
+        self, folder: Path, state: State, result: FitResult, cut_short: bool = False, runs: tuple[str, ...] = ()
+    ) -> None:
         """All results."""
         from ..report import write_report
 
         write_report(result, folder / "report.html", overwrite=True)
-        access.write_results(folder, self.stored(state, result, cut_short))
+        access.write_results(folder, self.stored(state, result, cut_short)._replace(runs=runs))
 
 
 def prepare(problem: Problem, objective: Objective, options: Options, engine: HNCEngine | SamplingEngine) -> Prepared:

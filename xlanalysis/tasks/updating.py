@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
@@ -10,6 +11,7 @@ from pathlib import Path
 from time import monotonic
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from openmm_xlpot.arrays import Ints
 from openmm_xlpot.errors import InputError
@@ -32,6 +34,8 @@ from ..problem import Problem
 from ..result import FitResult
 from .preparing import prepare
 from .runs import usable_frames
+
+FIRST_FRAMES = 20
 
 
 def update(
@@ -61,15 +65,21 @@ def update(
     options = Options("record", method, seed=0, replicas=1)
     check_options(options, problem.model.mixture.n_pairs, engines=(options.engine,))
     rows, notes = usable_frames(record, problem, name)
+    mark = _mark(record)
     with ExitStack() as stack:
         place = None if output is None else Path(output)
         stored = stack.enter_context(folder.claim(place, problem, overwrite, any_epsilon=True)) if place else None
         if place and stored:
             folder.refuse_other_options(place, stored.options, vars(options))
             assert stored.result is not None  # an update stores nothing without one
-            if _is_repeat(stored, record, rows):
-                return stored.result
-            if not np.allclose(stored.result.epsilon, record.model.mixture.epsilon, atol=1e-3):
+            if mark in stored.runs or (not stored.runs and _is_repeat(stored, record, rows)):
+                repeat = f"{name} was taken in before, so nothing has changed."
+                return dataclasses.replace(stored.result, warnings=(repeat, *stored.result.warnings))
+            if any(mark.split(":")[0] == other.split(":")[0] for other in stored.runs):
+                raise InputError(
+                    f"{name} begins with frames that {place} has taken in already. Give a run with a new seed."
+                )
+            if not (options.steers or np.allclose(stored.result.epsilon, record.model.mixture.epsilon, atol=1e-3)):
                 raise InputError(f"{name} was not run at the ε that {place} proposed last. {folder.START_AGAIN}")
             problem = folder.as_begun(problem, stored.problem)
         idle = SamplingEngine(problem.monte_carlo, len(rows), Executor())  # the user has done the sampling
@@ -88,12 +98,19 @@ def update(
         warnings = (*notes, *result.warnings)
         result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(rows), warnings=warnings)
         if place:
-            prepared.write(place, state, result)
+            prepared.write(place, state, result, runs=(*(stored.runs if stored else ()), mark))
         return result
 
 
+def _mark(record: Record) -> str:
+    """A digest of the run's ε and first frames, and its length."""
+    first = csr_array(record.series.dh_depsilon[:FIRST_FRAMES])
+    digest = hashlib.sha256(record.model.mixture.epsilon.tobytes() + first.data.tobytes() + repr(record.seed).encode())
+    return f"{digest.hexdigest()[:16]}:{len(record)}"
+
+
 def _is_repeat(stored: Stored, record: Record, rows: Sequence[Ints]) -> bool:
-    """Whether the last step was made from this very run."""
+    """Whether the last step seems to be from this very run, in a folder from before runs were marked."""
     assert stored.result is not None
     same = np.array_equal(
         stored.history.epsilon[-1, stored.result.places], record.model.mixture.epsilon[stored.result.places]
