@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pytest
 
-from benchmarks.kills import write_problem
+from benchmarks.kills import RESTLESS_XLPOT, write_problem
 from openmm_xlpot import InputError, files, read_record
 from xlanalysis import fit, init_problem, load_problem, read_fit
 
@@ -19,7 +19,8 @@ from .windows import ENVIRONMENT
 
 
 def start(*arguments):
-    command, pipes = [sys.executable, "-m", "tests.windows", *map(str, arguments)], subprocess.PIPE
+    script = f"import tests.windows; tests.windows.imitate(); {RESTLESS_XLPOT}"
+    command, pipes = [sys.executable, "-c", script, *map(str, arguments)], subprocess.PIPE
     options = {"cwd": Path(__file__).parents[1], "env": os.environ | ENVIRONMENT, "encoding": "cp1252"}
     return subprocess.Popen(command, stdout=pipes, stderr=pipes, **options)
 

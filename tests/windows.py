@@ -1,4 +1,4 @@
-"""The rules of Windows, imitated on Linux. `python -m tests.windows ARGUMENTS` runs `xlpot` under them.
+"""The rules of Windows, imitated on Linux.
 
 There are none of the calls that only POSIX has. A file that this process, its parent or a child holds open cannot be
 renamed, replaced or removed. Output is in code page 1252, processes are spawned, and a text file needs its encoding
@@ -48,10 +48,3 @@ def imitate():
     warnings.filterwarnings("error", category=EncodingWarning, module="openmm_xlpot|xlanalysis")
     warnings.filterwarnings("ignore", category=EncodingWarning, append=True)
     sys.addaudithook(refuse_open_files)
-
-
-if __name__ == "__main__":
-    imitate()
-    from xlanalysis.cli import main
-
-    main()
