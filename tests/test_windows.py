@@ -34,6 +34,7 @@ def finish(run, code=0):
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the imitation needs /proc")
 
 
+@pytest.mark.slow
 def test_the_demo_runs(tmp_path):
     assert "The intervals contain" in finish(start("demo", "-o", tmp_path))
     assert read_fit(tmp_path).converged

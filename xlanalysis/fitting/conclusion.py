@@ -64,6 +64,9 @@ def conclude(
     elif options.posterior:
         notes.append("--posterior changes nothing here: each pair's posterior is already integrated on a grid.")
 
+    if frozen and frozen.record.conditions.departures:
+        notes.append(f"ε is fitted for a System with {frozen.record.conditions}. system.toml holds only the mixture.")
+
     beyond = held | (observed & (epsilon <= floor + 0.01))
     if converged and aims.objective:
         beyond |= (values > 0) & (aims.objective.misfits(np.exp(aims.log_target)) > MISFIT)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.frames import Frames, Snapshot
+from openmm_xlpot.frames import Frames
 from openmm_xlpot.record import Record, record_from_frames
 from openmm_xlpot.sampler import Chain, Segment, derive_seed
 
@@ -71,7 +71,7 @@ def frozen_run(engine: SamplingEngine, answer: Answer, frames: int, seed: int) -
         for replica, parts in enumerate(segments):
             tallies[replica].append(total([tally_of(part.pair_counts) for part in parts]))
             kept[replica] += [_thinned(part, part.step // sampler.interval % thinning == 0) for part in parts]
-    final = [Snapshot(chain.step, chain.positions, model.box) for chain in chains]
+    final = [chain.snapshot(model) for chain in chains]
     settings = asdict(sampler) | {"interval": sampler.interval * thinning}  # type: ignore[call-overload]
     record = record_from_frames(model, kept, engine=sampler.name, settings=settings, seed=seed, final=final)
     return Frozen(tallies, chains, record)

@@ -16,8 +16,8 @@ WINDOW = 2 / 3
 """The latest share of the iterations that is pooled. The earlier ones were still relaxing."""
 BATCHES = 8
 """The scatter of so many consecutive parts of the pool gives its error: few, so that they outlast slow motions."""
-WELL_MEASURED, FIRST_SPREAD = 300, 1.0
-"""Contacts. The spread of such pairs' ln enhancement says what to expect of the others. It starts from the second."""
+WELL_MEASURED = 300
+"""Contacts. The spread of such pairs' enhancements says what to expect of the others."""
 STRAY = 5.0
 """Standard errors between a replica and the others at which it is in another state."""
 
@@ -86,7 +86,8 @@ def pool(blocks: Blocks, running: Floats) -> Pooled:
     deviations = cells.sum(axis=0) * np.sqrt(len(cells[0]) / max(len(cells[0]) - 1, 1))
     least = FRAMES_PER_EVENT / np.maximum(counts, np.minimum(dilute, WELL_MEASURED))
     noise = np.maximum(np.sum(deviations**2, axis=0), least)
-    usual = np.mean(np.append(measured[counts > WELL_MEASURED], FIRST_SPREAD) ** 2)
+    usual = np.sum(measured[counts > WELL_MEASURED] ** 2) / max(np.sum(counts > WELL_MEASURED), 1)
+    usual += np.minimum(dilute / blocks.frames.sum(), 1) ** 2  # a pair that is often in contact may saturate by itself
     signal = usual + np.maximum(measured**2 - 4 * noise, 0)
     share = np.where(dilute > 0, signal / (signal + noise), 1)
     least = np.where(counts > WELL_MEASURED, 1 / counts, least)  # with so many, the batches show any bursts
