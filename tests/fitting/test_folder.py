@@ -172,3 +172,11 @@ def test_awkward_names_pass_through_the_commands_as_text(xlpot, tmp_path):
     (tmp_path / "p.toml").write_text((tmp_path / "p.toml").read_text().replace('"p.csv"', '"out/proteins.csv"'))
     assert "is an input" in xlpot("fit", "p.toml", "-o", "out", "--overwrite", code=2, cwd=tmp_path).stderr
     assert "nothing to fit" in xlpot("fit", out / "system.toml", "-o", "no", code=2, cwd=tmp_path).stderr
+
+
+def test_a_table_that_was_copied_in_part_is_noticed(hnc_problem, tmp_path):
+    fit(hnc_problem, tmp_path, engine="hnc", iterations=1)
+    assert not load_problem(tmp_path / "system.toml").notices
+    table = tmp_path / "epsilon.csv"
+    table.write_bytes(b"".join(table.read_bytes().splitlines(keepends=True)[:-2]))
+    assert "epsilon.csv gives 4 of the 6 pairs" in load_problem(tmp_path / "system.toml").notices[0]

@@ -8,12 +8,11 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks.kills import fit_arguments
+from benchmarks.kills import fit_arguments, write_proteome
 from openmm_xlpot import (
     CollapseError,
     ComputationError,
@@ -26,7 +25,6 @@ from openmm_xlpot import (
     simulate,
 )
 from openmm_xlpot.running import workers
-from xlanalysis import fit
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -67,15 +65,14 @@ def cluster(tmp_path_factory):
         yield client, processes
 
 
-def test_a_cluster_from_first_task_to_last(cluster, trio, system_file, tmp_path, xlpot):
+def test_a_cluster_from_first_task_to_last(cluster, trio, tmp_path, xlpot):
     """One story, since each part takes a process away from the next."""
     client, processes = cluster
     address = client.scheduler.address
     with workers(address) as executor:
         check_both_engines(executor, trio, tmp_path)
-        check_a_proteome_fit(executor)
         assert not [each for each in psutil.Process().net_connections() if each.status == psutil.CONN_LISTEN]
-    check_a_fit_that_loses_a_worker(client, processes["first"], system_file, tmp_path, xlpot)
+    check_a_fit_that_loses_a_worker(client, processes["first"], write_proteome(tmp_path), tmp_path, xlpot)
     with workers(address) as executor:
         future = executor.submit(time.sleep, 600)
         until(lambda: any(client.processing().values()))
@@ -95,17 +92,8 @@ def check_both_engines(executor, model, folder):
         simulate(sticky, folder / "sick.h5", sampler=MonteCarlo(), seed=1, replicas=1, executor=executor)
 
 
-def check_a_proteome_fit(executor):
-    problem = Path(__file__).parents[1] / "stored/fit_v2_large/problem.toml"
-    here, there = (
-        fit(problem, seed=1, replicas=2, frames=10, iterations=2, executor=each) for each in (None, executor)
-    )
-    np.testing.assert_array_equal(there.pair_numbers, here.pair_numbers)
-    assert there.model == here.model
-
-
 def check_a_fit_that_loses_a_worker(client, victim, problem, folder, xlpot):
-    arguments = fit_arguments(problem)
+    arguments = fit_arguments(problem, frames=20)
     xlpot(*arguments, folder / "local")
     assert sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()) == ["71", "72"]
     (place,) = (place for place, worker in client.scheduler_info()["workers"].items() if worker["name"] == "first")

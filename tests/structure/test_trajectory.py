@@ -1,3 +1,10 @@
+import gzip
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import MDAnalysis
 import numpy as np
 import openmm.app
@@ -64,7 +71,7 @@ def test_a_strongly_tilted_box_of_the_same_lattice_gives_the_same_counts(tmp_pat
 def test_refusals_leave_no_record(tmp_path, trio, positions):
     length, types = trio.box_length, trio.mixture.particle_types
     whole = write_dump(tmp_path / "whole.dump", positions, length, types)
-    (tmp_path / "cut.dump").write_text(whole.read_text()[:-900])
+    (tmp_path / "slab.dump").write_text(whole.read_text().replace("pp pp pp", "pp pp ff"))
     for name in ("junk.dcd", "junk.xtc", "junk.pdf"):
         (tmp_path / name).write_text("not a trajectory")
     broken = positions.copy()
@@ -73,6 +80,7 @@ def test_refusals_leave_no_record(tmp_path, trio, positions):
         (tmp_path / "missing.dcd", "no file"),
         (tmp_path / "junk.dcd", "cannot be read as DCD"),
         (tmp_path / "junk.xtc", "cannot be read as XTC"),
+        (tmp_path / "slab.dump", "boundaries pp pp ff"),
         (tmp_path / "junk.pdf", "no known format"),
         (write_binary(tmp_path / "few.dcd", positions[:, :7], length), "has 7 particles and the system has 120"),
         (write_binary(tmp_path / "open.dcd", positions, None), "no periodic box"),
@@ -84,7 +92,40 @@ def test_refusals_leave_no_record(tmp_path, trio, positions):
             import_trajectory(trio, path, tmp_path / "run.h5")
         assert path.name in str(caught.value)
         assert {each.name for each in tmp_path.rglob("*run.h5*")} <= {".run.h5.lock"}
-    assert len(import_trajectory(trio, tmp_path / "cut.dump", tmp_path / "run.h5")) == 2
+
+
+@pytest.mark.parametrize("name", ["a.dump", "a.dcd"])
+def test_a_file_that_was_cut_short_says_so(tmp_path, trio, positions, name):
+    arguments = tmp_path / name, positions, trio.box_length
+    path = write_dump(*arguments, trio.mixture.particle_types) if "dump" in name else write_binary(*arguments)
+    assert not import_trajectory(trio, path, tmp_path / "whole.h5").conditions.cautions
+    path.write_bytes(path.read_bytes()[:-5])
+    record = import_trajectory(trio, path, tmp_path / "run.h5")
+    assert len(record) == 2 and "again" in record.conditions.cautions[0]
+
+
+@pytest.mark.parametrize(
+    ("style", "options"),
+    [
+        ("atom", "scale yes image yes"),
+        ("custom", "id type x y z\ndump_modify d time yes units yes"),
+        ("custom", "xsu ysu zsu type"),
+        ("custom", "element xu yu zu id\ndump_modify d element P Q R"),
+    ],
+)
+def test_dumps_as_lammps_writes_them(tmp_path, trio, positions, style, options):
+    if not (program := shutil.which("lmp", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")):
+        pytest.skip("LAMMPS is not installed")
+    length, atoms = trio.box_length, zip(trio.mixture.particle_types, positions[0] % trio.box_length, strict=True)
+    lines = ["atom_modify sort 1 5", f"region box prism 0 {length} 0 {length} 0 {length} {-length} 0 {length}"]
+    lines += ["create_box 3 box", "mass * 1"]
+    lines += [f"create_atoms {kind + 1} single {x} {y} {z} remap yes" for kind, (x, y, z) in atoms]
+    lines += [f"dump d all {style} 1 run.txt" + (" " if style == "custom" else "\ndump_modify d ") + options]
+    script = "\n".join([*lines, "dump_modify d format float %.12g", "run 1\n"])
+    subprocess.run([program], input=script, text=True, cwd=tmp_path, capture_output=True, check=True)
+    (zipped := tmp_path / "run.gz").write_bytes(gzip.compress((tmp_path / "run.txt").read_bytes()))
+    expected = all_pairs(trio.mixture, positions[0], length)[1]  # the tilts leave the lattice cubic
+    np.testing.assert_array_equal(import_trajectory(trio, zipped, tmp_path / "run.h5").pair_counts, [expected] * 2)
 
 
 def test_command(tmp_path, xlpot, positions):

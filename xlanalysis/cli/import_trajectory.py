@@ -27,4 +27,5 @@ def command(
         record = import_trajectory(
             problem.model, trajectory, output, positions_every=positions_every, overwrite=overwrite, progress=progress
         )
+    show_notices(record.conditions.cautions)
     print(f"Wrote {counted(len(record), 'frame')} to {output}; the box holds {record.model.volume:.6g} nm³.")

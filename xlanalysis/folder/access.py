@@ -166,9 +166,8 @@ def write_results(folder: Path, stored: Stored) -> None:
     a, b = zip(*result.model.mixture.pair_names(result.places), strict=True)
     columns = {f"draw_{number + 1}": draw for number, draw in enumerate(draws.tolist())}
     write_columns(folder / "ensemble.csv", {"a": a, "b": b, **columns})
-    write_system(
-        result.problem, result.model, folder, (result.problem.prior or Prior()).mean * (result.listed is not None)
-    )
+    default = (result.problem.prior or Prior()).mean * (result.listed is not None)
+    write_system(result.problem, result.model, folder, default, len(a))
     if result.contacts:
         write_contact_tables(folder, result.contacts)
     if result.record:

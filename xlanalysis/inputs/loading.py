@@ -154,7 +154,8 @@ def build_problem(file: ProblemFile, contents: Contents, path: Path) -> Problem:
             cutoff_factor=system.cutoff_factor,
         )
         if system.epsilon:
-            mixture = mixture.with_epsilon(read_epsilon(_locate(path, system.epsilon), mixture, catalogue, omissions))
+            depths = read_epsilon(_locate(path, system.epsilon), mixture, catalogue, omissions, system.epsilon_rows)
+            mixture = mixture.with_epsilon(depths)
         model = Model(mixture, system.volume_nm3 * box_scale, system.temperature_K)
         if file.data and file.data.pair_numbers:
             numbers, factors = _locate(path, file.data.pair_numbers), box.contact_factors(box_scale)

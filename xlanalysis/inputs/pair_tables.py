@@ -21,15 +21,22 @@ from .tables.reading import Record, Table, has_columns, open_table
 _PAIR = {"a": ("a", "protein_a", "protein1"), "b": ("b", "protein_b", "protein2")}
 
 
-def read_epsilon(path: Path, mixture: Mixture, catalogue: Catalogue, omissions: Omissions) -> Floats:
-    """(Q,) well depths in kT; a missing pair keeps the mixture's."""
+def read_epsilon(
+    path: Path, mixture: Mixture, catalogue: Catalogue, omissions: Omissions, rows: int | None = None
+) -> Floats:
+    """(Q,) well depths in kT; a missing pair keeps the mixture's. The table was written with so many `rows`."""
     columns = {"epsilon_kT": ("epsilon_kT", "epsilon")}
     table = _open(path, None, columns["epsilon_kT"], omissions)
-    epsilon = mixture.epsilon.copy()
+    epsilon, found = mixture.epsilon.copy(), 0
     for record, pair, (depth,) in _pair_rows(table, columns, mixture, catalogue, omissions):
         if depth < -mixture.core_strength:
             raise record.error(f"epsilon_kT is {depth:g}; give at least −core_strength = {-mixture.core_strength:g}")
-        epsilon[pair] = depth
+        epsilon[pair], found = depth, found + 1
+    if rows and found < rows:
+        omissions.notices.append(
+            f"{table.source} gives {found:,} of the {rows:,} pairs that it was written with, so the others have the "
+            "default ε. Copy it again; or, if you removed them, remove epsilon_rows from [system]."
+        )
     return epsilon
 
 

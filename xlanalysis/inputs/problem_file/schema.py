@@ -57,6 +57,7 @@ class SystemTable(_Table):
     complexes: Text | None = None
     default_radius_nm: Positive | None = None
     epsilon: Text | None = None
+    epsilon_rows: Count | None = None
     default_epsilon_kT: Number = 0.0
     core_strength_kT: Positive = 50.0
     cutoff_factor: Annotated[Number, Field(gt=1)] = 1.1

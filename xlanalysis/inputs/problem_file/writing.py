@@ -13,11 +13,13 @@ from .engine_settings import engine_tables
 from .schema import FORMAT_VERSION
 
 
-def write_system(problem: Problem, model: Model, folder: PathLike, default_epsilon: float = 0) -> None:
+def write_system(
+    problem: Problem, model: Model, folder: PathLike, default_epsilon: float = 0, rows: int | None = None
+) -> None:
     """Write `system.toml` and `proteins.csv` for `model`, with the engine settings of `problem`.
 
-    The system file refers to `epsilon.csv` in the same folder, which the caller writes. A pair that is
-    not in it has `default_epsilon`.
+    The system file refers to `epsilon.csv` in the same folder, which the caller writes, with so many `rows`.
+    A pair that is not in it has `default_epsilon`.
     """
     folder, mixture = Path(folder), model.mixture
     columns = mixture.species, mixture.copies.tolist(), mixture.radii.tolist(), mixture.masses.tolist()
@@ -27,6 +29,7 @@ def write_system(problem: Problem, model: Model, folder: PathLike, default_epsil
         "volume_nm3": model.volume,
         "proteins": "proteins.csv",
         "epsilon": "epsilon.csv",
+        **({"epsilon_rows": rows} if rows else {}),
         **({"default_epsilon_kT": default_epsilon} if default_epsilon else {}),
         "core_strength_kT": mixture.core_strength,
         "cutoff_factor": mixture.cutoff_factor,
