@@ -99,3 +99,23 @@ def test_a_looser_tolerance_lets_a_spent_fit_converge(sampled_problem, tmp_path)
     options = {"seed": 1, "replicas": 1, "frames": 60, "iterations": 12}
     assert not fit(sampled_problem, tmp_path, **options).converged
     assert fit(sampled_problem, tmp_path, tolerance=0.5, **options).converged
+
+
+@pytest.mark.parametrize(("factor", "adopted"), [(2.0, True), (0.5, False)])
+def test_a_failed_frozen_run_gives_its_configurations_only_if_they_are_deeper(monkeypatch, factor, adopted):
+    def spoiled(*arguments):
+        frozen = frozen_run(*arguments)
+        runs.append(frozen)
+        tallies = [[each._replace(counts=factor * each.counts) for each in row] for row in frozen.tallies]
+        return frozen._replace(tallies=tallies)
+
+    def watched(job, state):
+        outcome = check(job, state)
+        assert (outcome.chains is runs[0].chains) == adopted
+        raise StopIteration
+
+    runs, frozen_run, check = [], steering.frozen_run, steering.check
+    monkeypatch.setattr(steering, "frozen_run", spoiled)
+    monkeypatch.setattr(steering, "check", watched)
+    with pytest.raises(StopIteration):
+        fit(asking_for(PAIR, 1.5 * solve_hnc(PAIR).pair_numbers), seed=1, replicas=1, frames=50, tolerance=0.5)

@@ -36,7 +36,8 @@ def open_dump(path: Path) -> IO[bytes] | gzip.GzipFile:
 def dump_frames(path: Path, caution: Callable[[str], None]) -> Iterator[DumpFrame]:
     """Each whole frame. Raises `ValueError` for what is no dump, and `InputError` for a dump that will not do."""
     with open_dump(path) as file:
-        count, box, begun = 0, np.eye(3), False
+        box: Floats = np.eye(3)
+        count, begun = 0, False
         for line in file:
             item, begun = line.decode().split(), begun or bool(line.strip())
             if item[:2] == ["ITEM:", "ATOMS"]:
@@ -75,7 +76,7 @@ def _frame(path: Path, names: list[str], cells: NDArray[Any], box: Floats) -> Du
     types = next((columns[name] for name in ("type", "typelabel", "element") if name in columns), None)
     if ending is None or not ("id" in columns or "type" in columns):
         raise InputError(f"{path} has the columns {' '.join(names)}. Dump at least id, x, y and z.")
-    order = np.argsort(columns.get("id", types).astype(float), kind="stable")
+    order = np.argsort(columns["id" if "id" in columns else "type"].astype(float), kind="stable")
     positions = np.column_stack([columns[axis + ending] for axis in "xyz"]).astype(float)[order]
     positions = positions @ box if COORDINATES[ending] else positions
     turn, upright = np.linalg.qr(box.T)  # a general cell is turned so that a lies along x, and b in the plane of xy

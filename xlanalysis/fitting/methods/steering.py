@@ -84,7 +84,7 @@ def answer(job: Job, state: State, coupling: Floats | None = None) -> Answer:
 
 
 def check(job: Job, state: State) -> Frozen | State:
-    """The frozen run; or, if it failed and there is budget left, the state to go on from, in its configurations."""
+    """The frozen run; or, if it failed and there is budget left, the state to go on from."""
     aims, found = job.aims, answer(job, state)
     for run in range(1 if aims.may_yield else min(1 + state.setbacks, MOST_RUNS)):
         try:
@@ -96,10 +96,13 @@ def check(job: Job, state: State) -> Frozen | State:
             break
     if passed or job.is_spent(state):
         return frozen
-    state = replace(state, epsilon=found.epsilon, chains=frozen.chains)
+    state, seen = replace(state, epsilon=found.epsilon), frozen.whole.at(aims.places) / frozen.whole.frames
     if not aims.may_yield:  # nothing is lowered, so the pool still holds, and grows by ten iterations or so
-        return replace(state, error=4 * job.budget.tolerance, setbacks=state.setbacks + 1)
-    numbers = np.maximum(found.pair_numbers, frozen.whole.at(aims.places) / frozen.whole.frames)
+        # A fresh start with unmerged droplets would spoil it. One that has found a lower energy knows better.
+        deeper = found.epsilon @ seen > found.epsilon @ found.pair_numbers
+        chains = frozen.chains if deeper else state.chains
+        return replace(state, chains=chains, error=4 * job.budget.tolerance, setbacks=state.setbacks + 1)
+    state, numbers = replace(state, chains=frozen.chains), np.maximum(found.pair_numbers, seen)
     groups = groups_of(aims, aims.places[missed], missed[missed])
     return _set_back(state, lowered(aims, found.epsilon, numbers, state.ceiling, groups))
 
