@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ from scipy.sparse import csr_array, issparse
 from ..arrays import PairRows
 from ..errors import ComputationError, InputError
 from ..frames import sparse_rows
+from ..machine import memory
 from ..mixture import Mixture
 
 
@@ -89,15 +89,10 @@ def dense(series: Series, name: str, dtype: DTypeLike) -> NDArray[Any]:
     if not issparse(values := getattr(series, name)):
         return values
     frames, pairs = values.shape
-    if (needed := frames * pairs * np.dtype(dtype).itemsize) <= physical_memory() / 2:
+    if (needed := frames * pairs * np.dtype(dtype).itemsize) <= memory() / 2:
         with suppress(MemoryError):
             return values.astype(dtype).toarray()
     raise ComputationError(
         f"record.{name} would take {needed / 1e9:,.1f} GB as a numpy array of {frames:,} frames and {pairs:,} pairs. "
         f"Use record.series.{name}, which holds the same numbers as a scipy.sparse.csr_array."
     )
-
-
-def physical_memory() -> float:
-    """In bytes; infinite on Windows, where an allocation that is too large fails at once."""
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else np.inf

@@ -2,29 +2,41 @@
 
 from __future__ import annotations
 
-import math
-import os
 import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from time import monotonic
 
+from .. import machine
 from ..errors import InputError
+from ..model import Model
+from ..sampler import Sampler
+from ..wording import counted
 
 LONGEST_WAIT = 3.0
 """Seconds. A segment that nobody needs and that takes longer is left to end by itself."""
 
 
+BYTES_PER_PARTICLE = {"mc": 200, "openmm": 500}
+"""At least, of one replica at work."""
+
+
 def default_replicas() -> int:
-    """The number of cores that this process may use: a batch system sets its affinity, and a container its quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_bytes().split())
-        cores = min(cores, math.ceil(quota / period))
-    return cores
+    """The number of cores that this process may use."""
+    return machine.cores()
+
+
+def check_memory(model: Model, sampler: Sampler, replicas: int, executor: Executor) -> None:
+    """Refuse a job for local threads that this machine is sure not to hold."""
+    particles, at_work = model.mixture.n_particles, min(replicas, machine.cores())
+    needed = particles * (BYTES_PER_PARTICLE.get(sampler.name, 0) * at_work + 48 * replicas)
+    if isinstance(executor, ThreadPoolExecutor) and needed > machine.memory():
+        raise InputError(
+            f"{counted(replicas, 'replica')} of {particles:,} particles would take over {needed / 1e9:.1f} GB, and "
+            f"this process may use {machine.memory() / 1e9:.1f} GB. Lower --replicas, or particles in [system]."
+        )
 
 
 @contextmanager

@@ -26,7 +26,7 @@ from ..record import RecordWriter
 from ..record.session import cannot_continue
 from ..sampler import Chain, Sampler, Segment, derive_seed
 from ..wording import counted
-from .executors import default_replicas, workers
+from .executors import check_memory, default_replicas, workers
 from .stopping import StopRequest, stop_requests
 
 FEWEST_SEGMENTS = 16
@@ -117,6 +117,7 @@ def simulate(
         replicas = replicas or max(default_replicas() if sampler.name == "mc" else 1, len(writer.replicas))
         plan = _Plan(model, sampler, writer.header.seed, frames, positions_every)
         executor = executor or stack.enter_context(workers(None, replicas))
+        check_memory(model, sampler, replicas, executor)
         _run_replicas(plan, replicas, writer, executor, stop, progress or (lambda _: None))
         return RunStatus(
             writer.frames, writer.frames - before, plan.seed, stop.reason if writer.frames < frames else None

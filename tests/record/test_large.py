@@ -133,7 +133,7 @@ def test_version_1_is_read_whole_and_continued(simulated, tmp_path):
 
 def test_dense_arrays_are_made_only_on_request(monkeypatch):
     record = record_from_frames(MODEL, [[block(0, 3), block(3, 4)]], engine="mc")
-    monkeypatch.setattr(series, "physical_memory", lambda: 1000)
+    monkeypatch.setattr(series, "memory", lambda: 1000)
     assert dataclasses.replace(record, seed=3).series.pair_counts.sum() == counts_at(range(7)).sum()
     with pytest.raises(ComputationError, match=r"record\.series\.dh_depsilon"):
         record.dh_depsilon  # noqa: B018

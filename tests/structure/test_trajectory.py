@@ -121,7 +121,7 @@ def test_dumps_as_lammps_writes_them(tmp_path, trio, positions, style, options):
     lines += ["create_box 3 box", "mass * 1"]
     lines += [f"create_atoms {kind + 1} single {x} {y} {z} remap yes" for kind, (x, y, z) in atoms]
     lines += [f"dump d all {style} 1 run.txt" + (" " if style == "custom" else "\ndump_modify d ") + options]
-    script = "\n".join([*lines, "dump_modify d format float %.12g", "run 1\n"])
+    script = "\n".join([*lines, "run 1\n"])
     subprocess.run([program], input=script, text=True, cwd=tmp_path, capture_output=True, check=True)
     (zipped := tmp_path / "run.gz").write_bytes(gzip.compress((tmp_path / "run.txt").read_bytes()))
     expected = all_pairs(trio.mixture, positions[0], length)[1]  # the tilts leave the lattice cubic

@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from openmm_xlpot.errors import ComputationError, InputError
 from openmm_xlpot.files import FileInUse, PathLike
 from openmm_xlpot.running import default_replicas, stop_requests, workers
+from openmm_xlpot.running.executors import check_memory
 from openmm_xlpot.sampler import Sampler
 
 from ..fitting import budget
@@ -134,6 +135,8 @@ def fit(
         if place:
             folder.refuse_results_in_use(place)
         executor, say = executor or stack.enter_context(workers(None, options.replicas)), progress or (lambda _: None)
+        if engine != "hnc":
+            check_memory(problem.model, sampler, options.replicas, executor)
         sampling = SamplingEngine(budget.fit_sampler(problem, sampler), options.replicas, executor)
         grace, chosen = GracefulStop(stop), HNCEngine() if engine == "hnc" else sampling
         try:
