@@ -20,7 +20,7 @@ LONGEST_WAIT = 3.0
 
 
 BYTES_PER_PARTICLE = {"mc": 200, "openmm": 500}
-"""At least, of one replica at work."""
+"""At least, of one replica at work. About 220 and 1,100 were measured on a processor."""
 
 
 def default_replicas() -> int:
