@@ -28,4 +28,4 @@ def test_a_job_that_the_memory_cannot_hold_is_refused_before_it_begins(container
         simulate(model, tmp_path / "run.h5", sampler=sampler)
     with pytest.raises(InputError, match=r"may use 1\.0 GB"):
         fit(Problem(model, PairNumbers([1e5], [True], [0.0])), tmp_path / "out", engine=sampler.name)
-    assert not (tmp_path / "out/fit.h5").exists()
+    assert not (tmp_path / "out/fit.h5").exists() and not (tmp_path / "run.h5").exists()

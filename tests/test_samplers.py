@@ -33,7 +33,7 @@ def reference_numbers(folder):
 
 @pytest.mark.parametrize(
     ("sampler", "epsilon"),
-    [(MONTE_CARLO, -2.0), (MONTE_CARLO, 3.0), (DYNAMICS, 3.0), pytest.param(DYNAMICS, -2.0, marks=pytest.mark.slow)],
+    [(MONTE_CARLO, -2.0), (MONTE_CARLO, 3.0), *(pytest.param(DYNAMICS, e, marks=pytest.mark.slow) for e in (-2, 3))],
 )
 def test_two_particles_match_quadrature(sampler, epsilon):
     model = Model(Mixture(["A", "B"], [1, 1], [2.0, 2.6], {("A", "B"): epsilon}), 1600)

@@ -21,12 +21,15 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import ComputationError, InputError
 from . import chunks
 from .superblock import Superblock, read_superblock
 
 CHUNK_BYTES = 2**18
-FIRST_ADDRESS = 4096
+SLACK = 1.5
+"""A place for heads is this much larger than its first, so that few are outgrown."""
+
+_EMPTY = Superblock(end=4096, address=0, size=0, commits=0)
 
 
 class Form(NamedTuple):
@@ -59,12 +62,12 @@ class Table(NamedTuple):
 
 
 class GrowingFile:
-    """An empty or missing file, or one that an earlier `GrowingFile` wrote."""
+    """A new file, or one that an earlier `GrowingFile` left with this `superblock`."""
 
-    def __init__(self, path: Path) -> None:
-        path.touch()
-        self._raw = io.FileIO(path, "r+")
-        self._spare = self._live()._replace(size=0)
+    def __init__(self, path: Path, superblock: Superblock | None = None) -> None:
+        self._raw = io.FileIO(path, "r+" if superblock else "w+")
+        self._ours = [superblock]
+        self._spare = (superblock or _EMPTY)._replace(size=0)
         self._end = self._spare.end
 
     def extended(self, table: Table, form: Form, rows: NDArray[Any]) -> Table:
@@ -91,16 +94,20 @@ class GrowingFile:
         self, tables: Mapping[str, Table], forms: Mapping[str, Form], describe: Callable[[h5py.Group], None]
     ) -> dict[str, Table]:
         """Make these tables, and what `describe` adds to the root, the content. Returns the tables to go on with."""
-        indexed, live = {name: self._indexed(table, forms[name]) for name, table in tables.items()}, self._live()
-        # A place is reused only by a head of the same build, so what a reader has seen of it keeps its meaning.
+        live, indexed = self.check(), {name: self._indexed(table, forms[name]) for name, table in tables.items()}
         head = _lay_out(self._spare.address, indexed, forms, describe) if self._spare.size else None
-        if head is None or len(head) != self._spare.size or self._spare.address == live.address:
+        if head is None or len(head) > self._spare.size or self._spare.address == live.address:
             head = _lay_out(self._end, indexed, forms, describe)
-            self._spare = live._replace(address=self._allocate(len(head)), size=len(head))
+            size = int(SLACK * len(head))
+            self._spare = live._replace(address=self._allocate(size), size=size)
         write_at(self._raw, self._spare.address, head)
         self._raw.truncate(self._end)
         os.fsync(self._raw.fileno())
-        write_at(self._raw, 0, self._spare._replace(end=self._end, commits=live.commits + 1).pack())
+        self._ours = [
+            live if live.commits else None,
+            new := self._spare._replace(end=self._end, commits=live.commits + 1),
+        ]
+        write_at(self._raw, 0, new.pack())
         os.fsync(self._raw.fileno())
         self._spare = live
         return indexed
@@ -108,8 +115,19 @@ class GrowingFile:
     def close(self) -> None:
         self._raw.close()
 
-    def _live(self) -> Superblock:
-        return read_superblock(self._raw) or Superblock(FIRST_ADDRESS, 0, 0, 0)
+    def check(self) -> Superblock:
+        """The latest commit. Raises if another program has written to the file, which cuts off the rows that wait."""
+        found = read_superblock(self._raw)
+        if found not in self._ours or (found is None and any(self._first_bytes())):
+            raise ComputationError(
+                f"Another program changed {self._raw.name} while it was being written. The frames up to the last flush "
+                'are kept. Run again to continue, and meanwhile open it only for reading (mode "r").'
+            )
+        return found or _EMPTY
+
+    def _first_bytes(self) -> bytes:
+        self._raw.seek(0)
+        return self._raw.read(8)
 
     def _indexed(self, table: Table, form: Form) -> Table:
         if not table.fresh:
@@ -149,7 +167,10 @@ def write_at(raw: io.FileIO, offset: int, data: bytes | memoryview) -> None:
 def _lay_out(
     address: int, tables: Mapping[str, Table], forms: Mapping[str, Form], describe: Callable[[h5py.Group], None]
 ) -> memoryview:
-    """The bytes of a head that is to lie at this address."""
+    """The bytes of a head that is to lie at this address.
+
+    The tables come first, so what a reader has seen of them keeps its meaning when their place is used again.
+    """
     image, headers = _Image(address), {}
     with h5py.File(image, "r+", libver="earliest") as file:
         root = file.create_group("root")

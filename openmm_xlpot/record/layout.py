@@ -215,21 +215,22 @@ def stretch_of(frames: Frames, replica: int) -> list[Stretch]:
 def write_state(
     file: h5py.Group, lengths: Mapping[str, int], stretches: Stretches, replicas: Mapping[int, Replica]
 ) -> None:
-    """What a run needs to go on. A blank stands in for a stretch that is not open, so that the shapes stay the same."""
+    """What a run needs to go on. The open stretches come last, since their compressed size varies."""
     state = {
         "lengths": np.array([lengths[kind] for kind in KINDS if kind in lengths], np.int64),
         "stretch_length": np.array(stretches.length, np.int64),
     }
-    blank = Stretch(0, 0, 0, np.zeros(file["histograms/counts"].shape[1:], np.int64)) if stretches.length > 1 else None
     for index, replica in replicas.items():
         arrays = {"frames": np.array(replica.frames, np.int64), "final/step": np.array(replica.final.step, np.int64)}
         arrays |= {f"final/{name}": np.asarray(getattr(replica.final, name), float) for name in ("positions", "box")}
         if replica.chain:
             arrays |= inside("chain", chain_to_arrays(replica.chain))
-        if stretch := stretches.open.get(index, blank):
-            arrays |= {f"stretch/{name}": np.asarray(getattr(stretch, name), np.int64) for name in Stretch._fields[1:]}
         state |= inside(f"replicas/{index}", arrays)
     file.update({"commit": 0} | {f"state/{name}": array[None] for name, array in state.items()})
+    for index, stretch in stretches.open.items():
+        group = file.create_group(f"state/replicas/{index}/stretch")
+        group.update(step=[stretch.step], frames=[stretch.frames])
+        group.create_dataset("counts", data=stretch.counts[None], shuffle=True, compression=1)
 
 
 def read_state(file: h5py.File) -> tuple[dict[str, int], Stretches, dict[int, Replica]]:

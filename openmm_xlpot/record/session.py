@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import signal
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -54,13 +55,14 @@ class Session:
                 if not self.progress.tables:
                     with atomic_path(self.path) as temporary:
                         rewritten = self.progress.written(temporary, self._stored_rows())
-                    self.progress = self._flushed = rewritten
-                self._file = GrowingFile(self.path)
+                    self._take_up(rewritten)
+                self._file = GrowingFile(self.path, self._superblock)
+            self._file.check()
             self.progress = self.progress.extended(self._file, frames, replica, final, chain)
 
     def flush(self) -> bool:
         """Commit what was appended, and tell whether there was any."""
-        with self.mutex, explained_write_errors(self.name):
+        with self.mutex, explained_write_errors(self.name), _interrupts_deferred():
             if not (self.is_open and self._file) or self.progress is self._flushed:
                 return False
             self.progress = self._flushed = self.progress.committed(self._file)
@@ -79,7 +81,7 @@ class Session:
             self._close_file()
             with atomic_path(self.name) as temporary:
                 empty = Progress(header).written(temporary, [])
-            self.progress = self._flushed = empty
+            self._take_up(empty)
 
     def close(self) -> None:
         """Flush, and release the lock."""
@@ -95,6 +97,7 @@ class Session:
         with open_bytes(self.name) as raw:
             stored, wanted = read_stored(raw, self.name), self.progress.header
             header, tables = stored.header, stored_tables(raw, self.name, stored.header)
+            self._superblock = raw.superblock
         change = conditions_change(header.conditions, wanted.conditions) or model_change(header.model, wanted.model)
         if header.engine != wanted.engine:
             change = f"the engine was {header.engine} and is now {wanted.engine}"
@@ -116,6 +119,12 @@ class Session:
         self._lengths = stored.lengths
         return True
 
+    def _take_up(self, progress: Progress) -> None:
+        """Go on from a file that was just written."""
+        with open_bytes(self.path) as raw:
+            self._superblock = raw.superblock
+        self.progress = self._flushed = progress
+
     def _stored_rows(self) -> Iterator[Arrays]:
         """All rows of the file that was loaded, in today's form."""
         header = self.progress.header
@@ -129,6 +138,22 @@ class Session:
         if self._file:
             self._file.close()
         self._file = None
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """A Ctrl-C that arrives while HDF5 is calling back into Python would come out as another error."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    arrived: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: arrived.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        for number in arrived:
+            signal.raise_signal(number)
 
 
 def cannot_continue(path: PathLike, reason: str) -> InputError:

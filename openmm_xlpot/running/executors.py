@@ -28,11 +28,11 @@ def default_replicas() -> int:
     return machine.cores()
 
 
-def check_memory(model: Model, sampler: Sampler, replicas: int, executor: Executor) -> None:
+def check_memory(model: Model, sampler: Sampler, replicas: int, executor: Executor | None) -> None:
     """Refuse a job for local threads that this machine is sure not to hold."""
     particles, at_work = model.mixture.n_particles, min(replicas, machine.cores())
     needed = particles * (BYTES_PER_PARTICLE.get(sampler.name, 0) * at_work + 48 * replicas)
-    if isinstance(executor, ThreadPoolExecutor) and needed > machine.memory():
+    if isinstance(executor, ThreadPoolExecutor | None) and needed > machine.memory():
         raise InputError(
             f"{counted(replicas, 'replica')} of {particles:,} particles would take over {needed / 1e9:.1f} GB, and "
             f"this process may use {machine.memory() / 1e9:.1f} GB. Lower --replicas, or particles in [system]."

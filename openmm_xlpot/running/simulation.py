@@ -96,6 +96,8 @@ def simulate(
     replicas = None if replicas is None else whole_number(replicas, "replicas", 1)
     settings = dataclasses.asdict(sampler)  # type: ignore[call-overload]
     new_seed = secrets.randbits(31) if seed is None else seed
+    usual = default_replicas() if sampler.name == "mc" else 1
+    check_memory(model, sampler, replicas or usual, executor)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests(max_time))
         writer = stack.enter_context(
@@ -114,10 +116,9 @@ def simulate(
             writer.restart(settings=settings, seed=new_seed)
         assert writer.header.seed is not None
         before = writer.frames
-        replicas = replicas or max(default_replicas() if sampler.name == "mc" else 1, len(writer.replicas))
+        replicas = replicas or max(usual, len(writer.replicas))
         plan = _Plan(model, sampler, writer.header.seed, frames, positions_every)
         executor = executor or stack.enter_context(workers(None, replicas))
-        check_memory(model, sampler, replicas, executor)
         _run_replicas(plan, replicas, writer, executor, stop, progress or (lambda _: None))
         return RunStatus(
             writer.frames, writer.frames - before, plan.seed, stop.reason if writer.frames < frames else None

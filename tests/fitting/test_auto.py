@@ -85,6 +85,7 @@ def test_zero_and_unobserved_targets(hnc_problem):
     assert (result.ci_low[3], result.ci_high[3]) == pytest.approx((-2.94, 2.94), abs=0.01)
 
 
+@pytest.mark.slow
 def test_single_copies_fit_by_quadrature(couple):
     result = fit(asking_for(couple, [0, 0.4, 0], observed=BETWEEN), seed=1, replicas=1, tolerance=0.01)
     exact = brentq(lambda epsilon: two_particle_pair_number(4.6, epsilon, couple.volume) - 0.4, -5, 5)

@@ -4,6 +4,7 @@ import errno
 import itertools
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 
 from openmm_xlpot import ComputationError
-from openmm_xlpot.record import RecordWriter, growing, layout, superblock, writer
+from openmm_xlpot.record import RecordWriter, growing, layout, superblock, write_record, writer
 
 from .made_up import MODEL, append, check_plain, check_record
 
@@ -61,10 +62,12 @@ def test_the_file_is_valid_whatever_part_of_a_write_arrives(tmp_path, monkeypatc
 @pytest.mark.parametrize("visits", [[4200], [63, 1, 1, 4030, 1, 1, 103]])
 def test_the_index_grows_through_three_levels(tmp_path, visits):
     form, table, rows = growing.Form("<i8", (3,), 2), growing.Table(), np.arange(4200 * 6).reshape(-1, 3)
+    last = None
     for chunks in visits:
-        file = growing.GrowingFile(tmp_path / "table.h5")
+        file = growing.GrowingFile(tmp_path / "table.h5", last)
         table = file.extended(table, form, rows[table.length :][: 2 * chunks])
         table = file.commit({"rows": table}, {"rows": form}, lambda _: None)["rows"]
+        last = file.check()
         file.close()
         with h5py.File(tmp_path / "table.h5") as stored:
             np.testing.assert_array_equal(stored["rows"], rows[: table.length])
@@ -172,3 +175,33 @@ def test_a_record_that_hdf5_has_changed_or_copied_is_continued(tmp_path):
         with RecordWriter(each, MODEL, engine="mc", mode="continue") as record:
             append(record, 2)
         assert check_plain(each) == len(check_record(each)) == 43
+
+
+@pytest.mark.parametrize("before", [0, 2])
+def test_another_programs_writing_ends_the_run_and_loses_no_flushed_frame(tmp_path, before):
+    with RecordWriter(path := tmp_path / "run.h5", MODEL, engine="mc") as record:
+        append(record, 40)
+    with pytest.raises(ComputationError, match="Another program changed"):  # noqa: SIM117
+        with RecordWriter(path, MODEL, engine="mc", mode="continue") as record:
+            for _ in range(before):
+                append(record, 3)
+            h5py.File(path, "r+").close()
+            append(record, 3)
+    assert len(check_record(path)) == 40 + 3 * bool(before)
+
+
+def test_ctrl_c_within_hdf5_comes_after_the_flush(tmp_path, monkeypatch):
+    with RecordWriter(path := tmp_path / "run.h5", MODEL, engine="mc") as record, monkeypatch.context() as patch:
+        cut_before(patch, growing._Image, "seek", lambda: signal.raise_signal(signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            append(record, 4)
+        assert check_plain(path) == 4
+
+
+def test_replicas_that_join_one_by_one_waste_little(tmp_path):
+    with RecordWriter(path := tmp_path / "run.h5", MODEL, engine="mc") as record:
+        for replica in range(30):
+            append(record, 2, replica)
+            record.flush()
+    write_record(check_record(path), tmp_path / "once.h5")
+    assert path.stat().st_size < 7 * (tmp_path / "once.h5").stat().st_size
