@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from inspect import Parameter, Signature
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -72,6 +73,13 @@ class Record:
     final: Sequence[Snapshot]
     conditions: Conditions
     temperature: Floats
+
+    __signature__: ClassVar[Signature] = Signature(
+        [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in _ORDER]
+        + [Parameter(name, Parameter.KEYWORD_ONLY, default=None) for name in ("series", "histogram_pairs")]
+        + [Parameter("conditions", Parameter.KEYWORD_ONLY, default=Conditions())]
+        + [Parameter("temperature", Parameter.KEYWORD_ONLY, default=())]
+    )
 
     # The two dense arrays are arguments but not fields, since `dataclasses.replace` reads every field.
     def __init__(self, *in_order: Any, **others: Any) -> None:

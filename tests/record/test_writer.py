@@ -2,6 +2,7 @@
 
 import dataclasses
 import gc
+import inspect
 import subprocess
 import sys
 import threading
@@ -14,7 +15,7 @@ import pytest
 
 from openmm_xlpot import InputError, Mixture, Model
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot
-from openmm_xlpot.record import RecordWriter, read_record, record_from_frames, whole, write_record, writer
+from openmm_xlpot.record import Record, RecordWriter, read_record, record_from_frames, whole, write_record, writer
 
 from .made_up import MODEL, append, block, check_plain, check_record, snapshot_at
 
@@ -211,3 +212,9 @@ def test_a_record_in_memory_survives_the_disk(path):
     for field in dataclasses.fields(record):
         if field.name not in ("snapshots", "final"):
             np.testing.assert_equal(getattr(again, field.name), getattr(record, field.name), field.name)
+
+
+def test_a_record_can_be_made_again_from_its_signature():
+    record = record_from_frames(MODEL, [block(0, 0, 4)], engine="mc")
+    again = Record(**{name: getattr(record, name) for name in inspect.signature(Record).parameters})
+    np.testing.assert_array_equal(again.pair_counts, record.pair_counts)
