@@ -49,5 +49,11 @@ def test_no_folder_needs_to_be_writable(run, tmp_path):
 
 @pytest.mark.slow
 def test_the_frames_are_the_same_without_numbas_undocumented_options(tmp_path):
-    hidden = "import types, numba.core.registry; numba.core.cpu = types.SimpleNamespace()\n"
+    hidden = """
+import numba.core.cpu as cpu
+offered, cpu.CPUTargetOptions = cpu.CPUTargetOptions, None
+from openmm_xlpot.montecarlo import simd
+cpu.CPUTargetOptions = offered
+assert list(simd._INLINED) == ["error_model"]
+"""
     assert digest(hidden + DIGEST, NUMBA_CACHE_DIR=str(tmp_path)) == digest() != b""

@@ -59,6 +59,17 @@ def test_an_interrupted_fit_is_usable_and_resumes_to_the_same_answer(sampled_pro
     assert (tmp_path / "epsilon.csv").read_bytes() == (finished[1] / "epsilon.csv").read_bytes()
 
 
+def test_a_fit_that_dies_after_its_last_iteration_gives_the_same_digits(sampled_problem, finished, tmp_path):
+    def die(line):
+        if line.startswith("iteration 9 "):
+            raise SystemExit
+
+    with pytest.raises(SystemExit):
+        fit(sampled_problem, tmp_path, iterations=9, progress=die, **QUICK)
+    fit(sampled_problem, tmp_path, iterations=9, **QUICK)
+    assert (tmp_path / "epsilon.csv").read_bytes() == (finished[1] / "epsilon.csv").read_bytes()
+
+
 def test_the_time_limit_leaves_a_result(sampled_problem):
     result = fit(sampled_problem, max_time=1e-6, **QUICK)
     assert "stopped by the time limit after 1 iteration " in result.verdict

@@ -77,14 +77,14 @@ def state_of(aims: Aims, tree: dict[str, Any], history: History) -> State:
     (rows, known), blocks = look_up(tree["places"], aims.places), Blocks(**tree["blocks"])
 
     def taken(values: Floats, otherwise: Floats | float) -> Floats:
-        return np.where(known, values[..., rows], otherwise)
+        return np.where(known, values.take(rows, axis=-1), otherwise)  # in row order, so that sums round as they did
 
     return State(
         epsilon=taken(tree["epsilon"], aims.model.mixture.epsilon[aims.places]),
         ceiling=taken(tree["ceiling"], aims.ceiling),
         enhancement=taken(tree["enhancement"], 1),
         blocks=blocks._replace(counts=taken(blocks.counts, 0), dilute=taken(blocks.dilute, 0)),
-        history=replace(history, epsilon=history.epsilon[:, aims.places]),
+        history=replace(history, epsilon=history.epsilon.take(aims.places, axis=1)),
         adam=tree["adam"] and Moments(**tree["adam"]),
         **{name: tree[name] for name in _PLAIN},
     )
