@@ -1,4 +1,4 @@
-"""Describes the public names and the command line. `python tests/interface.py` prints that for `stored/interfaces`."""
+"""Describes the public names and the command line. `python -m tests.interface` prints that for `stored/interfaces`."""
 
 import dataclasses
 import inspect
