@@ -176,7 +176,7 @@ def fit_arguments(problem, frames=2000):
 
 def kill_fits(folder, arguments, kills, rng):
     """As `kill_simulations`, for a fit."""
-    from xlanalysis.folder.stored import load
+    from xlanalysis.storage.stored import load
 
     def saved(path):
         stored = load(path)

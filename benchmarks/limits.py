@@ -20,7 +20,7 @@ from commands import python
 
 MB, GB = 2**20, 2**30
 USUAL_MEMORY, WHOLE_MEMORY, SCARCE_MEMORY = 8e9, 24e9, 1.5e9
-LONGEST_RUN, LONGEST_REFUSAL = 1200, 15
+MAX_RUN, MAX_REFUSAL = 1200, 15
 """Seconds."""
 MANY_ITERATIONS = "--iterations", 10_000, "--tolerance", 1e-9
 
@@ -77,7 +77,7 @@ TIME_LIMITS = {
 }
 
 
-def run(job, size, memory=USUAL_MEMORY, seconds=LONGEST_RUN):
+def run(job, size, memory=USUAL_MEMORY, seconds=MAX_RUN):
     with tempfile.TemporaryDirectory() as folder:
         return python(*job(Path(folder), size), most_bytes=memory, most_seconds=seconds)
 
@@ -93,7 +93,7 @@ def both_sides(limit, whole):
     yield f"{size:,} runs in {cost(done)}", done, done.status == 0
     refusals = [(limit.beyond, USUAL_MEMORY, limit.cure), (limit.most, SCARCE_MEMORY, limit.relief)]
     for size, memory, cure in refusals[: 1 + bool(limit.relief)]:
-        done = run(limit.job, size, memory, LONGEST_REFUSAL)
+        done = run(limit.job, size, memory, MAX_REFUSAL)
         refused = done.status == 2 and re.search(cure, done.errors) and "Traceback" not in done.errors
         yield f"{size:,} is refused with {memory / 1e9:g} GB after {done.seconds:.1f} s", done, refused
 

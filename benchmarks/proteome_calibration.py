@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from openmm_xlpot import Mixture, Model, MonteCarlo, read_record, simulate
-from openmm_xlpot.pairs import pair_members, place_of
+from openmm_xlpot.pairs import pair_index, species_of_all_pairs
 from xlanalysis import fit, init_problem
 from xlanalysis.synthetic import draw_proteome, write_experiment
 
@@ -27,7 +27,7 @@ def simulated_contacts(proteome, folder, seed):
     mixture = Mixture(proteome.names, np.ceil(share * proteome.copies), proteome.radii, proteome.epsilon)
     model = Model(mixture, share * proteome.volume)
     simulate(model, folder / "truth.h5", FRAMES, sampler=MonteCarlo(4, 400), seed=seed)
-    (a, b), excess = pair_members(SPECIES), mixture.copies / (share * proteome.copies)
+    (a, b), excess = species_of_all_pairs(SPECIES), mixture.copies / (share * proteome.copies)
     dilute = proteome.loose_contacts()
     expected = FRAMES * dilute * share * excess[a] * excess[b]
     return dilute * (read_record(folder / "truth.h5").series.pair_counts.sum(axis=0) + 10) / (expected + 10)
@@ -43,9 +43,9 @@ def one_problem(seed, folder, dilute):
     result = fit(dataclasses.replace(problem, monte_carlo=MonteCarlo(warmup=2000)), seed=seed)
 
     numbers = np.array([int(name[1:]) if name in proteome.names else -1 for name in result.model.mixture.species])
-    a, b = (numbers[end] for end in pair_members(len(numbers)))
+    a, b = (numbers[end] for end in species_of_all_pairs(len(numbers)))
     real = (a != b) & (a >= 0) & (b >= 0)
-    places = place_of(a[real], b[real], SPECIES)
+    places = pair_index(a[real], b[real], SPECIES)
     truth, probable = proteome.apparent_epsilon()[places], np.zeros(len(proteome.epsilon), bool)
     probable[result.contacts.fit.places] = result.contacts.fit.posterior.bound > 0.5
     covered = (result.ci_low[real] <= truth) & (truth <= result.ci_high[real])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .arrays import Floats, Ints, PairRows
 from .errors import InputError
 from .mixture import Mixture
-from .pairs import members_of, pair_members, place_of
+from .pairs import pair_index, species_of_all_pairs, species_of_pairs
 from .units import strip_unit
 
 CONTACT_BINS = 110
@@ -20,7 +20,7 @@ CONTACT_BINS = 110
 RECORD_BINS = 2 * CONTACT_BINS
 """Histograms in records reach two cutoffs, to show the second shell of neighbours."""
 
-MOST_HISTOGRAMS, MOST_OWN_HISTOGRAMS = 300, 250
+MAX_HISTOGRAMS, MAX_OWN_HISTOGRAMS = 300, 250
 """The pairs of a large mixture that get a histogram, and how many of those are chosen for having their own ε."""
 
 
@@ -40,16 +40,16 @@ def histogram_pairs(mixture: Mixture) -> Ints:
     m, copies, radii = len(mixture.species), mixture.copies, mixture.radii
 
     def most_contacts(places: Ints, count: int) -> Ints:
-        a, b = members_of(places, m)
+        a, b = species_of_pairs(places, m)
         possible = np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b]
         contacts = possible * (radii[a] + radii[b]) ** 3 * np.exp(np.minimum(mixture.epsilon[places], 20))
         return places[np.argsort(-contacts, kind="stable")[:count]]
 
-    own = most_contacts(mixture.sparse_epsilon.places, MOST_OWN_HISTOGRAMS)
-    common = np.argsort(-copies * radii**1.5, kind="stable")[: int(np.sqrt(2 * MOST_HISTOGRAMS)) + 1]
-    first, second = pair_members(len(common))
-    others = np.setdiff1d(place_of(common[first], common[second], m), own)
-    return np.union1d(own, most_contacts(others, MOST_HISTOGRAMS - len(own)))
+    own = most_contacts(mixture.sparse_epsilon.pair_indices, MAX_OWN_HISTOGRAMS)
+    common = np.argsort(-copies * radii**1.5, kind="stable")[: int(np.sqrt(2 * MAX_HISTOGRAMS)) + 1]
+    first, second = species_of_all_pairs(len(common))
+    others = np.setdiff1d(pair_index(common[first], common[second], m), own)
+    return np.union1d(own, most_contacts(others, MAX_HISTOGRAMS - len(own)))
 
 
 def sparse_rows(values: Floats | Ints, places: Ints, starts: Ints, n_pairs: int) -> PairRows:

@@ -11,12 +11,12 @@ from .arrays import Floats, Ints, PairRows
 from .errors import CollapseError
 from .mixture import Mixture
 from .model import Model
-from .pairs import members_of, place_of
+from .pairs import pair_index, species_of_pairs
 
 CLOSE_PACKING = 0.74
-CHANCE_NEIGHBOURS = 20
+NEIGHBOUR_FLUCTUATION = 20
 """More than this, on top of four times the mean, never meet by chance, even where spheres overlap freely."""
-LEAST_ROOM = 8 * CLOSE_PACKING
+MIN_ROOM = 8 * CLOSE_PACKING
 """So many neighbours fit whatever the radii, which spares most pairs a closer look."""
 
 
@@ -27,18 +27,18 @@ def check_collapse(mixture: Mixture, volume: float, pair_counts: PairRows) -> No
     """
     dense = isinstance(pair_counts, np.ndarray)
     counts = pair_counts.ravel() if dense else pair_counts.data
-    many = np.flatnonzero(counts > LEAST_ROOM)
-    a, b = members_of(many if dense else pair_counts.tocsr().indices[many], len(mixture.species))
+    many = np.flatnonzero(counts > MIN_ROOM)
+    a, b = species_of_pairs(many if dense else pair_counts.tocsr().indices[many], len(mixture.species))
     a, b = np.append(a, b), np.append(b, a)
     neighbours = np.tile(counts[many], 2) * (1 + (a == b)) / mixture.copies[a]
     _check_room(mixture, volume, a, b, neighbours, 0, "The mixture collapsed: on average, each")
 
 
-def check_piles(model: Model, positions: Floats) -> None:
+def check_overlapping_particles(model: Model, positions: Floats) -> None:
     """Raise `CollapseError` if any one particle shows it, which is where a collapse begins."""
-    particle, b, neighbours = count_neighbours(model, positions, more_than=CHANCE_NEIGHBOURS)
+    particle, b, neighbours = count_neighbours(model, positions, more_than=NEIGHBOUR_FLUCTUATION)
     a, finding = model.mixture.particle_types[particle], "The mixture is collapsing: one"
-    _check_room(model.mixture, model.volume, a, b, neighbours, CHANCE_NEIGHBOURS, finding)
+    _check_room(model.mixture, model.volume, a, b, neighbours, NEIGHBOUR_FLUCTUATION, finding)
 
 
 def _check_room(
@@ -52,7 +52,7 @@ def _check_room(
     if crowding.max(initial=0) > 1:
         k = crowding.argmax()
         first, second = mixture.species[a[k]], mixture.species[b[k]]
-        depth = mixture.epsilon[place_of(a[k], b[k], len(mixture.species))]
+        depth = mixture.epsilon[pair_index(a[k], b[k], len(mixture.species))]
         raise CollapseError(
             f"{finding} {first} touches {np.ceil(neighbours[k]):.0f} {second}, where at most "
             f"{np.floor(room[k]):.0f} fit. At ε({first}, {second}) = {depth:.3g} kT the soft "

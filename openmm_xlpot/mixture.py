@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Bools, Floats, Ints
 from .errors import InputError
-from .pairs import MOST_DENSE_SPECIES, members_of, pair_index, pair_members, place_of
+from .pairs import MAX_DENSE_SPECIES, pair_index, pair_index_table, species_of_all_pairs, species_of_pairs
 from .potential import reduced_energy
 from .units import strip_unit
 
@@ -24,17 +24,22 @@ DEFAULT_MASS = 30_000.0
 WellDepths = ArrayLike | Mapping[tuple[str, str], float]
 
 
-class SparseDepths(NamedTuple):
-    """Well depths in kT as one `default`, and the sorted `places` and the `values` of the pairs with their own."""
+class SparseEpsilon(NamedTuple):
+    """Well depths in kT as one `default`, and the sorted `pair_indices` and `values` of the other pairs."""
 
     default: float
-    places: Ints
+    pair_indices: Ints
     values: Floats
+
+    @property
+    def places(self) -> Ints:
+        """The released name of `pair_indices`."""
+        return self.pair_indices
 
     def dense(self, n_pairs: int) -> Floats:
         """All (Q,) depths."""
         depths = np.full(n_pairs, self.default) if self.default else np.zeros(n_pairs)  # zeros take memory lazily
-        depths[self.places] = self.values
+        depths[self.pair_indices] = self.values
         return depths
 
 
@@ -115,7 +120,7 @@ class Mixture:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if isinstance(depths := state["epsilon"], SparseDepths):
+        if isinstance(depths := state["epsilon"], SparseEpsilon):
             vars(self).update(epsilon=_read_only(depths.dense(self.n_pairs)), sparse_epsilon=depths)
 
     def with_epsilon(self, epsilon: WellDepths) -> Mixture:
@@ -126,7 +131,7 @@ class Mixture:
         return mixture
 
     @cached_property
-    def sparse_epsilon(self) -> SparseDepths:
+    def sparse_epsilon(self) -> SparseEpsilon:
         """`epsilon` as the depth that most pairs have, and the exceptions.
 
         >>> default, places, values = Mixture(["A", "B"], 9, 2.0, [0.5, -1.0, 0.5]).sparse_epsilon
@@ -139,12 +144,14 @@ class Mixture:
         depths, times = np.unique(sample, return_counts=True)
         default = float(depths[times.argmax()]) + 0.0  # never −0
         places = np.flatnonzero(self.epsilon != default)
-        return SparseDepths(default, _read_only(places), _read_only(self.epsilon[places]))
+        return SparseEpsilon(default, _read_only(places), _read_only(self.epsilon[places]))
 
     @cached_property
     def pairs(self) -> tuple[tuple[str, str], ...]:
         """The names of the Q pairs, in the order of every per-pair array."""
-        return tuple((self.species[a], self.species[b]) for a, b in zip(*pair_members(len(self.species)), strict=True))
+        return tuple(
+            (self.species[a], self.species[b]) for a, b in zip(*species_of_all_pairs(len(self.species)), strict=True)
+        )
 
     @property
     def n_pairs(self) -> int:
@@ -154,21 +161,21 @@ class Mixture:
     @property
     def is_large(self) -> bool:
         """Whether there are over 100 species, and so too many pairs to hold each in every frame and table."""
-        return len(self.species) > MOST_DENSE_SPECIES
+        return len(self.species) > MAX_DENSE_SPECIES
 
     def pair_names(self, places: ArrayLike) -> list[tuple[str, str]]:
         """The entries of `pairs` at the indices `places`, without the cost of naming all."""
-        a, b = members_of(places, len(self.species))
+        a, b = species_of_pairs(places, len(self.species))
         return [(self.species[i], self.species[j]) for i, j in zip(a.tolist(), b.tolist(), strict=True)]
 
     def pair_index(self, a: str, b: str) -> int:
         """The place in `pairs` of the species `a` and `b`, in either order. An unknown name raises `InputError`."""
-        return int(place_of(self._species_index(a), self._species_index(b), len(self.species)))
+        return int(pair_index(self._species_index(a), self._species_index(b), len(self.species)))
 
     @property
     def epsilon_matrix(self) -> Floats:
         """(M, M) well depths in kT."""
-        return self.epsilon[pair_index(len(self.species))]
+        return self.epsilon[pair_index_table(len(self.species))]
 
     @property
     def n_particles(self) -> int:
@@ -183,7 +190,7 @@ class Mixture:
     @property
     def contact_distances(self) -> Floats:
         """(Q,) r_a + r_b in nm, where the well is deepest."""
-        a, b = pair_members(len(self.species))
+        a, b = species_of_all_pairs(len(self.species))
         return self.radii[a] + self.radii[b]
 
     @property
@@ -194,7 +201,7 @@ class Mixture:
     @property
     def possible_pairs(self) -> Floats:
         """(Q,) number of distinct particle pairs: N_a N_b, or N_a (N_a − 1) / 2 within one species."""
-        a, b = pair_members(len(self.species))
+        a, b = species_of_all_pairs(len(self.species))
         copies = self.copies.astype(float)
         return np.where(a == b, copies[a] * (copies[a] - 1) / 2, copies[a] * copies[b])
 
@@ -246,7 +253,7 @@ class Mixture:
         if values.ndim != 1:
             raise InputError("epsilon must give one number for each pair that it names.")
         low, high = np.array(list(given), np.int64).reshape(-1, 2).T
-        return SparseDepths(0.0, place_of(low, high, len(self.species)), values).dense(self.n_pairs)
+        return SparseEpsilon(0.0, pair_index(low, high, len(self.species)), values).dense(self.n_pairs)
 
     def _listed_depths(self, epsilon: ArrayLike) -> Floats:
         m, q = len(self.species), self.n_pairs
@@ -254,7 +261,7 @@ class Mixture:
         if depths.shape == (m, m):
             if not np.allclose(depths, depths.T, rtol=1e-12, atol=0, equal_nan=True):
                 raise InputError("The epsilon matrix is not symmetric; ε(a, b) must equal ε(b, a).")
-            depths = depths[pair_members(m)]
+            depths = depths[species_of_all_pairs(m)]
         if depths.shape not in ((), (q,)):
             raise InputError(f"epsilon has the shape {depths.shape}; {m} species need ({m}, {m}) or ({q},).")
         return depths if depths.ndim else np.full(q, depths)

@@ -13,7 +13,7 @@ from .compiling import cached
 from .errors import ComputationError
 from .frames import CONTACT_BINS, histogram_pairs, sparse_rows
 from .mixture import Mixture
-from .pairs import members_of, place_of
+from .pairs import pair_index, species_of_pairs
 from .potential import scalar_shapes
 
 compiled_shapes = numba.njit(scalar_shapes, inline="always")
@@ -33,7 +33,7 @@ class PairTally(NamedTuple):
     histogram: Ints
 
 
-class Contacts(NamedTuple):
+class ContactList(NamedTuple):
     """Each two particles within their cutoff, once: (C,) `first` and `second` particle, and their well(x)."""
 
     first: Ints
@@ -65,7 +65,7 @@ def tally_pairs(
     histograms = _empty_histograms(mixture, bins)
     first, second, wells = _search(mixture, positions, box, histograms, exclusions)
     types = mixture.particle_types
-    places = place_of(types[first], types[second], m)
+    places = pair_index(types[first], types[second], m)
     if not mixture.is_large:
         return PairTally(np.bincount(places, minlength=q), 0.0 - np.bincount(places, wells, q), histograms.counts)
     places, entry, counts = np.unique(places, return_inverse=True, return_counts=True)
@@ -77,14 +77,14 @@ def tally_pairs(
     )
 
 
-def find_contacts(mixture: Mixture, positions: Floats, box: Floats) -> Contacts:
+def find_contacts(mixture: Mixture, positions: Floats, box: Floats) -> ContactList:
     """Who touches whom. The arguments are those of `tally_pairs`."""
     return _search(mixture, positions, box, _empty_histograms(mixture, 0), None)
 
 
 def _empty_histograms(mixture: Mixture, bins: int) -> _Histograms:
     m, places = len(mixture.species), histogram_pairs(mixture)
-    a, b = members_of(places, m)
+    a, b = species_of_pairs(places, m)
     members = np.union1d(a, b)
     label = np.full(m, len(members))
     label[members] = np.arange(len(members))
@@ -106,7 +106,7 @@ def _choose_grid(mixture: Mixture, heights: Floats, reach: float) -> tuple[Ints,
 
 def _search(
     mixture: Mixture, positions: Floats, box: Floats, histograms: _Histograms, exclusions: Ints | None
-) -> Contacts:
+) -> ContactList:
     """Find the contacts, and fill the `histograms` on the way."""
     positions, box = np.asarray(positions, dtype=float), np.array(box, dtype=float)
     types = mixture.particle_types
@@ -130,16 +130,16 @@ def _search(
     room, count = 0, 8 * n
     while count > room:
         room = count
-        found = Contacts(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
+        found = ContactList(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
         histograms.counts[:] = 0
         count = _scan(
             xyz, radii, types[order], box, shape, starts, excluded, mixture.cutoff_factor, reach, found, histograms
         )
     first, second, wells = found.first[:count], found.second[:count], found.wells[:count]
     if len(excluded):
-        kept = ~np.isin(place_of(first, second, n), place_of(excluded[:, 0], excluded[:, 1], n))
+        kept = ~np.isin(pair_index(first, second, n), pair_index(excluded[:, 0], excluded[:, 1], n))
         first, second, wells = first[kept], second[kept], wells[kept]
-    return Contacts(order[first], order[second], wells)
+    return ContactList(order[first], order[second], wells)
 
 
 @partial(cached, error_model="numpy")
@@ -153,7 +153,7 @@ def _scan(
     exclusions: Ints,
     cutoff_factor: float,
     reach: float,
-    found: Contacts,
+    found: ContactList,
     histograms: _Histograms,
 ) -> int:
     """Return the number of contacts, of which `found` takes as many as fit. Only the histograms heed exclusions."""

@@ -5,40 +5,40 @@ from numpy.typing import ArrayLike
 
 from .arrays import Bools, Ints
 
-MOST_DENSE_SPECIES = 100
+MAX_DENSE_SPECIES = 100
 """Up to this many species, frames, records and tables hold every pair. Beyond, they hold the pairs that matter."""
 
 
-def pair_members(n_species: int) -> tuple[Ints, Ints]:
-    """The species a ≤ b of each pair, as two (Q,) arrays. `matrix[pair_members(M)]` turns (M, M) into (Q,)."""
+def species_of_all_pairs(n_species: int) -> tuple[Ints, Ints]:
+    """The species a ≤ b of each pair, as two (Q,) arrays. `matrix[species_of_all_pairs(M)]` turns (M, M) into (Q,)."""
     a, b = np.triu_indices(n_species)
     return a, b
 
 
-def pair_index(n_species: int) -> Ints:
-    """The symmetric (M, M) table of pair indices. `vector[pair_index(M)]` turns (Q,) into (M, M)."""
+def pair_index_table(n_species: int) -> Ints:
+    """The symmetric (M, M) table of pair indices. `vector[pair_index_table(M)]` turns (Q,) into (M, M)."""
     species = np.arange(n_species)
-    return place_of(species[:, None], species, n_species)
+    return pair_index(species[:, None], species, n_species)
 
 
-def place_of(a: ArrayLike, b: ArrayLike, n_species: int) -> Ints:
+def pair_index(a: ArrayLike, b: ArrayLike, n_species: int) -> Ints:
     """The indices of some pairs, from their species in either order, without a table of all.
 
-    >>> place_of([0, 2, 2], [1, 1, 2], 3).tolist()
+    >>> pair_index([0, 2, 2], [1, 1, 2], 3).tolist()
     [1, 4, 5]
     """
     low, high = np.minimum(a, b).astype(np.int64), np.maximum(a, b)
     return low * (2 * n_species - low - 1) // 2 + high
 
 
-def members_of(places: ArrayLike, n_species: int) -> tuple[Ints, Ints]:
-    """The inverse of `place_of`, with a ≤ b.
+def species_of_pairs(places: ArrayLike, n_species: int) -> tuple[Ints, Ints]:
+    """The inverse of `pair_index`, with a ≤ b.
 
-    >>> np.array(members_of([1, 4, 5], 3)).tolist()
+    >>> np.array(species_of_pairs([1, 4, 5], 3)).tolist()
     [[0, 1, 2], [1, 2, 2]]
     """
     species, places = np.arange(n_species), np.asarray(places, np.int64)
-    starts = place_of(species, species, n_species)
+    starts = pair_index(species, species, n_species)
     a = np.searchsorted(starts, places, side="right") - 1
     return a, places - starts[a] + a
 

@@ -1,7 +1,6 @@
 from .analysis import Analysis as Analysis
 from .analysis import analyze as analyze
 from .contacts.result import Contacts as Contacts
-from .folder.access import read_fit as read_fit
 from .hnc import HNCSolution as HNCSolution
 from .hnc import NoHomogeneousSolution as NoHomogeneousSolution
 from .hnc import solve_hnc as solve_hnc
@@ -17,10 +16,11 @@ from .problem import Prior as Prior
 from .problem import Problem as Problem
 from .report import write_report as write_report
 from .result import FitResult as FitResult
-from .tasks.asking import predict_phases as predict_phases
-from .tasks.checking import ProblemCheck as ProblemCheck
-from .tasks.checking import check_problem as check_problem
-from .tasks.fitting import fit as fit
-from .tasks.linking import infer_contacts as infer_contacts
-from .tasks.linking import predict_links as predict_links
-from .tasks.updating import update as update
+from .storage.access import read_fit as read_fit
+from .tasks.check_problem import ProblemCheck as ProblemCheck
+from .tasks.check_problem import check_problem as check_problem
+from .tasks.fit import fit as fit
+from .tasks.infer_contacts import infer_contacts as infer_contacts
+from .tasks.infer_contacts import predict_links as predict_links
+from .tasks.predict_phases import predict_phases as predict_phases
+from .tasks.update import update as update

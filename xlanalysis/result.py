@@ -10,7 +10,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import look_up, members_of
+from openmm_xlpot.pairs import look_up, species_of_pairs
 from openmm_xlpot.record.contents import Record
 
 from .problem import LinkCounts, Problem
@@ -197,7 +197,7 @@ class FitResult:
             return numbers
         if self.factors is None or self.link_rates is None:
             return self.scale * data.detectability[places] * numbers
-        a, b = members_of(places, len(self.factors))
+        a, b = species_of_pairs(places, len(self.factors))
         rows, listed = look_up(self.places, places)
         return np.where(listed, self.link_rates[rows], self.scale * self.factors[a] * self.factors[b]) * numbers
 

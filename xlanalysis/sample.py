@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.pairs import place_of
+from openmm_xlpot.pairs import pair_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Sample:
     @property
     def places(self) -> Ints:
         """(P,) of `pairs`, among all pairs of the K proteins."""
-        return place_of(self.pairs[:, 0], self.pairs[:, 1], len(self.names))
+        return pair_index(self.pairs[:, 0], self.pairs[:, 1], len(self.names))
 
     @property
     def between(self) -> Bools:
@@ -67,7 +67,7 @@ class Sample:
         """(K,) whether a protein has a link of any kind."""
         return np.isin(np.arange(len(self.names)), self.pairs) | (self.self_links > 0)
 
-    def places_of(self, names: Iterable[str]) -> Ints:
+    def indices_of(self, names: Iterable[str]) -> Ints:
         """Where each name is in `names`; −1 if it is not."""
         place = {name: number for number, name in enumerate(self.names)}
         return np.array([place.get(name, -1) for name in names], np.int64)

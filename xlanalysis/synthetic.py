@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.pairs import pair_members
+from openmm_xlpot.pairs import species_of_all_pairs
 
 from .inputs import write_table
 from .inputs.proteins.sequences import radius_from_length
-from .mixing import Mixing
+from .low_density import LowDensityLimit
 
 TOTAL_COPIES = 1e7
 
@@ -44,9 +44,9 @@ class Proteome:
         return radius_from_length(self.lengths)
 
     @property
-    def mixing(self) -> Mixing:
+    def mixing(self) -> LowDensityLimit:
         """At the proteome's volume fraction."""
-        return Mixing(volume_fraction=float(4 / 3 * np.pi * self.copies @ self.radii**3 / self.volume))
+        return LowDensityLimit(volume_fraction=float(4 / 3 * np.pi * self.copies @ self.radii**3 / self.volume))
 
     @property
     def bound(self) -> Bools:
@@ -55,7 +55,7 @@ class Proteome:
 
     def loose_contacts(self) -> Floats:
         """(Q,) in the low-density limit."""
-        a, b = pair_members(len(self.copies))
+        a, b = species_of_all_pairs(len(self.copies))
         pairs = self.copies[a] * self.copies[b] / (1 + (a == b))
         random = self.mixing.log_random_contacts(pairs, self.radii[a] + self.radii[b], self.volume)
         return np.exp(random + self.mixing.log_gain(self.epsilon))
@@ -75,7 +75,7 @@ def draw_proteome(
     copies *= TOTAL_COPIES / copies.sum()
     lengths = np.clip(np.exp(random.normal(np.log(330), 0.6, proteins)), 40, 4000).astype(int)
     volume = 4 / 3 * np.pi * copies @ radius_from_length(lengths) ** 3 / volume_fraction
-    a, b = pair_members(proteins)
+    a, b = species_of_all_pairs(proteins)
     bound = np.flatnonzero((a != b) & (random.random(len(a)) < bound_share))
     contacts = np.zeros(len(a))
     contacts[bound] = np.minimum(copies[a[bound]], copies[b[bound]]) * 10 ** random.uniform(-1.8, 0.3, len(bound))
@@ -100,7 +100,7 @@ def write_experiment(
         abundance_error: standard deviation of ln(stated / true copies). One in a hundred is also 50 times too low.
     """
     random, count = np.random.default_rng(seed), len(proteome.copies)
-    a, b = pair_members(count)
+    a, b = species_of_all_pairs(count)
     reactivity = proteome.lengths**0.5 * random.lognormal(0, 0.6, count)
     total = (proteome.loose_contacts() if contacts is None else contacts) + proteome.bound_contacts
     true = reactivity[a] * reactivity[b] * total * random.gamma(5, 0.2, len(a)) * (a != b)

@@ -14,7 +14,7 @@ import openmm
 
 from ..arrays import Floats
 from ..frames import Frames, Snapshot, no_frames, stack_rows
-from ..health import check_collapse, check_piles
+from ..health import check_collapse, check_overlapping_particles
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, check_chain, derive_seed
@@ -76,7 +76,7 @@ def run_segment(plan: Plan, model: Model, chain: Chain, segment: Segment, seed: 
             histogram += tally.histogram
             if segment.positions_every and chain.step // plan.interval % segment.positions_every == 0:
                 snapshots.append(Snapshot(chain.step, chain.positions, model.box))
-    check_piles(model, chain.positions)
+    check_overlapping_particles(model, chain.positions)
     volumes = np.full(segment.frames, model.volume)
     series = stack_rows(counts), stack_rows(derivatives)
     return Frames(steps, *series, volumes, histogram, segment.frames, tuple(snapshots)), chain

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..errors import ComputationError
 from ..mixture import Mixture
-from ..pairs import members_of, place_of
+from ..pairs import pair_index, species_of_pairs
 from ..units import MOLAR_GAS_CONSTANT
 
 SAFE_PHASE = 0.7
@@ -24,7 +24,7 @@ SHALLOWEST_WELL = 3.0
 def stiffest_pair(mixture: Mixture, temperature: float, depth: Callable[[Floats], Floats]) -> tuple[int, float]:
     """The place and the ω in 1/ps of the pair that swings fastest, were each well `depth(ε)` kT deep."""
     places = _candidates(mixture)
-    (a, b), epsilon = members_of(places, len(mixture.species)), mixture.epsilon[places]
+    (a, b), epsilon = species_of_pairs(places, len(mixture.species)), mixture.epsilon[places]
     in_core = 2 * (mixture.core_strength + epsilon)
     in_well = 6 * depth(epsilon) / (mixture.cutoff_factor - 1) ** 2
     contact = mixture.radii[a] + mixture.radii[b]
@@ -109,7 +109,7 @@ def _candidates(mixture: Mixture) -> Ints:
     """The pairs with their own ε, and each species' stiffest at the default, where only masses and radii decide."""
     m, (default, own, _) = len(mixture.species), mixture.sparse_epsilon
     lightness, meets_itself = 1 / mixture.masses, _meets_itself(mixture)
-    places = place_of(np.arange(m), np.arange(m), m)
+    places = pair_index(np.arange(m), np.arange(m), m)
     for a, first in enumerate(places.tolist()):
         stiffness = (lightness[a] + lightness[a:]) / (mixture.radii[a] + mixture.radii[a:]) ** 2
         stiffness[0] *= meets_itself[a]

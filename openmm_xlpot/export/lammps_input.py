@@ -22,7 +22,7 @@ from .lammps_pairs import pair_commands, table_lines, tabulated_pairs
 
 FS_PER_PS = 1000.0
 
-MOST_DAMPING = 0.2
+MAX_DAMPING = 0.2
 """Friction times step. LAMMPS's `fix langevin` samples well below this, and is unstable from 2."""
 
 
@@ -83,7 +83,7 @@ def export_lammps(
 def _script(model: Model, dynamics: Dynamics, seed: int, data: str, tables: Mapping[str, Ints]) -> Iterator[str]:
     temperature, time_step = model.temperature, dynamics.time_step_for(model)
     friction = _effective_friction(dynamics.friction, time_step)
-    parts = math.ceil(friction * time_step / MOST_DAMPING)
+    parts = math.ceil(friction * time_step / MAX_DAMPING)
     velocity_seed, noise_seed = (derive_seed(seed, stream) % 900_000_000 + 1 for stream in (0, 1))  # LAMMPS's range
     yield "# Langevin dynamics of an openmm-xlpot model. Run it in this folder; -var steps N sets the length."
     yield "variable steps index 10000\n"

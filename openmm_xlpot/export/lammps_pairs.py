@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..mixture import Mixture
 from ..model import Model
-from ..pairs import members_of
+from ..pairs import species_of_pairs
 from ..potential import core, reduced_energy, shape_expressions
 from ..units import MOLAR_GAS_CONSTANT
 from .conventions import ANGSTROM_PER_NM
@@ -37,7 +37,7 @@ def tabulated_pairs(mixture: Mixture) -> list[Ints]:
     """The places of the pairs in each file of tables."""
     if not mixture.is_large:
         return [np.arange(mixture.n_pairs)]
-    places = mixture.sparse_epsilon.places
+    places = mixture.sparse_epsilon.pair_indices
     return np.split(places, range(TABLES_PER_FILE, len(places), TABLES_PER_FILE))
 
 
@@ -49,7 +49,7 @@ def pair_commands(model: Model, files: Mapping[str, Ints]) -> Iterator[str]:
     else:
         yield f"pair_style hybrid/overlay {tabulated}"
     for name, places in files.items():
-        for a, b, epsilon in zip(*members_of(places, len(mixture.species)), mixture.epsilon[places], strict=True):
+        for a, b, epsilon in zip(*species_of_pairs(places, len(mixture.species)), mixture.epsilon[places], strict=True):
             types, reach = f"{a + 1} {b + 1}", ANGSTROM_PER_NM * TIP * (mixture.radii[a] + mixture.radii[b])
             if mixture.is_large:
                 yield f"pair_coeff {types} none"
@@ -61,7 +61,7 @@ def table_lines(model: Model, places: Ints) -> Iterator[str]:
     """One file of tables."""
     mixture, knots = model.mixture, _knots(model.mixture.cutoff_factor)
     yield "# UNITS: real"
-    for a, b, epsilon in zip(*members_of(places, len(mixture.species)), mixture.epsilon[places], strict=True):
+    for a, b, epsilon in zip(*species_of_pairs(places, len(mixture.species)), mixture.epsilon[places], strict=True):
         contact = mixture.radii[a] + mixture.radii[b]
         r, h = knots * contact, 1e-7 * contact
         x = (r + np.array([[-h], [0], [h]])) / contact

@@ -53,7 +53,7 @@ def _list_own(cells: Cells, ledger: Ledger, particle: int, species: int, contact
         contact = ledger.contacts[k]
         low, high = min(species, contact.species), max(species, contact.species)
         if count < len(contacts):
-            place = low * (2 * m - low - 1) // 2 + high  # `pairs.place_of`
+            place = low * (2 * m - low - 1) // 2 + high  # `pairs.pair_index`
             contacts[count] = place << WELL_BITS | int(max(contact.well, 0) / WELL_UNIT + 0.5)
         count += 1
     return count

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, PairRows
 from ..errors import InputError
 from ..frames import Frames, Snapshot, histogram_pairs, stack_rows
-from ..health import CHANCE_NEIGHBOURS, check_collapse, check_piles
+from ..health import NEIGHBOUR_FLUCTUATION, check_collapse, check_overlapping_particles
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, check_chain
@@ -115,6 +115,6 @@ def run_segment(
     counts, dh = (stack_rows(column) for column in zip(*blocks, strict=True))
     frames = Frames(step, counts, dh, np.full(len(step), model.volume), histogram, int(binned.sum()), tuple(snapshots))
     positions = box.positions()
-    if box.ledger.accounts["touching"].max() > CHANCE_NEIGHBOURS:
-        check_piles(model, positions)
+    if box.ledger.accounts["touching"].max() > NEIGHBOUR_FLUCTUATION:
+        check_overlapping_particles(model, positions)
     return frames, Chain(positions, first + segment.frames * interval, remember_tuning(tuning))

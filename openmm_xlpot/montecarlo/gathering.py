@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, PairRows
 from ..model import Model
-from ..pairs import place_of
+from ..pairs import pair_index
 
 SLAB_BITS = 6
 """The field is tabulated in 2⁶ slabs along each axis."""
@@ -28,7 +28,7 @@ def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> F
     """
     mixture = model.mixture
     copies, species = mixture.copies, np.arange(len(mixture.species))
-    own = _values_at(pair_counts, place_of(species, species, len(species)))
+    own = _values_at(pair_counts, pair_index(species, species, len(species)))
     reach = 4 / 3 * np.pi * (2 * mixture.cutoff_factor * mixture.radii) ** 3
     by_chance = copies * (copies - 1) / 2 * reach / model.volume
     clustering = np.clip(2 * (own - 2 * by_chance) / copies, 0, 1)

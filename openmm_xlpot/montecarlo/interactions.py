@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..compiling import cached
 from ..model import Model
-from ..pairs import members_of
+from ..pairs import species_of_pairs
 from .simd import inlined
 
 SHELL = 0.9
@@ -45,8 +45,8 @@ class Aims(NamedTuple):
 def tabulate(model: Model) -> tuple[Interactions, Aims]:
     """The tables of a model. In a large mixture, no jump aims at a partner with the default ε."""
     mixture, m = model.mixture, len(model.mixture.species)
-    listed = mixture.sparse_epsilon.places if mixture.is_large else np.arange(mixture.n_pairs)
-    low, high = members_of(listed, m)
+    listed = mixture.sparse_epsilon.pair_indices if mixture.is_large else np.arange(mixture.n_pairs)
+    low, high = species_of_pairs(listed, m)
     keys, source = np.unique(np.append(low * m + high, high * m + low), return_index=True)
     a, b, places = keys // m, keys % m, np.tile(listed, 2)[source]
     epsilon = mixture.epsilon[places]

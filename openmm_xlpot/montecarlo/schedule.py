@@ -30,15 +30,15 @@ STUCK = 0.002
 """Species whose jumps succeed less often than this are all alike: they move by local moves."""
 BLOCKING_ENERGY = 2.0
 """kT of core overlap from which a jump is rejected unseen."""
-LEAST_SHARE = 0.05
+MIN_SHARE = 0.05
 """Of a species' moves, for each kind."""
-LEAST_MOVES = 1 / 3
+MIN_MOVES = 1 / 3
 """For each particle in a sweep, roughly, however many rare species ask for more than their share."""
 SWAP_PARTNERS = 20
 """A species swaps with so many others, those next to it in size."""
 HOST_COPIES, GUESTS_PER_HOST = 50, 4
 """A species of at most so many copies hosts the attractive partners that are so many times more abundant."""
-MOST_VISITS = 0.25
+MAX_VISITS = 0.25
 """Of all moves."""
 REMEMBERED_TRIES = 2000
 """A species' score spans at least so many moves, so that it does not follow the state of a few particles."""
@@ -96,7 +96,7 @@ def plan_visits(mixture: Mixture, aims: Aims) -> tuple[Ints, Floats]:
     share = copies[host] * held**2 * np.clip(aims.weight, 2, 20) / mixture.n_particles
     wanted = (copies[host] <= HOST_COPIES) & (copies[guest] >= GUESTS_PER_HOST * copies[host])
     share = share[wanted]
-    return np.column_stack([host[wanted], guest[wanted]]), share / max(1, share.sum() / MOST_VISITS)
+    return np.column_stack([host[wanted], guest[wanted]]), share / max(1, share.sum() / MAX_VISITS)
 
 
 def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
@@ -110,7 +110,7 @@ def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
     tries, successes = tuning.score
     rate = (successes[:, :SWAP] + 1) / (tries[:, :SWAP] + 10)
     share = np.cbrt(mixture.copies) * (rate[:, JUMP] + STUCK) ** -0.25
-    share = np.maximum(share / share.sum(), LEAST_MOVES * mixture.copies / mixture.n_particles)
+    share = np.maximum(share / share.sum(), MIN_MOVES * mixture.copies / mixture.n_particles)
 
     partners = swap_partners(mixture)
     swaps = tuning.score[:, :, SWAP:]
@@ -123,7 +123,7 @@ def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
     gain[LOCAL] = rate[:, LOCAL]
     gain[JUMP] = JUMP_WORTH * np.sqrt(rate[:, JUMP])
     gain[SWAP] = SWAP_WORTH * np.sqrt(np.average(swap_rate, axis=1, weights=liking)) if m > 1 else 0
-    mix = LEAST_SHARE + gain / gain.sum(axis=0)
+    mix = MIN_SHARE + gain / gain.sum(axis=0)
     mix[SWAP] *= m > 1
 
     visits, visit_share = plan_visits(mixture, aims)

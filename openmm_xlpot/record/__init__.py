@@ -5,7 +5,7 @@ from .conditions import Conditions
 from .contents import Record
 from .groups import read_chain, read_model, write_chain, write_model
 from .series import Series
-from .stamps import CONTACTS_FORMAT, FIT_FORMAT, PHASE_RUN_FORMAT, RECORD_FORMAT, create_stamped, open_stamped
+from .versions import CONTACTS_FORMAT, FIT_FORMAT, PHASE_RUN_FORMAT, RECORD_FORMAT, create_stamped, open_stamped
 from .whole import read_record, record_from_frames, write_record
 from .writer import RecordWriter
 

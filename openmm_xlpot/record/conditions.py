@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ..wording import counted
+from ..messages import counted
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..frames import Snapshot, histogram_pairs
+from ..messages import counted
 from ..mixture import Mixture
 from ..model import Model
-from ..wording import counted
 from .conditions import Conditions
 from .series import Series, as_series, dense
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..mixture import Mixture, SparseDepths
+from ..mixture import Mixture, SparseEpsilon
 from ..model import Model
 from ..sampler import Chain
 
@@ -64,7 +64,7 @@ def _read_epsilon(group: h5py.Group) -> Floats:
     if "epsilon" in group:
         return group["epsilon"][()]
     m = len(group["species"])
-    depths = SparseDepths(float(group["default_epsilon"][()]), group["own_pairs"][()], group["own_epsilon"][()])
+    depths = SparseEpsilon(float(group["default_epsilon"][()]), group["own_pairs"][()], group["own_epsilon"][()])
     return depths.dense(m * (m + 1) // 2)
 
 

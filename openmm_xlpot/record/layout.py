@@ -21,8 +21,8 @@ from .conditions import Conditions, conditions_from, has_no_energy
 from .groups import Arrays, below, chain_from_arrays, chain_to_arrays, inside, read_arrays, read_model, write_model
 from .growing import Form
 from .series import checked_series, series_columns
-from .stamps import RECORD_FORMAT, stamp
 from .stretches import Stretch, Stretches
+from .versions import RECORD_FORMAT, stamp
 
 
 class Column(NamedTuple):

@@ -22,9 +22,9 @@ from .groups import Arrays
 from .growing import GrowingFile
 from .layout import Header, stretch_rows
 from .progress import Progress
-from .stamps import open_bytes
 from .stored import read_stored, stored_blocks, stored_tables
 from .upgrading import narrowed
+from .versions import open_bytes
 
 
 class Session:

@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from ..files import PathLike
 from .growing import Table, table_of
 from .layout import COLUMNS, SPARSE_COLUMNS, Header, Replica, read_header, read_state
-from .stamps import RECORD_FORMAT, view_stamped
 from .stretches import Stretch, Stretches, merged
 from .superblock import SteadyFile
 from .upgrading import contact_blocks
+from .versions import RECORD_FORMAT, view_stamped
 
 BLOCK_BYTES = 2**22
 
 
-class Stored(NamedTuple):
+class StoredRecord(NamedTuple):
     """A record without its frames and snapshots: all its `stretches`, and where a writer left off with the `latest`."""
 
     header: Header
@@ -33,7 +33,7 @@ class Stored(NamedTuple):
     replicas: dict[int, Replica]
 
 
-def read_stored(raw: io.FileIO, path: PathLike) -> Stored:
+def read_stored(raw: io.FileIO, path: PathLike) -> StoredRecord:
     """The record as of its latest flush."""
     with view_stamped(raw, path, RECORD_FORMAT) as file:
         header, (lengths, latest, replicas) = read_header(file), read_state(file)
@@ -44,7 +44,7 @@ def read_stored(raw: io.FileIO, path: PathLike) -> Stored:
         labels = zip(*(file[f"histograms/{name}"][:count].tolist() for name in Stretch._fields[:-1]), strict=True)
         closed = (Stretch(replica, step, frames, counts[row]) for row, (replica, step, frames) in enumerate(labels))
         stretches = merged(itertools.chain(closed, latest.open.values()), count + len(latest.open), latest.length)
-    return Stored(header, lengths, stretches, latest, replicas)
+    return StoredRecord(header, lengths, stretches, latest, replicas)
 
 
 def stored_tables(raw: SteadyFile, path: PathLike, header: Header) -> dict[str, Table]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..arrays import Ints
 
-MOST_STRETCHES = 24
+MAX_STRETCHES = 24
 """Beyond this many, neighbours merge. About half remain, which is enough for an interval."""
 
 
@@ -31,7 +31,7 @@ class Stretches(NamedTuple):
     def extended(self, stretches: Sequence[Stretch]) -> tuple[list[Stretch], Stretches]:
         """The stretches that these later ones close, and what is then left."""
         frames, length = self.frames + sum(stretch.frames for stretch in stretches), self.length
-        while frames > MOST_STRETCHES * length:
+        while frames > MAX_STRETCHES * length:
             length *= 2
         closed, unfinished = _gathered(stretches, length, dict(self.open))
         return closed, Stretches(length, frames, unfinished)
@@ -39,7 +39,7 @@ class Stretches(NamedTuple):
 
 def merged(stretches: Iterable[Stretch], count: int, length: int) -> list[Stretch]:
     """So many stretches as they are if they are few, and otherwise joined up to this length."""
-    closed, unfinished = _gathered(stretches, length if count > MOST_STRETCHES else 1, {})
+    closed, unfinished = _gathered(stretches, length if count > MAX_STRETCHES else 1, {})
     return [*closed, *(unfinished[replica] for replica in sorted(unfinished))]
 
 

@@ -11,7 +11,7 @@ _START = b"\x89HDF\r\n\x1a\n" + struct.pack("<5x2Bx2H12x", 8, 8, 4, 16) + b"\xff
 """Version 0, which has no "open for write" flag, with HDF5's default sizes."""
 _LAYOUT = struct.Struct(f"<{len(_START)}sQq8xQI4x2Q")
 SIZE = _LAYOUT.size
-LONGEST_READ = 2**30
+MAX_READ = 2**30
 """Bytes. No system reads more than 2 GB in one call, and h5py takes a short read for a whole one."""
 
 
@@ -63,6 +63,6 @@ class SteadyFile(io.FileIO):
 
     def _fill(self, buffer: Any) -> int:
         whole, done = memoryview(buffer).cast("B"), 0
-        while done < len(whole) and (count := super().readinto(whole[done : done + LONGEST_READ])):
+        while done < len(whole) and (count := super().readinto(whole[done : done + MAX_READ])):
             done += count
         return done

@@ -21,9 +21,9 @@ from .groups import Arrays
 from .layout import Header, Replica, checked_rows, frame_scalars, new_header, stretch_of, stretch_rows
 from .progress import Progress
 from .series import Series, checked_series, columns_series, series_columns
-from .stamps import RECORD_FORMAT, open_bytes, view_stamped
 from .stored import read_column, read_stored
 from .stretches import Stretch, Stretches, merged
+from .versions import RECORD_FORMAT, open_bytes, view_stamped
 from .writer import flush_writer_of
 
 LAZY_BYTES = 2**25

@@ -11,11 +11,11 @@ from time import monotonic
 
 from .. import machine
 from ..errors import InputError
+from ..messages import counted
 from ..model import Model
 from ..sampler import Sampler
-from ..wording import counted
 
-LONGEST_WAIT = 3.0
+MAX_WAIT = 3.0
 """Seconds. A segment that nobody needs and that takes longer is left to end by itself."""
 
 BYTES_PER_PARTICLE = {"mc": 200, "openmm": 500}
@@ -75,6 +75,6 @@ def workers(scheduler: str | None = None, replicas: int | None = None) -> Iterat
         yield threads
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-        deadline = monotonic() + LONGEST_WAIT * (not isinstance(sys.exception(), KeyboardInterrupt))
+        deadline = monotonic() + MAX_WAIT * (not isinstance(sys.exception(), KeyboardInterrupt))
         for thread in own:
             thread.join(max(deadline - monotonic(), 0))

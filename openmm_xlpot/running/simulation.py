@@ -22,15 +22,15 @@ from ..dynamics.protocol import Dynamics
 from ..errors import InputError
 from ..files import PathLike
 from ..frames import Frames
+from ..messages import counted
 from ..model import Model, check_model
 from ..record import RecordWriter
 from ..record.session import cannot_continue
 from ..sampler import Chain, Sampler, Segment, derive_seed
-from ..wording import counted
 from .executors import check_memory, default_replicas, workers
 from .stopping import StopRequest, stop_requests
 
-FEWEST_SEGMENTS = 16
+MIN_SEGMENTS = 16
 """Each segment brings one histogram, and an interval on g(r) needs a dozen or so."""
 
 HARDWARE_SETTINGS = "platform", "precision", "threads"
@@ -163,7 +163,7 @@ class _Plan:
         if chain.step < sampler.warmup:
             segment = Segment(0, discard=min(most, math.ceil((sampler.warmup - chain.step) / sampler.interval)))
         else:
-            length = min(most, missing, max(1, self.frames // FEWEST_SEGMENTS))
+            length = min(most, missing, max(1, self.frames // MIN_SEGMENTS))
             segment = Segment(length, positions_every=self.positions_every)
         return sampler.run(self.model, chain, segment, derive_seed(self.seed, replica, chain.step))
 

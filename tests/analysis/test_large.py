@@ -57,7 +57,7 @@ def test_curves_keep_their_places(analysis):
 
 
 def test_refusals(analysis, monkeypatch):
-    monkeypatch.setattr("xlanalysis.analysis.result.MOST_JACOBIAN_BYTES", 1e9)
+    monkeypatch.setattr("xlanalysis.analysis.result.MAX_JACOBIAN_BYTES", 1e9)
     with pytest.raises(ComputationError, match=r"20,100 pairs would take 3 GB.*jacobian_of"):
         analysis.exact_jacobian  # noqa: B018
     with pytest.raises(InputError, match="from 0 to 20,099"):

@@ -11,17 +11,17 @@ from openmm_xlpot import Mixture, Model, MonteCarlo
 from openmm_xlpot.sampler import Segment
 from xlanalysis import Prior
 from xlanalysis.contacts.factors import Factors, pair_terms
-from xlanalysis.contacts.likelihood import Likelihood, Traits
+from xlanalysis.contacts.likelihood import Hyperparameters, Likelihood
 from xlanalysis.contacts.listing import NOTICEABLE
 from xlanalysis.contacts.posterior import expected_of_unlinked, pair_posterior
 from xlanalysis.contacts.unlinked import GRID, partner_histograms
-from xlanalysis.mixing import Mixing
+from xlanalysis.low_density import LowDensityLimit
 from xlanalysis.sample import Sample
 
 from ..oracles import two_particle_pair_number
 
-TRAITS = Traits(np.log(0.05), -2.5, -2.0, -3.0, np.log(0.3))
-LIKELIHOOD = Likelihood(TRAITS, np.array([0.4, 0.8]), Prior(0.3, 1.2), Mixing())
+TRAITS = Hyperparameters(np.log(0.05), -2.5, -2.0, -3.0, np.log(0.3))
+LIKELIHOOD = Likelihood(TRAITS, np.array([0.4, 0.8]), Prior(0.3, 1.2), LowDensityLimit())
 PAIR = np.array([[0, 1]])
 SAMPLE = Sample(
     ("A", "B", "C"), ("",) * 3, np.array([900, 3000, 50.0]), np.array([2, 2.6, 6]), np.ones(3), 1e8,
@@ -32,7 +32,7 @@ SURE = Factors(LIKELIHOOD, np.array([0.5, -0.2, 0]), np.full(3, 1e-9), np.zeros(
 
 @pytest.mark.parametrize("epsilon", [-4, 0, 2.5, 7])
 def test_dilute_contacts_match_quadrature(epsilon):
-    mixing = Mixing(30, 1.2)
+    mixing = LowDensityLimit(30, 1.2)
     ours = np.exp(mixing.log_random_contacts(1, 4.6, 1e12) + mixing.log_gain(epsilon))
     assert ours == pytest.approx(two_particle_pair_number(4.6, epsilon, 1e12, 30, 1.2), rel=2e-3)
 
@@ -40,7 +40,9 @@ def test_dilute_contacts_match_quadrature(epsilon):
 def test_crowding_matches_a_simulation():
     model, sampler = Model(Mixture(["A", "B"], [300, 100], [2.0, 3.0]), 110_000), MonteCarlo(2, 0)
     frames, _ = sampler.run(model, sampler.start(model, 1), Segment(300, 30, bins=0), 1)
-    ours = np.exp(Mixing(volume_fraction=model.volume_fraction).log_random_contacts(300 * 100, 5.0, model.volume))
+    ours = np.exp(
+        LowDensityLimit(volume_fraction=model.volume_fraction).log_random_contacts(300 * 100, 5.0, model.volume)
+    )
     assert ours == pytest.approx(frames.pair_counts[:, 1].mean(), rel=0.05)  # without crowding, 22 % too few
 
 

@@ -27,7 +27,7 @@ MODEL = proteome()
 @pytest.fixture(autouse=True)
 def packed_tables(monkeypatch):
     """As for many more species. `test_force` covers the square table."""
-    monkeypatch.setattr("openmm_xlpot.dynamics.forces.depth_tables.MOST_SQUARE_SPECIES", 100)
+    monkeypatch.setattr("openmm_xlpot.dynamics.forces.depth_tables.MAX_SQUARE_SPECIES", 100)
 
 
 @pytest.mark.parametrize("platform", ["Reference", "CPU", "OpenCL"])

@@ -11,14 +11,14 @@ from xlanalysis import LinkCounts, NoHomogeneousSolution, Problem, fit, load_pro
 from xlanalysis.fitting.data.objectives import make_objective
 from xlanalysis.fitting.methods.estimate import make_estimate, sampled_estimate
 from xlanalysis.fitting.methods.published import adam_step, ldl_predictor, published_step
-from xlanalysis.mixing import dilute_numbers
+from xlanalysis.low_density import low_density_pair_numbers
 
 from ..oracles import two_particle_pair_number
 from .conftest import asking_for
 
 
 def dilute_estimate(model):
-    z = dilute_numbers(model)
+    z = low_density_pair_numbers(model)
     return make_estimate(model, z, 0 * z, np.zeros((len(z), 0)))
 
 
@@ -104,7 +104,7 @@ def test_methods_descend_on_samples(sampled_problem, method):
 @pytest.mark.ci
 def test_the_two_descents_agree_where_the_limit_is_nearly_exact():
     truth = Model(Mixture(["A", "B"], 100, [2.0, 2.5], 0.1), 5e6)
-    problem = asking_for(truth, 1.3 * dilute_numbers(truth))
+    problem = asking_for(truth, 1.3 * low_density_pair_numbers(truth))
     ldl, exact = (
         fit(problem, engine="mc", method=method, iterations=2, frames=6000, seed=1, replicas=1).history.epsilon[1]
         for method in ("gd-ldl", "gd-exact")

@@ -12,7 +12,7 @@ from openmm_xlpot.health import check_collapse
 from openmm_xlpot.montecarlo.interactions import tabulate
 from openmm_xlpot.montecarlo.schedule import swap_partners
 from openmm_xlpot.pair_kernel import tally_pairs
-from openmm_xlpot.pairs import pair_members, place_of
+from openmm_xlpot.pairs import pair_index, species_of_all_pairs
 from openmm_xlpot.sampler import Chain, Segment
 
 from ..averages import mean_and_error
@@ -102,7 +102,7 @@ def test_relabelled_species_behave_as_one():
     depths, radii = np.array([0.5, 0.5, 1.5]), np.array([2.0, 2.6])
     kind = np.repeat([0, 1], [90, 20])
     copies = np.r_[122, np.full(109, 2)]
-    a, b = pair_members(110)
+    a, b = species_of_all_pairs(110)
     group = kind[a] + kind[b]
     small = Model(Mixture(names(2), [300, 40], radii, depths), 130_000)
     large = Model(Mixture(names(110), copies, radii[kind], depths[group]), 130_000)
@@ -122,7 +122,7 @@ def test_rare_pairs_in_deep_wells_match_quadrature_and_soon_forget():
     model = Model(Mixture(names(120), 1, np.tile([2.0, 3.0], 60), epsilon), volume)
     sampler = MonteCarlo(interval=10, warmup=0)
     frames, _ = sampler.run(model, sampler.start(model, 1), Segment(3000, discard=100, bins=0), 1)
-    bound = frames.pair_counts[:, place_of(first, first + 1, 120)].toarray()
+    bound = frames.pair_counts[:, pair_index(first, first + 1, 120)].toarray()
     mean, error = mean_and_error(bound.mean(axis=1))
     assert abs(mean - two_particle_pair_number(5.0, 5.0, volume)) < 4 * error
     assert error < 0.07 * mean

@@ -46,7 +46,7 @@ def ideal(monkeypatch):
 @pytest.fixture
 def small_boxes(monkeypatch):
     """Real runs, in a fifth of the time."""
-    monkeypatch.setattr("xlanalysis.phases.boxes.FEWEST_PARTICLES", 700)
+    monkeypatch.setattr("xlanalysis.phases.boxes.MIN_PARTICLES", 700)
     monkeypatch.setattr("xlanalysis.phases.survey.MOVES", 0)
     monkeypatch.setattr("xlanalysis.phases.boxes.LAYER_DIAMETERS", 7.5)
     monkeypatch.setattr("xlanalysis.phases.questions.FULL", ROUGH)

@@ -124,7 +124,7 @@ def test_boxes_keep_the_wells_of_the_species_that_they_hold():
 
 def test_the_contacts_of_unlisted_pairs_are_counted_without_listing_them():
     mixture, densities = proteome().mixture, np.random.default_rng(0).random(110)
-    listed, everything = mixture.sparse_epsilon.places, np.arange(mixture.n_pairs)
+    listed, everything = mixture.sparse_epsilon.pair_indices, np.arange(mixture.n_pairs)
     shares = contact_shares(mixture, densities, everything)
     np.testing.assert_allclose(contact_shares(mixture, densities, listed), shares[listed])
     assert shares.sum() == pytest.approx(1)

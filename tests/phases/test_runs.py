@@ -11,10 +11,10 @@ from openmm_xlpot.running import StopRequest
 from openmm_xlpot.running.stopping import Stopped
 from openmm_xlpot.units import MICROMOLAR
 from xlanalysis import predict_phases
-from xlanalysis.folder.phases import RunFolder
 from xlanalysis.phases.boxes import layered_box
 from xlanalysis.phases.runs import Runner
 from xlanalysis.phases.ties import measure_tie
+from xlanalysis.storage.phases import RunFolder
 
 from .conftest import DENSE, DILUTE, condensate
 

@@ -196,7 +196,7 @@ def test_frames_of_another_shape_are_refused_whole(path):
 def test_a_dataset_that_takes_several_reads_is_read_whole(path, monkeypatch):
     with RecordWriter(path, MODEL, engine="mc") as out:
         append(out, 10)
-    monkeypatch.setattr("openmm_xlpot.record.superblock.LONGEST_READ", 100)
+    monkeypatch.setattr("openmm_xlpot.record.superblock.MAX_READ", 100)
     assert len(check_record(path)) == 10
 
 

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from openmm_xlpot.pairs import place_of
+from openmm_xlpot.pairs import pair_index
 from xlanalysis import init_problem
 from xlanalysis.inputs import write_table
 from xlanalysis.result import ListedRows
@@ -42,7 +42,7 @@ def made_up_proteome_fit(problem, contacts):
         mixture.pair_index("P2", "P5"): (-2.0, 1.0, "bounded"),
     }
     if mixture.species[-1].startswith("crowder"):
-        special[int(place_of(0, m - 1, m))] = (6.0, 0.1, "determined")
+        special[int(pair_index(0, m - 1, m))] = (6.0, 0.1, "determined")
     for place, values in special.items():
         epsilon[place], error[place], status[place] = values
     places, plain = np.flatnonzero(epsilon), made_up_fit(["A", "B"], iterations=3)

@@ -75,7 +75,7 @@ def test_the_network_has_true_copies_subunits_and_chances(large_fit):
 
 
 def test_bound_pairs_are_drawn_first(large_fit, monkeypatch):
-    monkeypatch.setattr(explorer, "MOST_DRAWN", 1)
+    monkeypatch.setattr(explorer, "MAX_DRAWN", 1)
     network = network_of(large_fit)
     (row,), drawable = explorer.drawn_pairs(network)
     assert network.status[row] == "bound"
@@ -125,7 +125,7 @@ def test_figures_of_a_large_fit_show_a_selection(large_fit):
 
 
 def test_a_large_run_keeps_its_table_short(tmp_path, monkeypatch, ax):
-    monkeypatch.setattr(tables, "MOST_ROWS", 30)
+    monkeypatch.setattr(tables, "MAX_ROWS", 30)
     simulate(proteome(), tmp_path / "run.h5", 30, sampler=MonteCarlo(warmup=10), seed=1, replicas=1)
     analysis = analyze(read_record(tmp_path / "run.h5"))
     report.write_report(analysis, page := tmp_path / "run.html")

@@ -54,7 +54,7 @@ def analyze(record: Record | PathLike, *, hnc: bool = False, discard: int | None
     kept = equilibrated_frames(counts, record.replica, discard)
     sample = frames_of(record.series, kept).pair_counts, record.replica[kept], mixture.possible_pairs
     if mixture.is_large:
-        estimate = estimate_sparse_pair_numbers(*sample, mixture.sparse_epsilon.places, seed)
+        estimate = estimate_sparse_pair_numbers(*sample, mixture.sparse_epsilon.pair_indices, seed)
     else:
         estimate = estimate_pair_numbers(*sample, seed)
     notices = pair_notices(mixture, estimate)

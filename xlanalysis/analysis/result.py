@@ -15,9 +15,9 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.errors import ComputationError, InputError
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.machine import require_memory
+from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.record import Record, Series
-from openmm_xlpot.wording import counted
 
 from ..hnc import HNCSolution
 from ..statistics.estimates import Estimate
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 DENSITY_SNAPSHOTS = 100
 PHASE_SNAPSHOTS = 8
 NAMED_IN_PHASES = 8
-MOST_JACOBIAN_BYTES = 4e9
+MAX_JACOBIAN_BYTES = 4e9
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +104,7 @@ class Analysis:
         places, frames = self._checked(places), int(self.equilibrated.sum())
         what = f"The exact Jacobian of {len(places):,} pairs"
         cure = "Ask for {} pairs with analysis.jacobian_of(places), or take its diagonal from to_dataframe()."
-        if self.mixture.is_large and (needed := 8.0 * len(places) * (len(places) + 4 * frames)) > MOST_JACOBIAN_BYTES:
+        if self.mixture.is_large and (needed := 8.0 * len(places) * (len(places) + 4 * frames)) > MAX_JACOBIAN_BYTES:
             raise ComputationError(f"{what} would take {needed / 1e9:,.0f} GB. {cure.format('a few thousand')}")
         # The matrix and the two centred series are all held at once.
         require_memory(8.0 * len(places) * (len(places) + 2 * frames), what, cure.format("fewer"))

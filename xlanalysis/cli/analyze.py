@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from openmm_xlpot.errors import InputError
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
 from .console import print_json, print_table, say, show_notices
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
 
-MOST_JACOBIAN_PAIRS = 528
+MAX_JACOBIAN_PAIRS = 528
 """32 species. Beyond them the JSON leaves out the whole matrix, which would run to hundreds of megabytes."""
 
 TOP_ROWS = 40
@@ -59,7 +59,7 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
     rows = analysis.to_rows()
     for row in rows:
         row["flags"] = row["flags"].split()
-    whole = analysis.mixture.n_pairs <= MOST_JACOBIAN_PAIRS
+    whole = analysis.mixture.n_pairs <= MAX_JACOBIAN_PAIRS
     return {
         "frames": len(analysis.record),
         "frames_used": int(analysis.equilibrated.sum()),

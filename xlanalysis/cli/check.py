@@ -13,7 +13,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every protein that is left out.")] = False,
 ) -> None:
     """Show what a fit would use, and how long it would take."""
-    from ..tasks.checking import check_problem
+    from ..tasks.check_problem import check_problem
 
     check = check_problem(problem)
     facts = check.to_dict()

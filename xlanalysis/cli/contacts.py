@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
 from .console import say, show_notices
 from .fit_output import Folder
@@ -17,7 +17,7 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")] = False,
 ) -> None:
     """Turn links into contacts, with no simulation."""
-    from ..tasks.linking import infer_contacts
+    from ..tasks.infer_contacts import infer_contacts
 
     contacts = infer_contacts(problem, output, overwrite=overwrite)
     show_notices(contacts.notices)

@@ -31,7 +31,7 @@ def _write_proteome(output: Path, overwrite: bool) -> None:
 
 def _fit_tegument(output: Path, overwrite: bool) -> None:
     from ..demo import demo_problem
-    from ..tasks.fitting import fit
+    from ..tasks.fit import fit
 
     with progress_line() as progress:
         progress("simulating the links (the first run also compiles the engine)")

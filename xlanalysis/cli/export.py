@@ -52,12 +52,12 @@ def command(
 
 def _export_network(folder: Path, output: Path, overwrite: bool) -> None:
     from openmm_xlpot.files import is_same_place, refuse_overwrite
-    from openmm_xlpot.wording import counted
+    from openmm_xlpot.messages import counted
 
-    from ..folder import access
     from ..report.cytoscape import write_network
     from ..report.network import network_of
-    from ..tasks.linking import read_predictor
+    from ..storage import access
+    from ..tasks.infer_contacts import read_predictor
 
     if folder.is_file():
         raise InputError(f"{folder} is a file. A network comes from the folder of `xlpot fit` or `xlpot contacts`.")

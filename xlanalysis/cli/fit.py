@@ -38,8 +38,8 @@ def command(
     began = monotonic()
     from openmm_xlpot.running import workers
 
-    from ..tasks.fitting import fit
-    from ..tasks.loading import load_in_time
+    from ..tasks.fit import fit
+    from ..tasks.load_in_time import load_in_time
 
     loaded, max_time = load_in_time(problem, time_left(max_time, began))
     show_notices(loaded.notices)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
 from .console import progress_line, show_notices
 

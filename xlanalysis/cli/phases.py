@@ -52,8 +52,8 @@ def command(
 
     from openmm_xlpot.running import workers
 
-    from ..folder.phases import PAGE
-    from ..tasks.asking import predict_phases
+    from ..storage.phases import PAGE
+    from ..tasks.predict_phases import predict_phases
 
     if scan is None and (span or points):
         raise InputError("--range and --points belong to a scan. Add --scan with a protein, or --scan total.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
 from .console import show_notices
 
@@ -17,7 +17,7 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
     """Predict the links of a repeated experiment."""
-    from ..tasks.linking import predict_table
+    from ..tasks.infer_contacts import predict_table
 
     count, notices = predict_table(folder, pairs, output, overwrite)
     show_notices(notices)

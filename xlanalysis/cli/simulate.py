@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
 from .console import progress_line, show_notices
 from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt, time_left
@@ -36,7 +36,7 @@ def command(
     began = monotonic()
     from openmm_xlpot.running import simulate, workers
 
-    from ..tasks.loading import load_in_time
+    from ..tasks.load_in_time import load_in_time
 
     problem, max_time = load_in_time(system, time_left(max_time, began))
     show_notices(problem.notices)

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Make one fitting step from a run of your own."""
     from ..inputs import load_problem
-    from ..tasks.updating import update
+    from ..tasks.update import update
 
     loaded = load_problem(problem)
     show_notices(loaded.notices)

@@ -13,7 +13,7 @@ from openmm_xlpot.arrays import Floats, Ints
 from ..sample import Sample
 from .listing import LinkFit, fit_links
 
-FOLDS, FEWEST_LINKS = 3, 30
+FOLDS, MIN_LINKS = 3, 30
 SUSPECT = 20.0
 """The factor by which links must contradict an abundance. It is three standard deviations of the prior."""
 
@@ -32,7 +32,7 @@ class HeldOut(NamedTuple):
 
 def can_hold_out(sample: Sample) -> bool:
     """Whether there are enough links for it."""
-    return bool(sample.links[sample.between].sum() >= FEWEST_LINKS and np.count_nonzero(sample.linked) >= 3)
+    return bool(sample.links[sample.between].sum() >= MIN_LINKS and np.count_nonzero(sample.linked) >= 3)
 
 
 def hold_out(fit: LinkFit) -> HeldOut | None:

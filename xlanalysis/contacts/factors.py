@@ -15,16 +15,16 @@ from scipy.special import expit, logit
 
 from openmm_xlpot.arrays import Floats, Ints
 
-from ..mixing import Mixing
+from ..low_density import LowDensityLimit
 from ..problem import Prior
 from ..sample import Sample
 from .ascent import ascend, derivatives
-from .likelihood import Likelihood, Traits
+from .likelihood import Hyperparameters, Likelihood
 from .standard import SELF_MEAN, self_link_pull
 from .unlinked import GRID, kinds_of, partner_histograms
 
-TRAIT_MEAN = Traits(0.0, float(logit(0.02)), -2.0, float(logit(0.05)), float(np.log(0.2)))
-TRAIT_WIDTH = Traits(np.inf, 1.0, 1.0, 0.5, 1.5)
+TRAIT_MEAN = Hyperparameters(0.0, float(logit(0.02)), -2.0, float(logit(0.05)), float(np.log(0.2)))
+TRAIT_WIDTH = Hyperparameters(np.inf, 1.0, 1.0, 0.5, 1.5)
 """The prior: 2 % of the pairs are bound, 5 % of the links false, and the dispersion is that of repeat injections."""
 ROUNDS, SETTLED, DAMPING = 200, 0.005, 0.6
 
@@ -75,7 +75,7 @@ def pair_terms(sample: Sample, likelihood: Likelihood, log_factors: Floats, a: I
     return PairTerms(per_contact + log_random, per_contact + fewer, halved * false, log_random)
 
 
-def fit_factors(sample: Sample, prior: Prior, mixing: Mixing) -> Factors:
+def fit_factors(sample: Sample, prior: Prior, mixing: LowDensityLimit) -> Factors:
     """By damped Newton rounds over the traits, the self links' law and the factors."""
     kind = kinds_of(sample)
     members = np.bincount(kind).astype(float)
@@ -120,8 +120,8 @@ def fit_factors(sample: Sample, prior: Prior, mixing: Mixing) -> Factors:
     return Factors(likelihood, mean[kind], variance[kind], usual[kind], information, settled)
 
 
-def _with_traits(likelihood: Likelihood, values: Floats | Traits) -> Likelihood:
-    return replace(likelihood, traits=Traits(*map(float, values)))
+def _with_traits(likelihood: Likelihood, values: Floats | Hyperparameters) -> Likelihood:
+    return replace(likelihood, traits=Hyperparameters(*map(float, values)))
 
 
 def _first_excess(sample: Sample) -> Floats:

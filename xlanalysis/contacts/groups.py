@@ -10,7 +10,7 @@ from scipy.spatial.distance import squareform
 
 from .listing import LinkFit
 
-LEAST_COHESION = 0.3
+MIN_COHESION = 0.3
 """The mean chance of being bound, over the pairs between any two parts of a group. A chain of single bonds has less."""
 
 
@@ -23,7 +23,7 @@ def bound_groups(fit: LinkFit) -> tuple[tuple[str, ...], ...]:
     for label in np.flatnonzero(np.bincount(component) > 1):
         members = np.flatnonzero(component == label)
         distances = squareform(1 - chances[members][:, members].toarray().clip(0, 1), checks=False)
-        parts = fcluster(linkage(distances, "average"), 1 - LEAST_COHESION, "distance")
+        parts = fcluster(linkage(distances, "average"), 1 - MIN_COHESION, "distance")
         for part in np.unique(parts):
             if chances[(own := members[parts == part])][:, own].max() > 0.5:
                 groups.append(tuple(names[k] for k in own))

@@ -18,16 +18,16 @@ from scipy.special import gammaln, log_expit, log_ndtr, logsumexp
 
 from openmm_xlpot.arrays import Floats, Ints
 
-from ..mixing import Mixing
+from ..low_density import LowDensityLimit
 from ..problem import Prior
 
-OCCUPANCY_WIDTH, MOST_LOG_OCCUPANCY = 1.5, 1.0
+OCCUPANCY_WIDTH, MAX_LOG_OCCUPANCY = 1.5, 1.0
 """ln θ is normal with this width, cut at θ = e: a subunit touches only a few copies of another."""
 NODE_SPACING = 0.4
 """Of the sums over ε and ln θ. The dispersion makes every likelihood wider than this."""
 
 
-class Traits(NamedTuple):
+class Hyperparameters(NamedTuple):
     """What all pairs of an experiment share, each on a scale without limits."""
 
     log_scale: float
@@ -41,10 +41,10 @@ class Traits(NamedTuple):
 class Likelihood:
     """`exposures` (F,) is each file's number of links over that of all unique links."""
 
-    traits: Traits
+    traits: Hyperparameters
     exposures: Floats
     prior: Prior
-    mixing: Mixing
+    mixing: LowDensityLimit
 
     def of_mean(self, links: Ints, mean: Floats) -> Floats:
         """(P, ...) ln of the chance of (F, P) links, given their (P, ...) mean."""
@@ -73,7 +73,7 @@ class Likelihood:
 
     def log_bound_below(self, log_occupancy: Floats) -> Floats:
         """ln of the prior chance that a bound pair's ln θ is less than this."""
-        limits = np.minimum(log_occupancy, MOST_LOG_OCCUPANCY), MOST_LOG_OCCUPANCY
+        limits = np.minimum(log_occupancy, MAX_LOG_OCCUPANCY), MAX_LOG_OCCUPANCY
         below, whole = (log_ndtr((limit - self.traits.log_occupancy) / OCCUPANCY_WIDTH) for limit in limits)
         return below - whole
 
@@ -92,7 +92,7 @@ class Likelihood:
 
     @cached_property
     def _bound_nodes(self) -> tuple[Floats, Floats]:
-        logs = MOST_LOG_OCCUPANCY - NODE_SPACING * (np.arange(26) + 0.5)
+        logs = MAX_LOG_OCCUPANCY - NODE_SPACING * (np.arange(26) + 0.5)
         return np.exp(logs), _normal_weights((logs - self.traits.log_occupancy) / OCCUPANCY_WIDTH)
 
 

@@ -10,9 +10,9 @@ from scipy.sparse import csr_array, triu
 from scipy.special import expit, ndtri
 
 from openmm_xlpot.arrays import Floats, Ints
-from openmm_xlpot.pairs import MOST_DENSE_SPECIES, look_up, members_of, place_of
+from openmm_xlpot.pairs import MAX_DENSE_SPECIES, look_up, pair_index, species_of_pairs
 
-from ..mixing import Mixing
+from ..low_density import LowDensityLimit
 from ..problem import Prior
 from ..sample import Sample
 from .factors import Factors, fit_factors, pair_terms
@@ -20,9 +20,9 @@ from .posterior import PairPosterior, expected_of_unlinked, pair_posterior
 
 NOTICEABLE = 0.1
 """Loose links that a pair must expect for their absence to lower its ε by about 0.2 kT."""
-LEAST_SUPPORT, SUPPORTED_PER_LINKED = 0.05, 10
+MIN_SUPPORT, SUPPORTED_PER_LINKED = 0.05, 10
 """Which unlinked pairs are listed for the bound partners that they share: the best, up to this number."""
-MOST_PRIOR_SHARE = 0.4
+MAX_PRIOR_SHARE = 0.4
 """Shared partners alone never make a pair bound."""
 
 
@@ -38,7 +38,7 @@ class LinkFit:
     @property
     def pairs(self) -> tuple[Ints, Ints]:
         """(L,) the two proteins of each listed pair."""
-        return members_of(self.places, len(self.sample.names))
+        return species_of_pairs(self.places, len(self.sample.names))
 
     @property
     def links(self) -> Ints:
@@ -54,17 +54,17 @@ class LinkFit:
 
     def expected(self, a: Ints, b: Ints) -> Floats:
         """The mean links between these proteins in a repeat of the experiment."""
-        rows, listed = look_up(self.places, place_of(a, b, len(self.sample.names)))
+        rows, listed = look_up(self.places, pair_index(a, b, len(self.sample.names)))
         return np.where(listed, self.posterior.expected[rows], expected_of_unlinked(self.sample, self.factors, a, b))
 
 
-def fit_links(sample: Sample, prior: Prior, mixing: Mixing) -> LinkFit:
+def fit_links(sample: Sample, prior: Prior, mixing: LowDensityLimit) -> LinkFit:
     """Fit the factors, then judge each pair twice: by its own links, and again by the partners that it shares."""
     factors, count = fit_factors(sample, prior, mixing), len(sample.names)
     linked = sample.places
 
     def judged(places: Ints, odds: Floats) -> PairPosterior:
-        pairs = np.column_stack(members_of(places, count))
+        pairs = np.column_stack(species_of_pairs(places, count))
         return pair_posterior(sample, factors, pairs, _spread(sample, places, sample.links_by_file), odds)
 
     supported, support = _shared_partners(sample, judged(linked, np.ones(len(linked))).bound)
@@ -83,8 +83,8 @@ def _spread(sample: Sample, places: Ints, links: Ints) -> Ints:
 def _informative(sample: Sample, factors: Factors) -> Ints:
     """All pairs of different proteins if they are few; else those whose loose links would have been noticeable."""
     count = len(sample.names)
-    if count <= MOST_DENSE_SPECIES:
-        return place_of(*np.triu_indices(count, 1), count)
+    if count <= MAX_DENSE_SPECIES:
+        return pair_index(*np.triu_indices(count, 1), count)
     # (r_a + r_b) / 2r is at most max(r_a / r, 1) · max(r_b / r, 1), so sorting finds the candidates.
     likelihood, typical = factors.likelihood, np.median(sample.radii)
     shared = likelihood.traits.log_scale + likelihood.mixing.log_random_contacts(1, 2 * typical, sample.volume)
@@ -93,17 +93,17 @@ def _informative(sample: Sample, factors: Factors) -> Ints:
     partners = np.minimum(np.searchsorted(-keys[order], keys[order] - np.log(NOTICEABLE)), np.arange(count))
     a, b = np.repeat(order, partners), order[np.concatenate([np.arange(number) for number in partners])]
     noticeable = pair_terms(sample, likelihood, factors.expected, a, b).loose > np.log(NOTICEABLE)
-    return place_of(a[noticeable], b[noticeable], count)
+    return pair_index(a[noticeable], b[noticeable], count)
 
 
 def _shared_partners(sample: Sample, bound: Floats) -> tuple[Ints, Floats]:
     """The places of pairs that are both bound to a third protein, and the number of such proteins to expect."""
-    count, likely = len(sample.names), sample.between & (bound > LEAST_SUPPORT)
+    count, likely = len(sample.names), sample.between & (bound > MIN_SUPPORT)
     graph = csr_array((bound[likely], sample.pairs[likely].T), shape=(count, count))
     shared = triu((graph + graph.T) @ (graph + graph.T), 1)
     best = np.argsort(-shared.data, kind="stable")[: SUPPORTED_PER_LINKED * len(bound)]
-    best = best[shared.data[best] > LEAST_SUPPORT]
-    return place_of(shared.row[best], shared.col[best], count), shared.data[best]
+    best = best[shared.data[best] > MIN_SUPPORT]
+    return pair_index(shared.row[best], shared.col[best], count), shared.data[best]
 
 
 def _raised_odds(factors: Factors, support: Floats, bound: Floats) -> Floats:
@@ -111,7 +111,7 @@ def _raised_odds(factors: Factors, support: Floats, bound: Floats) -> Floats:
     usual = np.exp(factors.likelihood.traits.bound_logit)
 
     def raised(log_weight: float) -> Floats:
-        most = max(MOST_PRIOR_SHARE / (1 - MOST_PRIOR_SHARE) / usual, 1)
+        most = max(MAX_PRIOR_SHARE / (1 - MAX_PRIOR_SHARE) / usual, 1)
         return np.minimum(1 + np.exp(log_weight) * support, most)
 
     def misfit(log_weight: float) -> float:

@@ -13,9 +13,9 @@ from scipy.special import expit
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
-from .checks import FEWEST_LINKS, SUSPECT, HeldOut, can_hold_out, suspect_abundances
+from .checks import MIN_LINKS, SUSPECT, HeldOut, can_hold_out, suspect_abundances
 from .groups import bound_groups
 from .listing import LinkFit
 
@@ -69,7 +69,7 @@ class Contacts:
         if (check := self.held_out) is None:
             if can_hold_out(self.fit.sample):
                 return "The link model has not checked itself, since the fit was stopped."
-            return f"The link model could not check itself: that needs {FEWEST_LINKS} links among three proteins."
+            return f"The link model could not check itself: that needs {MIN_LINKS} links among three proteins."
         clearly_better = check.model > check.counts + 2 * check.error
         how = "better than" if clearly_better else "about as well as" if self.passed else "worse than"
         return (

@@ -11,7 +11,7 @@ from openmm_xlpot.record.layout import package_versions
 from openmm_xlpot.sampler import derive_seed
 
 from ..result import FitResult
-from . import wording
+from . import messages
 from .data.aims import Z95
 from .errors.intervals import ENSEMBLE_SIZE, Intervals, intervals, statuses
 from .errors.posterior import posterior_draws
@@ -78,13 +78,13 @@ def conclude(
         "check": missed,
         "unsettled": (reach > np.maximum(UNSETTLED, np.ptp(aims.limits, axis=1) / 4)) & ~beyond,
     }
-    warnings = wording.warnings(aims.model.mixture, {kind: aims.places[each] for kind, each in findings.items()})
+    warnings = messages.warnings(aims.model.mixture, {kind: aims.places[each] for kind, each in findings.items()})
     if lowered := int(np.sum(held & (state.ceiling < aims.ceiling))):
-        warnings.append(wording.lowered(lowered, aims.ceiling, aims.may_yield))
+        warnings.append(messages.lowered(lowered, aims.ceiling, aims.may_yield))
 
     model, status = aims.model_at(epsilon), statuses(aims, values, errors.low, errors.high, beyond, bound)
     numbers, sem = pair_numbers(aims, answer.pair_numbers, answer.pooled, frozen)
-    ending = wording.ending(
+    ending = messages.ending(
         options, len(state.history), job.remaining(state), findings["unsettled"].sum(), converged, stopped
     )
     spread = np.exp(Z95 * aims.scale_error)
@@ -102,8 +102,8 @@ def conclude(
         scale=aims.scale,
         scale_interval=(aims.scale / spread, aims.scale * spread) if aims.scale and aims.scale_error else None,
         converged=bool(converged),
-        verdict=f"{ending} {wording.tally(status)}",
-        assumptions=wording.assumptions(problem, options.engine, coupling is not None),
+        verdict=f"{ending} {messages.tally(status)}",
+        assumptions=messages.assumptions(problem, options.engine, coupling is not None),
         warnings=(*warnings, *notes),
         history=replace(state.history, epsilon=aims.rows_everywhere(state.history.epsilon)),
         method=options.method,

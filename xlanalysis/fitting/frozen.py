@@ -15,7 +15,7 @@ from openmm_xlpot.frames import Frames
 from openmm_xlpot.record import Record, record_from_frames
 from openmm_xlpot.sampler import Chain, Segment, derive_seed
 
-from ..mixing import dilute_numbers
+from ..low_density import low_density_pair_numbers
 from .data.aims import Aims
 from .job import Answer
 from .measuring.engines import SamplingEngine
@@ -26,7 +26,7 @@ from .plan.budget import shortened
 UNIFORM_DEPTH, UNIFORM_ENHANCEMENT, UNIFORM_WARMUP = 1.0, 2.0, 1000
 """With no well deeper than the first and no pair enhanced beyond the second, nothing condenses. So many sweeps of
 warm-up then do, and a quarter of the frames."""
-FEWEST_FRAMES = 150
+MIN_FRAMES = 150
 """To which a stretch is cut."""
 SNAPSHOTS, RECORDED_COUNTS = 12, 1_000_000
 """Of the run's record. The second is frames times pairs: about 12 MB."""
@@ -34,7 +34,7 @@ FEW = 20
 """Contacts in the whole run, below which a pair number is blended with the expected one."""
 MEASURABLE = 0.05
 """The pair number from which a run of a few hundred frames can tell whether it is met."""
-FACTOR, MOST_MISSED, GROSS_FACTOR = 1.3, 0.02, 3.0
+FACTOR, MAX_MISSED, GROSS_FACTOR = 1.3, 0.02, 3.0
 """A pair is missed if a replica is off by more than the first factor plus counting noise. A model may miss this share
 of its pairs, but none by the second factor, which tells of a droplet that forms in one start and not in another."""
 CHANCE = 0.3
@@ -59,7 +59,7 @@ def frozen_run(engine: SamplingEngine, answer: Answer, frames: int, seed: int) -
     model, sampler = answer.aims.model_at(answer.epsilon), engine.sampler
     crowded = answer.pooled.enhancement[answer.pair_numbers > MEASURABLE] > UNIFORM_ENHANCEMENT
     if answer.epsilon.max() <= UNIFORM_DEPTH and not crowded.any():
-        sampler, frames = shortened(sampler, UNIFORM_WARMUP), max(frames // 4, min(frames, FEWEST_FRAMES))
+        sampler, frames = shortened(sampler, UNIFORM_WARMUP), max(frames // 4, min(frames, MIN_FRAMES))
     width = model.mixture.n_particles if model.mixture.is_large else model.mixture.n_pairs
     thinning = -(-BATCHES * frames * engine.replicas * width // RECORDED_COUNTS)
     effort = Segment(frames, positions_every=BATCHES * frames // SNAPSHOTS)
@@ -87,7 +87,7 @@ def missed_pairs(aims: Aims, expected: Floats, frozen: Frozen) -> tuple[Bools, b
     measurable = high.max(axis=0) > MEASURABLE
     off = (high - FACTOR * low > noise) & measurable
     gross = np.any(high - GROSS_FACTOR * low > 2 * noise + CHANCE)
-    return off.any(axis=0), bool(off.sum(axis=1).mean() <= MOST_MISSED * measurable.sum() and not gross)
+    return off.any(axis=0), bool(off.sum(axis=1).mean() <= MAX_MISSED * measurable.sum() and not gross)
 
 
 def disagreement(aims: Aims, expected: Floats, frozen: Frozen) -> Floats:
@@ -99,7 +99,10 @@ def disagreement(aims: Aims, expected: Floats, frozen: Frozen) -> Floats:
 
 def pair_numbers(aims: Aims, expected: Floats, pooled: Pooled, frozen: Frozen | None) -> tuple[Floats, Floats]:
     """(Q,) the pair numbers to report, and their standard errors: the frozen run's, or else the (L,) `expected`."""
-    numbers, possible = aims.everywhere(expected, dilute_numbers(aims.model)), aims.model.mixture.possible_pairs > 0
+    numbers, possible = (
+        aims.everywhere(expected, low_density_pair_numbers(aims.model)),
+        aims.model.mixture.possible_pairs > 0,
+    )
     if frozen:
         numbers, sem = _measured(np.arange(len(numbers)), numbers, frozen)
     else:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from openmm_xlpot.arrays import Floats
-from openmm_xlpot.pairs import pair_index, pair_members
+from openmm_xlpot.pairs import pair_index_table, species_of_all_pairs
 
 WEAK = 0.01
 """Below this norm of ρĉ, as at most wave numbers, three terms of a series replace the inversion, to 1 part in 10⁶."""
@@ -23,10 +23,10 @@ def ornstein_zernike(direct: Floats, densities: Floats) -> Floats:
     Raises `numpy.linalg.LinAlgError` unless S(k) is positive definite at every k, as it is in any real fluid.
     """
     m = len(densities)
-    a, b = pair_members(m)
+    a, b = species_of_all_pairs(m)
     weights = np.sqrt(densities[a] * densities[b])
     scaled = np.ascontiguousarray(direct.T) * weights
-    index, rows = pair_index(m), max(1, CACHED_NUMBERS // m**2)
+    index, rows = pair_index_table(m), max(1, CACHED_NUMBERS // m**2)
     for block in np.split(scaled, range(rows, len(scaled), rows)):
         block[:] = _sum_of_chains(block.take(index, axis=1)).reshape(-1, m * m).take(a * m + b, axis=1)
     return np.ascontiguousarray((scaled / weights).T)
@@ -46,5 +46,5 @@ def _sum_of_chains(bonds: Floats) -> Floats:
 
 def structure_factor(total: Floats, densities: Floats) -> Floats:
     """(Q, n) S_ab = δ_ab + √(ρ_a ρ_b) ĥ_ab, from the (Q, n) total correlation in Fourier space."""
-    a, b = pair_members(len(densities))
+    a, b = species_of_all_pairs(len(densities))
     return (a == b)[:, None] + np.sqrt(densities[a] * densities[b])[:, None] * total

@@ -11,7 +11,7 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.frames import CONTACT_BINS, bin_edges
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import pair_members
+from openmm_xlpot.pairs import species_of_all_pairs
 from openmm_xlpot.potential import reduced_energy, well
 
 from .equations import structure_factor
@@ -138,7 +138,7 @@ def pair_energies(model: Model, x: Floats) -> Floats:
 def contact_weight(model: Model, x: Floats) -> Floats:
     """(Q, X) the paper's f = N_a N_b / (V (1 + δ_ab)) · 4πr², per unit of the (X,) reduced distances x."""
     mixture = model.mixture
-    a, b = pair_members(len(mixture.species))
+    a, b = species_of_all_pairs(len(mixture.species))
     pair_density = number_densities(model)[a] * mixture.copies[b] / (1 + (a == b))
     return np.outer(pair_density * mixture.contact_distances**3, 4 * np.pi * x**2)
 

@@ -11,7 +11,7 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import ComputationError, InputError
 from openmm_xlpot.machine import require_memory
 from openmm_xlpot.model import Model, check_model
-from openmm_xlpot.pairs import pair_index
+from openmm_xlpot.pairs import pair_index_table
 
 from .anderson import DEPTH, find_fixed_point
 from .equations import hnc_closure, ornstein_zernike
@@ -23,7 +23,7 @@ SURE_SHARE = 0.5
 """Of `_bytes`, which even a solution in few iterations takes."""
 DIVERGED = 1e30
 
-SMALLEST_STRIDE = 1 / 32
+MIN_STRIDE = 1 / 32
 """Of a continuation path. Where a shorter stride is needed, the path has run into the end of the fluid branch."""
 
 PATH_TOLERANCE = 1e-3
@@ -154,7 +154,7 @@ class _Search:
             stride = min(stride, 1 - done)
             if (station := self.attempt(path(done + stride), last, PATH_TOLERANCE)) is not None:
                 last, done = station, done + stride
-            elif (stride := stride / 2) < SMALLEST_STRIDE:
+            elif (stride := stride / 2) < MIN_STRIDE:
                 self.reached = last
                 return None
         return last
@@ -204,7 +204,7 @@ def _no_solution(nearest: HNCSolution | None) -> NoHomogeneousSolution:
     hint = ""
     if nearest is not None:
         species = nearest.model.mixture.species
-        peaks = nearest.structure_factor[np.diag(pair_index(len(species)))].max(axis=1)
+        peaks = nearest.structure_factor[np.diag(pair_index_table(len(species)))].max(axis=1)
         if peaks.max() > CLUSTERING:
             hint = f" In the nearest state that was solved, {species[peaks.argmax()]} clusters most."
     return NoHomogeneousSolution(

@@ -8,15 +8,15 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
+from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import place_of
-from openmm_xlpot.wording import counted
+from openmm_xlpot.pairs import pair_index
 
 from ..problem import PairNumbers
 from .omissions import Omissions
 from .proteins.catalogue import Catalogue
 from .tables.cells import is_missing
-from .tables.reading import Record, Table, has_columns, open_table
+from .tables.reading import Row, Table, has_columns, open_table
 
 _PAIR = {"a": ("a", "protein_a", "protein1"), "b": ("b", "protein_b", "protein2")}
 
@@ -80,7 +80,7 @@ def read_pairs(path: Path, check: Callable[[str], object], notices: list[str]) -
     return pairs
 
 
-def _names(record: Record) -> Iterator[str]:
+def _names(record: Row) -> Iterator[str]:
     for end in _PAIR:
         if not record.cells[end]:
             raise record.error("a protein's name is missing. Give both, or remove the row")
@@ -96,7 +96,7 @@ def _open(path: Path, sheet: str | None, values: Sequence[str], omissions: Omiss
 
 def _pair_rows(
     table: Table, columns: Mapping[str, Sequence[str]], mixture: Mixture, catalogue: Catalogue, omissions: Omissions
-) -> Iterator[tuple[Record, int, list[float]]]:
+) -> Iterator[tuple[Row, int, list[float]]]:
     """Each row with its pair's index and its numbers, of which all but the first may be missing, which is 0."""
     species = {name: place for place, name in enumerate(mixture.species)}
     match = cache(lambda name: name if name in species else catalogue.match(name))  # a complex is in no protein table
@@ -116,7 +116,7 @@ def _pair_rows(
         numbers = [
             0.0 if place and is_missing(record.cells[key]) else record.number(key) for place, key in enumerate(columns)
         ]
-        pair = int(place_of(species[a], species[b], len(species)))
+        pair = int(pair_index(species[a], species[b], len(species)))
         line, earlier = first_rows.setdefault(pair, (record.line, numbers))
         if earlier != numbers:
             raise record.error(f"{a}–{b} is given twice with different values, here and on line {line}. Keep one")

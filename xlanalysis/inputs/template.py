@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from openmm_xlpot.files import PathLike, atomic_path, explained_write_errors, refuse_overwrite
-from openmm_xlpot.pairs import MOST_DENSE_SPECIES
+from openmm_xlpot.pairs import MAX_DENSE_SPECIES
 
 from ..problem import Problem
 from .box.composition import CROWDER_CLASSES
@@ -25,7 +25,7 @@ ASSUMED_VOLUME_FRACTION = 0.1
 ASSUMED_TOTAL_COPIES = 1_000_000
 MANY_PARTICLES, SUGGESTED_PARTICLES, PARTICLES_PER_SPECIES = 20_000, 10_000, 20
 MIN_COPIES = 4
-LEAST_DILUTION = 0.9
+MIN_DILUTION = 0.9
 """The box grows until the abundant proteins keep this much of their concentration."""
 
 Document = dict[str, dict[str, Any]]
@@ -148,7 +148,7 @@ def _sample_keys(tables: Tables, has_table: bool) -> dict[str, Any]:
     rows, linked = [row for row in tables.proteins.proteins if row.amount], set(tables.links.proteins)
     keys: dict[str, Any] = {}
     radii = np.array([rough_size(row, tables.catalogue, np.nan).radius for row in rows])
-    proteome, unknown = len(rows) > MOST_DENSE_SPECIES, np.isnan(radii)
+    proteome, unknown = len(rows) > MAX_DENSE_SPECIES, np.isnan(radii)
     if unknown.any() and (not has_table or (proteome and unknown.mean() < 0.5)):
         keys["default_radius_nm"] = USUAL_RADIUS if unknown.all() else round(float(np.nanmedian(radii)), 2)
     if proteome:
@@ -176,7 +176,7 @@ def _with_box(document: Document, tables: Tables, path: Path) -> Contents:
     while True:
         system.update(particles=int(float(f"{particles:.2g}")), min_copies=MIN_COPIES)
         contents = compose(check_document(document, path), tables, path)
-        if contents.box.dilution >= LEAST_DILUTION:
+        if contents.box.dilution >= MIN_DILUTION:
             return contents
         particles *= 1.3
 

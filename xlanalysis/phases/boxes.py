@@ -9,10 +9,10 @@ import numpy as np
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import members_of, pair_members, place_of
+from openmm_xlpot.pairs import pair_index, species_of_all_pairs, species_of_pairs
 from openmm_xlpot.sampler import grid_positions
 
-FEWEST_PARTICLES, MOST_PARTICLES = 4_000, 20_000
+MIN_PARTICLES, MAX_PARTICLES = 4_000, 20_000
 PROBE_PACKING = 0.3
 """Near the critical packing of sticky spheres, where whatever can condense does so without a barrier."""
 LAYER_DIAMETERS = 8.5
@@ -75,7 +75,7 @@ def difference(mixture: Mixture, first: Floats, second: Floats, slack: float = 0
 
 def stickiness(mixture: Mixture, densities: Floats) -> Floats:
     """(M,) in proportion to the contacts that each species owes to its wells, at low density."""
-    a, b = members_of(places := np.flatnonzero(mixture.epsilon > 0), len(densities))
+    a, b = species_of_pairs(places := np.flatnonzero(mixture.epsilon > 0), len(densities))
     contact = mixture.radii[a] + mixture.radii[b]
     bonds = densities[a] * densities[b] * contact**3 * np.expm1(np.minimum(mixture.epsilon[places], 20))
     return np.bincount(np.append(a, b), np.append(bonds, bonds * (a != b)), len(densities)).astype(float)
@@ -83,7 +83,7 @@ def stickiness(mixture: Mixture, densities: Floats) -> Floats:
 
 def own_box(model: Model, densities: Floats) -> Box:
     """The mixture itself, in the model's volume unless that holds too few or too many particles."""
-    volume = np.clip(model.volume * densities.sum(), FEWEST_PARTICLES, MOST_PARTICLES) / densities.sum()
+    volume = np.clip(model.volume * densities.sum(), MIN_PARTICLES, MAX_PARTICLES) / densities.sum()
     volume = max(volume, _least_volume(model.mixture, densities))
     return _box(model, _copies(densities, volume), volume)
 
@@ -97,14 +97,14 @@ def probe_box(model: Model, densities: Floats) -> Box | None:
     sticky = stickiness(mixture, densities)
     if not sticky.any():
         return None
-    copies = np.rint(FEWEST_PARTICLES * sticky / sticky.sum()).astype(np.int64)
+    copies = np.rint(MIN_PARTICLES * sticky / sticky.sum()).astype(np.int64)
     copies[sticky.argmax()] += 1
     volume = max(copies @ sphere_volumes(mixture) / PROBE_PACKING, _least_volume(mixture, copies * 1.0))
     return _box(model, copies, volume)
 
 
 def layered_box(
-    model: Model, inner: Floats, outer: Floats, thicker: float = 1.0, particles: int = MOST_PARTICLES
+    model: Model, inner: Floats, outer: Floats, thicker: float = 1.0, particles: int = MAX_PARTICLES
 ) -> Box:
     """Two phases, each in half of the box. No shape has less surface than that, so their interfaces stay flat."""
     denser = max(inner, outer, key=lambda densities: densities @ sphere_volumes(model.mixture))
@@ -125,12 +125,12 @@ def _least_volume(mixture: Mixture, densities: Floats) -> float:
 
 def _box(model: Model, copies: Ints, volume: float, inner: Ints | None = None) -> Box:
     old, present = model.mixture, np.flatnonzero(copies)
-    a, b = pair_members(len(present))
+    a, b = species_of_all_pairs(len(present))
     mixture = Mixture(
         [old.species[k] for k in present],
         copies[present],
         old.radii[present],
-        old.epsilon[place_of(present[a], present[b], len(copies))],
+        old.epsilon[pair_index(present[a], present[b], len(copies))],
         core_strength=old.core_strength,
         cutoff_factor=old.cutoff_factor,
     )

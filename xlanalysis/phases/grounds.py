@@ -8,9 +8,9 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import species_of_pairs
 
-from ..mixing import Mixing
+from ..low_density import LowDensityLimit
 from ..result import FitResult
 from .coexistence import Coexistence
 from .wording import Words, number, percent
@@ -31,7 +31,9 @@ def grounds(fit: FitResult, words: Words, found: Coexistence, excess: Floats) ->
 
         def foremost(chosen: np.ndarray, shares: Floats = shares) -> str:
             top = places[chosen][np.argsort(-shares[chosen], kind="stable")[:3]]
-            return ", ".join(f"{labels[a]}–{labels[b]}" for a, b in zip(*members_of(top, len(labels)), strict=True))
+            return ", ".join(
+                f"{labels[a]}–{labels[b]}" for a, b in zip(*species_of_pairs(top, len(labels)), strict=True)
+            )
 
         unknown = np.isin(status, ("prior", "bounded"))
         if (guessed := 1 - shares[~unknown].sum()) >= WORTH_SAYING:
@@ -56,8 +58,8 @@ def grounds(fit: FitResult, words: Words, found: Coexistence, excess: Floats) ->
 
 def contact_shares(mixture: Mixture, densities: Floats, places: Ints) -> Floats:
     """The share of all contacts that the pairs at `places` make, as at low density. All others have the default ε."""
-    a, b = members_of(places, len(densities))
-    radii, mixing = mixture.radii, Mixing(mixture.core_strength, mixture.cutoff_factor)
+    a, b = species_of_pairs(places, len(densities))
+    radii, mixing = mixture.radii, LowDensityLimit(mixture.core_strength, mixture.cutoff_factor)
     by_chance = densities[a] * densities[b] * (radii[a] + radii[b]) ** 3 / (1 + (a == b))
     moments = [densities @ radii**power for power in range(4)]
     others = max(moments[0] * moments[3] + 3 * moments[1] * moments[2] - by_chance.sum(), 0)

@@ -13,8 +13,8 @@ BINS = 20
 """From the middle of the inner layer to the middle of the outer one."""
 CLEAR_WIDTHS, CLEAR_DIAMETERS = 2.2, 2.0
 """The bulk lies so far from an interface: in widths over which the profile makes half of its step, and in diameters."""
-FEWEST_BINS = 2
-LEAST_ORDER = 12.0
+MIN_BINS = 2
+MIN_ORDER = 12.0
 """The power of the longest density wave across the layers, over that along them. A uniform mixture gives 3."""
 FROZEN = 0.3
 """The `stillness` from which a layer is no liquid."""
@@ -48,7 +48,7 @@ def profile(depth: Floats, types: Ints) -> Ints:
 
 def are_layered(waves: Floats) -> bool:
     """Whether the (T, 2) waves are those of flat layers, and not of a droplet, a cylinder or a uniform mixture."""
-    return bool(waves[:, 0].mean() >= LEAST_ORDER * waves[:, 1].mean())
+    return bool(waves[:, 0].mean() >= MIN_ORDER * waves[:, 1].mean())
 
 
 def bulk_bins(order: Floats, diameter: float) -> tuple[slice, slice, bool]:
@@ -59,12 +59,12 @@ def bulk_bins(order: Floats, diameter: float) -> tuple[slice, slice, bool]:
     >>> bulk_bins(np.repeat([5.0, 1.0], [9, 11]), 2.0)
     (slice(0, 5, None), slice(13, 20, None), True)
     """
-    inner, outer = order[:FEWEST_BINS].mean(), order[-FEWEST_BINS:].mean()
+    inner, outer = order[:MIN_BINS].mean(), order[-MIN_BINS:].mean()
     level = np.minimum.accumulate((order - outer) / max(inner - outer, 1e-300))
     begin, middle, end = np.interp([-0.75, -0.5, -0.25], -level, np.arange(BINS) + 0.5)
     margin = max(CLEAR_WIDTHS * (end - begin), CLEAR_DIAMETERS * diameter)
     first, last = round(middle - margin), round(BINS - middle - margin)
-    return slice(0, max(first, FEWEST_BINS)), slice(BINS - max(last, FEWEST_BINS), BINS), min(first, last) >= 1
+    return slice(0, max(first, MIN_BINS)), slice(BINS - max(last, MIN_BINS), BINS), min(first, last) >= 1
 
 
 def stillness(now: Floats, earlier: Floats, radii: Floats, depth: Floats) -> Floats:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import ComputationError
 
-MOST_PASSES = 2000
+MAX_PASSES = 2000
 
 
 class Split(NamedTuple):
@@ -43,7 +43,7 @@ def lever_rule(total: Floats, ties: Floats, volumes: Floats) -> Split:
         trial[[p, q]] = (shares[p] + shares[q]) * np.array([part, 1 - part])
         return surplus[p] - surplus[q] - (partition[p] - partition[q]) @ (volumes * total / (trial @ partition))
 
-    for _ in range(MOST_PASSES):  # the sum is convex, so it is enough to settle two phases at a time
+    for _ in range(MAX_PASSES):  # the sum is convex, so it is enough to settle two phases at a time
         before = shares.copy()
         for p, q in combinations(range(len(shares)), 2):
             part = 0 if slope(0, p, q) >= 0 else 1 if slope(1, p, q) <= 0 else brentq(slope, 0, 1, (p, q), xtol=1e-15)

@@ -17,7 +17,7 @@ from .coexistence import FULL, ROUGH, Coexistence, Effort, find_coexistence
 from .comparison import Saturation, effect_of_removal, have_same_phases, saturation, segregation
 from .runs import Runner
 
-MOST_SCREENED = 12
+MAX_SCREENED = 12
 """Where the user names none."""
 
 
@@ -199,5 +199,5 @@ def _suspects(question: Question, found: Coexistence) -> list[tuple[str, Floats]
     mixture, total = question.model.mixture, question.total
     gathered = segregation(found)[0] * total * sphere_volumes(mixture)
     order = np.lexsort((-stickiness(mixture, total), -gathered.round(12)))
-    chosen = order[total[order] > 0][:MOST_SCREENED]
+    chosen = order[total[order] > 0][:MAX_SCREENED]
     return [(question.labels[k], total * (np.arange(len(total)) == k)) for k in chosen]

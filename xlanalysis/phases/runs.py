@@ -35,7 +35,7 @@ KEPT = 8
 """The latest configurations that a run keeps."""
 GRID = 2**16
 """Kept positions are rounded to so many places along an edge."""
-LEAST_DRIFT = 0.005
+MIN_DRIFT = 0.005
 SAVE_SECONDS = 5.0
 
 
@@ -150,7 +150,7 @@ def _row(
 def is_drifting(energy: Floats) -> bool:
     """Whether a (T,) energy has a trend that is both certain and large enough to matter."""
     first, second = (half.mean() for half in np.array_split(energy, 2))
-    return bool(abs(second - first) > LEAST_DRIFT * abs(second) and drifts(energy[:, None])[0])
+    return bool(abs(second - first) > MIN_DRIFT * abs(second) and drifts(energy[:, None])[0])
 
 
 def preferences(box: Box) -> Floats:

@@ -19,11 +19,11 @@ from .layers import FROZEN, stillness
 from .runs import FRAMES, GRID, INTERVAL, KEPT, Run, Runner, is_drifting
 
 MOVES = 60_000_000
-FEWEST_ROWS, MOST_ROWS = 20, 40
+MIN_ROWS, MAX_ROWS = 20, 40
 """Of the run in the mixture's own box, which makes about `MOVES` moves. While its energy drifts, it may double."""
-FEWEST_IN_DROPLET = 40
-LEAST_OF_PROBE, LEAST_SUPPLY = 0.1, 0.8
-MOST_CANDIDATES = 6
+MIN_IN_DROPLET = 40
+MIN_OF_PROBE, MIN_SUPPLY = 0.1, 0.8
+MAX_CANDIDATES = 6
 ALIKE = 0.35
 """Guesses that differ by less are of one phase."""
 
@@ -69,7 +69,7 @@ def survey(model: Model, total: Floats, runner: Runner) -> Survey:
         (run, regions, settled), (proposed, clusters) = _own_regions(box, runner), probing.result()
     common, *others = sorted(regions, key=lambda region: -region.share)
     sizes = [region.share * box.model.volume * region.densities.mean(axis=0).sum() for region in others]
-    large = [region for region, size in zip(others, sizes, strict=True) if size >= FEWEST_IN_DROPLET][:MOST_CANDIDATES]
+    large = [region for region, size in zip(others, sizes, strict=True) if size >= MIN_IN_DROPLET][:MAX_CANDIDATES]
     candidates = [Candidate(region, True) for region in large]
 
     def is_known(region: Region, among: list[Region]) -> bool:
@@ -88,12 +88,12 @@ def survey(model: Model, total: Floats, runner: Runner) -> Survey:
             candidates.append(Candidate(region, False))
     clusters += [(region.species, "small") for region in others if region not in large]
     snapshot = run.snapshots(box.model)[-1]
-    return Survey(common.densities, candidates[:MOST_CANDIDATES], clusters, box, snapshot, settled, _is_still(box, run))
+    return Survey(common.densities, candidates[:MAX_CANDIDATES], clusters, box, snapshot, settled, _is_still(box, run))
 
 
 def _is_main(region: Region, probed: list[Region], model: Model) -> bool:
     held = [each.share * each.densities.mean(axis=0) @ sphere_volumes(model.mixture) for each in (region, *probed)]
-    return bool(held[0] >= LEAST_OF_PROBE * sum(held[1:]))
+    return bool(held[0] >= MIN_OF_PROBE * sum(held[1:]))
 
 
 def _is_scarce(region: Region, box: Box) -> bool:
@@ -101,8 +101,8 @@ def _is_scarce(region: Region, box: Box) -> bool:
 
     The probe of a proteome makes crystals of a few rare proteins, whose concentrations the fit has raised.
     """
-    needed = 2 * FEWEST_IN_DROPLET * region.densities.sum(axis=0) / region.densities.sum()
-    return bool(np.minimum(needed, box.of_all(box.model.mixture.copies * 1.0)).sum() < LEAST_SUPPLY * needed.sum())
+    needed = 2 * MIN_IN_DROPLET * region.densities.sum(axis=0) / region.densities.sum()
+    return bool(np.minimum(needed, box.of_all(box.model.mixture.copies * 1.0)).sum() < MIN_SUPPLY * needed.sum())
 
 
 def _is_still(box: Box, run: Run) -> bool:
@@ -112,7 +112,7 @@ def _is_still(box: Box, run: Run) -> bool:
 
 
 def _own_regions(box: Box, runner: Runner) -> tuple[Run, list[Region], bool]:
-    rows = int(np.clip(MOVES / (box.model.mixture.n_particles * INTERVAL * FRAMES), FEWEST_ROWS, MOST_ROWS))
+    rows = int(np.clip(MOVES / (box.model.mixture.n_particles * INTERVAL * FRAMES), MIN_ROWS, MAX_ROWS))
     run = None
     for length in range(rows, 2 * rows + 1, rows // 2):
         run = runner.extend(box, run, length, gathered=rows // 2)

@@ -16,7 +16,7 @@ BLOCKS = 8
 """Errors come from a jackknife over so many blocks."""
 LENGTHS = {16: 8, 24: 16, 36: 24, 60: 40, 96: 64, 144: 96}
 """The rows after which a run is judged, and how many of the latest count."""
-MOST_MOVES = 160_000_000
+MAX_MOVES = 160_000_000
 SCARCE = 0.01
 """A density counts as at least this share of that in the other layer, when its relative error is judged."""
 
@@ -44,7 +44,7 @@ class Tie:
 
 def measure_tie(box: Box, run: Run | None, runner: Runner, tolerance: float) -> Tie | None:
     """Go on until a typical density has this relative error. None if the layers do not stay apart."""
-    affordable = max(MOST_MOVES / (box.model.mixture.n_particles * INTERVAL * FRAMES), 36)
+    affordable = max(MAX_MOVES / (box.model.mixture.n_particles * INTERVAL * FRAMES), 36)
     for length, used in ((length, used) for length, used in LENGTHS.items() if length <= affordable):
         run = runner.extend(box, run, length)
         rows = {name: values[length - used : length] for name, values in run.rows.items()}

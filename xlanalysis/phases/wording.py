@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from openmm_xlpot.messages import counted
 from openmm_xlpot.units import MICROMOLAR
-from openmm_xlpot.wording import counted
 
 from .boxes import sphere_volumes
 from .coexistence import Coexistence
@@ -17,7 +17,7 @@ from .comparison import CONDENSED, counterparts, have_same_phases, matters
 from .questions import Answer, Case, Question
 from .ties import standard_error
 
-NAMED_SHARE, MOST_NAMED = 0.03, 4
+NAMED_SHARE, MAX_NAMED = 0.03, 4
 """A phase is named after each species that has this share of its surplus, and after about so many at most."""
 
 DOUBTS = {
@@ -232,5 +232,5 @@ def _outside(mixtures: Sequence[Coexistence]) -> str:
 
 def joined(names: Sequence[str], separator: str = " + ") -> str:
     """The first few, and how many more."""
-    hidden = len(names) - MOST_NAMED
-    return separator.join(names if hidden < 2 else [*names[:MOST_NAMED], f"{hidden:,} more"])
+    hidden = len(names) - MAX_NAMED
+    return separator.join(names if hidden < 2 else [*names[:MAX_NAMED], f"{hidden:,} more"])

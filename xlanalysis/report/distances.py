@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import species_of_pairs
 
 from .selection import Pairs, notable_pairs
 from .style import COLOURS, GREY, Entries, add_legend, add_side_legend, colours_for, label
@@ -116,7 +116,7 @@ def plot_rdf(ax: Axes, pair: tuple[str, str], analysis: Analysis | None = None, 
 
 
 def _contact_distance(mixture: Mixture, q: int) -> float:
-    return float(mixture.radii[list(members_of(q, len(mixture.species)))].sum())
+    return float(mixture.radii[list(species_of_pairs(q, len(mixture.species)))].sum())
 
 
 def _with_filled_bins(analysis: Analysis, q: int) -> Analysis:

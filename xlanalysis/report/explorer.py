@@ -14,14 +14,14 @@ from .layout import lay_out
 from .network import Network
 from .style import status_label
 
-MOST_DRAWN = 1500
+MAX_DRAWN = 1500
 """Pairs. More would only darken the picture."""
 
 
 def drawn_pairs(network: Network) -> tuple[Ints, int]:
     """The rows of the bound pairs and then the best supported attractions, and how many there are in all."""
     rows = np.flatnonzero((network.bound | network.attracting) & (network.ends[:, 0] != network.ends[:, 1]))
-    return rows[np.lexsort((-network.low[rows], ~network.bound[rows]))][:MOST_DRAWN], len(rows)
+    return rows[np.lexsort((-network.low[rows], ~network.bound[rows]))][:MAX_DRAWN], len(rows)
 
 
 def explorer_data(network: Network, drawn: Ints, proteins: Sample | None, suspects: Iterable[str]) -> dict[str, Any]:

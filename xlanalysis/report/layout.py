@@ -14,7 +14,7 @@ ASPECT = 1.25
 """Width over height of the whole."""
 CLEARANCE, MARGIN = 0.55, 1.0
 """In edge lengths: between two nodes, and between two unconnected parts."""
-MOST_ROUNDS, MOST_TERMS = 150, 1e8
+MAX_ROUNDS, MAX_TERMS = 150, 1e8
 """Of the stress, for one part. A large part gets fewer rounds."""
 HUB_POWER = 0.35
 """An edge grows with the degree of its ends to this power, which gives hubs room."""
@@ -50,7 +50,7 @@ def _relaxed(steps: Floats, random: np.random.Generator) -> Floats:
         inverse = 1 / np.where(steps > 0, steps, np.inf)
         weights = inverse**2
         total = weights.sum(axis=1)[:, None]
-        for _ in range(min(MOST_ROUNDS, int(MOST_TERMS / steps.size) + 8)):
+        for _ in range(min(MAX_ROUNDS, int(MAX_TERMS / steps.size) + 8)):
             pushes = inverse / (cdist(positions, positions) + 1e-9)
             positions = (weights @ positions - pushes @ positions + pushes.sum(axis=1)[:, None] * positions) / total
     needed = 1.6 * CLEARANCE * np.sqrt(len(steps) - 1)  # a densely joined part is too narrow for its nodes

@@ -11,13 +11,13 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import place_of
+from openmm_xlpot.pairs import pair_index
 
 from .selection import mapped_species, statuses_at
 from .style import INK, STATUS_STYLES, Entries, add_legend, label, status_label
 from .tables import signed
 
-MOST_NUMBERED = 12
+MAX_NUMBERED = 12
 """Species up to which each cell also carries its number."""
 
 DARKEST_REPULSION = 6.0
@@ -44,8 +44,8 @@ def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None
         [[0.0, 1.5], [1.5, 0.0]]
     """
     shown, count = mapped_species(mixture), len(mixture.species)
-    order = shown[cluster_order(mixture.epsilon[place_of(shown[:, None], shown, count)])]
-    pairs = place_of(order[:, None], order, count)
+    order = shown[cluster_order(mixture.epsilon[pair_index(shown[:, None], shown, count)])]
+    pairs = pair_index(order[:, None], order, count)
     depths = mixture.epsilon[pairs]
     limit = max(depths.max(), min(-depths.min(), DARKEST_REPULSION), 1.0)
     image = ax.imshow(depths, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="none")
@@ -60,7 +60,7 @@ def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None
     ax.spines[:].set_visible(False)
 
     dark = np.abs(depths) > 0.6 * limit
-    if len(order) <= MOST_NUMBERED:
+    if len(order) <= MAX_NUMBERED:
         for (row, column), depth in np.ndenumerate(depths):
             text, colour = signed(float(depth), 1), "white" if dark[row, column] else "black"
             ax.text(column, row, text, color=colour, size=min(10, 0.3 * cell), ha="center", va="center")
@@ -80,7 +80,7 @@ def cluster_order(depths: Floats) -> Ints:
 
 
 def _mark_undetermined(ax: Axes, status: np.ndarray, dark: Bools, cell: float) -> None:
-    shift = 0.32 if len(status) <= MOST_NUMBERED else 0.0  # into the corner, to leave the number readable
+    shift = 0.32 if len(status) <= MAX_NUMBERED else 0.0  # into the corner, to leave the number readable
     entries: Entries = []
     for name, (marker, _) in STATUS_STYLES.items():
         if name == "determined" or not (status == name).any():

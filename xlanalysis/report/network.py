@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import species_of_pairs
 
 from ..contacts.result import Contacts
 from ..problem import LinkCounts, Prior
@@ -103,10 +103,10 @@ def _of_contacts(contacts: Contacts) -> Network:
 def _of_fit(result: FitResult) -> Network:
     mixture, data, evidence = result.model.mixture, result.problem.data, result.problem.evidence_of_box
     assert data is not None
-    unit = evidence.units.places_of(mixture.species) if evidence else np.arange(len(mixture.species))
+    unit = evidence.units.indices_of(mixture.species) if evidence else np.arange(len(mixture.species))
     kept, node = np.flatnonzero(unit >= 0), np.cumsum(unit >= 0) - 1
     names = tuple(mixture.species[k] for k in kept)
-    ends = np.column_stack(members_of(result.places, len(unit)))
+    ends = np.column_stack(species_of_pairs(result.places, len(unit)))
     real = (unit[ends] >= 0).all(axis=1)
     places, ends = result.places[real], node[ends[real]]
     genes = tuple(evidence.units.genes[k] for k in unit[kept]) if evidence else ("",) * len(names)
@@ -134,5 +134,5 @@ def _chances(contacts: Contacts | None, names: tuple[str, ...], ends: Ints) -> F
         return np.full(len(ends), np.nan)
     fit = contacts.fit
     known = dict(zip(zip(*(end.tolist() for end in fit.pairs), strict=True), fit.posterior.bound.tolist(), strict=True))
-    pairs = np.sort(fit.sample.places_of(names)[ends], axis=1).tolist()
+    pairs = np.sort(fit.sample.indices_of(names)[ends], axis=1).tolist()
     return np.array([known.get((a, b), np.nan) for a, b in pairs])

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from ..analysis import Analysis
     from ..sample import Sample
 
-MOST_HNC_SPECIES = 40
+MAX_HNC_SPECIES = 40
 
 
 def write_report(
@@ -212,8 +212,8 @@ def _hnc_overlay(model: Model, analysis: Analysis | None, persist: bool) -> tupl
         return None, f"HNC is not shown: it describes the bare mixture, and this run had {analysis.record.conditions}."
     if analysis is not None and analysis.phases:
         return None, "HNC is not shown: it describes only homogeneous mixtures, and this one separates."
-    if len(model.mixture.species) > MOST_HNC_SPECIES:
-        return None, f"HNC is not shown: above {MOST_HNC_SPECIES} species it is not solved for this page."
+    if len(model.mixture.species) > MAX_HNC_SPECIES:
+        return None, f"HNC is not shown: above {MAX_HNC_SPECIES} species it is not solved for this page."
     try:
         return solve_hnc(model, continuation=persist, tolerance=1e-4), ""
     except XLPotError:

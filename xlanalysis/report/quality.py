@@ -32,8 +32,8 @@ from .style import (
 if TYPE_CHECKING:
     from ..result import FitResult
 
-MOST_TRACES = 300
-MOST_VECTOR_POINTS = 5000
+MAX_TRACES = 300
+MAX_VECTOR_POINTS = 5000
 """More are drawn as pixels, to keep the file small."""
 
 
@@ -69,7 +69,7 @@ def plot_predictions(ax: Axes, result: FitResult) -> None:
     for name, (marker, colour) in STATUS_STYLES.items():
         if (chosen := status == name).any():
             (points,) = ax.plot(observed[chosen], predicted[chosen], marker, color=colour, mew=0, alpha=0.7)
-            points.set(markersize=4 if len(seen) > 500 else 5, rasterized=len(seen) > MOST_VECTOR_POINTS)
+            points.set(markersize=4 if len(seen) > 500 else 5, rasterized=len(seen) > MAX_VECTOR_POINTS)
             entries.append((points, status_label(name)))
     ax.plot(line, line, color=INK, linewidth=0.7, zorder=1)
     if isinstance(data, LinkCounts):
@@ -157,7 +157,7 @@ def plot_epsilon_history(ax: Axes, result: FitResult, pairs: Pairs | None = None
     pairs = notable_pairs(mixture, result.status) if pairs is None else pairs
     iterations = np.arange(len(depths)) + 1
     own = own_pairs(mixture)
-    others = depths[:, own[:: len(own) // MOST_TRACES + 1]].T
+    others = depths[:, own[:: len(own) // MAX_TRACES + 1]].T
     ax.add_collection(LineCollection([np.column_stack([iterations, row]) for row in others], colors=GREY, lw=0.6))
     network = network_of(result) if mixture.is_large else None  # its page calls proteins by their genes
     genes = dict(zip(network.names, network.labels, strict=True)) if network else {}

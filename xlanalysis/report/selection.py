@@ -9,7 +9,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Ints
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import species_of_pairs
 
 from .style import COLOURS
 
@@ -20,13 +20,13 @@ Pairs = Sequence[tuple[str, str]]
 
 DEEPEST = 4
 SHALLOWEST = 2
-MOST_MAPPED = 40
+MAX_MAPPED = 40
 """Species in the heat map of a large mixture."""
 
 
 def own_pairs(mixture: Mixture) -> Ints:
     """The places of all pairs, or in a large mixture of those with an ε of their own."""
-    return mixture.sparse_epsilon.places if mixture.is_large else np.arange(mixture.n_pairs)
+    return mixture.sparse_epsilon.pair_indices if mixture.is_large else np.arange(mixture.n_pairs)
 
 
 def statuses_at(status: Sequence[str], places: Ints) -> np.ndarray:
@@ -42,7 +42,7 @@ def notable_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: 
     """
     places = own_pairs(mixture) if among is None else among
     places = places if len(places) else np.arange(DEEPEST)  # all pairs are alike
-    a, b = members_of(places, len(mixture.species))
+    a, b = species_of_pairs(places, len(mixture.species))
     places = places[(a != b) | (mixture.copies[a] > 1)]  # a single copy never meets its own kind
     ranked = places[np.argsort(-mixture.epsilon[places], kind="stable")]
     if status is not None:
@@ -54,14 +54,14 @@ def notable_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: 
 def stickiest_first(mixture: Mixture) -> Ints:
     """(M,) the species in the order of their deepest wells, partners together. Of equal wells, the commonest lead."""
     places, count = own_pairs(mixture), len(mixture.species)
-    ends = np.column_stack(members_of(places, count))
+    ends = np.column_stack(species_of_pairs(places, count))
     ranked = ends[np.lexsort((-mixture.copies[ends].min(axis=1), -mixture.epsilon[places]))]
     return np.argsort(np.unique(np.append(ranked, np.arange(count)), return_index=True)[1])
 
 
 def mapped_species(mixture: Mixture) -> Ints:
     """Those of the heat map: all, or in a large mixture the stickiest."""
-    return stickiest_first(mixture)[:MOST_MAPPED] if mixture.is_large else np.arange(len(mixture.species))
+    return stickiest_first(mixture)[:MAX_MAPPED] if mixture.is_large else np.arange(len(mixture.species))
 
 
 def notable_species(analysis: Analysis) -> list[str]:
@@ -73,7 +73,7 @@ def notable_species(analysis: Analysis) -> list[str]:
     mixture = analysis.mixture
     order = stickiest_first(mixture)
     if mixture.is_large:
-        own = np.isin(order, members_of(own_pairs(mixture), len(order)))
+        own = np.isin(order, species_of_pairs(own_pairs(mixture), len(order)))
         order = order[np.lexsort((-mixture.copies[order], ~own))]
     sticky = [mixture.species[a] for a in order]
     demixed = [name for phase in analysis.phases for name in phase.species]

@@ -26,13 +26,13 @@ STATUS_STYLES = {
 }
 """The marker and the colour of each status."""
 
-LONGEST_NAME = 20
+MAX_NAME = 20
 
 Entries = list[tuple[Artist, str]]
 """Of a legend."""
 
 
-def label(*names: str, longest: int = LONGEST_NAME) -> str:
+def label(*names: str, longest: int = MAX_NAME) -> str:
     r"""A species or a pair, safe from mathtext. Long names lose their middle, since isoforms differ at the end.
 
     >>> print(label("$x^$", "Nucleoporin NUP145, isoform 2"))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..result import FitResult
     from .network import Network
 
-MOST_ROWS = 2000
+MAX_ROWS = 2000
 """Of a large run."""
 ATTRACTIONS, AVOIDANCES, NEAR_AVOIDANCES = 50, 50, 10
 
@@ -69,7 +69,7 @@ def run_table(analysis: Analysis) -> Table:
     """
     mixture, estimate, places = analysis.mixture, analysis.pair_numbers, analysis.listed
     if mixture.is_large:
-        places = places[np.argsort(-estimate.mean[places], kind="stable")[:MOST_ROWS]]
+        places = places[np.argsort(-estimate.mean[places], kind="stable")[:MAX_ROWS]]
     mean, low, high, times = (values[places] for values in (estimate.mean, estimate.low, estimate.high, estimate.times))
     columns = [
         *_pair_columns(mixture.pair_names(places), mixture.epsilon[places]),

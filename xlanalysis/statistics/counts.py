@@ -12,7 +12,7 @@ from .estimates import Estimate, estimate_means
 from .intervals import LEVELS
 from .stationarity import equilibration_frames
 
-MOST_JUDGES = 200
+MAX_JUDGES = 200
 """The pairs of a large mixture by which a transient is judged."""
 
 
@@ -58,4 +58,4 @@ def poisson_limits(events: Floats) -> tuple[Floats, Floats]:
 def _most_frequent(pair_counts: csr_array) -> Ints:
     totals = np.bincount(pair_counts.indices, pair_counts.data)
     frequent = np.flatnonzero(totals >= pair_counts.shape[0])
-    return pair_counts[:, frequent[np.argsort(-totals[frequent], kind="stable")[:MOST_JUDGES]]].toarray()
+    return pair_counts[:, frequent[np.argsort(-totals[frequent], kind="stable")[:MAX_JUDGES]]].toarray()

@@ -7,11 +7,11 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 
 LEVELS = (0.025, 0.975)
 RESAMPLES = 2000
-SHORTEST_BLOCK = 5
+MIN_BLOCK = 5
 """In autocorrelation times."""
 
-FEWEST_BLOCKS = 5
-MOST_BLOCKS = 256
+MIN_BLOCKS = 5
+MAX_BLOCKS = 256
 """In a long series the blocks start longer than the paper's. More would cost time and sharpen nothing."""
 
 SETTLED = 0.05
@@ -28,10 +28,10 @@ def mean_intervals(series: Floats | Ints, times: Floats, seed: int) -> tuple[Flo
     np.cumsum(series, axis=0, dtype=float, out=sums[1:])
     low, high, settled = means.copy(), means.copy(), np.zeros(len(means), dtype=bool)
     widths: list[list[float]] = [[] for _ in times]
-    wanted = np.zeros((MOST_BLOCKS + 1, len(times)), dtype=bool)
+    wanted = np.zeros((MAX_BLOCKS + 1, len(times)), dtype=bool)
     for column, time in enumerate(times):
         wanted[block_counts(len(series), time), column] = True
-    for blocks in range(MOST_BLOCKS, 0, -1):
+    for blocks in range(MAX_BLOCKS, 0, -1):
         if not (columns := np.flatnonzero(wanted[blocks] & ~settled)).size:
             continue
         resampled = _block_means(sums, blocks, columns).T @ _bootstrap_weights(blocks, seed).T
@@ -51,9 +51,9 @@ def block_counts(frames: int, time: float) -> list[int]:
     No count comes twice, since equal blocks would pass for a settled width. A series that is too short for five such
     blocks gets five shorter ones.
     """
-    units = min(frames / time, SHORTEST_BLOCK * MOST_BLOCKS)
-    counts = {int(units / n) for n in range(SHORTEST_BLOCK, int(units / FEWEST_BLOCKS) + 1)}
-    return sorted(counts, reverse=True) or [min(frames, FEWEST_BLOCKS)]
+    units = min(frames / time, MIN_BLOCK * MAX_BLOCKS)
+    counts = {int(units / n) for n in range(MIN_BLOCK, int(units / MIN_BLOCKS) + 1)}
+    return sorted(counts, reverse=True) or [min(frames, MIN_BLOCKS)]
 
 
 def has_settled(widths: list[float]) -> bool:

@@ -9,7 +9,7 @@ from .estimates import FLAGS, Estimate
 
 NAMED_PAIRS = 3
 
-LEAST_LISTED = 0.01
+MIN_LISTED = 0.01
 """The mean pair number from which a large mixture's pair at the default ε is listed."""
 
 
@@ -17,7 +17,7 @@ def listed_pairs(mixture: Mixture, estimate: Estimate) -> Ints:
     """The sorted places of all pairs, or in a large mixture of those with their own ε or with enough contacts."""
     if not mixture.is_large:
         return np.arange(mixture.n_pairs)
-    return np.union1d(mixture.sparse_epsilon.places, np.flatnonzero(estimate.mean >= LEAST_LISTED))
+    return np.union1d(mixture.sparse_epsilon.pair_indices, np.flatnonzero(estimate.mean >= MIN_LISTED))
 
 
 def pair_notices(mixture: Mixture, estimate: Estimate) -> list[str]:
@@ -28,7 +28,7 @@ def pair_notices(mixture: Mixture, estimate: Estimate) -> list[str]:
         share = 1 - estimate.mean[listed].sum() / total if total else 0
         notices.append(
             f"{mixture.n_pairs - len(listed):,} of {mixture.n_pairs:,} pairs are not listed: they have the default ε "
-            f"of {mixture.sparse_epsilon.default:g} kT and a pair number below {LEAST_LISTED:g}. Together they make "
+            f"of {mixture.sparse_epsilon.default:g} kT and a pair number below {MIN_LISTED:g}. Together they make "
             f"{share:z.1%} of all contacts."
         )
     for flag, meaning in FLAGS.items():

@@ -13,8 +13,8 @@ BATCHES = 20
 FREQUENT = 0.1
 """The mean pair number from which a bootstrap has enough contacts to draw on."""
 
-MOST_BOOTSTRAPPED = 5000
-MOST_DENSE_NUMBERS = 2**23
+MAX_BOOTSTRAPPED = 5000
+MAX_DENSE_NUMBERS = 2**23
 
 
 def estimate_sparse_pair_numbers(
@@ -27,7 +27,7 @@ def estimate_sparse_pair_numbers(
     estimate = _batch_estimate(pair_counts, replica, possible_pairs)
     frequent = np.flatnonzero(estimate.mean >= FREQUENT)
     ranks = np.lexsort((-estimate.mean[frequent], ~np.isin(frequent, favoured)))
-    places = np.sort(frequent[ranks[: min(MOST_BOOTSTRAPPED, MOST_DENSE_NUMBERS // len(replica))]])
+    places = np.sort(frequent[ranks[: min(MAX_BOOTSTRAPPED, MAX_DENSE_NUMBERS // len(replica))]])
     if places.size:
         careful = estimate_pair_numbers(pair_counts[:, places].toarray(), replica, possible_pairs[places], seed)
         for name in ("low", "high", "times"):

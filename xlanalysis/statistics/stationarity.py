@@ -12,7 +12,7 @@ from .autocorrelation import autocorrelation_times
 FALSE_ALARMS = 0.01
 """The intended chance that a test fires on any column of a stationary series."""
 
-FEWEST_FRAMES = 10
+MIN_FRAMES = 10
 CANDIDATE_CUTS = 500
 
 
@@ -25,7 +25,7 @@ def equilibration_frames(series: Floats | Ints) -> int:
     sinks into the noise of single frames, which is well above the error of the mean.
     """
     frames, columns = series.shape
-    if frames < FEWEST_FRAMES:
+    if frames < MIN_FRAMES:
         return 0
     cuts = _marginal_error_cuts(series)
     level = FALSE_ALARMS / (10 * columns)  # the 10 pays for having searched for the cut
@@ -42,7 +42,7 @@ def drifts(series: Floats | Ints, level: float = FALSE_ALARMS) -> Bools:
     """(Q,) whether a column of a (T, Q) series has a linear trend that its correlated scatter cannot explain."""
     frames, columns = series.shape
     found = np.zeros(columns, dtype=bool)
-    if frames < FEWEST_FRAMES:
+    if frames < MIN_FRAMES:
         return found
     ramp = np.arange(frames) - (frames - 1) / 2
     ramp /= np.linalg.norm(ramp)
@@ -60,7 +60,7 @@ def replicas_differ(replicas: Sequence[Floats | Ints], times: Floats) -> Bools:
     """(Q,) whether the means of (T_r, Q) replicas differ by more than their errors, by an analysis of variance."""
     lengths = np.array([len(replica) for replica in replicas])
     spare = lengths.sum() - len(replicas)
-    if len(replicas) < 2 or spare < FEWEST_FRAMES:
+    if len(replicas) < 2 or spare < MIN_FRAMES:
         return np.zeros(len(times), dtype=bool)
     means = np.array([replica.mean(axis=0, dtype=float) for replica in replicas])
     between = lengths @ (means - np.average(means, axis=0, weights=lengths)) ** 2 / (len(replicas) - 1)

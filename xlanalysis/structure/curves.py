@@ -11,8 +11,8 @@ from scipy.special import ndtri, stdtrit
 from openmm_xlpot.arrays import Floats, Ints
 
 BLOCKS = 10
-FEWEST_BLOCKS = 4
-FEWEST_COUNTS = 10
+MIN_BLOCKS = 4
+MIN_COUNTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,9 @@ def counts_per_frame(counts: Sequence[Ints], frames: Sequence[int] | Ints) -> Fl
     total, length = sums.sum(axis=0), lengths.sum()
     z = ndtri(0.975)
     centre, half_width = total + z**2 / 2, z * np.sqrt(total + z**2 / 4)
-    if len(blocks) >= FEWEST_BLOCKS:
+    if len(blocks) >= MIN_BLOCKS:
         scatter = sum((part - n * total / length) ** 2 / n for part, n in zip(sums, lengths, strict=True))
         student = stdtrit(len(blocks) - 1, 0.975) * np.sqrt(scatter * length / (len(blocks) - 1))
-        filled = total >= FEWEST_COUNTS
+        filled = total >= MIN_COUNTS
         centre, half_width = np.where(filled, total, centre), np.where(filled, student, half_width)
     return np.array([total, np.clip(centre - half_width, 0, total), centre + half_width]) / length

@@ -14,19 +14,19 @@ from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.frames import Snapshot, stack_rows
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pair_kernel import tally_pairs
-from openmm_xlpot.pairs import members_of, place_of
+from openmm_xlpot.pairs import pair_index, species_of_pairs
 
 from .densities import half_width
 from .ideal_gas import possible_pairs
 
-LEAST_EXCESS = 6.0
+MIN_EXCESS = 6.0
 """Neighbours beyond chance. Dimers, small complexes and the first shell of a sticky fluid stay below it."""
 
-LEAST_ENRICHMENT = 1.1
-LEAST_CORRELATION = 0.5
+MIN_ENRICHMENT = 1.1
+MIN_CORRELATION = 0.5
 DROPLET_ENRICHMENT = 5.0
 
-MOST_NEIGHBOURS = 150
+MAX_NEIGHBOURS = 150
 """In a large mixture, one giant species does not widen the neighbourhood beyond this many particles."""
 
 
@@ -72,7 +72,7 @@ def neighbourhood_radius(mixture: Mixture, snapshots: Sequence[Snapshot]) -> flo
     diameters = 2 * mixture.radii
     wanted = max(3.5 * np.average(diameters, weights=mixture.copies), 1.8 * diameters.max())
     if mixture.is_large:
-        volume = np.linalg.det(snapshots[0].box) * MOST_NEIGHBOURS / mixture.n_particles
+        volume = np.linalg.det(snapshots[0].box) * MAX_NEIGHBOURS / mixture.n_particles
         wanted = min(wanted, np.cbrt(3 * volume / (4 * np.pi)))
     return float(min(wanted, 0.7 * half_width(snapshots)))
 
@@ -103,12 +103,12 @@ class _Neighbours:
 
     def met(self) -> tuple[Ints, Ints]:
         """The species a ≤ b that were ever neighbours."""
-        return members_of(np.flatnonzero(self._found), len(self.mixture.species))
+        return species_of_pairs(np.flatnonzero(self._found), len(self.mixture.species))
 
     def pairs(self, a: Ints, b: Ints) -> tuple[Floats, Floats]:
         """Ordered particle pairs of the species `a` and `b`, which broadcast: as found, and in an ideal gas."""
         both_ways = 1 + (a == b)
-        found = self._found[place_of(a, b, len(self.mixture.species))]
+        found = self._found[pair_index(a, b, len(self.mixture.species))]
         return found * both_ways, self._share * possible_pairs(self.mixture, a, b) * both_ways
 
 
@@ -120,7 +120,7 @@ def _phase_of(neighbours: _Neighbours, group: Ints) -> Phase:
 
 
 def _has_demixed(phase: Phase) -> bool:
-    return phase.excess >= LEAST_EXCESS and phase.enrichment >= LEAST_ENRICHMENT
+    return phase.excess >= MIN_EXCESS and phase.enrichment >= MIN_ENRICHMENT
 
 
 def _pooled_groups(neighbours: _Neighbours, groups: list[Ints]) -> list[Ints]:
@@ -128,7 +128,7 @@ def _pooled_groups(neighbours: _Neighbours, groups: list[Ints]) -> list[Ints]:
     totals = np.array([[np.sum(neighbours.pairs(a[:, None], b), axis=(1, 2)) for b in groups] for a in groups])
     covariance = totals[..., 0] / totals[..., 1] - 1
     spread = np.sqrt(np.diag(covariance))
-    _, labels = connected_components(covariance >= LEAST_CORRELATION * np.outer(spread, spread), directed=False)
+    _, labels = connected_components(covariance >= MIN_CORRELATION * np.outer(spread, spread), directed=False)
     return [np.sort(np.concatenate([groups[k] for k in part])) for part in _split(np.arange(len(groups)), labels)]
 
 
@@ -149,14 +149,14 @@ def _colocated_groups(neighbours: _Neighbours) -> list[Ints]:
 
     # Average linkage joins only what one strong correlation connects, so each connected part is clustered by itself.
     a, b = neighbours.met()
-    strong = correlation(a, b) >= LEAST_CORRELATION
+    strong = correlation(a, b) >= MIN_CORRELATION
     graph = csr_array((np.ones(strong.sum()), (a[strong], b[strong])), (len(species),) * 2)
     groups = []
     for part in _split(species, connected_components(graph, directed=False)[1]):
         labels = np.zeros(1, int)
         if len(part) > 1:
             tree = linkage(1 - correlation(*part[np.array(np.triu_indices(len(part), 1))]), method="average")
-            labels = fcluster(tree, 1 - LEAST_CORRELATION, criterion="distance")
+            labels = fcluster(tree, 1 - MIN_CORRELATION, criterion="distance")
         groups += _split(part, labels)
     return groups
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import species_of_pairs
 
 from .curves import Curve, counts_per_frame
 from .ideal_gas import possible_pairs
@@ -28,7 +28,7 @@ def radial_distributions(
         reach: half the width of the box in nm. Shells beyond it are incomplete, and are left out.
     """
     pairs = counts_per_frame(histograms, frames)
-    a, b = members_of(places, len(mixture.species))
+    a, b = species_of_pairs(places, len(mixture.species))
     contacts = mixture.radii[a] + mixture.radii[b]
     curves = {}
     for row, (q, contact, possible) in enumerate(zip(places, contacts, possible_pairs(mixture, a, b), strict=True)):

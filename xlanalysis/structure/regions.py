@@ -14,11 +14,11 @@ from openmm_xlpot.mixture import Mixture
 
 from .phases import Phase
 
-MOST_VOXELS = 64
+MAX_VOXELS = 64
 """Along an edge of the box."""
 INSIDE = 0.9
 """Of its surroundings, out to about a diameter, belong to the same region as a voxel that is well inside."""
-LEAST_REST = 0.02
+MIN_REST = 0.02
 """Of the box. A rest with less inside it is only the seams between the other regions."""
 
 
@@ -41,7 +41,7 @@ def find_regions(mixture: Mixture, snapshots: Sequence[Snapshot], phases: Sequen
     """Divide the box among the `phases` that `find_phases` found in these snapshots, and the rest."""
     lengths = np.linalg.norm(snapshots[0].box, axis=1)
     diameter = 2 * np.average(mixture.radii, weights=mixture.copies)
-    shape = np.clip(2 * lengths / diameter, 8, MOST_VOXELS).astype(int)
+    shape = np.clip(2 * lengths / diameter, 8, MAX_VOXELS).astype(int)
     types, m = mixture.particle_types, len(mixture.species)
     members = [np.isin(mixture.species, phase.species)[types] for phase in phases]
     widths = [2 * mixture.radii[types[each]].mean() * shape / lengths for each in members]
@@ -60,7 +60,7 @@ def find_regions(mixture: Mixture, snapshots: Sequence[Snapshot], phases: Sequen
             counts[k, s] = np.bincount(types[inside[voxels]], minlength=m) / np.linalg.det(snapshot.box)
 
     names = [*(phase.species for phase in phases), ()]
-    kept = [k for k in range(len(names)) if shares[k].any() and (names[k] or room[k].mean() >= LEAST_REST)]
+    kept = [k for k in range(len(names)) if shares[k].any() and (names[k] or room[k].mean() >= MIN_REST)]
     return [Region(names[k], float(shares[k].sum() / shares[kept].sum()), counts[k] / room[k].mean()) for k in kept]
 
 

@@ -16,11 +16,11 @@ from ..fitting.job import Job
 from ..fitting.measuring.engines import HNCEngine, SamplingEngine
 from ..fitting.plan.options import Options
 from ..fitting.state import State, state_tree
-from ..folder import access
-from ..folder.stored import Stored
 from ..problem import Problem
 from ..result import FitResult
-from .linking import checked_contacts, link_fit
+from ..storage import access
+from ..storage.stored import StoredFit
+from .infer_contacts import checked_contacts, link_fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,11 @@ class Prepared:
     job: Job
     links: LinkFit | None
 
-    def stored(self, state: State, result: FitResult | None = None, cut_short: bool = False) -> Stored:
+    def stored(self, state: State, result: FitResult | None = None, cut_short: bool = False) -> StoredFit:
         """The contents of `fit.h5`."""
         job = self.job
         history = dataclasses.replace(state.history, epsilon=job.aims.rows_everywhere(state.history.epsilon))
-        return Stored(job.problem, vars(job.options), history, state_tree(job.aims, state), result, cut_short)
+        return StoredFit(job.problem, vars(job.options), history, state_tree(job.aims, state), result, cut_short)
 
     def with_contacts(self, result: FitResult, stop: StopRequest) -> FitResult:
         """The result, with what the link model has to say. A stop leaves out its self-check, which fits it thrice."""

@@ -14,11 +14,11 @@ from openmm_xlpot.record import model_change
 
 from ..fitting.plan import budget
 from ..fitting.plan.options import Options
-from ..folder.access import claim
-from ..folder.stored import Stored
 from ..inputs.loading import load_problem, problem_of
 from ..inputs.problem_file.schema import read_problem_file
 from ..problem import Problem
+from ..storage.access import claim
+from ..storage.stored import StoredFit
 
 START_AGAIN = "Choose another folder, or start again with --overwrite (overwrite=True in Python)."
 
@@ -26,7 +26,7 @@ START_AGAIN = "Choose another folder, or start again with --overwrite (overwrite
 @contextmanager
 def resumed(
     folder: Path | None, problem: Problem, overwrite: bool, any_epsilon: bool = False
-) -> Iterator[tuple[Problem, Stored | None]]:
+) -> Iterator[tuple[Problem, StoredFit | None]]:
     """Claim the folder. Gives the problem as the folder's fit began with it, and that fit, if there is one.
 
     With `any_epsilon`, the problem's own ε plays no part, and may be the one that the folder holds.
@@ -39,7 +39,7 @@ def resumed(
         yield problem, stored
 
 
-def refuse_other_options(folder: Path, stored: Stored, options: Options) -> None:
+def refuse_other_options(folder: Path, stored: StoredFit, options: Options) -> None:
     """The budget, the tolerance and the number of replicas may change when a fit resumes; nothing else."""
     for name in ("engine", "method", "seed", "frames", "validate"):
         if (was := stored.options[name]) != (now := getattr(options, name)):
@@ -49,7 +49,7 @@ def refuse_other_options(folder: Path, stored: Stored, options: Options) -> None
             )
 
 
-def is_final(stored: Stored, options: Options) -> bool:
+def is_final(stored: StoredFit, options: Options) -> bool:
     """Whether the stored result is what these options would give."""
     assert stored.result is not None
     iterations, tolerance = budget.budget_of(stored.problem, options)

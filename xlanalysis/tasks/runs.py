@@ -16,7 +16,7 @@ from ..analysis import run_cautions
 from ..problem import Problem
 from ..statistics.counts import equilibrated_frames
 
-FEWEST_FRAMES = 4
+MIN_FRAMES = 4
 
 VOLUME_TOLERANCE = 0.1
 """Relative. Contacts go as the inverse of the volume, so this share is about as many kT in every ε."""
@@ -36,7 +36,7 @@ def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence
         raise InputError(f"{name} is a run of another system than the problem's: {change}. Simulate the problem's.")
     keep = equilibrated_frames(record.series.pair_counts, record.replica) if len(record) else np.zeros(0, bool)
     rows = [np.flatnonzero(keep & (record.replica == number)) for number in np.unique(record.replica)]
-    if not (rows := [own for own in rows if len(own) >= FEWEST_FRAMES]):
+    if not (rows := [own for own in rows if len(own) >= MIN_FRAMES]):
         raise InputError(f"{name} has too few frames for a step: {len(record)}. Simulate a few hundred at least.")
     notes = _volume_notes(record, float(record.volume[np.concatenate(rows)].mean()), problem.model.volume, name)
     if record.conditions.departures:

@@ -12,10 +12,10 @@ import openmm
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, Ints
-from ...mixture import Mixture, SparseDepths
-from ...pairs import members_of, place_of
+from ...mixture import Mixture, SparseEpsilon
+from ...pairs import pair_index, species_of_pairs
 
-MOST_SQUARE_SPECIES = 500
+MAX_SQUARE_SPECIES = 500
 """The packed form needs three look-ups for one, which makes a step on the CPU platform two thirds dearer."""
 
 SQUARE = "depth = epsilon(type1, type2)"
@@ -29,7 +29,7 @@ Tables = dict[str, tuple[Any, ...]]
 
 def add_depths(force: openmm.CustomNonbondedForce, mixture: Mixture) -> None:
     """Give `force` the tables of the mixture's ε, and the definition of `depth` that reads them."""
-    packed = len(mixture.species) > MOST_SQUARE_SPECIES
+    packed = len(mixture.species) > MAX_SQUARE_SPECIES
     force.setEnergyFunction(f"{force.getEnergyFunction()}; {PACKED if packed else SQUARE}")
     for name, parameters in (_packed_tables if packed else _square_tables)(mixture).items():
         function = openmm.Discrete1DFunction if packed else openmm.Discrete2DFunction
@@ -62,8 +62,8 @@ def depths_in(tables: Tables, n_species: int) -> Floats:
         return np.reshape(values, (side, side))[:-1, :-1]
     values, owner, shift = np.array(tables["epsilon"]), np.array(tables["owner"], int), np.array(tables["shift"], int)
     slots = np.flatnonzero(owner >= 0)
-    places = place_of(owner[slots], slots - shift[owner[slots]], n_species)
-    return SparseDepths(values[0], places, values[slots]).dense(n_species * (n_species + 1) // 2)
+    places = pair_index(owner[slots], slots - shift[owner[slots]], n_species)
+    return SparseEpsilon(values[0], places, values[slots]).dense(n_species * (n_species + 1) // 2)
 
 
 def square_table(matrix: ArrayLike, bystander: float) -> tuple[int, int, list[float]]:
@@ -78,7 +78,7 @@ def _square_tables(mixture: Mixture) -> Tables:
 
 def _packed_tables(mixture: Mixture) -> Tables:
     m, (default, places, depths) = len(mixture.species), mixture.sparse_epsilon
-    a, b = members_of(places, m)
+    a, b = species_of_pairs(places, m)
     shift = _row_shifts(a, b, m)
     length = shift.max() + m + 1  # every look-up stays inside, a bystander's too
     values, owner = np.full(length, default), np.full(length, -1)

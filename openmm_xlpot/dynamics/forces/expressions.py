@@ -16,7 +16,7 @@ import openmm
 from ...arrays import Ints
 from ...mixture import Mixture
 from ...model import Model
-from ...pairs import pair_index, pair_members
+from ...pairs import pair_index_table, species_of_all_pairs
 from ...potential import shape_expressions
 from ...units import MOLAR_GAS_CONSTANT
 from .depth_tables import add_depths, square_table
@@ -52,7 +52,9 @@ def probe_force(mixture: Mixture, temperature: float, placement: Placement) -> o
     names = derivative_names(mixture)
     shifts = _balanced_sum([f"{name}*delta(q - {q})" for q, name in enumerate(names)])
     force = _nonbonded_force(f"-well*{shifts}", mixture, temperature, placement, "; q = pair(type1, type2)")
-    force.addTabulatedFunction("pair", openmm.Discrete2DFunction(*square_table(pair_index(len(mixture.species)), -1)))
+    force.addTabulatedFunction(
+        "pair", openmm.Discrete2DFunction(*square_table(pair_index_table(len(mixture.species)), -1))
+    )
     for name in names:
         force.addGlobalParameter(name, 0.0)
         force.addEnergyParameterDerivative(name)
@@ -71,7 +73,7 @@ def gathering_force(model: Model, strength: float) -> openmm.CustomExternalForce
 
 def derivative_names(mixture: Mixture) -> list[str]:
     """The probe's Q parameters. They carry species indices, since a user's names need not be identifiers."""
-    return [f"{PARAMETER_PREFIX}{a}_{b}" for a, b in zip(*pair_members(len(mixture.species)), strict=True)]
+    return [f"{PARAMETER_PREFIX}{a}_{b}" for a, b in zip(*species_of_all_pairs(len(mixture.species)), strict=True)]
 
 
 def _is_grouped(mixture: Mixture, placement: Placement) -> bool:

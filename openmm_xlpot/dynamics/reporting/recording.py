@@ -16,8 +16,8 @@ from ...health import check_collapse
 from ...model import Model
 from ...record import RecordWriter, model_change
 from ...record.conditions import Conditions, conditions_change
-from ...record.stamps import open_bytes
 from ...record.stored import read_stored
+from ...record.versions import open_bytes
 from ..integrators import run_settings, seed_of
 from ..state import measure_frame, read_snapshot, volume_of
 from ..watching.watch import Setup, Watch

@@ -15,7 +15,7 @@ from ...arrays import Bools, Floats, Ints
 from ...frames import Snapshot
 from ...mixture import Mixture
 from ...pair_kernel import find_contacts
-from ...pairs import place_of
+from ...pairs import pair_index
 from ...units import MOLAR_GAS_CONSTANT
 
 WINDOW_STEPS, WINDOW_FRAMES, WINDOW_FREEDOM = 100, 3, 20
@@ -74,7 +74,7 @@ def configurational(mixture: Mixture, now: Snapshot, forces: Floats, free: Bools
         apart -= np.rint(apart[:, axis] / now.box[axis, axis])[:, None] * now.box[axis]
     radii, r = mixture.radii[mixture.particle_types], np.linalg.norm(apart, axis=1)
     contact, movers = radii[i] + radii[j], free[i].astype(int) + free[j]
-    excluded = np.isin(place_of(i, j, len(radii)), place_of(exclusions[:, 0], exclusions[:, 1], len(radii)))
+    excluded = np.isin(pair_index(i, j, len(radii)), pair_index(exclusions[:, 0], exclusions[:, 1], len(radii)))
     used = (r < contact) & (movers > 0) & ~excluded
     slope = -2 * (1 - r / contact) / contact
     push = np.sum((free[i, None] * forces[i] - free[j, None] * forces[j]) * apart, axis=1)

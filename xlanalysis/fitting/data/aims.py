@@ -10,11 +10,11 @@ import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import species_of_pairs
 
-from ...mixing import Mixing, log_random, mixing_of
+from ...low_density import LowDensityLimit, log_random, low_density_limit
 from ...result import ListedRows
-from ..plan.options import MOST_DENSE_PAIRS
+from ..plan.options import MAX_DENSE_PAIRS
 from .objectives import Objective
 
 Z95 = 1.959964
@@ -62,17 +62,17 @@ class Aims:
     @property
     def is_complete(self) -> bool:
         """Whether every pair of a mixture of moderate size is listed."""
-        return len(self.places) == self.model.mixture.n_pairs <= MOST_DENSE_PAIRS
+        return len(self.places) == self.model.mixture.n_pairs <= MAX_DENSE_PAIRS
 
     @cached_property
-    def mixing(self) -> Mixing:
+    def mixing(self) -> LowDensityLimit:
         """Of the box."""
-        return mixing_of(self.model)
+        return low_density_limit(self.model)
 
     @cached_property
     def members(self) -> tuple[Ints, Ints]:
         """(L,) the two species of each pair."""
-        return members_of(self.places, len(self.model.mixture.species))
+        return species_of_pairs(self.places, len(self.model.mixture.species))
 
     @cached_property
     def log_random(self) -> Floats:

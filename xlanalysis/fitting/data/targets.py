@@ -10,10 +10,10 @@ from scipy.optimize import brentq
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import members_of, place_of
+from openmm_xlpot.pairs import pair_index, species_of_pairs
 
 from ...contacts.listing import NOTICEABLE, LinkFit
-from ...mixing import NEVER, log_random, mixing_of
+from ...low_density import NEVER, log_random, low_density_limit
 from .aims import Z95, Aims
 from .objectives import LogLoss, Objective, PoissonLinks
 
@@ -30,14 +30,14 @@ NODES, NEGLIGIBLE = 65, 18
 def aims_of_links(model: Model, fit: LinkFit, every_pair: bool) -> Aims:
     """From the link model of the model's species. A species has the same ε whatever its copies in the box."""
     mixture, sample, factors, prior = model.mixture, fit.sample, fit.factors, fit.factors.likelihood.prior
-    unit = sample.places_of(mixture.species)
+    unit = sample.indices_of(mixture.species)
     species = np.full(len(sample.names), -1)
     species[unit[unit >= 0]] = np.flatnonzero(unit >= 0)
     a, b = (species[end] for end in fit.pairs)
     depths = fit.posterior.epsilon
     told = (fit.links > 0) | (np.abs(depths[:, 1] - prior.mean) > NOTICEABLE_DEPTH) | every_pair
     rows = np.flatnonzero(told & (a >= 0) & (b >= 0) & ((a != b) | (mixture.copies[a] > 1)))
-    own = place_of(a[rows], b[rows], len(unit))
+    own = pair_index(a[rows], b[rows], len(unit))
     places = np.arange(mixture.n_pairs) if every_pair else np.sort(own)
 
     at = np.searchsorted(places, own)
@@ -49,8 +49,8 @@ def aims_of_links(model: Model, fit: LinkFit, every_pair: bool) -> Aims:
     in_box = mixture.copies / model.volume * sample.volume / sample.copies[unit]
     scale = float(np.exp(factors.likelihood.traits.log_scale)) * sample.volume / model.volume
     species_factors = (unit >= 0) * np.exp(factors.expected[unit]) / in_box
-    log_target = log_random(model, places) + mixing_of(model).log_gain(limits[:, 1])
-    rates = scale * species_factors[np.array(members_of(places, len(unit)))].prod(axis=0)
+    log_target = log_random(model, places) + low_density_limit(model).log_gain(limits[:, 1])
+    rates = scale * species_factors[np.array(species_of_pairs(places, len(unit)))].prod(axis=0)
     rates[at] = fit.posterior.expected[rows] / np.exp(log_target[at])
     return Aims(
         model=model.with_epsilon(prior.mean),

@@ -12,7 +12,7 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from ..data.aims import Z95, Aims
 
 ENSEMBLE_SIZE = 100
-LONGEST_REACH = 3.0
+MAX_REACH = 3.0
 """See `_reach`."""
 
 
@@ -86,4 +86,4 @@ def _reach(aims: Aims, epsilon: Floats) -> Floats:
     """
     spread = np.clip(aims.mixing.slope(epsilon) * aims.width, 0.01, 2)
     growth = np.sqrt(np.exp(2 * spread**2) - 2 * np.exp(spread**2 / 2) + 1) / spread
-    return np.where(np.isfinite(aims.error), 1, np.minimum(growth, LONGEST_REACH))
+    return np.where(np.isfinite(aims.error), 1, np.minimum(growth, MAX_REACH))

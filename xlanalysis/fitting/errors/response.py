@@ -12,7 +12,7 @@ from ...statistics.jacobians import exact_jacobian
 from ..data.aims import Aims
 from ..measuring.tally import FRAMES_PER_EVENT
 
-MOST_PAIRS = 1500
+MAX_PAIRS = 1500
 """Beyond, no run that a fit can afford tells the Jacobian from its noise."""
 BATCHES, SAMPLES_PER_PAIR = 16, 4
 """A covariance of Q series needs several times Q independent samples before its inverse can be believed."""
@@ -23,7 +23,7 @@ Series = tuple[PairRows, PairRows]
 
 def collective_response(aims: Aims, series: Sequence[Series]) -> Floats | None:
     """(L, L) ∂ ln z / ∂ε less its low-density limit. Each pair's part is shrunk by how few samples it has."""
-    if not series or len(aims.places) > MOST_PAIRS or aims.model.mixture.is_large:
+    if not series or len(aims.places) > MAX_PAIRS or aims.model.mixture.is_large:
         return None
     counts, dh = (np.concatenate(column) for column in zip(*series, strict=True))
     if len(counts) < 2 * BATCHES:

@@ -11,9 +11,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.pairs import look_up, members_of
+from openmm_xlpot.pairs import look_up, species_of_pairs
 
-from ...mixing import log_random
+from ...low_density import log_random
 from ..data.aims import Aims
 from ..frozen import CHANCE
 from ..measuring.tally import Tally
@@ -55,7 +55,7 @@ def condensed_groups(aims: Aims, epsilon: Floats, wanting: Bools, tally: Tally, 
 def groups_of(aims: Aims, places: Ints, at_fault: Bools) -> Ints:
     """(M,) the number of each species' group, as these pairs join them; −1 unless one of its pairs is `at_fault`."""
     count = len(aims.model.mixture.species)
-    a, b = members_of(places, count)
+    a, b = species_of_pairs(places, count)
     group = connected_components(coo_array((np.ones(len(a)), (a, b)), shape=(count, count)), directed=False)[1]
     return np.where(np.isin(group, group[a[at_fault]]), group, -1)
 

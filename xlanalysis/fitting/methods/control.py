@@ -15,7 +15,7 @@ GAIN = 0.25
 """The most weight that one turn has in the running mean."""
 REMEMBERED_CONTACTS = 30
 """The fewest that the running mean spans. Rare contacts come in bursts, and a shorter memory would chase them."""
-FREE_RISE, SLOW_RISE, LONGEST_FALL = 1.0, 0.1, 0.5
+FREE_RISE, SLOW_RISE, MAX_FALL = 1.0, 0.1, 0.5
 """kT. Beyond the first, a well deepens by at most the second in a turn: one that overshoots freezes droplets before
 they have merged."""
 
@@ -29,4 +29,4 @@ def observe(enhancement: Floats, counts: Floats, dilute: Floats) -> Floats:
 def steer(wanted: Floats, epsilon: Floats, ceiling: Floats, turns: int = 1) -> Floats:
     """(L,) the next ε: toward the `wanted` one, as far as so many turns may go."""
     highest = np.minimum(np.maximum(FREE_RISE, epsilon + turns * SLOW_RISE), ceiling)
-    return np.minimum(np.maximum(wanted, epsilon - turns * LONGEST_FALL), highest)
+    return np.minimum(np.maximum(wanted, epsilon - turns * MAX_FALL), highest)

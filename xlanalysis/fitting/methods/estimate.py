@@ -15,7 +15,7 @@ from openmm_xlpot.model import Model
 from openmm_xlpot.potential import reduced_energy, well
 from openmm_xlpot.record.contents import pairs_of_histograms
 
-from ...mixing import dilute_numbers, mixing_of
+from ...low_density import low_density_limit, low_density_pair_numbers
 from ...statistics.jacobians import exact_jacobian, ldl_jacobian
 from ..errors.response import Series
 
@@ -63,7 +63,7 @@ def make_estimate(
     """An estimate from (Q,) means and a (Q, B) histogram, with the low-density limit where nothing was seen."""
     seen = (pair_numbers > 0) & (dh_depsilon < 0)
     mixture, x = model.mixture, _bin_middles(model.mixture)
-    unseen = 1 / (sum(len(counts) for counts, _ in series) + 1 / dilute_numbers(model))
+    unseen = 1 / (sum(len(counts) for counts, _ in series) + 1 / low_density_pair_numbers(model))
     energy = reduced_energy(x, mixture.epsilon[:, None], mixture.core_strength, mixture.cutoff_factor)
     contacts = np.zeros((len(seen), CONTACT_BINS))
     contacts[pairs_of_histograms(mixture, len(histogram)), : histogram.shape[1]] = histogram[:, :CONTACT_BINS]
@@ -71,7 +71,7 @@ def make_estimate(
     return Estimate(
         model=model,
         pair_numbers=np.where(seen, pair_numbers, unseen),
-        ldl=np.where(seen, ldl_jacobian(dh_depsilon), unseen * mixing_of(model).slope(mixture.epsilon)),
+        ldl=np.where(seen, ldl_jacobian(dh_depsilon), unseen * low_density_limit(model).slope(mixture.epsilon)),
         distances=contacts / contacts.sum(axis=1, keepdims=True),
         series=tuple(series),
     )

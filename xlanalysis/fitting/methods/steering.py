@@ -26,15 +26,15 @@ from .condensation import condensed_groups, groups_of, lowered, stressed
 
 GATHERING = 10
 """Iterations. Droplets are gathered for so long, if there is a well that could make one."""
-FEWEST_POOLED = 4
+MIN_POOLED = 4
 """Iterations, before their errors are believed."""
 LINGERING = 0.85
 """The share of the error that remains at least in the next iteration, lest a fit stop on one lucky estimate."""
-LONGEST_DRIFT = 12
+MAX_DRIFT = 12
 """Tolerances by which any one pair may still be short of its target."""
-MOST_RUNS = 3
+MAX_RUNS = 3
 """Frozen runs that must pass in a row. Each failure adds one, lest the same model be tried until it passes by luck."""
-MOST_SETBACKS, BACK_OFF = 8, 0.8
+MAX_SETBACKS, BACK_OFF = 8, 0.8
 """After a collapse, the well to blame is held at this share of its depth."""
 
 
@@ -86,7 +86,7 @@ def answer(job: Job, state: State, coupling: Floats | None = None) -> Answer:
 def check(job: Job, state: State) -> Frozen | State:
     """The frozen run; or, if it failed and there is budget left, the state to go on from."""
     aims, found = job.aims, answer(job, state)
-    for run in range(1 if aims.may_yield else min(1 + state.setbacks, MOST_RUNS)):
+    for run in range(1 if aims.may_yield else min(1 + state.setbacks, MAX_RUNS)):
         try:
             frozen = frozen_run(job.sampling, found, job.frames(state), job.seed(CHECK, state, run))
         except CollapseError as error:
@@ -109,7 +109,7 @@ def check(job: Job, state: State) -> Frozen | State:
 
 def after_collapse(job: Job, state: State, error: CollapseError) -> State:
     """Hold the well to blame back, and start from new configurations."""
-    if state.setbacks >= MOST_SETBACKS or not len(state.history):
+    if state.setbacks >= MAX_SETBACKS or not len(state.history):
         raise error
     (a, b), species = job.aims.members, np.isin(job.aims.model.mixture.species, error.pair)
     depths = state.epsilon * (species[a] & species[b] & ((a != b) | (species.sum() == 1)))
@@ -130,7 +130,7 @@ def _absorb(job: Job, state: State, visited: Floats, block: Blocks, seen: Tally,
         ceiling = lowered(aims, visited, numbers, ceiling, groups)
     lowering, epsilon = ceiling < state.ceiling, np.minimum(state.epsilon, ceiling)
     way = (np.minimum(wanted, ceiling) - epsilon) / TURNS
-    far = way.max() > control.SLOW_RISE or way.min() < -control.LONGEST_FALL
+    far = way.max() > control.SLOW_RISE or way.min() < -control.MAX_FALL
     climbing, since = state.climbing and bool(far or keep_climbing), number + 1 if state.climbing else state.since
     blocks = state.blocks.joined(block, since).without(aims.touching(lowering))
 
@@ -140,7 +140,7 @@ def _absorb(job: Job, state: State, visited: Floats, block: Blocks, seen: Tally,
     history = extend(state.history, epsilon=visited, loss=loss, frames=seen.frames)
     state = replace(state, epsilon=epsilon, ceiling=ceiling, blocks=blocks, history=history)
     before, state = state.error, replace(state, climbing=climbing, since=since, error=np.inf)
-    if since > number or lowering.any() or len(np.unique(blocks.iteration)) < FEWEST_POOLED:
+    if since > number or lowering.any() or len(np.unique(blocks.iteration)) < MIN_POOLED:
         return state
     found = answer(job, state)
     return replace(
@@ -156,7 +156,7 @@ def _error(found: Answer, state: State) -> float:
     # A well on its way takes its enhancement along, which looks like noise. Its pair number just stays short.
     plain = pool(blocks._replace(dilute=np.outer(blocks.frames, found.pair_numbers)), 1 + 0 * drift)
     clear = free & (drift > 4 * sampling_noise(found._replace(pooled=plain), None)[0])
-    return float(np.max(drift / LONGEST_DRIFT, where=clear, initial=np.sqrt(squares / max(free.sum(), 1))))
+    return float(np.max(drift / MAX_DRIFT, where=clear, initial=np.sqrt(squares / max(free.sum(), 1))))
 
 
 def _visited(state: State) -> Floats:

@@ -27,7 +27,7 @@ from .published import published_step
 
 VALIDATION_EVERY, VALIDATION_LENGTH = 10, 6
 """The paper's two tiers: every tenth iteration is run again, six times as long, after as long an equilibration."""
-MOST_SETBACKS = 6
+MAX_SETBACKS = 6
 """Steps beyond HNC's solutions that the default method halves before it gives up."""
 
 
@@ -38,7 +38,7 @@ def iterate(job: Job, state: State) -> State:
         try:
             solved = job.engine.solve(model)
         except NoHomogeneousSolution:
-            if job.options.method != "auto" or not len(history) or state.setbacks >= MOST_SETBACKS:
+            if job.options.method != "auto" or not len(history) or state.setbacks >= MAX_SETBACKS:
                 raise
             return replace(state, epsilon=(history.epsilon[-1] + state.epsilon) / 2, setbacks=state.setbacks + 1)
         return take_in(

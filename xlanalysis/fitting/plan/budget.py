@@ -27,9 +27,9 @@ USUAL, PROTEOME = Budget(80, 0.008), Budget(120, 0.05)
 BY_ENGINE = {"hnc": Budget(80, 1e-4), "openmm": Budget(80, 0.03), "own": Budget(80, 0.03)}
 TURNS = 5
 """Changes of ε in one iteration."""
-TURNS_PER_SEGMENT, FEWEST_FRAMES = 8, 25
+TURNS_PER_SEGMENT, MIN_FRAMES = 8, 25
 """A turn is about a million moves, which outweighs the cost of changing ε."""
-MOST_FIRST_FRAMES, GROWTH = 250, 1.15
+MAX_FIRST_FRAMES, GROWTH = 250, 1.15
 """A small system needs fewer moves at first. Its turns grow to their full length by this factor an iteration."""
 PAPER_ITERATIONS, PAPER_FRAMES = 100, 500
 LARGE_INTERVAL = 4
@@ -67,8 +67,8 @@ def iteration_frames(options: Options, sampler: Sampler, model: Model, number: i
     """Of each replica, in the iteration of this number."""
     if options.method != "auto":
         return options.frames or PAPER_FRAMES
-    full = max(sampler.segment_frames(model) // TURNS_PER_SEGMENT, FEWEST_FRAMES)
-    return options.frames or TURNS * int(min(MOST_FIRST_FRAMES * GROWTH ** min(number, USUAL.iterations), full))
+    full = max(sampler.segment_frames(model) // TURNS_PER_SEGMENT, MIN_FRAMES)
+    return options.frames or TURNS * int(min(MAX_FIRST_FRAMES * GROWTH ** min(number, USUAL.iterations), full))
 
 
 def expected_seconds(problem: Problem) -> tuple[float, float]:

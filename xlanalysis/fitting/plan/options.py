@@ -10,9 +10,9 @@ from openmm_xlpot.errors import InputError
 
 ENGINES = "auto", "hnc", "mc", "openmm"
 METHODS = "auto", "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl", "newton-exact", "trust-ldl"
-MOST_PAIRS_FOR_SLSQP = 1500
+MAX_PAIRS_FOR_SLSQP = 1500
 """Its time grows with the cube of the number of pairs."""
-MOST_DENSE_PAIRS = 20_100
+MAX_DENSE_PAIRS = 20_100
 """Those of 200 species. One matrix over them takes 3 GB."""
 
 
@@ -62,14 +62,14 @@ def check_options(options: Options, n_pairs: int, engines: tuple[str, ...] = ENG
             "Validation runs belong to the paper's methods on a sampling engine; the method auto checks its answer by "
             "itself, and HNC has no noise. Leave out --validate, or choose such a method and engine."
         )
-    if not options.steers and n_pairs > MOST_DENSE_PAIRS:
+    if not options.steers and n_pairs > MAX_DENSE_PAIRS:
         raise InputError(
             f"HNC and the paper's methods hold matrices over all pairs, and so fit at most 200 species ("
-            f"{MOST_DENSE_PAIRS:,} pairs; here there are {n_pairs:,}). Use the default method and engine, or set "
+            f"{MAX_DENSE_PAIRS:,} pairs; here there are {n_pairs:,}). Use the default method and engine, or set "
             "best_linked in [system]."
         )
-    if options.method.startswith(("newton", "trust")) and n_pairs > MOST_PAIRS_FOR_SLSQP:
+    if options.method.startswith(("newton", "trust")) and n_pairs > MAX_PAIRS_FOR_SLSQP:
         raise InputError(
             f"The SLSQP predictor of {options.method} would take hours for {n_pairs:,} pairs (the limit is "
-            f"{MOST_PAIRS_FOR_SLSQP:,}). Use the method auto."
+            f"{MAX_PAIRS_FOR_SLSQP:,}). Use the method auto."
         )

@@ -19,7 +19,7 @@ from .formats import EARLY_LAYOUTS, PLAIN, USUAL_AMOUNTS, Layout, Names, Unit, r
 from .rows import fields_of, proteins_of
 from .samples import Column, amount_columns, amount_reader, choose, other_columns, samples_among, widen, without_notes
 
-LARGEST_LOGARITHM = 45
+MAX_LOGARITHM = 45
 """Of an intensity, to the base 2. No table of intensities themselves stays below it."""
 
 _ROW_NAMES = replace(PLAIN, proteins=("", "Unnamed: 0", "X", "Index"))  # as R and pandas save them
@@ -125,7 +125,7 @@ def _amount_notices(table: Table, chosen: Sequence[Column], largest: float) -> l
         notices.append(f"The amounts are those of the column {names} of {table.source}.")
     if first.log_base:
         notices.append(f"The values of {names} are read as logarithms to the base {first.log_base:g}.")
-    elif largest < LARGEST_LOGARITHM and re.search("intensity|lfq|(?<!r)ibaq|quantity|log", column_key(first.name)):
+    elif largest < MAX_LOGARITHM and re.search("intensity|lfq|(?<!r)ibaq|quantity|log", column_key(first.name)):
         notices.append(
             f"No value of {names} is above {largest:.3g}. If they are logarithms, set log_base in [abundance]; they "
             "are read as amounts."

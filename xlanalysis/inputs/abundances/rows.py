@@ -12,10 +12,10 @@ from ..names import accession, date_notices, genes_of_date, is_contaminant, is_d
 from ..omissions import Omissions
 from ..proteins.protein import Protein, added
 from ..tables.cells import CellError, first_listed, flag, is_missing, is_no_name
-from ..tables.reading import Record, Table
+from ..tables.reading import Row, Table
 from .formats import Layout, Names, Unit
 
-LARGEST_KILODALTON = 1000
+MAX_KILODALTON = 1000
 """Most proteins weigh less than this in kDa, and more in Da."""
 
 _TOTALS = ("total", "sum", "grand total")
@@ -33,7 +33,7 @@ def fields_of(table: Table, layout: Layout) -> dict[str, Names]:
 
 
 def proteins_of(
-    rows: Sequence[tuple[Record, float | None]], layout: Layout, unit: Unit, omissions: Omissions
+    rows: Sequence[tuple[Row, float | None]], layout: Layout, unit: Unit, omissions: Omissions
 ) -> list[Protein]:
     """The proteins of these rows and amounts. Rows of one name are added."""
     _blank_missing_names([record for record, _ in rows])
@@ -60,7 +60,7 @@ def proteins_of(
             twins.append(protein)
             total += amount or 0
     if unstated:
-        factor = 1000 if median(mass for *_, mass in unstated) < LARGEST_KILODALTON else 1
+        factor = 1000 if median(mass for *_, mass in unstated) < MAX_KILODALTON else 1
         for twins, place, mass in unstated:
             twins[place] = replace(twins[place], mass=factor * mass)
         if factor > 1:
@@ -70,7 +70,7 @@ def proteins_of(
     return list(map(added, by_name.values()))
 
 
-def _blank_missing_names(records: Sequence[Record]) -> None:
+def _blank_missing_names(records: Sequence[Row]) -> None:
     """NA in one row is a name, as of influenza's neuraminidase. In several rows of a column, it is the lack of one."""
     fields = (
         [field for field in records[0].cells if field in ("protein", "members") or field[0] == "="] if records else []
@@ -83,7 +83,7 @@ def _blank_missing_names(records: Sequence[Record]) -> None:
                 record.cells[field] = ""
 
 
-def _named(record: Record, layout: Layout, amount: float | None) -> Protein:
+def _named(record: Row, layout: Layout, amount: float | None) -> Protein:
     """A program's group is named after its first protein. A row without a name takes its first other name."""
 
     def listed(columns: Names) -> tuple[str, ...]:
@@ -110,7 +110,7 @@ def _gene_names(entry: str) -> list[str]:
     )
 
 
-def _reason(record: Record, layout: Layout, protein: Protein, *, labelled: bool) -> str | None:
+def _reason(record: Row, layout: Layout, protein: Protein, *, labelled: bool) -> str | None:
     """Why a row is left out. `labelled` says that a name's label counts as a flag."""
     if not protein.name:
         return "without a name"
@@ -129,14 +129,14 @@ def _reason(record: Record, layout: Layout, protein: Protein, *, labelled: bool)
     return None
 
 
-def _sized(record: Record, layout: Layout, protein: Protein) -> Protein:
+def _sized(record: Row, layout: Layout, protein: Protein) -> Protein:
     kilodalton = _size(record, layout, "mass_kDa")
     mass = _size(record, layout, "mass_Da") or (kilodalton and 1000 * kilodalton)
     radius, residues = (_size(record, layout, field) for field in ("radius_nm", "residues"))
     return replace(protein, radius=radius, mass=mass, residues=residues, sized_by_mass=not layout.early)
 
 
-def _size(record: Record, layout: Layout, field: str) -> float | None:
+def _size(record: Row, layout: Layout, field: str) -> float | None:
     """Of a group's sizes, that of its first protein."""
     if not record.cells[field]:
         return None
@@ -151,7 +151,7 @@ def _size(record: Record, layout: Layout, field: str) -> float | None:
     return value or None
 
 
-def _number(record: Record, field: str, cell: str, *, counts: bool = False) -> float | None:
+def _number(record: Row, field: str, cell: str, *, counts: bool = False) -> float | None:
     try:
         return record.table.style.measurement(cell, counts=counts)
     except CellError as error:

@@ -10,7 +10,7 @@ from openmm_xlpot.errors import InputError
 
 from ..names import folded
 from ..tables.cells import CellError, first_listed
-from ..tables.reading import Record, Table, column_key
+from ..tables.reading import Row, Table, column_key
 from .formats import USUAL_AMOUNTS, Layout, Unit
 
 ALL = "all"
@@ -126,13 +126,13 @@ def choose(table: Table, columns: Sequence[Column], wanted: Sequence[str]) -> li
     return chosen
 
 
-def amount_reader(table: Table, columns: Sequence[Column]) -> Callable[[Record], float | None]:
+def amount_reader(table: Table, columns: Sequence[Column]) -> Callable[[Row], float | None]:
     """The mean of the samples in which a protein was quantified. In relative amounts, zero says that it was not."""
     places = [column.places[0] for column in columns]
     simple = all(len(column.places) == 1 and not column.log_base for column in columns)
     counts = columns[0].unit is Unit.COPIES
 
-    def mean(record: Record) -> float | None:
+    def mean(record: Row) -> float | None:
         values = table.style.plain_measurements([record.row[place] for place in places]) if simple else None
         if values is None or min(values, default=0) < 0:
             values = [value for column in columns if (value := _amount(record, column)) is not None]
@@ -141,7 +141,7 @@ def amount_reader(table: Table, columns: Sequence[Column]) -> Callable[[Record],
     return mean
 
 
-def _amount(record: Record, column: Column) -> float | None:
+def _amount(record: Row, column: Column) -> float | None:
     cell = first_listed(record.table.cell(record.line, record.row, column.places))
     per_cent = cell.endswith("%") and column.unit in (Unit.MOLAR, Unit.SIGNAL)
     try:

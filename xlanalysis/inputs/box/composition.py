@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.errors import InputError
-from openmm_xlpot.pairs import pair_members
+from openmm_xlpot.pairs import species_of_all_pairs
 
 from ..limits import MAX_PARTICLES, MAX_SPECIES
 from ..links import Links
@@ -51,7 +51,7 @@ class Box:
 
     def contact_factors(self, box_scale: float) -> Floats:
         """(Q,) a pair's contacts in the box over those in the sample. N copies form N (N − 1) / 2 pairs."""
-        a, b = pair_members(len(self.names))
+        a, b = species_of_all_pairs(len(self.names))
         in_sample = np.maximum(self.copies / (self.excess * box_scale), 2)
         own = np.where(self.excess == 1, 1, (1 - 1 / np.maximum(self.copies, 2)) / (1 - 1 / in_sample))
         return box_scale * self.excess[a] * self.excess[b] * np.where(a == b, own[a], 1)

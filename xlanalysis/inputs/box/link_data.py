@@ -11,9 +11,9 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.errors import InputError
+from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import members_of, pair_members, place_of
-from openmm_xlpot.wording import counted
+from openmm_xlpot.pairs import pair_index, species_of_all_pairs, species_of_pairs
 
 from ...problem import LinkCounts
 from ...sample import Sample
@@ -86,7 +86,7 @@ def unit_sample(sample: Sample, units: Sequence[Unit], sizes: Mapping[str, Size]
         host[[place[protein] for protein in unit.hosts]] = number
     a, b = host[sample.pairs].T
     outside = (a != b) | (~sample.between & np.array([unit.name in place for unit in units])[a])
-    places, row = np.unique(place_of(a, b, len(units))[outside], return_inverse=True)
+    places, row = np.unique(pair_index(a, b, len(units))[outside], return_inverse=True)
     table = np.array(
         [np.bincount(row, n[outside], len(places)) for n in (sample.links, *sample.links_by_file)], np.int64
     )
@@ -99,7 +99,7 @@ def unit_sample(sample: Sample, units: Sequence[Unit], sizes: Mapping[str, Size]
         radii=np.array([unit_size(unit, sizes).radius for unit in units]),
         synonyms={},
         sites=np.bincount(host, sample.copies * sample.sites) / copies,
-        pairs=np.column_stack(members_of(places, len(units))),
+        pairs=np.column_stack(species_of_pairs(places, len(units))),
         links=table[0],
         links_by_file=table[1:][table[1:].any(axis=1)],
         self_links=np.bincount(host, sample.self_links).astype(np.int64),
@@ -113,12 +113,12 @@ def link_counts(
 
     A species with an `excess` of copies in the box has more contacts there for the same links.
     """
-    own = units.places_of(mixture.species)
-    a, b = pair_members(len(own))
+    own = units.indices_of(mixture.species)
+    a, b = species_of_all_pairs(len(own))
     values, between = np.zeros(len(a), np.int64), (a != b) & (own[a] >= 0) & (own[b] >= 0)
     ends = _species_of(units, mixture)[units.pairs]
     usable = (ends >= 0).all(axis=1) & (units.between | (mixture.copies[ends[:, 0]] > 1))
-    values[place_of(ends[usable, 0], ends[usable, 1], len(own))] = units.links[usable]
+    values[pair_index(ends[usable, 0], ends[usable, 1], len(own))] = units.links[usable]
     if settings.same_residue:
         if impossible := [units.names[k] for k in units.pairs[~usable & ~units.between & (ends[:, 0] >= 0), 0]]:
             omissions.notices.append(f"Same-residue links need two copies, and are not used for {listing(impossible)}.")

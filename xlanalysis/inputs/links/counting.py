@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
 from ..names import (
     accession,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from openmm_xlpot.errors import InputError
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
 from ..limits import POOR_Q_VALUE
 from ..tables.cells import CellError, is_missing

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from openmm_xlpot.wording import counted
+from openmm_xlpot.messages import counted
 
 from .ends import NO_RESIDUE, Candidates
 from .marks import Dropped

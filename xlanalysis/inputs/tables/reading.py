@@ -97,15 +97,15 @@ class Table:
                 )
             yield line, cells
 
-    def records(self, columns: Mapping[str, Sequence[str]]) -> Iterator["Record"]:
+    def records(self, columns: Mapping[str, Sequence[str]]) -> Iterator["Row"]:
         """Rows by the keys of `columns`, whose values list the names that each column may have."""
         places = {key: self.columns(*names) for key, names in columns.items()}
         for line, cells in self.aligned_rows():
-            yield Record(self, line, {key: self.cell(line, cells, at) for key, at in places.items()}, cells)
+            yield Row(self, line, {key: self.cell(line, cells, at) for key, at in places.items()}, cells)
 
 
 @dataclass(frozen=True)
-class Record:
+class Row:
     """One row of a table; a column that the table lacks is empty. `row` has all its cells, as they are written."""
 
     table: Table

@@ -16,11 +16,11 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike, atomic_path, is_same_place, refuse_overwrite, replace_patiently, writer_lock
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot, stack_rows
+from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model, check_model
 from openmm_xlpot.pair_kernel import tally_pairs
 from openmm_xlpot.record import Conditions, Record, RecordWriter, read_record
-from openmm_xlpot.wording import counted
 
 from .reading import read_snapshots
 

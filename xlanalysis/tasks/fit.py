@@ -26,11 +26,11 @@ from ..fitting.plan import budget
 from ..fitting.plan.memory import check_pair_memory
 from ..fitting.plan.options import ENGINES, Options, check_options
 from ..fitting.state import State, first_state, state_of
-from ..folder import access as folder
-from ..folder.stored import Stored, save
 from ..problem import Problem
 from ..result import FitResult
-from .loading import load_in_time
+from ..storage import access as folder
+from ..storage.stored import StoredFit, save
+from .load_in_time import load_in_time
 from .preparing import Prepared, prepare
 from .resuming import is_final, refuse_other_options, resumed
 
@@ -150,7 +150,7 @@ def fit(
 
 
 def _run(
-    prepared: Prepared, place: Path | None, stored: Stored | None, grace: GracefulStop, say: Callable[[str], None]
+    prepared: Prepared, place: Path | None, stored: StoredFit | None, grace: GracefulStop, say: Callable[[str], None]
 ) -> FitResult:
     """From the stored state, or the first, to a result in the folder."""
     job, start = prepared.job, prepared.job.problem.model.mixture.epsilon

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from openmm_xlpot.files import PathLike
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import species_of_pairs
 
 from ..fitting.plan.budget import expected_seconds
 from ..inputs.loading import build_problem, compose
@@ -51,7 +51,7 @@ class ProblemCheck:
         }
         if isinstance(data, LinkCounts):
             linked, count = np.flatnonzero(data.values), len(mixture.species)
-            (a, b), links = members_of(linked, count), data.values[linked]
+            (a, b), links = species_of_pairs(linked, count), data.values[linked]
             ends = np.bincount(a, links, count) + np.bincount(b, links * (a != b), count)
             columns["links"] = ends.astype(int).tolist()
         return {

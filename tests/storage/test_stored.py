@@ -10,7 +10,7 @@ import pytest
 
 from openmm_xlpot import InputError
 from xlanalysis import fit, load_problem, predict_links, read_fit
-from xlanalysis.folder.trees import ARRAY, VALUE, read_tree, write_tree
+from xlanalysis.storage.trees import ARRAY, VALUE, read_tree, write_tree
 
 STORED = Path(__file__).parents[1] / "stored"
 

@@ -8,11 +8,11 @@ from openmm_xlpot.record import CONTACTS_FORMAT, create_stamped, open_stamped
 
 from ..contacts.checks import HeldOut
 from ..contacts.factors import Factors
-from ..contacts.likelihood import Likelihood, Traits
+from ..contacts.likelihood import Hyperparameters, Likelihood
 from ..contacts.listing import LinkFit
 from ..contacts.posterior import PairPosterior
 from ..contacts.result import Contacts
-from ..mixing import Mixing
+from ..low_density import LowDensityLimit
 from ..problem import Prior
 from ..sample import Sample
 from . import schema
@@ -54,7 +54,7 @@ def contacts_tree(contacts: Contacts) -> Tree:
 def contacts_of(tree: Tree) -> Contacts:
     """The inverse of `contacts_tree`."""
     likelihood = Likelihood(
-        Traits(**tree["traits"]), tree["exposures"], Prior(**tree["prior"]), Mixing(**tree["mixing"])
+        Hyperparameters(**tree["traits"]), tree["exposures"], Prior(**tree["prior"]), LowDensityLimit(**tree["mixing"])
     )
     places = tree["pairs"].pop("places")
     fit = LinkFit(

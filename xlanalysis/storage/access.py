@@ -24,7 +24,7 @@ from ..inputs.problem_file.writing import write_system
 from ..inputs.tables.writing import write_table
 from ..problem import Prior, Problem
 from ..result import FitResult, result_columns
-from .stored import Stored, load, save
+from .stored import StoredFit, load, save
 
 STATE, CHECK, CONTACTS = "fit.h5", "check.h5", "contacts.h5"
 LINK_RESULTS = "contacts.csv", "suggested_complexes.csv", "report.html"
@@ -64,7 +64,7 @@ def with_record(result: FitResult, folder: Path) -> FitResult:
 
 
 @contextmanager
-def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = False) -> Iterator[Stored | None]:
+def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = False) -> Iterator[StoredFit | None]:
     """Be the folder's only writer. Gives the fit that it holds, if that is to be continued.
 
     With `any_epsilon`, the problem may take its ε from the folder.
@@ -112,7 +112,7 @@ def clear_results(folder: Path) -> None:
         remove(folder / name)
 
 
-def write_results(folder: Path, stored: Stored) -> None:
+def write_results(folder: Path, stored: StoredFit) -> None:
     """Write every file but the report. `fit.h5` comes last, so a fit that is killed here writes them again."""
     result = stored.result
     assert result is not None

@@ -22,7 +22,7 @@ from .migrations import migrated
 from .trees import Tree, attributes, read_tree, write_tree
 
 
-class Stored(NamedTuple):
+class StoredFit(NamedTuple):
     """The contents of `fit.h5`. A fit under way has no `result`, and one that was `cut_short` has one for now.
 
     `runs` tells apart the runs that `update` has taken in.
@@ -37,7 +37,7 @@ class Stored(NamedTuple):
     runs: tuple[str, ...] = ()
 
 
-def save(path: Path, stored: Stored) -> None:
+def save(path: Path, stored: StoredFit) -> None:
     """Replace the file in one step. The history is stored once, at the top, and the last run in a record of its own."""
     tree = {
         "problem": _problem_tree(stored.problem),
@@ -52,7 +52,7 @@ def save(path: Path, stored: Stored) -> None:
         file.attrs.update(cut_short=stored.cut_short, runs=" ".join(stored.runs))
 
 
-def load(path: Path) -> Stored:
+def load(path: Path) -> StoredFit:
     """What `save` wrote in any release, with the result's record left out."""
     with open_stamped(path, FIT_FORMAT) as file:
         tree = migrated(file) if file.attrs["format_version"] < FIT_FORMAT.version else read_tree(file, schema.FIT)
@@ -64,7 +64,7 @@ def load(path: Path) -> Stored:
         }
         result = tree["result"] and FitResult(**tree["result"], **given, record=None)
         cut_short, runs = bool(file.attrs["cut_short"]), tuple(file.attrs.get("runs", "").split())
-        return Stored(problem, tree["options"], history, tree["state"], result, cut_short, runs)
+        return StoredFit(problem, tree["options"], history, tree["state"], result, cut_short, runs)
 
 
 def _problem_tree(problem: Problem) -> Tree:

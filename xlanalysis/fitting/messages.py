@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from openmm_xlpot.arrays import Ints
+from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.wording import counted
 
 from ..problem import LinkCounts, PairNumbers, Prior, Problem
 from .data.objectives import ASSUMED_ERROR, WIDE_PRIOR
@@ -22,7 +22,7 @@ ENGINE_NAMES = {
     "openmm": "OpenMM",
     "own": "your own sampler",
 }
-MOST_NAMED = {"unsettled": 60}
+MAX_NAMED = {"unsettled": 60}
 """Pairs in one warning, if not five. Every pair of ten species is to be found in this one."""
 _TALLIED = {
     "bound": "bound",
@@ -123,9 +123,7 @@ def warnings(mixture: Mixture, findings: Mapping[str, Ints]) -> list[str]:
         "unsettled": "The sampling has not settled for {}. Their intervals are wider for it, and may still be too "
         "narrow; see sampling_error_kT. More sampling would help: a smaller --tolerance, with more --iterations.",
     }
-    named = {
-        kind: name_pairs(mixture, pairs, MOST_NAMED.get(kind, 5)) for kind, pairs in findings.items() if pairs.size
-    }
+    named = {kind: name_pairs(mixture, pairs, MAX_NAMED.get(kind, 5)) for kind, pairs in findings.items() if pairs.size}
     return [texts[kind].format(names) for kind, names in named.items()]
 
 

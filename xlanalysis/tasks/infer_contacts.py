@@ -16,15 +16,15 @@ from ..contacts.checks import hold_out
 from ..contacts.listing import LinkFit, fit_links
 from ..contacts.result import Contacts
 from ..fitting.data.objectives import checked_prior
-from ..folder import access
-from ..folder.contacts import load_contacts, save_contacts
 from ..inputs import load_problem, write_table
 from ..inputs.names import listing
 from ..inputs.pair_tables import read_pairs
-from ..mixing import mixing_of
+from ..low_density import low_density_limit
 from ..problem import LinkCounts, Problem
 from ..result import FitResult
 from ..sample import Sample
+from ..storage import access
+from ..storage.contacts import load_contacts, save_contacts
 
 
 def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, *, overwrite: bool = False) -> Contacts:
@@ -145,4 +145,4 @@ def checked_contacts(problem: Problem, fitted: LinkFit | None = None) -> Contact
 def link_fit(problem: Problem, sample: Sample) -> LinkFit:
     """The link model of the problem's proteins, or of its units."""
     with threadpool_limits(1, "blas"):  # the sums then do not depend on the number of cores
-        return fit_links(sample, checked_prior(problem), mixing_of(problem.model))
+        return fit_links(sample, checked_prior(problem), low_density_limit(problem.model))

@@ -16,15 +16,13 @@ from openmm_xlpot import machine
 from openmm_xlpot.arguments import whole_number
 from openmm_xlpot.errors import ComputationError, InputError
 from openmm_xlpot.files import PathLike
+from openmm_xlpot.messages import counted
 from openmm_xlpot.model import Model
 from openmm_xlpot.running import stop_requests, workers
 from openmm_xlpot.running.stopping import Stopped
-from openmm_xlpot.wording import counted
 
-from ..folder import phases as folder
-from ..folder.access import STATE, read_fit
 from ..inputs import load_problem
-from ..inputs.box.roster import Roster
+from ..inputs.box.species_lookup import SpeciesLookup
 from ..phases.grounds import grounds
 from ..phases.prediction import PhasePrediction
 from ..phases.questions import Question, answer
@@ -32,8 +30,10 @@ from ..phases.runs import Runner
 from ..phases.wording import Words
 from ..problem import Problem
 from ..result import FitResult
-from .loading import load_in_time
-from .posing import pose
+from ..storage import phases as folder
+from ..storage.access import STATE, read_fit
+from .load_in_time import load_in_time
+from .parse_question import pose
 
 DRAWS = 8
 ON_A_CLUSTER = 64
@@ -95,7 +95,7 @@ def predict_phases(
     problem, fit = _problem_and_fit(source)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests(max_time))
-        roster, model = Roster(problem), fit.model if fit else problem.model
+        roster, model = SpeciesLookup(problem), fit.model if fit else problem.model
         draws, seed = _checked_draws(draws, fit), whole_number(seed, "seed", 0)
         question, remarks = pose(model, roster, without, scale or {}, scan, factors, screen, draws)
         place = None if output is None else Path(output)

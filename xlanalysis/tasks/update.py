@@ -28,10 +28,10 @@ from ..fitting.methods.estimate import sampled_estimate
 from ..fitting.plan.memory import check_pair_memory
 from ..fitting.plan.options import Options, check_options
 from ..fitting.state import first_state, state_of
-from ..folder.stored import Stored
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
+from ..storage.stored import StoredFit
 from .preparing import prepare
 from .resuming import START_AGAIN, refuse_other_options, resumed
 from .runs import usable_frames
@@ -124,7 +124,7 @@ def _mark(record: Record) -> str:
     return f"{digest.hexdigest()[:16]}:{len(record)}"
 
 
-def _is_repeat(stored: Stored, record: Record, rows: Sequence[Ints]) -> bool:
+def _is_repeat(stored: StoredFit, record: Record, rows: Sequence[Ints]) -> bool:
     """Whether the last step seems to be from this very run, in a folder from before runs were marked."""
     assert stored.result is not None
     same = np.array_equal(

@@ -11,7 +11,7 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.model import Model
 
-from ..inputs.box.roster import Part, Roster
+from ..inputs.box.species_lookup import SpeciesLookup, SpeciesMatch
 from ..phases.boxes import sphere_volumes
 from ..phases.questions import Question, Scan, rounded_away
 
@@ -24,7 +24,7 @@ FULL = 0.9
 
 def pose(
     model: Model,
-    roster: Roster,
+    roster: SpeciesLookup,
     without: Iterable[str],
     scale: Mapping[str, float],
     scan: str | None,
@@ -33,7 +33,7 @@ def pose(
     draws: int,
 ) -> tuple[Question, list[str]]:
     """The question, and remarks on how its names were understood. The arguments are those of `predict_phases`."""
-    changes: dict[str, tuple[Part, float]] = {}
+    changes: dict[str, tuple[SpeciesMatch, float]] = {}
     for name, factor in [*((name, 0.0) for name in _names(without)), *scale.items()]:
         part = roster.part(name)
         if changes.setdefault(part.label, (part, _factor(factor, f"The factor of {name}")))[1] != factor:
@@ -48,13 +48,13 @@ def pose(
         for part, factor in changes.values()
     )
 
-    def present(name: str) -> Part:
+    def present(name: str) -> SpeciesMatch:
         part = roster.part(name)
         if not (factor := changes.get(part.label, (part, 1.0))[1]):
             raise InputError(f"{name} is removed, so it cannot also be scanned or screened. Keep one of the two.")
         return part._replace(densities=np.minimum(factor * part.densities, total), amount=factor * part.amount)
 
-    whole = Part("all proteins", total, total.sum())
+    whole = SpeciesMatch("all proteins", total, total.sum())
     scanned = None if scan is None else whole if scan == TOTAL and TOTAL not in roster.labels else present(scan)
     screened = (
         [] if isinstance(screen, bool) else list({part.label: part for part in map(present, _names(screen))}.values())
@@ -77,7 +77,7 @@ def pose(
     return question, list(dict.fromkeys(part.remark for part in parts if part.remark))
 
 
-def _scan_factors(model: Model, total: Floats, part: Part, factors: Sequence[float] | int) -> Floats:
+def _scan_factors(model: Model, total: Floats, part: SpeciesMatch, factors: Sequence[float] | int) -> Floats:
     if isinstance(factors, int | np.integer):
         volumes = sphere_volumes(model.mixture)
         top = np.clip(1 + (SCAN_PACKING - total @ volumes) / (part.densities @ volumes), 1, SCAN_TOP)

@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..mixing import dilute_numbers
+from ..low_density import low_density_pair_numbers
 from .schema import FIT, STATE, each_of
 from .trees import ARRAY, CHAIN, MODEL, VALUE, Tree, read_tree
 
@@ -51,7 +51,7 @@ def _from_dense(state: Tree, tree: Tree) -> Tree:
     pool, count, pairs = state["pool"], len(tree["history"]["loss"]), len(state["epsilon"])
 
     def dilute(epsilon: np.ndarray) -> np.ndarray:
-        return dilute_numbers(tree["problem"]["model"].with_epsilon(epsilon))
+        return low_density_pair_numbers(tree["problem"]["model"].with_epsilon(epsilon))
 
     runs = pool["runs"] if pool else ()
     parts = [(np.zeros(0, int),) * 3 + (np.zeros((0, pairs)),) * 2]

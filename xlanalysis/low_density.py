@@ -11,7 +11,7 @@ from scipy.special import erf, logsumexp
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import members_of
+from openmm_xlpot.pairs import species_of_pairs
 from openmm_xlpot.potential import reduced_energy
 
 Numbers = Any
@@ -24,10 +24,10 @@ NODES = 220
 
 
 @dataclass(frozen=True)
-class Mixing:
+class LowDensityLimit:
     """z = particle pairs · (r_a + r_b)³ / V · exp(`log_random` + `log_gain(ε)`), among spheres of a volume fraction.
 
-    >>> mixing = Mixing()
+    >>> mixing = LowDensityLimit()
     >>> round(float(mixing.epsilon_for(mixing.log_gain(2.0))), 6), round(float(mixing.slope(0.0)), 2)
     (2.0, 0.73)
     """
@@ -71,22 +71,22 @@ class Mixing:
         return _log_volumes(self.core_strength, self.cutoff_factor)
 
 
-def mixing_of(model: Model) -> Mixing:
+def low_density_limit(model: Model) -> LowDensityLimit:
     """With the model's potential and its crowding."""
-    return Mixing(model.mixture.core_strength, model.mixture.cutoff_factor, model.volume_fraction)
+    return LowDensityLimit(model.mixture.core_strength, model.mixture.cutoff_factor, model.volume_fraction)
 
 
 def log_random(model: Model, places: Ints) -> Floats:
     """ln z of these pairs at ε = 0."""
     copies, radii = model.mixture.copies.astype(float), model.mixture.radii
-    a, b = members_of(places, len(copies))
+    a, b = species_of_pairs(places, len(copies))
     pairs = np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b]
-    return mixing_of(model).log_random_contacts(np.maximum(pairs, NEVER), radii[a] + radii[b], model.volume)
+    return low_density_limit(model).log_random_contacts(np.maximum(pairs, NEVER), radii[a] + radii[b], model.volume)
 
 
-def dilute_numbers(model: Model) -> Floats:
+def low_density_pair_numbers(model: Model) -> Floats:
     """(Q,) z without collective effects."""
-    pairs, gain = model.mixture.n_pairs, mixing_of(model).log_gain
+    pairs, gain = model.mixture.n_pairs, low_density_limit(model).log_gain
     parts = np.array_split(np.arange(pairs), pairs // 1_000_000 + 1)
     return np.exp(np.concatenate([log_random(model, part) + gain(model.mixture.epsilon[part]) for part in parts]))
 

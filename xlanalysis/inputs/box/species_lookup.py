@@ -15,7 +15,7 @@ from ...problem import Problem
 from ..names import NameIndex, listing
 
 
-class Part(NamedTuple):
+class SpeciesMatch(NamedTuple):
     """What a name stands for: its `label`, its (M,) `densities` in the box, its own density, and a remark or ""."""
 
     label: str
@@ -24,7 +24,7 @@ class Part(NamedTuple):
     remark: str = ""
 
 
-class Roster:
+class SpeciesLookup:
     """The species of a problem's box, under every name that the problem knows.
 
     Attributes:
@@ -52,10 +52,10 @@ class Roster:
             wanted = [genes.get(name) or name for name in species]
             taken = Counter([*wanted, *(name for name, label in zip(species, wanted, strict=True) if name != label)])
             self.labels = tuple(new if taken[new] == 1 else name for name, new in zip(species, wanted, strict=True))
-            self.crowders = np.flatnonzero((places := units.places_of(species)) < 0)
+            self.crowders = np.flatnonzero((places := units.indices_of(species)) < 0)
             self.excess = np.where(places < 0, 1, self._total * units.volume / units.copies[places])
 
-    def part(self, name: str) -> Part:
+    def part(self, name: str) -> SpeciesMatch:
         """Raises `InputError` if the name is unknown or ambiguous, or if its protein is not in the box."""
         protein, species = self._identify(name), self._mixture.species
         unit, densities = self._hosts.get(protein, protein), np.zeros(len(species))
@@ -63,7 +63,7 @@ class Roster:
         if unit in species:
             place = species.index(unit)
             densities[place] = self._total[place]
-            return Part(self.labels[place], densities, self._total[place], remark)
+            return SpeciesMatch(self.labels[place], densities, self._total[place], remark)
         assert self._evidence is not None
         units = self._evidence.units
         if unit not in units.names or not len(self.crowders):
@@ -74,7 +74,9 @@ class Roster:
         densities[place] = min(amount * (units.radii[row] / radii[place]) ** 3, self._total[place])
         remark = f"{name} has no well of its own. It only takes up room, as a part of {species[place]}. {remark}"
         gene = units.genes[row]
-        return Part(gene if gene and self._names.find(gene) == {unit} else unit, densities, amount, remark.strip())
+        return SpeciesMatch(
+            gene if gene and self._names.find(gene) == {unit} else unit, densities, amount, remark.strip()
+        )
 
     def _remark_on_complexes(self, name: str, protein: str, unit: str) -> str:
         """A protein stands for the species that holds most of its copies, and has its links."""

@@ -5,7 +5,7 @@ import pytest
 
 from openmm_xlpot import InputError
 from xlanalysis import load_problem
-from xlanalysis.inputs.box.roster import Roster
+from xlanalysis.inputs.box.species_lookup import SpeciesLookup
 
 PROTEINS = """protein,gene,copies,radius_nm
 P00001,hub,300,3
@@ -37,7 +37,7 @@ def roster(tmp_path_factory):
     for name, text in {"proteins.csv": PROTEINS, "links.csv": LINKS, "complexes.csv": complexes}.items():
         (folder / name).write_text(text)
     (folder / "problem.toml").write_text(PROBLEM)
-    return Roster(load_problem(folder / "problem.toml"))
+    return SpeciesLookup(load_problem(folder / "problem.toml"))
 
 
 @pytest.mark.parametrize("name", ["P00001", "hub", "HUB", "sp|P00001|HUB_ECOLI"])
