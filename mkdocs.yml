@@ -51,6 +51,7 @@ nav:
       - From a result file to a what-if: tutorials/your-links.md
       - From your script to a fitted ε: tutorials/your-script.md
       - reading.md
+      - glossary.md
       - examples.md
   - Topics:
       - inputs.md
