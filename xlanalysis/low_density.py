@@ -1,4 +1,11 @@
-"""The contacts of two species that are rare in their mixture: what ε means without a simulation."""
+"""The pair numbers of a mixture in the low-density limit, which say what a well depth ε means without a simulation.
+
+The pair number z is the mean number of contacts between two species. At low density g(r) = exp(−u(r)), and Eq. 17 of
+von Seggern and Sadeghi becomes z = z₀ · B(ε). The *random contacts* z₀ are those at ε = 0. The *Boltzmann factor* B is
+the same function of ε for all pairs, because the potential depends only on distance over contact distance.
+
+There are Q pairs of species, and a pair index is a position among them.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +24,27 @@ from openmm_xlpot.potential import reduced_energy
 Numbers = Any
 """One number or an array."""
 
-NEVER = 1e-30
-"""The number of pairs that a single copy forms with its own species, so that every logarithm is finite."""
-NODES = 220
-"""Of the integral over distance."""
+NO_PARTICLE_PAIRS = 1e-30
+"""Stands for the zero pairs that a single copy forms with its own species, so that every logarithm is finite."""
+DISTANCE_NODES = 220
+"""The number of nodes in the integral over distance."""
+EPSILON_NODES = 4001
+"""The number of well depths for which that integral is tabulated."""
+PAIRS_PER_BATCH = 1_000_000
+"""A proteome's pairs are computed this many at a time, which limits the temporary memory."""
 
 
 @dataclass(frozen=True)
 class LowDensityLimit:
-    """z = particle pairs · (r_a + r_b)³ / V · exp(`log_random` + `log_gain(ε)`), among spheres of a volume fraction.
+    """Gives ln z = `log_random_contacts` + `log_boltzmann_factor(ε)` for one shape of the potential.
 
-    >>> mixing = LowDensityLimit()
-    >>> round(float(mixing.epsilon_for(mixing.log_gain(2.0))), 6), round(float(mixing.slope(0.0)), 2)
+    Attributes:
+        core_strength: the height of the repulsive core, in kT.
+        cutoff_factor: the cutoff over the sum of two radii.
+        volume_fraction: the share of space that all spheres fill. Crowding raises the random contacts.
+
+    >>> limit = LowDensityLimit()
+    >>> round(float(limit.epsilon_for(limit.log_boltzmann_factor(2.0))), 6), round(float(limit.slope(0.0)), 2)
     (2.0, 0.73)
     """
 
@@ -36,64 +52,69 @@ class LowDensityLimit:
     cutoff_factor: float = 1.1
     volume_fraction: float = 0.0
 
-    def log_gain(self, epsilon: Numbers) -> Numbers:
-        """ln z(ε) / z(0) at low density, where g = exp(−u). It is the same for all pairs."""
+    def log_boltzmann_factor(self, epsilon: Numbers) -> Numbers:
+        """Return ln(z(ε) / z(0)) for well depths in kT."""
         return np.interp(epsilon, *self._table) - np.interp(0, *self._table)
 
-    def epsilon_for(self, log_gain: Numbers) -> Floats:
-        """The inverse of `log_gain`, within ± the core strength."""
-        return np.interp(log_gain + np.interp(0, *self._table), *self._table[::-1])
+    def epsilon_for(self, log_boltzmann_factor: Numbers) -> Floats:
+        """Return the well depth in kT that has this Boltzmann factor, within ± the core strength."""
+        return np.interp(log_boltzmann_factor + np.interp(0, *self._table), *self._table[::-1])
 
     def slope(self, epsilon: Numbers) -> Numbers:
-        """The derivative of `log_gain`, which is the mean depth of a contact in units of ε."""
-        grid, logs = self._table
-        return np.interp(epsilon, grid, np.gradient(logs, grid))
+        """Return ∂ ln z / ∂ε at these well depths: Eq. 22 of the paper, divided by z. It lies between 0 and 1."""
+        depths, log_volumes = self._table
+        return np.interp(epsilon, depths, np.gradient(log_volumes, depths))
 
     @cached_property
-    def log_random(self) -> float:
-        """ln of the volume in which two spheres at ε = 0 touch, in contact distances cubed, with their crowding.
+    def log_contact_volume(self) -> float:
+        """The logarithm of the volume in which two spheres with ε = 0 touch, in units of their contact distance cubed.
 
-        Two spheres that touch exclude a third from less room than two apart. That pushes them together, by the overlap
-        of their excluded volumes times the density. It is taken for equal hard spheres of Barker and Henderson's
-        diameter, a contact distance apart.
+        It includes the depletion attraction to first order in the density: two spheres that touch exclude a third from
+        less room than two that are apart. That is computed for equal hard spheres with Barker and Henderson's
+        effective diameter.
         """
-        hard = 1 - np.sqrt(np.pi / self.core_strength) * erf(np.sqrt(self.core_strength)) / 2
-        apart = min(1 / hard, 2)
-        overlap = 1 - 3 * apart / 4 + apart**3 / 16
-        return float(np.interp(0, *self._table) + 8 * self.volume_fraction * hard**3 * overlap)
+        hard_diameter = 1 - np.sqrt(np.pi / self.core_strength) * erf(np.sqrt(self.core_strength)) / 2
+        separation = min(1 / hard_diameter, 2)
+        overlap = 1 - 3 * separation / 4 + separation**3 / 16
+        return float(np.interp(0, *self._table) + 8 * self.volume_fraction * hard_diameter**3 * overlap)
 
     def log_random_contacts(self, particle_pairs: Numbers, distance: Numbers, volume: float) -> Floats:
-        """ln z at ε = 0 of that many particle pairs, whose radii add up to `distance`."""
-        return np.log(particle_pairs * distance**3 / volume) + self.log_random
+        """Return ln z at ε = 0 for so many pairs of particles in `volume` nm³, whose radii add up to `distance` nm."""
+        return np.log(particle_pairs * distance**3 / volume) + self.log_contact_volume
 
     @property
     def _table(self) -> tuple[Floats, Floats]:
-        return _log_volumes(self.core_strength, self.cutoff_factor)
+        return _tabulate_contact_volumes(self.core_strength, self.cutoff_factor)
 
 
 def low_density_limit(model: Model) -> LowDensityLimit:
-    """With the model's potential and its crowding."""
+    """Return the limit for the model's potential and volume fraction."""
     return LowDensityLimit(model.mixture.core_strength, model.mixture.cutoff_factor, model.volume_fraction)
 
 
-def log_random(model: Model, places: Ints) -> Floats:
-    """ln z of these pairs at ε = 0."""
+def log_random_contacts(model: Model, pair_indices: Ints) -> Floats:
+    """Return ln z of these pairs of the model at ε = 0."""
     copies, radii = model.mixture.copies.astype(float), model.mixture.radii
-    a, b = species_of_pairs(places, len(copies))
-    pairs = np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b]
-    return low_density_limit(model).log_random_contacts(np.maximum(pairs, NEVER), radii[a] + radii[b], model.volume)
+    a, b = species_of_pairs(pair_indices, len(copies))
+    particle_pairs = np.maximum(np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b], NO_PARTICLE_PAIRS)
+    return low_density_limit(model).log_random_contacts(particle_pairs, radii[a] + radii[b], model.volume)
 
 
 def low_density_pair_numbers(model: Model) -> Floats:
-    """(Q,) z without collective effects."""
-    pairs, gain = model.mixture.n_pairs, low_density_limit(model).log_gain
-    parts = np.array_split(np.arange(pairs), pairs // 1_000_000 + 1)
-    return np.exp(np.concatenate([log_random(model, part) + gain(model.mixture.epsilon[part]) for part in parts]))
+    """Return the (Q,) pair numbers of the model in the low-density limit."""
+    limit, n_pairs = low_density_limit(model), model.mixture.n_pairs
+    log_numbers = [
+        log_random_contacts(model, batch) + limit.log_boltzmann_factor(model.mixture.epsilon[batch])
+        for batch in np.array_split(np.arange(n_pairs), n_pairs // PAIRS_PER_BATCH + 1)
+    ]
+    return np.exp(np.concatenate(log_numbers))
 
 
 @lru_cache(maxsize=8)
-def _log_volumes(core_strength: float, cutoff_factor: float) -> tuple[Floats, Floats]:
-    grid, width = np.linspace(-core_strength, core_strength, 4001), cutoff_factor / NODES
-    x = (np.arange(NODES) + 0.5) * width
-    energy = reduced_energy(x, grid[:, None], core_strength, cutoff_factor)
-    return grid, logsumexp(-energy, b=4 * np.pi * x**2 * width, axis=1)
+def _tabulate_contact_volumes(core_strength: float, cutoff_factor: float) -> tuple[Floats, Floats]:
+    """Return a grid of well depths, and for each ln ∫ 4π x² exp(−u(x)) dx up to the cutoff, by the midpoint rule."""
+    depths = np.linspace(-core_strength, core_strength, EPSILON_NODES)
+    width = cutoff_factor / DISTANCE_NODES
+    x = (np.arange(DISTANCE_NODES) + 0.5) * width
+    energy = reduced_energy(x, depths[:, None], core_strength, cutoff_factor)
+    return depths, logsumexp(-energy, b=4 * np.pi * x**2 * width, axis=1)

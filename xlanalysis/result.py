@@ -1,4 +1,7 @@
-"""What a fit returns."""
+"""The result of a fit: the well depths ε, their intervals, and how the fit arrived at them.
+
+Array shapes count M species, Q pairs of species, L listed pairs, K iterations and E draws.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +25,8 @@ if TYPE_CHECKING:
 
 STATUS_MEANINGS = {
     "determined": "the data fix this well depth",
-    "bound": "the links ask for more contacts than a fluid can give, as those of a complex do; ε is held at a limit",
-    "bounded": "no link or contact was seen, so the data give only an upper bound",
+    "bound": "held as a complex: the links ask for a deeper well than the fit allows, so ε is only where it was held",
+    "bounded": "upper limit only: no link or contact was seen, so the data say only how deep the well is at most",
     "prior": "the data say little or nothing; the value rests on the prior",
     "unreachable": "no well depth reproduces the target",
 }
@@ -31,9 +34,10 @@ STATUS_MEANINGS = {
 
 @dataclass(frozen=True, eq=False)
 class ListedRows(np.lib.mixins.NDArrayOperatorsMixin):
-    """A (K, Q) array of well depths that holds only its (K, L) `values` at `places`; all other pairs have `default`.
+    """A (K, Q) array of well depths that stores only the (K, L) `values` of the pairs with the indices `places`.
 
-    Its rows and columns are ordinary arrays. Anything else that an array offers makes the whole for the moment.
+    All other pairs have the value `default`. Indexing a row or a column returns an ordinary array. Any other NumPy
+    operation builds the whole array for the moment.
 
     >>> rows = ListedRows(np.array([[1.0], [2.0]]), np.array([1]), 0.0, 3)
     >>> rows[1].tolist(), rows[:, 1].tolist(), rows.shape
@@ -59,9 +63,9 @@ class ListedRows(np.lib.mixins.NDArrayOperatorsMixin):
         rows, columns = index if isinstance(index, tuple) else (index, slice(None))
         if not isinstance(rows, slice | int | np.integer):
             return self[:][index]
-        stored = np.full(self.n_pairs, -1)
-        stored[self.places] = np.arange(len(self.places))
-        return np.where(stored[columns] >= 0, self.values[rows][..., stored[columns]], self.default)
+        stored_column = np.full(self.n_pairs, -1)
+        stored_column[self.places] = np.arange(len(self.places))
+        return np.where(stored_column[columns] >= 0, self.values[rows][..., stored_column[columns]], self.default)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
         return self[:]
@@ -100,7 +104,7 @@ class History:
         return len(self.loss)
 
     def rms_error(self, true_epsilon: Floats) -> Floats:
-        """(K,) the paper's E_RMS of each iteration in kT, where the true (Q,) ε is known."""
+        """Return each iteration's root mean square distance in kT from the (Q,) `true_epsilon` (Eq. 21 of the paper)."""
         return np.sqrt([np.mean((row - true_epsilon) ** 2) for row in self.epsilon])
 
 
@@ -113,11 +117,12 @@ class FitResult:
         model: the problem's model with the fitted ε, ready to simulate.
         ci_low: (Q,) the lower limits of the 95 % intervals, in kT.
         ci_high: (Q,) their upper limits.
-        status: for each pair, "determined", "bound", "bounded", "prior" or "unreachable".
+        status: for each pair, "determined", "bound" (held as a complex), "bounded" (upper limit only), "prior" or
+            "unreachable".
         covariance: (Q, Q) of ε in kT², from the data's noise, the prior, the scale and the sampling. None beyond
             100 species.
         sampling_error: (Q,) in kT: the part of the standard error that a longer fit would remove.
-        ensemble: (E, Q) plausible ε, each row fit for `model.with_epsilon`. Beyond 100 species they are
+        ensemble: (E, Q) plausible ε, each row ready for `model.with_epsilon`. Beyond 100 species they are
             `ListedRows`, in which only the `listed` pairs vary.
         pair_numbers: (Q,) of the fitted model.
         pair_number_sem: (Q,) their standard errors.
@@ -133,10 +138,10 @@ class FitResult:
         seed: None for an update, which draws no random numbers of its own.
         replicas: the number of independent chains.
         versions: of the packages that ran.
-        record: the last run, from a fresh start at the fitted ε; None for HNC, an update or an interrupted fit.
-        listed: the places of the pairs in `to_dataframe`, or None for all. Any other has the prior's mean.
+        record: the verification run, from a fresh start at the fitted ε; None for HNC, an update or an interrupted fit.
+        listed: the indices of the pairs in `to_dataframe`, or None for all. Any other has the prior's mean.
         factors: (M,) each species' factor on the links of a contact in the box; None without the default link model.
-        link_rates: with it, the links of a contact for each row of `to_dataframe`, by the pair's own links too.
+        link_rates: with that model, the links per contact of each row of `to_dataframe`, given the pair's own links.
         contacts: what that model says of every protein of the table; None without it.
 
     Examples:
@@ -177,21 +182,21 @@ class FitResult:
 
     @property
     def epsilon(self) -> Floats:
-        """(Q,) fitted well depths in kT."""
+        """The (Q,) fitted well depths in kT."""
         return self.model.mixture.epsilon
 
     @property
     def predicted(self) -> Floats:
-        """(Q,) what the model predicts for `problem.data.values`: links or pair numbers."""
+        """The (Q,) links or pair numbers that the model predicts for `problem.data.values`."""
         return self.predicted_at(np.arange(len(self.status)))
 
     @property
     def places(self) -> Ints:
-        """Of the rows of `to_dataframe`, among all pairs."""
+        """The pair index of each row of `to_dataframe`, which is its position in `model.mixture.pairs`."""
         return np.arange(len(self.status)) if self.listed is None else self.listed
 
     def predicted_at(self, places: Ints) -> Floats:
-        """`predicted` for the pairs at these `places` in `model.mixture.pairs`."""
+        """Return `predicted` for only the pairs whose indices in `model.mixture.pairs` are `places`."""
         data, numbers = self.problem.data, self.pair_numbers[places]
         if not isinstance(data, LinkCounts) or self.scale is None:
             return numbers
@@ -202,7 +207,7 @@ class FitResult:
         return np.where(listed, self.link_rates[rows], self.scale * self.factors[a] * self.factors[b]) * numbers
 
     def to_dataframe(self) -> pd.DataFrame:
-        """The rows and columns of `epsilon.csv`. `observed` is missing where the data are silent."""
+        """Return the table of `epsilon.csv`. `observed` is missing where the data are silent."""
         import pandas as pd
 
         return pd.DataFrame(result_columns(self)).astype({"observed": float})
@@ -218,20 +223,20 @@ class FitResult:
 
 
 def result_columns(result: FitResult) -> dict[str, list]:
-    """The table of a result, by column."""
-    data, places = result.problem.data, result.places
+    """Return the table of `epsilon.csv`, by column."""
+    data, pair_indices = result.problem.data, result.places
     assert data is not None
-    pairs = result.model.mixture.pair_names(places)
-    observed = zip(data.values[places].tolist(), data.observed[places], strict=True)
+    pairs = result.model.mixture.pair_names(pair_indices)
+    observed = zip(data.values[pair_indices].tolist(), data.observed[pair_indices], strict=True)
     return {
         "a": [a for a, _ in pairs],
         "b": [b for _, b in pairs],
-        "epsilon_kT": result.epsilon[places].tolist(),
-        "ci_low": result.ci_low[places].tolist(),
-        "ci_high": result.ci_high[places].tolist(),
-        "status": [result.status[place] for place in places],
+        "epsilon_kT": result.epsilon[pair_indices].tolist(),
+        "ci_low": result.ci_low[pair_indices].tolist(),
+        "ci_high": result.ci_high[pair_indices].tolist(),
+        "status": [result.status[pair] for pair in pair_indices],
         "observed": [value if seen else None for value, seen in observed],
-        "predicted": result.predicted_at(places).tolist(),
-        "pair_number": result.pair_numbers[places].tolist(),
-        "sampling_error_kT": result.sampling_error[places].tolist(),
+        "predicted": result.predicted_at(pair_indices).tolist(),
+        "pair_number": result.pair_numbers[pair_indices].tolist(),
+        "sampling_error_kT": result.sampling_error[pair_indices].tolist(),
     }

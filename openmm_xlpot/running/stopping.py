@@ -6,57 +6,16 @@ import math
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from time import monotonic
-from typing import Any, TypeVar
 
 from ..errors import InputError
-
-Result = TypeVar("Result")
-
-POLL_SECONDS = 0.1
+from ..stop_flag import StopRequest
 
 _SIGNALS = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "SIGTERM"}
 if sys.platform == "win32":
     _SIGNALS[signal.SIGBREAK] = "Ctrl-C"
-
-
-class Stopped(Exception):
-    """The user or the clock ended a piece of work."""
-
-
-@dataclass
-class StopRequest:
-    """Tells a loop whether to stop."""
-
-    deadline: float = math.inf
-    signalled: str | None = None
-
-    @property
-    def reason(self) -> str | None:
-        """None while work may go on, then "Ctrl-C", "SIGTERM" or "the time limit"."""
-        return self.signalled or ("the time limit" if monotonic() >= self.deadline else None)
-
-    def wait(self, future: Future[Any]) -> bool:
-        """Wait for `future`; False if a stop came first. A cluster without workers would otherwise block for ever."""
-        while not (self.reason or future.done()):
-            wait([future], POLL_SECONDS)
-        return not self.reason
-
-
-def stoppable(stop: StopRequest, work: Callable[[], Result]) -> Result:
-    """Do the `work` on another thread. If a stop comes first, leave it there without waiting, and raise `Stopped`."""
-    if stop.reason:
-        raise Stopped
-    executor = ThreadPoolExecutor(1, "xlpot")
-    stop.wait(future := executor.submit(work))
-    executor.shutdown(wait=(done := future.done()))
-    if not done:
-        raise Stopped
-    return future.result()
 
 
 @contextmanager

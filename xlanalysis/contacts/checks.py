@@ -1,4 +1,4 @@
-"""How the link model checks itself: on links that it has not seen, and against the abundances."""
+"""Tests a fitted link model: by cross-validation on its own links, and against the table of abundances."""
 
 from __future__ import annotations
 
@@ -9,19 +9,31 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.stop_flag import raise_if_stopped
 
 from ..sample import Sample
-from .listing import LinkFit, fit_links
+from .link_fit import LinkFit, fit_links
 
-FOLDS, MIN_LINKS = 3, 30
-SUSPECT = 20.0
-"""The factor by which links must contradict an abundance. It is three standard deviations of the prior."""
+FOLDS = 3
+"""The number of parts into which cross-validation splits the links."""
+MIN_LINKS = 30
+"""Cross-validation needs so many inter-protein links."""
+SUSPECT_FACTOR = 20.0
+"""An abundance is suspect if the links contradict it by this factor, which is three standard deviations of the prior."""
+PAIRS_PER_BATCH = 2_000_000
+"""The expected links are summed over so many pairs at a time, which limits the memory."""
 
 
 class HeldOut(NamedTuple):
-    """The mean gain in ln of the chance of each of the `links` that were held out, over a guess by abundance alone.
+    """The result of cross-validation, which predicts on which pair of proteins each held-out link lies.
 
-    `counts` guesses by the other links plus the best multiple of the abundances. `error` is that of `model − counts`.
+    A score is the mean log probability of the right pair, less that of a guess by abundance alone, in nats a link.
+
+    Attributes:
+        links: the number of links that were predicted.
+        model: the link model's score.
+        counts: the score of a baseline that blends the other links' counts with abundance, in the best proportion.
+        error: the standard error of `model − counts`.
     """
 
     links: int
@@ -30,61 +42,72 @@ class HeldOut(NamedTuple):
     error: float
 
 
-def can_hold_out(sample: Sample) -> bool:
-    """Whether there are enough links for it."""
+def can_cross_validate(sample: Sample) -> bool:
+    """Return whether the sample has enough links, among at least three proteins."""
     return bool(sample.links[sample.between].sum() >= MIN_LINKS and np.count_nonzero(sample.linked) >= 3)
 
 
-def hold_out(fit: LinkFit) -> HeldOut | None:
-    """Fit again without each third of the links in turn, and predict which pairs it lies on. None for too few links."""
+def cross_validate(fit: LinkFit) -> HeldOut | None:
+    """Fit the model again without each part of the links in turn, and score it on that part. None for too few links."""
     sample, likelihood = fit.sample, fit.factors.likelihood
-    pairs, links, candidates = sample.pairs[sample.between], sample.links[sample.between], np.flatnonzero(sample.linked)
-    if not can_hold_out(sample):
+    if not can_cross_validate(sample):
         return None
-    fold = np.random.default_rng(0).permutation(links.sum()) % FOLDS
-    owner, copies = np.repeat(np.arange(len(links)), links), sample.copies[candidates]
+    pairs, links = sample.pairs[sample.between], sample.links[sample.between]
+    candidates = np.flatnonzero(sample.linked)
+    copies = sample.copies[candidates]
     by_abundance = 2 * sample.copies[pairs].prod(axis=1) / (copies.sum() ** 2 - copies @ copies)
-    model, counts = np.empty(len(owner)), np.empty(len(owner))
-    for number in range(FOLDS):
-        held, kept = owner[fold == number], np.bincount(owner[fold != number], minlength=len(links))
-        partial = fit_links(_with_links(sample, pairs, kept), likelihood.prior, likelihood.mixing)
-        model[fold == number] = partial.expected(*pairs[held].T) / _total(partial, candidates)
-        counts[fold == number] = _best_blend(kept[held] / kept.sum(), by_abundance[held])
-    gains = np.log([model, counts] / by_abundance[owner])
-    by_pair = np.bincount(owner, gains[0] - gains[1] - np.mean(gains[0] - gains[1]))  # a pair's links err together
-    return HeldOut(
-        len(owner), float(gains[0].mean()), float(gains[1].mean()), float(np.linalg.norm(by_pair) / len(owner))
-    )
+
+    pair_of_link = np.repeat(np.arange(len(links)), links)
+    fold_of_link = np.random.default_rng(0).permutation(links.sum()) % FOLDS
+    by_model, by_counts = np.empty((2, len(pair_of_link)))
+    for fold in range(FOLDS):
+        is_held_out = fold_of_link == fold
+        tested = pair_of_link[is_held_out]
+        training = np.bincount(pair_of_link[~is_held_out], minlength=len(links))
+        refit = fit_links(_training_sample(sample, pairs, training), likelihood.prior, likelihood.low_density)
+        by_model[is_held_out] = refit.expected_links(*pairs[tested].T) / _total_expected_links(refit, candidates)
+        by_counts[is_held_out] = _best_blend(training[tested] / training.sum(), by_abundance[tested])
+
+    model_scores, count_scores = np.log([by_model, by_counts] / by_abundance[pair_of_link])
+    # The links of one pair err together, so the standard error is clustered by pair.
+    advantage = model_scores - count_scores
+    residuals = np.bincount(pair_of_link, advantage - np.mean(advantage))
+    error = float(np.linalg.norm(residuals) / len(pair_of_link))
+    return HeldOut(len(pair_of_link), float(model_scores.mean()), float(count_scores.mean()), error)
 
 
 def suspect_abundances(fit: LinkFit) -> dict[str, float]:
-    """Proteins whose links contradict their abundance, the worst first, each with its factor over the usual one."""
-    excess = (fit.factors.mean - fit.factors.usual) * fit.sample.measured
-    ranked = np.argsort(-np.abs(excess), kind="stable")
-    return {fit.sample.names[k]: float(np.exp(excess[k])) for k in ranked[np.abs(excess[ranked]) > np.log(SUSPECT)]}
+    """Return the proteins whose links contradict their abundance, the worst first, with factor over prior factor."""
+    log_ratio = (fit.factors.mean - fit.factors.prior_mean) * fit.sample.measured
+    ranked = np.argsort(-np.abs(log_ratio), kind="stable")
+    suspects = ranked[np.abs(log_ratio[ranked]) > np.log(SUSPECT_FACTOR)]
+    return {fit.sample.names[protein]: float(np.exp(log_ratio[protein])) for protein in suspects}
 
 
-def _with_links(sample: Sample, pairs: Ints, links: Ints) -> Sample:
-    """As one file: a link that is held out must leave every file."""
-    some = links > 0
+def _training_sample(sample: Sample, pairs: Ints, links: Ints) -> Sample:
+    """Return the sample with only these links. They form one file, since a held-out link must leave every file."""
+    linked = links > 0
     scale = sample.scale and sample.scale * (1 - 1 / FOLDS)
     return dataclasses.replace(
-        sample, pairs=pairs[some], links=links[some], links_by_file=links[None, some], scale=scale
+        sample, pairs=pairs[linked], links=links[linked], links_by_file=links[None, linked], scale=scale
     )
 
 
-def _total(fit: LinkFit, proteins: Ints) -> float:
-    """The links to expect among these proteins, a few rows of pairs at a time."""
+def _total_expected_links(fit: LinkFit, proteins: Ints) -> float:
+    """Return the sum of the expected links over all pairs of these proteins."""
     total = 0.0
-    for rows in np.array_split(proteins, len(proteins) ** 2 // 2_000_000 + 1):
+    for rows in np.array_split(proteins, len(proteins) ** 2 // PAIRS_PER_BATCH + 1):
+        raise_if_stopped()
         a, b = np.nonzero(rows[:, None] < proteins)
-        total += fit.expected(rows[a], proteins[b]).sum()
+        total += fit.expected_links(rows[a], proteins[b]).sum()
     return total
 
 
 def _best_blend(first: Floats, second: Floats) -> Floats:
-    def misfit(share: float) -> float:
+    """Return the mixture of two predicted probabilities that has the highest likelihood."""
+
+    def negative_log_likelihood(share: float) -> float:
         return float(-np.log(share * first + (1 - share) * second).sum())
 
-    share = minimize_scalar(misfit, bounds=(0, 1), method="bounded").x
+    share = minimize_scalar(negative_log_likelihood, bounds=(0, 1), method="bounded").x
     return share * first + (1 - share) * second

@@ -1,8 +1,12 @@
-"""Fits each protein's factor d, and the traits of the experiment.
+"""Fits each protein's factor d, and the hyperparameters of the experiment, by empirical Bayes.
 
-A factor takes up how well a protein links and how wrong its abundance is. The prior of ln d is normal about ln sites,
-with a variance of 1. Its posterior is taken as normal too, and the likelihood sees the mean of d, as in the variational
-treatment of a Poisson model. A fitted variance, wider tails or a trend with the copies predict real links no better.
+The links of two proteins are proportional to s · d_a · d_b, where s is the experiment's scale. A factor absorbs how
+well a protein links and how wrong its abundance is. The prior of ln d is normal, with a variance of 1, about ln of the
+protein's linkable sites. Its posterior is approximated as normal too, and the likelihood is evaluated at the mean of d,
+as in mean-field variational inference for a Poisson model. A fitted variance, wider tails or a trend with the copies
+predict real links no better.
+
+Array shapes count K proteins, P pairs, U bins of proteins and G grid points; `unlinked` explains the last two.
 """
 
 from __future__ import annotations
@@ -14,164 +18,206 @@ import numpy as np
 from scipy.special import expit, logit
 
 from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.stop_flag import raise_if_stopped
 
 from ..low_density import LowDensityLimit
 from ..problem import Prior
 from ..sample import Sample
-from .ascent import ascend, derivatives
 from .likelihood import Hyperparameters, Likelihood
-from .standard import SELF_MEAN, self_link_pull
-from .unlinked import GRID, kinds_of, partner_histograms
+from .newton import newton_step, slope_and_curvature
+from .self_links import COEFFICIENT_PRIOR_MEAN, SelfLinkRegression
+from .unlinked import LOG_RATE_GRID, bin_proteins, partner_histograms
 
-TRAIT_MEAN = Hyperparameters(0.0, float(logit(0.02)), -2.0, float(logit(0.05)), float(np.log(0.2)))
-TRAIT_WIDTH = Hyperparameters(np.inf, 1.0, 1.0, 0.5, 1.5)
-"""The prior: 2 % of the pairs are bound, 5 % of the links false, and the dispersion is that of repeat injections."""
-ROUNDS, SETTLED, DAMPING = 200, 0.005, 0.6
+HYPERPRIOR_MEAN = Hyperparameters(0.0, float(logit(0.02)), -2.0, float(logit(0.05)), float(np.log(0.2)))
+"""A priori, 2 % of the pairs are complex-like, 5 % of the links false, and the dispersion is that of repeat runs."""
+HYPERPRIOR_WIDTH = Hyperparameters(np.inf, 1.0, 1.0, 0.5, 1.5)
+"""The standard deviations of that prior. The scale has none."""
+MAX_ROUNDS = 200
+TOLERANCE = 0.005
+"""The rounds end when no logarithm changes by more than this."""
+DAMPING = 0.6
+"""The share of its Newton step that a factor takes. All move at once, so full steps would overshoot."""
 
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """The fitted link model of K proteins.
+    """The fitted factors of K proteins, and the likelihood with the fitted hyperparameters.
 
     Attributes:
-        mean, variance: (K,) of ln d.
-        usual: (K,) the prior's mean of ln d.
-        scale_information: the inverse variance of ln s with the factors held; infinite where the scale is given.
-        settled: whether the rounds converged.
+        mean: (K,) the posterior mean of ln d.
+        variance: (K,) its posterior variance.
+        prior_mean: (K,) the prior mean of ln d.
+        scale_information: the inverse variance of ln s if the factors were known; infinite where the scale is given.
+        converged: whether the rounds of Newton steps came to rest.
     """
 
     likelihood: Likelihood
     mean: Floats
     variance: Floats
-    usual: Floats
+    prior_mean: Floats
     scale_information: float
-    settled: bool
+    converged: bool
 
     @property
-    def expected(self) -> Floats:
-        """(K,) ln of the mean of d."""
+    def log_expected(self) -> Floats:
+        """The (K,) logarithm of the posterior mean of d."""
         return self.mean + self.variance / 2
 
 
-class PairTerms(NamedTuple):
-    """(P,) `loose` and `bound` of `likelihood`, the false links to expect, and ln of the random contacts."""
+class PairRates(NamedTuple):
+    """What the likelihood needs to know about P pairs. All arrays are (P,).
 
-    loose: Floats
-    bound: Floats
-    false: Floats
-    log_random: Floats
+    Attributes:
+        log_nonspecific: ln of the links that the pair's random contacts would give.
+        log_complex: ln of the links that it would have if every copy of the rarer protein touched the other.
+        false_links: the mean number of false links on the pair.
+        log_random_contacts: ln of its contacts in a random mixture.
+    """
+
+    log_nonspecific: Floats
+    log_complex: Floats
+    false_links: Floats
+    log_random_contacts: Floats
 
 
-def pair_terms(sample: Sample, likelihood: Likelihood, log_factors: Floats, a: Ints, b: Ints) -> PairTerms:
-    """For the pairs of the proteins `a` and `b`. False links strike proteins by their size alone."""
-    traits, halved = likelihood.traits, np.where(a == b, 0.5, 1)
-    log_random = likelihood.mixing.log_random_contacts(
-        halved * sample.copies[a] * sample.copies[b], sample.radii[a] + sample.radii[b], sample.volume
+def pair_rates(sample: Sample, likelihood: Likelihood, log_factors: Floats, a: Ints, b: Ints) -> PairRates:
+    """Return the rates of the pairs of the proteins `a` and `b`. False links fall on proteins by their size alone."""
+    hyperparameters = likelihood.hyperparameters
+    symmetry = np.where(a == b, 0.5, 1)
+    log_random = likelihood.low_density.log_random_contacts(
+        symmetry * sample.copies[a] * sample.copies[b], sample.radii[a] + sample.radii[b], sample.volume
     )
-    per_contact = traits.log_scale + log_factors[a] + log_factors[b]
+    log_links_per_contact = hyperparameters.log_scale + log_factors[a] + log_factors[b]
     sizes = sample.radii**3 / np.sum(sample.radii**3)
-    false = expit(traits.false_logit) * sample.links.sum() * 2 * sizes[a] * sizes[b] / (1 - sizes @ sizes)
-    fewer = np.log(halved * np.minimum(sample.copies[a], sample.copies[b]))
-    return PairTerms(per_contact + log_random, per_contact + fewer, halved * false, log_random)
+    false = expit(hyperparameters.false_logit) * sample.links.sum() * 2 * sizes[a] * sizes[b] / (1 - sizes @ sizes)
+    log_fewer_copies = np.log(symmetry * np.minimum(sample.copies[a], sample.copies[b]))
+    return PairRates(
+        log_links_per_contact + log_random, log_links_per_contact + log_fewer_copies, symmetry * false, log_random
+    )
 
 
-def fit_factors(sample: Sample, prior: Prior, mixing: LowDensityLimit) -> Factors:
-    """By damped Newton rounds over the traits, the self links' law and the factors."""
-    kind = kinds_of(sample)
-    members = np.bincount(kind).astype(float)
-    copies, radii, sites, self_links = (
-        np.bincount(kind, values) / members
+def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> Factors:
+    """Fit the link model to a sample. Each round makes one Newton step in the hyperparameters, one in the regression
+    of the self links, and a damped one in every factor."""
+    bin_of = bin_proteins(sample)
+    bin_sizes = np.bincount(bin_of).astype(float)
+    log_copies, radii, log_sites, self_links = (
+        np.bincount(bin_of, values) / bin_sizes
         for values in (np.log(sample.copies), sample.radii, np.log(sample.sites), sample.self_links)
     )
-    (a, b), links = sample.pairs[sample.between].T, sample.links_by_file[:, sample.between]
-    ends = np.column_stack([kind[a], kind[b]])
-    usual = sites - np.log(sample.sites[sample.linked].mean())
-    design = np.column_stack([np.ones(len(members)), copies - copies[kind][sample.linked].mean(), usual])
-    width = np.array(TRAIT_WIDTH._replace(log_scale=0 if sample.scale else np.inf))
-    width[-1] *= len(links) > 1  # in one file, dispersion looks the same as a spread of ε
+    linked_bins = bin_of[sample.pairs[sample.between]]
+    links = sample.links_by_file[:, sample.between]
+    prior_mean = log_sites - np.log(sample.sites[sample.linked].mean())
+    centred_log_copies = log_copies - log_copies[bin_of][sample.linked].mean()
+    design = np.column_stack([np.ones(len(bin_sizes)), centred_log_copies, prior_mean])
+    regression = SelfLinkRegression(self_links, bin_sizes, design)
+    hyperprior_width = np.array(HYPERPRIOR_WIDTH._replace(log_scale=0 if sample.scale else np.inf))
+    hyperprior_width[-1] *= len(links) > 1  # in one file, dispersion looks the same as a spread of ε
 
-    mean = usual + np.bincount(kind, _first_excess(sample)) / members
-    variance, law = np.ones(len(members)) / 2, SELF_MEAN
-    likelihood = Likelihood(TRAIT_MEAN, links.sum(axis=1) / sample.links[sample.between].sum(), prior, mixing)
-    likelihood = _with_traits(likelihood, TRAIT_MEAN._replace(log_scale=_first_scale(sample, likelihood, mean[kind])))
-    for _ in range(ROUNDS):
-        expected, before = mean + variance / 2, likelihood.traits
-        offsets = before.log_scale + np.array([mixing.log_random - np.log(sample.volume), 0])
-        partners = partner_histograms(expected, copies, radii, members, offsets, ends)
-        likelihood = _better_traits(sample, likelihood, expected[kind], members @ partners.swapaxes(0, 1), width)
-        slope, curvature = _link_pull(sample, likelihood, expected[kind], partners, before.log_scale, ends)
-        information = np.inf if sample.scale else float(members @ curvature / 2)
+    mean = prior_mean + np.bincount(bin_of, _initial_excess(sample)) / bin_sizes
+    variance = np.ones(len(bin_sizes)) / 2
+    coefficients = COEFFICIENT_PRIOR_MEAN
+    exposures = links.sum(axis=1) / sample.links[sample.between].sum()
+    initial = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, mean[bin_of]))
+    likelihood = Likelihood(initial, exposures, prior, low_density)
+    for _ in range(MAX_ROUNDS):
+        raise_if_stopped()
+        log_factors, before = mean + variance / 2, likelihood.hyperparameters
+        offsets = before.log_scale + np.array([low_density.log_contact_volume - np.log(sample.volume), 0])
+        partners = partner_histograms(log_factors, log_copies, radii, bin_sizes, offsets, linked_bins)
+        all_partners = bin_sizes @ partners.swapaxes(0, 1)
+        likelihood = _improve_hyperparameters(sample, likelihood, log_factors[bin_of], all_partners, hyperprior_width)
+        slope, curvature = _factor_derivatives(
+            sample, likelihood, log_factors[bin_of], partners, before.log_scale, linked_bins
+        )
+        scale_information = np.inf if sample.scale else float(bin_sizes @ curvature / 2)
 
         if sample.measured and self_links.any():
-            so_far = mean + (slope - mean + usual) / (curvature + 1), 1 / (curvature + 1)
-            law, pull, sharpness = self_link_pull(self_links, members, design, mean, variance, so_far, law)
-            slope, curvature = slope + pull, curvature + sharpness
+            mean_without = mean + (slope - mean + prior_mean) / (curvature + 1)
+            coefficients = regression.improve_coefficients(coefficients, mean_without, 1 / (curvature + 1))
+            self_slope, self_curvature = regression.factor_derivatives(coefficients, mean, variance)
+            slope, curvature = slope + self_slope, curvature + self_curvature
         variance += DAMPING * (1 / (curvature + 1) - variance)
-        step = DAMPING * np.clip((slope - mean + usual) / (curvature + 1), -1, 1)
+        step = DAMPING * np.clip((slope - mean + prior_mean) / (curvature + 1), -1, 1)
 
-        # Only s · d² is measured, so the factors' level goes to the scale. Those that links fix say what it is.
-        level = members @ (mean + step - usual) / (members @ (1 - variance) + 1)
-        step -= level * (1 - variance)
+        # Links measure only s · d², so a shift common to all factors is moved into the scale. The factors that the
+        # links fix best, which have the least variance, say how large that shift is.
+        common_shift = bin_sizes @ (mean + step - prior_mean) / (bin_sizes @ (1 - variance) + 1)
+        step -= common_shift * (1 - variance)
         mean = mean + step
         if not sample.scale:
-            likelihood = _with_traits(likelihood, np.add(likelihood.traits, [2 * level, 0, 0, 0, 0]))
-        if settled := bool(np.abs(np.append(step, np.subtract(likelihood.traits, before))).max() < SETTLED):
+            shifted = np.add(likelihood.hyperparameters, [2 * common_shift, 0, 0, 0, 0])
+            likelihood = _with_hyperparameters(likelihood, shifted)
+        converged = bool(np.abs(np.append(step, np.subtract(likelihood.hyperparameters, before))).max() < TOLERANCE)
+        if converged:
             break
-    return Factors(likelihood, mean[kind], variance[kind], usual[kind], information, settled)
+    return Factors(likelihood, mean[bin_of], variance[bin_of], prior_mean[bin_of], scale_information, converged)
 
 
-def _with_traits(likelihood: Likelihood, values: Floats | Hyperparameters) -> Likelihood:
-    return replace(likelihood, traits=Hyperparameters(*map(float, values)))
+def _with_hyperparameters(likelihood: Likelihood, values: Floats) -> Likelihood:
+    return replace(likelihood, hyperparameters=Hyperparameters(*map(float, values)))
 
 
-def _first_excess(sample: Sample) -> Floats:
-    """(K,) ln of each protein's partners over its share of all, where that is more. From a start at the usual factor,
-    the links of a protein whose abundance is far too low would pass for false ones, and stay so."""
-    partners, visible = (
-        np.bincount(sample.pairs[sample.between].ravel(), minlength=len(sample.names)),
-        sample.copies * sample.sites,
-    )
-    return np.log(np.maximum((partners - 2) / (partners.sum() * visible / visible.sum()), 1))
+def _initial_excess(sample: Sample) -> Floats:
+    """Return (K,) ln of the factor by which each protein has more partners than its amount explains, or 0.
+
+    The fit starts from this. From a start at the prior's mean, the links of a protein whose abundance is far too low
+    would pass for false ones, and stay so.
+    """
+    partners = np.bincount(sample.pairs[sample.between].ravel(), minlength=len(sample.names))
+    all_sites = sample.copies * sample.sites
+    return np.log(np.maximum((partners - 2) / (partners.sum() * all_sites / all_sites.sum()), 1))
 
 
-def _first_scale(sample: Sample, likelihood: Likelihood, log_factors: Floats) -> float:
-    """ln s as given, or such that loose pairs of equal spheres would give a quarter of the links."""
+def _initial_log_scale(sample: Sample, low_density: LowDensityLimit, log_factors: Floats) -> float:
+    """Return ln s as the user gave it, or else such that random contacts would give a quarter of the links."""
     if sample.scale:
         return float(np.log(sample.scale))
-    pairs, distance = (sample.copies @ np.exp(log_factors)) ** 2 / 2, 2 * np.median(sample.radii)
-    return float(np.log(sample.links.sum() / 4) - likelihood.mixing.log_random_contacts(pairs, distance, sample.volume))
+    particle_pairs = (sample.copies @ np.exp(log_factors)) ** 2 / 2
+    log_contacts = low_density.log_random_contacts(particle_pairs, 2 * np.median(sample.radii), sample.volume)
+    return float(np.log(sample.links.sum() / 4) - log_contacts)
 
 
-def _linked_chances(sample: Sample, likelihood: Likelihood, log_factors: Floats) -> tuple[Floats, Floats]:
-    """ln of the chance of each pair of different proteins that has links, and the false links to expect on it."""
-    terms = pair_terms(sample, likelihood, log_factors, *sample.pairs[sample.between].T)
-    return likelihood.of_linked(sample.links_by_file[:, sample.between], *terms[:3]), terms.false
+def _linked_log_likelihoods(sample: Sample, likelihood: Likelihood, log_factors: Floats) -> tuple[Floats, Floats]:
+    """Return the log-likelihood of each linked pair of different proteins, and the false links to expect on it."""
+    rates = pair_rates(sample, likelihood, log_factors, *sample.pairs[sample.between].T)
+    return likelihood.log_marginal(sample.links_by_file[:, sample.between], *rates[:3]), rates.false_links
 
 
-def _better_traits(
-    sample: Sample, likelihood: Likelihood, log_factors: Floats, partners: Floats, width: Floats
+def _improve_hyperparameters(
+    sample: Sample, likelihood: Likelihood, log_factors: Floats, partners: Floats, prior_width: Floats
 ) -> Likelihood:
-    """`partners` (2, G) counts each unlinked pair twice."""
+    """Make one Newton step. `partners` is the (2, G) sum of all proteins' histograms, which counts each pair twice."""
 
     def log_likelihood(values: Floats) -> float:
-        trial = _with_traits(likelihood, values)
-        linked, false = _linked_chances(sample, trial, log_factors)
-        unlinked = np.sum(partners * trial.of_unlinked(GRID + trial.traits.log_scale - likelihood.traits.log_scale))
-        false_elsewhere = expit(trial.traits.false_logit) * sample.links.sum() - false.sum()
-        return float(linked.sum() + unlinked / 2 - trial.exposures.sum() * false_elsewhere)
+        trial = _with_hyperparameters(likelihood, values)
+        linked, false_on_linked = _linked_log_likelihoods(sample, trial, log_factors)
+        log_rates = LOG_RATE_GRID + trial.hyperparameters.log_scale - likelihood.hyperparameters.log_scale
+        unlinked = np.sum(partners * trial.log_no_link(log_rates))
+        false_on_unlinked = expit(trial.hyperparameters.false_logit) * sample.links.sum() - false_on_linked.sum()
+        return float(linked.sum() + unlinked / 2 - trial.exposures.sum() * false_on_unlinked)
 
-    return _with_traits(likelihood, ascend(log_likelihood, np.array(likelihood.traits), np.array(TRAIT_MEAN), width))
+    improved = newton_step(log_likelihood, np.array(likelihood.hyperparameters), np.array(HYPERPRIOR_MEAN), prior_width)
+    return _with_hyperparameters(likelihood, improved)
 
 
-def _link_pull(
-    sample: Sample, likelihood: Likelihood, log_factors: Floats, partners: Floats, binned_at: float, ends: Ints
+def _factor_derivatives(
+    sample: Sample,
+    likelihood: Likelihood,
+    log_factors: Floats,
+    partners: Floats,
+    histogram_log_scale: float,
+    linked_bins: Ints,
 ) -> tuple[Floats, Floats]:
-    """(U,) slope and curvature of the log-likelihood of all inter-protein pairs, in each kind's ln d."""
-    grid = GRID + likelihood.traits.log_scale - binned_at
-    unlinked = derivatives(lambda shift: likelihood.of_unlinked(grid + shift))
-    linked = derivatives(lambda shift: _linked_chances(sample, likelihood, log_factors + shift / 2)[0])
+    """Return the (U,) slope and curvature, in each bin's ln d, of the log-likelihood of all inter-protein pairs.
+
+    `partners` holds the (U, 2, G) histograms of unlinked partners, which were made at `histogram_log_scale`.
+    """
+    log_rates = LOG_RATE_GRID + likelihood.hyperparameters.log_scale - histogram_log_scale
+    unlinked = slope_and_curvature(lambda shift: likelihood.log_no_link(log_rates + shift))
+    linked = slope_and_curvature(lambda shift: _linked_log_likelihoods(sample, likelihood, log_factors + shift / 2)[0])
     slope, curvature = (
-        np.tensordot(partners, table) + np.bincount(ends.ravel(), np.repeat(values, 2), len(partners))
-        for table, values in zip(unlinked, linked, strict=True)
+        np.tensordot(partners, on_grid) + np.bincount(linked_bins.ravel(), np.repeat(by_pair, 2), len(partners))
+        for on_grid, by_pair in zip(unlinked, linked, strict=True)
     )
     return slope, np.maximum(curvature, np.abs(slope) / 10 + 1e-9)

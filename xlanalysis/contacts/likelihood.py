@@ -1,10 +1,19 @@
-"""The chance of a pair's links.
+"""The probability of the cross-links that were counted between two proteins a and b.
 
-    links in file f ~ negative binomial, mean exposure_f · (s · d_a · d_b · z_ab + false_ab)
+    links in file f ~ negative binomial, with the mean exposure_f · (s · d_a · d_b · z + false links)
 
-A loose pair has z = z₀ · gain(ε), with z₀ its contacts in a random mixture and a normal prior on ε. A bound pair gains
-θ · min(N_a, N_b) contacts, as the subunits of a complex do. Below, `loose` is ln(s d_a d_b z₀), and `bound` is
-ln(s d_a d_b min(N_a, N_b)).
+Here s is the experiment's scale, d is a protein's factor, and z is the pair's number of contacts. The prior of z is a
+mixture of two components, over which the functions here integrate numerically:
+
+- A *non-specific* pair has z = z₀ · B(ε): its contacts z₀ in a random mixture, times the Boltzmann factor of a well
+  depth ε that has a normal prior.
+- A *complex-like* pair has θ · min(N_a, N_b) further contacts. N are the copy numbers, and the occupancy θ is
+  log-normal.
+
+A pair enters through two *base rates*, which are the links that it would expect for B = 1 and for θ = 1:
+`log_nonspecific` = ln(s d_a d_b z₀), and `log_complex` = ln(s d_a d_b min(N_a, N_b)).
+
+Array shapes count F files, P pairs, G points of a grid of base rates, and J nodes of an integral.
 """
 
 from __future__ import annotations
@@ -21,17 +30,27 @@ from openmm_xlpot.arrays import Floats, Ints
 from ..low_density import LowDensityLimit
 from ..problem import Prior
 
-OCCUPANCY_WIDTH, MAX_LOG_OCCUPANCY = 1.5, 1.0
-"""ln θ is normal with this width, cut at θ = e: a subunit touches only a few copies of another."""
+LOG_OCCUPANCY_WIDTH = 1.5
+"""The standard deviation of ln θ."""
+MAX_LOG_OCCUPANCY = 1.0
+"""The prior of θ is cut at e, since a subunit touches only a few copies of another."""
 NODE_SPACING = 0.4
-"""Of the sums over ε and ln θ. The dispersion makes every likelihood wider than this."""
+"""The spacing of the nodes in ε and in ln θ. The dispersion makes every likelihood wider than this."""
 
 
 class Hyperparameters(NamedTuple):
-    """What all pairs of an experiment share, each on a scale without limits."""
+    """The parameters that all pairs of an experiment share, each transformed so that it has no limits.
+
+    Attributes:
+        log_scale: ln s, the links per contact of two typical proteins.
+        complex_logit: the log odds that a pair is complex-like.
+        log_occupancy: the mean of ln θ.
+        false_logit: the log odds that a link is false.
+        log_dispersion: ln of the counts' variance beyond Poisson's, over their squared mean.
+    """
 
     log_scale: float
-    bound_logit: float
+    complex_logit: float
     log_occupancy: float
     false_logit: float
     log_dispersion: float
@@ -39,74 +58,97 @@ class Hyperparameters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """`exposures` (F,) is each file's number of links over that of all unique links."""
+    """The link model at given hyperparameters.
 
-    traits: Hyperparameters
+    Attributes:
+        exposures: (F,) the links of each file, over the unique links of all files.
+        prior: of a non-specific pair's ε.
+        low_density: gives the Boltzmann factor of an ε.
+    """
+
+    hyperparameters: Hyperparameters
     exposures: Floats
     prior: Prior
-    mixing: LowDensityLimit
+    low_density: LowDensityLimit
 
-    def of_mean(self, links: Ints, mean: Floats) -> Floats:
-        """(P, ...) ln of the chance of (F, P) links, given their (P, ...) mean."""
-        size, total = np.exp(-self.traits.log_dispersion), np.zeros(np.shape(mean))
+    def log_given_mean(self, links: Ints, mean: Floats) -> Floats:
+        """Return the (P, ...) log probability of the (F, P) links, for each of the (P, ...) means."""
+        size = np.exp(-self.hyperparameters.log_dispersion)
+        total = np.zeros(np.shape(mean))
         for exposure, counts in zip(self.exposures, links, strict=True):
             total += log_negative_binomial(counts.reshape(-1, *[1] * (mean.ndim - 1)), exposure * mean, size)
         return total
 
-    def of_linked(self, links: Ints, loose: Floats, bound: Floats, false: Floats) -> Floats:
-        """(P,) ln of the chance of (F, P) links, over all that each pair may be."""
-        (gains, loose_weights), (occupancies, bound_weights) = self._loose_nodes, self._bound_nodes
-        typical = np.exp(loose + self.mixing.log_gain(self.prior.mean))
-        means = np.hstack([np.outer(np.exp(loose), gains), np.outer(np.exp(bound), occupancies) + typical[:, None]])
-        odds = self.traits.bound_logit
-        weights = np.concatenate([loose_weights + log_expit(-odds), bound_weights + log_expit(odds)])
-        return _log_sum(self.of_mean(links, means + false[:, None]) + weights)
+    def log_marginal(self, links: Ints, log_nonspecific: Floats, log_complex: Floats, false_links: Floats) -> Floats:
+        """Return the (P,) log probability of the (F, P) links, integrated over both components of the prior."""
+        boltzmann_factors, nonspecific_weights = self._nonspecific_nodes
+        occupancies, complex_weights = self._complex_nodes
+        background = np.exp(log_nonspecific + self.low_density.log_boltzmann_factor(self.prior.mean))
+        nonspecific_means = np.outer(np.exp(log_nonspecific), boltzmann_factors)
+        complex_means = np.outer(np.exp(log_complex), occupancies) + background[:, None]
+        means = np.hstack([nonspecific_means, complex_means]) + false_links[:, None]
+        logit = self.hyperparameters.complex_logit
+        log_weights = np.concatenate([nonspecific_weights + log_expit(-logit), complex_weights + log_expit(logit)])
+        return _log_sum_exp(self.log_given_mean(links, means) + log_weights)
 
-    def of_unlinked(self, grid: Floats) -> Floats:
-        """(2, G) ln of the chance of no loose link and of no bound link, where `loose` and `bound` are `grid`."""
-        return np.array([_log_sum(chances) for _, chances in self._unlinked(grid)])
+    def log_no_link(self, log_rates: Floats) -> Floats:
+        """Return the (2, G) log probability of no non-specific link and of no complex-like link, at (G,) base rates."""
+        return np.array([_log_sum_exp(log_joint) for _, log_joint in self._nodes_without_link(log_rates)])
 
-    def mean_of_unlinked(self, grid: Floats) -> Floats:
-        """(2, G) the loose and the bound links to expect in a repeat, where this experiment saw none."""
-        parts = self._unlinked(grid)
-        return np.array([np.sum(means * np.exp(logs - _log_sum(logs)[:, None]), axis=1) for means, logs in parts])
+    def mean_given_no_link(self, log_rates: Floats) -> Floats:
+        """Return the (2, G) links of either kind that a repeat should find, where this experiment found none."""
+        return np.array(
+            [
+                np.sum(means * np.exp(log_joint - _log_sum_exp(log_joint)[:, None]), axis=1)
+                for means, log_joint in self._nodes_without_link(log_rates)
+            ]
+        )
 
-    def log_bound_below(self, log_occupancy: Floats) -> Floats:
-        """ln of the prior chance that a bound pair's ln θ is less than this."""
-        limits = np.minimum(log_occupancy, MAX_LOG_OCCUPANCY), MAX_LOG_OCCUPANCY
-        below, whole = (log_ndtr((limit - self.traits.log_occupancy) / OCCUPANCY_WIDTH) for limit in limits)
-        return below - whole
+    def log_occupancy_cdf(self, log_occupancy: Floats) -> Floats:
+        """Return the log prior probability that ln θ of a complex-like pair is less than these values."""
+        mean = self.hyperparameters.log_occupancy
+        below = log_ndtr((np.minimum(log_occupancy, MAX_LOG_OCCUPANCY) - mean) / LOG_OCCUPANCY_WIDTH)
+        return below - log_ndtr((MAX_LOG_OCCUPANCY - mean) / LOG_OCCUPANCY_WIDTH)
 
-    def _unlinked(self, grid: Floats) -> list[tuple[Floats, Floats]]:
-        """For either kind of link, the (G, J) means, and ln of the chance of each mean and no link."""
-        occupancies, weights = self._bound_nodes
-        odds, none = self.traits.bound_logit, np.zeros((len(self.exposures), 1), int)
-        bound = np.append(occupancies, 1e-300), np.append(weights + log_expit(odds), log_expit(-odds))
-        parts = [(np.outer(np.exp(grid), values), weights) for values, weights in (self._loose_nodes, bound)]
-        return [(means, self.of_mean(none, means) + weights) for means, weights in parts]
+    def _nodes_without_link(self, log_rates: Floats) -> list[tuple[Floats, Floats]]:
+        """Return, for either kind of link, the (G, J) means and the log probability of each mean and no link."""
+        occupancies, log_weights = self._complex_nodes
+        logit = self.hyperparameters.complex_logit
+        # A last node with no occupancy stands for the pairs that are not complex-like.
+        complex_nodes = np.append(occupancies, 1e-300), np.append(log_weights + log_expit(logit), log_expit(-logit))
+        no_links = np.zeros((len(self.exposures), 1), int)
+        kinds = []
+        for values, weights in (self._nonspecific_nodes, complex_nodes):
+            means = np.outer(np.exp(log_rates), values)
+            kinds.append((means, self.log_given_mean(no_links, means) + weights))
+        return kinds
 
     @cached_property
-    def _loose_nodes(self) -> tuple[Floats, Floats]:
-        x = np.linspace(-4, 4.5, max(int(8.5 * self.prior.width / NODE_SPACING), 17))
-        return np.exp(self.mixing.log_gain(self.prior.mean + self.prior.width * x)), _normal_weights(x)
+    def _nonspecific_nodes(self) -> tuple[Floats, Floats]:
+        """The Boltzmann factors at the nodes of the integral over ε, and their log weights."""
+        z_scores = np.linspace(-4, 4.5, max(int(8.5 * self.prior.width / NODE_SPACING), 17))
+        epsilon = self.prior.mean + self.prior.width * z_scores
+        return np.exp(self.low_density.log_boltzmann_factor(epsilon)), _log_normal_weights(z_scores)
 
     @cached_property
-    def _bound_nodes(self) -> tuple[Floats, Floats]:
-        logs = MAX_LOG_OCCUPANCY - NODE_SPACING * (np.arange(26) + 0.5)
-        return np.exp(logs), _normal_weights((logs - self.traits.log_occupancy) / OCCUPANCY_WIDTH)
+    def _complex_nodes(self) -> tuple[Floats, Floats]:
+        """The occupancies at the nodes of the integral over ln θ, and their log weights."""
+        log_occupancies = MAX_LOG_OCCUPANCY - NODE_SPACING * (np.arange(26) + 0.5)
+        z_scores = (log_occupancies - self.hyperparameters.log_occupancy) / LOG_OCCUPANCY_WIDTH
+        return np.exp(log_occupancies), _log_normal_weights(z_scores)
 
 
-def log_negative_binomial(counts: Ints, mean: Floats, size: float) -> Floats:
-    """ln of the chance of `counts` whose variance is mean + mean² / size."""
-    ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
-    return ways + counts * np.log(mean / size + 1e-300) - (counts + size) * np.log1p(mean / size)
+def log_negative_binomial(counts: Ints | Floats, mean: Floats, size: float) -> Floats:
+    """Return the log probability of `counts` whose variance is mean + mean² / size."""
+    log_coefficient = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
+    return log_coefficient + counts * np.log(mean / size + 1e-300) - (counts + size) * np.log1p(mean / size)
 
 
-def _normal_weights(x: Floats) -> Floats:
-    return -(x**2) / 2 - logsumexp(-(x**2) / 2)
+def _log_normal_weights(z_scores: Floats) -> Floats:
+    return -(z_scores**2) / 2 - logsumexp(-(z_scores**2) / 2)
 
 
-def _log_sum(logs: Floats) -> Floats:
-    """Over the last axis. scipy's own takes three times as long, and this is the inner loop."""
-    top = logs.max(axis=-1)
-    return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+def _log_sum_exp(logs: Floats) -> Floats:
+    """Return ln Σ exp over the last axis. SciPy's version takes three times as long, and this is the inner loop."""
+    largest = logs.max(axis=-1)
+    return largest + np.log(np.exp(logs - largest[..., None]).sum(axis=-1))

@@ -1,4 +1,12 @@
-"""What the links say about each pair, given the fitted factors."""
+"""Computes each pair's posterior distribution of contacts, once the proteins' factors have been fitted.
+
+A pair's contacts are expressed as the well depth ε that would give them at low density, and its posterior is integrated
+on a grid of ε. The prior is the mixture of a non-specific and a complex-like component that `likelihood` describes.
+The likelihood is averaged over the uncertainty that all *other* pairs leave in the pair's links per contact,
+s · d_a · d_b, so that no link counts twice.
+
+Array shapes count L pairs, F link files and J cells of the grid.
+"""
 
 from __future__ import annotations
 
@@ -8,99 +16,125 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.stop_flag import raise_if_stopped
 
 from ..sample import Sample
-from .ascent import derivatives
-from .factors import Factors, PairTerms, pair_terms
-from .unlinked import GRID
+from .factors import Factors, PairRates, pair_rates
+from .newton import slope_and_curvature
+from .unlinked import LOG_RATE_GRID
 
-LEVELS = 0.025, 0.5, 0.975
-CELL, DEEPEST = 0.15, 25.0
-"""kT. The grid of ε; a bound pair of two single copies in a cell would need about that depth."""
-SHIFTS = np.linspace(-3.6, 3.6, 17)
-"""Standard deviations of ln(s d_a d_b), over which a pair's likelihood is averaged."""
-BATCH = 200
+QUANTILE_LEVELS = 0.025, 0.5, 0.975
+CELL_WIDTH = 0.15
+"""The spacing of the grid of ε, in kT. It is twice as wide beyond the range of the non-specific prior."""
+MAX_EPSILON = 25.0
+"""The end of the grid, in kT. A complex of two single copies in a cell would need about that depth."""
+RATE_Z_SCORES = np.linspace(-3.6, 3.6, 17)
+"""The nodes of the average over ln(s d_a d_b), in standard deviations."""
+PAIRS_PER_BATCH = 200
+"""So many pairs are integrated at once, which keeps the arrays within the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
 class PairPosterior:
-    """For L pairs. ε is the well depth that would give the pair's contacts at low density.
+    """Summaries of the posteriors of L pairs.
 
     Attributes:
-        epsilon: (L, 3) the lower 95 % limit, the median and the upper limit, in kT.
+        epsilon: (L, 3) the lower 95 % limit, the median and the upper limit of ε, in kT.
         contacts: (L, 3) the same for the contacts in the sample's volume.
-        bound: (L,) the chance that the pair is bound.
-        expected: (L,) the mean links in a repeat of the experiment.
-        error: (L,) standard error of ln z by the pair's own links, the factors' doubt included.
+        p_complex: (L,) the probability that the pair is complex-like. Files call it `p_bound`.
+        expected_links: (L,) the mean links in a repeat of the experiment.
+        log_error: (L,) the standard error of ln contacts from the pair's own links, with the factors' uncertainty.
     """
 
     epsilon: Floats
     contacts: Floats
-    bound: Floats
-    expected: Floats
-    error: Floats
+    p_complex: Floats
+    expected_links: Floats
+    log_error: Floats
 
 
-def pair_posterior(sample: Sample, factors: Factors, pairs: Ints, links: Ints, odds: Floats) -> PairPosterior:
-    """Of (L, 2) pairs with (F, L) links, whose prior odds of being bound are (L,) `odds` times the usual."""
-    parts = [
-        _batch(sample, factors, pairs[rows], links[:, rows], odds[rows])
-        for rows in np.array_split(np.arange(len(pairs)), len(pairs) // BATCH + 1)
-    ]
-    return PairPosterior(*map(np.concatenate, zip(*parts, strict=True)))
+def pair_posterior(sample: Sample, factors: Factors, pairs: Ints, links: Ints, odds_ratio: Floats) -> PairPosterior:
+    """Return the posteriors of the (L, 2) `pairs` of proteins, which have these (F, L) `links`.
+
+    Each pair's prior odds of being complex-like are the (L,) `odds_ratio` times those of the whole sample.
+    """
+    batches = []
+    for rows in np.array_split(np.arange(len(pairs)), len(pairs) // PAIRS_PER_BATCH + 1):
+        raise_if_stopped()
+        batches.append(_integrate(sample, factors, pairs[rows], links[:, rows], odds_ratio[rows]))
+    return PairPosterior(*map(np.concatenate, zip(*batches, strict=True)))
 
 
-def expected_of_unlinked(sample: Sample, factors: Factors, a: Ints, b: Ints) -> Floats:
-    """The mean links in a repeat, for pairs without a link. It is quick enough for millions."""
-    terms = pair_terms(sample, factors.likelihood, factors.expected, a, b)
-    tables = np.log(factors.likelihood.mean_of_unlinked(GRID))
-    return terms.false + sum(
-        np.exp(np.interp(values, GRID, table) + np.minimum(values - GRID[0], 0))
-        for values, table in zip(terms[:2], tables, strict=True)
+def expected_links_of_unlinked(sample: Sample, factors: Factors, a: Ints, b: Ints) -> Floats:
+    """Return the mean links in a repeat for pairs that have no link, by interpolation, which serves for millions."""
+    rates = pair_rates(sample, factors.likelihood, factors.log_expected, a, b)
+    tables = np.log(factors.likelihood.mean_given_no_link(LOG_RATE_GRID))
+    return rates.false_links + sum(
+        np.exp(np.interp(log_rate, LOG_RATE_GRID, table) + np.minimum(log_rate - LOG_RATE_GRID[0], 0))
+        for log_rate, table in zip((rates.log_nonspecific, rates.log_complex), tables, strict=True)
     )
 
 
-def _batch(sample: Sample, factors: Factors, pairs: Ints, links: Ints, odds: Floats) -> tuple[Floats, ...]:
-    likelihood, prior, mixing = factors.likelihood, factors.likelihood.prior, factors.likelihood.mixing
-    terms = pair_terms(sample, likelihood, factors.mean, *pairs.T)
-    shift, variance = _without_own_links(sample, factors, pairs, links)
-
-    body = np.arange(prior.mean - 4.5 * prior.width, prior.mean + 4.5 * prior.width, min(CELL, prior.width / 8))
-    edges = np.concatenate([body, np.arange(body[-1] + CELL, DEEPEST, 2 * CELL)])
-    gains = np.exp(mixing.log_gain((edges[1:] + edges[:-1]) / 2))
-    true = np.exp(terms.loose[:, None] + shift[:, None] + np.sqrt(variance)[:, None] * SHIFTS)[:, :, None] * gains
-    logs = likelihood.of_mean(links, true + terms.false[:, None, None]) - SHIFTS[:, None] ** 2 / 2
-    chances = np.exp(logs - logs.max(axis=(1, 2), keepdims=True))
-
-    share = expit(likelihood.traits.bound_logit + np.log(odds))[:, None]
-    bound = share * _bound_prior(factors, terms, edges)
-    before = (1 - share) * -np.diff(ndtr((prior.mean - edges) / prior.width)) + bound + 1e-300
-    after = before * chances.sum(axis=1)
-    total = after.sum(axis=1)
-    below = np.cumsum(np.pad(after, ((0, 0), (1, 0))), axis=1) / total[:, None]
-    epsilon = np.array([np.interp(LEVELS, row, edges) for row in below]).reshape(-1, 3)
-    expected = np.einsum("lj,lsj,lsj->l", before, chances, true) / total + terms.false
-
-    seen = np.maximum(links.sum(axis=0), expected * likelihood.exposures.sum())
-    noise = 1 / seen + np.exp(likelihood.traits.log_dispersion) / len(links)
-    contacts = np.exp(terms.log_random[:, None] + mixing.log_gain(epsilon))
-    return epsilon, contacts, np.sum(after * bound / before, axis=1) / total, expected, np.sqrt(noise + variance)
-
-
-def _bound_prior(factors: Factors, terms: PairTerms, edges: Floats) -> Floats:
-    """(L, J) the chance that a bound pair's ε lies in each cell."""
+def _integrate(sample: Sample, factors: Factors, pairs: Ints, links: Ints, odds_ratio: Floats) -> tuple[Floats, ...]:
+    """Return the fields of `PairPosterior` for one batch of pairs."""
     likelihood = factors.likelihood
-    excess = np.exp(likelihood.mixing.log_gain(edges)) - np.exp(likelihood.mixing.log_gain(likelihood.prior.mean))
-    log_occupancy = np.log(np.maximum(excess, 1e-300)) + (terms.loose - terms.bound)[:, None]
-    return np.diff(np.exp(likelihood.log_bound_below(log_occupancy)))
+    prior, low_density = likelihood.prior, likelihood.low_density
+    rates = pair_rates(sample, likelihood, factors.mean, *pairs.T)
+    shift, variance = _leave_own_links_out(sample, factors, pairs, links)
+
+    fine = np.arange(prior.mean - 4.5 * prior.width, prior.mean + 4.5 * prior.width, min(CELL_WIDTH, prior.width / 8))
+    edges = np.concatenate([fine, np.arange(fine[-1] + CELL_WIDTH, MAX_EPSILON, 2 * CELL_WIDTH)])
+    boltzmann_factors = np.exp(low_density.log_boltzmann_factor((edges[1:] + edges[:-1]) / 2))
+
+    # The three axes are the pair, the node of its links per contact, and the cell of ε.
+    log_rates = rates.log_nonspecific[:, None] + shift[:, None] + np.sqrt(variance)[:, None] * RATE_Z_SCORES
+    true_links = np.exp(log_rates)[:, :, None] * boltzmann_factors
+    log_weights = likelihood.log_given_mean(links, true_links + rates.false_links[:, None, None])
+    log_weights -= RATE_Z_SCORES[:, None] ** 2 / 2
+    weights = np.exp(log_weights - log_weights.max(axis=(1, 2), keepdims=True))
+
+    complex_share = expit(likelihood.hyperparameters.complex_logit + np.log(odds_ratio))[:, None]
+    complex_prior = complex_share * _complex_prior(factors, rates, edges)
+    whole_prior = (1 - complex_share) * -np.diff(ndtr((prior.mean - edges) / prior.width)) + complex_prior + 1e-300
+    posterior = whole_prior * weights.sum(axis=1)
+    norm = posterior.sum(axis=1)
+
+    cumulative = np.cumsum(np.pad(posterior, ((0, 0), (1, 0))), axis=1) / norm[:, None]
+    epsilon = np.array([np.interp(QUANTILE_LEVELS, row, edges) for row in cumulative]).reshape(-1, 3)
+    contacts = np.exp(rates.log_random_contacts[:, None] + low_density.log_boltzmann_factor(epsilon))
+    p_complex = np.sum(posterior * complex_prior / whole_prior, axis=1) / norm
+    expected_links = np.einsum("lj,lsj,lsj->l", whole_prior, weights, true_links) / norm + rates.false_links
+
+    effective_links = np.maximum(links.sum(axis=0), expected_links * likelihood.exposures.sum())
+    counting_variance = 1 / effective_links + np.exp(likelihood.hyperparameters.log_dispersion) / len(links)
+    return epsilon, contacts, p_complex, expected_links, np.sqrt(counting_variance + variance)
 
 
-def _without_own_links(sample: Sample, factors: Factors, pairs: Ints, links: Ints) -> tuple[Floats, Floats]:
-    """(L,) the shift and the variance of ln(s d_a d_b) by all other pairs, so that no link counts twice."""
+def _complex_prior(factors: Factors, rates: PairRates, edges: Floats) -> Floats:
+    """Return the (L, J) prior probability that a complex-like pair's ε lies in each cell between the `edges`."""
+    likelihood = factors.likelihood
+    log_boltzmann_factor = likelihood.low_density.log_boltzmann_factor
+    excess = np.exp(log_boltzmann_factor(edges)) - np.exp(log_boltzmann_factor(likelihood.prior.mean))
+    log_occupancy = np.log(np.maximum(excess, 1e-300)) + (rates.log_nonspecific - rates.log_complex)[:, None]
+    return np.diff(np.exp(likelihood.log_occupancy_cdf(log_occupancy)))
+
+
+def _leave_own_links_out(sample: Sample, factors: Factors, pairs: Ints, links: Ints) -> tuple[Floats, Floats]:
+    """Return the (L,) shift and variance of each pair's ln(s d_a d_b) when its own links are taken out of the fit.
+
+    The pair's log-likelihood is expanded to second order and removed from the normal posterior of the factors, as in
+    the cavity distribution of expectation propagation.
+    """
     likelihood, (a, b) = factors.likelihood, pairs.T
-    loose, bound, false, _ = pair_terms(sample, likelihood, factors.expected, a, b)
-    slope, curvature = derivatives(lambda shift: likelihood.of_linked(links, loose + shift, bound + shift, false))
-    slope, curvature = slope * (a != b), np.maximum(curvature, 0) * (a != b)  # links between copies fit no factor
-    ends = [1 / np.maximum(1 / factors.variance[end] - curvature, 1) for end in (a, b)]
-    variance = (ends[0] + ends[1]) * np.where(a == b, 2, 1) + 1 / np.maximum(factors.scale_information - curvature, 0.1)
+    rates = pair_rates(sample, likelihood, factors.log_expected, a, b)
+    slope, curvature = slope_and_curvature(
+        lambda shift: likelihood.log_marginal(
+            links, rates.log_nonspecific + shift, rates.log_complex + shift, rates.false_links
+        )
+    )
+    # Links between two copies of one protein took no part in fitting the factors.
+    slope, curvature = slope * (a != b), np.maximum(curvature, 0) * (a != b)
+    variance_a, variance_b = (1 / np.maximum(1 / factors.variance[end] - curvature, 1) for end in (a, b))
+    scale_variance = 1 / np.maximum(factors.scale_information - curvature, 0.1)
+    variance = (variance_a + variance_b) * np.where(a == b, 2, 1) + scale_variance
     return -slope * variance, variance

@@ -1,4 +1,4 @@
-"""What the links say, for people: a table, predictions, and the model's view of itself in words."""
+"""Presents a fitted link model to users: as a table, as predictions, and as sentences on how far to trust it."""
 
 from __future__ import annotations
 
@@ -15,14 +15,17 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.messages import counted
 
-from .checks import MIN_LINKS, SUSPECT, HeldOut, can_hold_out, suspect_abundances
-from .groups import bound_groups
-from .listing import LinkFit
+from .checks import MIN_LINKS, SUSPECT_FACTOR, HeldOut, can_cross_validate, suspect_abundances
+from .suggested_complexes import suggest_complexes
+from .link_fit import LinkFit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-NAMED, MANY_FALSE = 5, 0.15
+MAX_NAMED_SUSPECTS = 5
+"""The warning about suspect abundances names at most so many proteins."""
+MAX_FALSE_SHARE = 0.15
+"""A larger fitted share of false links gets a warning."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,13 +53,13 @@ class Contacts:
 
     @cached_property
     def suspects(self) -> dict[str, float]:
-        """Proteins whose links contradict their abundance, the worst first, with links seen over links explained."""
+        """Proteins whose links contradict their abundance, the worst first, each with its links over the expected."""
         return suspect_abundances(self.fit)
 
     @cached_property
     def groups(self) -> tuple[tuple[str, ...], ...]:
         """The complexes that the links suggest, the largest first."""
-        return bound_groups(self.fit)
+        return suggest_complexes(self.fit)
 
     @property
     def passed(self) -> bool:
@@ -65,13 +68,14 @@ class Contacts:
 
     @property
     def verdict(self) -> str:
-        """The self-check, in words."""
+        """A sentence on how well the model predicts links that were held out from its fit."""
         if (check := self.held_out) is None:
-            if can_hold_out(self.fit.sample):
+            if can_cross_validate(self.fit.sample):
                 return "The link model has not checked itself, since the fit was stopped."
             return f"The link model could not check itself: that needs {MIN_LINKS} links among three proteins."
         clearly_better = check.model > check.counts + 2 * check.error
-        how = "better than" if clearly_better else "about as well as" if self.passed else "worse than"
+        how = "about as well as" if self.passed else "worse than"
+        how = "better than" if clearly_better else how
         return (
             f"The link model predicts held-out links {how} the counts do: it gains {check.model:.2f} nats a link over "
             f"abundance alone, and the counts {check.counts:.2f} (difference ± {check.error:.2f}, "
@@ -82,11 +86,12 @@ class Contacts:
     def warnings(self) -> tuple[str, ...]:
         """What a reader must know about these links in particular."""
         lines = [] if self.passed else ["The link model does not suit these links, so take its intervals as rough."]
-        if not self.fit.factors.settled:
+        if not self.fit.factors.converged:
             lines.append("The proteins' factors did not settle, so contacts and intervals are rough.")
-        if (false := expit(self.fit.factors.likelihood.traits.false_logit)) > MANY_FALSE:
-            lines.append(f"{false:.0%} of the links look false. Filter them by FDR, and check the protein table.")
-        seen, expected = self.fit.links.sum(), self.fit.posterior.expected.sum()
+        false_share = expit(self.fit.factors.likelihood.hyperparameters.false_logit)
+        if false_share > MAX_FALSE_SHARE:
+            lines.append(f"{false_share:.0%} of the links look false. Filter them by FDR, and check the protein table.")
+        seen, expected = self.fit.links.sum(), self.fit.posterior.expected_links.sum()
         if self.fit.sample.scale and not 1 / 2 < (expected + 10) / (seen + 10) < 2:
             lines.append(
                 f"At the given scale the model expects {expected:,.0f} links where there are {seen:,}. Check scale in "
@@ -95,11 +100,11 @@ class Contacts:
         if self.suspects:
             named = [
                 f"{self.label(name)} × {float(f'{factor:.2g}'):g}"
-                for name, factor in list(self.suspects.items())[:NAMED]
+                for name, factor in list(self.suspects.items())[:MAX_NAMED_SUSPECTS]
             ]
-            rest = f" and {len(self.suspects) - NAMED} more" if len(self.suspects) > NAMED else ""
+            rest = f" and {len(self.suspects) - len(named)} more" if len(self.suspects) > len(named) else ""
             lines.append(
-                f"Suspect abundances: {counted(len(self.suspects), 'protein')} with over {SUSPECT:.0f} times more or "
+                f"Suspect abundances: {counted(len(self.suspects), 'protein')} with over {SUSPECT_FACTOR:.0f} times more or "
                 f"fewer links than the table's amounts explain: {', '.join(named)}{rest}. The link model allows for "
                 "that, but a simulation holds the table's amounts."
             )
@@ -109,52 +114,51 @@ class Contacts:
     def assumptions(self) -> tuple[str, ...]:
         """The model behind the numbers, as sentences."""
         sample, likelihood = self.fit.sample, self.fit.factors.likelihood
-        traits, prior = likelihood.traits, likelihood.prior
-        standard = sample.measured and sample.self_links.any()
+        fitted, prior = likelihood.hyperparameters, likelihood.prior
+        if sample.measured and sample.self_links.any():
+            self_links = "Self links help to determine it."
+        else:
+            self_links = "No self links help to determine it, so a protein that sticks to all others looks the same."
         return (
             "A pair's unique cross-links are a negative binomial count whose mean is its contacts times a scale and a "
             "factor for each protein. The field has no accepted conversion; this one is openmm-xlpot's.",
-            "A factor takes up how well a protein links and how wrong its abundance is. "
-            + (
-                "Self links help to fix it."
-                if standard
-                else "No self links help to fix it, so it hides stickiness too."
-            ),
-            f"Most pairs are loose, with a normal prior on ε (mean {prior.mean:g}, standard deviation {prior.width:g} "
-            f"kT). Fitted: {expit(traits.bound_logit):.2%} of the pairs are bound, and {expit(traits.false_logit):.1%} "
-            "of the links are false.",
-            f"The dispersion is {np.exp(traits.log_dispersion):.2g}, "
-            + ("as between repeats." if len(likelihood.exposures) == 1 else "fitted across files of their own scales."),
+            f"A protein's factor absorbs how well it links and how wrong its abundance is. {self_links}",
+            f"Most pairs are non-specific, with a normal prior on ε (mean {prior.mean:g}, standard deviation "
+            f"{prior.width:g} kT). The fit finds that {expit(fitted.complex_logit):.2%} of the pairs are complex-like, "
+            f"and that {expit(fitted.false_logit):.1%} of the links are false.",
+            f"The dispersion is {np.exp(fitted.log_dispersion):.2g}, "
+            + ("as between repeats." if len(likelihood.exposures) == 1 else "fitted from the scatter between files."),
             f"The scale was given: {sample.scale:g} links per contact of two typical proteins."
             if sample.scale
             else "The scale was fitted, and only the prior pins it down: another prior would shift all ε together.",
         )
 
     def label(self, protein: str) -> str:
-        """The name of the `protein`, with its gene if that is known."""
-        gene = self.fit.sample.genes[self._places[protein]]
+        """Return the name of the `protein`, followed by its gene if that is known."""
+        gene = self.fit.sample.genes[self._indices[protein]]
         return f"{protein} ({gene})" if gene and gene != protein else protein
 
     def predict(self, pairs: Iterable[tuple[str, str]]) -> Floats:
-        """The mean unique links of each pair in a repeat of the experiment; 0 with a protein that has no amount.
+        """Return the mean unique links of each pair in a repeat of the experiment; 0 if a protein has no amount.
 
         Args:
-            pairs: of any two proteins of the table, by name, accession or gene. One twice means two of its copies.
+            pairs: any two proteins of the table, by name, accession or gene. The same name twice means two copies.
         """
         a, b = np.array([[self.find(name) for name in pair] for pair in pairs], np.int64).reshape(-1, 2).T
-        return self.fit.expected(a.clip(0), b.clip(0)) * (a >= 0) * (b >= 0)
+        return self.fit.expected_links(a.clip(0), b.clip(0)) * (a >= 0) * (b >= 0)
 
     def find(self, name: str) -> int:
-        """The place of the protein of this `name` among those with an amount, or −1 if it has none."""
+        """Return the index of the protein of this `name` among those with an amount, or −1 if it has no amount."""
         synonyms, key = self.fit.sample.synonyms, name.casefold()
-        within = key.split("|")[1] if key.count("|") == 2 else key  # as in sp|P12345|NAME
-        if (place := self._places.get(name, self._places.get(synonyms.get(key) or synonyms.get(within, "")))) is None:
-            nearest = difflib.get_close_matches(name[:200], self._places, n=1, cutoff=0)[0]
+        accession = key.split("|")[1] if key.count("|") == 2 else key  # as in sp|P12345|NAME
+        protein = name if name in self._indices else synonyms.get(key) or synonyms.get(accession, "")
+        if protein not in self._indices:
+            nearest = difflib.get_close_matches(name[:200], self._indices, n=1, cutoff=0)[0]
             raise InputError(f"{name!r} is no name of just one protein of the table; the nearest is {nearest!r}")
-        return place
+        return self._indices[protein]
 
     def columns(self) -> dict[str, list]:
-        """The table of `contacts.csv`, by column."""
+        """Return the table of `contacts.csv`, by column."""
         fit, (a, b) = self.fit, self.fit.pairs
         names, genes = np.array(fit.sample.names, object), np.array(fit.sample.genes, object)
         contacts, epsilon = fit.posterior.contacts, fit.posterior.epsilon
@@ -165,8 +169,8 @@ class Contacts:
             "contacts": contacts[:, 1],
             "ci_low": contacts[:, 0],
             "ci_high": contacts[:, 2],
-            "p_bound": fit.posterior.bound,
-            "expected_links": fit.posterior.expected,
+            "p_bound": fit.posterior.p_complex,
+            "expected_links": fit.posterior.expected_links,
             "dilute_epsilon_kT": epsilon[:, 1],
             "dilute_epsilon_low": epsilon[:, 0],
             "dilute_epsilon_high": epsilon[:, 2],
@@ -176,7 +180,7 @@ class Contacts:
         return {name: values.tolist() for name, values in columns.items()}
 
     def to_dataframe(self) -> pd.DataFrame:
-        """One row for each pair on which the links say something, with the columns of `contacts.csv`."""
+        """Return one row for each pair on which the links say something, with the columns of `contacts.csv`."""
         import pandas as pd
 
         return pd.DataFrame(self.columns())
@@ -185,6 +189,6 @@ class Contacts:
         return f"<Contacts of {counted(len(self.fit.sample.names), 'protein')}. {self.verdict}>"
 
     @cached_property
-    def _places(self) -> dict[str, int]:
+    def _indices(self) -> dict[str, int]:
         sample = self.fit.sample
-        return dict.fromkeys(sample.unquantified, -1) | {name: place for place, name in enumerate(sample.names)}
+        return dict.fromkeys(sample.unquantified, -1) | {name: index for index, name in enumerate(sample.names)}

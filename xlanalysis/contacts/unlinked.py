@@ -1,7 +1,11 @@
-"""The pairs without a link. There are millions, and together they say how well each protein links.
+"""Summarises the pairs of proteins that have no link, so that their likelihood is cheap to sum.
 
-Such a pair's chance is a function of `loose` times one of `bound` (see `likelihood`). So each protein needs only the
-histograms of these two over its partners, and proteins that have no link at all need only be counted by their kind.
+A proteome has millions of such pairs, and together they say how well each protein links. The probability that a pair
+has no link depends only on its two base rates, which `likelihood` defines: the links that it would expect as a
+non-specific pair and as a complex. So each protein needs only a histogram of either rate over its unlinked partners.
+Proteins without any link are also merged into *bins* of similar copies and size, each of which is fitted as one.
+
+Array shapes count K proteins, U bins, and the G points of `LOG_RATE_GRID`.
 """
 
 from __future__ import annotations
@@ -13,48 +17,56 @@ from openmm_xlpot.compiling import cached
 
 from ..sample import Sample
 
-LOWEST, SPACING, POINTS = -20.0, 0.2, 176
-GRID = LOWEST + SPACING * np.arange(POINTS)
-"""Of `loose` and `bound`. Below it, a pair expects 10⁻⁹ links and counts for nothing."""
-ALIKE = np.array([0.25, 0.15, 0.2])
-"""Differences in ln copies, ln radius and ln sites within one kind."""
+MIN_LOG_RATE = -20.0
+"""Below this, a pair expects 10⁻⁹ links and counts for nothing."""
+GRID_SPACING = 0.2
+GRID_POINTS = 176
+LOG_RATE_GRID = MIN_LOG_RATE + GRID_SPACING * np.arange(GRID_POINTS)
+"""The logarithms of the base rates on which the histograms are kept."""
+BIN_WIDTHS = np.array([0.25, 0.15, 0.2])
+"""The width of a bin of proteins in ln copies, in ln radius and in ln of the linkable sites."""
 
 
-def kinds_of(sample: Sample) -> Ints:
-    """(K,) numbers from 0. A linked protein is a kind of its own, and the others share one with their like."""
-    features = np.floor(np.log([sample.copies, sample.radii, sample.sites]).T / ALIKE)
-    own = np.where(sample.linked, np.arange(len(sample.names)), -1)
-    return np.unique(np.column_stack([own, features]), axis=0, return_inverse=True)[1].ravel()
+def bin_proteins(sample: Sample) -> Ints:
+    """Return the (K,) bin of each protein, counted from 0. A protein with a link has a bin to itself."""
+    features = np.floor(np.log([sample.copies, sample.radii, sample.sites]).T / BIN_WIDTHS)
+    identity = np.where(sample.linked, np.arange(len(sample.names)), -1)
+    return np.unique(np.column_stack([identity, features]), axis=0, return_inverse=True)[1].ravel()
 
 
 @cached
 def partner_histograms(
-    factors: Floats, copies: Floats, radii: Floats, members: Floats, offsets: Floats, linked: Ints
+    log_factors: Floats, log_copies: Floats, radii: Floats, bin_sizes: Floats, offsets: Floats, linked_bins: Ints
 ) -> Floats:
-    """(U, 2, G) for a protein of each of U kinds, its unlinked partners by `loose` and by `bound`, on `GRID`.
+    """Return (U, 2, G) histograms: the unlinked partners of one protein of each bin, by either base rate.
+
+    A partner is shared between the two nearest grid points, so the histograms change smoothly with the factors.
 
     Args:
-        factors, copies: (U,) logarithms.
-        members: (U,) proteins of each kind.
-        offsets: (2,) what all pairs add to `loose` and to `bound`.
-        linked: (P, 2) the pairs of kinds that have links.
+        log_factors: (U,) ln of each bin's protein factor.
+        log_copies: (U,) ln of the copies of one of its proteins.
+        radii: (U,) in nm.
+        bin_sizes: (U,) the number of proteins in each bin.
+        offsets: (2,) the constant that all pairs add to the non-specific and to the complex-like log rate.
+        linked_bins: (P, 2) the pairs of bins that have links, and so are left out.
     """
-    histograms = np.zeros((len(factors), 2, POINTS))
+    histograms = np.zeros((len(log_factors), 2, GRID_POINTS))
 
-    def enter(a: int, b: int, sign: int) -> None:
-        both = factors[a] + factors[b]
-        loose = offsets[0] + both + copies[a] + copies[b] + 3 * np.log(radii[a] + radii[b])
-        for part, value in enumerate((loose, offsets[1] + both + min(copies[a], copies[b]))):
-            place = min((value - LOWEST) / SPACING, POINTS - 1.001)
-            if place > 0:
-                low, rest = int(place), place % 1
-                for own, partners in ((a, members[b] - (a == b)), (b, members[a] * (a != b))):
-                    histograms[own, part, low] += sign * partners * (1 - rest)
-                    histograms[own, part, low + 1] += sign * partners * rest
+    def add_pair(a: int, b: int, sign: int) -> None:
+        both_factors = log_factors[a] + log_factors[b]
+        log_nonspecific = offsets[0] + both_factors + log_copies[a] + log_copies[b] + 3 * np.log(radii[a] + radii[b])
+        log_complex = offsets[1] + both_factors + min(log_copies[a], log_copies[b])
+        for kind, log_rate in enumerate((log_nonspecific, log_complex)):
+            position = min((log_rate - MIN_LOG_RATE) / GRID_SPACING, GRID_POINTS - 1.001)
+            if position > 0:
+                lower, fraction = int(position), position % 1
+                for own_bin, partners in ((a, bin_sizes[b] - (a == b)), (b, bin_sizes[a] * (a != b))):
+                    histograms[own_bin, kind, lower] += sign * partners * (1 - fraction)
+                    histograms[own_bin, kind, lower + 1] += sign * partners * fraction
 
-    for a in range(len(factors)):
+    for a in range(len(log_factors)):
         for b in range(a + 1):
-            enter(a, b, 1)
-    for a, b in linked:
-        enter(a, b, -1)
+            add_pair(a, b, 1)
+    for a, b in linked_bins:
+        add_pair(a, b, -1)
     return histograms

@@ -1,7 +1,11 @@
-"""From a method's answer to the result: the error bars, the warnings and the verdict."""
+"""Turns a method's last state into the result of a fit, with its error bars, its warnings and its verdict.
+
+Array shapes count the L pairs of species that are listed for the fit.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,123 +16,134 @@ from openmm_xlpot.sampler import derive_seed
 
 from ..result import FitResult
 from . import messages
-from .data.aims import Z95
-from .errors.intervals import ENSEMBLE_SIZE, Intervals, intervals, statuses
-from .errors.posterior import posterior_draws
-from .errors.response import coupled, coupling_of
-from .errors.sampling import sampling_noise
-from .frozen import Frozen, disagreement, missed_pairs, pair_numbers
-from .job import ENSEMBLE, Answer, Job
+from .data.targets import Z95
+from .job import Stream
+from .methods import Method
+from .methods.base import Assessment
 from .state import State
+from .uncertainty.intervals import ENSEMBLE_SIZE, Intervals, assign_statuses, estimate_intervals
+from .uncertainty.joint_posterior import sample_joint_posterior
+from .uncertainty.response import Series, collective_response
+from .verification import VerificationRun, reported_pair_numbers
 
-UNSETTLED = 0.15
-"""kT. A pair is named if sampling leaves it this uncertain at 95 %, and half as uncertain as its data do."""
-MISFIT = 8.0
-"""The negative log likelihood of four standard errors, at which a target counts as missed."""
+MAX_SETTLED_HALF_WIDTH = 0.15
+"""A warning names each pair that sampling leaves this uncertain at 95 %, in kT, and half as uncertain as its data do."""
+MAX_MISFIT = 8.0
+"""A target counts as missed beyond this negative log-likelihood, which is that of four standard errors."""
 
 
-def conclude(
-    job: Job, state: State, answer: Answer, frozen: Frozen | None, response: Floats | None, stopped: str | None
+def build_result(
+    method: Method,
+    state: State,
+    run: VerificationRun | None,
+    series: Sequence[Series],
+    stopped_by: str | None = None,
+    sample_posterior: bool = False,
 ) -> FitResult:
-    """The result of a fit that made at least one iteration. `stopped` says what cut it short, if anything did."""
-    problem, options, aims, epsilon = job.problem, job.options, answer.aims, answer.epsilon
+    """Return the result of a fit that made at least one iteration.
+
+    Args:
+        method: the one that made them.
+        state: the last one.
+        run: the verification run, if one was made.
+        series: frames at or near the fitted ε, which show how pairs act on each other. There may be none.
+        stopped_by: what cut the fit short, if anything did.
+        sample_posterior: whether the intervals and draws are to come from the joint posterior.
+    """
+    job, problem = method.job, method.job.problem
     assert problem.data is not None
-    floor, observed, values = -aims.mixing.core_strength, np.isfinite(aims.error), problem.data.values[aims.places]
-    held = observed & (epsilon >= state.ceiling - 1e-9)
-    if options.method != "auto":  # the paper's methods know no ceiling, and only approach a target that was cut to it
-        held = observed & aims.may_yield & (aims.limits[:, 1] >= aims.ceiling)
-    coupling = coupling_of(aims, epsilon, ~held, response)
+    response = collective_response(job.targets, series)
+    assessment = method.assess(state, run, response, stopped=bool(stopped_by))
+    solution, held = assessment.solution, assessment.held
+    targets, epsilon = solution.targets, solution.epsilon
+    epsilon_min, data = -targets.low_density.core_strength, problem.data.values[targets.pair_indices]
 
-    noise, reach = sampling_noise(answer, coupling)
-    distance: Floats = (aims.solve(answer.pooled.enhancement) - epsilon) * ~held
-    if not (options.engine == "record" and options.method == "auto"):  # whose step is coupled already
-        distance = coupled(distance, None if answer.feedback else coupling)
-    missed, passed, fresh = np.zeros_like(held), not stopped, 0 * epsilon
-    if frozen and answer.feedback:
-        missed, passed = missed_pairs(aims, answer.pair_numbers, frozen)
-        fresh = disagreement(aims, answer.pair_numbers, frozen)
-    gaps = np.array([answer.pooled.stray / 2, fresh]) * aims.leverage(epsilon) * ~held
-    gaps = np.where(gaps > reach, gaps, 0)
-    if options.method == "auto":
-        converged = passed and job.remaining(state) <= 1
-    else:
-        converged = passed and _is_solution(distance, np.hypot(np.ptp(aims.limits, axis=1) / (2 * Z95), noise))
-    bias = np.minimum(np.hypot(distance, gaps.max(axis=0) / 2), aims.width)
-    noise, reach = np.hypot(noise, bias) * ~held, np.hypot(reach, Z95 * bias) * ~held
-
-    seed, notes = derive_seed(options.seed, ENSEMBLE), []
-    errors = intervals(aims, epsilon, held, reach, coupling, seed)
-    if options.posterior and aims.objective and aims.is_complete:
-        errors, mixed = _sampled(errors, answer, ~held, response, reach, seed)
+    sampling_error, half_width = _total_sampling_error(assessment)
+    seed, notes = derive_seed(job.options.seed, Stream.ENSEMBLE), []
+    intervals = estimate_intervals(targets, epsilon, held, half_width, assessment.coupling, seed)
+    if sample_posterior and targets.objective and targets.lists_every_pair:
+        draws, mixed = sample_joint_posterior(targets, ~held, response, seed)
+        intervals = _intervals_from_draws(intervals, draws, half_width, seed)
         notes += [] if mixed else ["The posterior's walkers mixed poorly, so the intervals are rough."]
-    elif options.posterior:
+    elif sample_posterior:
         notes.append("--posterior changes nothing here: each pair's posterior is already integrated on a grid.")
+    if run and run.record.conditions.departures:
+        notes.append(f"ε is fitted for a System with {run.record.conditions}. system.toml holds only the mixture.")
 
-    if frozen and frozen.record.conditions.departures:
-        notes.append(f"ε is fitted for a System with {frozen.record.conditions}. system.toml holds only the mixture.")
-
-    beyond = held | (observed & (epsilon <= floor + 0.01))
-    if converged and aims.objective:
-        beyond |= (values > 0) & (aims.objective.misfits(np.exp(aims.log_target)) > MISFIT)
-    bound = held & aims.may_yield
+    held_as_complex, off_target = held & targets.holds_complexes, _off_target(assessment, data)
+    unsettled = (half_width > np.maximum(MAX_SETTLED_HALF_WIDTH, targets.interval_width / 4)) & ~off_target
     findings = {
-        "unreachable": beyond & ~bound,
-        "bound": bound,
-        "replicas": answer.pooled.stray > 0,
-        "check": missed,
-        "unsettled": (reach > np.maximum(UNSETTLED, np.ptp(aims.limits, axis=1) / 4)) & ~beyond,
+        "unreachable": off_target & ~held_as_complex,
+        "held_as_complex": held_as_complex,
+        "replicas_disagree": solution.cavity.replica_gap > 0,
+        "not_verified": assessment.missed,
+        "unsettled": unsettled,
     }
-    warnings = messages.warnings(aims.model.mixture, {kind: aims.places[each] for kind, each in findings.items()})
-    if lowered := int(np.sum(held & (state.ceiling < aims.ceiling))):
-        warnings.append(messages.lowered(lowered, aims.ceiling, aims.may_yield))
+    warnings = messages.pair_warnings(targets, findings)
+    if lowered := int(np.sum(held & (state.epsilon_max < targets.epsilon_max))):
+        warnings.append(messages.lowered_wells(targets, lowered))
 
-    model, status = aims.model_at(epsilon), statuses(aims, values, errors.low, errors.high, beyond, bound)
-    numbers, sem = pair_numbers(aims, answer.pair_numbers, answer.pooled, frozen)
-    ending = messages.ending(
-        options, len(state.history), job.remaining(state), findings["unsettled"].sum(), converged, stopped
-    )
-    spread = np.exp(Z95 * aims.scale_error)
+    status = assign_statuses(targets, data, intervals, off_target, held_as_complex)
+    ending = messages.ending(method, state, assessment.converged, int(unsettled.sum()), stopped_by)
+    pair_numbers, pair_number_sem = reported_pair_numbers(solution, run)
+    scale, scale_spread = targets.scale, np.exp(Z95 * targets.log_scale_error)
+    draws = np.clip(intervals.draws, epsilon_min, np.maximum(state.epsilon_max, epsilon))
     return FitResult(
         problem=problem,
-        model=model,
-        ci_low=aims.everywhere(np.clip(errors.low, floor, epsilon), aims.unlisted[0]),
-        ci_high=aims.everywhere(np.maximum(errors.high, epsilon), aims.unlisted[1]),
+        model=targets.model_at(epsilon),
+        ci_low=targets.on_all_pairs(np.clip(intervals.low, epsilon_min, epsilon), targets.unlisted_interval[0]),
+        ci_high=targets.on_all_pairs(np.maximum(intervals.high, epsilon), targets.unlisted_interval[1]),
         status=status,
-        covariance=errors.covariance,
-        sampling_error=aims.everywhere(noise, 0),
-        ensemble=aims.rows_everywhere(np.clip(errors.draws, floor, np.maximum(state.ceiling, epsilon))),
-        pair_numbers=numbers,
-        pair_number_sem=sem,
-        scale=aims.scale,
-        scale_interval=(aims.scale / spread, aims.scale * spread) if aims.scale and aims.scale_error else None,
-        converged=bool(converged),
-        verdict=f"{ending} {messages.tally(status)}",
-        assumptions=messages.assumptions(problem, options.engine, coupling is not None),
+        covariance=intervals.covariance,
+        sampling_error=targets.on_all_pairs(sampling_error, 0),
+        ensemble=targets.rows_on_all_pairs(draws),
+        pair_numbers=pair_numbers,
+        pair_number_sem=pair_number_sem,
+        scale=scale,
+        scale_interval=(scale / scale_spread, scale * scale_spread) if scale and targets.log_scale_error else None,
+        converged=bool(assessment.converged),
+        verdict=f"{ending} {messages.status_summary(status)}",
+        assumptions=messages.assumptions(problem, job.options.engine, assessment.coupling is not None),
         warnings=(*warnings, *notes),
-        history=replace(state.history, epsilon=aims.rows_everywhere(state.history.epsilon)),
-        method=options.method,
-        engine=job.engine.name,
-        seed=options.seed,
-        replicas=options.replicas,
+        history=replace(state.history, epsilon=targets.rows_on_all_pairs(state.history.epsilon)),
+        method=job.options.method,
+        engine=method.engine.name if method.engine else job.options.engine,
+        seed=job.options.seed,
+        replicas=job.options.replicas,
         versions=package_versions(),
-        record=frozen.record if frozen else None,
-        listed=None if aims.is_complete else aims.places,
-        factors=aims.factors,
-        link_rates=aims.link_rates,
+        record=run.record if run else None,
+        listed=None if targets.lists_every_pair else targets.pair_indices,
+        factors=targets.factors,
+        link_rates=targets.links_per_contact,
     )
 
 
-def _is_solution(distance: Floats, error: Floats) -> bool:
-    """Whether the paper's answer lies within noise, or a hundredth of a kT, of the solution: on average, and each ε."""
-    squares = distance**2 / (error**2 + 0.01**2)
-    return bool(squares.mean() < 1 and squares.max() < 9)
+def _total_sampling_error(assessment: Assessment) -> tuple[Floats, Floats]:
+    """Return the (L,) standard error in kT that a longer fit would remove, and half the width of its 95 % interval.
+
+    To the simulation's noise it adds the signs of bias: the step that ε still had to take, and half of any significant
+    gap between the replicas, or between the fit's runs and the verification run.
+    """
+    solution, free = assessment.solution, ~assessment.held
+    log_gaps = np.array([solution.cavity.replica_gap / 2, assessment.verification_gap])
+    gaps = log_gaps * solution.targets.sensitivity(solution.epsilon) * free
+    largest_gap = np.where(gaps > assessment.sampling_half_width, gaps, 0).max(axis=0)
+    bias = np.minimum(np.hypot(assessment.remaining_step, largest_gap / 2), solution.targets.prior_width)
+    return np.hypot(assessment.sampling_error, bias) * free, np.hypot(assessment.sampling_half_width, Z95 * bias) * free
 
 
-def _sampled(
-    errors: Intervals, answer: Answer, free: Bools, response: Floats | None, reach: Floats, seed: int
-) -> tuple[Intervals, bool]:
-    """With the limits and draws of emcee, widened by the sampling's `reach`; and whether its walkers mixed."""
-    (draws, mixed), random = posterior_draws(answer, free, response, seed), np.random.default_rng(seed)
-    draws += random.standard_normal(draws.shape) * reach / Z95
+def _off_target(assessment: Assessment, data: Floats) -> Bools:
+    """Return the (L,) pairs that do not meet their `data`: ε is at a limit, or the converged model clearly misses."""
+    targets, epsilon = assessment.solution.targets, assessment.solution.epsilon
+    off_target = assessment.held | (targets.observed & (epsilon <= -targets.low_density.core_strength + 0.01))
+    if assessment.converged and targets.objective:
+        off_target |= (data > 0) & (targets.objective.negative_log_likelihood(np.exp(targets.log_target)) > MAX_MISFIT)
+    return off_target
+
+
+def _intervals_from_draws(intervals: Intervals, draws: Floats, sampling_half_width: Floats, seed: int) -> Intervals:
+    """Replace the limits and the ensemble by those of the posterior's `draws`, with the sampling noise added."""
+    rng = np.random.default_rng(seed)
+    draws = draws + rng.standard_normal(draws.shape) * sampling_half_width / Z95
     low, high = np.percentile(draws, [2.5, 97.5], axis=0)
-    return errors._replace(low=low, high=high, draws=random.choice(draws, ENSEMBLE_SIZE, replace=False)), mixed
+    return intervals._replace(low=low, high=high, draws=rng.choice(draws, ENSEMBLE_SIZE, replace=False))

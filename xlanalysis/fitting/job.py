@@ -1,75 +1,70 @@
-"""What stays the same throughout a fit, and what a method hands to its conclusion."""
+"""Holds what stays the same throughout a fit, and the solution that a method proposes at any moment.
+
+Array shapes count the L pairs that are listed for the fit.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from enum import IntEnum
 from typing import NamedTuple
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.sampler import derive_seed
 
 from ..problem import Problem
-from .data.aims import Aims
-from .measuring.engines import HNCEngine, SamplingEngine
-from .measuring.pooling import Pooled
-from .plan.budget import Budget, budget_of, iteration_frames
+from .data.targets import Targets
+from .plan.budget import Budget
 from .plan.options import Options
+from .sampling.tail_average import CavityEstimate
 from .state import State
 
-ITERATION, VALIDATION, CHECK, ENSEMBLE, STRESS = range(5)
-"""Independent random streams."""
+
+class Stream(IntEnum):
+    """The uses of random numbers in a fit, each of which gets independent seeds."""
+
+    ITERATION = 0
+    VALIDATION = 1
+    VERIFICATION = 2
+    ENSEMBLE = 3
+    NUCLEATION = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One method at work on one problem."""
+    """A problem, the targets that its data set, the user's options, and the budget of work."""
 
     problem: Problem
-    aims: Aims
+    targets: Targets
     options: Options
-    engine: HNCEngine | SamplingEngine
+    budget: Budget
 
-    @cached_property
-    def budget(self) -> Budget:
-        """When it ends."""
-        return budget_of(self.problem, self.options)
+    def seed(self, stream: Stream, state: State, *path: int) -> int:
+        """Return a seed for the next step from this state. Each `path` of integers gives an independent one."""
+        return derive_seed(self.options.seed, stream, state.iterations, state.restarts, *path)
 
-    @property
-    def sampling(self) -> SamplingEngine:
-        """The engine, for the steps that HNC does not have."""
-        assert isinstance(self.engine, SamplingEngine)
-        return self.engine
-
-    def frames(self, state: State) -> int:
-        """Of each replica in the next iteration."""
-        return iteration_frames(self.options, self.sampling.sampler, self.aims.model, len(state.history))
-
-    def seed(self, stream: int, state: State, *path: int) -> int:
-        """For the next step."""
-        return derive_seed(self.options.seed, stream, len(state.history), state.setbacks, *path)
-
-    def remaining(self, state: State) -> float:
-        """The error over the tolerance. At 1 or less, the answer is ready for its frozen run."""
+    def relative_error(self, state: State) -> float:
+        """Return the remaining error over the tolerance. At 1 or less, the solution is ready to be verified."""
         return state.error / self.budget.tolerance
 
-    def is_spent(self, state: State) -> bool:
-        """Whether the budget is."""
-        return len(state.history) >= self.budget.iterations
+    def is_out_of_budget(self, state: State) -> bool:
+        """Return whether all the allowed iterations have been made."""
+        return state.iterations >= self.budget.iterations
 
 
-class Answer(NamedTuple):
-    """The best (L,) `epsilon` so far, the `pooled` runs that it rests on, and the `aims` given those.
-
-    Runs with `feedback` show how far ε is off. Those at a fixed ε show only how far z is.
-    """
+class Solution(NamedTuple):
+    """The best (L,) `epsilon` so far, the measured `cavity` factors behind it, and the `targets` at those factors."""
 
     epsilon: Floats
-    pooled: Pooled
-    aims: Aims
-    feedback: bool
+    cavity: CavityEstimate
+    targets: Targets
 
     @property
     def pair_numbers(self) -> Floats:
-        """(L,) to be expected."""
-        return self.pooled.enhancement * self.aims.dilute_numbers(self.epsilon)
+        """The (L,) pair numbers that a simulation at these well depths should give."""
+        return self.cavity.factors * self.targets.low_density_numbers(self.epsilon)
+
+    @property
+    def remaining_step(self) -> Floats:
+        """The (L,) change in kT that each ε would still need in order to meet its target, if no other changed."""
+        return self.targets.solve(self.cavity.factors) - self.epsilon

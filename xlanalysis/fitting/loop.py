@@ -1,130 +1,116 @@
-"""Runs the iterations and the last check, until they end or something stops them."""
+"""Runs a method's iterations and its verification run, until the fit ends or is stopped."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 
 from openmm_xlpot.errors import ComputationError
-from openmm_xlpot.running import StopRequest
-from openmm_xlpot.running.stopping import Stopped, stoppable
+from openmm_xlpot.stop_flag import Stopped, StopRequest, watching
 
 from ..result import FitResult
-from .conclusion import conclude
-from .errors.response import Series, collective_response, coupling_of
-from .frozen import Frozen, frozen_run
-from .job import CHECK, Job
-from .measuring.engines import SamplingEngine
-from .methods import steering, stepwise
-from .state import State, extend
+from .conclusion import build_result
+from .job import Job
+from .methods import Method
+from .state import State, extend_history
+from .verification import VerificationRun
 
 GRACE_SECONDS = 20.0
 """A stop waits this long for the first iteration, which a usable result needs, and for the slow parts of a result."""
 
 
-class GracefulStop(StopRequest):
-    """Passes another request on, late."""
+class DelayedStop(StopRequest):
+    """A stop request that follows another one, `GRACE_SECONDS` later."""
 
     def __init__(self, request: StopRequest) -> None:
         super().__init__()
-        self.request, self.noticed = request, math.inf
+        self.request = request
+        self.requested_at = math.inf
 
     @property
     def reason(self) -> str | None:
-        """See `StopRequest`."""
+        """The other request's reason once the delay has passed, and None until then."""
         if self.request.reason:
-            self.noticed = min(self.noticed, monotonic(), self.request.deadline)
-        return self.request.reason if monotonic() >= self.noticed + GRACE_SECONDS else None
+            self.requested_at = min(self.requested_at, monotonic(), self.request.deadline)
+        return self.request.reason if monotonic() >= self.requested_at + GRACE_SECONDS else None
 
-    def too_early(self) -> ComputationError:
-        """What to raise if the grace did not suffice."""
+    def no_result_error(self) -> ComputationError:
+        """Return the error for a fit whose first iteration did not end even with the delay."""
         return ComputationError(
             f"The fit was stopped by {self.request.reason} before its first iteration ended, so there is no result. "
             "Allow it more time or a shorter warm-up; on a cluster, check that there are workers."
         )
 
 
+class Ending(NamedTuple):
+    """How the loop ended: its last `state`, the verification `run`, and what it was `stopped_by`, such as an `error`."""
+
+    state: State
+    run: VerificationRun | None = None
+    stopped_by: str | None = None
+    error: ComputationError | None = None
+
+
 def run_to_end(
-    job: Job, state: State, grace: GracefulStop, checkpoint: Callable[[State], None], progress: Callable[[str], None]
-) -> tuple[State, Frozen | None, str | ComputationError | None]:
-    """The last state, its frozen run, and what cut the fit short. Raises if not one iteration was made."""
-    method, stop = steering if job.options.steers else stepwise, grace.request
+    method: Method, state: State, stop: DelayedStop, checkpoint: Callable[[State], None], progress: Callable[[str], None]
+) -> Ending:
+    """Iterate from `state`, and call `checkpoint` and `progress` after each step.
+
+    A stop or a failed computation ends the loop with the last whole iteration. Without one, it raises an error.
+    """
+    job = method.job
     try:
         while True:
-            watched, began = stop if len(state.history) else grace, monotonic()
-            if watched.reason:
-                raise Stopped
-            if isinstance(job.engine, SamplingEngine):
-                job.engine.stop = watched
-            if job.remaining(state) > 1 and not job.is_spent(state):
-                state = timed(stoppable(watched, partial(method.iterate, job, state)), began)
-            elif not isinstance(job.engine, SamplingEngine):
-                return state, None, None
-            else:
-                progress("checking the answer with a run from a fresh start")
-                if isinstance(outcome := stoppable(watched, partial(_check, job, state)), Frozen):
-                    return state, outcome, None
-                state = outcome
+            with watching(stop.request if state.iterations else stop):
+                if job.relative_error(state) > 1 and not job.is_out_of_budget(state):
+                    began = monotonic()
+                    state = with_elapsed_time(method.iterate(state), began)
+                else:
+                    outcome = method.verify(state, lambda: progress("verifying the answer with a run from a fresh start"))
+                    if not isinstance(outcome, State):
+                        return Ending(state, outcome)
+                    state = outcome
             checkpoint(state)
-            progress(_progress(job, state))
+            progress(_progress_line(job, state))
     except Stopped:
-        if len(state.history):
-            return state, None, stop.reason
-        raise grace.too_early() from None
+        if not state.iterations:
+            raise stop.no_result_error() from None
+        return Ending(state, stopped_by=stop.request.reason)
     except ComputationError as error:
-        if len(state.history):
-            return state, None, error
-        raise
+        if not state.iterations:
+            raise
+        return Ending(state, stopped_by="an error", error=error)
 
 
-def timed(state: State, began: float) -> State:
-    """With the time of an iteration that `began` at that monotonic time, unless it was taken back."""
-    ended = len(state.history.seconds) < len(state.history)
-    return replace(state, history=extend(state.history, seconds=monotonic() - began)) if ended else state
+def with_elapsed_time(state: State, began: float) -> State:
+    """Note the time of the last iteration, which `began` at this `time.monotonic`, unless it was taken back."""
+    if len(state.history.seconds) == state.iterations:
+        return state
+    return replace(state, history=extend_history(state.history, seconds=monotonic() - began))
 
 
-def result_in_time(job: Job, state: State, frozen: Frozen | None, stopped: str | None, stop: StopRequest) -> FitResult:
-    """As `result_of`, but a stop leaves out the sampling of the posterior, which can take hours."""
-    if job.options.posterior:
-        with suppress(Stopped):
-            return stoppable(stop, partial(result_of, job, state, frozen, stopped))
-        job, stopped = replace(job, options=replace(job.options, posterior=False)), stopped or stop.reason
-    return result_of(job, state, frozen, stopped)
+def result_before_stop(method: Method, ending: Ending, stop: StopRequest) -> FitResult:
+    """Return the fit's result. A stop leaves out the sampling of the joint posterior, which can take hours."""
+    series, stopped_by = [ending.run.record.series] if ending.run else [], ending.stopped_by
+    if method.job.options.posterior:
+        with suppress(Stopped), watching(stop):
+            return build_result(method, ending.state, ending.run, series, stopped_by, sample_posterior=True)
+        stopped_by = stopped_by or stop.reason
+    return build_result(method, ending.state, ending.run, series, stopped_by)
 
 
-def result_of(
-    job: Job, state: State, frozen: Frozen | None, stopped: str | None, series: Sequence[Series] = ()
-) -> FitResult:
-    """The result of at least one iteration. The frozen run, or else the `series`, shows how pairs act together."""
-    response = collective_response(job.aims, [frozen.record.series] if frozen else series)
-    if job.options.steers:
-        answer = steering.answer(job, state)
-        if not answer.feedback:
-            coupling = coupling_of(answer.aims, answer.epsilon, answer.epsilon < state.ceiling, response)
-            answer = steering.answer(job, state, coupling)
-    else:
-        answer = stepwise.answer(job, state, frozen)
-    return conclude(job, state, answer, frozen, response, stopped)
-
-
-def _check(job: Job, state: State) -> Frozen | State:
-    """The frozen run; or, if that failed and the fit goes on, the next state."""
-    if not job.options.steers:
-        answer = stepwise.answer(job, state, None)
-        return frozen_run(job.sampling, answer, job.frames(state) // 2, job.seed(CHECK, state))
-    return steering.check(job, state)
-
-
-def _progress(job: Job, state: State) -> str:
-    line = f"iteration {len(state.history)} of at most {job.budget.iterations}"
-    if len(state.history):
+def _progress_line(job: Job, state: State) -> str:
+    line = f"iteration {state.iterations} of at most {job.budget.iterations}"
+    if state.iterations:
         line += f": loss {state.history.loss[-1]:.3g}"
-    if lowered := int(np.sum(state.ceiling < job.aims.ceiling)):
+    if lowered := int(np.sum(state.epsilon_max < job.targets.epsilon_max)):
         line += f", {lowered:,} wells lowered"
-    return line + (f", error {job.remaining(state):.1f} × the tolerance" if 0 < job.remaining(state) < 100 else "")
+    if 0 < job.relative_error(state) < 100:
+        line += f", error {job.relative_error(state):.1f} × the tolerance"
+    return line

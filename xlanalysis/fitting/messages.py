@@ -1,4 +1,4 @@
-"""What a result says in words: its verdict, its assumptions and its warnings."""
+"""Writes the sentences of a fit's result: its verdict, its assumptions and its warnings."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from openmm_xlpot.arrays import Ints
+from openmm_xlpot.arrays import Bools, Ints
 from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
 
 from ..problem import LinkCounts, PairNumbers, Prior, Problem
-from .data.objectives import ASSUMED_ERROR, WIDE_PRIOR
-from .plan.options import Options
+from .data.objectives import ASSUMED_RELATIVE_ERROR, WIDE_PRIOR_WIDTH
+from .data.targets import Targets
+from .methods import Method
+from .state import State
 
 ENGINE_NAMES = {
     "hnc": "the HNC integral equation",
@@ -22,60 +24,70 @@ ENGINE_NAMES = {
     "openmm": "OpenMM",
     "own": "your own sampler",
 }
-MAX_NAMED = {"unsettled": 60}
-"""Pairs in one warning, if not five. Every pair of ten species is to be found in this one."""
-_TALLIED = {
-    "bound": "bound",
+MAX_NAMED_PAIRS = 5
+"""A warning names at most so many pairs."""
+MAX_NAMED_UNSETTLED_PAIRS = 60
+"""The warning about unsettled sampling names more, so that it can name every pair of ten species."""
+STATUS_PHRASES = {
+    "bound": "held as a complex",
     "bounded": "with only an upper limit",
     "prior": "left to the prior",
     "unreachable": "unreachable",
 }
 
 
-def name_pairs(mixture: Mixture, places: Ints, most: int) -> str:
-    """Such as "A–B, A–C and 3 more pairs"."""
-    names = ["–".join(pair) for pair in mixture.pair_names(places[:most])]
-    return ", ".join(names) if len(places) <= most else f"{', '.join(names[:4])} and {len(places) - 4:,} more pairs"
+def name_pairs(mixture: Mixture, pair_indices: Ints, limit: int) -> str:
+    """Return the names of the pairs, or beyond the `limit` a text such as "A–B, A–C, A–D, B–C and 3 more pairs"."""
+    names = ["–".join(pair) for pair in mixture.pair_names(pair_indices[:limit])]
+    if len(pair_indices) <= limit:
+        return ", ".join(names)
+    return f"{', '.join(names[:4])} and {len(pair_indices) - 4:,} more pairs"
 
 
-def ending(options: Options, count: int, remaining: float, unsettled: int, converged: bool, stopped: str | None) -> str:
-    """How a fit of `count` iterations ended, and what to do about it."""
-    method = "" if options.method == "auto" else f"{options.method}, "
-    work = f"{counted(count, 'iteration')} ({method}{ENGINE_NAMES.get(options.engine)})"
-    if options.engine == "record" and converged:
-        return f"Converged after {count} steps from your own runs: the next would be within noise."
+def ending(method: Method, state: State, converged: bool, unsettled_pairs: int, stopped_by: str | None) -> str:
+    """Return a sentence or two on how a fit ended, and what to do about it."""
+    options = method.job.options
     if options.engine == "record":
-        return (
-            f"Not converged: this is step {count} of the method {options.method}, from your own run. Simulate the new "
-            "system.toml, and update again."
-        )
+        return _ending_of_update(options.method, state.iterations, converged)
+    named_method = "" if options.method == "auto" else f"{options.method}, "
+    work = f"{counted(state.iterations, 'iteration')} ({named_method}{ENGINE_NAMES[options.engine]})"
     if converged:
         return f"Converged after {work}."
-    if stopped:
-        return f"Not converged: stopped by {stopped} after {work}."
-    if remaining <= 1:
-        fault = "a fresh run did not bear the answer out" if options.steers else "the answer still misses the data"
-        cure = "Run again with more --iterations" if options.steers else "Try a smaller --tolerance, or --method auto"
-        return f"Not converged: after {work}, {fault}. {cure}."
-    but = f", with the sampling of {counted(unsettled, 'pair')} unsettled" if unsettled else ""
-    return f"Not converged: the budget ended after {work}{but}. Run again with more --iterations to continue."
+    if stopped_by:
+        return f"Not converged: stopped by {stopped_by} after {work}."
+    if method.job.relative_error(state) <= 1:
+        return f"Not converged: after {work}, {method.failure_message}."
+    unsettled = f", with the sampling of {counted(unsettled_pairs, 'pair')} unsettled" if unsettled_pairs else ""
+    return f"Not converged: the budget ended after {work}{unsettled}. Run again with more --iterations to continue."
 
 
-def tally(status: tuple[str, ...]) -> str:
-    """What the data determine."""
+def _ending_of_update(method_name: str, steps: int, converged: bool) -> str:
+    if converged:
+        return f"Converged after {steps} steps from your own runs: the next would be within noise."
+    return (
+        f"Not converged: this is step {steps} of the method {method_name}, from your own run. Simulate the new "
+        "system.toml, and update again."
+    )
+
+
+def status_summary(status: tuple[str, ...]) -> str:
+    """Return a sentence on how many well depths the data determine, given the status of each."""
     counts = Counter(status)
-    rest = [f"{counts[name]:,} {words}" for name, words in _TALLIED.items() if counts[name]]
-    others = f" ({', '.join(rest)})" if rest else ""
-    return f"The data determine {counts['determined']:,} of {len(status):,} well depths{others}."
+    others = [f"{counts[name]:,} {phrase}" for name, phrase in STATUS_PHRASES.items() if counts[name]]
+    remark = f" ({', '.join(others)})" if others else ""
+    return f"The data determine {counts['determined']:,} of {len(status):,} well depths{remark}."
 
 
 def assumptions(problem: Problem, engine: str, coupled: bool) -> tuple[str, ...]:
-    """The model behind the numbers. The default link model adds its own."""
+    """Return the model behind the numbers, as sentences. The default link model adds its own.
+
+    `coupled` says whether the intervals allow for how pairs act on each other.
+    """
     data, prior = problem.data, problem.prior or Prior()
     assert data is not None
     normal = f"a normal prior with mean {prior.mean:g} and standard deviation {prior.width:g} kT"
-    place = "the system that you gave" if engine == "own" else "a periodic box"
-    lines = [f"Each protein is one soft sphere, and the mixture is an equilibrium fluid in {place}."]
+    setting = "the system that you gave" if engine == "own" else "a periodic box"
+    lines = [f"Each protein is one soft sphere, and the mixture is an equilibrium fluid in {setting}."]
     observed = data.observed & (problem.model.mixture.possible_pairs > 0)
     if problem.link_model == "poisson":
         assert isinstance(data, LinkCounts)
@@ -83,7 +95,7 @@ def assumptions(problem: Problem, engine: str, coupled: bool) -> tuple[str, ...]
         lines.append(
             f"A pair's unique cross-links are a Poisson count whose mean is its number of contacts times one scale"
             f"{weighted}. The field has no accepted conversion; this one is openmm-xlpot's. "
-            "A count of zero is an upper bound."
+            "A count of zero is an upper limit."
         )
         lines.append(f"Every ε has {normal}.")
         lines.append(
@@ -92,11 +104,11 @@ def assumptions(problem: Problem, engine: str, coupled: bool) -> tuple[str, ...]
             else f"The scale was given: {data.scale:g} links per contact."
         )
     elif isinstance(data, PairNumbers):
-        wide = f"An observed pair's ε has a wide prior, with a standard deviation of {WIDE_PRIOR:g} kT."
+        wide = f"An observed pair's ε has a wide prior, with a standard deviation of {WIDE_PRIOR_WIDTH:g} kT."
         wide += "" if observed.all() else f" Any other has {normal}."
         lines.append(f"Every ε has {normal}." if problem.prior else wide)
         if np.any(observed & (data.values > 0) & (data.sem == 0)):
-            lines.append(f"A pair number without a standard error is taken to be good to {ASSUMED_ERROR:.0%}.")
+            lines.append(f"A pair number without a standard error is taken to be good to {ASSUMED_RELATIVE_ERROR:.0%}.")
     if silent := int(np.sum(~observed)):
         why = " (self links mostly lie within one molecule)" if isinstance(data, LinkCounts) else ""
         lines.append(f"The data say nothing about {counted(silent, 'pair')}{why}.")
@@ -111,27 +123,33 @@ def assumptions(problem: Problem, engine: str, coupled: bool) -> tuple[str, ...]
     return tuple(lines)
 
 
-def warnings(mixture: Mixture, findings: Mapping[str, Ints]) -> list[str]:
-    """A sentence for each kind of finding that concerns any pair."""
+def pair_warnings(targets: Targets, findings: Mapping[str, Bools]) -> list[str]:
+    """Return a warning for each kind of finding that concerns any pair. Each finding is a mask of the listed pairs."""
+    mixture = targets.model.mixture
     texts = {
         "unreachable": "No well depth reproduces the target of {}. Check the copy numbers, the radii and the volume, "
         f"and core_strength, which keeps ε within {mixture.core_strength:g} kT of zero.",
-        "bound": "The links of {} ask for more contacts than a fluid can give. These pairs are named bound, and "
-        "their ε is where the fit held them. To make a complex one species, see [system] complexes.",
-        "replicas": "The replicas disagree on {}: they visited different states.",
-        "check": "The last run, from a fresh start, differs from the fit's own runs on {}.",
+        "held_as_complex": "The links of {} ask for more contacts than the fit lets spheres have outside a droplet. "
+        "These pairs are held as a complex (status bound), and their ε is only where the fit held it. To make a complex "
+        "one species, see [system] complexes.",
+        "replicas_disagree": "The replicas disagree on {}: they visited different states.",
+        "not_verified": "The verification run, from a fresh start, differs from the fit's own runs on {}.",
         "unsettled": "The sampling has not settled for {}. Their intervals are wider for it, and may still be too "
         "narrow; see sampling_error_kT. More sampling would help: a smaller --tolerance, with more --iterations.",
     }
-    named = {kind: name_pairs(mixture, pairs, MAX_NAMED.get(kind, 5)) for kind, pairs in findings.items() if pairs.size}
-    return [texts[kind].format(names) for kind, names in named.items()]
+    warnings = []
+    for kind, mask in findings.items():
+        if mask.any():
+            limit = MAX_NAMED_UNSETTLED_PAIRS if kind == "unsettled" else MAX_NAMED_PAIRS
+            warnings.append(texts[kind].format(name_pairs(mixture, targets.pair_indices[mask], limit)))
+    return warnings
 
 
-def lowered(count: int, ceiling: float, bound: bool) -> str:
-    """Of the wells that were held back: `bound` ones in groups that condensed, or any that collapsed."""
-    if not bound:
+def lowered_wells(targets: Targets, count: int) -> str:
+    """Return the warning about so many wells that the fit has held below their usual limit."""
+    if not targets.holds_complexes:
         return f"Wells held back because the mixture collapsed beyond them: {count:,}. A larger core_strength may help."
     return (
-        f"Of the bound pairs, {count:,} are held below the usual {ceiling:g} kT, since their groups formed droplets "
-        "that the links contradict or that a fresh start did not repeat."
+        f"Of the pairs held as a complex, {count:,} are held below the usual {targets.epsilon_max:g} kT, since their "
+        "groups formed droplets that the links contradict or that a fresh start did not repeat."
     )

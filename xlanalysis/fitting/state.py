@@ -1,4 +1,7 @@
-"""All that a fit carries from one iteration to the next, and its names in the fit folder's schema."""
+"""Holds all that a fit carries from one iteration to the next, and converts it to and from the names in `fit.h5`.
+
+Array shapes count the L pairs that are listed for the fit, among all Q pairs of species.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +15,21 @@ from openmm_xlpot.pairs import look_up
 from openmm_xlpot.sampler import Chain
 
 from ..result import History
-from .data.aims import Aims
-from .measuring.pooling import Blocks, no_blocks
+from .data.targets import Targets
+from .sampling.tail_average import Blocks, no_blocks
 
-_PLAIN = "chains", "climbing", "since", "error", "setbacks"
+STORED_NAMES = {
+    "chains": "chains",
+    "in_burn_in": "climbing",
+    "averaged_from": "since",
+    "error": "error",
+    "restarts": "setbacks",
+}
+"""The attributes of `State` that are stored as they are, each with its name in the file."""
 
 
-class Moments(NamedTuple):
-    """Adam's memory: the (Q,) running means of the gradient and of its square, after `steps` steps."""
+class AdamMoments(NamedTuple):
+    """The memory of the Adam optimiser: the (Q,) running means of the gradient and of its square, after `steps`."""
 
     first: Floats
     second: Floats
@@ -28,63 +38,85 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """All arrays are (L,), as are the rows of the history. Random streams follow from the seed and the counts.
+    """A fit between two iterations. No random state is kept, since seeds follow from the counts here.
 
     Attributes:
-        epsilon: what runs next.
-        enhancement: each pair number over its dilute value, as last seen.
-        climbing: whether wells are still on their first way up. Meanwhile droplets are gathered, and nothing is pooled.
-        since: the first iteration that may be pooled: after the climb, or after a setback.
-        error: in kT, what the tolerance is held against.
-        setbacks: frozen runs that did not bear the answer out, and steps that left the fluid.
+        epsilon: (L,) the well depths that run next, in kT.
+        epsilon_max: (L,) the deepest that each well may become.
+        cavity: (L,) the latest estimate of each cavity factor: the pair number over its low-density value.
+        blocks: the contacts of the iterations that are averaged.
+        history: all iterations so far, with (L,) rows of ε.
+        chains: the current state of each replica of the simulation.
+        in_burn_in: whether the wells are still far from their first answer. Nothing is averaged meanwhile.
+        averaged_from: the first iteration that may be averaged: the one after the burn-in or the last restart.
+        error: the remaining error in kT, which is compared with the tolerance.
+        restarts: the number of failed verification runs, and of steps that had to be taken back.
+        adam: for the paper's Adam methods.
     """
 
     epsilon: Floats
-    ceiling: Floats
-    enhancement: Floats
+    epsilon_max: Floats
+    cavity: Floats
     blocks: Blocks
     history: History
     chains: tuple[Chain, ...] = ()
-    climbing: bool = True
-    since: int = 0
+    in_burn_in: bool = True
+    averaged_from: int = 0
     error: float = np.inf
-    setbacks: int = 0
-    adam: Moments | None = None
+    restarts: int = 0
+    adam: AdamMoments | None = None
+
+    @property
+    def iterations(self) -> int:
+        """The number of iterations made, which is also the index of the next."""
+        return len(self.history)
 
 
-def first_state(aims: Aims, epsilon: Floats) -> State:
-    """Before the first iteration, at these (Q,) well depths."""
-    own, nothing, none = epsilon[aims.places], np.zeros(0), np.zeros(0, int)
-    history = History(np.zeros((0, len(own))), nothing, none, nothing, none, nothing)
-    return State(own, np.maximum(own, aims.ceiling), np.ones(len(own)), no_blocks(len(own)), history)
+def initial_state(targets: Targets, epsilon: Floats) -> State:
+    """Return the state before the first iteration, at these (Q,) well depths."""
+    listed = epsilon[targets.pair_indices]
+    no_floats, no_ints = np.zeros(0), np.zeros(0, int)
+    history = History(np.zeros((0, len(listed))), no_floats, no_ints, no_floats, no_ints, no_floats)
+    return State(listed, np.maximum(listed, targets.epsilon_max), np.ones(len(listed)), no_blocks(len(listed)), history)
 
 
-def extend(history: History, **rows: object) -> History:
-    """The history with one more row in each of the named arrays."""
+def extend_history(history: History, **rows: object) -> History:
+    """Return the history with one more row in each of the named arrays."""
     longer = {name: np.concatenate([getattr(history, name), np.array([row])]) for name, row in rows.items()}
     return replace(history, **longer)
 
 
-def state_tree(aims: Aims, state: State) -> dict[str, Any]:
-    """All but the history."""
-    arrays = {"epsilon": state.epsilon, "ceiling": state.ceiling, "enhancement": state.enhancement}
-    groups = {"blocks": state.blocks._asdict(), "adam": state.adam and state.adam._asdict()}
-    return {"places": aims.places, **arrays, **groups, **{name: getattr(state, name) for name in _PLAIN}}
+def state_to_tree(targets: Targets, state: State) -> dict[str, Any]:
+    """Return the state, without its history, as nested dictionaries under the stored names."""
+    blocks = state.blocks._asdict()
+    blocks["dilute"] = blocks.pop("low_density_counts")
+    return {
+        "places": targets.pair_indices,
+        "epsilon": state.epsilon,
+        "ceiling": state.epsilon_max,
+        "enhancement": state.cavity,
+        "blocks": blocks,
+        "adam": state.adam and state.adam._asdict(),
+        **{stored: getattr(state, name) for name, stored in STORED_NAMES.items()},
+    }
 
 
-def state_of(aims: Aims, tree: dict[str, Any], history: History) -> State:
-    """The inverse of `state_tree`. Another machine's rounding may list a few other pairs, which then start anew."""
-    (rows, known), blocks = look_up(tree["places"], aims.places), Blocks(**tree["blocks"])
+def state_from_tree(targets: Targets, tree: dict[str, Any], history: History) -> State:
+    """Invert `state_to_tree`. Another machine's rounding may list a few other pairs, and these start anew."""
+    rows, was_listed = look_up(tree["places"], targets.pair_indices)
 
-    def taken(values: Floats, otherwise: Floats | float) -> Floats:
-        return np.where(known, values.take(rows, axis=-1), otherwise)  # in row order, so that sums round as they did
+    def on_listed_pairs(values: Floats, default: Floats | float) -> Floats:
+        # `take` keeps the rows contiguous, so that sums round as they did before the fit was stopped.
+        return np.where(was_listed, values.take(rows, axis=-1), default)
 
+    blocks = tree["blocks"]
+    counts, low_density_counts = on_listed_pairs(blocks["counts"], 0), on_listed_pairs(blocks["dilute"], 0)
     return State(
-        epsilon=taken(tree["epsilon"], aims.model.mixture.epsilon[aims.places]),
-        ceiling=taken(tree["ceiling"], aims.ceiling),
-        enhancement=taken(tree["enhancement"], 1),
-        blocks=blocks._replace(counts=taken(blocks.counts, 0), dilute=taken(blocks.dilute, 0)),
-        history=replace(history, epsilon=history.epsilon.take(aims.places, axis=1)),
-        adam=tree["adam"] and Moments(**tree["adam"]),
-        **{name: tree[name] for name in _PLAIN},
+        epsilon=on_listed_pairs(tree["epsilon"], targets.model.mixture.epsilon[targets.pair_indices]),
+        epsilon_max=on_listed_pairs(tree["ceiling"], targets.epsilon_max),
+        cavity=on_listed_pairs(tree["enhancement"], 1),
+        blocks=Blocks(blocks["iteration"], blocks["replica"], blocks["frames"], counts, low_density_counts),
+        history=replace(history, epsilon=history.epsilon.take(targets.pair_indices, axis=1)),
+        adam=tree["adam"] and AdamMoments(**tree["adam"]),
+        **{name: tree[stored] for name, stored in STORED_NAMES.items()},
     )

@@ -1,1 +1,1 @@
-"""The public functions that join the rooms: they read a problem, compute, store and report."""
+"""The public functions. Each reads its input, computes, stores the results and writes the report."""

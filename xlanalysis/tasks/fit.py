@@ -1,4 +1,4 @@
-"""`fit`: runs the loop, with a checkpoint after every iteration."""
+"""The public function `fit`, which checks its arguments, resumes an earlier fit, and saves every iteration."""
 
 from __future__ import annotations
 
@@ -7,34 +7,33 @@ import secrets
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from openmm_xlpot.errors import ComputationError, InputError
+from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import FileInUse, PathLike
 from openmm_xlpot.running import default_replicas, stop_requests, workers
 from openmm_xlpot.running.executors import check_memory
-from openmm_xlpot.running.stopping import Stopped, stoppable
 from openmm_xlpot.sampler import Sampler
+from openmm_xlpot.stop_flag import Stopped, watching
 
 from ..fitting.data.objectives import make_objective
-from ..fitting.loop import GracefulStop, result_in_time, run_to_end
-from ..fitting.measuring.engines import HNCEngine, SamplingEngine
-from ..fitting.plan import budget
-from ..fitting.plan.memory import check_pair_memory
-from ..fitting.plan.options import ENGINES, Options, check_options
-from ..fitting.state import State, first_state, state_of
+from ..fitting.loop import DelayedStop, result_before_stop, run_to_end
+from ..fitting.methods import method_class
+from ..fitting.plan.budget import sampler_for_fit
+from ..fitting.plan.options import ENGINES, Options
+from ..fitting.sampling.engines import HNCEngine, SamplingEngine
+from ..fitting.state import State
 from ..problem import Problem
 from ..result import FitResult
-from ..storage import access as folder
+from ..storage import access
 from ..storage.stored import StoredFit, save
 from .load_in_time import load_in_time
-from .preparing import Prepared, prepare
-from .resuming import is_final, refuse_other_options, resumed
+from .preparing import PreparedFit, check_fit_memory, check_options, prepare
+from .resuming import is_finished, open_for_resuming, refuse_changed_options
 
-THREADED_PAIRS = 1000
+MIN_THREADED_PAIRS = 1000
 """With fewer pairs, the threads of linear algebra only take cores from the replicas."""
 
 
@@ -58,7 +57,7 @@ def fit(
 ) -> FitResult:
     """Find the well depths that reproduce a problem's data, starting from its model's ε.
 
-    With a sampling engine, the result has converged only if a run with ε frozen, from a fresh start, bears it out.
+    With a sampling engine, the result has converged only if a run at fixed ε from a fresh start confirms it.
     Ctrl-C, SIGTERM and `max_time` end the fit early with a result that says so.
 
     Args:
@@ -99,11 +98,7 @@ def fit(
     if not isinstance(problem, Problem):
         problem, max_time = load_in_time(problem, max_time)
     make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
-    pairs = problem.model.mixture.n_pairs
-    named = {"openmm": problem.dynamics}
-    sampler: Sampler = named.get(engine, problem.monte_carlo) if isinstance(engine, str) else engine
-    if not hasattr(sampler, "run"):
-        raise InputError(f"engine is {engine!r}; give one of {', '.join(ENGINES)}, or a sampler.")
+    sampler = _choose_sampler(problem, engine)
     options = Options(
         engine if isinstance(engine, str) else "own",
         method,
@@ -115,77 +110,88 @@ def fit(
         iterations=iterations,
         posterior=bool(posterior),
     )
-    check_options(options, pairs, ENGINES if isinstance(engine, str) else ("own",))
+    check_options(problem, options, ENGINES if isinstance(engine, str) else ("own",))
+    folder = None if output is None else Path(output)
     with ExitStack() as stack:
-        stop = stack.enter_context(stop_requests(max_time))
-        stack.enter_context(threadpool_limits(1 if options.steers or pairs < THREADED_PAIRS else None, "blas"))
-        place = None if output is None else Path(output)
-        problem, stored = stack.enter_context(resumed(place, problem, overwrite))
-        if place and stored:
-            kept = {
-                name: stored.options[name]
-                for name, new in {"seed": seed, "replicas": replicas, "frames": frames}.items()
-                if new is None
-            }
-            options = dataclasses.replace(options, **kept)
-            refuse_other_options(place, stored, options)
-            if stored.result and is_final(stored, options) and all((place / name).exists() for name in folder.RESULTS):
-                return folder.with_record(stored.result, place)
+        stop = DelayedStop(stack.enter_context(stop_requests(max_time)))
+        threaded = method_class(options).needs_matrices and problem.model.mixture.n_pairs >= MIN_THREADED_PAIRS
+        stack.enter_context(threadpool_limits(None if threaded else 1, "blas"))
+        problem, stored = stack.enter_context(open_for_resuming(folder, problem, overwrite))
+        if folder and stored:
+            given = {"seed": seed, "replicas": replicas, "frames": frames}
+            options = dataclasses.replace(options, **{key: stored.options[key] for key in given if given[key] is None})
+            refuse_changed_options(folder, stored, options)
+            has_all_files = all((folder / name).exists() for name in access.RESULTS)
+            if stored.result and has_all_files and is_finished(stored, options):
+                return access.with_record(stored.result, folder)
 
-        if place:
-            folder.refuse_results_in_use(place)
-        executor, say = executor or stack.enter_context(workers(None, options.replicas)), progress or (lambda _: None)
-        check_pair_memory(problem, options)
+        if folder:
+            access.refuse_results_in_use(folder)
+        check_fit_memory(problem, options)
+        chosen_engine: HNCEngine | SamplingEngine = HNCEngine()
         if engine != "hnc":
+            executor = executor or stack.enter_context(workers(None, options.replicas))
             check_memory(problem.model, sampler, options.replicas, executor)
-        sampling = SamplingEngine(budget.fit_sampler(problem, sampler), options.replicas, executor)
-        grace, chosen = GracefulStop(stop), HNCEngine() if engine == "hnc" else sampling
+            chosen_engine = SamplingEngine(sampler_for_fit(problem, sampler), options.replicas, executor)
         try:
-            prepared = stoppable(grace, partial(prepare, problem, options, chosen))
+            with watching(stop):
+                prepared = prepare(problem, options, chosen_engine)
         except Stopped:
-            if place and stored and stored.result:
-                return folder.with_record(stored.result, place)
-            raise grace.too_early() from None
-        return _run(prepared, place, stored, grace, say)
+            if folder and stored and stored.result:
+                return access.with_record(stored.result, folder)
+            raise stop.no_result_error() from None
+        return _run(prepared, folder, stored, stop, progress or (lambda _: None))
 
 
 def _run(
-    prepared: Prepared, place: Path | None, stored: StoredFit | None, grace: GracefulStop, say: Callable[[str], None]
+    prepared: PreparedFit,
+    folder: Path | None,
+    stored: StoredFit | None,
+    stop: DelayedStop,
+    progress: Callable[[str], None],
 ) -> FitResult:
-    """From the stored state, or the first, to a result in the folder."""
-    job, start = prepared.job, prepared.job.problem.model.mixture.epsilon
-    state = state_of(job.aims, stored.state, stored.history) if stored else first_state(job.aims, start)
+    """Run the fit from its stored state or from the start, and write the result into the folder."""
 
     def checkpoint(state: State) -> None:
-        if place:
-            try:
-                save(place / folder.STATE, prepared.stored(state))
-            except FileInUse:
-                if not len(state.history):
-                    raise
-                say(f"{place / folder.STATE} is open in another program; close it, so that the fit can be saved")
+        if not folder:
+            return
+        try:
+            save(folder / access.STATE, prepared.to_stored(state))
+        except FileInUse:
+            if not state.iterations:
+                raise
+            progress(f"{folder / access.STATE} is open in another program; close it, so that the fit can be saved")
 
-    if place and not stored:
+    state = prepared.starting_state(stored, prepared.method.job.problem.model.mixture.epsilon)
+    if folder and not stored:
         checkpoint(state)
-        folder.clear_results(place)
-    state, frozen, cause = run_to_end(job, state, grace, checkpoint, say)
-    stopped = "an error" if isinstance(cause, ComputationError) else cause
-    if place and stopped and stored and stored.result and len(stored.history) == len(state.history):
-        result = folder.with_record(stored.result, place)  # nothing was gained, so nothing is replaced
+        access.clear_results(folder)
+    ending = run_to_end(prepared.method, state, stop, checkpoint, progress)
+    if folder and ending.stopped_by and stored and stored.result and len(stored.history) == ending.state.iterations:
+        result = access.with_record(stored.result, folder)  # nothing was gained, so nothing is replaced
     else:
-        result = prepared.with_contacts(result_in_time(job, state, frozen, stopped, grace), grace)
-        if stopped := stopped or grace.reason:
-            again = "Run the fit again, without --overwrite, to continue it."
-            note = str(cause) if isinstance(cause, ComputationError) else again
+        result = prepared.add_contacts(result_before_stop(prepared.method, ending, stop), stop)
+        cut_short = bool(ending.stopped_by or stop.reason)
+        if cut_short:
+            note = str(ending.error or "Run the fit again, without --overwrite, to continue it.")
             result = dataclasses.replace(result, warnings=(note, *result.warnings))
-        if place:
-            prepared.write(place, state, result, cut_short=bool(stopped))
-    if isinstance(cause, ComputationError):
-        raise cause
+        if folder:
+            prepared.write(folder, ending.state, result, cut_short)
+    if ending.error:
+        raise ending.error
     return result
 
 
+def _choose_sampler(problem: Problem, engine: str | Sampler) -> Sampler:
+    if isinstance(engine, str):
+        return problem.dynamics if engine == "openmm" else problem.monte_carlo
+    if not hasattr(engine, "run"):
+        raise InputError(f"engine is {engine!r}; give one of {', '.join(ENGINES)}, or a sampler.")
+    return engine
+
+
 def _default_replicas(sampler: Sampler) -> int:
+    """Return one replica for each core, or one in all if OpenMM may run on a GPU."""
     if sampler.name != "openmm":
         return default_replicas()
     from openmm_xlpot.dynamics.platforms import may_use_gpu

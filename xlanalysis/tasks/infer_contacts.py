@@ -1,4 +1,4 @@
-"""The link model by itself: `infer_contacts` and `predict_links`."""
+"""The public functions `infer_contacts` and `predict_links`, which use the link model without a simulation."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike, explained_write_errors, is_same_place, refuse_overwrite, writer_lock
 
-from ..contacts.checks import hold_out
-from ..contacts.listing import LinkFit, fit_links
+from ..contacts.checks import cross_validate
+from ..contacts.link_fit import LinkFit, fit_links
 from ..contacts.result import Contacts
 from ..fitting.data.objectives import checked_prior
 from ..inputs import load_problem, write_table
@@ -54,7 +54,7 @@ def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, 
     if problem.evidence is None:
         raise InputError(f"{problem.source or 'The problem'} names no link file. Add crosslinks to its [data] table.")
     if output is None:
-        return checked_contacts(problem)
+        return contacts_with_checks(problem)
     from ..report import write_report
 
     folder = Path(output)
@@ -66,7 +66,7 @@ def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, 
         access.protect_inputs(folder, problem, access.LINK_RESULTS)
         for name in (*access.LINK_RESULTS, access.CONTACTS):
             refuse_overwrite(folder / name, overwrite)
-        contacts = checked_contacts(problem)
+        contacts = contacts_with_checks(problem)
         access.write_contact_tables(folder, contacts)
         write_report(contacts, folder / "report.html", overwrite=True)
         save_contacts(folder / access.CONTACTS, contacts)  # last, so that a later file is one that the user saved
@@ -74,7 +74,7 @@ def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, 
 
 
 def predict_links(source: Contacts | FitResult | PathLike, pairs: Iterable[tuple[str, str]]) -> Floats:
-    """The mean unique links of each pair in a repeat of the experiment.
+    """Predict the mean unique links of each pair in a repeat of the experiment.
 
     Args:
         source: what `infer_contacts` or `fit` returned, or the folder that either wrote.
@@ -107,7 +107,7 @@ def predict_links(source: Contacts | FitResult | PathLike, pairs: Iterable[tuple
 
 
 def predict_table(folder: Path, source: Path, output: Path, overwrite: bool) -> tuple[int, list[str]]:
-    """`predict_links` from one table to another. Returns the number of pairs, and notices."""
+    """Predict the links of the pairs in the table `source`, and write them. Return the number of pairs, and notices."""
     if is_same_place(output, source):
         raise InputError(f"{output} is the table of pairs itself; give the result another name.")
     refuse_overwrite(output, overwrite)
@@ -124,7 +124,7 @@ def predict_table(folder: Path, source: Path, output: Path, overwrite: bool) -> 
 
 
 def read_predictor(folder: Path) -> Contacts | FitResult:
-    """What a folder of `fit` or of `infer_contacts` holds."""
+    """Read the result that `fit` or `infer_contacts` wrote into this folder."""
     if (folder / access.STATE).exists():
         return access.read_fit(folder)
     if not (folder / access.CONTACTS).exists():
@@ -132,17 +132,17 @@ def read_predictor(folder: Path) -> Contacts | FitResult:
     return load_contacts(folder / access.CONTACTS)
 
 
-def checked_contacts(problem: Problem, fitted: LinkFit | None = None) -> Contacts:
-    """With the self-check. `fitted` is the link model of the problem's proteins, if that is at hand."""
+def contacts_with_checks(problem: Problem, fitted: LinkFit | None = None) -> Contacts:
+    """Return the contacts of the problem's proteins, cross-validated. `fitted` is their link model, if that is at hand."""
     assert problem.evidence is not None
-    fitted, notices = fitted or link_fit(problem, problem.evidence.proteins), problem.notices
+    fitted, notices = fitted or fit_link_model(problem, problem.evidence.proteins), problem.notices
     if problem.evidence.link_model == "poisson":
         notices += ('model = "poisson" applies to fits of ε. These contacts come from the default link model.',)
     with threadpool_limits(1, "blas"):
-        return Contacts(fitted, hold_out(fitted), notices)
+        return Contacts(fitted, cross_validate(fitted), notices)
 
 
-def link_fit(problem: Problem, sample: Sample) -> LinkFit:
-    """The link model of the problem's proteins, or of its units."""
+def fit_link_model(problem: Problem, sample: Sample) -> LinkFit:
+    """Fit the link model to the `sample`, with the problem's prior and potential."""
     with threadpool_limits(1, "blas"):  # the sums then do not depend on the number of cores
         return fit_links(sample, checked_prior(problem), low_density_limit(problem.model))

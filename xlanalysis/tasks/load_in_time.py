@@ -1,35 +1,32 @@
-"""Reading a problem within a time limit."""
+"""Reads a problem's files within the time limit of a command."""
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stderr
-from functools import partial
 from time import monotonic
 from typing import Any
 
 from openmm_xlpot.errors import ComputationError
 from openmm_xlpot.files import PathLike
-from openmm_xlpot.running.stopping import Stopped, StopRequest, stoppable
+from openmm_xlpot.stop_flag import Stopped, StopRequest, watching
 
 from ..inputs import load_problem
 
 GRACE_SECONDS = 10.0
-"""For which reading goes on beyond the limit, since nothing can be saved before it ends."""
+"""Reading may go on for so long beyond the limit, since nothing can be saved before it ends."""
 
 
 def load_in_time(
     path: PathLike, max_time: float | None, load: Callable[[PathLike], Any] | None = None
 ) -> tuple[Any, float | None]:
-    """The problem, or what else `load` reads, and what is left of `max_time` seconds."""
+    """Return the problem at `path`, or whatever `load` reads there, and the seconds that are left of `max_time`."""
     load = load or load_problem
-    if max_time is None or not max_time > 0:  # `stop_requests` refuses the second
+    if max_time is None or not max_time > 0:  # `stop_requests` later refuses a limit that is not positive
         return load(path), max_time
     deadline = monotonic() + max_time
     try:
-        with redirect_stderr(sys.stderr):  # a reader that is left behind may have silenced it
-            problem = stoppable(StopRequest(deadline + GRACE_SECONDS), partial(load, path))
+        with watching(StopRequest(deadline + GRACE_SECONDS)):
+            problem = load(path)
     except Stopped:
         raise ComputationError(
             f"The time limit came while the files of {path} were being read, so nothing was begun. Allow more time."

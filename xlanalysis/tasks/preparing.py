@@ -1,4 +1,4 @@
-"""What `fit` and `update` share: the method for a problem, and the way from its state to a folder."""
+"""The steps that `fit` and `update` share: setting a method up for a problem, and writing its results to a folder."""
 
 from __future__ import annotations
 
@@ -6,48 +6,59 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
-from openmm_xlpot.running.stopping import Stopped, StopRequest, stoppable
+from openmm_xlpot.stop_flag import Stopped, StopRequest, watching
 
-from ..contacts.listing import LinkFit
+from ..contacts.link_fit import LinkFit
 from ..contacts.result import Contacts
+from ..fitting.data.from_link_model import targets_from_link_model
+from ..fitting.data.from_objective import targets_from_objective
 from ..fitting.data.objectives import make_objective
-from ..fitting.data.targets import aims_of_links, aims_of_objective
 from ..fitting.job import Job
-from ..fitting.measuring.engines import HNCEngine, SamplingEngine
+from ..fitting.methods import Method, method_class
+from ..fitting.plan.memory import check_pair_memory
 from ..fitting.plan.options import Options
-from ..fitting.state import State, state_tree
+from ..fitting.sampling.engines import HNCEngine, SamplingEngine
+from ..fitting.state import State, initial_state, state_from_tree, state_to_tree
 from ..problem import Problem
 from ..result import FitResult
 from ..storage import access
 from ..storage.stored import StoredFit
-from .infer_contacts import checked_contacts, link_fit
+from openmm_xlpot.arrays import Floats
+from .infer_contacts import contacts_with_checks, fit_link_model
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
-    """A job ready to run. `links` is the default link model of the problem's units, if the problem uses that."""
+class PreparedFit:
+    """A `method` that is ready to run, and the `link_fit` behind its targets if the default link model is used."""
 
-    job: Job
-    links: LinkFit | None
+    method: Method
+    link_fit: LinkFit | None
 
-    def stored(self, state: State, result: FitResult | None = None, cut_short: bool = False) -> StoredFit:
-        """The contents of `fit.h5`."""
-        job = self.job
-        history = dataclasses.replace(state.history, epsilon=job.aims.rows_everywhere(state.history.epsilon))
-        return StoredFit(job.problem, vars(job.options), history, state_tree(job.aims, state), result, cut_short)
+    def starting_state(self, stored: StoredFit | None, epsilon: Floats) -> State:
+        """Return the `stored` fit's state, or without one a new state at these well depths of all pairs."""
+        targets = self.method.job.targets
+        return state_from_tree(targets, stored.state, stored.history) if stored else initial_state(targets, epsilon)
 
-    def with_contacts(self, result: FitResult, stop: StopRequest) -> FitResult:
-        """The result, with what the link model has to say. A stop leaves out its self-check, which fits it thrice."""
-        problem = self.job.problem
-        if self.links is None or problem.evidence is None:
+    def to_stored(self, state: State, result: FitResult | None = None, cut_short: bool = False) -> StoredFit:
+        """Return the contents of `fit.h5` for this state."""
+        job = self.method.job
+        history = dataclasses.replace(state.history, epsilon=job.targets.rows_on_all_pairs(state.history.epsilon))
+        return StoredFit(job.problem, vars(job.options), history, state_to_tree(job.targets, state), result, cut_short)
+
+    def add_contacts(self, result: FitResult, stop: StopRequest) -> FitResult:
+        """Return the result with the link model's table and remarks. A stop leaves out that model's cross-validation."""
+        problem = self.method.job.problem
+        if self.link_fit is None or problem.evidence is None:
             return result
-        fitted = self.links if problem.evidence.units is problem.evidence.proteins else None
+        # Where known complexes are single species, the link model of the separate proteins has yet to be fitted.
+        protein_fit = self.link_fit if problem.evidence.units is problem.evidence.proteins else None
         try:
-            contacts = stoppable(stop, lambda: checked_contacts(problem, fitted))
+            with watching(stop):
+                contacts = contacts_with_checks(problem, protein_fit)
         except Stopped:
-            if fitted is None:  # with complexes, the proteins' own model is yet to be fitted
+            if protein_fit is None:
                 return result
-            contacts = Contacts(fitted, None, problem.notices)
+            contacts = Contacts(protein_fit, None, problem.notices)
         assumptions = (result.assumptions[0], *contacts.assumptions, *result.assumptions[1:])
         warnings = (*result.warnings, *contacts.warnings)
         return dataclasses.replace(result, contacts=contacts, assumptions=assumptions, warnings=warnings)
@@ -55,21 +66,31 @@ class Prepared:
     def write(
         self, folder: Path, state: State, result: FitResult, cut_short: bool = False, runs: tuple[str, ...] = ()
     ) -> None:
-        """All results."""
+        """Write the report, the tables and `fit.h5`. `runs` identifies the user's runs that `update` has taken in."""
         from ..report import write_report
 
         write_report(result, folder / "report.html", overwrite=True)
-        access.write_results(folder, self.stored(state, result, cut_short)._replace(runs=runs))
+        access.write_results(folder, self.to_stored(state, result, cut_short)._replace(runs=runs))
 
 
-def prepare(problem: Problem, options: Options, engine: HNCEngine | SamplingEngine) -> Prepared:
-    """The problem's data as the method needs them."""
-    model, evidence = problem.model, problem.evidence
-    every_pair = not (options.steers and model.mixture.is_large)
-    links = link_fit(problem, evidence.units) if evidence and problem.link_model == "factors" else None
-    aims = (
-        aims_of_links(model, links, every_pair)
-        if links
-        else aims_of_objective(model, make_objective(problem), every_pair)
-    )
-    return Prepared(Job(problem, aims, options, engine), links)
+def check_options(problem: Problem, options: Options, engines: tuple[str, ...]) -> None:
+    """Raise `InputError` unless the options make sense, with one of the `engines`, for this problem."""
+    options.check(engines)
+    method_class(options).check(options, problem.model.mixture.n_pairs)
+
+
+def check_fit_memory(problem: Problem, options: Options) -> None:
+    """Raise `InputError` if this machine cannot hold the method's arrays over the pairs."""
+    check_pair_memory(problem, method_class(options).fits_every_pair(problem.model.mixture), options.posterior)
+
+
+def prepare(problem: Problem, options: Options, engine: HNCEngine | SamplingEngine | None) -> PreparedFit:
+    """Derive the targets from the problem's data, which may take a fit of the link model, and set the method up."""
+    model, method = problem.model, method_class(options)
+    every_pair, link_fit = method.fits_every_pair(model.mixture), None
+    if problem.evidence and problem.link_model == "factors":
+        link_fit = fit_link_model(problem, problem.evidence.units)
+        targets = targets_from_link_model(model, link_fit, every_pair)
+    else:
+        targets = targets_from_objective(model, make_objective(problem), every_pair)
+    return PreparedFit(method(Job(problem, targets, options, method.budget(problem, options)), engine), link_fit)

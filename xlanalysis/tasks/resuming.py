@@ -1,4 +1,4 @@
-"""Whether the fit that a folder holds may be continued, and whether it needs to be."""
+"""Decides whether the fit that a folder holds may be continued, and whether it needs to be."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.record import model_change
 
-from ..fitting.plan import budget
+from ..fitting.methods import method_class
 from ..fitting.plan.options import Options
 from ..inputs.loading import load_problem, problem_of
 from ..inputs.problem_file.schema import read_problem_file
@@ -24,12 +24,13 @@ START_AGAIN = "Choose another folder, or start again with --overwrite (overwrite
 
 
 @contextmanager
-def resumed(
+def open_for_resuming(
     folder: Path | None, problem: Problem, overwrite: bool, any_epsilon: bool = False
 ) -> Iterator[tuple[Problem, StoredFit | None]]:
-    """Claim the folder. Gives the problem as the folder's fit began with it, and that fit, if there is one.
+    """Lock the folder. Yield the problem as the folder's fit began with it, and that fit, if there is one.
 
-    With `any_epsilon`, the problem's own ε plays no part, and may be the one that the folder holds.
+    With `any_epsilon`, the well depths of the problem's model may differ from the stored ones. `update` needs that,
+    since it starts from the ε of the user's run.
     """
     with claim(folder, problem, overwrite, any_epsilon) if folder else nullcontext() as stored:
         if stored:
@@ -39,8 +40,8 @@ def resumed(
         yield problem, stored
 
 
-def refuse_other_options(folder: Path, stored: StoredFit, options: Options) -> None:
-    """The budget, the tolerance and the number of replicas may change when a fit resumes; nothing else."""
+def refuse_changed_options(folder: Path, stored: StoredFit, options: Options) -> None:
+    """Raise `InputError` if an option has changed that decides the course of the fit. The amount of work may change."""
     for name in ("engine", "method", "seed", "frames", "validate"):
         if (was := stored.options[name]) != (now := getattr(options, name)):
             raise InputError(
@@ -49,20 +50,27 @@ def refuse_other_options(folder: Path, stored: StoredFit, options: Options) -> N
             )
 
 
-def is_final(stored: StoredFit, options: Options) -> bool:
-    """Whether the stored result is what these options would give."""
+def is_finished(stored: StoredFit, options: Options) -> bool:
+    """Return whether the stored result is what these options would give, so that there is nothing to do."""
     assert stored.result is not None
-    iterations, tolerance = budget.budget_of(stored.problem, options)
-    ready = stored.state["error"] <= tolerance
-    finished = ready and (stored.result.converged or not options.steers)  # a failed frozen run may yet be mended
-    earlier = budget.budget_of(stored.problem, dataclasses.replace(options, tolerance=stored.options["tolerance"]))
-    same = ready == (stored.state["error"] <= earlier.tolerance) and (ready or not stored.result.converged)
-    spent = len(stored.history) >= iterations and (same or options.method != "auto")
-    return (finished or spent) and stored.options["posterior"] == options.posterior and not stored.cut_short
+    if stored.cut_short or stored.options["posterior"] != options.posterior:
+        return False
+    method, error, converged = method_class(options), stored.state["error"], stored.result.converged
+    budget = method.budget(stored.problem, options)
+    within_tolerance = error <= budget.tolerance
+    if within_tolerance and (converged or not method.recovers_from_failed_verification):
+        return True
+    # With the budget spent, only another tolerance could change the verdict.
+    earlier = method.budget(stored.problem, dataclasses.replace(options, tolerance=stored.options["tolerance"]))
+    same_verdict = within_tolerance == (error <= earlier.tolerance) and (within_tolerance or not converged)
+    return len(stored.history) >= budget.iterations and (same_verdict or not method.uses_tolerance)
 
 
 def _as_begun(problem: Problem, stored: Problem, any_epsilon: bool) -> Problem:
-    """A fit keeps the link model and the format that it began with, unless the problem file now names one."""
+    """Return the problem as an earlier release read it, if the stored fit began that way.
+
+    A fit keeps its link model and its format of the problem file, unless the file now names one.
+    """
 
     def adapted(reading: Problem) -> Problem:
         if any_epsilon and reading.model.mixture.species == stored.model.mixture.species:
@@ -82,7 +90,7 @@ def _as_begun(problem: Problem, stored: Problem, any_epsilon: bool) -> Problem:
 
 
 def _problem_change(old: Problem, new: Problem) -> str | None:
-    """The first difference that would change the answer, as a clause. Sampler settings change only the speed."""
+    """Return the first difference that would change the answer, as a clause. Sampler settings change only the speed."""
     if change := model_change(old.model, new.model):
         return change
     if type(old.data) is not type(new.data):

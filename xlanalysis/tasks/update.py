@@ -1,11 +1,10 @@
-"""`update`: one step of a fit from a run that the user made."""
+"""The public function `update`, which makes one step of a fit from a simulation that the user ran."""
 
 from __future__ import annotations
 
 import dataclasses
 import hashlib
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from pathlib import Path
 from time import monotonic
 
@@ -16,27 +15,23 @@ from openmm_xlpot.arrays import Ints
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.record import Record, read_record
-from openmm_xlpot.running import StopRequest
+from openmm_xlpot.stop_flag import StopRequest
 
+from ..fitting.conclusion import build_result
 from ..fitting.data.objectives import make_objective
-from ..fitting.loop import result_of, timed
-from ..fitting.measuring.engines import SamplingEngine
-from ..fitting.measuring.pooling import BATCHES
-from ..fitting.measuring.tally import stretches_of
-from ..fitting.methods import steering, stepwise
-from ..fitting.methods.estimate import sampled_estimate
-from ..fitting.plan.memory import check_pair_memory
-from ..fitting.plan.options import Options, check_options
-from ..fitting.state import first_state, state_of
+from ..fitting.loop import with_elapsed_time
+from ..fitting.methods.base import UserRun
+from ..fitting.plan.options import Options
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
 from ..storage.stored import StoredFit
-from .preparing import prepare
-from .resuming import START_AGAIN, refuse_other_options, resumed
-from .runs import usable_frames
+from .preparing import check_fit_memory, check_options, prepare
+from .resuming import START_AGAIN, open_for_resuming, refuse_changed_options
+from .usable_frames import usable_frames
 
-FIRST_FRAMES = 20
+IDENTIFYING_FRAMES = 20
+"""A run is recognised by so many of its first frames."""
 
 
 def update(
@@ -49,8 +44,8 @@ def update(
 ) -> FitResult:
     """Make one fitting step from a finished run, starting at that run's ε.
 
-    Simulate the new model and update into the same `output` again: the optimiser then keeps its memory, so "auto" pools
-    your runs and Adam keeps its moments. The result's pair numbers are extrapolated to the new ε, not simulated.
+    Simulate the new model and update into the same `output` again: the optimiser then keeps its memory, so "auto"
+    averages your runs and Adam keeps its moments. The result's pair numbers are extrapolated to the new ε, not simulated.
 
     Args:
         record: a run of the problem's mixture at any ε, or the path of one.
@@ -79,55 +74,48 @@ def update(
     problem = problem if isinstance(problem, Problem) else load_problem(problem)
     make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
     options = Options("record", method, seed=0, replicas=1)
-    check_options(options, problem.model.mixture.n_pairs, engines=(options.engine,))
-    check_pair_memory(problem, options)
+    check_options(problem, options, engines=(options.engine,))
+    check_fit_memory(problem, options)
     rows, notes = usable_frames(record, problem, name)
-    mark = _mark(record)
-    place = None if output is None else Path(output)
-    with resumed(place, problem, overwrite, any_epsilon=True) as (problem, stored):
-        if place and stored:
-            refuse_other_options(place, stored, options)
+    run_id, epsilon = _identify(record), record.model.mixture.epsilon
+    folder = None if output is None else Path(output)
+    with open_for_resuming(folder, problem, overwrite, any_epsilon=True) as (problem, stored):
+        if folder and stored:
+            refuse_changed_options(folder, stored, options)
             assert stored.result is not None  # an update stores nothing without one
-            if mark in stored.runs or (not stored.runs and _is_repeat(stored, record, rows)):
+            if run_id in stored.runs or (not stored.runs and _looks_like_last_run(stored, record, rows)):
                 repeat = f"{name} was taken in before, so nothing has changed."
                 return dataclasses.replace(stored.result, warnings=(repeat, *stored.result.warnings))
-            if any(mark.split(":")[0] == other.split(":")[0] for other in stored.runs):
+            if any(run_id.split(":")[0] == other.split(":")[0] for other in stored.runs):
                 raise InputError(
-                    f"{name} begins with frames that {place} has taken in already. Give a run with a new seed."
+                    f"{name} begins with frames that {folder} has taken in already. Give a run with a new seed."
                 )
-            if not (options.steers or np.allclose(stored.result.epsilon, record.model.mixture.epsilon, atol=1e-3)):
-                raise InputError(f"{name} was not run at the ε that {place} proposed last. {START_AGAIN}")
-        idle = SamplingEngine(problem.monte_carlo, len(rows), Executor())  # the user has done the sampling
-        prepared = prepare(problem, options, idle)
-        job, epsilon, (counts, slopes) = prepared.job, record.model.mixture.epsilon, record.series
-        state = state_of(job.aims, stored.state, stored.history) if stored else first_state(job.aims, epsilon)
-        series = [(counts[own], slopes[own]) for own in rows]
-        if options.steers:
-            tallies = [stretches_of(own, BATCHES) for own, _ in series]
-            state = steering.take_in(job, state, epsilon[job.aims.places], tallies)
-        else:
-            estimate = sampled_estimate(problem.model.with_epsilon(epsilon), series, record.histograms.sum(axis=0))
-            state = stepwise.take_in(job, state, estimate)
-        state = timed(state, began)
-        result = prepared.with_contacts(result_of(job, state, None, None, series), StopRequest())
+            if method != "auto" and not np.allclose(stored.result.epsilon, epsilon, atol=1e-3):
+                raise InputError(f"{name} was not run at the ε that {folder} proposed last. {START_AGAIN}")
+
+        prepared = prepare(problem, options, engine=None)
+        pair_counts, dh_depsilon = record.series
+        series = [(pair_counts[replica_rows], dh_depsilon[replica_rows]) for replica_rows in rows]
+        run = UserRun(epsilon, series, record.histograms.sum(axis=0))
+        state = with_elapsed_time(prepared.method.absorb_run(prepared.starting_state(stored, epsilon), run), began)
+        result = prepared.add_contacts(build_result(prepared.method, state, None, series), StopRequest())
         warnings = (*notes, *result.warnings)
         result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(rows), warnings=warnings)
-        if place:
-            prepared.write(place, state, result, runs=(*(stored.runs if stored else ()), mark))
+        if folder:
+            prepared.write(folder, state, result, runs=(*(stored.runs if stored else ()), run_id))
         return result
 
 
-def _mark(record: Record) -> str:
-    """A digest of the run's ε and first frames, and its length."""
-    first = csr_array(record.series.dh_depsilon[:FIRST_FRAMES])
+def _identify(record: Record) -> str:
+    """Return "DIGEST:FRAMES": a digest of the run's ε, seed and first frames, and its length."""
+    first = csr_array(record.series.dh_depsilon[:IDENTIFYING_FRAMES])
     digest = hashlib.sha256(record.model.mixture.epsilon.tobytes() + first.data.tobytes() + repr(record.seed).encode())
     return f"{digest.hexdigest()[:16]}:{len(record)}"
 
 
-def _is_repeat(stored: StoredFit, record: Record, rows: Sequence[Ints]) -> bool:
-    """Whether the last step seems to be from this very run, in a folder from before runs were marked."""
+def _looks_like_last_run(stored: StoredFit, record: Record, rows: Sequence[Ints]) -> bool:
+    """Return whether the last step had this run's ε and length, for an old folder that does not identify its runs."""
     assert stored.result is not None
-    same = np.array_equal(
-        stored.history.epsilon[-1, stored.result.places], record.model.mixture.epsilon[stored.result.places]
-    )
-    return same and stored.history.frames[-1] == sum(map(len, rows))
+    listed = stored.result.places
+    same_epsilon = np.array_equal(stored.history.epsilon[-1, listed], record.model.mixture.epsilon[listed])
+    return same_epsilon and stored.history.frames[-1] == sum(map(len, rows))

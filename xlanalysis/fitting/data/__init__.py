@@ -1,1 +1,1 @@
-"""What the data ask: the `objectives` that score pair numbers, and the `targets` that become each pair's `aims`."""
+"""Turns the data of a problem into `targets`: `from_link_model`, or `from_objective` for one of the `objectives`."""

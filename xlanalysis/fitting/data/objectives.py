@@ -1,6 +1,8 @@
-"""How well pair numbers agree with the data: the paper's log loss, and Poisson link counts.
+"""Measures how well a model's pair numbers agree with the data, which are pair numbers or Poisson link counts.
 
-`loss` is what the paper's methods descend and what learning curves show. `misfits` is the likelihood behind the aims.
+The pair number z is the mean number of contacts of a pair of species, and arrays run over all Q pairs. Each objective
+has a `loss`, which the methods of von Seggern and Sadeghi descend and learning curves show, and a
+`negative_log_likelihood`, from which the default method takes each pair's posterior.
 """
 
 from __future__ import annotations
@@ -16,25 +18,25 @@ from openmm_xlpot.errors import InputError
 
 from ...problem import LinkCounts, Prior, Problem
 
-OFFSET = 1e-8
-"""The paper's ι."""
-WIDE_PRIOR = 6.0
-"""kT. The default on observed pair numbers: it only keeps a pair finite whose target is zero or out of reach."""
-ASSUMED_ERROR = 0.01
-"""Relative, for a target without a standard error."""
+LOG_OFFSET = 1e-8
+"""The offset ι in Eq. 19 of the paper, which keeps the logarithm finite for a pair number of zero."""
+WIDE_PRIOR_WIDTH = 6.0
+"""The default prior on the ε of an observed pair number, in kT. It only keeps ε finite where no ε meets the target."""
+ASSUMED_RELATIVE_ERROR = 0.01
+"""The relative error that is assumed for a pair number without a standard error."""
 
 
 class Loss(NamedTuple):
     """A loss, and its (Q,) partial derivatives in the pair numbers and in ε."""
 
     value: float
-    by_pair_number: Floats
-    by_epsilon: Floats
+    pair_number_gradient: Floats
+    epsilon_gradient: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """What both objectives hold. All arrays are (Q,); `values` is zero where nothing was observed."""
+    """The data and the normal prior on ε. All arrays are (Q,), and `values` is zero where a pair is not `observed`."""
 
     values: Floats
     observed: Bools
@@ -46,48 +48,48 @@ class Objective:
         """Whether only the ratios of the pair numbers matter."""
         return False
 
-    def at(self, places: Ints) -> Objective:
-        """Of some pairs."""
-        return replace(self, **{name: value[places] for name, value in vars(self).items() if np.ndim(value)})
+    def of_pairs(self, pair_indices: Ints) -> Objective:
+        """Return the objective of only these pairs."""
+        return replace(self, **{name: value[pair_indices] for name, value in vars(self).items() if np.ndim(value)})
 
     def loss(self, pair_numbers: Floats, epsilon: Floats) -> Loss:
-        """Zero for a perfect fit, and about the mean squared error of ln z near one."""
+        """Return the loss, which is zero for a perfect fit, and near one about the mean squared error of ln z."""
         raise NotImplementedError
 
-    def misfits(self, pair_numbers: Floats) -> Floats:
-        """Each pair's negative log likelihood for (..., Q) pair numbers."""
+    def negative_log_likelihood(self, pair_numbers: Floats) -> Floats:
+        """Return each pair's negative log-likelihood for (..., Q) pair numbers, up to a constant."""
         raise NotImplementedError
 
     def information(self, pair_numbers: Floats) -> Floats:
-        """(Q,) the curvature of `misfits` in ln z."""
+        """Return the (Q,) Fisher information about ln z, which is the inverse of its variance."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
-class LogLoss(Objective):
-    """Target pair numbers. A target of zero means: not above about its `sem`."""
+class PairNumberObjective(Objective):
+    """Target pair numbers with their standard errors `sem`. A target of zero means that z is below about `sem`."""
 
     sem: Floats
 
     def loss(self, pair_numbers: Floats, epsilon: Floats) -> Loss:
-        """The paper's mean of ln²(z/z* + ι), over the observed pairs. A target of zero adds ln²(1 + z/sem)."""
+        """Return Eq. 19 of the paper: the mean of ln²(z / target + ι). A target of zero adds ln²(1 + z / sem)."""
         unit = np.where(self.values > 0, self.values, self.sem)
-        ratio = np.maximum(pair_numbers, 0) / unit + np.where(self.values > 0, OFFSET, 1)
+        ratio = np.maximum(pair_numbers, 0) / unit + np.where(self.values > 0, LOG_OFFSET, 1)
         share = self.observed / self.observed.sum()
         return Loss(float(share @ np.log(ratio) ** 2), 2 * share * np.log(ratio) / (ratio * unit), 0 * epsilon)
 
-    def misfits(self, pair_numbers: Floats) -> Floats:
-        """Normal in ln z; for a target of zero, exponential in z."""
-        error = np.log(pair_numbers / np.where(self.values > 0, self.values, 1)) * self.values / self.sem
-        return np.where(self.values > 0, error**2 / 2, pair_numbers / self.sem) * self.observed
+    def negative_log_likelihood(self, pair_numbers: Floats) -> Floats:
+        """Return that of a normal error in ln z, or for a target of zero that of an exponential one in z."""
+        z_score = np.log(pair_numbers / np.where(self.values > 0, self.values, 1)) * self.values / self.sem
+        return np.where(self.values > 0, z_score**2 / 2, pair_numbers / self.sem) * self.observed
 
     def information(self, pair_numbers: Floats) -> Floats:
-        """See `Objective`."""
+        """Return the (Q,) inverse squared relative error of each target."""
         return np.where(self.values > 0, (self.values / self.sem) ** 2, pair_numbers / self.sem) * self.observed
 
 
 @dataclass(frozen=True, eq=False)
-class PoissonLinks(Objective):
+class PoissonObjective(Objective):
     """Link counts with the mean scale · detectability · z. A `scale` of None is fitted."""
 
     detectability: Floats
@@ -95,55 +97,55 @@ class PoissonLinks(Objective):
 
     @property
     def fits_scale(self) -> bool:
-        """See `Objective`."""
+        """Whether the scale is unknown, so that only the ratios of the pair numbers matter."""
         return self.scale is None
 
     @property
     def exposure(self) -> Floats:
-        """(Q,) the detectability; zero where unobserved."""
+        """The (Q,) detectability of the observed pairs, and zero for the others."""
         return self.detectability * self.observed
 
-    def expected(self, pair_numbers: Floats) -> Floats:
-        """(..., Q) mean links. A fitted scale is the one at which they sum to the links that were seen."""
+    def expected_links(self, pair_numbers: Floats) -> Floats:
+        """Return the (..., Q) mean links. An unknown scale is set so that they add up to the observed links."""
         contacts = self.exposure * pair_numbers
         return contacts * (self.scale or self.values.sum() / contacts.sum(axis=-1, keepdims=True))
 
     def loss(self, pair_numbers: Floats, epsilon: Floats) -> Loss:
-        """The deviance plus the prior's χ², over their total weight, so that the paper's step sizes carry over."""
-        z = np.maximum(pair_numbers, OFFSET)
-        tension = (epsilon - self.prior_mean) / self.prior_width**2
+        """Return the deviance plus the prior's χ², over their total weight, so that the paper's step sizes carry over."""
+        z = np.maximum(pair_numbers, LOG_OFFSET)
+        prior_gradient = (epsilon - self.prior_mean) / self.prior_width**2
         norm = self.values.sum() + np.sum(self.prior_width**-2)
-        value = 2 * self.misfits(z).sum() + tension @ (epsilon - self.prior_mean)
-        return Loss(float(value / norm), 2 * (self.expected(z) - self.values) / z / norm, 2 * tension / norm)
+        value = 2 * self.negative_log_likelihood(z).sum() + prior_gradient @ (epsilon - self.prior_mean)
+        return Loss(float(value / norm), 2 * (self.expected_links(z) - self.values) / z / norm, 2 * prior_gradient / norm)
 
-    def misfits(self, pair_numbers: Floats) -> Floats:
-        """Half the Poisson deviance."""
-        mean = self.expected(pair_numbers)
+    def negative_log_likelihood(self, pair_numbers: Floats) -> Floats:
+        """Return half the Poisson deviance."""
+        mean = self.expected_links(pair_numbers)
         return mean - self.values + xlogy(self.values, self.values) - xlogy(self.values, mean)
 
     def information(self, pair_numbers: Floats) -> Floats:
-        """At least the links, so that a step toward them does not overshoot."""
-        return np.maximum(self.expected(pair_numbers), self.values)
+        """Return the expected links, but at least the observed ones, so that a step toward those does not overshoot."""
+        return np.maximum(self.expected_links(pair_numbers), self.values)
 
 
 def checked_prior(problem: Problem) -> Prior:
-    """The problem's prior, or the default."""
+    """Return the problem's prior or the default one. Raise `InputError` if it is no distribution."""
     prior = problem.prior or Prior()
     if not (np.isfinite(prior.mean) and 0 < prior.width < np.inf):
-        place = problem.source or "The problem"
-        raise InputError(f"{place} has the prior {prior}; give a finite mean and a positive width.")
+        source = problem.source or "The problem"
+        raise InputError(f"{source} has the prior {prior}; give a finite mean and a positive width.")
     return prior
 
 
 def make_objective(problem: Problem) -> Objective:
-    """The objective that suits the problem's data."""
-    data, mixture, place = problem.data, problem.model.mixture, problem.source or "The problem"
+    """Return the objective for the problem's kind of data. Raise `InputError` if they cannot be fitted."""
+    data, mixture, source = problem.data, problem.model.mixture, problem.source or "The problem"
     if data is None:
-        raise InputError(f"{place} has nothing to fit. Add a [data] table with `crosslinks` or `pair_numbers`.")
+        raise InputError(f"{source} has nothing to fit. Add a [data] table with `crosslinks` or `pair_numbers`.")
     shape = mixture.epsilon.shape
     for name, array in vars(data).items():
         if name != "scale" and (np.shape(array) != shape or not np.all((np.asarray(array) >= 0) & np.isfinite(array))):
-            raise InputError(f"{place}: data.{name} must hold {shape[0]} finite numbers, none negative, one a pair.")
+            raise InputError(f"{source}: data.{name} must hold {shape[0]} finite numbers, none negative, one a pair.")
     observed = np.asarray(data.observed, bool) & (mixture.possible_pairs > 0)
     prior = checked_prior(problem)
     mean, width = np.full(shape, float(prior.mean)), np.full(shape, float(prior.width))
@@ -151,13 +153,13 @@ def make_objective(problem: Problem) -> Objective:
         observed &= np.asarray(data.detectability) > 0
     values = np.where(observed, data.values, 0.0)
     if not values.any():
-        raise InputError(f"{place} has no pair with a link or a positive pair number, so there is nothing to fit.")
+        raise InputError(f"{source} has no pair with a link or a positive pair number, so there is nothing to fit.")
     if isinstance(data, LinkCounts):
         if not (data.scale is None or 0 < data.scale < np.inf):
-            raise InputError(f"{place} has the scale {data.scale}; give a positive number of links per contact.")
-        return PoissonLinks(values, observed, mean, width, np.asarray(data.detectability, float), data.scale)
+            raise InputError(f"{source} has the scale {data.scale}; give a positive number of links per contact.")
+        return PoissonObjective(values, observed, mean, width, np.asarray(data.detectability, float), data.scale)
     if problem.prior is None:
-        width[observed] = WIDE_PRIOR
-    assumed = np.where(values > 0, ASSUMED_ERROR * values, values[values > 0].min() / 2)
+        width[observed] = WIDE_PRIOR_WIDTH
+    assumed = np.where(values > 0, ASSUMED_RELATIVE_ERROR * values, values[values > 0].min() / 2)
     sem = np.where(np.asarray(data.sem) > 0, np.maximum(data.sem, 1e-4 * values), assumed)
-    return LogLoss(values, observed, mean, width, sem)
+    return PairNumberObjective(values, observed, mean, width, sem)

@@ -1,1 +1,1 @@
-"""How a fit is to be made: its `options`, its `budget` of work, and the `memory` that it needs."""
+"""Says how a fit is to be made: with which `options`, on what `budget` of work, and in how much `memory`."""

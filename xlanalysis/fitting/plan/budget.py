@@ -1,4 +1,4 @@
-"""How much work a fit gets. It depends on the problem, never on a clock, so a seeded fit repeats."""
+"""Decides how much simulation a fit gets. That depends on the problem and never on a clock, so a seeded fit repeats."""
 
 from __future__ import annotations
 
@@ -12,71 +12,78 @@ from openmm_xlpot.montecarlo import MonteCarlo
 from openmm_xlpot.sampler import Sampler
 
 from ...problem import Problem
-from .options import Options
 
 
 class Budget(NamedTuple):
-    """The most iterations, and the error in kT at which the default method stops sooner."""
+    """The most `iterations` that a fit may make, and the error in kT, its `tolerance`, at which it stops sooner."""
 
     iterations: int
     tolerance: float
 
 
-USUAL, PROTEOME = Budget(80, 0.008), Budget(120, 0.05)
-"""The second is for links and large mixtures: their data are weak, and a frozen run may fail a few times."""
-BY_ENGINE = {"hnc": Budget(80, 1e-4), "openmm": Budget(80, 0.03), "own": Budget(80, 0.03)}
-TURNS = 5
-"""Changes of ε in one iteration."""
-TURNS_PER_SEGMENT, MIN_FRAMES = 8, 25
-"""A turn is about a million moves, which outweighs the cost of changing ε."""
-MAX_FIRST_FRAMES, GROWTH = 250, 1.15
-"""A small system needs fewer moves at first. Its turns grow to their full length by this factor an iteration."""
-PAPER_ITERATIONS, PAPER_FRAMES = 100, 500
-LARGE_INTERVAL = 4
-"""Sweeps between the frames of a large mixture, each of which costs about half a sweep."""
+MONTE_CARLO_BUDGET = Budget(80, 0.008)
+"""The tolerance is what about a minute buys. Without a limit on the iterations, a glassy mixture would never end."""
+DYNAMICS_BUDGET = Budget(80, 0.03)
+"""OpenMM samples far more slowly."""
+LINKS_BUDGET = Budget(120, 0.05)
+"""For links and for large mixtures, whose data are weak, and whose verification run may fail a few times."""
+
+UPDATES_PER_ITERATION = 5
+"""The default method changes ε so many times in one iteration."""
+UPDATES_PER_SEGMENT = 8
+"""Between two changes lies this fraction of a sampler's segment: a million moves, which outweighs the change's cost."""
+MIN_FRAMES_PER_UPDATE = 25
+INITIAL_FRAMES_PER_UPDATE = 250
+"""A small system would have many more frames in a million moves than it needs at first, so it starts with these."""
+FRAME_GROWTH = 1.15
+"""Its frames then grow by this factor in each iteration, up to the full number."""
+
+LARGE_MIXTURE_INTERVAL = 4
+"""The sweeps between two frames of a large mixture, where a frame costs about half a sweep."""
 SHORT_WARMUP = 100
-"""Sweeps. The early iterations do the work of Monte Carlo's warm-up."""
+"""The warm-up of a fit's Monte Carlo chains, in sweeps. The early iterations do the rest."""
 SECONDS_PER_MOVE = 2e-7
-"""Roughly, on one core. Only for `expected_seconds`."""
+"""The rough time of one Monte Carlo move, for `expected_seconds` only."""
 
 
-def fit_sampler(problem: Problem, sampler: Sampler) -> Sampler:
-    """Monte Carlo as a fit uses it, with frames as often as pays: handling one costs about four moves for each pair."""
+def sampler_for_fit(problem: Problem, sampler: Sampler) -> Sampler:
+    """Return Monte Carlo with frames as often as pays, given that one costs about four moves for each pair of species.
+
+    Any other sampler is returned as it is.
+    """
     if not isinstance(sampler, MonteCarlo):
         return sampler
     mixture = problem.model.mixture
-    interval = LARGE_INTERVAL if mixture.is_large else -(-4 * mixture.n_pairs // mixture.n_particles)
+    interval = LARGE_MIXTURE_INTERVAL if mixture.is_large else -(-4 * mixture.n_pairs // mixture.n_particles)
     return dataclasses.replace(sampler, interval=min(sampler.interval, interval))
 
 
-def shortened(sampler: Sampler, warmup: int = SHORT_WARMUP) -> Sampler:
-    """With at most this warm-up, if it is Monte Carlo."""
-    is_ours = isinstance(sampler, MonteCarlo)
-    return MonteCarlo(sampler.interval, min(sampler.warmup, warmup)) if is_ours else sampler
+def with_short_warmup(sampler: Sampler, warmup: int = SHORT_WARMUP) -> Sampler:
+    """Return Monte Carlo with at most so many sweeps of `warmup`, or any other sampler as it is."""
+    if not isinstance(sampler, MonteCarlo):
+        return sampler
+    return MonteCarlo(sampler.interval, min(sampler.warmup, warmup))
 
 
-def budget_of(problem: Problem, options: Options) -> Budget:
-    """The user's, or the default."""
-    is_proteome = options.steers and (problem.link_model is not None or problem.model.mixture.is_large)
-    iterations, tolerance = PROTEOME if is_proteome else BY_ENGINE.get(options.engine, USUAL)
-    iterations = iterations if options.method == "auto" else PAPER_ITERATIONS
-    return Budget(options.iterations or iterations, options.tolerance or tolerance)
+def sampling_budget(problem: Problem, engine: str) -> Budget:
+    """Return the budget of the default method on this sampling engine."""
+    if problem.link_model is not None or problem.model.mixture.is_large:
+        return LINKS_BUDGET
+    return DYNAMICS_BUDGET if engine in ("openmm", "own") else MONTE_CARLO_BUDGET
 
 
-def iteration_frames(options: Options, sampler: Sampler, model: Model, number: int) -> int:
-    """Of each replica, in the iteration of this number."""
-    if options.method != "auto":
-        return options.frames or PAPER_FRAMES
-    full = max(sampler.segment_frames(model) // TURNS_PER_SEGMENT, MIN_FRAMES)
-    return options.frames or TURNS * int(min(MAX_FIRST_FRAMES * GROWTH ** min(number, USUAL.iterations), full))
+def default_frames(sampler: Sampler, model: Model, iteration: int) -> int:
+    """Return the number of frames that each replica samples in this iteration of the default method."""
+    full = max(sampler.segment_frames(model) // UPDATES_PER_SEGMENT, MIN_FRAMES_PER_UPDATE)
+    growing = INITIAL_FRAMES_PER_UPDATE * FRAME_GROWTH ** min(iteration, MONTE_CARLO_BUDGET.iterations)
+    return UPDATES_PER_ITERATION * int(min(growing, full))
 
 
 def expected_seconds(problem: Problem) -> tuple[float, float]:
-    """The typical and the longest time of a default fit, to within a factor of about two."""
-    model, options = problem.model, Options("mc", "auto", 0, 1)
-    sampler = fit_sampler(problem, problem.monte_carlo)
-    count = budget_of(problem, options).iterations
-    frames = np.cumsum([iteration_frames(options, sampler, model, number) for number in range(count)])
-    sweeps = frames[[count // 4, -1]] * sampler.interval + sampler.warmup
+    """Return the typical and the longest time of a default fit, to within a factor of about two."""
+    model, sampler = problem.model, sampler_for_fit(problem, problem.monte_carlo)
+    iterations = sampling_budget(problem, "mc").iterations
+    frames = np.cumsum([default_frames(sampler, model, iteration) for iteration in range(iterations)])
+    sweeps = frames[[iterations // 4, -1]] * sampler.interval + sampler.warmup
     typical, longest = 10 + SECONDS_PER_MOVE * model.mixture.n_particles * sweeps
     return float(typical), float(longest)

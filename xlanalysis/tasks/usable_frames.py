@@ -1,4 +1,4 @@
-"""Whether a user's own run can serve a fit, and which of its frames."""
+"""Checks that a user's own simulation can serve `update`, and picks its equilibrated frames."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from ..problem import Problem
 from ..statistics.counts import equilibrated_frames
 
 MIN_FRAMES = 4
-
+"""A replica with fewer equilibrated frames is left out."""
 VOLUME_TOLERANCE = 0.1
-"""Relative. Contacts go as the inverse of the volume, so this share is about as many kT in every ε."""
+"""The share by which the run's volume may differ. Contacts go as its inverse, so every ε errs by about as many kT."""
 
 
 def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence[Ints], list[str]]:
-    """Each replica's rows after equilibration, and what the result must say about the run."""
+    """Return each replica's rows of the record after equilibration, and warnings about the run, which has this `name`."""
     run, model = record.model.mixture, problem.model
     if run.species == model.mixture.species:
         model = dataclasses.replace(
@@ -46,13 +46,16 @@ def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence
         )
     elif not record.conditions.complete:
         notes.append(
-            f"{name} does not tell all that acted in its run. Any wall or constraint there is part of the fit."
+            f"{name} does not list every force of its run. Any wall or constraint in it is part of the fit."
         )
     return rows, [*notes, *run_cautions(record, keep)]
 
 
 def _volume_notes(record: Record, sampled: float, wanted: float, name: str) -> list[str]:
-    """The targets hold in the `wanted` volume. One that is only estimated, as in open space, is no cause to refuse."""
+    """Return warnings about the `sampled` volume, or raise `InputError` if it is far from the problem's `wanted` one.
+
+    Without a periodic box the volume is only an estimate, and so no cause to refuse.
+    """
     difference = f"{sampled:,.0f} nm³ on average, and the problem's targets are for a volume of {wanted:,.0f} nm³"
     if not record.conditions.periodic:
         far = abs(np.log(sampled / wanted)) > np.log(2)

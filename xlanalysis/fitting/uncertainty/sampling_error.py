@@ -1,0 +1,51 @@
+"""Converts the noise of the simulation into an error of each fitted well depth ε. A longer fit would remove it.
+
+Array shapes count L listed pairs and K batches of consecutive iterations.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import stdtrit
+
+from openmm_xlpot.arrays import Floats
+
+from ..data.targets import Z95, Targets
+from ..job import Solution
+from .response import apply_coupling
+
+MAX_CORRELATION = 0.9
+"""The correlation between neighbouring batches is capped at this, since so few batches cannot measure more."""
+
+
+def sampling_error(solution: Solution, coupling: Floats | None = None) -> tuple[Floats, Floats]:
+    """Return the (L,) standard error of ε and half the width of its 95 % interval, both in kT.
+
+    The error is that of batch means. A motion that outlasts a batch correlates neighbouring batches, which inflates the
+    variance as in an AR(1) series and leaves Student's t fewer degrees of freedom. No error exceeds the prior's.
+
+    Args:
+        solution: its cavity factors carry the noise.
+        coupling: the (L, L) matrix by which pairs act on each other, for a run at fixed ε. A run in which ε responded
+            to the contacts shows that effect by itself.
+    """
+    targets, cavity = solution.targets, solution.cavity
+    sensitivity = targets.sensitivity(solution.epsilon)
+    batches = apply_coupling(cavity.batch_deviations * sensitivity, coupling)
+    variance = np.sum(batches**2, axis=0)
+    correlation = np.clip(np.sum(batches[1:] * batches[:-1], axis=0) / (variance + 1e-300), 0, MAX_CORRELATION)
+    inefficiency = (1 + correlation) / (1 - correlation)
+    error = np.sqrt(variance * inefficiency)
+    student_t = stdtrit(np.maximum(len(batches) / inefficiency - 1, 2), 0.975)
+
+    counting_error = cavity.counting_error * sensitivity
+    half_width = np.minimum(np.maximum(student_t * error, Z95 * counting_error), Z95 * targets.prior_width)
+    return np.minimum(np.maximum(error, counting_error), targets.prior_width), half_width
+
+
+def tolerance_scale(targets: Targets, epsilon: Floats) -> Floats:
+    """Return the (L,) factor on the fit's tolerance that each pair is allowed.
+
+    It grows with |ε|, where one kT matters less, and with the standard error that the data leave anyway.
+    """
+    return np.maximum(1 + epsilon**2 / 3, 5 * targets.interval_width / 4)
