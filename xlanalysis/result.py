@@ -104,7 +104,7 @@ class History:
         return len(self.loss)
 
     def rms_error(self, true_epsilon: Floats) -> Floats:
-        """Return each iteration's root mean square distance in kT from the (Q,) `true_epsilon` (Eq. 21 of the paper)."""
+        """Return each iteration's root mean square distance in kT from `true_epsilon` (Eq. 21 of the paper)."""
         return np.sqrt([np.mean((row - true_epsilon) ** 2) for row in self.epsilon])
 
 

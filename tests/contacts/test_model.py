@@ -96,7 +96,7 @@ def test_files_have_their_own_scales_and_a_fitted_dispersion(proteome, tmp_path)
     )
     likelihood = infer_contacts(problem).fit.factors.likelihood
     assert likelihood.exposures[1] / likelihood.exposures[0] == pytest.approx(4, rel=0.15)
-    assert np.exp(likelihood.traits.log_dispersion) > 0.4
+    assert np.exp(likelihood.hyperparameters.log_dispersion) > 0.4
 
 
 @pytest.mark.ci

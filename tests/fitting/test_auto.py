@@ -102,7 +102,7 @@ def test_a_target_out_of_reach_is_called_so(couple):
     assert "No well depth reproduces the target of A–B" in result.warnings[0]
 
 
-def test_a_pair_that_is_never_seen_gets_the_dilute_answer():
+def test_a_pair_that_is_never_seen_gets_the_low_density_answer():
     model = Model(Mixture(["A", "B"], [60, 1], [2.0, 0.01]), 3e8)
     result = fit(asking_for(model, [1e-3, 0, 0], observed=[True, True, False]), seed=1, frames=50, iterations=6)
     assert np.isfinite([result.epsilon, result.ci_low, result.ci_high, result.pair_number_sem]).all()
@@ -119,7 +119,7 @@ def test_hnc_halves_a_step_beyond_its_solutions(hnc_problem, trio, monkeypatch):
             raise NoHomogeneousSolution("It separates.")
         return solve_hnc(model, **options)
 
-    monkeypatch.setattr("xlanalysis.fitting.measuring.engines.solve_hnc", fragile)
+    monkeypatch.setattr("xlanalysis.fitting.sampling.engines.solve_hnc", fragile)
     result = fit(hnc_problem, engine="hnc")
     np.testing.assert_allclose(asked[2], asked[1] / 2)
     np.testing.assert_allclose(result.epsilon, trio.mixture.epsilon, atol=1e-3)
@@ -150,7 +150,7 @@ def test_a_method_that_has_not_moved_has_not_converged():
     assert "unreachable" not in result.status
 
 
-def test_a_collapse_in_the_frozen_run_is_taken_back(sampled_problem, monkeypatch):
+def test_a_collapse_in_the_verification_run_is_taken_back(sampled_problem, monkeypatch):
     run = MonteCarlo.run
 
     def fragile(self, model, chain, segment, seed):

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from openmm_xlpot import CollapseError, InputError
-from openmm_xlpot.running.stopping import Stopped
+from openmm_xlpot.stop_flag import Stopped
 from xlanalysis import Problem, cli, predict_phases
 from xlanalysis.inputs import write_system, write_table
 from xlanalysis.phases.coexistence import Coexistence

@@ -8,7 +8,7 @@ import pytest
 
 from openmm_xlpot import CollapseError, ComputationError, Mixture, Model
 from openmm_xlpot.running import StopRequest
-from openmm_xlpot.running.stopping import Stopped
+from openmm_xlpot.stop_flag import Stopped
 from openmm_xlpot.units import MICROMOLAR
 from xlanalysis import predict_phases
 from xlanalysis.phases.boxes import layered_box

@@ -19,7 +19,7 @@ FOLDS = 3
 MIN_LINKS = 30
 """Cross-validation needs so many inter-protein links."""
 SUSPECT_FACTOR = 20.0
-"""An abundance is suspect if the links contradict it by this factor, which is three standard deviations of the prior."""
+"""An abundance is suspect if the links contradict it by this factor: three standard deviations of the prior."""
 PAIRS_PER_BATCH = 2_000_000
 """The expected links are summed over so many pairs at a time, which limits the memory."""
 

@@ -141,6 +141,8 @@ def _fit_odds_ratio(factors: Factors, shared_partners: Floats, p_complex: Floats
 
     def negative_log_posterior(log_lambda: float) -> float:
         ratio = odds_ratio(log_lambda)
-        return float(np.sum(np.log1p(usual_odds * ratio) - np.log1p(p_complex * (ratio - 1))) + (log_lambda / 3) ** 2 / 2)
+        return float(
+            np.sum(np.log1p(usual_odds * ratio) - np.log1p(p_complex * (ratio - 1))) + (log_lambda / 3) ** 2 / 2
+        )
 
     return odds_ratio(minimize_scalar(negative_log_posterior, bounds=(-6, 9), method="bounded").x)

@@ -16,8 +16,8 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.messages import counted
 
 from .checks import MIN_LINKS, SUSPECT_FACTOR, HeldOut, can_cross_validate, suspect_abundances
-from .suggested_complexes import suggest_complexes
 from .link_fit import LinkFit
+from .suggested_complexes import suggest_complexes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,9 +104,9 @@ class Contacts:
             ]
             rest = f" and {len(self.suspects) - len(named)} more" if len(self.suspects) > len(named) else ""
             lines.append(
-                f"Suspect abundances: {counted(len(self.suspects), 'protein')} with over {SUSPECT_FACTOR:.0f} times more or "
-                f"fewer links than the table's amounts explain: {', '.join(named)}{rest}. The link model allows for "
-                "that, but a simulation holds the table's amounts."
+                f"Suspect abundances: {counted(len(self.suspects), 'protein')} with over {SUSPECT_FACTOR:.0f} times "
+                f"more or fewer links than the table's amounts explain: {', '.join(named)}{rest}. The link model "
+                "allows for that, but a simulation holds the table's amounts."
             )
         return tuple(lines)
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from openmm_xlpot.arrays import Bools, Floats
+from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.record.layout import package_versions
 from openmm_xlpot.sampler import derive_seed
 
@@ -27,7 +27,7 @@ from .uncertainty.response import Series, collective_response
 from .verification import VerificationRun, reported_pair_numbers
 
 MAX_SETTLED_HALF_WIDTH = 0.15
-"""A warning names each pair that sampling leaves this uncertain at 95 %, in kT, and half as uncertain as its data do."""
+"""A warning names each pair that sampling leaves so many kT uncertain, and half as uncertain as its data do."""
 MAX_MISFIT = 8.0
 """A target counts as missed beyond this negative log-likelihood, which is that of four standard errors."""
 
@@ -132,7 +132,7 @@ def _total_sampling_error(assessment: Assessment) -> tuple[Floats, Floats]:
     return np.hypot(assessment.sampling_error, bias) * free, np.hypot(assessment.sampling_half_width, Z95 * bias) * free
 
 
-def _off_target(assessment: Assessment, data: Floats) -> Bools:
+def _off_target(assessment: Assessment, data: Floats | Ints) -> Bools:
     """Return the (L,) pairs that do not meet their `data`: ε is at a limit, or the converged model clearly misses."""
     targets, epsilon = assessment.solution.targets, assessment.solution.epsilon
     off_target = assessment.held | (targets.observed & (epsilon <= -targets.low_density.core_strength + 0.01))

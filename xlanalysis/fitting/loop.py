@@ -49,7 +49,7 @@ class DelayedStop(StopRequest):
 
 
 class Ending(NamedTuple):
-    """How the loop ended: its last `state`, the verification `run`, and what it was `stopped_by`, such as an `error`."""
+    """The loop's last `state`, its verification `run`, and what it was `stopped_by`, such as an `error`."""
 
     state: State
     run: VerificationRun | None = None
@@ -58,7 +58,11 @@ class Ending(NamedTuple):
 
 
 def run_to_end(
-    method: Method, state: State, stop: DelayedStop, checkpoint: Callable[[State], None], progress: Callable[[str], None]
+    method: Method,
+    state: State,
+    stop: DelayedStop,
+    checkpoint: Callable[[State], None],
+    progress: Callable[[str], None],
 ) -> Ending:
     """Iterate from `state`, and call `checkpoint` and `progress` after each step.
 
@@ -72,7 +76,9 @@ def run_to_end(
                     began = monotonic()
                     state = with_elapsed_time(method.iterate(state), began)
                 else:
-                    outcome = method.verify(state, lambda: progress("verifying the answer with a run from a fresh start"))
+                    outcome = method.verify(
+                        state, lambda: progress("verifying the answer with a run from a fresh start")
+                    )
                     if not isinstance(outcome, State):
                         return Ending(state, outcome)
                     state = outcome

@@ -130,8 +130,8 @@ def pair_warnings(targets: Targets, findings: Mapping[str, Bools]) -> list[str]:
         "unreachable": "No well depth reproduces the target of {}. Check the copy numbers, the radii and the volume, "
         f"and core_strength, which keeps ε within {mixture.core_strength:g} kT of zero.",
         "held_as_complex": "The links of {} ask for more contacts than the fit lets spheres have outside a droplet. "
-        "These pairs are held as a complex (status bound), and their ε is only where the fit held it. To make a complex "
-        "one species, see [system] complexes.",
+        "These pairs are held as a complex (status bound), and their ε is only where the fit held it. To make a "
+        "complex one species, see [system] complexes.",
         "replicas_disagree": "The replicas disagree on {}: they visited different states.",
         "not_verified": "The verification run, from a fresh start, differs from the fit's own runs on {}.",
         "unsettled": "The sampling has not settled for {}. Their intervals are wider for it, and may still be too "

@@ -90,7 +90,7 @@ def run_verification(engine: SamplingEngine, solution: Solution, frames: int, se
 
 
 def missed_pairs(solution: Solution, run: VerificationRun) -> tuple[Bools, bool]:
-    """Return the (L,) pairs on which any replica differs from the solution's pair number, and whether the run passes."""
+    """Return the (L,) pairs on which any replica differs from the solution, and whether the run passes."""
     replicas = [add_sums(blocks) for blocks in run.sums]
     frames, expected = replicas[0].frames, solution.pair_numbers
     measured = np.array([replica.of_pairs(solution.targets.pair_indices) for replica in replicas]) / frames
@@ -135,7 +135,9 @@ def _measure(run: VerificationRun, pair_indices: Ints, expected: Floats) -> tupl
     total, blocks = run.total, [block for replica in run.sums for block in replica]
     counts = total.of_pairs(pair_indices)
     frequent = counts >= PSEUDOCOUNT
-    numbers = np.where(frequent, counts / total.frames, (counts + PSEUDOCOUNT) / (total.frames + PSEUDOCOUNT / expected))
+    numbers = np.where(
+        frequent, counts / total.frames, (counts + PSEUDOCOUNT) / (total.frames + PSEUDOCOUNT / expected)
+    )
     sem = numbers * np.sqrt(FRAMES_PER_CONTACT / (counts + PSEUDOCOUNT))
     block_means = np.array([block.of_pairs(pair_indices[frequent]) / block.frames for block in blocks], np.float32)
     sem[frequent] = block_means.std(axis=0, ddof=1) / np.sqrt(len(blocks))

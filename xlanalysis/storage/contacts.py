@@ -75,7 +75,9 @@ def contacts_tree(contacts: Contacts) -> Tree:
 def contacts_of(tree: Tree) -> Contacts:
     """Invert `contacts_tree`."""
     hyperparameters = Hyperparameters(**_from_stored(tree["traits"], HYPERPARAMETER_NAMES))
-    likelihood = Likelihood(hyperparameters, tree["exposures"], Prior(**tree["prior"]), LowDensityLimit(**tree["mixing"]))
+    likelihood = Likelihood(
+        hyperparameters, tree["exposures"], Prior(**tree["prior"]), LowDensityLimit(**tree["mixing"])
+    )
     factors = Factors(likelihood, **_from_stored(tree["factors"], FACTOR_NAMES))
     posterior = PairPosterior(**_from_stored(tree["pairs"], POSTERIOR_NAMES))
     fit = LinkFit(Sample(**tree["sample"]), factors, tree["pairs"]["places"], posterior)

@@ -133,7 +133,7 @@ def read_predictor(folder: Path) -> Contacts | FitResult:
 
 
 def contacts_with_checks(problem: Problem, fitted: LinkFit | None = None) -> Contacts:
-    """Return the contacts of the problem's proteins, cross-validated. `fitted` is their link model, if that is at hand."""
+    """Return the contacts of the problem's proteins, cross-validated. `fitted` is their link model, if at hand."""
     assert problem.evidence is not None
     fitted, notices = fitted or fit_link_model(problem, problem.evidence.proteins), problem.notices
     if problem.evidence.link_model == "poisson":

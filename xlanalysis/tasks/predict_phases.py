@@ -19,7 +19,7 @@ from openmm_xlpot.files import PathLike
 from openmm_xlpot.messages import counted
 from openmm_xlpot.model import Model
 from openmm_xlpot.running import stop_requests, workers
-from openmm_xlpot.running.stopping import Stopped
+from openmm_xlpot.stop_flag import Stopped
 
 from ..inputs import load_problem
 from ..inputs.box.species_lookup import SpeciesLookup

@@ -6,6 +6,7 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
+from openmm_xlpot.arrays import Floats
 from openmm_xlpot.stop_flag import Stopped, StopRequest, watching
 
 from ..contacts.link_fit import LinkFit
@@ -23,7 +24,6 @@ from ..problem import Problem
 from ..result import FitResult
 from ..storage import access
 from ..storage.stored import StoredFit
-from openmm_xlpot.arrays import Floats
 from .infer_contacts import contacts_with_checks, fit_link_model
 
 
@@ -46,7 +46,7 @@ class PreparedFit:
         return StoredFit(job.problem, vars(job.options), history, state_to_tree(job.targets, state), result, cut_short)
 
     def add_contacts(self, result: FitResult, stop: StopRequest) -> FitResult:
-        """Return the result with the link model's table and remarks. A stop leaves out that model's cross-validation."""
+        """Return the result with the link model's table and remarks. A stop leaves out its cross-validation."""
         problem = self.method.job.problem
         if self.link_fit is None or problem.evidence is None:
             return result

@@ -45,7 +45,8 @@ def update(
     """Make one fitting step from a finished run, starting at that run's ε.
 
     Simulate the new model and update into the same `output` again: the optimiser then keeps its memory, so "auto"
-    averages your runs and Adam keeps its moments. The result's pair numbers are extrapolated to the new ε, not simulated.
+    averages your runs and Adam keeps its moments. The result's pair numbers are extrapolated to the new ε, not
+    simulated.
 
     Args:
         record: a run of the problem's mixture at any ε, or the path of one.

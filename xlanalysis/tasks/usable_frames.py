@@ -23,7 +23,7 @@ VOLUME_TOLERANCE = 0.1
 
 
 def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence[Ints], list[str]]:
-    """Return each replica's rows of the record after equilibration, and warnings about the run, which has this `name`."""
+    """Return each replica's rows of the record after equilibration, and warnings about the run called `name`."""
     run, model = record.model.mixture, problem.model
     if run.species == model.mixture.species:
         model = dataclasses.replace(
@@ -45,9 +45,7 @@ def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence
             "it, has other pair numbers at the same ε."
         )
     elif not record.conditions.complete:
-        notes.append(
-            f"{name} does not list every force of its run. Any wall or constraint in it is part of the fit."
-        )
+        notes.append(f"{name} does not list every force of its run. Any wall or constraint in it is part of the fit.")
     return rows, [*notes, *run_cautions(record, keep)]
 
 

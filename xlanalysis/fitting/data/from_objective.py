@@ -128,7 +128,10 @@ def _fit_scale(
         listed_links = np.sum(probabilities * trial.expected_links(pair_numbers(grid)))
         return float(np.log((listed_links + np.exp(log_scale) * unlisted_contacts) / objective.values.sum()))
 
-    guess, half_width = np.log(objective.values.sum() / (objective.exposure @ contacts_at_zero + unlisted_contacts)), 1.0
+    guess, half_width = (
+        np.log(objective.values.sum() / (objective.exposure @ contacts_at_zero + unlisted_contacts)),
+        1.0,
+    )
     while log_predicted_over_observed(guess - half_width) * log_predicted_over_observed(guess + half_width) > 0:
         half_width *= 3
     return float(np.exp(brentq(log_predicted_over_observed, guess - half_width, guess + half_width, xtol=1e-6)))

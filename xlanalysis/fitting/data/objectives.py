@@ -111,12 +111,14 @@ class PoissonObjective(Objective):
         return contacts * (self.scale or self.values.sum() / contacts.sum(axis=-1, keepdims=True))
 
     def loss(self, pair_numbers: Floats, epsilon: Floats) -> Loss:
-        """Return the deviance plus the prior's χ², over their total weight, so that the paper's step sizes carry over."""
+        """Return the deviance plus the prior's χ², over their total weight, so that the paper's steps suit it."""
         z = np.maximum(pair_numbers, LOG_OFFSET)
         prior_gradient = (epsilon - self.prior_mean) / self.prior_width**2
         norm = self.values.sum() + np.sum(self.prior_width**-2)
         value = 2 * self.negative_log_likelihood(z).sum() + prior_gradient @ (epsilon - self.prior_mean)
-        return Loss(float(value / norm), 2 * (self.expected_links(z) - self.values) / z / norm, 2 * prior_gradient / norm)
+        return Loss(
+            float(value / norm), 2 * (self.expected_links(z) - self.values) / z / norm, 2 * prior_gradient / norm
+        )
 
     def negative_log_likelihood(self, pair_numbers: Floats) -> Floats:
         """Return half the Poisson deviance."""

@@ -1,9 +1,9 @@
 """States what the data ask of each pair of species, in one form for every kind of data.
 
 The data give each pair a target for ln z, the logarithm of its mean number of contacts, with a standard error. A
-simulation gives z = y · z₀ · B(ε), where z₀ · B(ε) is the low-density value at the well depth ε, and the *cavity factor*
-y holds the effect of all other particles (Eqs. 11 and 14 of von Seggern and Sadeghi). While y is held fixed, each pair's
-ε follows from its own target alone. `Targets.solve` computes that ε.
+simulation gives z = y · z₀ · B(ε), where z₀ · B(ε) is the low-density value at the well depth ε, and the *cavity
+factor* y holds the effect of all other particles (Eqs. 11 and 14 of von Seggern and Sadeghi). While y is held fixed,
+each pair's ε follows from its own target alone. `Targets.solve` computes that ε.
 
 Array shapes count M species, Q pairs, and the L pairs among them that are listed for the fit.
 """

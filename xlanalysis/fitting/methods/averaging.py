@@ -1,8 +1,9 @@
 """The part of the default method that turns finished iterations into a solution and decides when to stop.
 
-A fit has a *burn-in*, in which the well depths ε are still far from their answer. The later iterations are averaged. Their
-summed contacts give each pair's cavity factor, which is its pair number over its low-density value, and the solution is
-the ε that meets each target at that factor. The fit is ready when the solution's noise and drift are within the tolerance.
+A fit has a *burn-in*, in which the well depths ε are still far from their answer. The later iterations are averaged.
+Their summed contacts give each pair's cavity factor, which is its pair number over its low-density value, and the
+solution is the ε that meets each target at that factor. The fit is ready when the solution's noise and drift are within
+the tolerance.
 
 Array shapes count the L pairs of species that are listed for the fit.
 """
@@ -127,8 +128,8 @@ def _remaining_error(solution: Solution, state: State) -> float:
     sum_of_squares = max(np.sum((error / scale)[counted] ** 2) for error in (sampling_error(solution)[0], drift))
     typical_error = np.sqrt(sum_of_squares / max(counted.sum(), 1))
 
-    # While ε is still drifting, the cavity factor drifts with it and inflates the noise estimate. So the drift is tested
-    # against the noise of the raw pair number.
+    # While ε is still drifting, the cavity factor drifts with it and inflates the noise estimate. So the drift is
+    # tested against the noise of the raw pair number.
     raw_blocks = state.blocks._replace(low_density_counts=np.outer(state.blocks.frames, solution.pair_numbers))
     raw_noise = sampling_error(solution._replace(cavity=estimate_cavity_factors(raw_blocks, np.ones_like(drift))))[0]
     return float(np.max(drift / MAX_DRIFT, where=counted & (drift > 4 * raw_noise), initial=typical_error))

@@ -2,8 +2,8 @@
 
 A pair's *cavity factor* is its number of contacts over the number that its ε would give at low density. It holds every
 collective effect, and changes slowly with ε. So the rule keeps a running mean of it, and moves ε toward the value that
-would meet the target at that mean. This is an integral controller that cannot wind up. The mean is linear in the counts,
-so frames without a contact do not bias it, and a pair too rare to measure keeps its low-density answer.
+would meet the target at that mean. This is an integral controller that cannot wind up. The mean is linear in the
+counts, so frames without a contact do not bias it, and a pair too rare to measure keeps its low-density answer.
 
 All arrays have one entry for each pair that is listed for the fit.
 """

@@ -1,7 +1,7 @@
 """The seven methods of von Seggern and Sadeghi, on each kind of engine.
 
-All seven evaluate the model at one set of well depths ε, and then take a step, which `paper_steps` computes. The answer is
-the iterate with the lowest loss. The classes here differ only in where an evaluation comes from.
+All seven evaluate the model at one set of well depths ε, and then take a step, which `paper_steps` computes. The answer
+is the iterate with the lowest loss. The classes here differ only in where an evaluation comes from.
 """
 
 from __future__ import annotations

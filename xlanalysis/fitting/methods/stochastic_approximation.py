@@ -1,9 +1,9 @@
 """The default method on a sampling engine: stochastic approximation, which adjusts ε while the simulation runs.
 
-It needs no Jacobian. In each iteration the simulation runs in a few short stretches, and after each the well depths ε move
-toward their targets by the rule in `feedback`. The later iterations are averaged, as `averaging` describes. When the error
-is small enough, a verification run at fixed ε from a fresh start must confirm the solution. If that fails, or if the
-spheres collapse onto each other, the fit corrects itself and goes on.
+It needs no Jacobian. In each iteration the simulation runs in a few short stretches, and after each the well depths ε
+move toward their targets by the rule in `feedback`. The later iterations are averaged, as `averaging` describes. When
+the error is small enough, a verification run at fixed ε from a fresh start must confirm the solution. If that fails, or
+if the spheres collapse onto each other, the fit corrects itself and goes on.
 
 Array shapes count the L pairs of species that are listed for the fit.
 """
@@ -82,7 +82,9 @@ class StochasticApproximation(TailAveraging):
             epsilon = step_toward(targets.solve(cavity), epsilon, state.epsilon_max)
 
         summed = ("frames", "counts", "low_density_counts")
-        blocks = blocks._replace(**{name: np.sum([getattr(each, name) for each in stretches], axis=0) for name in summed})
+        blocks = blocks._replace(
+            **{name: np.sum([getattr(each, name) for each in stretches], axis=0) for name in summed}
+        )
         still_gathering = gather and iteration + 1 < GATHERING_ITERATIONS and epsilon.max() > SHALLOW_WELL
         state = replace(state, epsilon=epsilon, cavity=cavity, chains=chains)
         return self.finish_iteration(state, np.mean(epsilons, axis=0), blocks, add_sums(all_sums), still_gathering)
@@ -110,10 +112,7 @@ class StochasticApproximation(TailAveraging):
         """Return the solution, which has converged if its error is within the tolerance and the `run` confirms it."""
         solution = self.solution(state)
         held = held_at_limit(solution, state)
-        missed, passed, gap = np.zeros_like(held), not stopped, np.zeros(len(held))
-        if run:
-            missed, passed = missed_pairs(solution, run)
-            gap = significant_log_gap(solution, run)
+        missed, passed = missed_pairs(solution, run) if run else (np.zeros_like(held), not stopped)
         # ε responded to the contacts during the runs, so their noise already shows how pairs act on each other.
         error, half_width = sampling_error(solution)
         return Assessment(
@@ -125,7 +124,7 @@ class StochasticApproximation(TailAveraging):
             sampling_half_width=half_width,
             remaining_step=solution.remaining_step * ~held,
             missed=missed,
-            verification_gap=gap,
+            verification_gap=significant_log_gap(solution, run) if run else np.zeros(len(held)),
         )
 
     def _frames(self, state: State) -> int:
@@ -158,7 +157,9 @@ class StochasticApproximation(TailAveraging):
         if suspects.max() < SHALLOW_WELL:  # then a third species has piled these two up
             suspects = state.epsilon * (collapsed[a] | collapsed[b])
         is_cause = (suspects == suspects.max()) & (suspects > 0)
-        return _restart(replace(state, chains=()), np.where(is_cause, DEPTH_AFTER_COLLAPSE * suspects, state.epsilon_max))
+        return _restart(
+            replace(state, chains=()), np.where(is_cause, DEPTH_AFTER_COLLAPSE * suspects, state.epsilon_max)
+        )
 
     def _nucleate_droplets(self, state: State) -> tuple[Chain, ...]:
         """Return chains in which every stable droplet has formed.

@@ -13,7 +13,7 @@ POSTERIOR_MATRICES = 4
 
 
 def check_pair_memory(problem: Problem, every_pair: bool, posterior: bool) -> None:
-    """Raise `InputError` if the arrays over the pairs cannot be held. A fit of `every_pair` needs matrices over them."""
+    """Raise `InputError` if the arrays over the pairs cannot be held. A fit of `every_pair` needs matrices."""
     mixture = problem.model.mixture
     subject, cure = f"A fit of {len(mixture.species):,} species", "Keep fewer, as with best_linked in [system]."
     if not every_pair:

@@ -11,7 +11,7 @@ from openmm_xlpot.errors import InputError
 ENGINES = "auto", "hnc", "mc", "openmm"
 METHODS = "auto", "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl", "newton-exact", "trust-ldl"
 MAX_DENSE_PAIRS = 20_100
-"""The most pairs for a method that holds matrices over all of them. These are 200 species, and one matrix takes 3 GB."""
+"""The most pairs for a method that holds matrices over all of them. At these 200 species, one takes 3 GB."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The engines that compute a model's pair numbers for a fit: the HNC equation, or replicas of a simulation.
 
-Neither engine knows the data. A *replica* is one of several independent simulations, and a *chain* is its current state.
+Neither engine knows the data. A *replica* is one of several independent simulations, and a *chain* is its current
+state.
 """
 
 from __future__ import annotations

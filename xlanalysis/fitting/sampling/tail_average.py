@@ -48,7 +48,7 @@ class Blocks(NamedTuple):
 
     def extended(self, later: Blocks, first_iteration: int) -> Blocks:
         """Append `later` blocks, and keep only the tail of the iterations from `first_iteration` on."""
-        joined = Blocks(*(np.concatenate(columns) for columns in zip(self, later, strict=True)))
+        joined = Blocks._make(map(np.concatenate, zip(self, later, strict=True)))
         last_iteration = later.iteration.max()
         in_tail = joined.iteration > last_iteration - max(TAIL_SHARE * (last_iteration + 1 - first_iteration), 1)
         return Blocks(*(column[in_tail] for column in joined))

@@ -79,8 +79,8 @@ def assign_statuses(
 ) -> tuple[str, ...]:
     """Return the status of each of all Q pairs, from the (L,) links or pair numbers in `data` and two (L,) masks.
 
-    The data *determine* a pair if they halve its prior variance, or move its interval clear of the prior's mean. A count
-    of zero gives an *upper limit* if it lowers that of the prior by a quarter of a standard deviation.
+    The data *determine* a pair if they halve its prior variance, or move its interval clear of the prior's mean. A
+    count of zero gives an *upper limit* if it lowers that of the prior by a quarter of a standard deviation.
     """
     mean, width = targets.model.mixture.sparse_epsilon.default, targets.prior_width
     low, high = intervals.low, intervals.high

@@ -1,4 +1,4 @@
-"""The fit that needs no Jacobian, and the frozen run that judges it."""
+"""The fit that needs no Jacobian, and the verification run that judges it."""
 
 import dataclasses
 import signal
@@ -19,7 +19,7 @@ QUICK = {"seed": 1, "replicas": 2, "frames": 50}
 WARMUP = MonteCarlo(interval=2, warmup=300)
 
 
-def among_bystanders(model, count=100):
+def among_tiny_species(model, count=100):
     """The model with so many tiny single particles that it counts as large."""
     mixture = model.mixture
     depths = dict(zip(mixture.pairs, mixture.epsilon, strict=True))
@@ -63,7 +63,7 @@ def fitted(proteome, tmp_path_factory):
 
 
 def test_it_recovers_a_crowded_mixture(trio, sampled_problem):
-    model = among_bystanders(trio)
+    model = among_tiny_species(trio)
     result = fit(
         asking(model, dict(zip(trio.mixture.pairs, sampled_problem.data.values, strict=True))),
         seed=1,
@@ -78,8 +78,8 @@ def test_it_recovers_a_crowded_mixture(trio, sampled_problem):
     assert result.covariance is None
 
 
-def test_a_pair_too_rare_to_see_gets_the_dilute_answer():
-    model = among_bystanders(Model(Mixture(["A", "B"], 2, [2.0, 2.6]), 1e9))
+def test_a_pair_too_rare_to_see_gets_the_low_density_answer():
+    model = among_tiny_species(Model(Mixture(["A", "B"], 2, [2.0, 2.6]), 1e9))
     exact = brentq(lambda epsilon: 4 * two_particle_pair_number(4.6, epsilon, 1e9) - 2e-6, -5, 5)
     result = fit(asking(model, {("A", "B"): 2e-6}), **QUICK)
     assert result.epsilon[1] == pytest.approx(exact, abs=0.01)
@@ -87,7 +87,7 @@ def test_a_pair_too_rare_to_see_gets_the_dilute_answer():
 
 
 def test_poisson_links_of_many_species_give_each_pairs_posterior():
-    model = among_bystanders(Model(Mixture(["A", "B"], 10, [2.0, 2.6]), 1e8))
+    model = among_tiny_species(Model(Mixture(["A", "B"], 10, [2.0, 2.6]), 1e8))
     values, observed = np.zeros(model.mixture.n_pairs, int), np.arange(model.mixture.n_pairs) < 4
     values[1], grid = 12, np.linspace(-8, 6, 281)
     mean = np.array([2e4 * 100 * two_particle_pair_number(4.6, epsilon, 1e8) for epsilon in grid])
@@ -167,7 +167,7 @@ def test_changes_outside_the_box_or_of_the_link_model_are_refused(proteome, fitt
 
 @pytest.mark.ci
 def test_updates_of_many_species_approach_the_answer(trio, sampled_problem, tmp_path):
-    truth = among_bystanders(trio)
+    truth = among_tiny_species(trio)
     problem = asking(truth, dict(zip(trio.mixture.pairs, sampled_problem.data.values, strict=True)))
     model = problem.model
     for step in range(3):
@@ -178,7 +178,7 @@ def test_updates_of_many_species_approach_the_answer(trio, sampled_problem, tmp_
 
 
 @pytest.mark.ci
-def test_a_complex_is_named_bound_and_makes_no_droplet(tmp_path):
+def test_a_complex_is_held_as_one_and_makes_no_droplet(tmp_path):
     """Four subunits ask to touch each other all the time, and a lone dimer asks for as much."""
     clique, others = "ABCD", [f"X{k}" for k in range(8)]
     links = {(a, b): 300 for a in clique for b in clique if a < b} | {("P", "Q"): 20}
@@ -198,7 +198,7 @@ def test_a_complex_is_named_bound_and_makes_no_droplet(tmp_path):
 
 @pytest.mark.ci
 def test_a_model_that_a_fresh_start_does_not_repeat_has_not_converged(trio, sampled_problem, monkeypatch):
-    problem = asking(among_bystanders(trio), dict(zip(trio.mixture.pairs, sampled_problem.data.values, strict=True)))
+    problem = asking(among_tiny_species(trio), dict(zip(trio.mixture.pairs, sampled_problem.data.values, strict=True)))
     run, checking = MonteCarlo.run, []
 
     def fickle(self, model, *others):
@@ -214,7 +214,7 @@ def test_a_model_that_a_fresh_start_does_not_repeat_has_not_converged(trio, samp
 
 @pytest.mark.ci
 def test_a_collapse_lowers_the_well_to_blame():
-    model = among_bystanders(Model(Mixture(["A"], 150, 2.0), 60_000))
+    model = among_tiny_species(Model(Mixture(["A"], 150, 2.0), 60_000))
     result = fit(asking(model.with_epsilon(0), {("A", "A"): 9000}), **QUICK, iterations=40)
     assert result.status[0] == "unreachable"
     assert result.epsilon[0] <= 0.8 * 15
@@ -234,4 +234,4 @@ def test_every_method_reaches_the_link_models_contacts(tmp_path, options):
 
 def test_matrices_over_too_many_pairs_are_refused():
     with pytest.raises(InputError, match="at most 200 species"):
-        fit(asking(among_bystanders(Model(Mixture(["A"], 9, 2.0), 1e5), 200), {("A", "A"): 1}), engine="hnc")
+        fit(asking(among_tiny_species(Model(Mixture(["A"], 9, 2.0), 1e5), 200), {("A", "A"): 1}), engine="hnc")

@@ -9,7 +9,7 @@ from openmm_xlpot.frames import Frames
 from openmm_xlpot.record import record_from_frames
 from openmm_xlpot.sampler import Segment
 from xlanalysis import fit, solve_hnc, update
-from xlanalysis.fitting.methods import steering
+from xlanalysis.fitting.methods import stochastic_approximation
 
 from ..oracles import two_particle_pair_number
 from .conftest import asking_for
@@ -41,7 +41,7 @@ def test_a_bond_that_saturates_has_the_interval_of_quadrature(couple):
 
 
 @pytest.mark.parametrize("replicas", [2, 16])
-def test_one_stray_replica_is_named_and_widens_its_pair(replicas):
+def test_one_outlying_replica_is_named_and_widens_its_pair(replicas):
     means, problem = np.tile(MEANS, (replicas, 40, 1)), asking_for(PAIR, MEANS)
     agreed = update(made_up_run(means), problem)
     means[0, :, 1] *= 1.5
@@ -52,7 +52,7 @@ def test_one_stray_replica_is_named_and_widens_its_pair(replicas):
 
 
 def test_a_slow_pair_is_named_and_gets_a_wider_interval(monkeypatch):
-    monkeypatch.setattr("xlanalysis.tasks.runs.equilibrated_frames", lambda counts, replica: replica >= 0)
+    monkeypatch.setattr("xlanalysis.tasks.usable_frames.equilibrated_frames", lambda counts, replica: replica >= 0)
     means = np.tile(MEANS / 20, (1, 4000, 1))
     means[0, :, 2] *= 1 + 0.4 * np.sin(np.linspace(0, 2 * np.pi, 4000))
     result = update(made_up_run(means), asking_for(PAIR, MEANS / 20))
@@ -73,7 +73,7 @@ def test_the_posterior_of_sharp_data_is_the_normal_one(trio):
     np.testing.assert_allclose(sampled.ci_high - sampled.ci_low, normal.ci_high - normal.ci_low, rtol=0.15)
 
 
-def test_a_pair_with_few_contacts_is_not_taken_for_dilute_when_no_other_is_measured():
+def test_a_pair_with_few_contacts_is_not_taken_for_low_density_when_no_other_is_measured():
     truth, sampler = Model(Mixture(["A", "B"], 1, 2.0, [0, 4.8, 0]), 40_000), MonteCarlo(10, 100)
     problem = asking_for(truth, [0, two_particle_pair_number(4.0, 4.8, 40_000), 0], observed=[False, True, False])
     runs = (sampler.run(truth, sampler.start(truth, seed), Segment(200, 10), seed)[0] for seed in range(8))
@@ -88,9 +88,9 @@ def test_a_well_that_still_falls_has_not_converged():
     assert result.epsilon[1] == pytest.approx(-20, abs=2)
 
 
-def test_each_failed_frozen_run_asks_for_one_more_that_passes(sampled_problem, monkeypatch):
+def test_each_failed_verification_run_asks_for_one_more_that_passes(sampled_problem, monkeypatch):
     verdicts = [False, True, False, True, True, True]
-    monkeypatch.setattr(steering, "missed_pairs", lambda *_: (np.zeros(6, bool), verdicts.pop(0)))
+    monkeypatch.setattr(stochastic_approximation, "missed_pairs", lambda *_: (np.zeros(6, bool), verdicts.pop(0)))
     assert fit(sampled_problem, seed=1, replicas=1, frames=50, tolerance=0.5).converged
     assert not verdicts
 
@@ -103,20 +103,20 @@ def test_a_looser_tolerance_lets_a_spent_fit_converge(sampled_problem, tmp_path)
 
 
 @pytest.mark.parametrize(("factor", "adopted"), [(2.0, True), (0.5, False)])
-def test_a_failed_frozen_run_gives_its_configurations_only_if_they_are_deeper(monkeypatch, factor, adopted):
+def test_a_failed_verification_run_gives_its_configurations_only_if_they_are_deeper(monkeypatch, factor, adopted):
     def spoiled(*arguments):
-        frozen = frozen_run(*arguments)
-        runs.append(frozen)
-        tallies = [[each._replace(counts=factor * each.counts) for each in row] for row in frozen.tallies]
-        return frozen._replace(tallies=tallies)
+        run = run_verification(*arguments)
+        runs.append(run)
+        return run._replace(sums=[[each._replace(counts=factor * each.counts) for each in row] for row in run.sums])
 
-    def watched(job, state):
-        outcome = check(job, state)
+    def watched(*arguments):
+        outcome = verify(*arguments)
         assert (outcome.chains is runs[0].chains) == adopted
         raise StopIteration
 
-    runs, frozen_run, check = [], steering.frozen_run, steering.check
-    monkeypatch.setattr(steering, "frozen_run", spoiled)
-    monkeypatch.setattr(steering, "check", watched)
+    method = stochastic_approximation.StochasticApproximation
+    runs, run_verification, verify = [], stochastic_approximation.run_verification, method.verify
+    monkeypatch.setattr(stochastic_approximation, "run_verification", spoiled)
+    monkeypatch.setattr(method, "verify", watched)
     with pytest.raises(StopIteration):
         fit(asking_for(PAIR, 1.5 * solve_hnc(PAIR).pair_numbers), seed=1, replicas=1, frames=50, tolerance=0.5)

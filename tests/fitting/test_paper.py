@@ -9,17 +9,17 @@ from scipy.optimize import approx_fprime
 from openmm_xlpot import InputError, Mixture, Model
 from xlanalysis import LinkCounts, NoHomogeneousSolution, Problem, fit, load_problem, read_fit
 from xlanalysis.fitting.data.objectives import make_objective
-from xlanalysis.fitting.methods.estimate import make_estimate, sampled_estimate
-from xlanalysis.fitting.methods.published import adam_step, ldl_predictor, published_step
+from xlanalysis.fitting.methods.evaluation import evaluate_averages, evaluate_frames
+from xlanalysis.fitting.methods.paper_steps import adam_step, ldl_predictor, paper_step
 from xlanalysis.low_density import low_density_pair_numbers
 
 from ..oracles import two_particle_pair_number
 from .conftest import asking_for
 
 
-def dilute_estimate(model):
+def low_density_evaluation(model):
     z = low_density_pair_numbers(model)
-    return make_estimate(model, z, 0 * z, np.zeros((len(z), 0)))
+    return evaluate_averages(model, z, 0 * z, np.zeros((len(z), 0)))
 
 
 def test_the_loss_is_the_papers(trio):
@@ -38,21 +38,23 @@ def test_gradients_match_finite_differences(trio, kind):
     z, epsilon = np.linspace(1, 4, 6), np.linspace(-1, 2, 6)
     loss = objective.loss(z, epsilon)
     numeric = approx_fprime(np.r_[z, epsilon], lambda x: objective.loss(x[:6], x[6:]).value, 1e-7)
-    np.testing.assert_allclose(np.r_[loss.by_pair_number, loss.by_epsilon], numeric, atol=1e-5)
+    np.testing.assert_allclose(np.r_[loss.pair_number_gradient, loss.epsilon_gradient], numeric, atol=1e-5)
 
 
 def test_an_empty_sample_does_not_swamp_the_loss(trio):
     counts = np.tile([3, 0, 5, 4, 4, 2], (100, 1))
-    estimate = sampled_estimate(trio, [(counts, -0.7 * counts)], np.zeros((6, 0), int))
-    assert 0.009 < estimate.pair_numbers[1] < 0.01
-    assert estimate.ldl[1] > 0
+    evaluation = evaluate_frames(trio, [(counts, -0.7 * counts)], np.zeros((6, 0), int))
+    assert 0.009 < evaluation.pair_numbers[1] < 0.01
+    assert evaluation.ldl_jacobian[1] > 0
 
 
-def test_gradient_descent_takes_the_papers_step_and_keeps_its_bound(trio):
-    estimate = dilute_estimate(trio)
-    objective = make_objective(asking_for(trio, estimate.pair_numbers * np.exp([0.3, 0, 0, 0, 0, -14])))
-    epsilon, _ = published_step("gd-ldl", objective, estimate, None)
-    assert epsilon[0] - 1.0 == pytest.approx(25 * 2 / 6 * 0.3 * estimate.ldl[0] / estimate.pair_numbers[0], rel=1e-6)
+def test_gradient_descent_takes_the_papers_step_and_keeps_its_limit(trio):
+    evaluation = low_density_evaluation(trio)
+    objective = make_objective(asking_for(trio, evaluation.pair_numbers * np.exp([0.3, 0, 0, 0, 0, -14])))
+    epsilon, _ = paper_step("gd-ldl", objective, evaluation, None)
+    assert epsilon[0] - 1.0 == pytest.approx(
+        25 * 2 / 6 * 0.3 * evaluation.ldl_jacobian[0] / evaluation.pair_numbers[0], rel=1e-6
+    )
     assert epsilon[5] == -50
 
 
@@ -66,14 +68,14 @@ def test_adam_follows_its_definition():
 
 @pytest.mark.parametrize("method", ["newton-ldl", "trust-ldl"])
 def test_a_far_target_uses_the_whole_trust_radius(trio, method):
-    estimate = dilute_estimate(trio)
-    epsilon, _ = published_step(method, make_objective(asking_for(trio, 20 * estimate.pair_numbers)), estimate, None)
-    assert np.mean((epsilon - estimate.epsilon) ** 2) == pytest.approx(0.5, rel=1e-5)
+    evaluation = low_density_evaluation(trio)
+    epsilon, _ = paper_step(method, make_objective(asking_for(trio, 20 * evaluation.pair_numbers)), evaluation, None)
+    assert np.mean((epsilon - evaluation.epsilon) ** 2) == pytest.approx(0.5, rel=1e-5)
 
 
 def test_the_ldl_predictor_is_exact_for_two_particles():
-    estimate = dilute_estimate(Model(Mixture(["A", "B"], 1, [2.0, 2.6]), 1e9))
-    predicted, _ = ldl_predictor(estimate)(np.full(3, 2.5))
+    evaluation = low_density_evaluation(Model(Mixture(["A", "B"], 1, [2.0, 2.6]), 1e9))
+    predicted, _ = ldl_predictor(evaluation)(np.full(3, 2.5))
     assert predicted[1] == pytest.approx(two_particle_pair_number(4.6, 2.5, 1e9), rel=1e-3)
 
 
