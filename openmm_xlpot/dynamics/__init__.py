@@ -1,8 +1,13 @@
-"""The OpenMM side. Names load on first use.
+"""Molecular dynamics of a model in OpenMM.
 
-`forces` puts the potential into a System. `protocol` holds the settings of our own runs, which `engine` carries out. A
-user's own run is checked by `watching`, and recorded by `reporting` or driven by `system_sampler` and `live`. Below
-them, `platforms`, `integrators` and `state` speak to OpenMM's objects, and `stability` knows the step that is safe.
+`forces` adds the pair potential to an OpenMM System, which can then be simulated in three ways:
+
+- `Dynamics` (in `protocol`) runs this package's own Langevin protocol, which `engine` carries out.
+- `XLReporter` (in `reporting`) records a simulation that the user runs.
+- `SystemSampler` (in `system_sampler`) runs copies of the user's System and integrator, through `replica_context`.
+
+`monitoring` checks that the last two sample the intended model, and `stability` finds a safe time step. The other
+modules read and set OpenMM's objects. The public names are imported on first use, because OpenMM is slow to load.
 """
 
 import lazy_loader

@@ -1,7 +1,14 @@
-"""Carries out the run protocol.
+"""Runs the energy minimisation and the Langevin dynamics of the `Dynamics` sampler in OpenMM.
 
-Each call builds its own System and Context. That costs about ten steps on the CPU platform, and in return a segment
-depends on nothing but its arguments: no ε, time step or random stream is left over from an earlier one.
+A simulation advances in segments. Each takes a chain (the positions, the velocities and the count of steps) and returns
+a new one, along with frames: the contact counts and dH/dε of each pair of species, measured at regular intervals. Early
+in a run the gathering field, a weak harmonic well (Eq. 20 of the paper by von Seggern and Sadeghi), draws particles to
+the centre of the box, so that a dense phase forms in one place.
+
+Each call builds its own System and Context. That costs as much as ten steps on the CPU platform, and in return a
+segment depends on nothing but its arguments: no well depth, time step or random stream is left from an earlier one.
+
+Shapes: N particles.
 """
 
 from __future__ import annotations
@@ -21,126 +28,181 @@ from ..sampler import Chain, Segment, check_chain, derive_seed
 from ..units import MOLAR_GAS_CONSTANT
 from .forces.expressions import gathering_force
 from .forces.system import build_system
-from .platforms import Hardware, open_context
-from .stability import check_positions, check_time_step, is_hot, overheated
+from .platforms import PlatformOptions, temporary_context
+from .stability import check_positions, check_time_step, is_overheated, overheating_error
 from .state import read_positions, read_velocities
 
-PAIR_GROUP, GATHERING_GROUP = 0, 1
+PAIR_FORCE_GROUP = 0
+"""The force group in which `build_system` puts the pair force."""
 
-CHECK_STEPS = 500
-"""The most steps between two checks of a run's health, however far apart its frames are."""
+GATHERING_FORCE_GROUP = 1
+"""The gathering field has a force group of its own, so that it can be switched off within a segment."""
 
-COOLING_TIMES = 20
-"""Heat that outlasts this many times 1 / friction is not what a change of ε set free."""
+MAX_STEPS_BETWEEN_CHECKS = 500
+"""However far apart its frames are, a run is checked this often for collapse: spheres piling up without limit."""
+
+MAX_COOLING_TIMES = 20
+"""In units of 1 / friction. A change of ε releases heat, but heat that lasts longer comes from an unstable step."""
 
 
-class Plan(NamedTuple):
-    """The settings of `Dynamics` for one model. The gathering well acts up to the step `gathering_end`."""
+class LangevinSettings(NamedTuple):
+    """The settings of `Dynamics`, worked out for one model.
+
+    Attributes:
+        time_step: in ps.
+        friction: in 1/ps.
+        interval: the steps between two frames.
+        gathering_strength: the constant k of the gathering field, in kT.
+        gathering_end_step: the step at which that field is switched off.
+    """
 
     time_step: float
     friction: float
     interval: int
-    gathering: float
-    gathering_end: int
-    hardware: Hardware
+    gathering_strength: float
+    gathering_end_step: int
+    platform_options: PlatformOptions
 
 
-def minimised(plan: Plan, model: Model, positions: Floats, tolerance: float, steps: int, seed: int) -> Floats:
-    """(N, 3) `positions` in nm after at most so many `steps` of the minimiser, in the gathering well."""
-    with _open(plan, model, seed, gather=plan.gathering > 0) as context:
+def minimise_energy(
+    settings: LangevinSettings, model: Model, positions: Floats, tolerance: float, max_iterations: int, seed: int
+) -> Floats:
+    """Return the (N, 3) `positions` in nm after minimising their energy, that of the gathering field included.
+
+    The minimiser stops once the RMS force is below `tolerance`, in kJ/(mol nm).
+    """
+    with _langevin_context(settings, model, seed, with_gathering=settings.gathering_strength > 0) as context:
         context.setPositions(positions)
-        openmm.LocalEnergyMinimizer.minimize(context, tolerance, steps)
-        return _read_motion(context, model)[0]
+        openmm.LocalEnergyMinimizer.minimize(context, tolerance, max_iterations)
+        return _positions_and_velocities(context, model)[0]
 
 
-def run_segment(plan: Plan, model: Model, chain: Chain, segment: Segment, seed: int) -> tuple[Frames, Chain]:
-    """Discard, then observe, as `Sampler.run` describes."""
+def run_segment(
+    settings: LangevinSettings, model: Model, chain: Chain, segment: Segment, seed: int
+) -> tuple[Frames, Chain]:
+    """Simulate `segment.discard` intervals without measuring, and then measure `segment.frames` frames.
+
+    Returns:
+        The measured frames, and the chain after them.
+    """
     mixture = model.mixture
     check_chain(model, chain)
-    check_time_step(mixture, model.temperature, plan.time_step)
+    check_time_step(mixture, model.temperature, settings.time_step)
     check_positions(mixture, chain.positions, model.box)
 
-    steps = chain.step + plan.interval * (segment.discard + np.arange(1, segment.frames + 1))
-    none = no_frames(mixture, segment.bins)
-    counts, derivatives, histogram, snapshots = [none.pair_counts], [none.dh_depsilon], none.histogram, []
-    with _open(plan, model, seed, gather=chain.step < plan.gathering_end) as context:
+    frame_steps = chain.step + settings.interval * (segment.discard + np.arange(1, segment.frames + 1))
+    empty = no_frames(mixture, segment.bins)  # gives the arrays their shapes, even if no frame follows
+    pair_counts = [empty.pair_counts]
+    dh_depsilon = [empty.dh_depsilon]
+    histogram = empty.histogram
+    snapshots = []
+    with _langevin_context(settings, model, seed, with_gathering=chain.step < settings.gathering_end_step) as context:
         context.setPositions(chain.positions)
-        context.setVelocities(_velocities(model, chain, seed))
-        chain = _advance(context, plan, model, chain, plan.interval * segment.discard)
+        context.setVelocities(_initial_velocities(model, chain, seed))
+        chain = _advance(context, settings, model, chain, settings.interval * segment.discard)
         for _ in range(segment.frames):
-            chain = _advance(context, plan, model, chain, plan.interval, observed=True)
+            chain = _advance(context, settings, model, chain, settings.interval, ends_in_frame=True)
             tally = tally_pairs(mixture, chain.positions, model.box, segment.bins)
             check_collapse(mixture, model.volume, tally.pair_counts)
-            counts.append(tally.pair_counts)
-            derivatives.append(tally.dh_depsilon)
+            pair_counts.append(tally.pair_counts)
+            dh_depsilon.append(tally.dh_depsilon)
             histogram += tally.histogram
-            if segment.positions_every and chain.step // plan.interval % segment.positions_every == 0:
+            if segment.positions_every and chain.step // settings.interval % segment.positions_every == 0:
                 snapshots.append(Snapshot(chain.step, chain.positions, model.box))
     check_overlapping_particles(model, chain.positions)
-    volumes = np.full(segment.frames, model.volume)
-    series = stack_rows(counts), stack_rows(derivatives)
-    return Frames(steps, *series, volumes, histogram, segment.frames, tuple(snapshots)), chain
+    frames = Frames(
+        step=frame_steps,
+        pair_counts=stack_rows(pair_counts),
+        dh_depsilon=stack_rows(dh_depsilon),
+        volume=np.full(segment.frames, model.volume),
+        histogram=histogram,
+        histogram_frames=segment.frames,
+        snapshots=tuple(snapshots),
+    )
+    return frames, chain
 
 
-def _open(plan: Plan, model: Model, seed: int, gather: bool) -> AbstractContextManager[openmm.Context]:
+def _langevin_context(
+    settings: LangevinSettings, model: Model, seed: int, with_gathering: bool
+) -> AbstractContextManager[openmm.Context]:
+    """Return a context manager that provides a new Context for the model, with a seeded Langevin integrator."""
     system = build_system(model, probe=False)
-    if gather:
-        well = gathering_force(model, plan.gathering)
-        well.setForceGroup(GATHERING_GROUP)
-        system.addForce(well)
+    if with_gathering:
+        field = gathering_force(model, settings.gathering_strength)
+        field.setForceGroup(GATHERING_FORCE_GROUP)
+        system.addForce(field)
 
     def make_integrator() -> openmm.Integrator:
-        integrator = openmm.LangevinMiddleIntegrator(model.temperature, plan.friction, plan.time_step)
+        integrator = openmm.LangevinMiddleIntegrator(model.temperature, settings.friction, settings.time_step)
         integrator.setRandomNumberSeed(derive_seed(seed, 0))
         return integrator
 
-    return open_context(system, make_integrator, plan.hardware)
+    return temporary_context(system, make_integrator, settings.platform_options)
 
 
 def _advance(
-    context: openmm.Context, plan: Plan, model: Model, chain: Chain, steps: int, observed: bool = False
+    context: openmm.Context,
+    settings: LangevinSettings,
+    model: Model,
+    chain: Chain,
+    steps: int,
+    ends_in_frame: bool = False,
 ) -> Chain:
-    """Make `steps` steps from `chain`, which `context` holds. The caller checks an `observed` end for collapse."""
-    integrator, end = context.getIntegrator(), chain.step + steps
-    while chain.step < end:
-        stop = min(end, chain.step + CHECK_STEPS)
-        if chain.step < plan.gathering_end:
-            stop = min(stop, plan.gathering_end)
+    """Integrate `steps` steps, pausing to check for collapse and overheating, and return the new chain.
+
+    `context` must be in the state of `chain`. With `ends_in_frame`, the last configuration is not checked for collapse,
+    since the caller counts its contacts anyway.
+    """
+    integrator = context.getIntegrator()
+    end_step = chain.step + steps
+    while chain.step < end_step:
+        pause_step = min(end_step, chain.step + MAX_STEPS_BETWEEN_CHECKS)
+        if chain.step < settings.gathering_end_step:
+            pause_step = min(pause_step, settings.gathering_end_step)
         else:
-            integrator.setIntegrationForceGroups({PAIR_GROUP})
-        integrator.step(stop - chain.step)
-        positions, velocities = _read_motion(context, model)
-        if stop < end or not observed:
+            integrator.setIntegrationForceGroups({PAIR_FORCE_GROUP})
+        integrator.step(pause_step - chain.step)
+        positions, velocities = _positions_and_velocities(context, model)
+        if pause_step < end_step or not ends_in_frame:
             check_collapse(model.mixture, model.volume, tally_pairs(model.mixture, positions, model.box).pair_counts)
-        hot_steps = _hot_steps(plan, model, velocities, chain.memory.get("hot_steps", 0) + stop - chain.step)
-        chain = Chain(positions, stop, {"velocities": velocities, "hot_steps": np.array([hot_steps], dtype=float)})
+        # The count is kept in the chain, so that lasting heat is noticed across many short segments too.
+        steps_if_hot = float(np.sum(chain.memory.get("hot_steps", 0) + pause_step - chain.step))
+        hot_steps = _count_hot_steps(settings, model, velocities, steps_if_hot)
+        memory = {"velocities": velocities, "hot_steps": np.array([hot_steps], dtype=float)}
+        chain = Chain(positions, pause_step, memory)
     return chain
 
 
-def _hot_steps(plan: Plan, model: Model, velocities: Floats, so_far: Floats | int) -> float:
-    """For how many steps the run has been too hot: `so_far`, or 0 if it is no longer. Raises if that is too long."""
+def _count_hot_steps(settings: LangevinSettings, model: Model, velocities: Floats, steps_if_hot: float) -> float:
+    """Return for how many steps in a row the run has been too hot: `steps_if_hot` if it is so now, and otherwise 0.
+
+    Raises:
+        ComputationError: the thermostat has had time enough to remove the heat.
+    """
     mixture = model.mixture
-    kinetic_temperature = float(np.mean(_masses(model) * velocities**2)) / MOLAR_GAS_CONSTANT
-    if not is_hot(kinetic_temperature, model.temperature, mixture.n_particles):
+    kinetic_temperature = float(np.mean(_particle_masses(model) * velocities**2)) / MOLAR_GAS_CONSTANT
+    if not is_overheated(kinetic_temperature, model.temperature, mixture.n_particles):
         return 0.0
-    steps = float(np.sum(so_far))
-    if steps > max(2 * CHECK_STEPS, COOLING_TIMES / (plan.friction * plan.time_step)):
-        raise overheated(mixture, model.temperature, plan.time_step, kinetic_temperature)
-    return steps
+    if steps_if_hot > max(2 * MAX_STEPS_BETWEEN_CHECKS, MAX_COOLING_TIMES / (settings.friction * settings.time_step)):
+        raise overheating_error(mixture, model.temperature, settings.time_step, kinetic_temperature)
+    return steps_if_hot
 
 
-def _read_motion(context: openmm.Context, model: Model) -> tuple[Floats, Floats]:
-    """(N, 3) positions in nm, wrapped into the box, and (N, 3) velocities in nm/ps."""
+def _positions_and_velocities(context: openmm.Context, model: Model) -> tuple[Floats, Floats]:
+    """Return the (N, 3) positions in nm, wrapped into the box, and the (N, 3) velocities in nm/ps."""
     state = context.getState(getPositions=True, getVelocities=True)
     return read_positions(state) % model.box_length, read_velocities(state)
 
 
-def _velocities(model: Model, chain: Chain, seed: int) -> Floats:
+def _initial_velocities(model: Model, chain: Chain, seed: int) -> Floats:
+    """Return the chain's (N, 3) velocities in nm/ps, or if it has none, draw them from the Maxwell distribution."""
     if "velocities" in chain.memory:
         return chain.memory["velocities"]
-    spread = np.sqrt(MOLAR_GAS_CONSTANT * model.temperature / _masses(model))
-    return spread * np.random.default_rng(derive_seed(seed, 1)).standard_normal(chain.positions.shape)
+    thermal_speed = np.sqrt(MOLAR_GAS_CONSTANT * model.temperature / _particle_masses(model))
+    rng = np.random.default_rng(derive_seed(seed, 1))
+    return thermal_speed * rng.standard_normal(chain.positions.shape)
 
 
-def _masses(model: Model) -> Floats:
+def _particle_masses(model: Model) -> Floats:
+    """Return the masses in Da as an (N, 1) column, which broadcasts against velocities."""
     return model.mixture.masses[model.mixture.particle_types, None]

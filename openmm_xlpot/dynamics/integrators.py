@@ -1,4 +1,11 @@
-"""What an integrator is set to do, whatever its kind. What cannot be read from it is left to the thermometer."""
+"""Reads the settings of any OpenMM integrator into one form, so that a user's simulation can be checked and recorded.
+
+OpenMM's integrators share few methods. A CompoundIntegrator holds several others, one of which is current, and a
+CustomIntegrator is a list of expressions, which are searched here for known patterns. What cannot be read is reported
+as unknown. `monitoring.thermometer` covers those cases by measuring the temperature of the run.
+
+A set of force groups is a bit mask, in which bit g stands for group g. The pair force is the mixture's potential.
+"""
 
 from __future__ import annotations
 
@@ -6,99 +13,92 @@ import re
 from typing import Any, Literal, NamedTuple
 
 import openmm
-from openmm.unit import kelvin, picosecond
+from openmm.unit import picosecond
 
-from ..arrays import Ints
-from ..units import MOLAR_GAS_CONSTANT, strip_unit
+from ..units import strip_unit
 
-ALL_GROUPS = 2**32 - 1
-
-EXACT, ROUNDED = 1e-5, 1e-2
-"""Relative tolerances of a temperature: of an integrator's own, and of one that scripts round, as to 2.5 kJ/mol."""
+ALL_FORCE_GROUPS = 2**32 - 1
+"""The mask of all 32 force groups."""
 
 
-class Bath(NamedTuple):
-    """Something that keeps a `temperature` in K, and its name in a sentence."""
-
-    name: str
-    temperature: float
-    tolerance: float = EXACT
-
-
-class Scheme(NamedTuple):
-    """How the integrator that is now in charge moves the mixture.
+class IntegratorInfo(NamedTuple):
+    """How the current integrator moves the particles.
 
     Attributes:
-        groups: bit mask of the force groups that act.
-        motion: "inertial" if the velocities are thermal ones.
-        time_step: in ps between two evaluations of the pair force; None where the integrator does not tell.
-        variable: whether it chooses its own step, so that `time_step` is only the latest.
-        friction: in 1/ps, where each particle feels it.
-        custom: whether its steps are a program, which may do anything.
+        name: the name of its class.
+        force_groups: the mask of the force groups that act on the particles.
+        motion: "inertial" if the velocities give the temperature, "overdamped" for Brownian dynamics, or "unknown".
+        time_step: the time in ps between two evaluations of the pair force, or None if it cannot be read.
+        friction: in 1/ps, or None if the integrator has none.
+        has_variable_step: whether the integrator chooses its own step, so that `time_step` is only the latest.
+        is_custom: whether it is a CustomIntegrator, whose steps may do anything.
     """
 
     name: str
-    groups: int
+    force_groups: int
     motion: Literal["inertial", "overdamped", "unknown"]
     time_step: float | None
-    variable: bool
-    friction: float | None
-    custom: bool
+    friction: float | None = None
+    has_variable_step: bool = False
+    is_custom: bool = False
+
+    def integrates(self, group: int) -> bool:
+        """Return whether the forces in a force group act on the particles."""
+        return bool(self.force_groups >> group & 1)
 
 
-def members(integrator: openmm.Integrator) -> list[openmm.Integrator]:
-    """The integrator, and all that a compound one contains."""
-    count = integrator.getNumIntegrators() if isinstance(integrator, openmm.CompoundIntegrator) else 0
-    return [integrator, *(each for number in range(count) for each in members(integrator.getIntegrator(number)))]
+def all_integrators(integrator: openmm.Integrator) -> list[openmm.Integrator]:
+    """Return the integrator and, if it is a CompoundIntegrator, all those that it contains at any depth."""
+    found = [integrator]
+    if isinstance(integrator, openmm.CompoundIntegrator):
+        for index in range(integrator.getNumIntegrators()):
+            found += all_integrators(integrator.getIntegrator(index))
+    return found
 
 
-def in_charge(integrator: openmm.Integrator) -> openmm.Integrator:
-    """The integrator that makes the next step."""
+def current_integrator(integrator: openmm.Integrator) -> openmm.Integrator:
+    """Return the integrator that makes the next step: this one, or the current member of a CompoundIntegrator."""
     while isinstance(integrator, openmm.CompoundIntegrator):
         integrator = integrator.getIntegrator(integrator.getCurrentIntegrator())
     return integrator
 
 
-def switch_group(integrator: openmm.Integrator, group: int, on: bool) -> None:
-    """Put a force group into the integrator's or take it out. OpenMM 8.2 keeps a mask for each member of a compound.
+def has_force_group(integrator: openmm.Integrator, group: int) -> bool:
+    """Return whether `group` is among the integration force groups of the next step."""
+    return bool(_force_group_mask(integrator) >> group & 1)
 
-    A CustomIntegrator heeds this only until its first step, and after that once its Context is reinitialised.
+
+def set_force_group(integrator: openmm.Integrator, group: int, enabled: bool) -> None:
+    """Add `group` to the integrator's force groups, or remove it.
+
+    OpenMM 8.2 keeps a mask for each member of a CompoundIntegrator, so all of them are set. A CustomIntegrator that has
+    made a step ignores the change until its Context is reinitialised; `enable_force_group` sees to that.
     """
-    masks = [(each, each.getIntegrationForceGroups()) for each in members(integrator)]
-    for each, mask in masks:
-        mask = (mask | 1 << group if on else mask & ~(1 << group)) & ALL_GROUPS
-        each.setIntegrationForceGroups(mask - (mask >> 31 << 32))  # a signed 32-bit integer
+    masks = [(member, member.getIntegrationForceGroups()) for member in all_integrators(integrator)]
+    for member, mask in masks:
+        mask = (mask | 1 << group if enabled else mask & ~(1 << group)) & ALL_FORCE_GROUPS
+        member.setIntegrationForceGroups(mask - 2**32 if mask >= 2**31 else mask)  # OpenMM takes a signed integer
 
 
-def admit_group(context: openmm.Context, group: int) -> None:
-    """Have the Context's integrator feel a force group from the next step on."""
-    switch_group(context.getIntegrator(), group, True)
-    if any(isinstance(member, openmm.CustomIntegrator) for member in members(context.getIntegrator())):
+def enable_force_group(context: openmm.Context, group: int) -> None:
+    """Make the forces in `group` act from the Context's next step on, whatever its integrator."""
+    set_force_group(context.getIntegrator(), group, True)
+    if any(isinstance(member, openmm.CustomIntegrator) for member in all_integrators(context.getIntegrator())):
         context.reinitialize(preserveState=True)
 
 
-def groups_of(integrator: openmm.Integrator) -> int:
-    """The bit mask of force groups that the next step is given."""
-    return int(in_charge(integrator).getIntegrationForceGroups()) & ALL_GROUPS
+def read_seed(integrator: openmm.Integrator) -> int | None:
+    """Return the integrator's random seed, or None if it has none or has 0, which leaves the choice to OpenMM."""
+    current = current_integrator(integrator)
+    if not hasattr(current, "getRandomNumberSeed"):
+        return None
+    return current.getRandomNumberSeed() or None
 
 
-def read_frame(context: openmm.Context) -> tuple[openmm.State, int]:
-    """A State with positions and velocities, and the steps made so far. Of a ring polymer, it is the first bead's."""
+def read_run_settings(context: openmm.Context) -> dict[str, Any]:
+    """Return a Context's integrator, platform and forces as JSON values, to be stored with its frames."""
     integrator = context.getIntegrator()
-    if not isinstance(integrator, openmm.RPMDIntegrator):
-        return context.getState(getPositions=True, getVelocities=True), context.getStepCount()
-    state = integrator.getState(0, getPositions=True, getVelocities=True)
-    return state, context.getStepCount() or round(state.getTime() / integrator.getStepSize())
-
-
-def seed_of(integrator: openmm.Integrator) -> int | None:
-    """None where there is none, or where OpenMM was left to pick one."""
-    return getattr(in_charge(integrator), "getRandomNumberSeed", int)() or None
-
-
-def run_settings(context: openmm.Context) -> dict[str, Any]:
-    """How a Context runs, as JSON values."""
-    integrator, platform = context.getIntegrator(), context.getPlatform()
+    platform = context.getPlatform()
     settings = {
         "integrator": type(integrator).__name__,
         "time_step": integrator.getStepSize().value_in_unit(picosecond),
@@ -112,76 +112,76 @@ def run_settings(context: openmm.Context) -> dict[str, Any]:
     return settings
 
 
-def read_scheme(integrator: openmm.Integrator, group: int) -> Scheme:
-    """`group` is that of the pair force."""
-    member = in_charge(integrator)
-    name, groups = type(member).__name__, groups_of(member)
-    time_step = member.getStepSize().value_in_unit(picosecond)
-    if isinstance(member, openmm.CustomIntegrator):
-        return _read_program(member, groups, group, time_step)
-    friction = member.getFriction().value_in_unit(picosecond**-1) if hasattr(member, "getFriction") else None
-    if isinstance(member, openmm.RPMDIntegrator):  # it evaluates all groups, and its beads are hotter than its bath
-        return Scheme(name, ALL_GROUPS, "unknown", time_step, False, friction, False)
-    if isinstance(member, openmm.BrownianIntegrator):
-        return Scheme(name, groups, "overdamped", time_step, False, friction, False)
-    return Scheme(name, groups, "inertial", time_step, hasattr(member, "getErrorTolerance"), friction, False)
+def read_integrator(integrator: openmm.Integrator, pair_force_group: int) -> IntegratorInfo:
+    """Return how the integrator moves the particles, given the force group that holds the pair force."""
+    current = current_integrator(integrator)
+    name = type(current).__name__
+    force_groups = _force_group_mask(current)
+    time_step = current.getStepSize().value_in_unit(picosecond)
+    if isinstance(current, openmm.CustomIntegrator):
+        return _read_custom_integrator(current, force_groups, pair_force_group, time_step)
+    friction = current.getFriction().value_in_unit(picosecond**-1) if hasattr(current, "getFriction") else None
+    if isinstance(current, openmm.RPMDIntegrator):  # it ignores its mask, and its beads are hotter than its thermostat
+        return IntegratorInfo(name, ALL_FORCE_GROUPS, "unknown", time_step, friction)
+    if isinstance(current, openmm.BrownianIntegrator):
+        return IntegratorInfo(name, force_groups, "overdamped", time_step, friction)
+    has_variable_step = hasattr(current, "getErrorTolerance")
+    return IntegratorInfo(name, force_groups, "inertial", time_step, friction, has_variable_step)
 
 
-def read_baths(context: openmm.Context, particles: Ints, temperature: float) -> list[Bath]:
-    """The thermostats and barostats. One that is not at `temperature` is listed only if it acts on `particles`."""
-    member, baths = in_charge(context.getIntegrator()), []
-    if isinstance(member, openmm.NoseHooverIntegrator):
-        for number in range(member.getNumThermostats()):
-            chain = member.getThermostat(number)
-            bath = Bath(f"The integrator's thermostat {number}", chain.getTemperature().value_in_unit(kelvin))
-            if not is_off(bath, temperature) or _holds(chain, particles):
-                baths.append(bath)
-    elif hasattr(member, "getTemperature"):
-        if not hasattr(member, "getApplyThermostat") or member.getApplyThermostat():
-            baths.append(Bath("The integrator", strip_unit(member.getTemperature(), "kelvin", "getTemperature()")))
-    elif isinstance(member, openmm.CustomIntegrator) and _reads_constant(member, "kT"):
-        baths.append(Bath("The integrator's kT", member.getGlobalVariableByName("kT") / MOLAR_GAS_CONSTANT, ROUNDED))
-    for force in context.getSystem().getForces():
-        if hasattr(force, "Temperature") and (not hasattr(force, "getFrequency") or force.getFrequency()):
-            baths.append(Bath(f"The {type(force).__name__}", context.getParameter(force.Temperature()), ROUNDED))
-    return baths
+def is_accelerated_md(integrator: openmm.Integrator) -> bool:
+    """Return whether this is one of OpenMM's integrators for accelerated dynamics, which add a boost potential."""
+    return hasattr(integrator, "getEffectiveEnergy")
 
 
-def is_off(bath: Bath, temperature: float) -> bool:
-    """Whether the bath keeps another temperature than this one, in K."""
-    return not abs(bath.temperature / temperature - 1) <= bath.tolerance
-
-
-def _holds(chain: openmm.NoseHooverChain, particles: Ints) -> bool:
-    held = {*chain.getThermostatedAtoms(), *(atom for pair in chain.getThermostatedPairs() for atom in pair)}
-    return not held or not held.isdisjoint(particles.tolist())
-
-
-def _program(integrator: openmm.CustomIntegrator) -> list[tuple[str, str]]:
-    """What each step assigns to, and its expression."""
-    return [tuple(integrator.getComputationStep(step)[1:]) for step in range(integrator.getNumComputations())]
-
-
-def _reads_constant(integrator: openmm.CustomIntegrator, name: str) -> bool:
-    program = _program(integrator)
+def uses_constant(integrator: openmm.CustomIntegrator, name: str) -> bool:
+    """Return whether a CustomIntegrator has a global variable of this name, which it reads and never assigns to."""
+    computations = _computations(integrator)
     return (
         name in map(integrator.getGlobalVariableName, range(integrator.getNumGlobalVariables()))
-        and all(target != name for target, _ in program)
-        and any(re.search(rf"\b{name}\b", expression) for _, expression in program)
+        and all(variable != name for variable, _ in computations)
+        and any(re.search(rf"\b{name}\b", expression) for _, expression in computations)
     )
 
 
-def _read_program(integrator: openmm.CustomIntegrator, mask: int, group: int, outer_step: float) -> Scheme:
-    """`f` and `energy` cover the groups of the `mask`, while `f3` and `energy3` are group 3 whatever the mask."""
-    program = _program(integrator)
-    text = " ".join(expression for _, expression in program)
-    groups = 0
-    for number in re.findall(r"\bf(\d*)\b", text) or re.findall(r"\benergy(\d*)\b", text):  # the latter: Monte Carlo
-        groups |= 1 << int(number) if number else mask
-    inertial = any(target == "x" and re.search(r"\bv\b", expression) for target, expression in program)
-    time_step = outer_step if hasattr(integrator, "getEffectiveEnergy") else None  # OpenMM's accelerated dynamics
-    if kick := re.search(rf"v\+0\.5\*\(dt/(\d+)\)\*f{group}/m", text):  # OpenMM's multiple time steps
-        time_step = outer_step / int(kick[1])
-    return Scheme(
-        type(integrator).__name__, groups, "inertial" if inertial else "unknown", time_step, False, None, True
+def _force_group_mask(integrator: openmm.Integrator) -> int:
+    return int(current_integrator(integrator).getIntegrationForceGroups()) & ALL_FORCE_GROUPS
+
+
+def _computations(integrator: openmm.CustomIntegrator) -> list[tuple[str, str]]:
+    """Return each computation of a CustomIntegrator as the variable that it assigns to, and the expression."""
+    return [tuple(integrator.getComputationStep(index)[1:]) for index in range(integrator.getNumComputations())]
+
+
+def _read_custom_integrator(
+    integrator: openmm.CustomIntegrator, mask: int, pair_force_group: int, step_size: float
+) -> IntegratorInfo:
+    """Infer from its expressions how a CustomIntegrator moves the particles.
+
+    In those expressions, `f` and `energy` cover the force groups of the integrator's `mask`, while `f3` and `energy3`
+    mean group 3 whatever the mask.
+    """
+    computations = _computations(integrator)
+    expressions = " ".join(expression for _, expression in computations)
+    # An integrator that reads no force is taken for Monte Carlo, which feels the groups whose energy it reads.
+    group_suffixes = re.findall(r"\bf(\d*)\b", expressions) or re.findall(r"\benergy(\d*)\b", expressions)
+    force_groups = 0
+    for suffix in group_suffixes:
+        force_groups |= 1 << int(suffix) if suffix else mask
+    moves_by_velocity = any(
+        variable == "x" and re.search(r"\bv\b", expression) for variable, expression in computations
+    )
+
+    # The time step is known only for the CustomIntegrators that OpenMM ships. Those with multiple time steps divide
+    # it among substeps, whose number appears in the velocity update of the pair force's group.
+    time_step = step_size if is_accelerated_md(integrator) else None
+    substeps = re.search(rf"v\+0\.5\*\(dt/(\d+)\)\*f{pair_force_group}/m", expressions)
+    if substeps:
+        time_step = step_size / int(substeps[1])
+    return IntegratorInfo(
+        type(integrator).__name__,
+        force_groups,
+        "inertial" if moves_by_velocity else "unknown",
+        time_step,
+        is_custom=True,
     )

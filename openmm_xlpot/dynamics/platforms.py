@@ -1,4 +1,8 @@
-"""Opens a Context on the chosen platform, also from several threads at once."""
+"""Chooses an OpenMM platform (CUDA, CPU, ...) and creates Contexts on it, safely from several threads at once.
+
+Independent simulations run in parallel threads, but two parts of OpenMM are shared between all Contexts. Each has a
+lock here. This module also turns OpenMM's exceptions into this package's errors.
+"""
 
 from __future__ import annotations
 
@@ -11,17 +15,24 @@ import openmm
 
 from ..errors import ComputationError, InputError
 
-PREFERRED = "CUDA", "HIP", "CPU"
-"""OpenCL has to be asked for: its device may be the processor itself, where the CPU platform does better."""
+DEFAULT_GPU_PLATFORMS = "CUDA", "HIP"
+"""OpenCL is left out, because its device may be the processor itself, where the CPU platform is faster."""
 
-FIXED_PRECISION = {"CPU": "mixed", "Reference": "double"}
+DEFAULT_PLATFORMS = *DEFAULT_GPU_PLATFORMS, "CPU"
+"""The platforms that are tried, in this order, if the user names none."""
 
-creation = threading.RLock()  # platforms list their Contexts in a shared table
-_reference = threading.RLock()  # all Contexts of the Reference platform draw from one random number generator
+CPU_PLATFORM_PRECISION = {"CPU": "mixed", "Reference": "double"}
+"""The platforms that never use a GPU, each with the only precision that it offers."""
+
+CONTEXT_LOCK = threading.RLock()
+"""Held while a Context is created, reinitialised or deleted, since a platform lists its Contexts in a shared table."""
+
+_REFERENCE_LOCK = threading.RLock()
+"""Held while a Context of the Reference platform is in use, since all of them share one random number generator."""
 
 
-class Hardware(NamedTuple):
-    """Where a Context is to run, as in `Dynamics`."""
+class PlatformOptions(NamedTuple):
+    """The user's choice of platform and precision, where None means the default, and of threads on the CPU platform."""
 
     platform: str | None
     precision: str | None
@@ -29,31 +40,31 @@ class Hardware(NamedTuple):
 
 
 def may_use_gpu(platform: str | None) -> bool:
-    """Whether a run on this platform, or on the default one for None, is likely to land on a GPU."""
+    """Return whether a run on the named platform, or on the default one for None, is likely to use a GPU."""
     if platform is not None:
-        return platform.casefold() not in map(str.casefold, FIXED_PRECISION)
-    return not set(_installed()).isdisjoint(PREFERRED[:-1])
+        return platform.casefold() not in map(str.casefold, CPU_PLATFORM_PRECISION)
+    return not set(_installed_platforms()).isdisjoint(DEFAULT_GPU_PLATFORMS)
 
 
 @contextmanager
-def open_context(
-    system: openmm.System, make_integrator: Callable[[], openmm.Integrator], hardware: Hardware
+def temporary_context(
+    system: openmm.System, make_integrator: Callable[[], openmm.Integrator], options: PlatformOptions
 ) -> Iterator[openmm.Context]:
-    """A new Context for the length of the block, which is one of `running_on`."""
-    with _exclusive_use(hardware.platform):
-        context = create_context(system, make_integrator, hardware)
+    """Create a Context, guard it with `using_context` during the `with` block, and delete it afterwards."""
+    with _platform_lock(options.platform):
+        context = create_context(system, make_integrator, options)
         try:
-            with running_on(context):
+            with using_context(context):
                 yield context
         finally:
-            free_context(context)
+            delete_context(context)
 
 
 @contextmanager
-def running_on(context: openmm.Context) -> Iterator[openmm.Context]:
-    """OpenMM's errors in the block become ours."""
+def using_context(context: openmm.Context) -> Iterator[openmm.Context]:
+    """Hold the platform's lock, if it needs one, and turn OpenMM's errors in the block into `ComputationError`."""
     platform = context.getPlatform().getName()
-    with _exclusive_use(platform):
+    with _platform_lock(platform):
         try:
             yield context
         except openmm.OpenMMException as error:
@@ -63,44 +74,52 @@ def running_on(context: openmm.Context) -> Iterator[openmm.Context]:
             ) from error
 
 
-def free_context(context: openmm.Context) -> None:
-    """Now, under the lock, and not whenever its last reference goes."""
-    with creation:
+def delete_context(context: openmm.Context) -> None:
+    """Delete the C++ object behind `context` now. The garbage collector would do so later, and without the lock."""
+    with CONTEXT_LOCK:
         del context.this
 
 
 def create_context(
-    system: openmm.System, make_integrator: Callable[[], openmm.Integrator], hardware: Hardware
+    system: openmm.System, make_integrator: Callable[[], openmm.Integrator], options: PlatformOptions
 ) -> openmm.Context:
-    """A Context on the chosen platform, or on the first preferred one that works."""
-    (platform, precision, threads), installed = hardware, _installed()
-    names = [name for name in ([platform] if platform else PREFERRED) if name in installed]
-    if not names:
-        raise InputError(f"OpenMM has no platform {platform or 'CPU'!r} here; choose one of {', '.join(installed)}.")
-    for name in names:
-        properties, integrator = _properties(name, precision, threads), make_integrator()
+    """Return a new Context on the chosen platform, or on the first of the default platforms that works.
+
+    `make_integrator` is called for each attempt, because an integrator can be bound to only one Context.
+    """
+    installed = _installed_platforms()
+    wanted = [options.platform] if options.platform else DEFAULT_PLATFORMS
+    candidates = [name for name in wanted if name in installed]
+    if not candidates:
+        raise InputError(
+            f"OpenMM has no platform {options.platform or 'CPU'!r} here; choose one of {', '.join(installed)}."
+        )
+    for name in candidates:
+        properties = _platform_properties(name, options.precision, options.threads)
+        integrator = make_integrator()
         try:
-            with _exclusive_use(name), creation:
+            with _platform_lock(name), CONTEXT_LOCK:
                 return openmm.Context(system, integrator, openmm.Platform.getPlatformByName(name), properties)
         except openmm.OpenMMException as error:  # a GPU platform can be installed and have no device
             reason = str(error).rstrip(".")
     raise ComputationError(f"OpenMM cannot use the {name} platform: {reason}. Choose another platform.")
 
 
-def _installed() -> list[str]:
-    return [openmm.Platform.getPlatform(k).getName() for k in range(openmm.Platform.getNumPlatforms())]
+def _installed_platforms() -> list[str]:
+    return [openmm.Platform.getPlatform(index).getName() for index in range(openmm.Platform.getNumPlatforms())]
 
 
-def _exclusive_use(platform: str | None) -> AbstractContextManager[object]:
-    return _reference if platform == "Reference" else nullcontext()
+def _platform_lock(platform: str | None) -> AbstractContextManager[object]:
+    return _REFERENCE_LOCK if platform == "Reference" else nullcontext()
 
 
-def _properties(name: str, precision: str | None, threads: int) -> dict[str, str]:
-    if name not in FIXED_PRECISION:
+def _platform_properties(name: str, precision: str | None, threads: int) -> dict[str, str]:
+    """Return the properties to give a Context on the named platform. Raise `InputError` if it lacks the precision."""
+    if name not in CPU_PLATFORM_PRECISION:
         return {"Precision": precision or "mixed"}
-    if precision not in (None, FIXED_PRECISION[name]):
+    if precision not in (None, CPU_PLATFORM_PRECISION[name]):
         raise InputError(
-            f"The {name} platform computes in {FIXED_PRECISION[name]} precision only, not in {precision}. "
+            f"The {name} platform computes in {CPU_PLATFORM_PRECISION[name]} precision only, not in {precision}. "
             "Leave precision out, or choose another platform."
         )
     return {"Threads": str(threads)} if name == "CPU" else {}

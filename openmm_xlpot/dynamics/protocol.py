@@ -1,4 +1,11 @@
-"""The settings of the OpenMM engine. Reading them loads neither OpenMM nor the compiler."""
+"""Defines `Dynamics`, the sampler that simulates a model by Langevin dynamics in OpenMM.
+
+A sampler holds only settings. The state of each replica (an independent simulation) is a `Chain`, which `run` advances
+by one segment of a few seconds. A segment yields frames: the contacts measured at regular intervals. "The paper" is
+that of von Seggern and Sadeghi.
+
+The work is done in `engine`, which is imported late, so that reading these settings loads neither OpenMM nor numba.
+"""
 
 from __future__ import annotations
 
@@ -14,35 +21,42 @@ from ..units import strip_unit
 from .stability import safe_time_step
 
 if TYPE_CHECKING:
-    from .engine import Plan
+    from .engine import LangevinSettings
 
 PRECISIONS = "single", "mixed", "double"
+"""The floating-point precisions that OpenMM's GPU platforms offer."""
 
 SEGMENT_PARTICLE_STEPS = 2_000_000
-"""About two seconds on one core."""
+"""The work in one segment, as particles times steps. It takes about two seconds on one core."""
+
+STEP_OVERHEAD_PARTICLES = 100
+"""The fixed cost of a step, as the number of particles that would cost as much."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Dynamics:
     """Langevin dynamics in OpenMM. The defaults are chosen to mix fast; `Dynamics.paper()` is the published protocol.
 
-    A new chain starts on a random grid and is minimised. During that and the first quarter of the warm-up, a weak well
-    draws particles to the centre, so that a dense phase forms in one place.
+    A new simulation starts on a random grid, and its energy is minimised. During that and the first quarter of the
+    warm-up, a weak harmonic well (the gathering field, Eq. 20 of the paper) draws particles to the centre of the box,
+    so that a dense phase forms in one place.
 
     Pass it as the `sampler` of `simulate`. Each argument becomes an attribute, and one with a unit may be a Quantity.
 
     Args:
-        time_step: in ps. By default it follows the stiffest pair, and so changes with ε.
+        time_step: in ps. By default it is set by the pair that oscillates fastest, and so changes with ε.
         friction: in 1/ps.
-        interval: steps between two frames.
-        warmup: steps that a new chain makes before its frames count.
-        gathering: k in kT of the central well, ½ k (2 r / L)²; 0 for none.
-        minimisation_steps: the most iterations of the minimiser; 0 for none.
-        minimisation_tolerance: the RMS force in kJ/(mol nm) at which it stops. The default only removes overlaps. A
-            much smaller one lets the well pull all particles into a ball, which takes a long warm-up to disperse.
+        interval: the steps between two frames.
+        warmup: the steps of equilibration that a new simulation makes before its frames count.
+        gathering: the constant k of the gathering field ½ k (2 r / L)², in kT, where r is the distance to the centre
+            of a box of edge L. 0 switches the field off.
+        minimisation_steps: the largest number of iterations of the minimiser. 0 skips the minimisation.
+        minimisation_tolerance: the RMS force in kJ/(mol nm) at which the minimiser stops. The default only removes
+            overlaps. A much smaller one lets the gathering field pull all particles into a ball, which takes a long
+            warm-up to disperse.
         platform: an OpenMM platform's name. By default CUDA or HIP if one works, otherwise CPU.
         precision: "single", "mixed" or "double". By default mixed, on the platforms that offer a choice.
-        threads: of each replica on the CPU platform.
+        threads: the number of threads that each replica uses on the CPU platform.
 
     Raises:
         InputError: a setting is out of range, or has the wrong unit.
@@ -68,25 +82,25 @@ class Dynamics:
     threads: int = 1
 
     def __post_init__(self) -> None:
-        settings: dict[str, Any] = vars(self)
+        settings: dict[str, Any] = vars(self)  # the dataclass is frozen, so converted values go into its dictionary
         if self.time_step is not None:
             settings["time_step"] = positive_number(strip_unit(self.time_step, "picosecond", "time_step"), "time_step")
         settings["friction"] = positive_number(strip_unit(self.friction, "picosecond", "friction", -1), "friction")
         settings["gathering"] = 0.0 if self.gathering == 0 else positive_number(self.gathering, "gathering")
         settings["minimisation_tolerance"] = positive_number(
-            _plain_force(self.minimisation_tolerance), "minimisation_tolerance"
+            _strip_force_unit(self.minimisation_tolerance), "minimisation_tolerance"
         )
-        for name, least in (("interval", 1), ("warmup", 0), ("minimisation_steps", 0), ("threads", 1)):
-            settings[name] = whole_number(settings[name], name, least)
+        for name, minimum in (("interval", 1), ("warmup", 0), ("minimisation_steps", 0), ("threads", 1)):
+            settings[name] = whole_number(settings[name], name, minimum)
         if self.precision not in (None, *PRECISIONS):
             raise InputError(f"precision is {self.precision!r}; choose one of {', '.join(PRECISIONS)}.")
 
     @classmethod
     def paper(cls, **overrides: Any) -> Dynamics:
-        """The settings of von Seggern and Sadeghi, with the 1 ms warm-up of their homogeneous system.
+        """Return the settings of von Seggern and Sadeghi, with the 1 ms warm-up of their homogeneous system.
 
         Args:
-            **overrides: arguments of `Dynamics` that are to differ from those.
+            **overrides: arguments of `Dynamics` that replace the published values.
         """
         published = cls(
             time_step=10.0,
@@ -99,21 +113,23 @@ class Dynamics:
         return dataclasses.replace(published, **overrides)
 
     def time_step_for(self, model: Model) -> float:
-        """The step in ps that these settings take on `model`."""
+        """Return the time step in ps for `model`: `time_step` if that is set, and otherwise a stable one."""
         return self.time_step or safe_time_step(model.mixture, model.temperature)
 
     def segment_frames(self, model: Model) -> int:
-        """How many frames of `model` make a second or two of work on one core."""
-        overhead = 100  # a step costs as much as this many particles, however few there are
-        return max(1, SEGMENT_PARTICLE_STEPS // (self.interval * (model.mixture.n_particles + overhead)))
+        """Return how many frames of `model` take a second or two to simulate on one core."""
+        work_per_frame = self.interval * (model.mixture.n_particles + STEP_OVERHEAD_PARTICLES)
+        return max(1, SEGMENT_PARTICLE_STEPS // work_per_frame)
 
     def start(self, model: Model, seed: int) -> Chain:
-        """A new chain of `model`: a grid that `seed` shuffles, minimised."""
-        from .engine import minimised
+        """Return a new replica's state: the particles on grid sites that `seed` picks, after energy minimisation."""
+        from .engine import minimise_energy
 
         positions = grid_positions(model, seed)
-        if steps := self.minimisation_steps:  # to OpenMM, 0 would mean no limit
-            positions = minimised(self._plan(model), model, positions, self.minimisation_tolerance, steps, seed)
+        if self.minimisation_steps:  # to OpenMM, 0 iterations would mean no limit
+            positions = minimise_energy(
+                self._settings_for(model), model, positions, self.minimisation_tolerance, self.minimisation_steps, seed
+            )
         return Chain(positions)
 
     def run(self, model: Model, chain: Chain, segment: Segment, seed: int) -> tuple[Frames, Chain]:
@@ -123,29 +139,35 @@ class Dynamics:
             model: what is simulated.
             chain: the replica's state, from `start` or an earlier `run`. It is left unchanged.
             segment: how many frames to discard, and then to observe.
-            seed: of this segment's random numbers.
+            seed: the seed of this segment's random numbers.
 
         Returns:
             The observed frames, and the chain after them.
 
         Raises:
-            InputError: the chain is of another mixture, or the platform or the precision is not on offer.
+            InputError: the chain belongs to another mixture, or the platform or the precision is not available.
             ComputationError: the time step is unstable, two particles lie at one point, or the mixture collapses.
         """
         from .engine import run_segment
 
-        return run_segment(self._plan(model), model, chain, segment, seed)
+        return run_segment(self._settings_for(model), model, chain, segment, seed)
 
-    def _plan(self, model: Model) -> Plan:
-        from .engine import Plan
-        from .platforms import Hardware
+    def _settings_for(self, model: Model) -> LangevinSettings:
+        from .engine import LangevinSettings
+        from .platforms import PlatformOptions
 
-        gathering_end = self.warmup // 4 if self.gathering else 0
-        hardware = Hardware(self.platform, self.precision, self.threads)
-        return Plan(self.time_step_for(model), self.friction, self.interval, self.gathering, gathering_end, hardware)
+        return LangevinSettings(
+            time_step=self.time_step_for(model),
+            friction=self.friction,
+            interval=self.interval,
+            gathering_strength=self.gathering,
+            gathering_end_step=self.warmup // 4 if self.gathering else 0,
+            platform_options=PlatformOptions(self.platform, self.precision, self.threads),
+        )
 
 
-def _plain_force(value: Any) -> Any:
+def _strip_force_unit(value: Any) -> Any:
+    """Return a force that is a Quantity as a number in kJ/(mol nm), and any other value as it is."""
     if not hasattr(value, "unit"):
         return value
     from openmm.unit import nanometer

@@ -1,4 +1,13 @@
-"""The time step that a mixture allows, and the signs of a sick simulation."""
+"""Finds a stable time step for molecular dynamics of a mixture, and raises clear errors for unstable runs.
+
+Two particles in contact are treated as a harmonic oscillator of angular frequency ω = √(curvature of the potential /
+reduced mass). Verlet-type integrators are unstable from ω Δt = 2, so the pair of species with the highest ω, the
+stiffest pair, limits the time step Δt. The potential (Eq. 18 of the paper by von Seggern and Sadeghi) has two curved
+parts: the soft repulsive core, and the outer wall of the well of depth ε.
+
+Shapes: M species, N particles of the mixture, P particles of the whole System, E excluded pairs of particles. A pair
+index is the position of a pair of species in an array over all pairs.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -11,121 +20,191 @@ from ..mixture import Mixture
 from ..pairs import pair_index, species_of_pairs
 from ..units import MOLAR_GAS_CONSTANT
 
-SAFE_PHASE = 0.7
-"""ω Δt of the stiffest pair at the default time step. The integrator is unstable from 2."""
+DEFAULT_OMEGA_DT = 0.7
+"""ω Δt of the stiffest pair at the default time step, well below the stability limit of 2."""
 
-SAFE_DECAY = 0.1
-"""ω² Δt / friction of a sound Brownian step, which widens a well's distribution by half of this share."""
+SAFE_BROWNIAN_DECAY = 0.1
+"""ω² Δt / friction at the Brownian step that we recommend. It widens the variance in a well by half as much, 5 %."""
 
-SHALLOWEST_WELL = 3.0
-"""kT. Shallower wells get the step of this one: what limits it is then that a particle must not leap across."""
+MIN_DEPTH_FOR_STEP = 3.0
+"""In kT. Shallower wells get the time step of this depth, so that a particle cannot jump across them in one step."""
+
+FALSE_ALARM_EXPONENT = 23
+"""A thermal fluctuation is mistaken for overheating with a probability of at most exp(−23), or 10⁻¹⁰."""
+
+OVERHEATING_FACTOR = 1.1
+"""A run counts as too hot only if it exceeds the largest plausible fluctuation by this factor."""
 
 
-def stiffest_pair(mixture: Mixture, temperature: float, depth: Callable[[Floats], Floats]) -> tuple[int, float]:
-    """The place and the ω in 1/ps of the pair that swings fastest, were each well `depth(ε)` kT deep."""
-    places = _candidates(mixture)
-    (a, b), epsilon = species_of_pairs(places, len(mixture.species)), mixture.epsilon[places]
-    in_core = 2 * (mixture.core_strength + epsilon)
-    in_well = 6 * depth(epsilon) / (mixture.cutoff_factor - 1) ** 2
-    contact = mixture.radii[a] + mixture.radii[b]
-    curvature = MOLAR_GAS_CONSTANT * temperature * np.maximum(in_core, in_well) / contact**2
-    frequencies = ((a != b) | _meets_itself(mixture)[a]) * np.sqrt(
-        curvature * (1 / mixture.masses[a] + 1 / mixture.masses[b])
-    )
-    return int(places[frequencies.argmax()]), float(frequencies.max())
+def stiffest_pair(
+    mixture: Mixture, temperature: float, effective_depth: Callable[[Floats], Floats]
+) -> tuple[int, float]:
+    """Return the pair index of the pair that oscillates fastest, and its angular frequency ω in 1/ps.
+
+    Args:
+        temperature: in K.
+        effective_depth: maps each ε to the depth in kT that sets the curvature of its well. With this, the caller
+            decides whether repulsive and shallow wells count.
+    """
+    pair_indices = _candidate_pairs(mixture)
+    a, b = species_of_pairs(pair_indices, len(mixture.species))
+    epsilon = mixture.epsilon[pair_indices]
+    # These are the largest second derivatives of u / kT with respect to r / contact_distance.
+    core_curvature = 2 * (mixture.core_strength + epsilon)
+    well_curvature = 6 * effective_depth(epsilon) / (mixture.cutoff_factor - 1) ** 2
+    contact_distance = mixture.radii[a] + mixture.radii[b]
+    curvature = MOLAR_GAS_CONSTANT * temperature * np.maximum(core_curvature, well_curvature) / contact_distance**2
+    pair_occurs = (a != b) | _has_self_pair(mixture)[a]
+    frequencies = pair_occurs * np.sqrt(curvature * (1 / mixture.masses[a] + 1 / mixture.masses[b]))
+    return int(pair_indices[frequencies.argmax()]), float(frequencies.max())
 
 
 def safe_time_step(mixture: Mixture, temperature: float) -> float:
-    """The default step in ps."""
-    return SAFE_PHASE / stiffest_pair(mixture, temperature, lambda e: np.maximum(np.abs(e), SHALLOWEST_WELL))[1]
+    """Return the default time step in ps for a mixture at `temperature` in K."""
+    _, frequency = stiffest_pair(mixture, temperature, lambda epsilon: np.maximum(np.abs(epsilon), MIN_DEPTH_FOR_STEP))
+    return DEFAULT_OMEGA_DT / frequency
 
 
 def check_time_step(mixture: Mixture, temperature: float, time_step: float) -> None:
-    """Refuse a step that is unstable where particles rest: in a core or an attractive well."""
-    q, frequency = _stiffest_at_rest(mixture, temperature)
-    if (phase := frequency * time_step) >= 2:
-        raise _unstable(mixture, temperature, time_step, q, f"ω Δt is {phase:.3g} and must stay below 2")
+    """Raise `ComputationError` if `time_step`, in ps, is unstable in a core or an attractive well."""
+    pair, frequency = _stiffest_pair_ignoring_repulsive_wells(mixture, temperature)
+    omega_dt = frequency * time_step
+    if omega_dt >= 2:
+        symptom = f"ω Δt is {omega_dt:.3g} and must stay below 2, where ω is the fastest pair's angular frequency"
+        raise _unstable_step_error(mixture, temperature, time_step, pair, symptom)
 
 
 def check_brownian_step(mixture: Mixture, temperature: float, time_step: float, friction: float) -> None:
-    """As `check_time_step` for overdamped motion, where a pair relaxes at the rate ω² / `friction`."""
-    q, frequency = _stiffest_at_rest(mixture, temperature)
-    if (decay := frequency**2 * time_step / friction) >= 2:
-        symptom = f"ω² Δt / friction is {decay:.3g} and must stay below 2"
-        raise _unstable(mixture, temperature, time_step, q, symptom, SAFE_DECAY * time_step / decay)
+    """Raise `ComputationError` if `time_step`, in ps, is unstable for Brownian dynamics with `friction` in 1/ps.
+
+    An overdamped pair does not oscillate, but relaxes at the rate ω² / friction. Euler's method is unstable once that
+    rate times the step reaches 2.
+    """
+    pair, frequency = _stiffest_pair_ignoring_repulsive_wells(mixture, temperature)
+    decay = frequency**2 * time_step / friction
+    if decay >= 2:
+        symptom = (
+            f"ω² Δt / friction is {decay:.3g} and must stay below 2, where ω is the fastest pair's angular frequency"
+        )
+        safe_step = SAFE_BROWNIAN_DECAY * time_step / decay
+        raise _unstable_step_error(mixture, temperature, time_step, pair, symptom, safe_step)
 
 
-def is_hot(kinetic_temperature: float, temperature: float, n_particles: int) -> bool:
-    """Whether one reading is a tenth above what chance allows once in 10¹⁰ times (Laurent and Massart's χ² bound)."""
-    ratio = 23 / (3 * n_particles)
-    return bool(kinetic_temperature > 1.1 * temperature * (1 + 2 * np.sqrt(ratio) + 2 * ratio))
+def is_overheated(kinetic_temperature: float, temperature: float, n_particles: int) -> bool:
+    """Return whether one instantaneous kinetic temperature is too high to be a fluctuation about `temperature`.
+
+    The kinetic energy follows a χ² distribution with 3 N degrees of freedom. The threshold comes from the inequality
+    of Laurent and Massart (2000) for its upper tail.
+    """
+    ratio = FALSE_ALARM_EXPONENT / (3 * n_particles)
+    return bool(kinetic_temperature > OVERHEATING_FACTOR * temperature * (1 + 2 * np.sqrt(ratio) + 2 * ratio))
 
 
-def overheated(mixture: Mixture, temperature: float, time_step: float, kinetic_temperature: float) -> ComputationError:
-    """The error for a run that stays hot. The forces are bounded, so too long a step gives heat and no NaN."""
-    q, _ = stiffest_pair(mixture, temperature, np.abs)
+def overheating_error(
+    mixture: Mixture, temperature: float, time_step: float, kinetic_temperature: float
+) -> ComputationError:
+    """Return the error for a run that stays too hot.
+
+    The forces of a soft core are finite, so too long a time step shows itself as heating and not as the usual NaN.
+    """
+    pair, _ = stiffest_pair(mixture, temperature, np.abs)
     symptom = f"the particles stay at {kinetic_temperature:.0f} K with the thermostat at {temperature:g} K"
-    return _unstable(mixture, temperature, time_step, q, symptom)
+    return _unstable_step_error(mixture, temperature, time_step, pair, symptom)
 
 
 def check_positions(mixture: Mixture, positions: Floats, box: Floats, exclusions: Ints | None = None) -> None:
-    """Refuse a start with a position that is not finite, or with two particles at one point: their force is NaN."""
+    """Raise `ComputationError` if a position is not finite, or if two particles coincide, which makes their force NaN.
+
+    Args:
+        positions: (N, 3) in nm, of the mixture's particles.
+        box: (3, 3) periodic box vectors in nm.
+        exclusions: (E, 2) pairs of particles that do not interact, and so may coincide.
+    """
     from scipy.spatial import KDTree
 
-    names = [mixture.species[kind] for kind in mixture.particle_types]
-    if (lost := np.flatnonzero(~np.isfinite(positions).all(axis=1))).size:
-        raise ComputationError(f"The position of a copy of {names[lost[0]]} is not finite. Start from other positions.")
-    fractions = positions @ np.linalg.inv(box) % 1.0 % 1.0  # the first remainder of −1e-20 is 1.0
+    names = [mixture.species[species] for species in mixture.particle_types]
+    not_finite = np.flatnonzero(~np.isfinite(positions).all(axis=1))
+    if not_finite.size:
+        raise ComputationError(
+            f"The position of a copy of {names[not_finite[0]]} is not finite. Start from other positions."
+        )
+    fractional = positions @ np.linalg.inv(box) % 1.0 % 1.0  # twice, because −1e-20 % 1.0 rounds to 1.0
     excluded = set() if exclusions is None else set(map(frozenset, exclusions.tolist()))
-    _, nearest = KDTree(fractions, boxsize=1.0).query(fractions, k=4, distance_upper_bound=2e-7)  # single precision
-    for i, rank in np.argwhere((nearest < len(names)) & (nearest != np.arange(len(names))[:, None])):
-        if frozenset((i, j := nearest[i, rank])) not in excluded:
-            which = f"Two copies of {names[i]}" if names[i] == names[j] else f"Copies of {names[i]} and {names[j]}"
+    # Single precision cannot tell closer points apart. Where it finds no neighbour, the tree returns the index N.
+    _, neighbours = KDTree(fractional, boxsize=1.0).query(fractional, k=4, distance_upper_bound=2e-7)
+    is_other_particle = (neighbours < len(names)) & (neighbours != np.arange(len(names))[:, None])
+    for i, rank in np.argwhere(is_other_particle):
+        j = neighbours[i, rank]
+        if frozenset((i, j)) not in excluded:
+            subject = f"Two copies of {names[i]}" if names[i] == names[j] else f"Copies of {names[i]} and {names[j]}"
             raise ComputationError(
-                f"{which} are both at {np.round(positions[i], 3).tolist()} nm, where the force between them has no "
+                f"{subject} are both at {np.round(positions[i], 3).tolist()} nm, where the force between them has no "
                 "direction. Was context.setPositions forgotten? If not, move one of them; 0.01 nm is enough."
             )
 
 
-def check_bystanders(positions: Floats, exclusions: Ints) -> None:
-    """Refuse two of a System's (P, 3) `positions` at one point, where OpenMM divides even a zero force by zero."""
+def check_system_positions(positions: Floats, exclusions: Ints) -> None:
+    """Raise `ComputationError` if any two particles of a System coincide, whether or not they belong to the mixture.
+
+    OpenMM divides each pair's force by its distance, which gives NaN even where that force is zero.
+
+    Args:
+        positions: (P, 3) in nm.
+        exclusions: (E, 2) pairs i < j that OpenMM does not evaluate, and that may therefore coincide.
+    """
     from scipy.spatial import KDTree
 
-    if clashes := KDTree(np.nan_to_num(positions)).query_pairs(1e-6) - set(map(tuple, exclusions.tolist())):
-        i, j = min(clashes)
+    coincident = KDTree(np.nan_to_num(positions)).query_pairs(1e-6) - set(map(tuple, exclusions.tolist()))
+    if coincident:
+        i, j = min(coincident)
         raise ComputationError(
             f"Particles {i} and {j} are both at {np.round(positions[i], 3).tolist()} nm, which makes the pair force "
-            "NaN even if one takes no part. Move one by 0.01 nm, or give the pair to add_force among the exclusions."
+            "NaN even if one of them is not in the mixture. Move one by 0.01 nm, or give the pair to add_force among "
+            "the exclusions."
         )
 
 
-def _meets_itself(mixture: Mixture) -> Bools:
-    """(M,) A single copy has no pair with itself, unless it is alone and nothing else could set the step."""
+def _has_self_pair(mixture: Mixture) -> Bools:
+    """Return (M,) whether each species can collide with itself, which takes two copies.
+
+    A mixture of one particle counts as well, since it has no other pair that could set the time step.
+    """
     return (mixture.copies > 1) | (mixture.n_particles == 1)
 
 
 @lru_cache(maxsize=1)
-def _candidates(mixture: Mixture) -> Ints:
-    """The pairs with their own ε, and each species' stiffest at the default, where only masses and radii decide."""
-    m, (default, own, _) = len(mixture.species), mixture.sparse_epsilon
-    lightness, meets_itself = 1 / mixture.masses, _meets_itself(mixture)
-    places = pair_index(np.arange(m), np.arange(m), m)
-    for a, first in enumerate(places.tolist()):
-        stiffness = (lightness[a] + lightness[a:]) / (mixture.radii[a] + mixture.radii[a:]) ** 2
-        stiffness[0] *= meets_itself[a]
-        places[a] += np.argmax(stiffness * (mixture.epsilon[first : first + m - a] == default))
-    return np.union1d(own, places)
+def _candidate_pairs(mixture: Mixture) -> Ints:
+    """Return the pair indices of the few pairs that could be the stiffest, out of what may be millions.
+
+    Most pairs of a large mixture share one default ε. Among those, only masses and radii decide, so each species
+    contributes its stiffest partner. Every pair with another ε is a candidate too.
+    """
+    n_species = len(mixture.species)
+    default_epsilon, non_default_pairs, _ = mixture.sparse_epsilon
+    inverse_masses = 1 / mixture.masses
+    has_self_pair = _has_self_pair(mixture)
+    # The pairs (a, a), (a, a + 1), ... have consecutive indices, so a partner is an offset from the pair (a, a).
+    pair_indices = pair_index(np.arange(n_species), np.arange(n_species), n_species)
+    for a, row_start in enumerate(pair_indices.tolist()):
+        stiffness = (inverse_masses[a] + inverse_masses[a:]) / (mixture.radii[a] + mixture.radii[a:]) ** 2
+        stiffness[0] *= has_self_pair[a]
+        has_default = mixture.epsilon[row_start : row_start + n_species - a] == default_epsilon
+        pair_indices[a] += np.argmax(stiffness * has_default)
+    return np.union1d(non_default_pairs, pair_indices)
 
 
-def _stiffest_at_rest(mixture: Mixture, temperature: float) -> tuple[int, float]:
+def _stiffest_pair_ignoring_repulsive_wells(mixture: Mixture, temperature: float) -> tuple[int, float]:
+    """Return `stiffest_pair` without the wells of ε < 0, which particles bounce off and do not oscillate in."""
     return stiffest_pair(mixture, temperature, lambda epsilon: np.maximum(epsilon, 0))
 
 
-def _unstable(
-    mixture: Mixture, temperature: float, time_step: float, q: int, symptom: str, safe: float | None = None
+def _unstable_step_error(
+    mixture: Mixture, temperature: float, time_step: float, pair: int, symptom: str, safe_step: float | None = None
 ) -> ComputationError:
+    """Return an error that states the `symptom`, names the pair of index `pair` and recommends a shorter step."""
+    safe_step = safe_step or min(safe_time_step(mixture, temperature), time_step / 2)
     return ComputationError(
         f"The time step of {time_step:.3g} ps is unstable: {symptom}. The stiffest pair is "
-        f"{'–'.join(mixture.pair_names([q])[0])}, with ε = {mixture.epsilon[q]:.3g} kT. Shorten the step to "
-        f"{safe or min(safe_time_step(mixture, temperature), time_step / 2):.2g} ps or less."
+        f"{'–'.join(mixture.pair_names([pair])[0])}, with ε = {mixture.epsilon[pair]:.3g} kT. Shorten the step to "
+        f"{safe_step:.2g} ps or less."
     )

@@ -1,4 +1,9 @@
-"""A sampler made of a user's own System and integrator."""
+"""Defines `SystemSampler`, which lets `simulate` and `fit` run a user's own OpenMM System and integrator.
+
+With it, well depths can be fitted in the presence of bonds, walls or other forces. The sampler holds a serialised copy
+of the System and its settings. The state of each replica (an independent simulation) is a `Chain`, which `run` advances
+by one segment of a few seconds. A segment yields frames: the contacts measured at regular intervals.
+"""
 
 from __future__ import annotations
 
@@ -20,16 +25,22 @@ from ..model import Model
 from ..record import Conditions, model_change
 from ..sampler import Chain, Segment, check_chain
 from .forces.force import XLForce
-from .forces.host import PROBE_NAME
-from .forces.space import default_box
-from .live import Blueprint, LiveRun
+from .forces.periodicity import default_box
+from .forces.user_system import PROBE_NAME
+from .monitoring.conditions import read_conditions
+from .monitoring.thermometer import DegreesOfFreedom
 from .protocol import Dynamics
-from .watching.thermometer import Bodies
-from .watching.watch import read_conditions
+from .replica_context import ReplicaContext, SerializedSimulation, serialize_simulation
 
 
-class _Given(NamedTuple):
-    """What the System fixes of a model. There is no `volume` in open space."""
+class _SystemModel(NamedTuple):
+    """The parts of a model that the user's System fixes.
+
+    Attributes:
+        temperature: in K.
+        particles: the System's index of each particle of the mixture.
+        volume: in nm³, or None if the System is not periodic.
+    """
 
     mixture: Mixture
     temperature: float
@@ -41,21 +52,21 @@ class _Given(NamedTuple):
 class SystemSampler:
     """Runs copies of your System and integrator, as the `sampler` of `simulate` or the `engine` of `xlanalysis.fit`.
 
-    Only ε is taken from the model. Its species and temperature must be the System's, and so must its volume, unless the
-    System is in open space. The checks of `XLReporter` apply, and what would be a warning there is an error here.
+    Only the well depths ε are taken from the model. Its species and temperature must be the System's, and so must its
+    volume if the System is periodic. The checks of `XLReporter` apply, and each of its warnings is an error here.
 
-    A chain keeps its Context from one segment to the next. So a run that was stopped and continued, or that ran on a
-    cluster, is as valid as one that was not, but draws other random numbers.
+    A replica keeps its Context from one segment to the next where it can. A run that was stopped and continued, or that
+    ran on a cluster, needs new Contexts. It is just as valid, but draws other random numbers.
 
     Args:
-        system: with the force of `add_force`, and without a barostat.
-        integrator: one that keeps the force's temperature. Its seed is replaced.
-        positions: (P, 3) in nm, of all the System's particles. Each new chain starts there, with thermal velocities.
-        interval: steps between two frames.
-        warmup: steps that a new chain makes before its frames count.
+        system: a System that has the force of `add_force`, and no barostat.
+        integrator: one that keeps the temperature given to `add_force`. Its seed is replaced.
+        positions: (P, 3) in nm, of all the System's particles. Each replica starts there, with thermal velocities.
+        interval: the steps between two frames.
+        warmup: the steps of equilibration that a new replica makes before its frames count.
         platform: an OpenMM platform's name. By default CUDA or HIP if one works, otherwise CPU.
         precision: "single", "mixed" or "double". By default mixed, on the platforms that offer a choice.
-        threads: of each replica on the CPU platform.
+        threads: the number of threads that each replica uses on the CPU platform.
 
     Raises:
         InputError: the System lacks the force or has a barostat, the positions do not suit it, OpenMM cannot copy the
@@ -82,9 +93,9 @@ class SystemSampler:
     fingerprint: str
     conditions: Conditions
 
-    if TYPE_CHECKING:  # not fields, since those are what a record stores as its settings
-        _blueprint: Blueprint
-        _given: _Given
+    if TYPE_CHECKING:  # these are not dataclass fields, since a run's record stores every field as a setting
+        _simulation: SerializedSimulation
+        _system_model: _SystemModel
 
     def __init__(
         self,
@@ -103,31 +114,33 @@ class SystemSampler:
         settings = Dynamics(interval=interval, warmup=warmup, platform=platform, precision=precision, threads=threads)
         system = _without_probe(system)
         force = XLForce(system)
-        force.set_epsilon(0.0, None)
-        conditions = read_conditions(system, force, Bodies(system, force.particles), integrator)
+        force.set_epsilon(0.0, None)  # each segment sets its own ε, so the System's must not affect the fingerprint
+        conditions = read_conditions(system, force, DegreesOfFreedom(system, force.particles).masses, integrator)
         if conditions.barostat:
             raise InputError("The System has a barostat, but a model has one volume. Remove it, and set the box.")
         start = finite_positions(positions, system.getNumParticles(), "the System")
-        blueprint = Blueprint.of(system, integrator, start, settings)
-        described = re.sub(r'openmmVersion="[^"]*"|randomSeed="[^"]*"', "", blueprint.system + blueprint.integrator)
+        simulation = serialize_simulation(system, integrator, start, settings)
+        # The fingerprint keeps a record from being continued with another System. A new seed or release is allowed.
+        xml = simulation.system_xml + simulation.integrator_xml
+        described = re.sub(r'openmmVersion="[^"]*"|randomSeed="[^"]*"', "", xml)
         volume = float(np.linalg.det(default_box(system))) if force.periodic else None
-        vars(self).update(
+        vars(self).update(  # the dataclass is frozen, so its attributes cannot be assigned
             {name: getattr(settings, name) for name in ("interval", "warmup", "platform", "precision", "threads")},
             integrator=type(integrator).__name__,
             fingerprint=hashlib.sha256(described.encode()).hexdigest()[:12],
             conditions=conditions,
-            _blueprint=blueprint,
-            _given=_Given(force.mixture, force.temperature, force.particles, volume),
+            _simulation=simulation,
+            _system_model=_SystemModel(force.mixture, force.temperature, force.particles, volume),
         )
 
     def segment_frames(self, model: Model) -> int:
-        """How many frames of `model` make a second or two of work on one core."""
-        return self._blueprint.settings.segment_frames(model)
+        """Return how many frames of `model` take a second or two to simulate on one core."""
+        return self._simulation.settings.segment_frames(model)
 
     def start(self, model: Model, seed: int) -> Chain:
-        """A new chain at the given positions, whatever the `seed`. The `model` must be that of the System."""
+        """Return a new replica's state at the given positions, whatever the `seed`. `model` must match the System."""
         self._check_model(model)
-        return Chain(self._blueprint.positions[self._given.particles])
+        return Chain(self._simulation.positions[self._system_model.particles])
 
     def run(self, model: Model, chain: Chain, segment: Segment, seed: int) -> tuple[Frames, Chain]:
         """Advance a replica by one segment. `simulate` calls this for you.
@@ -136,27 +149,28 @@ class SystemSampler:
             model: what is simulated.
             chain: the replica's state, from `start` or an earlier `run`. It is left unchanged.
             segment: how many frames to discard, and then to observe.
-            seed: of this segment's random numbers.
+            seed: the seed of this segment's random numbers.
 
         Returns:
             The observed frames, and the chain after them.
 
         Raises:
-            InputError: the model or the chain is not that of the System.
+            InputError: the model or the chain does not match the System.
             ComputationError: the run is unstable, is at another temperature, or collapses.
         """
         self._check_model(model)
         check_chain(model, chain)
-        owner, live = _waiting.pop(chain, (None, None))
-        if live is None or owner is not self:
-            live = LiveRun(self._blueprint, chain, seed)
-        frames, chain = live.advance(model, segment, seed)
-        _waiting[chain] = self, live
+        owner, replica = _context_of_chain.pop(chain, (None, None))
+        if replica is None or owner is not self:
+            replica = ReplicaContext(self._simulation, chain, seed)
+        frames, chain = replica.run_segment(model, segment, seed)
+        _context_of_chain[chain] = self, replica
         return frames, chain
 
     def _check_model(self, model: Model) -> None:
-        mixture, temperature, _, volume = self._given
-        if mixture.species == model.mixture.species:  # masses change no average, and the System's are used
+        """Raise `InputError` if the model differs from the System in anything but its well depths and masses."""
+        mixture, temperature, _, volume = self._system_model
+        if mixture.species == model.mixture.species:  # masses affect no equilibrium average, and the System's are used
             mixture = dataclasses.replace(mixture, masses=model.mixture.masses, epsilon=model.mixture.epsilon)
         if change := model_change(Model(mixture, volume or model.volume, temperature), model):
             raise InputError(
@@ -165,14 +179,14 @@ class SystemSampler:
             )
 
 
-_waiting: weakref.WeakKeyDictionary[Chain, tuple[SystemSampler, LiveRun]] = weakref.WeakKeyDictionary()
-"""The Context that holds each chain's state. It goes with the chain."""
+_context_of_chain: weakref.WeakKeyDictionary[Chain, tuple[SystemSampler, ReplicaContext]] = weakref.WeakKeyDictionary()
+"""The Context that is in the state of each chain, and the sampler that made it. It is freed along with the chain."""
 
 
 def _without_probe(system: openmm.System) -> openmm.System:
-    """A copy."""
+    """Return a copy of the System without the probe, the slow extra force for dH/dε, which the sampler does not use."""
     system = openmm.XmlSerializer.clone(system)
-    for number in reversed(range(system.getNumForces())):
-        if system.getForce(number).getName() == PROBE_NAME:
-            system.removeForce(number)
+    for index in reversed(range(system.getNumForces())):
+        if system.getForce(index).getName() == PROBE_NAME:
+            system.removeForce(index)
     return system

@@ -1,1 +1,1 @@
-"""The potential as OpenMM forces, in a new System or fitted into one that a user has built."""
+"""Expresses the mixture's pair potential as OpenMM forces, in a new System or in one that a user has built."""

@@ -1,11 +1,14 @@
-"""The potential as OpenMM forces.
+"""Builds the OpenMM custom forces of the soft-sphere model of von Seggern and Sadeghi.
 
-Derivatives inside the integrated force would make each step over ten times as costly. So the pair force reads ε from a
-table and has none, and a second force, the probe, carries them. A table has a further merit: unlike a global parameter,
-it is not overwritten when a checkpoint or a State is loaded.
+The pair potential (Eq. 18 of the paper) is u / kT = ς core(x) − ε well(x). Here x is the distance divided by the sum of
+the two radii, ς is the strength of the repulsive core, and ε is the well depth of the pair of species.
 
-Particles that take no part have the type M, one past the last species. An interaction group leaves them out. Where
-that would be too slow, their energy is multiplied by zero.
+A fit needs the derivative of the energy with respect to each ε, but computing those in the integrated force would make
+each step over ten times as costly. So there are two forces. The pair force moves the particles, and reads ε from a
+table, which loading a checkpoint or a State cannot overwrite as it would a global parameter. The probe is evaluated
+only on demand, and gives the derivatives.
+
+Shapes: M species, Q pairs of species, N particles of the mixture, P particles of the System, E excluded particle pairs.
 """
 
 from typing import NamedTuple
@@ -21,15 +24,23 @@ from ...potential import shape_expressions
 from ...units import MOLAR_GAS_CONSTANT
 from .depth_tables import add_depths, square_table
 
-PARAMETER_PREFIX = "xlpot_epsilon_"
+PROBE_PARAMETER_PREFIX = "xlpot_epsilon_"
+"""The start of the name of each of the probe's global parameters."""
 
-GROUPED_PAIRS = 500
-"""An interaction group has no neighbour list on the CPU platform. It is used while N² is at most this many times the
-System's particles, where it makes a step about three times as costly."""
+MAX_GROUP_PAIRS_PER_PARTICLE = 500
+"""The largest N² / P for which an interaction group is used. On the CPU platform such a group has no neighbour list and
+visits all N² pairs, which at this limit makes a step about three times as costly."""
 
 
-class Placement(NamedTuple):
-    """How the mixture lies in a System: (P,) `types`, (E, 2) `exclusions`, and the `cutoff` in nm, if there is one."""
+class NonbondedSettings(NamedTuple):
+    """The settings that fit the pair force and the probe to one System.
+
+    Attributes:
+        types: (P,) each particle's species index, or M for a particle outside the mixture.
+        exclusions: (E, 2) pairs of particles that do not interact.
+        periodic: whether periodic boundary conditions apply.
+        cutoff: in nm, or None for no cutoff.
+    """
 
     types: Ints
     exclusions: Ints
@@ -37,24 +48,30 @@ class Placement(NamedTuple):
     cutoff: float | None
 
 
-def pair_force(mixture: Mixture, temperature: float, placement: Placement) -> openmm.CustomNonbondedForce:
-    """u = kT (ς core − ε well)."""
+def pair_force(mixture: Mixture, temperature: float, settings: NonbondedSettings) -> openmm.CustomNonbondedForce:
+    """Return the force of the pair potential, Eq. 18 of the paper, with kT taken at `temperature` in K."""
     energy = f"{mixture.core_strength!r}*core - depth*well"
-    if len(placement.types) > mixture.n_particles and not _is_grouped(mixture, placement):
+    has_other_particles = len(settings.types) > mixture.n_particles
+    if has_other_particles and not _uses_interaction_group(mixture, settings):
+        # The step function is 0 if either particle has the type M.
         energy = f"step({len(mixture.species) - 0.5} - max(type1, type2))*({energy})"
-    force = _nonbonded_force(energy, mixture, temperature, placement)
-    add_depths(force, mixture)
+    force = _nonbonded_force(energy, mixture, temperature, settings)
+    add_depths(force, mixture)  # defines `depth`, which is ε
     return force
 
 
-def probe_force(mixture: Mixture, temperature: float, placement: Placement) -> openmm.CustomNonbondedForce:
-    """Σ δε_q ∂u/∂ε_q with global parameters δε_q. At 0 it has no energy, but its derivatives are those in ε."""
+def probe_force(mixture: Mixture, temperature: float, settings: NonbondedSettings) -> openmm.CustomNonbondedForce:
+    """Return the probe, whose energy is −kT δε well(x), with one global parameter δε for each pair of species.
+
+    Every δε is 0 by default, so the probe adds no energy. Since the potential is linear in ε, its derivative with
+    respect to a δε is that of the pair force with respect to that pair's ε. Setting a δε shifts the well depth.
+    """
     names = derivative_names(mixture)
-    shifts = _balanced_sum([f"{name}*delta(q - {q})" for q, name in enumerate(names)])
-    force = _nonbonded_force(f"-well*{shifts}", mixture, temperature, placement, "; q = pair(type1, type2)")
-    force.addTabulatedFunction(
-        "pair", openmm.Discrete2DFunction(*square_table(pair_index_table(len(mixture.species)), -1))
-    )
+    # OpenMM cannot index parameters, so a sum of Kronecker deltas selects the one of the pair index q.
+    depth_shift = _balanced_sum([f"{name}*delta(q - {q})" for q, name in enumerate(names)])
+    force = _nonbonded_force(f"-well*{depth_shift}", mixture, temperature, settings, "; q = pair(type1, type2)")
+    pair_table = square_table(pair_index_table(len(mixture.species)), -1)  # −1 selects nothing, for the type M
+    force.addTabulatedFunction("pair", openmm.Discrete2DFunction(*pair_table))
     for name in names:
         force.addGlobalParameter(name, 0.0)
         force.addEnergyParameterDerivative(name)
@@ -62,50 +79,67 @@ def probe_force(mixture: Mixture, temperature: float, placement: Placement) -> o
 
 
 def gathering_force(model: Model, strength: float) -> openmm.CustomExternalForce:
-    """The paper's weak well, ½ k (2 r / L)² with k = `strength` kT and r the distance to the centre of the box."""
+    """Return the gathering field, a weak harmonic well that draws particles to the centre of the box.
+
+    Its energy is ½ k (2 r / L)², with k = `strength` in kT, r the distance to the centre and L the edge of the box.
+    This is Eq. 20 of the paper, with the sign that attracts.
+    """
     length = model.box_length
-    offsets = " + ".join(f"({axis}/{length!r} - floor({axis}/{length!r}) - 0.5)^2" for axis in "xyz")
-    force = openmm.CustomExternalForce(f"{2 * strength * MOLAR_GAS_CONSTANT * model.temperature!r}*({offsets})")
+    r_over_l_squared = " + ".join(f"({axis}/{length!r} - floor({axis}/{length!r}) - 0.5)^2" for axis in "xyz")
+    prefactor = 2 * strength * MOLAR_GAS_CONSTANT * model.temperature
+    force = openmm.CustomExternalForce(f"{prefactor!r}*({r_over_l_squared})")
     for particle in range(model.mixture.n_particles):
         force.addParticle(particle)
     return force
 
 
 def derivative_names(mixture: Mixture) -> list[str]:
-    """The probe's Q parameters. They carry species indices, since a user's names need not be identifiers."""
-    return [f"{PARAMETER_PREFIX}{a}_{b}" for a, b in zip(*species_of_all_pairs(len(mixture.species)), strict=True)]
+    """Return the names of the probe's Q global parameters, in the order of the mixture's pairs.
+
+    They contain species indices, since the name of a species need not be a valid identifier.
+    """
+    first, second = species_of_all_pairs(len(mixture.species))
+    return [f"{PROBE_PARAMETER_PREFIX}{a}_{b}" for a, b in zip(first, second, strict=True)]
 
 
-def _is_grouped(mixture: Mixture, placement: Placement) -> bool:
-    everyone = len(placement.types)
-    return mixture.n_particles < everyone and mixture.n_particles**2 <= GROUPED_PAIRS * everyone
+def _uses_interaction_group(mixture: Mixture, settings: NonbondedSettings) -> bool:
+    """Return whether the System has particles outside the mixture, and an interaction group is to leave them out."""
+    n_system = len(settings.types)
+    return mixture.n_particles < n_system and mixture.n_particles**2 <= MAX_GROUP_PAIRS_PER_PARTICLE * n_system
 
 
 def _balanced_sum(terms: list[str]) -> str:
-    """OpenMM's compiler copies a subtree at each level, so a shallow sum compiles much faster than a + b + c + ..."""
+    """Return an expression for the sum of `terms`, bracketed as a balanced binary tree.
+
+    OpenMM's compiler copies a subtree at each level, so this compiles much faster than a + b + c + ... does.
+    """
     half = len(terms) // 2
     return f"({_balanced_sum(terms[:half])} + {_balanced_sum(terms[half:])})" if half else terms[0]
 
 
 def _nonbonded_force(
-    reduced_energy: str, mixture: Mixture, temperature: float, placement: Placement, definitions: str = ""
+    energy_in_kt: str, mixture: Mixture, temperature: float, settings: NonbondedSettings, definitions: str = ""
 ) -> openmm.CustomNonbondedForce:
-    # Radii are per-particle parameters because the CPU platform vectorises arithmetic but not table look-ups.
+    """Return a force with the System's particles, exclusions and cutoff, and the energy kT × `energy_in_kt`.
+
+    That expression may use `core`, `well`, `type1` and `type2`, and whatever the text `definitions` adds.
+    """
     force = openmm.CustomNonbondedForce(
-        f"{MOLAR_GAS_CONSTANT * temperature!r}*({reduced_energy}); {shape_expressions(mixture.cutoff_factor)}; "
+        f"{MOLAR_GAS_CONSTANT * temperature!r}*({energy_in_kt}); {shape_expressions(mixture.cutoff_factor)}; "
         f"x = r/(radius1 + radius2){definitions}"
     )
     force.addPerParticleParameter("type")
-    force.addPerParticleParameter("radius")
-    types, radii = placement.types, np.append(mixture.radii, mixture.radii.min())
-    for parameters in np.column_stack([types, radii[types]]).tolist():
+    force.addPerParticleParameter("radius")  # not a table: the CPU platform vectorises arithmetic, but not look-ups
+    types = settings.types
+    radius_of_type = np.append(mixture.radii, mixture.radii.min())  # any positive radius will do for the type M
+    for parameters in np.column_stack([types, radius_of_type[types]]).tolist():
         force.addParticle(parameters)
-    for i, j in placement.exclusions.tolist():
+    for i, j in settings.exclusions.tolist():
         force.addExclusion(i, j)
-    if _is_grouped(mixture, placement):
-        members = np.flatnonzero(types < len(mixture.species)).tolist()
-        force.addInteractionGroup(members, members)
-    if placement.cutoff:
-        force.setNonbondedMethod(force.CutoffPeriodic if placement.periodic else force.CutoffNonPeriodic)
-        force.setCutoffDistance(placement.cutoff)
+    if _uses_interaction_group(mixture, settings):
+        mixture_particles = np.flatnonzero(types < len(mixture.species)).tolist()
+        force.addInteractionGroup(mixture_particles, mixture_particles)
+    if settings.cutoff:
+        force.setNonbondedMethod(force.CutoffPeriodic if settings.periodic else force.CutoffNonPeriodic)
+        force.setCutoffDistance(settings.cutoff)
     return force

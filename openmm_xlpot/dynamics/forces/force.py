@@ -1,4 +1,12 @@
-"""Adds the potential to a System, and finds it there again."""
+"""Adds the soft-sphere pair potential to an OpenMM System (`add_force`), and gives access to it there (`XLForce`).
+
+The potential is Eq. 18 of the paper by von Seggern and Sadeghi, with one well depth ε for each pair of species. It
+takes up to two forces. The pair force moves the particles. The optional probe has one global parameter for each pair,
+which is 0 by default. Its derivative in that parameter is dH/dε, the derivative of the energy by the well depth.
+Setting the parameter with `context.setParameter` adds to that ε, which is called a shift.
+
+Shapes: M species, Q pairs of species, N particles of the mixture, P particles of the System, E excluded particle pairs.
+"""
 
 from __future__ import annotations
 
@@ -14,27 +22,33 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...mixture import Mixture, WellDepths
 from ...units import MOLAR_GAS_CONSTANT, strip_unit
-from ..integrators import switch_group
+from ..integrators import set_force_group
 from ..state import read_snapshot
 from .depth_tables import Tables, depths_in, is_packed, read_tables, write_depths
-from .expressions import Placement, derivative_names, pair_force, probe_force
-from .host import (
-    NAME_PREFIX,
+from .expressions import NonbondedSettings, derivative_names, pair_force, probe_force
+from .periodicity import check_box, choose_periodic
+from .user_system import (
+    PAIR_FORCE_NAME_PREFIX,
     PROBE_NAME,
-    free_force_group,
-    listed_exclusions,
-    pair_group,
+    choose_cutoff,
+    choose_exclusions,
+    choose_force_group,
     particle_types,
-    shared_cutoff,
-    shared_exclusions,
+    read_exclusions,
+    unused_force_group,
 )
-from .space import check_box, choose_periodic
 
-SQUARE_VERSION, PACKED_VERSION = 1, 2
-"""Of the description, by the form of the tables of ε."""
+SQUARE_VERSION = 1
+"""The format version in the name of a force that holds ε in one M × M table."""
+
+PACKED_VERSION = 2
+"""The format version in the name of a force that holds ε in the compressed tables for very many species."""
 
 MAX_PROBE_PAIRS = 105
-"""Up to 14 species get a probe by default. The time to compile it grows with the square of the number of pairs."""
+"""Up to this many pairs, or 14 species, get a probe by default. Its compile time grows with the square of Q."""
+
+FIRST_SAFE_CPU_UPDATE = (8, 6, 1)
+"""Before this release of OpenMM, `updateParametersInContext` corrupts the force on the CPU platform (openmm#5402)."""
 
 
 def add_force(
@@ -50,15 +64,16 @@ def add_force(
     """Add the mixture's potential to a System that has its particles, its other forces and, if periodic, its box.
 
     Args:
-        system: with P particles. It gains the pair force, and perhaps the probe.
+        system: a System with P particles. It gains the pair force, and perhaps the probe.
         mixture: the species and their well depths.
-        temperature: in K. It turns kT into kJ/mol, so it must be the thermostat's.
-        species: (P,) each particle's species, or None for one that takes no part. By default, the System holds the
-            mixture's particles in their order, and no others.
+        temperature: in K. It converts the well depths from kT into kJ/mol, so it must be the thermostat's.
+        species: (P,) the name of each particle's species, or None for a particle that is not in the mixture. By
+            default, the System holds the mixture's particles in their order, and no others.
         exclusions: pairs of indices that do not interact. By default, those of the System's other nonbonded forces.
-        probe: whether to add the second force that emits dH/dε; by default, for up to 14 species, and never beyond 100.
-        periodic: by default, what the System's other nonbonded forces are. Without any, the force is periodic if the
-            System has a box, unless a wall encloses the mixture.
+        probe: whether to add the probe, a second force whose parameter derivatives give dH/dε. By default it is added
+            for up to 14 species. It cannot be added beyond 100.
+        periodic: whether the force uses periodic boundary conditions. By default it follows the System's other
+            nonbonded forces. Without any, it is periodic if the System has a box, unless a wall encloses the mixture.
 
     Returns:
         A handle on the new force.
@@ -78,7 +93,7 @@ def add_force(
         [1, 3, 0]
     """
     temperature = positive_number(float(strip_unit(temperature, "kelvin", "temperature")), "The temperature")
-    if _named(system, NAME_PREFIX):
+    if _forces_named(system, PAIR_FORCE_NAME_PREFIX):
         raise InputError("The System has this force already. Get it with XLForce(system), and call its set_epsilon.")
     if probe and mixture.is_large:
         raise InputError(
@@ -89,32 +104,37 @@ def add_force(
     periodic = choose_periodic(system, np.flatnonzero(types < len(mixture.species)), periodic)
     if periodic:
         check_box(system, mixture)
-    placement = Placement(types, shared_exclusions(system, exclusions), periodic, shared_cutoff(system, mixture))
-    forces = [pair_force(mixture, temperature, placement)]
-    forces[0].setForceGroup(group := pair_group(system, placement.cutoff))
-    version = PACKED_VERSION if is_packed(forces[0]) else SQUARE_VERSION
-    forces[0].setName(NAME_PREFIX + _describe(mixture, temperature, version))
+    settings = NonbondedSettings(types, choose_exclusions(system, exclusions), periodic, choose_cutoff(system, mixture))
+
+    force = pair_force(mixture, temperature, settings)
+    force.setForceGroup(choose_force_group(system, settings.cutoff))
+    version = PACKED_VERSION if is_packed(force) else SQUARE_VERSION
+    force.setName(PAIR_FORCE_NAME_PREFIX + _write_description(mixture, temperature, version))
+    new_forces = [force]
     if probe or (probe is None and mixture.n_pairs <= MAX_PROBE_PAIRS):
-        forces.append(probe_force(mixture, temperature, placement))
-        forces[1].setName(PROBE_NAME)
-        forces[1].setForceGroup(free_force_group(system, [group]))
-    for force in forces:
-        system.addForce(force)
+        new_probe = probe_force(mixture, temperature, settings)
+        new_probe.setName(PROBE_NAME)
+        new_probe.setForceGroup(unused_force_group(system, reserved=[force.getForceGroup()]))
+        new_forces.append(new_probe)
+    for new_force in new_forces:  # only now, so that an error above leaves the System as it was
+        system.addForce(new_force)
     return XLForce(system)
 
 
 class XLForce:
-    """A handle on the potential in a System. All state is in the System, so any two handles on it agree.
+    """A handle with which to read and change the mixture's potential in a System.
+
+    All state is kept in the System, so any two handles on it agree.
 
     Args:
         system: one that `add_force` or `build_system` has made. It may have been deserialised or unpickled since.
 
     Attributes:
         force: the CustomNonbondedForce that moves the particles.
-        probe: the one that emits dH/dε, or None.
-        temperature: in K.
+        probe: the CustomNonbondedForce whose parameter derivatives give dH/dε, or None if the System has none.
+        temperature: the temperature in K at which ε was converted from kT.
         particles: (N,) the System's index of each particle of the mixture, in the mixture's order.
-        exclusions: (E, 2) pairs that do not interact, as places in `particles`.
+        exclusions: (E, 2) pairs that do not interact, as indices into `particles`.
 
     Raises:
         InputError: the System has no such force, the force was renamed, or a newer release made it.
@@ -129,52 +149,58 @@ class XLForce:
     """
 
     def __init__(self, system: openmm.System) -> None:
-        if not (found := _named(system, NAME_PREFIX)):
+        pair_forces = _forces_named(system, PAIR_FORCE_NAME_PREFIX)
+        if not pair_forces:
             raise InputError("The System has no XLForce. Call add_force or build_system, and do not rename the force.")
         self._system = system  # it owns the forces, and must outlive our references to them
-        self.force: openmm.CustomNonbondedForce = found[0]
-        self.probe: openmm.CustomNonbondedForce | None = next(iter(_named(system, PROBE_NAME)), None)
+        self.force: openmm.CustomNonbondedForce = pair_forces[0]
+        self.probe: openmm.CustomNonbondedForce | None = next(iter(_forces_named(system, PROBE_NAME)), None)
         description = _read_description(self.force.getName())
         self.temperature: float = description.pop("temperature")
         self._mixture = Mixture(**description)
         self._tables: Tables = {}
         self._shift_names = self.derivative_names if self.probe else []
         types = [self.force.getParticleParameters(i)[0] for i in range(self.force.getNumParticles())]
+        # The mixture orders its particles by species. Any others have the highest type, and so are sorted to the end.
         self.particles: Ints = np.argsort(types, kind="stable")[: self._mixture.n_particles]
-        place = np.full(len(types), -1)
-        place[self.particles] = np.arange(len(self.particles))
-        excluded = place[listed_exclusions(self.force)]
+        index_in_mixture = np.full(len(types), -1)
+        index_in_mixture[self.particles] = np.arange(len(self.particles))
+        excluded = index_in_mixture[read_exclusions(self.force)]
         self.exclusions: Ints = excluded[(excluded >= 0).all(axis=1)]
 
     @property
     def mixture(self) -> Mixture:
-        """The mixture, with the present ε of the System. `mixture_in` adds what a Context has made of it."""
-        if (tables := read_tables(self.force)) != self._tables:
+        """The mixture, with the System's present well depths. `mixture_in` also includes a Context's shifts."""
+        tables = read_tables(self.force)
+        if tables != self._tables:  # another handle may have changed them
             self._mixture = self._mixture.with_epsilon(depths_in(tables, len(self._mixture.species)))
             self._tables = tables
         return self._mixture
 
     @property
     def periodic(self) -> bool:
-        """False in open space."""
+        """Whether the force uses periodic boundary conditions."""
         return bool(self.force.usesPeriodicBoundaryConditions())
 
     @property
     def derivative_names(self) -> list[str]:
-        """The probe's global parameters in the order of `mixture.pairs`. Each is added to its pair's ε, in kT."""
+        """The names of the probe's parameters, in the order of `mixture.pairs`. Each shifts its pair's ε, in kT."""
         return derivative_names(self._mixture)
 
     def mixture_in(self, context: openmm.Context) -> Mixture:
-        """The mixture that acts in `context`, with each well shifted as `context.setParameter` has asked."""
-        mixture, shifts = self.mixture, self._shifts(context)
+        """Return the mixture that acts in `context`, with any shifts from `context.setParameter` added to its ε."""
+        mixture = self.mixture
+        shifts = self._shifts(context)
         return mixture.with_epsilon(mixture.epsilon + shifts) if any(shifts) else mixture
 
     def is_shifted(self, context: openmm.Context) -> bool:
-        """Whether the probe carries a part of any well in `context`, and so must not be skipped."""
+        """Return whether `context.setParameter` has shifted any well depth. The probe must then not be skipped."""
         return any(self._shifts(context))
 
     def skip_probe(self, integrator: openmm.Integrator) -> None:
-        """Take the probe out of the groups of `integrator`. Left in, it slows each step; out, it shifts no well.
+        """Remove the probe from the force groups of `integrator`, which makes each step much faster.
+
+        Shifts from `context.setParameter` act through the probe, so they then have no effect.
 
         Raises:
             InputError: the probe shares its force group with another force.
@@ -188,7 +214,7 @@ class XLForce:
                 f"The probe shares force group {group} with another force, which would be skipped with it. Move it to "
                 "a group of its own with XLForce.probe.setForceGroup, before the Context is made."
             )
-        switch_group(integrator, group, False)
+        set_force_group(integrator, group, False)
 
     def set_epsilon(self, epsilon: WellDepths, context: openmm.Context | None) -> None:
         """Replace all well depths, in the System and in its Context. Any shifts go back to 0.
@@ -198,7 +224,7 @@ class XLForce:
             context: one made from the System. Pass None only before a Context is made.
 
         Raises:
-            InputError: `epsilon` does not suit the mixture, or the Context is of another System.
+            InputError: `epsilon` does not suit the mixture, or the Context was made from another System.
         """
         if context is not None:
             self._check_context(context)
@@ -208,51 +234,57 @@ class XLForce:
         for name in self._shift_names:
             context.setParameter(name, 0.0)
         release = tuple(map(int, openmm.version.short_version.split(".")[:3]))
-        corrupts = context.getPlatform().getName() == "CPU" and release < (8, 6, 1)  # on an update (openmm#5402)
-        if corrupts or is_packed(self.force):  # an update cannot change a table's length
+        update_corrupts = context.getPlatform().getName() == "CPU" and release < FIRST_SAFE_CPU_UPDATE
+        if update_corrupts or is_packed(self.force):  # packed tables may change their length, which an update cannot
             context.reinitialize(preserveState=True)
         else:
             self.force.updateParametersInContext(context)
 
     def dh_depsilon(self, context: openmm.Context) -> Floats:
-        """(Q,) ∂(H/kT)/∂ε in `context`, in the order of `mixture.pairs`. It works with or without a probe."""
+        """Return the (Q,) derivatives ∂(H/kT)/∂ε of the energy H in `context`, in the order of `mixture.pairs`.
+
+        OpenMM computes them if the System has a probe. Otherwise they are computed here, from the positions.
+        """
         self._check_context(context)
         if self.probe is None:
             from ...pair_kernel import tally_pairs
 
-            now = read_snapshot(context.getState(getPositions=True), self._mixture, self.particles, self.periodic)
-            slopes = tally_pairs(self._mixture, now.positions, now.box, exclusions=self.exclusions).dh_depsilon
-            return slopes.toarray()[0] if self._mixture.is_large else slopes
+            state = context.getState(getPositions=True)
+            snapshot = read_snapshot(state, self._mixture, self.particles, self.periodic)
+            tally = tally_pairs(self._mixture, snapshot.positions, snapshot.box, exclusions=self.exclusions)
+            return tally.dh_depsilon.toarray()[0] if self._mixture.is_large else tally.dh_depsilon
         state = context.getState(getParameterDerivatives=True, groups={self.probe.getForceGroup()})
         derivatives = state.getEnergyParameterDerivatives()
         return np.array([derivatives[name] for name in self.derivative_names]) / (MOLAR_GAS_CONSTANT * self.temperature)
 
     def _shifts(self, context: openmm.Context) -> list[float]:
+        """Return the values of the probe's parameters in kT, or an empty list if there is no probe."""
         self._check_context(context)
         return [context.getParameter(name) for name in self._shift_names]
 
     def _check_context(self, context: openmm.Context) -> None:
-        if int(context.getSystem().this) != int(self._system.this):
+        if int(context.getSystem().this) != int(self._system.this):  # compares the addresses of the C++ objects
             raise InputError("The Context was made from another System. Use XLForce(context.getSystem()).")
 
 
-def _named(system: openmm.System, prefix: str) -> list[openmm.Force]:
+def _forces_named(system: openmm.System, prefix: str) -> list[openmm.Force]:
     return [force for force in system.getForces() if force.getName().startswith(prefix)]
 
 
-def _describe(mixture: Mixture, temperature: float, version: int) -> str:
-    """All but ε, which is in the table and only there."""
+def _write_description(mixture: Mixture, temperature: float, version: int) -> str:
+    """Return the JSON for the force's name. It holds all but ε, which is kept only in the force's tables."""
     fields = "species", "copies", "radii", "masses", "core_strength", "cutoff_factor"
     description = {field: np.asarray(getattr(mixture, field)).tolist() for field in fields}
     return json.dumps({"version": version, **description, "temperature": temperature})
 
 
 def _read_description(name: str) -> dict[str, Any]:
+    """Return the temperature and the arguments of `Mixture` that `_write_description` put into a force's name."""
     try:
-        description = json.loads(name.removeprefix(NAME_PREFIX))
+        description = json.loads(name.removeprefix(PAIR_FORCE_NAME_PREFIX))
         version = description.pop("version")
     except (ValueError, KeyError, AttributeError, TypeError) as error:
         raise InputError("The XLForce's name, which describes its mixture, was changed. Do not rename it.") from error
     if version not in (SQUARE_VERSION, PACKED_VERSION):
-        raise InputError(f"The System's XLForce has the format {version}, which is newer. Upgrade openmm-xlpot.")
+        raise InputError(f"The System's XLForce has the format {version}, from a newer release. Upgrade openmm-xlpot.")
     return description

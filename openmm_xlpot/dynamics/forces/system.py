@@ -1,4 +1,4 @@
-"""A new System and Topology for a model."""
+"""Builds a new OpenMM System and Topology for a model: a mixture of soft spheres in a periodic box."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ if TYPE_CHECKING:
 
 
 def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
-    """A new OpenMM System for a model. `XLForce(system)` is the handle on its potential.
+    """Return a new OpenMM System for a model. `XLForce(system)` gives access to its potential.
 
     Args:
         model: gives the particles, the periodic box and the potential.
-        probe: whether to add the second force that emits dH/dε; by default, for up to 14 species.
+        probe: whether to add the probe, a second force whose parameter derivatives give the derivative of the
+            energy by each well depth. By default it is added for up to 14 species.
 
     Returns:
         The System, with its particles in the mixture's order and no thermostat.
@@ -41,7 +42,7 @@ def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
 
 
 def build_topology(model: Model) -> openmm.app.Topology:
-    """The OpenMM Topology that goes with `build_system`.
+    """Return the OpenMM Topology that goes with `build_system`.
 
     Args:
         model: gives the species, their copies and the box.
@@ -58,7 +59,7 @@ def build_topology(model: Model) -> openmm.app.Topology:
         >>> [residue.name for residue in topology.residues()]
         ['A', 'B', 'B']
     """
-    import openmm.app  # slow to load, and the sampler has no use for it
+    import openmm.app  # imported late, since it is slow to load and `build_system` does not need it
 
     check_model(model)
     topology = openmm.app.Topology()

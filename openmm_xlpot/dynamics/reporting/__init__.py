@@ -1,1 +1,1 @@
-"""The reporter, which turns the frames of a user's own run into a record."""
+"""Writes the contacts in a user's own OpenMM simulation to a record, the HDF5 file that analyses and fits read."""

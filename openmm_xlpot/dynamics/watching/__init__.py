@@ -1,1 +1,0 @@
-"""Checks that a user's Context samples the model that it is taken for."""
