@@ -11,8 +11,9 @@ from tests.dynamics.systems import platform_named
 MIXTURE = Mixture(["P", "Q"], [14, 13], [2.0, 2.4], [0.5, 1.2, -1.0])
 SPECIES = ["P"] * 14 + ["Q"] * 13
 BOX = 19.0 * np.eye(3)
-WALL, STIFFNESS = 11.0, 3.0
-FRICTION = 0.005
+WALL_RADIUS = 11.0  # nm
+WALL_STIFFNESS = 3.0  # kJ/(mol nm²)
+FRICTION = 0.005  # 1/ps
 
 
 def compound(temperature, step):
@@ -23,19 +24,20 @@ def compound(temperature, step):
     return integrator
 
 
-def langevin_program(temperature, step):
-    """With its temperature as a bare number, so that only a measurement can find it."""
-    integrator, kept = openmm.CustomIntegrator(step), np.exp(-FRICTION * step)
+def custom_langevin(temperature, step):
+    """Return a Langevin integrator with its temperature as a bare number, which only a measurement can find."""
+    integrator = openmm.CustomIntegrator(step)
+    damping = np.exp(-FRICTION * step)
     integrator.addUpdateContextState()
     integrator.addComputePerDof("v", "v + dt*f/m")
     integrator.addComputePerDof("x", "x + dt*v/2")
-    integrator.addComputePerDof("v", f"{kept}*v + sqrt({(1 - kept**2) * 0.0083144626 * temperature}/m)*gaussian")
+    integrator.addComputePerDof("v", f"{damping}*v + sqrt({(1 - damping**2) * 0.0083144626 * temperature}/m)*gaussian")
     integrator.addComputePerDof("x", "x + dt*v/2")
     return integrator
 
 
-def brownian_program(temperature, step):
-    """It has no velocities either."""
+def custom_brownian(temperature, step):
+    """Return a Brownian integrator that has neither a readable temperature nor velocities."""
     integrator = openmm.CustomIntegrator(step)
     integrator.addComputePerDof("x", f"x + 10*dt*f/m + sqrt({20 * 0.0083144626 * temperature}*dt/m)*gaussian")
     return integrator
@@ -49,13 +51,13 @@ def quantum_bath(temperature, step):
     return integrator
 
 
-def variable(integrator, step):
+def with_max_step(integrator, step):
     integrator.setMaximumStepSize(step)
     return integrator
 
 
-OUT_OF_REACH = -1e6
-"""An energy below which accelerated dynamics would be boosted."""
+NO_BOOST_THRESHOLD = -1e6
+"""A threshold energy in kJ/mol that is so low that accelerated dynamics never adds its boost."""
 
 INTEGRATORS = {  # each takes a temperature in K and a step in ps
     "VerletIntegrator": lambda _, step: openmm.VerletIntegrator(step),
@@ -64,8 +66,8 @@ INTEGRATORS = {  # each takes a temperature in K and a step in ps
     "LangevinMiddleIntegrator": lambda t, step: openmm.LangevinMiddleIntegrator(t, FRICTION, step),
     "BrownianIntegrator": lambda t, step: openmm.BrownianIntegrator(t, 0.1, step),
     "NoseHooverIntegrator": lambda t, step: openmm.NoseHooverIntegrator(t, FRICTION, step),
-    "VariableVerletIntegrator": lambda _, step: variable(openmm.VariableVerletIntegrator(step**3), step),
-    "VariableLangevinIntegrator": lambda t, step: variable(
+    "VariableVerletIntegrator": lambda _, step: with_max_step(openmm.VariableVerletIntegrator(step**3), step),
+    "VariableLangevinIntegrator": lambda t, step: with_max_step(
         openmm.VariableLangevinIntegrator(t, FRICTION, step**3), step
     ),
     "DPDIntegrator": lambda t, step: openmm.DPDIntegrator(t, FRICTION, 5.28, step),
@@ -76,31 +78,36 @@ INTEGRATORS = {  # each takes a temperature in K and a step in ps
     "DrudeSCFIntegrator": lambda _, step: openmm.DrudeSCFIntegrator(step),
     "MTSIntegrator": lambda _, step: openmm.MTSIntegrator(2 * step, [(1, 1), (0, 2)]),
     "MTSLangevinIntegrator": lambda t, step: openmm.MTSLangevinIntegrator(t, FRICTION, 2 * step, [(1, 1), (0, 2)]),
-    "AMDIntegrator": lambda _, step: openmm.AMDIntegrator(step, 1, OUT_OF_REACH),
-    "AMDForceGroupIntegrator": lambda _, step: openmm.AMDForceGroupIntegrator(step, 1, 1, OUT_OF_REACH),
-    "DualAMDIntegrator": lambda _, step: openmm.DualAMDIntegrator(step, 1, 1, OUT_OF_REACH, 1, OUT_OF_REACH),
+    "AMDIntegrator": lambda _, step: openmm.AMDIntegrator(step, 1, NO_BOOST_THRESHOLD),
+    "AMDForceGroupIntegrator": lambda _, step: openmm.AMDForceGroupIntegrator(step, 1, 1, NO_BOOST_THRESHOLD),
+    "DualAMDIntegrator": lambda _, step: openmm.DualAMDIntegrator(
+        step, 1, 1, NO_BOOST_THRESHOLD, 1, NO_BOOST_THRESHOLD
+    ),
     "CompoundIntegrator": compound,
-    "CustomIntegrator": langevin_program,
-    "CustomIntegrator, overdamped": brownian_program,
+    "CustomIntegrator": custom_langevin,
+    "CustomIntegrator, overdamped": custom_brownian,
 }
-WITHOUT_BATH = [name for name in INTEGRATORS if any(part in name for part in ("Verlet", "SCF", "AMD", "MTSInt"))]
+WITHOUT_THERMOSTAT = [name for name in INTEGRATORS if any(part in name for part in ("Verlet", "SCF", "AMD", "MTSInt"))]
 
 
 def lattice(spacing):
-    """(27, 3) in nm: a shaken grid about the origin."""
+    """Return (27, 3) positions in nm, on a slightly disordered grid about the origin."""
     return spacing * (np.array(list(np.ndindex(3, 3, 3))) - 1) + np.random.default_rng(5).uniform(-0.2, 0.2, (27, 3))
 
 
 def wall_energy(positions):
-    """In kJ/mol."""
-    return STIFFNESS * np.sum(np.maximum(np.linalg.norm(positions, axis=1) - WALL, 0) ** 2)
+    """Return the energy of the spherical wall in kJ/mol."""
+    return WALL_STIFFNESS * np.sum(np.maximum(np.linalg.norm(positions, axis=1) - WALL_RADIUS, 0) ** 2)
 
 
 def host(periodic=True):
-    """In open space it has a spherical wall, in force group 1. It keeps its box, as scripts do."""
+    """Return a user's System of 27 particles, without the mixture's force.
+
+    If it is not periodic, it has a spherical wall in force group 1. It still has a box, as users' scripts often do.
+    """
     system = openmm.System()
     system.setDefaultPeriodicBoxVectors(*BOX)
-    wall = openmm.CustomExternalForce(f"{STIFFNESS}*max(0, sqrt(x^2 + y^2 + z^2) - {WALL})^2")
+    wall = openmm.CustomExternalForce(f"{WALL_STIFFNESS}*max(0, sqrt(x^2 + y^2 + z^2) - {WALL_RADIUS})^2")
     wall.setForceGroup(1)
     for _ in SPECIES:
         wall.addParticle(system.addParticle(30_000))
@@ -110,7 +117,7 @@ def host(periodic=True):
 
 
 def simulation_of(system, positions, integrator=None, platform="Reference"):
-    """Seeded, and with thermal velocities."""
+    """Return a seeded Simulation with thermal velocities."""
     integrator = integrator or INTEGRATORS["LangevinMiddleIntegrator"](298, 2.0)
     seeded = integrator.getIntegrator(1) if isinstance(integrator, openmm.CompoundIntegrator) else integrator
     getattr(seeded, "setRandomNumberSeed", int)(7)
@@ -122,7 +129,7 @@ def simulation_of(system, positions, integrator=None, platform="Reference"):
 
 
 def simulation_under(name, positions, periodic=True, platform="Reference", temperature=298, step=2.0):
-    """Drude's integrators get a particle and its shell, which take no part."""
+    """Return a Simulation of the mixture under the named integrator. Drude integrators get an extra Drude pair."""
     if not hasattr(openmm, name.partition(",")[0]):
         pytest.skip(f"This release of OpenMM has no {name}")
     system, species = host(periodic), SPECIES
@@ -138,14 +145,14 @@ def simulation_under(name, positions, periodic=True, platform="Reference", tempe
 
 
 def positions_of(simulation):
-    """(27, 3) in nm."""
+    """Return the (27, 3) positions of the mixture's particles in nm."""
     if isinstance(simulation.integrator, openmm.RPMDIntegrator):
         return simulation.integrator.getState(0, getPositions=True).getPositions(asNumpy=True)._value
     return simulation.context.getState(getPositions=True).getPositions(asNumpy=True)._value[:27]
 
 
 def advance(simulation, reporter, frames, interval):
-    """Through the Simulation, except for a ring polymer, whose steps most platforms do not count."""
+    """Record so many frames. A ring polymer is stepped by hand, since most platforms do not count its steps."""
     if isinstance(simulation.integrator, openmm.RPMDIntegrator):
         for _ in range(frames):
             simulation.integrator.step(interval)

@@ -26,7 +26,7 @@ MODEL = proteome()
 
 @pytest.fixture(autouse=True)
 def packed_tables(monkeypatch):
-    """As for many more species. `test_force` covers the square table."""
+    """Use the packed tables of ε, which normally take many more species. `test_force` covers the square table."""
     monkeypatch.setattr("openmm_xlpot.dynamics.forces.depth_tables.MAX_SQUARE_SPECIES", 100)
 
 
@@ -37,13 +37,13 @@ def test_the_energy_follows_each_new_epsilon(platform):
     for own in (150, 0, 2000, MODEL.mixture.n_pairs):
         mixture = proteome(own=own, default=own / 1000).mixture
         force.set_epsilon(mixture.epsilon, context)
-        energy, _, slopes = all_pairs(mixture, positions, MODEL.box_length)
+        energy, _, derivatives = all_pairs(mixture, positions, MODEL.box_length)
         assert energy_of(context) == pytest.approx(energy, rel=1e-5)
         assert XLForce(openmm.XmlSerializer.clone(system)).mixture == force.mixture == mixture
-    np.testing.assert_allclose(force.dh_depsilon(context), slopes, atol=1e-3)
+    np.testing.assert_allclose(force.dh_depsilon(context), derivatives, atol=1e-3)
 
 
-def test_bystanders_take_no_part():
+def test_particles_outside_the_mixture_add_no_energy():
     system, positions = openmm.System(), scattered(MODEL)
     system.setDefaultPeriodicBoxVectors(*MODEL.box)
     for _ in range(2 * len(positions)):
@@ -75,9 +75,9 @@ def test_the_engine_and_the_reporter_record_every_contact(tmp_path):
     simulation.step(10)
     for name in ("engine.h5", "reporter.h5"):
         record = read_record(tmp_path / name)
-        _, counts, slopes = all_pairs(MODEL.mixture, record.final[0].positions, MODEL.box_length)
+        _, counts, derivatives = all_pairs(MODEL.mixture, record.final[0].positions, MODEL.box_length)
         np.testing.assert_array_equal(record.pair_counts[1], counts)
-        np.testing.assert_allclose(record.dh_depsilon[1], slopes, atol=1e-6)
+        np.testing.assert_allclose(record.dh_depsilon[1], derivatives, atol=1e-6)
     XLForce(simulation.system).set_epsilon(0.0, simulation.context)
     with pytest.raises(InputError, match="holds one model"):
         simulation.step(5)

@@ -1,4 +1,4 @@
-"""The OpenMM sampler: its settings, its bookkeeping, its ensemble and its diagnoses."""
+"""Tests `Dynamics`: its settings, its frames, the ensemble that it samples and its errors for unstable runs."""
 
 import csv
 import dataclasses
@@ -91,7 +91,7 @@ def test_a_seed_repeats_also_in_threads(trio, platform):
     assert not np.allclose(first, other)
 
 
-def test_the_well_gathers_for_a_quarter_of_the_warmup():
+def test_the_gathering_field_acts_for_a_quarter_of_the_warmup():
     gas = Model(Mixture(["A"], [300], [0.5], core_strength=1e-6), volume=8000)
     sampler = Dynamics(10.0, 0.004, interval=200, warmup=1600, gathering=20.0, minimisation_steps=0, platform="CPU")
     frames, _ = sampler.run(gas, sampler.start(gas, 1), Segment(frames=6, bins=0, positions_every=1), 1)
@@ -122,7 +122,7 @@ def test_lone_particles_and_lone_species_run(copies):
     assert frames.pair_counts[:, 0].any() == (copies[0] > 1)
 
 
-def test_coincident_and_lost_particles_are_named(trio):
+def test_coincident_and_non_finite_positions_are_named(trio):
     positions = grid_positions(trio, 1)
     positions[100] = positions[3] + (trio.box_length, 0, 0)
     with pytest.raises(ComputationError, match=r"Copies of P and R are both at .* move one"):

@@ -132,9 +132,9 @@ def test_what_cannot_be_sampled_is_refused():
         SystemSampler(host(), openmm.VerletIntegrator(1), lattice(5.0))
     with pytest.raises(InputError, match=r"cannot copy this RPMDIntegrator.*xlpot update"):
         sampler_of(host(), "RPMDIntegrator")
-    (lost := lattice(5.0))[4, 1] = np.nan
+    (not_finite := lattice(5.0))[4, 1] = np.nan
     with pytest.raises(InputError, match="particle 4 is not finite"):
-        SystemSampler(build_system(MODEL), openmm.VerletIntegrator(1), lost)
+        SystemSampler(build_system(MODEL), openmm.VerletIntegrator(1), not_finite)
 
 
 @pytest.mark.slow

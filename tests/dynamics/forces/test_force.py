@@ -8,7 +8,7 @@ import pytest
 from openmm.unit import kelvin
 
 from openmm_xlpot import InputError, Mixture, Model, XLForce, add_force, build_system, build_topology
-from tests.dynamics.systems import KT, context_of, direct_sum, energy_of, forces_of, hosted_system
+from tests.dynamics.systems import KT, complex_user_system, context_of, direct_sum, energy_of, forces_of
 from tests.oracles import all_pairs
 
 TOLERANCE = {"Reference": 1e-9, "CPU": 2e-5, "OpenCL": 2e-5}
@@ -22,7 +22,7 @@ def scattered(model, seed=0):
 
 
 @pytest.fixture(scope="module")
-def ten():
+def ten_species():
     """Ten species, dense enough for each of the 55 pairs to be in contact."""
     rng = np.random.default_rng(1)
     mixture = Mixture([f"UL{k}" for k in range(10)], 20, rng.uniform(2.5, 4.0, 10), rng.normal(-1, 3, 55))
@@ -32,8 +32,8 @@ def ten():
 
 
 @ON_EVERY_PLATFORM
-def test_energy_forces_and_all_55_derivatives(ten, platform):
-    (model, positions, (energy, forces, counts, derivatives)), tolerance = ten, TOLERANCE[platform]
+def test_energy_forces_and_all_55_derivatives(ten_species, platform):
+    (model, positions, (energy, forces, counts, derivatives)), tolerance = ten_species, TOLERANCE[platform]
     force = XLForce(system := build_system(model))
     context = context_of(system, positions, platform)
     assert counts.min() > 0
@@ -49,8 +49,8 @@ def test_energy_forces_and_all_55_derivatives(ten, platform):
 
 
 @ON_EVERY_PLATFORM
-def test_finite_differences_of_openmms_own_energy(ten, platform):
-    model, positions, (energy, _, _, derivatives) = ten
+def test_finite_differences_of_openmms_own_energy(ten_species, platform):
+    model, positions, (energy, _, _, derivatives) = ten_species
     force = XLForce(system := build_system(model, probe=False))
     context, noise = context_of(system, positions, platform), TOLERANCE[platform] * energy / 10
 
@@ -71,7 +71,7 @@ def test_finite_differences_of_openmms_own_energy(ten, platform):
 
 @ON_EVERY_PLATFORM
 def test_in_a_users_system(trio, platform):
-    system, species, positions, box, bonded = hosted_system(np.random.default_rng(2))
+    system, species, positions, box, bonded = complex_user_system(np.random.default_rng(2))
     mixture = Mixture(["P", "Q", "R"], [15, 20, 10], trio.mixture.radii, trio.mixture.epsilon, cutoff_factor=1.3)
     force = add_force(system, mixture, 298 * kelvin, species)
     context = context_of(system, positions, platform)
@@ -145,8 +145,8 @@ def test_skipping_the_probe_keeps_the_users_groups(trio):
         (lambda species: {"mixture": Mixture(["P", "Q", "R"], [15, 20, 10], [1, 9, 1])}, "two cutoffs of Q"),
     ],
 )
-def test_a_misfit_is_refused_and_leaves_the_system_alone(change, message):
-    system, species, *_ = hosted_system(np.random.default_rng(2))
+def test_unsuitable_arguments_are_refused_and_leave_the_system_alone(change, message):
+    system, species, *_ = complex_user_system(np.random.default_rng(2))
     arguments = {"mixture": Mixture(["P", "Q", "R"], [15, 20, 10], 2.0), "temperature": 298, "species": species}
     with pytest.raises(InputError, match=message):
         add_force(system, **arguments | change(species))

@@ -23,7 +23,7 @@ from openmm_xlpot import (
     read_record,
 )
 from openmm_xlpot.sampler import grid_positions
-from tests.dynamics.systems import direct_sum, hosted_system, platform_named
+from tests.dynamics.systems import complex_user_system, direct_sum, platform_named
 
 
 def simulation_of(system, positions, *reporters, time_step=4.0, temperature=298):
@@ -46,8 +46,8 @@ def simulation(trio):
     return simulation_of(build_system(trio), grid_positions(trio, 1))
 
 
-def test_a_hosted_force_under_a_barostat_with_a_restart(trio, path):
-    system, species, positions, _, bonded = hosted_system(np.random.default_rng(2))
+def test_a_users_system_under_a_barostat_with_a_restart(trio, path):
+    system, species, positions, _, bonded = complex_user_system(np.random.default_rng(2))
     mixture = Mixture(["P", "Q", "R"], [15, 20, 10], trio.mixture.radii, trio.mixture.epsilon)
     force = add_force(system, mixture, 298, species)
     system.addForce(barostat := openmm.MonteCarloBarostat(0.2, 298, 2))
@@ -117,7 +117,7 @@ def test_a_cell_that_makes_its_own_simulation_can_run_again(trio, path):
         kept[0].step(5)
 
 
-def test_a_doomed_run_is_refused_before_its_first_step(trio, path):
+def test_a_faulty_setup_is_refused_before_its_first_step(trio, path):
     def step(positions, model=trio, **options):
         simulation_of(build_system(model), positions, XLReporter(path, 5), **options).step(5)
 

@@ -14,7 +14,7 @@ from tests.dynamics.integrators import (
     INTEGRATORS,
     MIXTURE,
     SPECIES,
-    WITHOUT_BATH,
+    WITHOUT_THERMOSTAT,
     advance,
     lattice,
     positions_of,
@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 def is_quick(name, periodic, platform):
-    """The other combinations are slow tests. Compiling for OpenCL on a processor takes seconds for each."""
+    """Return whether a combination is a quick test. Compiling for OpenCL on a processor takes seconds for each."""
     return periodic == (platform == "Reference") and (platform != "OpenCL" or name == "LangevinMiddleIntegrator")
 
 
@@ -67,8 +67,8 @@ def test_the_potential_acts_and_is_recorded(name, periodic, platform, tmp_path):
     assert energy_of(simulation.context) == pytest.approx(energy + (0 if periodic else wall_energy(end) / KT), abs=2e-3)
 
 
-def complaint(name, path, **settings):
-    """All that the reporter says during a run."""
+def reporter_messages(name, path, **settings):
+    """Run the named integrator, and return the reporter's error or all its warnings as one text."""
     simulation = simulation_under(name, lattice(6.0), **settings)
     frames = 40 if name.startswith("Custom") else 1 if name.startswith(("RPMD", "DrudeSCF")) else 12  # some are slow
     with warnings.catch_warnings(record=True) as caught, XLReporter(path, 25) as reporter:
@@ -77,24 +77,26 @@ def complaint(name, path, **settings):
             advance(simulation, reporter, frames, interval=25)
         except XLPotError as error:
             return str(error)
-    said = [str(each.message) for each in caught]
-    assert not path.exists() or read_record(path).conditions.cautions == tuple(said)
-    return " ".join(said)
+    messages = [str(each.message) for each in caught]
+    assert not path.exists() or read_record(path).conditions.cautions == tuple(messages)
+    return " ".join(messages)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", INTEGRATORS)
-def test_a_sound_run_hears_nothing(name, tmp_path):
-    assert complaint(name, tmp_path / "run.h5") == ""
+def test_a_correct_run_gets_no_warning(name, tmp_path):
+    assert reporter_messages(name, tmp_path / "run.h5") == ""
 
 
-@pytest.mark.parametrize("name", [name for name in INTEGRATORS if name not in WITHOUT_BATH])
+@pytest.mark.parametrize("name", [name for name in INTEGRATORS if name not in WITHOUT_THERMOSTAT])
 def test_another_temperature_is_named(name, tmp_path):
-    said = complaint(name, tmp_path / "run.h5", temperature=900)
-    assert "298 K" in said
-    assert float(re.search(r"(?:is at|temperature of) ([\d,]+) K", said)[1].replace(",", "")) == pytest.approx(900, 0.3)
+    messages = reporter_messages(name, tmp_path / "run.h5", temperature=900)
+    assert "298 K" in messages
+    assert float(re.search(r"(?:is at|temperature of) ([\d,]+) K", messages)[1].replace(",", "")) == pytest.approx(
+        900, 0.3
+    )
 
 
 @pytest.mark.parametrize("name", INTEGRATORS)
 def test_an_unstable_step_is_named(name, tmp_path):
-    assert re.search("time step|tolerance", complaint(name, tmp_path / "run.h5", step=400.0))
+    assert re.search("time step|tolerance", reporter_messages(name, tmp_path / "run.h5", step=400.0))

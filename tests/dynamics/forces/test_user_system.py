@@ -1,4 +1,4 @@
-"""The force beside a user's own: each keeps the energy that it has alone."""
+"""Tests the force in a System with a user's own forces. Each must keep the energy that it has alone."""
 
 import numpy as np
 import openmm
@@ -55,12 +55,12 @@ def test_beside_another_nonbonded_force(method, cutoff, group, platform):
     np.testing.assert_allclose(force.dh_depsilon(context), expected[3], atol=1e-3)
 
 
-def test_a_force_with_its_own_neighbour_list_tells_the_space_too():
+def test_a_force_with_its_own_neighbour_list_also_decides_the_periodicity():
     (system := host()).addForce(openmm.CustomHbondForce("distance(a1, d1)"))
     assert not add_force(system, MIXTURE, 298).periodic
 
 
-def test_the_two_spaces_differ_in_these_tests():
+def test_periodic_and_open_space_differ_in_these_tests():
     assert abs(np.subtract(*(direct_sum(MIXTURE, SPECIES, POSITIONS, box)[0] for box in (BOX, OPEN)))) > 1
 
 
@@ -78,7 +78,7 @@ def test_only_a_wall_that_encloses_means_open_space(expression, periodic):
 
 
 @pytest.mark.parametrize(("expression", "particles"), [("z^2", 27), ("(x + y + z)^2", 27), ("x^2 + y^2 + z^2", 3)])
-def test_a_force_that_wrapping_would_change_gets_its_cure(expression, particles):
+def test_a_force_that_wrapping_would_change_gets_a_warning(expression, particles):
     (system := host()).addForce(external(expression, particles))
     assert add_force(openmm.XmlSerializer.clone(system), MIXTURE, 298, periodic=True).periodic
     with pytest.warns(UserWarning, match="its CustomExternalForce is not.*periodicdistance"):
@@ -86,7 +86,7 @@ def test_a_force_that_wrapping_would_change_gets_its_cure(expression, particles)
 
 
 @pytest.mark.slow
-def test_a_wall_that_came_later_is_found_where_it_moves(tmp_path):
+def test_a_wall_added_after_the_force_is_found_on_a_platform_that_wraps(tmp_path):
     add_force(system := host(), MIXTURE, 298)
     system.addForce(external("max(0, sqrt(x^2 + y^2 + z^2) - 9)^2"))
     simulation = simulation_of(system, POSITIONS, platform="OpenCL")
@@ -108,7 +108,7 @@ def test_without_a_box(tmp_path):
         XLReporter(tmp_path / "run.h5").record(simulation.context)
 
 
-def test_nonbonded_forces_must_agree_on_the_space(tmp_path):
+def test_nonbonded_forces_must_agree_on_periodicity(tmp_path):
     (system := host()).addForce(charges("CutoffNonPeriodic", 5.0))
     with pytest.raises(InputError, match="nonbonded forces are not periodic"):
         add_force(system, MIXTURE, 298, periodic=True)
@@ -119,7 +119,7 @@ def test_nonbonded_forces_must_agree_on_the_space(tmp_path):
 
 
 @PLATFORMS
-def test_a_bystander_may_lie_on_any_particle(platform):
+def test_a_particle_outside_the_mixture_may_coincide_with_any_other(platform):
     system, positions = host(), np.vstack([POSITIONS, POSITIONS[[3, 3]]])
     system.addParticle(0)
     system.addParticle(100)
@@ -130,7 +130,7 @@ def test_a_bystander_may_lie_on_any_particle(platform):
     np.testing.assert_allclose(force.dh_depsilon(context), derivatives, atol=1e-3)
 
 
-def test_among_many_particles_a_bystander_on_one_is_refused(tmp_path):
+def test_without_an_interaction_group_a_coincident_outside_particle_is_refused(tmp_path):
     system, positions = openmm.System(), 5.0 * np.array([*np.ndindex(9, 9, 9), (1, 0, 0)])
     for _ in positions:
         system.addParticle(30_000)

@@ -1,4 +1,4 @@
-"""OpenMM's usual ways: force groups, parameters, other reporters, tempering, and loops of one's own."""
+"""Tests the reporter in common OpenMM workflows: force groups, parameters, other reporters, tempering, own loops."""
 
 import random
 
@@ -24,7 +24,9 @@ from tests.dynamics.systems import KT, direct_sum
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 START = lattice(4.6)
-KINDS = pytest.mark.parametrize("name", ["LangevinMiddleIntegrator", "CompoundIntegrator", "CustomIntegrator"])
+INTEGRATOR_KINDS = pytest.mark.parametrize(
+    "name", ["LangevinMiddleIntegrator", "CompoundIntegrator", "CustomIntegrator"]
+)
 
 
 @pytest.fixture
@@ -37,8 +39,8 @@ def simulation():
     return simulation_under("LangevinMiddleIntegrator", START)
 
 
-def path_of(name, mixture, steps):
-    """Where an integrator with all its force groups takes the particles, with no reporter."""
+def reference_positions(name, mixture, steps):
+    """Return the positions after `steps` steps with all force groups integrated, and with no reporter or probe."""
     add_force(system := host(), mixture, 298, probe=False)
     simulation = simulation_of(system, START, INTEGRATORS[name](298, 2.0))
     simulation.step(steps)
@@ -49,8 +51,8 @@ def has_probe(simulation):
     return bool(simulation.integrator.getIntegrationForceGroups() >> 31 & 1)
 
 
-class Derivatives:
-    """A user's reporter. Keeps how far the State's derivatives are from a direct sum."""
+class DerivativeReporter:
+    """A user's reporter, which collects the relative error of the State's derivatives against a direct sum."""
 
     def __init__(self):
         self.errors = []
@@ -67,10 +69,10 @@ class Derivatives:
         self.errors.append(np.abs(found - expected).max() / np.abs(expected).max())
 
 
-@KINDS
+@INTEGRATOR_KINDS
 def test_another_reporter_gets_the_derivatives(name, path):
-    expected, simulation = path_of(name, MIXTURE, 20), simulation_under(name, START)
-    simulation.reporters += [other := Derivatives(), reporter := XLReporter(path, 6)]
+    expected, simulation = reference_positions(name, MIXTURE, 20), simulation_under(name, START)
+    simulation.reporters += [other := DerivativeReporter(), reporter := XLReporter(path, 6)]
     simulation.step(14)
     assert not has_probe(simulation)
     reporter.close()
@@ -85,16 +87,16 @@ def test_another_reporter_gets_the_derivatives(name, path):
 
 def test_a_probe_that_the_user_skipped_stays_skipped(simulation, path):
     XLForce(simulation.system).skip_probe(simulation.integrator)
-    simulation.reporters += [reporter := XLReporter(path, 4), other := Derivatives()]
+    simulation.reporters += [reporter := XLReporter(path, 4), other := DerivativeReporter()]
     simulation.step(8)
     reporter.close()
     assert max(other.errors) < 1e-9 and not has_probe(simulation)
 
 
-@KINDS
+@INTEGRATOR_KINDS
 def test_set_parameter_shifts_a_well(name, path):
     shifted = MIXTURE.with_epsilon([0.5, 3.2, -1.0])
-    expected, simulation = path_of(name, shifted, 20), simulation_under(name, START)
+    expected, simulation = reference_positions(name, shifted, 20), simulation_under(name, START)
     force = XLForce(simulation.system)
     simulation.context.setParameter(force.derivative_names[1], 2.0)
     simulation.context.setVelocitiesToTemperature(298, 7)  # they are half a step behind, so they depend on the forces
@@ -119,9 +121,9 @@ def test_a_shift_that_cannot_act_is_refused(path):
         simulation.step(10)
 
 
-@KINDS
+@INTEGRATOR_KINDS
 def test_a_group_that_was_left_out_is_added(name, path):
-    expected, integrator = path_of(name, MIXTURE, 10), INTEGRATORS[name](298, 2.0)
+    expected, integrator = reference_positions(name, MIXTURE, 10), INTEGRATORS[name](298, 2.0)
     integrator.setIntegrationForceGroups(0b10)
     if name == "CompoundIntegrator":
         integrator.getIntegrator(1).setIntegrationForceGroups(0b10)
@@ -147,7 +149,7 @@ def test_a_group_that_cannot_be_added_is_named(shares_its_group, path):
     assert not path.exists()
 
 
-def test_a_program_that_weakens_the_force_is_found_out(path):
+def test_a_custom_integrator_that_weakens_the_force_is_detected(path):
     """Its velocities are right, but the cores overlap as at four times the temperature."""
     integrator = openmm.CustomIntegrator(8.0)
     integrator.addComputePerDof("v", f"0.96*(v + dt*f/m/4) + 0.28*sqrt({KT}/m)*gaussian")
@@ -199,7 +201,7 @@ def test_frames_at_another_temperature_are_left_out(simulation, path):
     )
 
 
-def test_a_parameter_of_the_host_that_changes_is_noted(path):
+def test_a_change_of_a_users_global_parameter_is_noted(path):
     (system := host(periodic=False)).getForce(0).addGlobalParameter("radius", 11.0)
     add_force(system, MIXTURE, 298)
     simulation = simulation_of(system, START)
