@@ -1,8 +1,17 @@
-"""The compiled Monte Carlo sampler.
+"""The Monte Carlo sampler, which draws configurations of a mixture of soft spheres from the canonical ensemble.
 
-`settings` is its face. Below it, `engine` runs segments, `schedule` decides how often each move is tried, `sweeps`
-deals them out, `moves` and `clouds` hold them, `cells` and `neighbours` find who touches whom, `interactions` says how,
-`census` counts the contacts of a large mixture, `chance` draws, and `simd` and `lanes` supply the vector instructions.
+Its inner loop, the kernel, is compiled by numba. From the top down, the modules are:
+
+- `settings`: the public class `MonteCarlo`.
+- `engine` and `particle_system`: run one segment of a simulation, and collect its frames.
+- `tuning` and `schedule`: choose step sizes, and the probability of each move.
+- `sweeps`: the compiled loop that draws moves and attempts them.
+- `moves`: the four moves, one to a file. `trial_points` serves the local move.
+- `gathering`: a temporary external field that merges droplets during the warm-up.
+- `neighbours`, `contact_state` and `contact_counts`: find contacts, and sum their numbers and energies.
+- `interactions` and `cell_list`: look up the parameters of a pair of species, and the particles near a point.
+- `coordinates` and `random_numbers`: integer coordinates in the periodic box, and random draws.
+- `simd`, `float_vectors` and `jit`: vector instructions, and numba's options.
 """
 
 from .settings import MonteCarlo

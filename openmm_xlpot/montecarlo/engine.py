@@ -1,120 +1,113 @@
-"""Runs one segment of a Monte Carlo chain."""
+"""Runs one segment of a Monte Carlo simulation: first the frames that are discarded, then those that are measured.
+
+The moves are tuned during the first part, and stay fixed during the second. The compiled kernel runs in chunks of a few
+frames. Between chunks, Python checks that the spheres are not collapsing onto each other, tunes the moves, and takes
+distance histograms and snapshots. A sweep is as many attempted moves as there are particles.
+"""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from ..arrays import Floats, PairRows
 from ..errors import InputError
 from ..frames import Frames, Snapshot, histogram_pairs, stack_rows
 from ..health import NEIGHBOUR_FLUCTUATION, check_collapse, check_overlapping_particles
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, check_chain
-from .cells import current_positions, empty_cells, to_points
-from .census import as_sparse, take_census
-from .gathering import gathering_field
-from .interactions import tabulate
-from .moves import VISIT, Schedule
-from .neighbours import empty_ledger
-from .schedule import build_schedule, recall_tuning, remember_tuning, retune
-from .sweeps import advance, fill
+from .particle_system import ParticleSystem
+from .tuning import Tuning, build_schedule, dump_tuning, load_tuning, update_tuning
 
-STRIDE_MOVES = 200_000
-"""Between two visits to Python, which checks for collapse and tunes the moves."""
-HISTOGRAM_SWEEPS = 20
-"""Fewest sweeps between two histograms, each of which costs about five sweeps."""
+MOVES_PER_CHUNK = 200_000
+"""Roughly the number of moves after which the kernel returns to Python. A chunk is at least one frame."""
 
-
-class _Box:
-    """The particles of one segment as they move. Each frame is another `moves` moves."""
-
-    def __init__(self, model: Model, positions: Floats, seed: int, moves: int) -> None:
-        self.model, self.moves = model, moves
-        self.stream = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-        copies = model.mixture.copies
-        self.turns = np.random.default_rng(seed).integers(copies, size=(VISIT, len(copies)))
-        self.cells = empty_cells(model)
-        interactions, self.aims = tabulate(model)
-        self.ledger = empty_ledger(model, self.cells, interactions)
-        fill(self.cells, self.ledger, model.mixture.particle_types, to_points(positions, model.box_length))
-
-    def positions(self) -> Floats:
-        """(N, 3) in nm."""
-        return current_positions(self.cells, self.model.box_length)
-
-    def pair_counts(self) -> PairRows:
-        """(1, Q) as they are now."""
-        if self.model.mixture.is_large:
-            return as_sparse([take_census(self.cells, self.ledger)], self.model.mixture.n_pairs)[0]
-        return self.ledger.counts[None]
-
-    def gathering(self, schedule: Schedule) -> Schedule:
-        """The schedule with a field that draws the present droplets together."""
-        return schedule._replace(field=gathering_field(self.model, self.positions(), self.pair_counts()))
-
-    def skip(self, schedule: Schedule, frames: int, score: Floats) -> None:
-        """Go on unobserved, and add to the `score`."""
-        self._advance(schedule, frames, 0, score)
-
-    def observe(self, schedule: Schedule, frames: int, score: Floats) -> tuple[PairRows, PairRows]:
-        """Like `skip`, but return the (T, Q) pair counts and dH/dε."""
-        if not self.model.mixture.is_large:
-            return self._advance(schedule, frames, self.model.mixture.n_pairs, score)
-        rows = []
-        for _ in range(frames):
-            self.skip(schedule, 1, score)
-            rows.append(take_census(self.cells, self.ledger))
-        return as_sparse(rows, self.model.mixture.n_pairs)
-
-    def _advance(self, schedule: Schedule, frames: int, pairs: int, score: Floats) -> tuple[PairRows, PairRows]:
-        counts, dh = np.empty((frames, pairs), np.int32), np.empty((frames, pairs))
-        advance(self.cells, self.ledger, schedule, self.stream, self.turns, self.moves, counts, dh, score)
-        return counts, dh
+MIN_SWEEPS_PER_HISTOGRAM = 20
+"""The fewest sweeps between two distance histograms, each of which takes as long as about five sweeps."""
 
 
 def run_segment(
     model: Model, chain: Chain, segment: Segment, seed: int, interval: int, gather_until: int
 ) -> tuple[Frames, Chain]:
-    """`Sampler.run`, with frames `interval` sweeps apart. Discarded sweeps before `gather_until` gather droplets."""
+    """Advance a chain by one segment, and return the measured frames and the new chain.
+
+    Frames are `interval` sweeps apart. The gathering field, which merges droplets, is on in discarded frames until the
+    chain has made `gather_until` sweeps in all. If `segment.gather` is set, it is on throughout.
+    """
     mixture = model.mixture
     check_chain(model, chain)
     if not np.isfinite(chain.positions).all():
         raise InputError(f"The chain must hold finite positions of the mixture's {mixture.n_particles} particles.")
-    box = _Box(model, chain.positions, seed, interval * mixture.n_particles)
-    stride = max(1, STRIDE_MOVES // max(box.moves, len(box.ledger.counts)))
-    tuning = recall_tuning(model, chain.memory)
-    schedule = build_schedule(model, tuning, box.aims)
+    system = ParticleSystem(model, chain.positions, seed, interval * mixture.n_particles)
 
-    for done in range(0, segment.discard, stride):
-        length, score = min(stride, segment.discard - done), np.zeros(tuning.score.shape)
-        gather = segment.gather or chain.step + (done + length) * interval <= gather_until
-        box.skip(box.gathering(schedule) if gather else schedule, length, score)
-        check_collapse(mixture, model.volume, box.pair_counts())
-        tuning = retune(model, tuning, score)
-        schedule = build_schedule(model, tuning, box.aims)
+    tuning = load_tuning(model, chain.memory)
+    tuning = _equilibrate(system, tuning, segment, interval, gather_until - chain.step)
+    start_sweep = chain.step + segment.discard * interval
+    frames = _measure(system, tuning, segment, interval, start_sweep)
 
-    first = chain.step + segment.discard * interval
-    step = first + interval * np.arange(1, segment.frames + 1)
-    score = np.zeros(tuning.score.shape)
-    blocks = [box.observe(schedule, 0, score)]
-    histogram, snapshots = np.zeros((len(histogram_pairs(mixture)), segment.bins), np.int64), []
-    to_go = np.arange(segment.frames)[::-1]
-    binned = (to_go % -(-HISTOGRAM_SWEEPS // interval) == 0) & (segment.bins > 0)
-    kept = (step // interval % max(segment.positions_every, 1) == 0) & (segment.positions_every > 0)
-    done = 0
-    for last in np.flatnonzero(binned | kept | (to_go % stride == 0)).tolist():
-        blocks.append(box.observe(box.gathering(schedule) if segment.gather else schedule, last + 1 - done, score))
-        check_collapse(mixture, model.volume, blocks[-1][0][-1:])
-        done = last + 1
-        if binned[last]:
-            histogram += tally_pairs(mixture, box.positions(), model.box, segment.bins).histogram
-        if kept[last]:
-            snapshots.append(Snapshot(int(step[last]), box.positions(), model.box))
-
-    counts, dh = (stack_rows(column) for column in zip(*blocks, strict=True))
-    frames = Frames(step, counts, dh, np.full(len(step), model.volume), histogram, int(binned.sum()), tuple(snapshots))
-    positions = box.positions()
-    if box.ledger.accounts["touching"].max() > NEIGHBOUR_FLUCTUATION:
+    positions = system.positions()
+    # Pair counts are averages, and can miss a collapse around a few particles. The closer look is slow, so it is taken
+    # only if some particle has many contacts.
+    if system.state.particle_sums["contacts"].max() > NEIGHBOUR_FLUCTUATION:
         check_overlapping_particles(model, positions)
-    return frames, Chain(positions, first + segment.frames * interval, remember_tuning(tuning))
+    return frames, Chain(positions, start_sweep + segment.frames * interval, dump_tuning(tuning))
+
+
+def _frames_per_chunk(system: ParticleSystem) -> int:
+    """Return the length of a chunk. The work of a frame is its moves, or its pair counts if there are more of those."""
+    return max(1, MOVES_PER_CHUNK // max(system.moves_per_frame, len(system.state.pair_counts)))
+
+
+def _equilibrate(
+    system: ParticleSystem, tuning: Tuning, segment: Segment, interval: int, gathering_sweeps: int
+) -> Tuning:
+    """Run the discarded frames, tune the moves after each chunk, and return the last tuning.
+
+    The gathering field is on in the chunks that end within the first `gathering_sweeps` sweeps.
+    """
+    model = system.model
+    chunk_frames = _frames_per_chunk(system)
+    for done in range(0, segment.discard, chunk_frames):
+        n_frames = min(chunk_frames, segment.discard - done)
+        schedule = build_schedule(model, tuning, system.jump_proposals)
+        if segment.gather or (done + n_frames) * interval <= gathering_sweeps:
+            schedule = system.with_gathering_field(schedule)
+        move_counts = np.zeros(tuning.move_counts.shape)
+        system.advance(schedule, n_frames, move_counts)
+        check_collapse(model.mixture, model.volume, system.pair_counts())
+        tuning = update_tuning(model, tuning, move_counts)
+    return tuning
+
+
+def _measure(system: ParticleSystem, tuning: Tuning, segment: Segment, interval: int, start_sweep: int) -> Frames:
+    """Run the measured frames with a fixed tuning, and return them. The chain has made `start_sweep` sweeps before."""
+    model, mixture = system.model, system.model.mixture
+    schedule = build_schedule(model, tuning, system.jump_proposals)
+    sweeps = start_sweep + interval * np.arange(1, segment.frames + 1)
+
+    # Histograms and chunks are counted back from the end, so that the last frame has a histogram and ends a chunk.
+    frames_left = np.arange(segment.frames)[::-1]
+    has_histogram = (frames_left % math.ceil(MIN_SWEEPS_PER_HISTOGRAM / interval) == 0) & (segment.bins > 0)
+    has_snapshot = (sweeps // interval % max(segment.positions_every, 1) == 0) & (segment.positions_every > 0)
+    ends_chunk = has_histogram | has_snapshot | (frames_left % _frames_per_chunk(system) == 0)
+
+    move_counts = np.zeros(tuning.move_counts.shape)  # the kernel needs them, but they change no tuning here
+    chunks = [system.sample(schedule, 0, move_counts)]  # gives the arrays their shape even if there are no frames
+    histogram = np.zeros((len(histogram_pairs(mixture)), segment.bins), np.int64)
+    snapshots = []
+    done = 0
+    for last in np.flatnonzero(ends_chunk).tolist():
+        chunk_schedule = system.with_gathering_field(schedule) if segment.gather else schedule
+        pair_counts, dh_depsilon = system.sample(chunk_schedule, last + 1 - done, move_counts)
+        chunks.append((pair_counts, dh_depsilon))
+        check_collapse(mixture, model.volume, pair_counts[-1:])
+        done = last + 1
+        if has_histogram[last]:
+            histogram += tally_pairs(mixture, system.positions(), model.box, segment.bins).histogram
+        if has_snapshot[last]:
+            snapshots.append(Snapshot(int(sweeps[last]), system.positions(), model.box))
+
+    pair_counts, dh_depsilon = (stack_rows(arrays) for arrays in zip(*chunks, strict=True))
+    volumes = np.full(len(sweeps), model.volume)
+    return Frames(sweeps, pair_counts, dh_depsilon, volumes, histogram, int(has_histogram.sum()), tuple(snapshots))

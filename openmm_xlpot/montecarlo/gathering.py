@@ -1,8 +1,11 @@
-"""A field that helps each condensing species to form one droplet, where several would take very long to merge.
+"""The gathering field: a temporary external potential that helps each condensing species to form a single droplet.
 
-It does the job of the paper's gathering potential, but has no fixed centre: each species is drawn to wherever it is
-already denser, on the scale of the box. That feedback is too weak to order a species that mixes. While the field is on,
-the chain does not sample the model's ensemble.
+Several droplets of one phase would take very long to merge. The field does the job of Eq. 20 of von Seggern and
+Sadeghi, but has no fixed centre. Along each axis, it is a sinusoid as long as the box, which draws a species toward
+wherever it is already denser. That feedback is too weak to order a species that mixes. While the field is on, the
+simulation does not sample the model's ensemble.
+
+There are M species, N particles and Q pairs of species.
 """
 
 import numpy as np
@@ -10,36 +13,72 @@ import numpy as np
 from ..arrays import Floats, Ints, PairRows
 from ..model import Model
 from ..pairs import pair_index
+from .coordinates import Point
+from .jit import inlined
 
-SLAB_BITS = 6
-"""The field is tabulated in 2⁶ slabs along each axis."""
-_PHASES = 2 * np.pi * (np.arange(2**SLAB_BITS) + 0.5) / 2**SLAB_BITS
-WAVE = np.column_stack([np.cos(_PHASES), np.sin(_PHASES)])
-"""(slabs, 2) the longest wave that fits the box."""
+BIN_BITS = 6
+"""The field is tabulated in 2⁶ bins along each axis, so the top six bits of a 32-bit coordinate are its bin."""
+
+_BIN_PHASES = 2 * np.pi * (np.arange(2**BIN_BITS) + 0.5) / 2**BIN_BITS
+COS_SIN = np.column_stack([np.cos(_BIN_PHASES), np.sin(_BIN_PHASES)])
+"""(bins, 2) the cosine and the sine whose wavelength is the edge of the box, at the centre of each bin."""
+
 NO_FIELD = np.zeros((0, 3, 2))
-FEEDBACK, CLUSTER_FEEDBACK = 0.7, 1.3
-"""For all species, and in addition for those that stick to themselves. At 1, an ideal gas would begin to gather."""
+"""The amplitudes of a field that is switched off."""
+
+BASE_GAIN = 0.7
+"""The gain of the feedback from density to field, for every species. At 1, even an ideal gas would begin to gather."""
+
+CLUSTER_GAIN = 1.3
+"""The further gain for a species whose particles cluster with each other."""
+
+DAMPING_COPIES = 10
+"""This is added to a species' copies, so that a few particles, whose density wave is all noise, are not trapped."""
 
 
 def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> Floats:
-    """(M, 3, 2) amplitudes in kT of `WAVE` along each axis, from the longest density wave of each species.
+    """Return the (M, 3, 2) amplitudes in kT of the field's cosine and sine, for each species along each axis.
 
-    `pair_counts` is (1, Q), dense or sparse.
+    They are proportional to the longest Fourier mode of the species' density. `positions` are (N, 3) in nm, and
+    `pair_counts` are the (1, Q) contacts of the same configuration, dense or sparse.
     """
     mixture = model.mixture
-    copies, species = mixture.copies, np.arange(len(mixture.species))
-    own = _values_at(pair_counts, pair_index(species, species, len(species)))
-    reach = 4 / 3 * np.pi * (2 * mixture.cutoff_factor * mixture.radii) ** 3
-    by_chance = copies * (copies - 1) / 2 * reach / model.volume
-    clustering = np.clip(2 * (own - 2 * by_chance) / copies, 0, 1)
-    phases = (2 * np.pi / model.box_length * positions).astype(np.float32)  # whose sines are vectorised
-    waves = np.add.reduceat(np.stack([np.cos(phases), np.sin(phases)], axis=2), np.cumsum(copies) - copies)
-    # The 10 keeps a handful of particles, whose wave is all noise, from being trapped by it.
-    return -2 * waves * ((FEEDBACK + CLUSTER_FEEDBACK * clustering) / (copies + 10))[:, None, None]
+    copies = mixture.copies
+    species = np.arange(len(mixture.species))
+
+    # Clustering runs from 0 to 1. It counts a particle's contacts with its own species, beyond twice the random ones.
+    like_contacts = _counts_of(pair_counts, pair_index(species, species, len(species)))
+    contact_volume = 4 / 3 * np.pi * (2 * mixture.cutoff_factor * mixture.radii) ** 3
+    random_contacts = copies * (copies - 1) / 2 * contact_volume / model.volume
+    clustering = np.clip(2 * (like_contacts - 2 * random_contacts) / copies, 0, 1)
+
+    phases = (2 * np.pi / model.box_length * positions).astype(np.float32)  # numpy vectorises float32 sines
+    first_particle = np.cumsum(copies) - copies
+    density_modes = np.add.reduceat(np.stack([np.cos(phases), np.sin(phases)], axis=2), first_particle)
+    gain = BASE_GAIN + CLUSTER_GAIN * clustering
+    return -2 * density_modes * (gain / (copies + DAMPING_COPIES))[:, None, None]
 
 
-def _values_at(row: PairRows, places: Ints) -> Ints:
-    if isinstance(row, np.ndarray):
-        return row[0, places]
-    sums = np.append(0, np.cumsum(row.data))  # indexing a sparse row would walk through it for each place
-    return sums[np.searchsorted(row.indices, places, "right")] - sums[np.searchsorted(row.indices, places)]
+def _counts_of(pair_counts: PairRows, pair_indices: Ints) -> Ints:
+    """Return the entries of some pairs in a (1, Q) array, dense or sparse."""
+    if isinstance(pair_counts, np.ndarray):
+        return pair_counts[0, pair_indices]
+    # scipy's indexing would walk through the row once for each pair. A difference of cumulative sums is the pair's
+    # entry if it has one, and otherwise 0.
+    cumulative = np.append(0, np.cumsum(pair_counts.data))
+    after = np.searchsorted(pair_counts.indices, pair_indices, "right")
+    before = np.searchsorted(pair_counts.indices, pair_indices)
+    return cumulative[after] - cumulative[before]
+
+
+@inlined
+def field_energy_change(field: Floats, species: int, old: Point, new: Point) -> float:
+    """Return the change in kT of a particle's energy in the `field` when it moves from `old` to `new`."""
+    change = 0.0
+    if len(field):
+        for axis in range(3):
+            old_bin = np.uint64(old[axis] >> (32 - BIN_BITS))  # an unsigned index spares numba's check of the sign
+            new_bin = np.uint64(new[axis] >> (32 - BIN_BITS))
+            for wave in range(2):
+                change += field[np.uint64(species), axis, wave] * (COS_SIN[new_bin, wave] - COS_SIN[old_bin, wave])
+    return change

@@ -1,7 +1,11 @@
-"""Looks up how two species interact, in constant time and in memory that follows the pairs with their own ε.
+"""Tabulates what the Monte Carlo kernel needs to know about each pair of species: its ε, and how jumps are biased.
 
-The rows of the (M, M) table are slid over each other until their entries fall into each other's gaps (Tarjan and Yao's
-row displacement). A small mixture lists every pair, so its rows simply follow one another.
+A jump is a move to any point of the box. Some jumps are biased: they land in the shell of a particle that attracts the
+moving one, its partner. The shell is the range of distances around the minimum of the well.
+
+There are M species. A large mixture, of over 100 species, lists only the pairs whose ε differs from a default. Its
+(M, M) table is packed by row displacement (see `row_displacement`), so that a look-up takes constant time and the
+memory grows only with the listed pairs. A small mixture lists every pair, so its rows simply follow one another.
 """
 
 from __future__ import annotations
@@ -14,93 +18,117 @@ from ..arrays import Floats, Ints
 from ..compiling import cached
 from ..model import Model
 from ..pairs import species_of_pairs
-from .simd import inlined
+from ..row_displacement import row_offsets
+from .jit import inlined
 
-SHELL = 0.9
-"""Jumps that aim at a partner land between this reduced distance and the cutoff."""
+JUMP_SHELL_START = 0.9
+"""The shell in which a biased jump lands reaches from this multiple of the sum of the two radii to the cutoff."""
 
-PAIR = np.dtype([("epsilon", "f8"), ("attraction", "f8"), ("reverse_attraction", "f8"), ("counter", "u8")])
-"""What a has with b. `attraction` is the density of a's aimed jumps in the shell of one b, relative to a uniform jump,
-and `reverse_attraction` that of b's around an a. `counter` is the place of their running sums."""
+MAX_BIASED_FRACTION = 0.5
+"""The largest fraction of a species' jumps that is biased. The uniform ones are needed to leave a partner."""
+
+MAX_BIAS_EPSILON = 20
+"""A well deeper than this, in kT, biases jumps no further. This keeps its exponential from overflowing."""
+
+PAIR_DTYPE = np.dtype([("epsilon", "f8"), ("jump_bias", "f8"), ("reverse_jump_bias", "f8"), ("sum_index", "u8")])
+"""The parameters of the ordered pair of species (a, b).
+
+- `epsilon` is the well depth in kT.
+- `jump_bias` is the probability density with which a biased jump of an a lands in the shell of one given b, times the
+  volume of the box.
+- `reverse_jump_bias` is the same for a jump of a b into the shell of an a.
+- `sum_index` says which running sum counts the pair's contacts. It is the pair index, or 0 in a large mixture.
+"""
+
+_compiled_row_offsets = cached(row_offsets)
 
 
-class Interactions(NamedTuple):
-    """The entry of a and b is `pairs[offset[a] + b]` if a is its `owner`, and otherwise the default, `pairs[0]`."""
+class InteractionTable(NamedTuple):
+    """The parameters of every ordered pair of species.
+
+    Those of (a, b) are in the slot `offset[a] + b` of `pairs`, if a is the `owner` of that slot. Otherwise the pair is
+    not listed, and has the default parameters in `pairs[0]`.
+    """
 
     offset: Ints  # (M,)
-    owner: Ints
-    pairs: np.ndarray  # of PAIR
+    owner: Ints  # (slots,) a species, or −1 for an unused slot
+    pairs: np.ndarray  # (slots,) of PAIR_DTYPE
 
 
-class Aims(NamedTuple):
-    """Where jumps go. Species a aims at `partner[first[a]:first[a + 1]]`."""
+class JumpProposals(NamedTuple):
+    """The partners toward which each species' jumps are biased. All species together have P of them.
 
-    first: Ints  # (M + 1,)
+    Attributes:
+        start: (M + 1,) the entries of species a in the next three arrays are `start[a]:start[a + 1]`.
+        partner: (P,) the partner species.
+        cumulative: (P,) the probability that a jump is biased toward this partner or one listed before it.
+        excess_weight: (P,) the excess Boltzmann weight of the partner's shells. It is roughly the mean number of
+            contacts that one particle has with the partner species.
+        uniform_probability: (M,) the probability that a jump is not biased, and lands uniformly in the box.
+    """
+
+    start: Ints
     partner: Ints
-    chance: Floats  # cumulative within each species
-    weight: Floats  # the excess Boltzmann weight of that partner's shells, which is about its mean number of contacts
-    anywhere: Floats  # (M,) the chance that remains, with which a jump lands anywhere
+    cumulative: Floats
+    excess_weight: Floats
+    uniform_probability: Floats
 
 
-def tabulate(model: Model) -> tuple[Interactions, Aims]:
-    """The tables of a model. In a large mixture, no jump aims at a partner with the default ε."""
-    mixture, m = model.mixture, len(model.mixture.species)
+def tabulate_interactions(model: Model) -> tuple[InteractionTable, JumpProposals]:
+    """Build the two tables of a model. In a large mixture, no jump is biased toward a partner with the default ε."""
+    mixture = model.mixture
+    n_species = len(mixture.species)
     listed = mixture.sparse_epsilon.pair_indices if mixture.is_large else np.arange(mixture.n_pairs)
-    low, high = species_of_pairs(listed, m)
-    keys, source = np.unique(np.append(low * m + high, high * m + low), return_index=True)
-    a, b, places = keys // m, keys % m, np.tile(listed, 2)[source]
-    epsilon = mixture.epsilon[places]
-    weight, chance, attraction = _aim(model, a, b, epsilon)
 
-    offset = _displace(np.searchsorted(a, np.arange(m + 1)), b)
+    # Take each listed pair in both orders, (a, b) and (b, a), sorted by a and then by b.
+    low, high = species_of_pairs(listed, n_species)
+    keys, source = np.unique(np.append(low * n_species + high, high * n_species + low), return_index=True)
+    a, b = np.divmod(keys, n_species)
+    pair_indices = np.tile(listed, 2)[source]
+    epsilon = mixture.epsilon[pair_indices]
+    excess_weight, probability, jump_bias = _bias_jumps(model, a, b, epsilon)
+
+    offset = _compiled_row_offsets(np.searchsorted(a, np.arange(n_species + 1)), b)
     slots = offset[a] + b
-    owner, pairs = np.full(offset[-1] + m, -1, np.int32), np.zeros(offset[-1] + m, PAIR)
+    owner = np.full(offset[-1] + n_species, -1, np.int32)
     owner[slots] = a
-    pairs["epsilon"][0], pairs["epsilon"][slots] = mixture.sparse_epsilon.default, epsilon
-    pairs["attraction"][slots] = pairs["reverse_attraction"][offset[b] + a] = attraction
-    pairs["counter"][slots] = 0 if mixture.is_large else places
+    pairs = np.zeros(len(owner), PAIR_DTYPE)
+    pairs["epsilon"][0] = mixture.sparse_epsilon.default
+    pairs["epsilon"][slots] = epsilon
+    pairs["jump_bias"][slots] = jump_bias
+    pairs["reverse_jump_bias"][offset[b] + a] = jump_bias
+    pairs["sum_index"][slots] = 0 if mixture.is_large else pair_indices
 
-    aimed = chance > 0
-    first, sums = np.searchsorted(a[aimed], np.arange(m + 1)), np.append(0, np.cumsum(chance[aimed]))
-    aims = Aims(first, b[aimed], sums[1:] - sums[first[a[aimed]]], weight[aimed], 1 - np.diff(sums[first]))
-    return Interactions(offset, owner, pairs), aims
+    biased = probability > 0
+    start = np.searchsorted(a[biased], np.arange(n_species + 1))
+    totals = np.append(0, np.cumsum(probability[biased]))
+    proposals = JumpProposals(
+        start=start,
+        partner=b[biased],
+        cumulative=totals[1:] - totals[start[a[biased]]],
+        excess_weight=excess_weight[biased],
+        uniform_probability=1 - np.diff(totals[start]),
+    )
+    return InteractionTable(offset, owner, pairs), proposals
 
 
-def _aim(model: Model, a: Ints, b: Ints, epsilon: Floats) -> tuple[Floats, Floats, Floats]:
-    """The weight of species b for species a, the chance that a jump aims at it, and the `attraction` of that aim.
+def _bias_jumps(model: Model, a: Ints, b: Ints, epsilon: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the excess weight, the probability of a biased jump, and the `jump_bias` of each ordered pair (a, b).
 
-    Partners are preferred by the excess Boltzmann weight of their shells, and at least half of all jumps stay uniform.
+    The excess Boltzmann weight is (exp(ε) − 1) times the fraction of the box that the shells of all b take up. An a
+    jumps toward each partner in proportion to it, and so lands roughly where it would be found at equilibrium.
     """
     mixture = model.mixture
-    contact = mixture.radii[a] + mixture.radii[b]
-    shells = mixture.copies[b] * 4 / 3 * np.pi * contact**3 * (mixture.cutoff_factor**3 - SHELL**3) / model.volume
-    weight = shells * np.expm1(np.clip(epsilon, 0, 20))
-    chance = 0.5 * weight / (1 + np.bincount(a, weight)[a])
-    return weight, chance, chance / shells
-
-
-@cached
-def _displace(first: Ints, columns: Ints) -> Ints:
-    """(M,) rising offsets from 1, at which the rows `columns[first[a]:first[a + 1]]` share no slot."""
-    m = len(first) - 1
-    offsets, offset = np.empty(m, np.int64), 1
-    taken = np.zeros(m, np.bool_)  # a ring: the m slots from `offset` on
-    for a in range(m):
-        k = first[a]
-        while k < first[a + 1]:
-            if taken[(offset + columns[k]) % m]:
-                taken[offset % m] = False
-                offset, k = offset + 1, first[a]
-            else:
-                k += 1
-        for k in range(first[a], first[a + 1]):
-            taken[(offset + columns[k]) % m] = True
-        offsets[a] = offset
-    return offsets
+    radius_sum = mixture.radii[a] + mixture.radii[b]
+    shell_factor = mixture.cutoff_factor**3 - JUMP_SHELL_START**3
+    shell_fraction = mixture.copies[b] * 4 / 3 * np.pi * radius_sum**3 * shell_factor / model.volume
+    excess_weight = shell_fraction * np.expm1(np.clip(epsilon, 0, MAX_BIAS_EPSILON))
+    probability = MAX_BIASED_FRACTION * excess_weight / (1 + np.bincount(a, excess_weight)[a])
+    return excess_weight, probability, probability / shell_fraction
 
 
 @inlined
-def entry_of(interactions: Interactions, species: int, other: int) -> int:
-    """The index in `interactions.pairs` of what `species` has with `other`."""
-    slot = interactions.offset[np.uint64(species)] + other
-    return slot * (interactions.owner[np.uint64(slot)] == species)
+def pair_slot(table: InteractionTable, species: int, other_species: int) -> int:
+    """Return the index in `table.pairs` of an ordered pair of species, which is 0 if the pair is not listed."""
+    slot = table.offset[np.uint64(species)] + other_species  # an unsigned index spares numba's check of the sign
+    return slot * (table.owner[np.uint64(slot)] == species)

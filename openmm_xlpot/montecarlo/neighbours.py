@@ -1,178 +1,156 @@
-"""Finds the contacts of one particle, and keeps the running sums that all contacts add up to.
+"""The neighbour search of the Monte Carlo kernel, which finds the contacts of a particle at a point, and their energy.
 
-Each particle's energy is kept current, so a rejected move costs one search, not two. A small mixture's pair counts and
-dH/dε are kept current with it, so a frame costs nothing.
+A search has two stages. A scan tests the particles of nearby cells against the cutoff, one bucket of 16 at a time, and
+notes those that pass in `state.hits`. Then `evaluate_hits` computes the potential for these alone, and lists them in
+`state.contacts`. Particles that are hidden in the cell list are never found.
+
+Energies are in kT. Lengths are in box units, of which 2³² make the edge of the box. The reduced distance x is the
+distance divided by the sum of the two radii. Indices are cast to `np.uint64` to spare numba's check for a negative one.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..model import Model
-from .cells import BLOCK, EDGE, PARTICLE, SPECIES, Cells, Point, X, Y, Z, grid_cell
-from .interactions import SHELL, Interactions, entry_of
-from .lanes import Lanes, at_least, at_most, below, root
-from .simd import LANES, block_hits, cells_in_reach, inlined, lowest_bit
+from .cell_list import BUCKET_WORDS, PARTICLE, SPECIES, CellList, X, Y, Z, grid_cell
+from .contact_state import ONE, ContactState, FoundContacts, in_jump_shell
+from .coordinates import BOX_EDGE, Point
+from .float_vectors import Vector, maximum, minimum, sqrt
+from .interactions import pair_slot
+from .jit import inlined
+from .simd import VECTOR_WIDTH, cells_in_range, lowest_set_bit, particles_in_range
 
-CONTACT = np.dtype(
-    [("particle", "u4"), ("species", "i4"), ("entry", "u4"), ("energy", "f4"), ("well", "f4"), ("x", "f4")]
-)
-ACCOUNT = np.dtype([("touching", "i8"), ("energy", "f8"), ("attraction", "f8")])
-"""A particle's number of contacts, its energy with all others, and the attractions of those in whose shell it lies."""
-ONE = np.float32(1)
-CENTRE = 1 << 13
-"""The bit of a point's own cell among the 27 around it."""
+CENTRAL_CELL = 1 << 13
+"""In a bit mask of the 27 cells around a point, the bit of the cell that contains the point."""
 
-
-class Ledger(NamedTuple):
-    """The interactions, the running sums, and room for searches."""
-
-    core_strength: np.float32
-    cutoff_factor: float
-    inverse_width: np.float32  # of the well
-    interactions: Interactions
-    accounts: np.ndarray  # (N,) of ACCOUNT
-    counts: Ints  # (Q,), or one sum over all pairs of a large mixture
-    wells: Floats  # likewise, −dH/dε
-    contacts: np.ndarray  # (4 N,) of CONTACT: a swap holds four searches at once
-    hits: Ints  # (pool + 1,) the blocks with hits, each shifted above its 16 bits of hits
-
-
-class Search(NamedTuple):
-    """A particle's contacts, `ledger.contacts[first:end]`, and their sums."""
-
-    first: int
-    end: int
-    energy: float
-    attraction: float
-
-
-def empty_ledger(model: Model, cells: Cells, interactions: Interactions) -> Ledger:
-    """The ledger of an empty box."""
-    mixture = model.mixture
-    n, q, rows = mixture.n_particles, 1 if mixture.is_large else mixture.n_pairs, len(cells.blocks) + 1
-    return Ledger(
-        core_strength=np.float32(mixture.core_strength),
-        cutoff_factor=mixture.cutoff_factor,
-        inverse_width=np.float32(1 / (mixture.cutoff_factor - 1)),
-        interactions=interactions,
-        accounts=np.zeros(n, ACCOUNT),
-        counts=np.zeros(q, np.int64),
-        wells=np.zeros(q),
-        contacts=np.empty(4 * n, CONTACT),
-        hits=np.zeros(rows, np.int64),
-    )
+ALL_CELLS = -1
+"""The bit mask that selects all 27 cells."""
 
 
 @inlined
-def pair_terms(ledger: Ledger, x: Lanes, epsilon: float) -> tuple[Lanes, Lanes]:
-    """`potential`'s u and well at one reduced distance or 16, rounded alike so that the running sums cancel."""
-    overlap = at_least(ONE - x, 0.0)
-    t = at_most(at_least((x - ONE) * ledger.inverse_width, 0.0), 1.0)
+def pair_terms(state: ContactState, x: Vector, epsilon: float) -> tuple[Vector, Vector]:
+    """Return the pair energy u(x) = ς core(x) − ε well(x), and well(x). This is Eq. 18 of von Seggern and Sadeghi.
+
+    `x` is one float32 or a vector of 16. Both are rounded alike, so what one move adds to a running sum is exactly what
+    another subtracts later.
+    """
+    overlap = maximum(ONE - x, 0.0)
+    t = minimum(maximum((x - ONE) * state.inverse_width, 0.0), 1.0)  # rises from 0 at x = 1 to 1 at the cutoff
     core = overlap * overlap
     well = (ONE - t) * (ONE - t) * (ONE + t + t) - core
-    return ledger.core_strength * core - np.float32(epsilon) * well, well
+    return state.core_strength * core - np.float32(epsilon) * well, well
 
 
 @inlined
-def in_shell(x: Lanes) -> Lanes:
-    """1 for a contact that an aimed jump could have made, otherwise 0."""
-    return ONE - below(x, SHELL)
+def scan_cell(
+    cells: CellList, state: ContactState, cell: int, radius: float, point: Point, max_x: float, n_hits: int
+) -> int:
+    """Note the particles of one cell whose reduced distance from a sphere of `radius` at `point` is below `max_x`.
+
+    Each bucket with such particles is appended to the `n_hits` entries of `state.hits`. Return their new number.
+    """
+    bucket = cell
+    while bucket >= 0:
+        mask = particles_in_range(cells.buckets, bucket, point[0], point[1], point[2], radius, max_x)
+        state.hits[np.uint64(n_hits)] = bucket << VECTOR_WIDTH | mask
+        n_hits += mask != 0  # an entry without particles is overwritten, which avoids an unpredictable branch
+        bucket = cells.next_bucket[np.uint64(bucket)]
+    return n_hits
 
 
 @inlined
-def scan_cell(cells: Cells, ledger: Ledger, cell: int, radius: float, point: Point, factor: float, rows: int) -> int:
-    """Note the blocks of a cell that hold a particle within `factor` contact distances; return the new row count."""
-    block = cell
-    while block >= 0:
-        bits = block_hits(cells.blocks, block, point[0], point[1], point[2], radius, factor)
-        ledger.hits[np.uint64(rows)] = block << LANES | bits
-        rows += bits != 0  # no branch to mispredict: a row without hits is overwritten
-        block = cells.following[np.uint64(block)]
-    return rows
+def scan_adjacent_cells(
+    cells: CellList, state: ContactState, radius: float, search_range: float, point: Point, allowed: int
+) -> int:
+    """Scan the cell of a point and those next to it, for contacts of a sphere of `radius`. Return the number of hits.
+
+    An adjacent cell is scanned if it comes within `search_range` cell widths of the point, and its bit is set in the
+    mask `allowed`.
+    """
+    side = cells.side
+    central_cell = grid_cell(cells, point)
+    scale = np.float32(1 / BOX_EDGE)
+    x = np.float32(point[0] * side % BOX_EDGE) * scale  # the position within the cell, from 0 to 1
+    y = np.float32(point[1] * side % BOX_EDGE) * scale
+    z = np.float32(point[2] * side % BOX_EDGE) * scale
+    remaining = CENTRAL_CELL | (allowed & cells_in_range(x, y, z, search_range))
+    boundary_case = cells.boundary_case[np.uint64(central_cell)]
+    n_hits = 0
+    while remaining:
+        cell = central_cell + cells.stencil_offsets[boundary_case, np.uint64(lowest_set_bit(remaining))]
+        n_hits = scan_cell(cells, state, cell, radius, point, state.cutoff_factor, n_hits)
+        remaining &= remaining - 1  # clears the lowest set bit
+    return n_hits
 
 
 @inlined
-def scan_around(cells: Cells, ledger: Ledger, radius: float, reach: float, point: Point, among: int) -> int:
-    """`scan_cell` for the cells in `reach`, `among` those whose bits are given of the 27 around a point."""
-    side, home, unit, rows = cells.side, grid_cell(cells, point), np.float32(1 / EDGE), 0
-    x, y, z = np.float32(point[0] * side % EDGE), np.float32(point[1] * side % EDGE), np.float32(point[2] * side % EDGE)
-    wanted, face = CENTRE | among & cells_in_reach(x * unit, y * unit, z * unit, reach), cells.face[np.uint64(home)]
-    while wanted:
-        cell = home + cells.around[face, np.uint64(lowest_bit(wanted))]
-        rows = scan_cell(cells, ledger, cell, radius, point, ledger.cutoff_factor, rows)
-        wanted &= wanted - 1
-    return rows
+def scan(cells: CellList, state: ContactState, species: int, point: Point, margin: float) -> int:
+    """Note every particle that a particle of `species` could touch from within the distance `margin` of `point`.
+
+    Return the number of entries that this makes in `state.hits`.
+    """
+    side, cutoff_factor = cells.side, state.cutoff_factor
+    radius = cells.radii[np.uint64(species)] + margin / cutoff_factor  # lengthens every cutoff by the margin
+    search_range = cells.search_range[np.uint64(species)] + (side > 1) * side * margin / BOX_EDGE
+    n_hits = 0
+    if search_range <= 1:
+        n_hits = scan_adjacent_cells(cells, state, radius, search_range, point, ALL_CELLS)
+    else:  # The range exceeds the adjacent cells, so scan a whole cube of cells, but none of them twice.
+        x, y, z = point[0] * side, point[1] * side, point[2] * side  # 2³² is now one cell width
+        extent = int(search_range * BOX_EDGE)
+        first_i, first_j, first_k = (x - extent) >> 32, (y - extent) >> 32, (z - extent) >> 32
+        for i in range(first_i, min(((x + extent) >> 32) + 1, first_i + side)):
+            for j in range(first_j, min(((y + extent) >> 32) + 1, first_j + side)):
+                for k in range(first_k, min(((z + extent) >> 32) + 1, first_k + side)):
+                    cell = (i % side * side + j % side) * side + k % side
+                    n_hits = scan_cell(cells, state, cell, radius, point, cutoff_factor, n_hits)
+    if cells.has_oversized:  # the largest particles lie in one extra cell, after those of the grid
+        n_hits = scan_cell(cells, state, side**3, radius, point, cutoff_factor, n_hits)
+    return n_hits
 
 
 @inlined
-def scan(cells: Cells, ledger: Ledger, species: int, point: Point, margin: float) -> int:
-    """`scan_cell` for every cell that may hold a contact, from anywhere within `margin` of the point."""
-    side, factor, rows = cells.side, ledger.cutoff_factor, 0
-    radius = cells.radii[np.uint64(species)] + margin / factor
-    reach = cells.reach[np.uint64(species)] + (side > 1) * side * margin / EDGE
-    if reach <= 1:
-        rows = scan_around(cells, ledger, radius, reach, point, -1)
-    else:  # a giant
-        x, y, z = point[0] * side, point[1] * side, point[2] * side
-        far = int(reach * EDGE)
-        u0, v0, w0 = (x - far) >> 32, (y - far) >> 32, (z - far) >> 32
-        for u in range(u0, min(((x + far) >> 32) + 1, u0 + side)):
-            for v in range(v0, min(((y + far) >> 32) + 1, v0 + side)):
-                for w in range(w0, min(((z + far) >> 32) + 1, w0 + side)):
-                    cell = (u % side * side + v % side) * side + w % side
-                    rows = scan_cell(cells, ledger, cell, radius, point, factor, rows)
-    if cells.has_giants:
-        rows = scan_cell(cells, ledger, side**3, radius, point, factor, rows)
-    return rows
+def evaluate_hits(
+    cells: CellList, state: ContactState, species: int, point: Point, n_hits: int, start: int
+) -> FoundContacts:
+    """Evaluate the potential between a particle of `species` at `point` and each particle that the latest scan noted.
 
-
-@inlined
-def search(cells: Cells, ledger: Ledger, species: int, point: Point, first: int) -> Search:
-    """The contacts that a particle of `species` has at `point`, listed from `first` on."""
-    return evaluate(cells, ledger, species, point, scan(cells, ledger, species, point, 0.0), first)
-
-
-@inlined
-def evaluate(cells: Cells, ledger: Ledger, species: int, point: Point, rows: int, first: int) -> Search:
-    """The contacts in the `rows` of the latest scan, listed from `first` on."""
+    The contacts are written to `state.contacts` from the index `start` on. The scan's `n_hits` entries are used up.
+    """
+    words = cells.words
     radius = cells.radii[np.uint64(species)]
-    row, end, energy, attraction = np.uint64(0), first, 0.0, 0.0
-    while row < np.uint64(rows):
-        bits = ledger.hits[row]
-        slot = (bits >> LANES) * BLOCK + lowest_bit(bits)
-        other = cells.lanes[np.uint64(slot + SPECIES)]
-        entry, contact = entry_of(ledger.interactions, species, other), ledger.contacts[np.uint64(end)]
-        pair = ledger.interactions.pairs[np.uint64(entry)]
-        dx = np.float32(np.int32(point[0] - cells.lanes[np.uint64(slot + X)]))
-        dy = np.float32(np.int32(point[1] - cells.lanes[np.uint64(slot + Y)]))
-        dz = np.float32(np.int32(point[2] - cells.lanes[np.uint64(slot + Z)]))
-        contact.x = root(dx * dx + dy * dy + dz * dz) * (ONE / (radius + cells.radii[np.uint64(other)]))
-        contact.particle, contact.species, contact.entry = cells.lanes[np.uint64(slot + PARTICLE)], other, entry
-        contact.energy, contact.well = pair_terms(ledger, contact.x, pair.epsilon)
+    energy, jump_bias = 0.0, 0.0
+    end = start
+    hit_index = np.uint64(0)
+    while hit_index < np.uint64(n_hits):
+        hit = state.hits[hit_index]
+        address = (hit >> VECTOR_WIDTH) * BUCKET_WORDS + lowest_set_bit(hit)
+        other_species = words[np.uint64(address + SPECIES)]
+        slot = pair_slot(state.interactions, species, other_species)
+        pair = state.interactions.pairs[np.uint64(slot)]
+        dx = np.float32(np.int32(point[0] - words[np.uint64(address + X)]))  # the overflow gives the minimum image
+        dy = np.float32(np.int32(point[1] - words[np.uint64(address + Y)]))
+        dz = np.float32(np.int32(point[2] - words[np.uint64(address + Z)]))
+
+        contact = state.contacts[np.uint64(end)]
+        contact.x = sqrt(dx * dx + dy * dy + dz * dz) * (ONE / (radius + cells.radii[np.uint64(other_species)]))
+        contact.particle = words[np.uint64(address + PARTICLE)]
+        contact.species = other_species
+        contact.slot = slot
+        contact.energy, contact.well = pair_terms(state, contact.x, pair.epsilon)
         energy += contact.energy
-        attraction += in_shell(contact.x) * pair.attraction
+        jump_bias += in_jump_shell(contact.x) * pair.jump_bias
         end += 1
-        bits &= bits - 1
-        ledger.hits[row] = bits
-        row += np.uint64(bits % (1 << LANES) == 0)
-    return Search(first, end, energy, attraction)
+
+        # Clear this particle's bit, and go on to the next entry if it was the last. Doing so needs no branch.
+        hit &= hit - 1
+        state.hits[hit_index] = hit
+        hit_index += np.uint64(hit % (1 << VECTOR_WIDTH) == 0)
+    return FoundContacts(start, end, energy, jump_bias)
 
 
 @inlined
-def book(ledger: Ledger, particle: int, found: Search, sign: int) -> None:
-    """Enter (`sign` 1) or cancel (−1) a particle's contacts in all running sums."""
-    for k in range(found.first, found.end):
-        contact = ledger.contacts[np.uint64(k)]
-        pair = ledger.interactions.pairs[contact.entry]
-        ledger.accounts[contact.particle].touching += sign
-        ledger.accounts[contact.particle].energy += sign * contact.energy
-        ledger.accounts[contact.particle].attraction += sign * in_shell(contact.x) * pair.reverse_attraction
-        ledger.counts[pair.counter] += sign
-        ledger.wells[pair.counter] += sign * contact.well
-    ledger.accounts[particle].touching += sign * (found.end - found.first)
-    ledger.accounts[particle].energy += sign * found.energy
-    ledger.accounts[particle].attraction += sign * found.attraction
+def search(cells: CellList, state: ContactState, species: int, point: Point, start: int) -> FoundContacts:
+    """Find the contacts of a particle of `species` at `point`, and list them in `state.contacts` from `start` on."""
+    n_hits = scan(cells, state, species, point, 0.0)
+    return evaluate_hits(cells, state, species, point, n_hits, start)

@@ -1,142 +1,72 @@
-"""Chooses step sizes and the mix of moves from how often each has succeeded.
+"""The schedule, which tells the Monte Carlo kernel how often to attempt each move, and with what parameters.
 
-Any schedule samples the right ensemble as long as it stays fixed, so it changes only while frames are discarded.
+`tuning` builds a schedule, and `sweeps` follows it. There are M species, each of which may swap with K others, and G
+pairs of species that take part in aggregation-volume-bias moves. Lengths are in box units, of which 2³² make the edge
+of the box.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from ..arrays import Floats, Ints
-from ..mixture import Mixture
-from ..model import Model
-from .cells import EDGE
-from .clouds import empty_clouds
-from .gathering import NO_FIELD
-from .interactions import Aims
-from .moves import JUMP, LOCAL, SWAP, Schedule
-from .sweeps import BATCH
+from .interactions import JumpProposals
+from .jit import inlined
+from .random_numbers import uniform
+from .trial_points import TrialWorkspace
 
-TARGET_ACCEPTANCE = 0.6
-"""Of local moves. Mixing hardly differs between 0.55 and 0.7."""
-CLOUD_STEPS = 1.6
-"""The radius of a local move's cloud, in steps."""
-JUMP_WORTH, SWAP_WORTH = 20, 2.5
-"""Against a local move, at equal rates of success. Half or twice as much mixes about as well."""
-STUCK = 0.002
-"""Species whose jumps succeed less often than this are all alike: they move by local moves."""
-BLOCKING_ENERGY = 2.0
-"""kT of core overlap from which a jump is rejected unseen."""
-MIN_SHARE = 0.05
-"""Of a species' moves, for each kind."""
-MIN_MOVES = 1 / 3
-"""For each particle in a sweep, roughly, however many rare species ask for more than their share."""
-SWAP_PARTNERS = 20
-"""A species swaps with so many others, those next to it in size."""
-HOST_COPIES, GUESTS_PER_HOST = 50, 4
-"""A species of at most so many copies hosts the attractive partners that are so many times more abundant."""
-MAX_VISITS = 0.25
-"""Of all moves."""
-REMEMBERED_TRIES = 2000
-"""A species' score spans at least so many moves, so that it does not follow the state of a few particles."""
+# The kinds of move that are made in batches: several moves in a row, by consecutive particles of one species.
+LOCAL = 0
+JUMP = 1
+SWAP = 2
+N_BATCHED_KINDS = 3
+
+MAX_BATCH_MOVES = 16
+"""The length of a batch. Like moves in a row let the processor predict their branches. A species with fewer particles
+has a batch of one move for each, since longer batches would be drawn less often and leave it waiting."""
+
+# Moves are counted in an array `move_counts` of shape (2, M, 2 + K). Its last axis is LOCAL, JUMP, and SWAP + k for
+# the swaps with a species' k-th partner. Its first axis has these two entries.
+ATTEMPTED = 0
+ACCEPTED = 1
 
 
-class Tuning(NamedTuple):
-    """What a chain has learnt: local `step` (M,) in nm, and the recent `score` (2, M, 2 + K) of `moves.advance`."""
+class Schedule(NamedTuple):
+    """The probabilities and the parameters of the moves.
 
-    step: Floats
-    score: Floats
-
-
-def swap_partners(mixture: Mixture) -> Ints:
-    """(M, K) species, K < M. If b is the k-th partner of a, then a is the k-th from last of b."""
-    m, order = len(mixture.species), np.argsort(mixture.radii, kind="stable")
-    half = SWAP_PARTNERS // 2
-    shifts = np.arange(1, m) if m <= SWAP_PARTNERS else np.r_[1 : half + 1, -half:0]
-    return order[(np.argsort(order)[:, None] + shifts) % m]
-
-
-def recall_tuning(model: Model, memory: Mapping[str, Floats]) -> Tuning:
-    """The tuning in a chain's memory, or a first guess."""
-    partners = swap_partners(model.mixture)
-    m, k = partners.shape
-    score = memory.get("mc_score", np.zeros((2, m, SWAP + k)))
-    if score.shape[2] == SWAP + m:  # stored chains may score the swaps with every species
-        score = np.dstack([score[:, :, :SWAP], score[:, np.arange(m)[:, None], SWAP + partners]])
-    return Tuning(memory.get("mc_step", 0.4 * model.mixture.radii), score)
-
-
-def remember_tuning(tuning: Tuning) -> dict[str, Floats]:
-    """The inverse of `recall_tuning`."""
-    return {"mc_step": tuning.step, "mc_score": tuning.score}
-
-
-def retune(model: Model, tuning: Tuning, score: Floats) -> Tuning:
-    """Learn from the `score` of the latest moves."""
-    tries, successes = score[:, :, LOCAL]
-    excess = (successes - TARGET_ACCEPTANCE * tries) / (tries + 20)
-    radii = model.mixture.radii
-    kept = np.maximum(0.8, 1 - score[0].sum(axis=1, keepdims=True) / REMEMBERED_TRIES)
-    return Tuning(np.clip(tuning.step * np.exp(2 * excess), 0.01 * radii, radii), kept * tuning.score + score)
-
-
-def _cumulative(weights: Floats) -> Floats:
-    sums = np.cumsum(weights, axis=-1)
-    return sums / sums[..., -1:]
-
-
-def plan_visits(mixture: Mixture, aims: Aims) -> tuple[Ints, Floats]:
-    """The (G, 2) host and guest species of `moves.visit_move`, and the (G,) share of all moves that each gets."""
-    copies = mixture.copies
-    host, guest = np.repeat(np.arange(len(copies)), np.diff(aims.first)), aims.partner
-    held = 2 * (1 - aims.anywhere[host])  # from 0 for a host that is free to jump, to 1
-    share = copies[host] * held**2 * np.clip(aims.weight, 2, 20) / mixture.n_particles
-    wanted = (copies[host] <= HOST_COPIES) & (copies[guest] >= GUESTS_PER_HOST * copies[host])
-    share = share[wanted]
-    return np.column_stack([host[wanted], guest[wanted]]), share / max(1, share.sum() / MAX_VISITS)
-
-
-def build_schedule(model: Model, tuning: Tuning, aims: Aims) -> Schedule:
-    """Spend moves where they renew most contacts.
-
-    Rare species, whose pairs are noisiest, get more than their share, and so do those that can seldom jump. Only jumps
-    and swaps carry matter between droplets, so they are tried even where they seldom succeed: hence the square roots.
+    Attributes:
+        first_particle: (M + 1,) the particles of species a are `first_particle[a]:first_particle[a + 1]`.
+        move_cumulative: (3 M + G,) cumulative probabilities of what is attempted next. The move index `kind * M + a`
+            is a batch of that kind for species a, and 3 M + g is one aggregation-volume-bias move for pair g.
+        volume_bias_pairs: (G, 2) the central species and the mobile species of each such pair.
+        trial_radius: (M,) the mean radius of the ball in which a local move places its trial points.
+        swap_partners: (M, K) the species with which each species may swap.
+        swap_cumulative: (M, K) the cumulative probabilities of choosing each of them.
+        jump_proposals: the partners toward which jumps are biased.
+        trial_workspace: the work arrays of the local move.
+        overlap_limit: a jump is rejected early if a particle is nearer than this multiple of the sum of the two radii.
+        field: (M, 3, 2) the amplitudes in kT of the gathering field. It is empty while the ensemble is sampled.
     """
-    mixture = model.mixture
-    m, radii = len(mixture.species), mixture.radii
-    tries, successes = tuning.score
-    rate = (successes[:, :SWAP] + 1) / (tries[:, :SWAP] + 10)
-    share = np.cbrt(mixture.copies) * (rate[:, JUMP] + STUCK) ** -0.25
-    share = np.maximum(share / share.sum(), MIN_MOVES * mixture.copies / mixture.n_particles)
 
-    partners = swap_partners(mixture)
-    swaps = tuning.score[:, :, SWAP:]
-    swap_tries, swap_successes = swaps + swaps[:, partners, np.arange(partners.shape[1])[::-1]]
-    alike = np.exp(-((np.log(radii[:, None] / radii[partners]) / 0.2) ** 2)) + 1e-3
-    swap_rate = (swap_successes + alike) / (swap_tries + 10)
-    liking = swap_rate**0.5 * share[partners]
+    first_particle: Ints
+    move_cumulative: Floats
+    volume_bias_pairs: Ints
+    trial_radius: Floats
+    swap_partners: Ints
+    swap_cumulative: Floats
+    jump_proposals: JumpProposals
+    trial_workspace: TrialWorkspace
+    overlap_limit: float
+    field: Floats
 
-    gain = np.empty((3, m))
-    gain[LOCAL] = rate[:, LOCAL]
-    gain[JUMP] = JUMP_WORTH * np.sqrt(rate[:, JUMP])
-    gain[SWAP] = SWAP_WORTH * np.sqrt(np.average(swap_rate, axis=1, weights=liking)) if m > 1 else 0
-    mix = MIN_SHARE + gain / gain.sum(axis=0)
-    mix[SWAP] *= m > 1
 
-    visits, visit_share = plan_visits(mixture, aims)
-    batches = mix / mix.sum(axis=0) * share / share.sum() / np.minimum(BATCH, mixture.copies)
-    return Schedule(
-        first=np.concatenate([[0], np.cumsum(mixture.copies)]),
-        menu=_cumulative(np.append((1 - visit_share.sum()) * batches, visit_share)),
-        visits=visits,
-        cloud_size=tuning.step * (CLOUD_STEPS * EDGE / model.box_length),
-        swap_partner=partners,
-        swap_chance=_cumulative(liking),
-        aims=aims,
-        clouds=empty_clouds(),
-        blocked=max(0.0, 1 - (BLOCKING_ENERGY / mixture.core_strength) ** 0.5),
-        field=NO_FIELD,
-    )
+@inlined
+def copies_of(schedule: Schedule, species: int) -> int:
+    """Return the number of particles of a species."""
+    return schedule.first_particle[species + 1] - schedule.first_particle[species]
+
+
+@inlined
+def random_particle(rng: Ints, schedule: Schedule, species: int) -> int:
+    """Draw one particle of a species, each with the same probability."""
+    return schedule.first_particle[species] + int(uniform(rng) * copies_of(schedule, species))

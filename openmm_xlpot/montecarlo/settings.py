@@ -1,4 +1,8 @@
-"""The Monte Carlo sampler's settings."""
+"""The public class `MonteCarlo`, which holds the sampler's settings and implements the `Sampler` interface.
+
+A simulation runs in segments. Each takes a replica's current state, its chain, and returns frames and a new chain. The
+work is done in `engine`, which is imported only then, because loading numba is slow.
+"""
 
 from __future__ import annotations
 
@@ -11,16 +15,22 @@ from ..model import Model
 from ..sampler import Chain, Segment, grid_positions
 
 MOVES_PER_SEGMENT = 8_000_000
-COUNTS_PER_SEGMENT = 2_000_000
-"""Bounds the memory of one segment's frames."""
+"""The number of attempted moves that take a second or two, which is how long a segment should last."""
+
+MAX_COUNTS_PER_SEGMENT = 2_000_000
+"""The most pair counts in all frames of one segment. It limits their memory."""
+
+MAX_FRAMES_PER_SEGMENT = 100_000
+"""The most frames in one segment. Only a box of very few particles reaches it."""
 
 
 @dataclass(frozen=True)
 class MonteCarlo:
-    """Samples the canonical ensemble by local, jump and swap moves. A sweep is one attempted move per particle.
+    """A sampler that draws configurations from the canonical ensemble by Monte Carlo moves.
 
-    Pass it as the `sampler` of `simulate`. The first run after installing compiles the moves, which takes about twenty
-    seconds.
+    Pass it as the `sampler` of `simulate`. It makes local moves, jumps, swaps and aggregation-volume-bias moves. A
+    sweep is as many attempted moves as there are particles. The first run after installing compiles the moves, which
+    takes about twenty seconds.
 
     Args:
         interval: sweeps between two frames.
@@ -42,28 +52,29 @@ class MonteCarlo:
     warmup: int = 10_000
 
     def __post_init__(self) -> None:
-        for name, least in (("interval", 1), ("warmup", 0)):
-            object.__setattr__(self, name, whole_number(getattr(self, name), f"The Monte Carlo {name}", least))
+        for name, minimum in (("interval", 1), ("warmup", 0)):
+            object.__setattr__(self, name, whole_number(getattr(self, name), f"The Monte Carlo {name}", minimum))
 
     def segment_frames(self, model: Model) -> int:
-        """How many frames of `model` make a second or two of work."""
+        """Return how many frames of `model` make a segment, which is a second or two of work."""
         mixture = model.mixture
-        by_time = MOVES_PER_SEGMENT // (mixture.n_particles * self.interval)
-        counts = min(mixture.n_pairs, mixture.n_particles) if mixture.is_large else mixture.n_pairs
-        return max(1, min(by_time, COUNTS_PER_SEGMENT // counts, 100_000))
+        frames_by_time = MOVES_PER_SEGMENT // (mixture.n_particles * self.interval)
+        # A large mixture stores only the pairs with a contact, and has roughly as many of those as particles.
+        counts_per_frame = min(mixture.n_pairs, mixture.n_particles) if mixture.is_large else mixture.n_pairs
+        return max(1, min(frames_by_time, MAX_COUNTS_PER_SEGMENT // counts_per_frame, MAX_FRAMES_PER_SEGMENT))
 
     def start(self, model: Model, seed: int) -> Chain:
-        """A new chain of `model`, on a grid that `seed` shuffles. Monte Carlo needs no minimisation."""
+        """Return a new chain of `model`, with its particles on sites of a cubic grid that `seed` chooses."""
         return Chain(grid_positions(model, seed))
 
     def run(self, model: Model, chain: Chain, segment: Segment, seed: int) -> tuple[Frames, Chain]:
         """Advance a replica by one segment. `simulate` calls this for you.
 
         Args:
-            model: what is simulated.
+            model: the mixture and its box.
             chain: the replica's state, from `start` or an earlier `run`. It is left unchanged.
             segment: how many frames to discard, and then to observe.
-            seed: of this segment's random numbers.
+            seed: the seed of this segment's random numbers.
 
         Returns:
             The observed frames, and the chain after them.
@@ -72,6 +83,6 @@ class MonteCarlo:
             InputError: the chain does not hold finite positions of the model's particles.
             ComputationError: the mixture collapses.
         """
-        from .engine import run_segment  # numba loads only for those who sample
+        from .engine import run_segment  # imported here, so that numba loads only when it is needed
 
-        return run_segment(model, chain, segment, seed, self.interval, self.warmup // 2)
+        return run_segment(model, chain, segment, seed, self.interval, gather_until=self.warmup // 2)

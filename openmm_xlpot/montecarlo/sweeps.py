@@ -1,106 +1,137 @@
-"""The compiled loop, which deals the moves out to the particles.
+"""The compiled main loop of the Monte Carlo sampler, which draws moves from a schedule and attempts them.
 
-Each kind of move goes through a species' particles in turn. That leaves none waiting by chance, and tells which memory
-the next move will need.
+Local moves, jumps and swaps are made in batches of one kind and one species. Each kind goes through the particles of a
+species in order, and not at random. So no particle waits long for a move, and the memory of the next moves can be
+prefetched. Such sequential updating keeps the Boltzmann distribution, since each single move does (Manousiouthakis and
+Deem 1999).
+
+There are M species, N particles, Q pairs of species and T frames, and each species may swap with K others. `cells` is
+the cell list, `state` holds the running sums over all contacts, and `rng` is the state of the random generator.
 """
 
 from __future__ import annotations
 
 from ..arrays import Floats, Ints
-from .cells import BLOCK, Cells, fetch_around, fetch_block, insert
-from .chance import anywhere, draw, uniform
-from .moves import JUMP, LOCAL, SWAP, VISIT, Schedule, jump_move, local_move, swap_move, visit_move
-from .neighbours import Ledger, book, search
-from .simd import compiled, inlined
-
-BATCH = 16
-"""Moves of one kind and species in a row, which the processor can predict. Fewer if it has fewer particles,
-which would otherwise wait long for their turn."""
+from .cell_list import BUCKET_WORDS, CellList, insert, prefetch_around, prefetch_bucket
+from .contact_state import ContactState, update_running_sums
+from .jit import compiled, inlined
+from .moves.jump import jump_move
+from .moves.local import local_move
+from .moves.swap import swap_move
+from .moves.volume_bias import volume_bias_move
+from .neighbours import search
+from .random_numbers import random_index, random_point
+from .schedule import (
+    ACCEPTED,
+    ATTEMPTED,
+    JUMP,
+    LOCAL,
+    MAX_BATCH_MOVES,
+    N_BATCHED_KINDS,
+    SWAP,
+    Schedule,
+    copies_of,
+    random_particle,
+)
 
 
 @compiled
-def fill(cells: Cells, ledger: Ledger, types: Ints, points: Ints) -> None:
-    """Put all particles into an empty box."""
-    for i in range(len(types)):
-        point = points[i, 0], points[i, 1], points[i, 2]
-        book(ledger, i, search(cells, ledger, types[i], point, 0), 1)
-        insert(cells, i, types[i], point)
+def insert_particles(cells: CellList, state: ContactState, species: Ints, points: Ints) -> None:
+    """Fill an empty box and its running sums, from the (N,) species and (N, 3) integer coordinates of the particles."""
+    for particle in range(len(species)):
+        point = points[particle, 0], points[particle, 1], points[particle, 2]
+        update_running_sums(state, particle, search(cells, state, species[particle], point, 0), 1)
+        insert(cells, particle, species[particle], point)
 
 
 @inlined
-def _after(schedule: Schedule, species: int, particle: int) -> int:
-    return particle + 1 if particle + 1 < schedule.first[species + 1] else schedule.first[species]
+def _next_particle(schedule: Schedule, species: int, particle: int) -> int:
+    """Return the next particle of the same species. After the last comes the first."""
+    return particle + 1 if particle + 1 < schedule.first_particle[species + 1] else schedule.first_particle[species]
 
 
 @inlined
-def _fetch_after(cells: Cells, schedule: Schedule, species: int, particle: int) -> None:
-    """Fetch the block of the particle whose turn is next but one."""
-    fetch_block(cells, cells.slot[_after(schedule, species, _after(schedule, species, particle))] // BLOCK)
+def _prefetch_ahead(cells: CellList, schedule: Schedule, species: int, particle: int) -> None:
+    """Prefetch the part of the cell list that holds the particle which moves two moves after this one."""
+    upcoming = _next_particle(schedule, species, _next_particle(schedule, species, particle))
+    prefetch_bucket(cells, cells.address[upcoming] // BUCKET_WORDS)
 
 
 @inlined
-def _batch(
-    cells: Cells, ledger: Ledger, schedule: Schedule, stream: Ints, turns: Ints, dish: int, most: int, score: Floats
+def _run_batch(
+    cells: CellList,
+    state: ContactState,
+    schedule: Schedule,
+    rng: Ints,
+    cursors: Ints,
+    move_index: int,
+    max_moves: int,
+    move_counts: Floats,
 ) -> int:
-    """Make a batch of at `most` so many moves of one kind and species; return how many."""
-    kind, species = divmod(dish, len(schedule.cloud_size))
-    first, choice, other, j = schedule.first, 0, 0, 0
+    """Attempt up to `max_moves` moves of the kind and species that `move_index` stands for. Return their number."""
+    kind, species = divmod(move_index, len(schedule.trial_radius))
+    partner_choice, partner_species, partner = 0, 0, 0  # only swaps use these
     if kind == SWAP:
-        choice = draw(stream, schedule.swap_chance[species])
-        other = schedule.swap_partner[species, choice]
-        j = first[other] + int(uniform(stream) * (first[other + 1] - first[other]))
-    i, upcoming = first[species] + turns[kind, species], anywhere(stream)
-    tries, successes = min(BATCH, first[species + 1] - first[species], most), 0
-    for _ in range(tries):
+        partner_choice = random_index(rng, schedule.swap_cumulative[species])
+        partner_species = schedule.swap_partners[species, partner_choice]
+        partner = random_particle(rng, schedule, partner_species)
+    particle = schedule.first_particle[species] + cursors[kind, species]
+    next_destination = random_point(rng)  # a jump's destination is drawn one move early, to prefetch its cells
+    n_attempted = min(MAX_BATCH_MOVES, copies_of(schedule, species), max_moves)
+    n_accepted = 0
+    for _ in range(n_attempted):
         if cells.exceeds_cache:
-            _fetch_after(cells, schedule, species, i)
+            _prefetch_ahead(cells, schedule, species, particle)
         if kind == LOCAL:
-            successes += local_move(cells, ledger, schedule, stream, i, species)
+            n_accepted += local_move(cells, state, schedule, rng, particle, species)
         elif kind == JUMP:
-            target, upcoming = upcoming, anywhere(stream)
+            destination = next_destination
+            next_destination = random_point(rng)
             if cells.exceeds_cache:
-                fetch_around(cells, upcoming)
-            successes += jump_move(cells, ledger, schedule, stream, i, species, target)
+                prefetch_around(cells, next_destination)
+            n_accepted += jump_move(cells, state, schedule, rng, particle, species, destination)
         else:
             if cells.exceeds_cache:
-                _fetch_after(cells, schedule, other, j)
-            successes += swap_move(cells, ledger, schedule, stream, i, species, j, other)
-            j = _after(schedule, other, j)
-        i = _after(schedule, species, i)
-    turns[kind, species] = i - first[species]
-    score[0, species, kind + choice] += tries
-    score[1, species, kind + choice] += successes
-    return tries
+                _prefetch_ahead(cells, schedule, partner_species, partner)
+            n_accepted += swap_move(cells, state, schedule, rng, particle, species, partner, partner_species)
+            partner = _next_particle(schedule, partner_species, partner)
+        particle = _next_particle(schedule, species, particle)
+    cursors[kind, species] = particle - schedule.first_particle[species]
+    move_counts[ATTEMPTED, species, kind + partner_choice] += n_attempted
+    move_counts[ACCEPTED, species, kind + partner_choice] += n_accepted
+    return n_attempted
 
 
 @compiled
-def advance(
-    cells: Cells,
-    ledger: Ledger,
+def run_frames(
+    cells: CellList,
+    state: ContactState,
     schedule: Schedule,
-    stream: Ints,
-    turns: Ints,
-    moves: int,
-    counts: Ints,
-    dh: Floats,
-    score: Floats,
+    rng: Ints,
+    cursors: Ints,
+    moves_per_frame: int,
+    pair_counts: Ints,
+    dh_depsilon: Floats,
+    move_counts: Floats,
 ) -> None:
-    """Fill each row of `counts` and `dh`, both (T, Q) or (T, 0), after another `moves` moves.
+    """Run for T frames, and write each frame's contacts and dH/dε to a row of `pair_counts` and `dh_depsilon`.
 
-    `turns` (3, M) says which of each species' particles is next for each kind of move.
-    `score` (2, M, 2 + K) gains the tries and the successes of each species: local, jump, and swap with each partner.
+    Both are (T, Q), or (T, 0) to record nothing. Two more arrays are updated in place. `cursors` (3, M) says which copy
+    of each species is next for each kind of move. `move_counts` (2, M, 2 + K) counts the attempted and the accepted
+    moves of each species: local moves, jumps, and swaps with each partner.
     """
-    m = len(schedule.cloud_size)
-    for frame in range(len(counts)):
-        left = moves
-        while left:
-            dish = draw(stream, schedule.menu)
-            if dish < VISIT * m:
-                left -= _batch(cells, ledger, schedule, stream, turns, dish, left, score)
+    n_batch_indices = N_BATCHED_KINDS * len(schedule.trial_radius)
+    for frame in range(len(pair_counts)):
+        moves_left = moves_per_frame
+        while moves_left:
+            move_index = random_index(rng, schedule.move_cumulative)
+            if move_index < n_batch_indices:
+                moves_left -= _run_batch(cells, state, schedule, rng, cursors, move_index, moves_left, move_counts)
             else:
-                host, guest = schedule.visits[dish - VISIT * m]
-                visit_move(cells, ledger, schedule, stream, host, guest)
-                left -= 1
-        for q in range(counts.shape[1]):
-            counts[frame, q] = ledger.counts[q]
-            dh[frame, q] = -ledger.wells[q] if ledger.counts[q] else 0.0  # sums that cancel leave rounding errors
+                central_species, mobile_species = schedule.volume_bias_pairs[move_index - n_batch_indices]
+                volume_bias_move(cells, state, schedule, rng, central_species, mobile_species)
+                moves_left -= 1
+        for pair in range(pair_counts.shape[1]):
+            pair_counts[frame, pair] = state.pair_counts[pair]
+            # A pair without contacts gets an exact 0, and not the rounding error that is left in its running sum.
+            dh_depsilon[frame, pair] = -state.pair_wells[pair] if state.pair_counts[pair] else 0.0

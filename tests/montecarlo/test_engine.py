@@ -1,4 +1,4 @@
-"""All moves together, against answers that owe nothing to them."""
+"""Tests all Monte Carlo moves together, against answers that are computed independently of them."""
 
 import pickle
 
@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from openmm_xlpot import CollapseError, Mixture, Model, MonteCarlo
-from openmm_xlpot.montecarlo.cells import choose_grid
+from openmm_xlpot.montecarlo.cell_list import choose_grid
 from openmm_xlpot.sampler import Chain, Segment
 from xlanalysis import load_problem
 
@@ -19,6 +19,7 @@ MONTE_CARLO = MonteCarlo(interval=5, warmup=0)
 
 
 def reference_numbers(folder):
+    """Return the model of a reference system, its pair numbers, and their standard errors."""
     data = load_problem(folder / "problem.toml").data
     return load_problem(folder / "system.toml").model, data.values, data.sem
 
@@ -39,7 +40,7 @@ def test_homogeneous_matches_the_reference(reference):
 
 
 def test_three_particles_match_direct_averages():
-    """Jumps that aim at a partner, and swaps, balance: uniform configurations with Boltzmann weights say so."""
+    """Biased jumps and swaps give the same averages as uniform configurations with Boltzmann weights."""
     radii, epsilon, volume = np.array([1.6, 2.0, 2.4]), {("A", "B"): 2.5, ("A", "C"): -1.0, ("B", "C"): 1.5}, 1300
     model = Model(Mixture(list("ABC"), 1, radii, epsilon), volume)
     points = np.random.default_rng(0).uniform(0, model.box_length, (3, 1_500_000, 3))
@@ -66,19 +67,19 @@ def test_a_vanishing_core_gives_an_ideal_gas():
 @pytest.mark.parametrize(
     ("copies", "radii", "volume"),
     [([1500, 6], [1.0, 12.0], 250_000), ([900], [2.0], 120_000), ([5, 9], [2.0, 3.0], 3000)],
-    ids=["giants", "one species", "one cell"],
+    ids=["oversized", "one species", "one cell"],
 )
 def test_running_sums_survive_crowded_cells(copies, radii, volume):
-    """All particles start in one corner, so that cells need long chains of blocks, and then give them back."""
+    """All particles start in one corner, so that cells need many buckets, and later return them to the pool."""
     model = Model(Mixture(list("AB")[: len(copies)], copies, radii, 0.5), volume)
     corner = np.random.default_rng(0).uniform(0, model.box_length / 1.8, (sum(copies), 3))
     frames, chain = MONTE_CARLO.run(model, Chain(corner), Segment(2, discard=6), 1)
-    _, counts, slopes = all_pairs(model.mixture, chain.positions, model.box_length)
+    _, counts, dh_depsilon = all_pairs(model.mixture, chain.positions, model.box_length)
     np.testing.assert_array_equal(frames.pair_counts[-1], counts)
-    np.testing.assert_allclose(frames.dh_depsilon[-1], slopes, atol=1e-3)
+    np.testing.assert_allclose(frames.dh_depsilon[-1], dh_depsilon, atol=1e-3)
 
 
-def test_a_few_giants_do_not_set_the_cell_size():
+def test_a_few_oversized_particles_do_not_set_the_cell_size():
     assert choose_grid(Model(Mixture(["A", "B"], [1500, 6], [1.0, 12.0]), 250_000)) == (5, 1.0)
 
 

@@ -23,6 +23,7 @@ for model in Model(Mixture(list("ABC"), [500, 300, 4], [2.0, 2.6, 9.0], [1.5, -1
 
 
 def digest(script=DIGEST, **environment):
+    """Run a script in a new process with these environment variables, and return the hashes that it prints."""
     command, root = [sys.executable, "-c", script], Path(__file__).parents[2]
     return subprocess.run(command, cwd=root, env=os.environ | environment, capture_output=True, check=True).stdout
 
@@ -43,8 +44,8 @@ def test_the_frames_are_the_same_without_numbas_undocumented_options(tmp_path):
     hidden = """
 import numba.core.cpu as cpu
 offered, cpu.CPUTargetOptions = cpu.CPUTargetOptions, None
-from openmm_xlpot.montecarlo import simd
+from openmm_xlpot.montecarlo import jit
 cpu.CPUTargetOptions = offered
-assert list(simd._INLINED) == ["error_model"]
+assert list(jit._INLINED_OPTIONS) == ["error_model"]
 """
     assert digest(hidden + DIGEST, NUMBA_CACHE_DIR=str(tmp_path)) == digest() != b""

@@ -1,14 +1,15 @@
-"""Each move by itself against exact answers, so that no other move can hide its errors."""
+"""Tests each Monte Carlo move by itself against exact answers, so that no other move can hide its errors."""
 
 import numba
 import numpy as np
 import pytest
 
 from openmm_xlpot import Mixture, Model, MonteCarlo
-from openmm_xlpot.montecarlo import engine, lanes
-from openmm_xlpot.montecarlo.clouds import ROOM, empty_clouds
-from openmm_xlpot.montecarlo.moves import JUMP, LOCAL, SWAP
-from openmm_xlpot.montecarlo.schedule import build_schedule, recall_tuning
+from openmm_xlpot.montecarlo import float_vectors
+from openmm_xlpot.montecarlo.particle_system import ParticleSystem
+from openmm_xlpot.montecarlo.schedule import JUMP, LOCAL, SWAP
+from openmm_xlpot.montecarlo.trial_points import MAX_NEIGHBOURS, empty_trial_workspace
+from openmm_xlpot.montecarlo.tuning import build_schedule, load_tuning
 from openmm_xlpot.sampler import Chain, Segment, grid_positions
 
 from ..averages import mean_and_error
@@ -16,30 +17,36 @@ from ..oracles import all_pairs, paper_potential, two_particle_pair_number
 from ..proteomes import proteome
 
 
-def box_with(model, kinds, step=1.0, positions=None):
-    """A box, a schedule of only these `kinds` of move with a `step` in radii, and an empty score."""
+def system_with(model, kinds, step=1.0, positions=None):
+    """Return a system, a schedule of only these `kinds` of move with a `step` in radii, and move counts of zero."""
     mixture = model.mixture
-    box = engine._Box(model, grid_positions(model, 1) if positions is None else positions, 1, mixture.n_particles)
-    tuning = recall_tuning(model, {"mc_step": step * mixture.radii})
-    schedule = build_schedule(model, tuning, box.aims)
-    wanted = np.isin(np.arange(len(schedule.menu)) // len(mixture.species), kinds)
-    return box, schedule._replace(menu=np.cumsum(wanted) / wanted.sum()), np.zeros(tuning.score.shape)
+    if positions is None:
+        positions = grid_positions(model, 1)
+    system = ParticleSystem(model, positions, 1, mixture.n_particles)
+    tuning = load_tuning(model, {"mc_step": step * mixture.radii})
+    schedule = build_schedule(model, tuning, system.jump_proposals)
+    wanted = np.isin(np.arange(len(schedule.move_cumulative)) // len(mixture.species), kinds)
+    return (
+        system,
+        schedule._replace(move_cumulative=np.cumsum(wanted) / wanted.sum()),
+        np.zeros(tuning.move_counts.shape),
+    )
 
 
 @pytest.mark.parametrize(("kind", "step"), [(LOCAL, 1.0), (LOCAL, 0.3), (JUMP, 1.0)])
 @pytest.mark.parametrize("epsilon", [-2.0, 3.0])
 def test_two_particles_match_quadrature(kind, step, epsilon):
     model = Model(Mixture(["A", "B"], [1, 1], [2.0, 2.6], {("A", "B"): epsilon}), 1600)
-    box, schedule, score = box_with(model, [kind], step)
+    system, schedule, move_counts = system_with(model, [kind], step)
     # A jump neither enters nor leaves a deep overlap, so by itself it would miss those few configurations.
-    counts, _ = box.observe(schedule._replace(blocked=0.0), 600_000, score)
+    counts, _ = system.sample(schedule._replace(overlap_limit=0.0), 600_000, move_counts)
     mean, error = mean_and_error(counts[:, 1])
     assert abs(mean - two_particle_pair_number(4.6, epsilon, 1600)) < 4 * error < 0.03 * mean
 
 
 @pytest.fixture(scope="module")
 def four_particles():
-    """A model, and the pair numbers of its uniform configurations with Boltzmann weights, with their errors."""
+    """Return a model, its pair numbers from uniform configurations with Boltzmann weights, and their errors."""
     radii, depths = np.array([1.6, 1.9, 2.1, 2.3]), [2.0, -1.0, 1.0, 1.5, -3.0, 0.5]
     first, second = np.triu_indices(4, 1)
     epsilon = {("ABCD"[i], "ABCD"[j]): depth for i, j, depth in zip(first, second, depths, strict=True)}
@@ -56,8 +63,8 @@ def four_particles():
 @pytest.mark.parametrize("kinds", [[LOCAL], [LOCAL, SWAP]])
 def test_four_particles_match_direct_averages(four_particles, kinds):
     model, expected, oracle_error = four_particles
-    box, schedule, score = box_with(model, kinds)
-    mean, error = mean_and_error(box.observe(schedule, 300_000, score)[0][:, [1, 2, 3, 5, 6, 8]])
+    system, schedule, move_counts = system_with(model, kinds)
+    mean, error = mean_and_error(system.sample(schedule, 300_000, move_counts)[0][:, [1, 2, 3, 5, 6, 8]])
     assert np.all(np.abs(mean - expected) < 4 * np.hypot(error, oracle_error))
 
 
@@ -68,38 +75,40 @@ def test_four_particles_match_direct_averages(four_particles, kinds):
         Model(Mixture(["A", "B"], [900, 4], [1.0, 9.0], 1.0), 70_000),
         proteome(),
     ],
-    ids=["dense", "giants", "proteome"],
+    ids=["dense", "oversized", "proteome"],
 )
-def test_the_running_sums_equal_those_of_a_fresh_box(model):
-    box, schedule, score = box_with(model, [LOCAL, JUMP, SWAP], 0.6)
-    box.skip(schedule, 100, score)
-    fresh = box_with(model, [LOCAL], positions=box.positions())[0]
-    for name in ("touching", "energy", "attraction"):
-        np.testing.assert_allclose(box.ledger.accounts[name], fresh.ledger.accounts[name], atol=1e-8, err_msg=name)
-    for name in ("counts", "wells"):
-        np.testing.assert_allclose(getattr(box.ledger, name), getattr(fresh.ledger, name), atol=1e-8, err_msg=name)
-    energy = all_pairs(model.mixture, box.positions(), model.box_length)[0]
-    assert box.ledger.accounts["energy"].sum() / 2 == pytest.approx(energy, abs=0.01)
+def test_the_running_sums_equal_those_of_a_fresh_system(model):
+    system, schedule, move_counts = system_with(model, [LOCAL, JUMP, SWAP], 0.6)
+    system.advance(schedule, 100, move_counts)
+    fresh = system_with(model, [LOCAL], positions=system.positions())[0]
+    for name in ("contacts", "energy", "jump_bias"):
+        np.testing.assert_allclose(
+            system.state.particle_sums[name], fresh.state.particle_sums[name], atol=1e-8, err_msg=name
+        )
+    for name in ("pair_counts", "pair_wells"):
+        np.testing.assert_allclose(getattr(system.state, name), getattr(fresh.state, name), atol=1e-8, err_msg=name)
+    energy = all_pairs(model.mixture, system.positions(), model.box_length)[0]
+    assert system.state.particle_sums["energy"].sum() / 2 == pytest.approx(energy, abs=0.01)
 
 
-def test_a_cloud_with_too_many_neighbours_is_given_up():
-    model = Model(Mixture(["Small", "Large"], [4 * ROOM, 1], [0.3, 8.0], core_strength=1e-9), 50_000)
-    heap = np.random.default_rng(0).uniform(0, 8, (4 * ROOM + 1, 3))
-    box, schedule, score = box_with(model, [LOCAL], 0.1, heap)
-    box.moves = 10
-    box.skip(schedule._replace(menu=np.array([0.0, 1.0])), 1, score)
-    assert score[:, 1, LOCAL].tolist() == [10, 0]
+def test_a_trial_set_with_too_many_neighbours_is_rejected():
+    model = Model(Mixture(["Small", "Large"], [4 * MAX_NEIGHBOURS, 1], [0.3, 8.0], core_strength=1e-9), 50_000)
+    heap = np.random.default_rng(0).uniform(0, 8, (4 * MAX_NEIGHBOURS + 1, 3))
+    system, schedule, move_counts = system_with(model, [LOCAL], 0.1, heap)
+    system.moves_per_frame = 10
+    system.advance(schedule._replace(move_cumulative=np.array([0.0, 1.0])), 1, move_counts)
+    assert move_counts[:, 1, LOCAL].tolist() == [10, 0]
 
 
-def test_clouds_lie_inside_the_ball_that_is_searched():
-    assert np.linalg.norm(empty_clouds().patterns.reshape(-1, 3, 16), axis=1).max() < 1
+def test_trial_points_lie_inside_the_ball_that_is_searched():
+    assert np.linalg.norm(empty_trial_workspace().patterns.reshape(-1, 3, 16), axis=1).max() < 1
 
 
 def test_the_exponential_is_as_exact_as_its_argument():
     @numba.njit
     def apply(rows):
         for row in range(len(rows)):
-            lanes.store(rows, row, lanes.exponential(lanes.load(rows, row)))
+            float_vectors.store(rows, row, float_vectors.exp(float_vectors.load(rows, row)))
 
     x = np.linspace(-100, 0, 16_000, dtype=np.float32).reshape(-1, 16)
     values = x.copy()
@@ -107,9 +116,9 @@ def test_the_exponential_is_as_exact_as_its_argument():
     assert np.all(np.abs(np.log(values.astype(float)) - np.maximum(x, -80)) < 4e-7 + 1e-7 * np.abs(x))
 
 
-def test_fetching_ahead_changes_no_frame(monkeypatch):
+def test_prefetching_changes_no_frame(monkeypatch):
     model, sampler = proteome(), MonteCarlo(warmup=0)
     start = Chain(grid_positions(model, 1))
     plain = sampler.run(model, start, Segment(2, 2, bins=0), 1)[1]
-    monkeypatch.setattr("openmm_xlpot.montecarlo.cells.CACHE", 0)
+    monkeypatch.setattr("openmm_xlpot.montecarlo.cell_list.CACHE_BYTES", 0)
     np.testing.assert_array_equal(sampler.run(model, start, Segment(2, 2, bins=0), 1)[1].positions, plain.positions)

@@ -1,0 +1,41 @@
+"""Fixed-point coordinates in the periodic cube, as the Monte Carlo kernel uses them.
+
+A coordinate is an integer from 0 to 2³² − 1 that spans the edge of the box. The difference of two coordinates, taken in
+32 bits, overflows into that of the nearest periodic image, so the minimum-image convention costs nothing. The kernel
+measures all lengths in these box units, of which `BOX_EDGE` make one edge. There are N particles.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .jit import inlined
+
+BOX_EDGE = 2**32
+"""The edge of the box, in box units."""
+
+Point = tuple[int, int, int]
+"""A position in box units."""
+
+
+def to_points(positions: Floats, box_length: float) -> Ints:
+    """Convert (N, 3) positions in nm to box units, and wrap them into the box, whose edge is `box_length` nm."""
+    return np.ascontiguousarray(np.rint(positions * (BOX_EDGE / box_length)), dtype=np.int64) & (BOX_EDGE - 1)
+
+
+@inlined
+def displaced(point: Point, dx: float, dy: float, dz: float) -> Point:
+    """Return `point` moved by (dx, dy, dz) and wrapped into the box. Fractions of a box unit are dropped."""
+    return (point[0] + int(dx)) % BOX_EDGE, (point[1] + int(dy)) % BOX_EDGE, (point[2] + int(dz)) % BOX_EDGE
+
+
+@inlined
+def _minimum_image(a: int, b: int) -> float:
+    return float((a - b + BOX_EDGE // 2) % BOX_EDGE - BOX_EDGE // 2)
+
+
+@inlined
+def squared_distance(a: Point, b: Point) -> float:
+    """Return the squared distance between the nearest periodic images of two points, in box units squared."""
+    return _minimum_image(a[0], b[0]) ** 2 + _minimum_image(a[1], b[1]) ** 2 + _minimum_image(a[2], b[2]) ** 2

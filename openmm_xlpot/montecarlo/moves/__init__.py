@@ -1,0 +1,8 @@
+"""The four Monte Carlo moves, one to a file. Each file states its move's acceptance rule.
+
+Each move keeps detailed balance by itself, and the configuration never decides which move is attempted next, or for
+which particle. So any sequence of them leaves the Boltzmann distribution unchanged.
+
+All moves take the same first arguments: the cell list `cells`, the `state` with the running sums over all contacts, the
+`schedule` with the moves' parameters, and the random generator `rng`. They return whether they were accepted.
+"""

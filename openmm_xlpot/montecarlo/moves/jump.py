@@ -1,0 +1,74 @@
+"""The Monte Carlo jump: a particle is removed and reinserted anywhere in the box, with a bias toward its partners.
+
+Jumps carry particles between droplets, and make and break rare contacts, far faster than diffusion would.
+
+Proposal. With a probability p, the destination is uniform in the box, whose volume is V. Otherwise it is uniform in a
+shell around a random particle of an attractive partner species. The probability density of a point r is therefore
+q(r) = (p + b(r)) / V, where b(r) sums the `jump_bias` of all other particles in whose shell r lies.
+
+Acceptance. A jump that changes the energy by ΔU, in kT, is accepted with the probability
+min(1, exp(−ΔU) q(old) / q(new)).
+
+Detailed balance. That is the Metropolis–Hastings rule, and q does not depend on where the moving particle is. Most
+jumps land deep inside another particle, and are rejected early by a look at one cell of the cell list. A jump *from* a
+point that fails this test is rejected too, so the shortcut forbids both directions alike.
+"""
+
+from __future__ import annotations
+
+from ...arrays import Ints
+from ..cell_list import CellList, grid_cell, hide, point_of, relocate, unhide
+from ..contact_state import ContactState
+from ..coordinates import Point
+from ..gathering import field_energy_change
+from ..interactions import JUMP_SHELL_START
+from ..jit import inlined
+from ..neighbours import scan_cell, search
+from ..random_numbers import metropolis_accepts, random_index, random_point_in_shell
+from ..schedule import Schedule, random_particle
+from .shared import replace_contacts
+
+
+@inlined
+def _overlaps(cells: CellList, state: ContactState, schedule: Schedule, species: int, point: Point) -> bool:
+    """Return whether a particle of `species` at `point` would overlap deeply with a particle of the same cell."""
+    cell = grid_cell(cells, point)
+    return scan_cell(cells, state, cell, cells.radii[species], point, schedule.overlap_limit, 0) > 0
+
+
+@inlined
+def jump_move(
+    cells: CellList, state: ContactState, schedule: Schedule, rng: Ints, particle: int, species: int, destination: Point
+) -> bool:
+    """Attempt a jump of a particle, and return whether it was accepted.
+
+    `destination` is a uniform random point, which the caller draws ahead of time so that it can prefetch the cells
+    there. A biased jump replaces it.
+    """
+    proposals = schedule.jump_proposals
+    start, end = proposals.start[species], proposals.start[species + 1]
+    choice = start + random_index(rng, proposals.cumulative[start:end])
+    if choice < end:  # the jump is biased
+        partner_species = proposals.partner[choice]
+        partner = random_particle(rng, schedule, partner_species)
+        if partner == particle:
+            return False
+        radius_sum = cells.radii[species] + cells.radii[partner_species]
+        inner, outer = JUMP_SHELL_START * radius_sum, state.cutoff_factor * radius_sum
+        destination = random_point_in_shell(rng, point_of(cells, partner), inner, outer)
+
+    hide(cells, particle)
+    if not _overlaps(cells, state, schedule, species, destination):
+        new = search(cells, state, species, destination, 0)
+        old = state.particle_sums[particle]
+        uniform_probability = proposals.uniform_probability[species]
+        proposal_ratio = (uniform_probability + old.jump_bias) / (uniform_probability + new.jump_bias)
+        origin = point_of(cells, particle)
+        energy_change = new.energy - old.energy + field_energy_change(schedule.field, species, origin, destination)
+        accepted = metropolis_accepts(rng, energy_change, proposal_ratio)
+        if accepted and not _overlaps(cells, state, schedule, species, origin):
+            replace_contacts(cells, state, particle, species, new, new.end)
+            relocate(cells, particle, species, destination)
+            return True
+    unhide(cells, particle, species)
+    return False

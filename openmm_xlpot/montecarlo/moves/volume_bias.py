@@ -1,0 +1,80 @@
+"""The aggregation-volume-bias Monte Carlo move (Chen and Siepmann 2000, 2001), which changes a particle's neighbours.
+
+A rare particle that several partners hold cannot jump away, and each of the thousands of copies of such a partner is
+seldom moved. So this move picks a particle of the rare, central species, and moves the abundant, mobile species into
+and out of a shell around it.
+
+Proposal. Let the shell hold n mobile particles, and let n₀ be the number that it would hold in an ideal gas. With equal
+probability, either a random one of all mobile particles goes to a uniform point in the shell, or a random one of the n
+goes to a uniform point in the box.
+
+Acceptance. With ΔU the change of energy in kT, a move inward is accepted with the probability
+min(1, exp(−ΔU) n₀ / (n + 1)), and a move outward with min(1, exp(−ΔU) n / n₀).
+
+Detailed balance. Each direction is the reverse of the other, and these factors are the Metropolis–Hastings ratios of
+their proposal densities. For that, one end of the move must lie outside the shell. So in both directions, the move is
+rejected unless its outer end is beyond the cutoff of the central particle.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Ints
+from ..cell_list import CellList, hide, point_of, relocate, unhide
+from ..contact_state import ContactState
+from ..coordinates import BOX_EDGE
+from ..gathering import field_energy_change
+from ..jit import inlined
+from ..neighbours import search
+from ..random_numbers import metropolis_accepts, random_point, random_point_in_shell, uniform
+from ..schedule import Schedule, copies_of, random_particle
+from .shared import may_touch, replace_contacts
+
+SHELL_START = 0.75
+"""The shell reaches from this multiple of the sum of the two radii to the cutoff. Only other moves take out a particle
+that lies deeper."""
+
+
+@inlined
+def volume_bias_move(
+    cells: CellList, state: ContactState, schedule: Schedule, rng: Ints, central_species: int, mobile_species: int
+) -> bool:
+    """Attempt to move a mobile particle into or out of the shell of a central one. Return whether that was accepted."""
+    centre = point_of(cells, random_particle(rng, schedule, central_species))
+    # Collect the mobile particles of the shell at the front of the work array `contacts`.
+    contacts = state.contacts
+    n_in_shell = 0
+    for k in range(search(cells, state, central_species, centre, 0).end):
+        if contacts[k].species == mobile_species and contacts[k].x > SHELL_START:
+            contacts[n_in_shell].particle = contacts[k].particle
+            n_in_shell += 1
+    radius_sum = cells.radii[central_species] + cells.radii[mobile_species]
+    shell_fraction = 4 / 3 * np.pi * (state.cutoff_factor**3 - SHELL_START**3) * (radius_sum / BOX_EDGE) ** 3
+    n_ideal = shell_fraction * copies_of(schedule, mobile_species)
+
+    if uniform(rng) < 0.5:  # inward
+        particle = random_particle(rng, schedule, mobile_species)
+        destination = random_point_in_shell(rng, centre, SHELL_START * radius_sum, state.cutoff_factor * radius_sum)
+        outer_end = point_of(cells, particle)
+        proposal_ratio = n_ideal / (n_in_shell + 1)
+    elif n_in_shell:  # outward
+        particle = contacts[int(uniform(rng) * n_in_shell)].particle
+        destination = random_point(rng)
+        outer_end = destination
+        proposal_ratio = n_in_shell / n_ideal
+    else:
+        return False
+    if may_touch(state, outer_end, centre, radius_sum):
+        return False
+
+    field_change = field_energy_change(schedule.field, mobile_species, point_of(cells, particle), destination)
+    hide(cells, particle)
+    new = search(cells, state, mobile_species, destination, 0)
+    energy_change = new.energy - state.particle_sums[particle].energy + field_change
+    if not metropolis_accepts(rng, energy_change, proposal_ratio):
+        unhide(cells, particle, mobile_species)
+        return False
+    replace_contacts(cells, state, particle, mobile_species, new, new.end)
+    relocate(cells, particle, mobile_species, destination)
+    return True

@@ -1,0 +1,89 @@
+"""Holds the arrays on which the compiled Monte Carlo kernel works, and lets Python advance and measure them.
+
+There are N particles, Q pairs of species and T frames. Values by frame and pair are dense arrays, read from the
+kernel's running sums. A large mixture, of over 100 species, has no such sums. Its contacts are counted for each frame,
+and its arrays are sparse.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, PairRows
+from ..model import Model
+from .cell_list import current_positions, empty_cell_list
+from .contact_counts import count_contacts, stack_sparse_frames
+from .contact_state import empty_contact_state
+from .coordinates import to_points
+from .gathering import gathering_field
+from .interactions import tabulate_interactions
+from .schedule import N_BATCHED_KINDS, Schedule
+from .sweeps import insert_particles, run_frames
+
+
+class ParticleSystem:
+    """The particles of one Monte Carlo segment, which start from (N, 3) `positions` in nm.
+
+    `seed` fixes all random numbers, and `moves_per_frame` moves are attempted between two frames.
+    """
+
+    def __init__(self, model: Model, positions: Floats, seed: int, moves_per_frame: int) -> None:
+        self.model = model
+        self.moves_per_frame = moves_per_frame
+        self.rng = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        # Each kind of move goes through the copies of a species in order. It starts at a random one, so that short
+        # segments do not always move the same particles.
+        copies = model.mixture.copies
+        self.cursors = np.random.default_rng(seed).integers(copies, size=(N_BATCHED_KINDS, len(copies)))
+        self.cells = empty_cell_list(model)
+        interactions, self.jump_proposals = tabulate_interactions(model)
+        self.state = empty_contact_state(model, self.cells, interactions)
+        insert_particles(self.cells, self.state, model.mixture.particle_types, to_points(positions, model.box_length))
+
+    def positions(self) -> Floats:
+        """Return the current (N, 3) positions in nm."""
+        return current_positions(self.cells, self.model.box_length)
+
+    def pair_counts(self) -> PairRows:
+        """Return the current (1, Q) numbers of contacts."""
+        if self.model.mixture.is_large:
+            return stack_sparse_frames([count_contacts(self.cells, self.state)], self.model.mixture.n_pairs)[0]
+        return self.state.pair_counts[None]
+
+    def with_gathering_field(self, schedule: Schedule) -> Schedule:
+        """Return the schedule with an external field that draws the current droplets together."""
+        return schedule._replace(field=gathering_field(self.model, self.positions(), self.pair_counts()))
+
+    def advance(self, schedule: Schedule, n_frames: int, move_counts: Floats) -> None:
+        """Run for `n_frames` frames without measuring, and add the attempted and accepted moves to `move_counts`."""
+        self._run_kernel(schedule, n_frames, 0, move_counts)
+
+    def sample(self, schedule: Schedule, n_frames: int, move_counts: Floats) -> tuple[PairRows, PairRows]:
+        """Run as `advance` does, and return the (T, Q) numbers of contacts and dH/dε of the frames."""
+        mixture = self.model.mixture
+        if not mixture.is_large:
+            return self._run_kernel(schedule, n_frames, mixture.n_pairs, move_counts)
+        frames = []
+        for _ in range(n_frames):
+            self.advance(schedule, 1, move_counts)
+            frames.append(count_contacts(self.cells, self.state))
+        return stack_sparse_frames(frames, mixture.n_pairs)
+
+    def _run_kernel(
+        self, schedule: Schedule, n_frames: int, n_pairs: int, move_counts: Floats
+    ) -> tuple[PairRows, PairRows]:
+        """Run for `n_frames` frames, and return the contacts and dH/dε of `n_pairs` pairs, which is Q or 0."""
+        counts = np.empty((n_frames, n_pairs), np.int32)
+        dh_depsilon = np.empty((n_frames, n_pairs))
+        run_frames(
+            self.cells,
+            self.state,
+            schedule,
+            self.rng,
+            self.cursors,
+            self.moves_per_frame,
+            counts,
+            dh_depsilon,
+            move_counts,
+        )
+        return counts, dh_depsilon

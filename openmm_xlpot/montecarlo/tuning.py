@@ -1,0 +1,231 @@
+"""Tunes the Monte Carlo step sizes, and the probability of each move, from the acceptance rates seen so far.
+
+Any schedule of moves samples the right ensemble as long as it stays fixed. So the tuning is updated only while frames
+are discarded. It is saved with a replica's chain, so that the next segment goes on from it.
+
+There are M species, each of which may swap with K others, and G pairs of species that take part in
+aggregation-volume-bias moves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..mixture import Mixture
+from ..model import Model
+from .coordinates import BOX_EDGE
+from .gathering import NO_FIELD
+from .interactions import JumpProposals
+from .schedule import ATTEMPTED, JUMP, LOCAL, MAX_BATCH_MOVES, N_BATCHED_KINDS, SWAP, Schedule
+from .trial_points import empty_trial_workspace
+
+STEP_SIZE_KEY = "mc_step"
+"""The name under which chains, and so records and fits, store `Tuning.step_size`."""
+
+MOVE_COUNTS_KEY = "mc_score"
+"""The name under which they store `Tuning.move_counts`."""
+
+INITIAL_STEP_SIZE = 0.4
+"""The step size of a new chain, in radii of the species."""
+
+MIN_STEP_SIZE = 0.01
+"""The smallest step size, in radii of the species. The largest is one radius."""
+
+LOCAL_ACCEPTANCE = 0.6
+"""The acceptance rate of local moves to which step sizes are tuned. Mixing hardly differs between 0.55 and 0.7."""
+
+TRIAL_RADIUS_IN_STEPS = 1.6
+"""The radius of the ball that holds a local move's trial points, in step sizes."""
+
+MIN_REMEMBERED_MOVES = 2000
+"""A species' move counts span at least this many attempts, so that they do not follow the state of a few particles."""
+
+MIN_RETAINED_FRACTION = 0.8
+"""Each update keeps at least this fraction of the earlier move counts, however many moves it adds."""
+
+PRIOR_ATTEMPTS = 10
+"""This many imagined attempts are added to each acceptance rate, so that a move that was hardly tried has one too."""
+
+JUMP_WEIGHT = 20
+"""How much a jump is favoured over a local move. Half or twice as much mixes about as well."""
+
+SWAP_WEIGHT = 2.5
+"""How much a swap is favoured over a local move. Half or twice as much mixes about as well."""
+
+JUMP_RATE_FLOOR = 0.002
+"""This is added to the acceptance rate of jumps. Species far below it are all alike: they rely on local moves."""
+
+EARLY_REJECTION_ENERGY = 2.0
+"""A jump is rejected without a full search if its core overlap with one particle costs more than this, in kT."""
+
+MIN_KIND_SHARE = 0.05
+"""Roughly the smallest share of a species' moves that goes to each of local moves, jumps and swaps."""
+
+MIN_MOVES_PER_PARTICLE = 1 / 3
+"""Roughly the fewest moves of each particle in a sweep, however many rare species get more than their share."""
+
+MAX_SWAP_PARTNERS = 20
+"""A species swaps with at most this many others, which are those next to it in size."""
+
+SWAP_SIZE_TOLERANCE = 0.2
+"""Until swaps have been counted, their acceptance is taken to fall off over this difference in ln(radius)."""
+
+MAX_CENTRAL_COPIES = 50
+"""Only a species with at most this many copies is the centre of aggregation-volume-bias moves."""
+
+MIN_MOBILE_PER_CENTRAL = 4
+"""The mobile species of such a move must have at least this many times the copies of the central one."""
+
+MAX_VOLUME_BIAS_SHARE = 0.25
+"""The largest share of all moves that goes to aggregation-volume-bias moves."""
+
+
+class Tuning(NamedTuple):
+    """What a chain has learnt about its moves.
+
+    Attributes:
+        step_size: (M,) the length scale of each species' local move, in nm.
+        move_counts: (2, M, 2 + K) the recently attempted and accepted moves of each species: local moves, jumps, and
+            swaps with each partner. Older moves count less.
+    """
+
+    step_size: Floats
+    move_counts: Floats
+
+
+def swap_partners(mixture: Mixture) -> Ints:
+    """Return the (M, K) species with which each species may swap, where K < M.
+
+    The species are put on a ring in order of size, and the partners are the nearest on both sides. If b is the k-th
+    partner of a, then a is the k-th from last partner of b.
+    """
+    n_species = len(mixture.species)
+    by_size = np.argsort(mixture.radii, kind="stable")
+    size_rank = np.argsort(by_size)
+    per_side = MAX_SWAP_PARTNERS // 2
+    shifts = np.arange(1, n_species) if n_species <= MAX_SWAP_PARTNERS else np.r_[1 : per_side + 1, -per_side:0]
+    return by_size[(size_rank[:, None] + shifts) % n_species]
+
+
+def load_tuning(model: Model, memory: Mapping[str, Floats]) -> Tuning:
+    """Return the tuning that a chain's `memory` holds, with a first guess for whatever it lacks."""
+    partners = swap_partners(model.mixture)
+    n_species, n_partners = partners.shape
+    move_counts = memory.get(MOVE_COUNTS_KEY, np.zeros((2, n_species, SWAP + n_partners)))
+    if move_counts.shape[2] == SWAP + n_species:  # an earlier release counted the swaps with every species
+        swap_counts = move_counts[:, np.arange(n_species)[:, None], SWAP + partners]
+        move_counts = np.dstack([move_counts[:, :, :SWAP], swap_counts])
+    return Tuning(memory.get(STEP_SIZE_KEY, INITIAL_STEP_SIZE * model.mixture.radii), move_counts)
+
+
+def dump_tuning(tuning: Tuning) -> dict[str, Floats]:
+    """Return the tuning as the `memory` of a chain, from which `load_tuning` reads it."""
+    return {STEP_SIZE_KEY: tuning.step_size, MOVE_COUNTS_KEY: tuning.move_counts}
+
+
+def update_tuning(model: Model, tuning: Tuning, new_counts: Floats) -> Tuning:
+    """Return the tuning after the latest moves, which `new_counts` (2, M, 2 + K) counts.
+
+    A step size grows if its local moves were accepted more often than `LOCAL_ACCEPTANCE`, and shrinks otherwise.
+    """
+    radii = model.mixture.radii
+    attempted, accepted = new_counts[:, :, LOCAL]
+    excess_acceptance = (accepted - LOCAL_ACCEPTANCE * attempted) / (attempted + 20)  # 20 damps the noise of few moves
+    step_size = np.clip(tuning.step_size * np.exp(2 * excess_acceptance), MIN_STEP_SIZE * radii, radii)
+    all_attempted = new_counts[ATTEMPTED].sum(axis=1, keepdims=True)
+    retained = np.maximum(MIN_RETAINED_FRACTION, 1 - all_attempted / MIN_REMEMBERED_MOVES)
+    return Tuning(step_size, retained * tuning.move_counts + new_counts)
+
+
+def build_schedule(model: Model, tuning: Tuning, jump_proposals: JumpProposals) -> Schedule:
+    """Return a schedule that spends moves where they renew most contacts. Its gathering field is off."""
+    mixture = model.mixture
+    attempted, accepted = tuning.move_counts
+    acceptance = (accepted[:, :SWAP] + 1) / (attempted[:, :SWAP] + PRIOR_ATTEMPTS)  # (M, 2) of local moves and jumps
+    species_weights = _species_weights(mixture, acceptance[:, JUMP])
+
+    partners = swap_partners(mixture)
+    swap_acceptance = _swap_acceptance(mixture, tuning, partners)
+    partner_weights = swap_acceptance**0.5 * species_weights[partners]
+
+    move_shares = _kind_shares(acceptance, swap_acceptance, partner_weights) * species_weights / species_weights.sum()
+    batch_weights = move_shares / np.minimum(MAX_BATCH_MOVES, mixture.copies)  # one draw makes a whole batch of moves
+    volume_bias_pairs, volume_bias_shares = _plan_volume_bias(mixture, jump_proposals)
+    return Schedule(
+        first_particle=np.concatenate([[0], np.cumsum(mixture.copies)]),
+        move_cumulative=_cumulative(np.append((1 - volume_bias_shares.sum()) * batch_weights, volume_bias_shares)),
+        volume_bias_pairs=volume_bias_pairs,
+        trial_radius=tuning.step_size * (TRIAL_RADIUS_IN_STEPS * BOX_EDGE / model.box_length),
+        swap_partners=partners,
+        swap_cumulative=_cumulative(partner_weights),
+        jump_proposals=jump_proposals,
+        trial_workspace=empty_trial_workspace(),
+        # The reduced distance x at which the core's energy, ς (1 − x)², reaches the limit.
+        overlap_limit=max(0.0, 1 - (EARLY_REJECTION_ENERGY / mixture.core_strength) ** 0.5),
+        field=NO_FIELD,
+    )
+
+
+def _species_weights(mixture: Mixture, jump_acceptance: Floats) -> Floats:
+    """Return (M,) weights, in proportion to which the species share the moves.
+
+    A rare species gets more moves for each particle, because its pairs are the noisiest. So does a species whose jumps
+    are seldom accepted, because its contacts change slowly.
+    """
+    weights = np.cbrt(mixture.copies) * (jump_acceptance + JUMP_RATE_FLOOR) ** -0.25
+    return np.maximum(weights / weights.sum(), MIN_MOVES_PER_PARTICLE * mixture.copies / mixture.n_particles)
+
+
+def _swap_acceptance(mixture: Mixture, tuning: Tuning, partners: Ints) -> Floats:
+    """Return the (M, K) acceptance rate of the swaps with each partner, whichever of the two species began them."""
+    counts = tuning.move_counts[:, :, SWAP:]
+    partners_counts = counts[:, partners, np.arange(partners.shape[1])[::-1]]
+    attempted, accepted = counts + partners_counts
+    log_size_ratio = np.log(mixture.radii[:, None] / mixture.radii[partners])
+    prior_accepted = np.exp(-((log_size_ratio / SWAP_SIZE_TOLERANCE) ** 2)) + 1e-3  # never 0, so that all are tried
+    return (accepted + prior_accepted) / (attempted + PRIOR_ATTEMPTS)
+
+
+def _kind_shares(acceptance: Floats, swap_acceptance: Floats, partner_weights: Floats) -> Floats:
+    """Return the (3, M) shares of local moves, jumps and swaps among the moves of each species.
+
+    Only jumps and swaps carry matter between droplets, so they must be tried even where they are seldom accepted. Their
+    shares therefore follow the square root of their acceptance rates.
+    """
+    n_species = len(acceptance)
+    benefit = np.zeros((N_BATCHED_KINDS, n_species))
+    benefit[LOCAL] = acceptance[:, LOCAL]
+    benefit[JUMP] = JUMP_WEIGHT * np.sqrt(acceptance[:, JUMP])
+    if n_species > 1:
+        benefit[SWAP] = SWAP_WEIGHT * np.sqrt(np.average(swap_acceptance, axis=1, weights=partner_weights))
+    shares = MIN_KIND_SHARE + benefit / benefit.sum(axis=0)
+    if n_species == 1:
+        shares[SWAP] = 0
+    return shares / shares.sum(axis=0)
+
+
+def _plan_volume_bias(mixture: Mixture, jump_proposals: JumpProposals) -> tuple[Ints, Floats]:
+    """Return the (G, 2) central and mobile species of aggregation-volume-bias moves, and (G,) shares of all moves.
+
+    These are the pairs of a rare species and an abundant one that attracts it. A pair gets more moves the more firmly
+    the central species is held, and the more contacts the two are expected to have.
+    """
+    copies = mixture.copies
+    central = np.repeat(np.arange(len(copies)), np.diff(jump_proposals.start))
+    mobile = jump_proposals.partner
+    # Roughly the probability that a central particle is held by a partner. At most half of all jumps are biased.
+    held = 2 * (1 - jump_proposals.uniform_probability[central])
+    shares = copies[central] * held**2 * np.clip(jump_proposals.excess_weight, 2, 20) / mixture.n_particles
+    chosen = (copies[central] <= MAX_CENTRAL_COPIES) & (copies[mobile] >= MIN_MOBILE_PER_CENTRAL * copies[central])
+    shares = shares[chosen]
+    return np.column_stack([central[chosen], mobile[chosen]]), shares / max(1, shares.sum() / MAX_VOLUME_BIAS_SHARE)
+
+
+def _cumulative(weights: Floats) -> Floats:
+    """Turn weights into cumulative probabilities along their last axis."""
+    sums = np.cumsum(weights, axis=-1)
+    return sums / sums[..., -1:]
