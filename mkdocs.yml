@@ -62,6 +62,7 @@ nav:
       - report.md
       - clusters.md
       - method.md
+      - monte-carlo.md
   - Reference:
       - commands.md
       - problem-file.md
