@@ -8,8 +8,8 @@ from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.units import MICROMOLAR
 from xlanalysis.phases.boxes import own_box, sphere_volumes
 from xlanalysis.phases.coexistence import ROUGH, Coexistence
-from xlanalysis.phases.lever import lever_rule
-from xlanalysis.phases.ties import BLOCKS
+from xlanalysis.phases.flash import lever_rule
+from xlanalysis.phases.tie_lines import BLOCKS
 
 DENSE, DILUTE = np.array([[10_700, 1009, 6.2], [232.3, 100.8, 259.8]]) * MICROMOLAR
 """Of `condensate`, from an independent simulation of a slab."""
@@ -47,6 +47,6 @@ def ideal(monkeypatch):
 def small_boxes(monkeypatch):
     """Real runs, in a fifth of the time."""
     monkeypatch.setattr("xlanalysis.phases.boxes.MIN_PARTICLES", 700)
-    monkeypatch.setattr("xlanalysis.phases.survey.MOVES", 0)
+    monkeypatch.setattr("xlanalysis.phases.candidates.MOVES", 0)
     monkeypatch.setattr("xlanalysis.phases.boxes.LAYER_DIAMETERS", 7.5)
     monkeypatch.setattr("xlanalysis.phases.questions.FULL", ROUGH)

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from openmm_xlpot import Mixture
 from openmm_xlpot.frames import Snapshot
 from xlanalysis.phases.boxes import layered_box, own_box, probe_box, sphere_volumes
-from xlanalysis.phases.grounds import contact_shares
-from xlanalysis.phases.layers import BINS, are_layered, bulk_bins, layering, profile, stillness
-from xlanalysis.phases.lever import lever_rule, saturating_factor
-from xlanalysis.phases.ties import jackknifed, standard_error
+from xlanalysis.phases.caveats import contact_shares
+from xlanalysis.phases.flash import lever_rule, saturating_factor
+from xlanalysis.phases.slab_profile import BINS, are_layered, bulk_bins, layering, profile, stillness
+from xlanalysis.phases.tie_lines import jackknifed, standard_error
 from xlanalysis.structure.phases import find_phases
 from xlanalysis.structure.regions import find_regions
 

@@ -13,7 +13,7 @@ from openmm_xlpot.units import MICROMOLAR
 from xlanalysis import predict_phases
 from xlanalysis.phases.boxes import layered_box
 from xlanalysis.phases.runs import Runner
-from xlanalysis.phases.ties import measure_tie
+from xlanalysis.phases.tie_lines import measure_tie
 from xlanalysis.storage.phases import RunFolder
 
 from .conftest import DENSE, DILUTE, condensate

@@ -21,10 +21,10 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 
 from .boxes import Box, difference, layered_box, sphere_volumes
-from .lever import Split, lever_rule
+from .candidates import Candidate, Cluster, Survey, survey
+from .flash import Split, lever_rule
 from .runs import Runner
-from .survey import Candidate, Cluster, Survey, survey
-from .ties import BLOCKS, Tie, jackknifed, measure_tie, standard_error
+from .tie_lines import BLOCKS, Tie, jackknifed, measure_tie, standard_error
 
 AGREEMENT, SLACK = 0.012, 0.08
 """The `difference` between a measured phase and the lever rule's, and its slack."""

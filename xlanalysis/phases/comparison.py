@@ -13,8 +13,8 @@ from openmm_xlpot.mixture import Mixture
 
 from .boxes import difference, sphere_volumes
 from .coexistence import SLACK, Coexistence
-from .lever import saturating_factor
-from .ties import standard_error
+from .flash import saturating_factor
+from .tie_lines import standard_error
 
 RECOGNISED = 0.6
 """The `difference` up to which a condensate is still the same one."""

@@ -16,9 +16,9 @@ from openmm_xlpot.units import MICROMOLAR
 from .boxes import sphere_volumes
 from .coexistence import Coexistence
 from .comparison import effect_of_removal
+from .messages import Words
 from .questions import Answer, Case, Question
-from .ties import standard_error
-from .wording import Words
+from .tie_lines import standard_error
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -23,7 +23,7 @@ from openmm_xlpot.sampler import Chain, Segment, derive_seed
 
 from ..statistics.stationarity import drifts
 from .boxes import Box
-from .layers import BINS, layering, profile, stillness
+from .slab_profile import BINS, layering, profile, stillness
 
 Result = TypeVar("Result")
 

@@ -11,10 +11,10 @@ from openmm_xlpot.units import MICROMOLAR
 from .boxes import sphere_volumes
 from .coexistence import Coexistence
 from .comparison import effect_of_removal
+from .messages import Words, number, percent
 from .prediction import PhasePrediction, partitions
 from .questions import Case
-from .ties import standard_error
-from .wording import Words, number, percent
+from .tie_lines import standard_error
 
 
 class Grid(NamedTuple):

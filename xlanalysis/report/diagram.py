@@ -11,7 +11,7 @@ from openmm_xlpot.units import MICROMOLAR
 from ..phases.boxes import sphere_volumes
 from ..phases.prediction import PhasePrediction
 from ..phases.questions import Case
-from ..phases.ties import standard_error
+from ..phases.tie_lines import standard_error
 from .style import COLOURS, GREY, INK, add_legend, label, plain_ticks
 
 DENSE, DILUTE = COLOURS[0], COLOURS[1]

@@ -12,10 +12,10 @@ from openmm_xlpot.units import MICROMOLAR
 
 from ..phases.boxes import sphere_volumes
 from ..phases.coexistence import Coexistence
+from ..phases.messages import Words, joined, number, percent
 from ..phases.prediction import PhasePrediction
 from ..phases.questions import Case
 from ..phases.tables import Grid, foremost_species, grids
-from ..phases.wording import Words, joined, number, percent
 from .diagram import plot_branches, plot_shares, plot_tie_lines
 from .pictures import embedded, panels
 from .space import draw_configuration

@@ -23,11 +23,11 @@ from openmm_xlpot.running.stopping import Stopped
 
 from ..inputs import load_problem
 from ..inputs.box.species_lookup import SpeciesLookup
-from ..phases.grounds import grounds
+from ..phases.caveats import grounds
+from ..phases.messages import Words
 from ..phases.prediction import PhasePrediction
 from ..phases.questions import Question, answer
 from ..phases.runs import Runner
-from ..phases.wording import Words
 from ..problem import Problem
 from ..result import FitResult
 from ..storage import phases as folder

@@ -15,8 +15,8 @@ from openmm_xlpot.model import Model
 from ..structure.phases import find_phases
 from ..structure.regions import Region, find_regions
 from .boxes import Box, difference, own_box, probe_box, sphere_volumes
-from .layers import FROZEN, stillness
 from .runs import FRAMES, GRID, INTERVAL, KEPT, Run, Runner, is_drifting
+from .slab_profile import FROZEN, stillness
 
 MOVES = 60_000_000
 MIN_ROWS, MAX_ROWS = 20, 40

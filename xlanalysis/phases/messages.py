@@ -15,7 +15,7 @@ from .boxes import sphere_volumes
 from .coexistence import Coexistence
 from .comparison import CONDENSED, counterparts, have_same_phases, matters
 from .questions import Answer, Case, Question
-from .ties import standard_error
+from .tie_lines import standard_error
 
 NAMED_SHARE, MAX_NAMED = 0.03, 4
 """A phase is named after each species that has this share of its surplus, and after about so many at most."""

@@ -13,7 +13,7 @@ from openmm_xlpot.pairs import species_of_pairs
 from ..low_density import LowDensityLimit
 from ..result import FitResult
 from .coexistence import Coexistence
-from .wording import Words, number, percent
+from .messages import Words, number, percent
 
 WORTH_SAYING = 0.1
 """Of the contacts in a phase."""

@@ -9,8 +9,8 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 
 from .boxes import Box, sphere_volumes, typical_diameter
-from .layers import BINS, FROZEN, are_layered, bulk_bins
 from .runs import FRAMES, INTERVAL, Run, Runner, is_drifting, preferences
+from .slab_profile import BINS, FROZEN, are_layered, bulk_bins
 
 BLOCKS = 8
 """Errors come from a jackknife over so many blocks."""
