@@ -1,4 +1,4 @@
-"""A mixture that condenses, and an engine that knows its phases without a simulation."""
+"""Provides a mixture that condenses, and a stand-in for `find_coexistence` that gives its phases without simulating."""
 
 import numpy as np
 import pytest
@@ -6,47 +6,51 @@ import pytest
 from openmm_xlpot import CollapseError, Mixture, Model
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.units import MICROMOLAR
-from xlanalysis.phases.boxes import own_box, sphere_volumes
-from xlanalysis.phases.coexistence import ROUGH, Coexistence
-from xlanalysis.phases.flash import lever_rule
-from xlanalysis.phases.tie_lines import BLOCKS
+from xlanalysis.phases.boxes import mixture_box
+from xlanalysis.phases.coexistence import ROUGH_ACCURACY, Coexistence
+from xlanalysis.phases.composition import sphere_volumes
+from xlanalysis.phases.flash import flash
+from xlanalysis.phases.jackknife import BLOCKS
 
 DENSE, DILUTE = np.array([[10_700, 1009, 6.2], [232.3, 100.8, 259.8]]) * MICROMOLAR
-"""Of `condensate`, from an independent simulation of a slab."""
+"""The densities in 1/nm³ of the two phases of `condensate`, from an independent direct-coexistence simulation."""
 
 
 def condensate(share=0.3, names=("scaffold", "client", "bystander"), volume=2e6):
-    """A mixture on that tie line, with this share of the dense phase."""
+    """Return a model on the tie line from `DILUTE` to `DENSE`, whose dense phase takes this share of the volume."""
     copies = np.rint((share * DENSE + (1 - share) * DILUTE) * volume)
     return Model(Mixture(names, copies, [3.0, 2.4, 2.0], [1.9, 1.8, 0.5, 0, 0, 0]), volume)
 
 
-def ideal_phases(model, total, runner, effort):
-    """The partition coefficients are those of `DENSE` and `DILUTE`, if the first well is deep enough."""
-    depth, volumes = model.mixture.epsilon[0], sphere_volumes(model.mixture)
+def analytic_phases(model, total, runner, accuracy):
+    """Return the phases that the partition coefficients of `DENSE` and `DILUTE` give, with a little made-up noise.
+
+    The scaffold's own well decides: the mixture stays uniform up to 1.5 kT, and collapses above 5 kT.
+    """
+    depth = model.mixture.epsilon[0]
+    volumes = sphere_volumes(model.mixture)
     if depth > 5 and total[0]:
         nothing = np.zeros((1 + BLOCKS, 0, 3))
         return Coexistence(total, nothing[..., 0], nothing, collapse=CollapseError("It collapsed.", ("a", "a")))
-    ties = np.array([[DENSE, DILUTE]]) if depth > 1.5 and total[0] else np.zeros((0, 2, 3))
+    tie_lines = np.array([[DENSE, DILUTE]]) if depth > 1.5 and total[0] else np.zeros((0, 2, 3))
     noise = 1 + 0.002 * np.append(0, np.linspace(-1, 1, BLOCKS))
-    splits = [lever_rule(total, ties * [[1], [factor]], volumes) for factor in noise]
-    order = np.flatnonzero(splits[0].shares)[::-1]
+    splits = [flash(total, tie_lines * [[1], [factor]], volumes) for factor in noise]
+    order = np.flatnonzero(splits[0].volume_shares)[::-1]
     shares, densities = (np.array(each)[:, order] for each in zip(*splits, strict=True))
-    box = own_box(model, total)
-    return Coexistence(
-        total, shares, densities, ((),) * len(order), picture=(box, Snapshot(0, box.start(0), box.model.box))
-    )
+    box = mixture_box(model, total)
+    snapshot = Snapshot(0, box.initial_positions(0), box.model.box)
+    return Coexistence(total, shares, densities, ((),) * len(order), illustration=(box, snapshot))
 
 
 @pytest.fixture
-def ideal(monkeypatch):
-    monkeypatch.setattr("xlanalysis.phases.questions.find_coexistence", ideal_phases)
+def without_simulation(monkeypatch):
+    monkeypatch.setattr("xlanalysis.phases.answering.find_coexistence", analytic_phases)
 
 
 @pytest.fixture
 def small_boxes(monkeypatch):
-    """Real runs, in a fifth of the time."""
+    """Shrink the boxes and the runs, so that real simulations take a fifth of the time."""
     monkeypatch.setattr("xlanalysis.phases.boxes.MIN_PARTICLES", 700)
-    monkeypatch.setattr("xlanalysis.phases.candidates.MOVES", 0)
-    monkeypatch.setattr("xlanalysis.phases.boxes.LAYER_DIAMETERS", 7.5)
-    monkeypatch.setattr("xlanalysis.phases.questions.FULL", ROUGH)
+    monkeypatch.setattr("xlanalysis.phases.candidates.SEARCH_MOVES", 0)
+    monkeypatch.setattr("xlanalysis.phases.boxes.SLAB_DIAMETERS", 7.5)
+    monkeypatch.setattr("xlanalysis.phases.answering.FULL_ACCURACY", ROUGH_ACCURACY)

@@ -1,4 +1,4 @@
-"""What-ifs, scans, screens, draws and their words, on an engine whose answers are known."""
+"""Tests changed mixtures, scans, screens, draws of ε and their messages, with a formula in place of the simulations."""
 
 import dataclasses
 import json
@@ -13,17 +13,17 @@ from openmm_xlpot.running.stopping import Stopped
 from xlanalysis import Problem, cli, predict_phases
 from xlanalysis.inputs import write_system, write_table
 from xlanalysis.phases.coexistence import Coexistence
-from xlanalysis.phases.comparison import counterparts
+from xlanalysis.phases.comparison import match_phases
 
 from ..report.made_up import made_up_fit
 from ..report.reading import picture_texts, words
-from .conftest import DENSE, DILUTE, condensate, ideal_phases
+from .conftest import DENSE, DILUTE, analytic_phases, condensate
 
-pytestmark = pytest.mark.usefixtures("ideal")
+pytestmark = pytest.mark.usefixtures("without_simulation")
 
 
 def fit_of(model, depths, status="determined"):
-    """A fit whose draws differ in the first well."""
+    """Return a made-up fit of the model, with one draw for each of these `depths` of the scaffold's own well."""
     ensemble = np.tile(model.mixture.epsilon, (len(depths), 1))
     ensemble[:, 0] = depths
     changes = {"model": model, "ensemble": ensemble, "status": (status,) * 6, "scale_interval": None}
@@ -31,26 +31,26 @@ def fit_of(model, depths, status="determined"):
 
 
 def test_the_answer_in_words_and_in_a_table():
-    found = predict_phases(condensate())
-    assert found.answer == (
+    prediction = predict_phases(condensate())
+    assert prediction.answer == (
         "The mixture separates into 2 phases. A condensate of scaffold + client fills 30 % of the volume. It holds "
         "scaffold at 10.7 mM, 46 times its concentration in the dilute phase.",
     )
-    table = found.to_dataframe()
+    table = prediction.to_dataframe()
     np.testing.assert_allclose(table.partition, [10_700 / 232.3, 1009 / 100.8, 6.2 / 259.8, 1, 1, 1])
     amounts = (table.concentration_uM * table.volume_share).groupby(table.protein).sum()
-    assert amounts.to_dict() == pytest.approx(found.to_dict()["total_uM"])
+    assert amounts.to_dict() == pytest.approx(prediction.to_dict()["total_uM"])
 
 
 def test_a_change_stands_beside_the_unchanged_mixture(tmp_path):
-    found = predict_phases(condensate(), tmp_path, without=["SCAFFOLD"], scale={"client": 2})
-    assert found.answer[0] == "Without scaffold and with 2 times as much client, the mixture forms one phase."
-    assert found.answer[1].endswith("With the change, the condensate of scaffold + client disappears.")
-    (phase,), unchanged = found.to_dict()["phases"], found.to_dict()["unchanged"]
+    prediction = predict_phases(condensate(), tmp_path, without=["SCAFFOLD"], scale={"client": 2})
+    assert prediction.answer[0] == "Without scaffold and with 2 times as much client, the mixture forms one phase."
+    assert prediction.answer[1].endswith("With the change, the condensate of scaffold + client disappears.")
+    (phase,), unchanged = prediction.to_dict()["phases"], prediction.to_dict()["unchanged"]
     assert phase["concentration_uM"]["scaffold"] == 0 and phase["partition"]["scaffold"] is None
     assert phase["concentration_uM"]["client"] == pytest.approx(2 * unchanged["total_uM"]["client"])
     assert len(unchanged["phases"]) == 2
-    assert words(tmp_path / "phases.html", "answer").startswith(found.answer[0])
+    assert words(tmp_path / "phases.html", "answer").startswith(prediction.answer[0])
     assert "goes from 30 % to 14 %" in predict_phases(condensate(), scale={"scaffold": 0.5}).answer[1]
 
 
@@ -69,14 +69,14 @@ def test_scans_without_a_saturation_concentration_say_why():
 
 
 def test_a_screen_puts_the_scaffold_first():
-    found = predict_phases(condensate(), screen=True)
-    assert [entry["protein"] for entry in found.to_dict()["screen"]] == ["scaffold", "client", "bystander"]
-    assert "scaffold matters most: without it, the condensate of scaffold + client disappears" in found.answer[1]
+    prediction = predict_phases(condensate(), screen=True)
+    assert [entry["protein"] for entry in prediction.to_dict()["screen"]] == ["scaffold", "client", "bystander"]
+    assert "scaffold matters most: without it, the condensate of scaffold + client disappears" in prediction.answer[1]
 
 
 def test_a_small_condensate_of_one_protein_ranks_that_first():
-    found = predict_phases(condensate(0.005, volume=2e7), without="client", screen=True)
-    assert "scaffold matters most" in found.answer[2]
+    prediction = predict_phases(condensate(0.005, volume=2e7), without="client", screen=True)
+    assert "scaffold matters most" in prediction.answer[2]
     assert "none clearly matters" in predict_phases(condensate(), without="scaffold", screen=True).answer[2]
 
 
@@ -92,29 +92,29 @@ def test_what_remains_of_a_condensate_is_not_taken_for_it():
     def phases(*rows):
         return Coexistence(np.mean(rows, axis=0), np.full((1, len(rows)), 1 / len(rows)), np.array([rows]))
 
-    assert counterparts(mixture, phases(DENSE, DILUTE), phases(DENSE * [0.5, 0, 0])) == {1: 0}
-    assert counterparts(mixture, phases(DENSE, DILUTE), phases(DENSE * 1.05)) == {0: 0}
+    assert match_phases(mixture, phases(DENSE, DILUTE), phases(DENSE * [0.5, 0, 0])) == {1: 0}
+    assert match_phases(mixture, phases(DENSE, DILUTE), phases(DENSE * 1.05)) == {0: 0}
 
 
 def test_draws_say_how_often_the_answer_holds():
-    found = predict_phases(fit_of(condensate(), [1.9, 2.0, 1.0, 6.0, 1.1]))
-    assert found.answer[0].endswith(
+    prediction = predict_phases(fit_of(condensate(), [1.9, 2.0, 1.0, 6.0, 1.1]))
+    assert prediction.answer[0].endswith(
         "The same phases form in 2 of 5 draws of ε, with 30 % of the volume outside the most dilute; "
         "in 2, it forms one phase; in 1, it collapses: it has no fluid state."
     )
-    assert found.warnings == ()
+    assert prediction.warnings == ()
 
 
 def test_draws_that_separate_say_how_far_and_are_not_compared():
     model = condensate()
     fit = fit_of(model.with_epsilon([1.0, *model.mixture.epsilon[1:]]), [1.9, 1.1, 2.0])
-    found = predict_phases(fit, scale={"bystander": 2})
-    assert found.answer[0].endswith(
+    prediction = predict_phases(fit, scale={"bystander": 2})
+    assert prediction.answer[0].endswith(
         "It forms one phase in 1 of 3 draws of ε; "
         "in 2, it separates into 2 phases, with 30 % of the volume outside the most dilute."
     )
-    assert found.answer[1].endswith("That holds in 1 of 3 draws of ε.")
-    assert found.to_dict()["unchanged"]["draws"]["made"] == 1
+    assert prediction.answer[1].endswith("That holds in 1 of 3 draws of ε.")
+    assert prediction.to_dict()["unchanged"]["draws"]["made"] == 1
 
 
 def test_a_change_holds_only_in_the_draws_that_had_the_condensate():
@@ -124,8 +124,12 @@ def test_a_change_holds_only_in_the_draws_that_had_the_condensate():
 
 
 def test_a_scan_says_what_its_first_condensate_rests_on():
-    found = predict_phases(fit_of(condensate(), [], "bound"), scale={"scaffold": 0.01}, scan="total", factors=[1, 9])
-    assert any(text.startswith("In the mixture all proteins × 9: Bound pairs") for text in found.warnings)
+    prediction = predict_phases(
+        fit_of(condensate(), [], "bound"), scale={"scaffold": 0.01}, scan="total", factors=[1, 9]
+    )
+    assert any(
+        text.startswith("In the mixture all proteins × 9: Pairs held as a complex") for text in prediction.warnings
+    )
 
 
 @pytest.mark.parametrize(("status", "warning"), [("prior", "rests on the prior"), ("bound", "stand for a complex")])
@@ -134,7 +138,7 @@ def test_a_phase_that_the_data_do_not_fix_is_named(status, warning):
     assert warning in text and "above all scaffold–scaffold, scaffold–client" in text
 
 
-def test_only_the_collapse_of_the_mixture_in_question_is_an_error():
+def test_only_the_collapse_of_the_requested_mixture_is_an_error():
     model = condensate().with_epsilon(6.0)
     with pytest.raises(CollapseError):
         predict_phases(model)
@@ -142,33 +146,33 @@ def test_only_the_collapse_of_the_mixture_in_question_is_an_error():
 
 
 def test_a_stop_keeps_the_mixtures_that_are_finished_and_an_earlier_answer(monkeypatch, tmp_path):
-    def engine(model, total, *rest):
+    def stop_if_dense(model, total, *rest):
         if total.sum() > condensate().mixture.n_particles / 1.9e6:
             raise Stopped
-        return ideal_phases(model, total, *rest)
+        return analytic_phases(model, total, *rest)
 
     question = {"scan": "total", "factors": [0.01, 0.5, 1.5, 2]}
     whole = predict_phases(condensate(), tmp_path, **question)
-    monkeypatch.setattr("xlanalysis.phases.questions.find_coexistence", engine)
-    found = predict_phases(condensate(), tmp_path, **question)
+    monkeypatch.setattr("xlanalysis.phases.answering.find_coexistence", stop_if_dense)
+    prediction = predict_phases(condensate(), tmp_path, **question)
     assert json.loads((tmp_path / "phases.json").read_text()) == whole.to_dict()
-    assert found.answer[1] == "The scan of all proteins is unfinished."
-    assert found.warnings == ("Stopped with 2 mixtures left to do. Ask again to go on.",)
-    assert (len(found.to_dict()["scan"]["points"]), found.to_dict()["complete"]) == (2, False)
+    assert prediction.answer[1] == "The scan of all proteins is unfinished."
+    assert prediction.warnings == ("Stopped with 2 mixtures left to do. Ask again to finish.",)
+    assert (len(prediction.to_dict()["scan"]["points"]), prediction.to_dict()["complete"]) == (2, False)
 
 
 def test_the_folder_keeps_names_as_text_and_guards_its_answer(tmp_path):
     names = "<script>$a^$", "=1+1", '_ü,"x'
     question = {"scale": {names[1]: 0.5}, "scan": names[0], "factors": 4, "screen": True}
-    found = predict_phases(condensate(names=names), tmp_path, **question)
+    prediction = predict_phases(condensate(names=names), tmp_path, **question)
     page = tmp_path / "phases.html"
-    assert words(page, "answer").startswith(found.answer[0]) and names[0] in words(page, "screen")
+    assert words(page, "answer").startswith(prediction.answer[0]) and names[0] in words(page, "screen")
     assert set(names) <= picture_texts(page)[0] and len(picture_texts(page)) == 4
     table = pd.read_csv(tmp_path / "phases.csv")
-    assert set(table.protein) == {names[0], "'=1+1", names[2]} and len(table) == len(found.to_dataframe())
+    assert set(table.protein) == {names[0], "'=1+1", names[2]} and len(table) == len(prediction.to_dataframe())
     with pytest.raises(InputError, match="exists already"):
         predict_phases(condensate(names=names), tmp_path)
-    assert json.loads((tmp_path / "phases.json").read_text()) == found.to_dict()
+    assert json.loads((tmp_path / "phases.json").read_text()) == prediction.to_dict()
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Real runs. The slow ones have the full size."""
+"""Tests the prediction of phases with real simulations. Only the tests marked slow use boxes of the full size."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -11,9 +11,9 @@ from openmm_xlpot.running import StopRequest
 from openmm_xlpot.running.stopping import Stopped
 from openmm_xlpot.units import MICROMOLAR
 from xlanalysis import predict_phases
-from xlanalysis.phases.boxes import layered_box
-from xlanalysis.phases.runs import Runner
-from xlanalysis.phases.tie_lines import measure_tie
+from xlanalysis.phases.boxes import slab_box
+from xlanalysis.phases.runs import PhaseRunner
+from xlanalysis.phases.tie_lines import measure_tie_line
 from xlanalysis.storage.phases import RunFolder
 
 from .conftest import DENSE, DILUTE, condensate
@@ -28,7 +28,7 @@ def check_tie_line(phases, share):
 @pytest.fixture
 def runner():
     with ThreadPoolExecutor(1) as executor:
-        yield Runner(executor, StopRequest(), seed=0)
+        yield PhaseRunner(executor, StopRequest(), seed=0)
 
 
 def test_a_small_droplet_gives_the_bulk_phases_and_a_second_call_makes_no_run(small_boxes, tmp_path, monkeypatch):
@@ -36,37 +36,39 @@ def test_a_small_droplet_gives_the_bulk_phases_and_a_second_call_makes_no_run(sm
     first = predict_phases(model, tmp_path)
     check_tie_line(first.to_dict()["phases"], 0.1)
     assert first.warnings == ()
-    monkeypatch.setattr("xlanalysis.phases.runs._row", None)
+    monkeypatch.setattr("xlanalysis.phases.runs._simulate_segment", None)
     assert predict_phases(model, tmp_path).to_dict() == json.loads((tmp_path / "phases.json").read_text())
     assert json.loads((tmp_path / "phases.json").read_text()) == first.to_dict()
 
 
-def test_a_run_that_was_stopped_or_damaged_goes_on_to_the_same_rows(small_boxes, runner, tmp_path):
-    box = layered_box(condensate(), DILUTE * 3, DILUTE)
+def test_a_run_that_was_stopped_or_damaged_resumes_to_the_same_rows(small_boxes, runner, tmp_path):
+    box = slab_box(condensate(), DILUTE * 3, DILUTE)
     whole = runner.extend(box, None, 7)
 
-    class Impatient(StopRequest):
-        reason = property(lambda _: "Ctrl-C" if impatient.sweeps >= 1250 else None)
+    class StopAfterFiveSegments(StopRequest):
+        reason = property(lambda _: "Ctrl-C" if interrupted.sweeps >= 1250 else None)
 
-    impatient = Runner(runner.executor, Impatient(), 0, RunFolder(tmp_path))
+    interrupted = PhaseRunner(runner.executor, StopAfterFiveSegments(), 0, RunFolder(tmp_path))
     with pytest.raises(Stopped):
-        impatient.extend(box, None, 7)
+        interrupted.extend(box, None, 7)
     for expected in (500, 1750):
-        again = Runner(runner.executor, StopRequest(), 0, RunFolder(tmp_path))
+        again = PhaseRunner(runner.executor, StopRequest(), 0, RunFolder(tmp_path))
         assert np.array_equal(again.extend(box, None, 7).rows["profile"], whole.rows["profile"])
         assert again.sweeps == expected
         next(tmp_path.glob("*.h5")).write_bytes(b"cut short")
 
 
-def test_layers_that_mix_are_no_tie(small_boxes, runner):
-    assert measure_tie(layered_box(condensate(), DILUTE * 6, DILUTE), None, runner, 0.01) is None
+def test_slabs_that_mix_give_no_tie_line(small_boxes, runner):
+    assert measure_tie_line(slab_box(condensate(), DILUTE * 6, DILUTE), None, runner, 0.01) is None
 
 
 def test_a_collapse_and_a_stop_are_errors(small_boxes):
     model = Model(Mixture(["A"], [700], 2.5, 9.0), 2e5)
     with pytest.raises(CollapseError, match="Lower that ε"):
         predict_phases(model)
-    with pytest.raises(ComputationError, match="Stopped by the time limit, before the mixture had settled"):
+    with pytest.raises(
+        ComputationError, match="Stopped by the time limit, before the phases of the mixture were found"
+    ):
         predict_phases(condensate(), max_time=1e-3)
 
 
@@ -84,7 +86,7 @@ def test_a_solid_is_said_to_have_frozen():
 
 
 @pytest.mark.slow
-def test_a_solid_that_fills_the_box_is_too():
+def test_a_solid_that_fills_the_box_is_said_to_have_frozen():
     found = predict_phases(Model(Mixture(["A"], [4000], 2.5, 3.2), 4000 * 65.45 / 0.95))
     assert found.to_dict()["phases"][0]["doubts"][0] == "frozen"
 
@@ -104,7 +106,7 @@ def test_two_species_that_repel_make_phases_that_mirror_each_other():
 
 
 @pytest.mark.slow
-def test_the_references(reference):
+def test_the_reference_systems_have_their_known_phases(reference):
     assert len(predict_phases(reference / "homogeneous/system.toml").to_dict()["phases"]) == 1
     names = [phase["name"] for phase in predict_phases(reference / "multiphase/system.toml").to_dict()["phases"]]
     assert {"condensate of UL48", "condensate of UL47 + UL132"} < set(names)

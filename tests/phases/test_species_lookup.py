@@ -1,4 +1,4 @@
-"""The names that a fit knows."""
+"""Tests which species of a fit's box the name of a protein stands for, in a question about phases."""
 
 import numpy as np
 import pytest
@@ -31,8 +31,8 @@ crosslinks = "links.csv"
 
 
 @pytest.fixture(scope="module")
-def roster(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("roster")
+def lookup(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lookup")
     complexes = "complex,protein,subunits\narm,P00002,1\narm,P00003,1\n"
     for name, text in {"proteins.csv": PROTEINS, "links.csv": LINKS, "complexes.csv": complexes}.items():
         (folder / name).write_text(text)
@@ -41,35 +41,35 @@ def roster(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["P00001", "hub", "HUB", "sp|P00001|HUB_ECOLI"])
-def test_a_protein_goes_by_any_name(roster, name):
-    part = roster.part(name)
-    assert (part.label, part.amount, np.count_nonzero(part.densities), part.remark) == ("hub", 3e-4, 1, "")
+def test_a_protein_goes_by_any_name(lookup, name):
+    match = lookup.part(name)
+    assert (match.label, match.amount, np.count_nonzero(match.densities), match.remark) == ("hub", 3e-4, 1, "")
 
 
-def test_a_subunit_stands_for_its_complex(roster):
-    assert roster.part("armB").label == "arm" and "changes as a whole" in roster.part("P00003").remark
+def test_a_subunit_stands_for_its_complex(lookup):
+    assert lookup.part("armB").label == "arm" and "changes as a whole" in lookup.part("P00003").remark
 
 
-def test_an_unlinked_protein_is_its_share_of_a_crowder(roster):
-    part = roster.part("idle")
-    assert part.densities[roster.crowders].sum() == pytest.approx(5e-4, rel=0.01)
-    assert "only takes up room" in part.remark
-    assert part.label == roster.part("P00006").label == "idle"
+def test_an_unlinked_protein_is_its_share_of_a_crowder(lookup):
+    match = lookup.part("idle")
+    assert match.densities[lookup.crowders].sum() == pytest.approx(5e-4, rel=0.01)
+    assert "only takes up room" in match.remark
+    assert match.label == lookup.part("P00006").label == "idle"
 
 
-def test_the_copies_that_stay_in_complexes_are_named(roster):
+def test_the_copies_that_stay_in_complexes_are_named(lookup):
     assert (
-        roster.part("armA").remark == "armA stands for its free copies. The 20% that are in complexes stay as they are."
+        lookup.part("armA").remark == "armA stands for its free copies. The 20% that are in complexes stay as they are."
     )
 
 
-def test_a_rare_protein_is_known_to_be_raised(roster):
-    assert roster.excess[roster.labels.index("P00005")] == pytest.approx(2)
+def test_a_rare_protein_is_known_to_be_overrepresented_in_the_box(lookup):
+    assert lookup.excess[lookup.labels.index("P00005")] == pytest.approx(2)
 
 
 @pytest.mark.parametrize(
     ("name", "message"), [("twin", "may mean P00004, P00005"), ("gone", "not in the model"), ("", "no protein")]
 )
-def test_other_names_are_refused(roster, name, message):
+def test_other_names_are_refused(lookup, name, message):
     with pytest.raises(InputError, match=message):
-        roster.part(name)
+        lookup.part(name)

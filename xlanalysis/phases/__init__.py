@@ -1,5 +1,11 @@
-"""Which phases a mixture forms in bulk. It knows no file and no fit.
+"""Predicts which phases a mixture forms in bulk, and how they change when proteins are added or removed.
 
-`coexistence` finds them for one mixture: `boxes` builds what is simulated, `runs` simulates, `layers` reads a flat
-interface, and `lever` shares the mixture out. `questions` asks that of changed mixtures, and `wording` says the answer.
+For one mixture, `coexistence` joins three steps:
+
+1. `candidates` looks for droplets that may be phases.
+2. `tie_lines` measures each candidate by direct coexistence, as a slab beside the phase that surrounds it.
+3. `flash` divides the mixture among the measured phases, so that every protein is conserved.
+
+`boxes` builds what these steps simulate, and `runs` simulates it. `answering` repeats them for every mixture that a
+user's question involves. `messages`, `caveats` and `tables` put the result into words. Nothing here opens a file.
 """

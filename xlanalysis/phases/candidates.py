@@ -1,139 +1,202 @@
-"""Looks for phases that a mixture might form. Here they are droplets, so their densities are only guesses."""
+"""Searches for the phases that a mixture might form, by letting droplets form in two Monte Carlo runs.
+
+One run holds the mixture itself, and starts well mixed. The other holds only the species that attract, crowded
+together, where a phase forms even if it is too slow to nucleate in the mixture. Each box is then divided into *regions*
+of different composition. The largest region of the mixture's box is the *reference phase*, and the other regions are
+*candidates* for further phases. A droplet differs from the bulk, so their densities are only first guesses.
+
+The mixture has M species, and regions are measured in S snapshots. Run lengths are in segments of `SWEEPS_PER_SEGMENT`.
+"""
 
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import CollapseError
 from openmm_xlpot.frames import Snapshot
+from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 
 from ..structure.phases import find_phases
 from ..structure.regions import Region, find_regions
-from .boxes import Box, difference, own_box, probe_box, sphere_volumes
-from .runs import FRAMES, GRID, INTERVAL, KEPT, Run, Runner, is_drifting
-from .slab_profile import FROZEN, stillness
+from .boxes import SimulationBox, crowded_box, mixture_box
+from .composition import composition_distance, sphere_volumes
+from .runs import KEPT_SNAPSHOTS, SWEEPS_PER_SEGMENT, PhaseRunner, Run, is_drifting
+from .slab_profile import FROZEN_OVERLAP, configuration_overlap
 
-MOVES = 60_000_000
-MIN_ROWS, MAX_ROWS = 20, 40
-"""Of the run in the mixture's own box, which makes about `MOVES` moves. While its energy drifts, it may double."""
-MIN_IN_DROPLET = 40
-MIN_OF_PROBE, MIN_SUPPLY = 0.1, 0.8
+SEARCH_MOVES = 60_000_000
+"""The run of the mixture attempts about this many moves, or up to twice as many while its energy drifts."""
+MIN_SEARCH_SEGMENTS = 20
+"""A large box is planned to run for at least this long, so that its droplets have time to grow."""
+MAX_SEARCH_SEGMENTS = 40
+"""A small box is planned to run for at most this long."""
+MIN_DROPLET_PARTICLES = 40
+"""A region with fewer particles is nearly all surface. It is reported as a cluster, and not as a phase."""
+MIN_CROWDED_SHARE = 0.1
+"""A region of the crowded box is a candidate only if it holds this share of the protein there, by volume."""
+MIN_SUPPLY = 0.8
+"""In a proteome, the mixture's box must also hold this share of the particles that a droplet of that region needs."""
 MAX_CANDIDATES = 6
-ALIKE = 0.35
-"""Guesses that differ by less are of one phase."""
+"""The limit on the number of candidates, each of which costs several further runs."""
+SAME_REGION_DISTANCE = 0.35
+"""Regions whose `composition_distance` is below this are taken for one phase. It is wide because droplets are noisy."""
 
-Cluster = tuple[tuple[str, ...], str]
-"""Species that gather and are no phase, and why; see `wording.CLUSTERS`."""
+
+class RejectedCluster(NamedTuple):
+    """Species that gather but are not reported as a phase. `messages.CLUSTER_WARNINGS` explains each reason."""
+
+    species: tuple[str, ...]
+    reason: Literal["small", "dissolved", "rare", "collapsed", "metastable"]
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A `region` that may be a phase, with the densities of all M species. If `formed`, it arose unaided."""
+    """A region that may be a phase. It is `spontaneous` if it formed in the mixture's box, and not only if crowded."""
 
     region: Region
-    formed: bool
+    spontaneous: bool
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """What a mixture did, from an even start.
+class CandidateSearch:
+    """What the search found for one mixture.
 
     Attributes:
-        common: (S, M) densities of the region that takes up most of the box.
-        candidates: for further phases.
-        clusters: the species of each kind of droplet that is not followed up, with the reason.
-        box, snapshot: the mixture's own box, and its last configuration.
-        settled: False if its energy still drifted.
-        frozen: whether the whole of it has stopped flowing.
+        reference_densities: (S, M) the densities of the reference phase, in 1/nm³.
+        candidates: the possible further phases.
+        clusters: the droplets that are not followed up.
+        box: the box of the mixture itself.
+        snapshot: the last configuration of that box.
+        equilibrated: False if the energy of that box was still drifting.
+        frozen: whether that whole box has become a crystal or a glass.
     """
 
-    common: Floats
+    reference_densities: Floats
     candidates: list[Candidate]
-    clusters: list[Cluster]
-    box: Box
+    clusters: list[RejectedCluster]
+    box: SimulationBox
     snapshot: Snapshot
-    settled: bool
+    equilibrated: bool
     frozen: bool
 
 
-def survey(model: Model, total: Floats, runner: Runner) -> Survey:
-    """Run the mixture of (M,) `total` densities, and its sticky species crowded together. Raises `CollapseError`."""
-    box = own_box(model, total)
-    with ThreadPoolExecutor(1) as beside:
-        probing = beside.submit(_probe_regions, probe_box(model, total), runner)
-        (run, regions, settled), (proposed, clusters) = _own_regions(box, runner), probing.result()
-    common, *others = sorted(regions, key=lambda region: -region.share)
-    sizes = [region.share * box.model.volume * region.densities.mean(axis=0).sum() for region in others]
-    large = [region for region, size in zip(others, sizes, strict=True) if size >= MIN_IN_DROPLET][:MAX_CANDIDATES]
-    candidates = [Candidate(region, True) for region in large]
+def search_candidates(model: Model, total: Floats, runner: PhaseRunner) -> CandidateSearch:
+    """Search a mixture of the model's species at the (M,) `total` densities, in 1/nm³.
 
-    def is_known(region: Region, among: list[Region]) -> bool:
-        found = region.densities.mean(axis=0)
-        return any(difference(model.mixture, found, other.densities.mean(axis=0)) < ALIKE for other in among)
-
-    # The rest of the probe is a vapour, which matters if the mixture itself is the liquid beside it.
-    may_boil = any(region.species and is_known(region, [common]) for region in proposed)
-    for region in proposed:
-        wanted = _is_main(region, proposed, model) if region.species else may_boil
-        if not wanted or is_known(region, [common, *(each.region for each in candidates)]):
-            continue
-        if region.species and model.mixture.is_large and _is_scarce(region, box):
-            clusters.append((region.species, "rare"))
-        else:
-            candidates.append(Candidate(region, False))
-    clusters += [(region.species, "small") for region in others if region not in large]
-    snapshot = run.snapshots(box.model)[-1]
-    return Survey(common.densities, candidates[:MAX_CANDIDATES], clusters, box, snapshot, settled, _is_still(box, run))
-
-
-def _is_main(region: Region, probed: list[Region], model: Model) -> bool:
-    held = [each.share * each.densities.mean(axis=0) @ sphere_volumes(model.mixture) for each in (region, *probed)]
-    return bool(held[0] >= MIN_OF_PROBE * sum(held[1:]))
-
-
-def _is_scarce(region: Region, box: Box) -> bool:
-    """Whether the mixture's own `box` lacks much of what a droplet needs.
-
-    The probe of a proteome makes crystals of a few rare proteins, whose concentrations the fit has raised.
+    Raises `CollapseError` if the mixture itself has no fluid state.
     """
-    needed = 2 * MIN_IN_DROPLET * region.densities.sum(axis=0) / region.densities.sum()
-    return bool(np.minimum(needed, box.of_all(box.model.mixture.copies * 1.0)).sum() < MIN_SUPPLY * needed.sum())
+    mixture = model.mixture
+    box = mixture_box(model, total)
+    with ThreadPoolExecutor(1) as background:
+        crowded_search = background.submit(_search_crowded_box, crowded_box(model, total), runner)
+        run, regions, equilibrated = _search_mixture_box(box, runner)
+        crowded_regions, clusters = crowded_search.result()
+
+    reference, *droplets = sorted(regions, key=lambda region: -region.share)
+    large = [region for region in droplets if _particles_in(region, box) >= MIN_DROPLET_PARTICLES][:MAX_CANDIDATES]
+    candidates = [Candidate(region, spontaneous=True) for region in large]
+
+    # The region in which no species gathers is the vapour around the droplets of the crowded box. It is a candidate
+    # only if the mixture itself resembles one of those droplets, and so may be a liquid that forms bubbles.
+    is_liquid = any(region.species and _resembles(mixture, region, [reference]) for region in crowded_regions)
+    for region in crowded_regions:
+        is_relevant = _is_major(mixture, region, crowded_regions) if region.species else is_liquid
+        known = [reference, *(candidate.region for candidate in candidates)]
+        if not is_relevant or _resembles(mixture, region, known):
+            continue
+        if region.species and mixture.is_large and _is_too_rare(region, box):
+            clusters.append(RejectedCluster(region.species, "rare"))
+        else:
+            candidates.append(Candidate(region, spontaneous=False))
+    clusters += [RejectedCluster(region.species, "small") for region in droplets if region not in large]
+
+    snapshot = run.snapshots(box.model)[-1]
+    return CandidateSearch(
+        reference.densities, candidates[:MAX_CANDIDATES], clusters, box, snapshot, equilibrated, _is_frozen(box, run)
+    )
 
 
-def _is_still(box: Box, run: Run) -> bool:
-    mixture, now = box.model.mixture, run.places[-1] / GRID
-    radii = mixture.radii[mixture.particle_types] / box.model.box_length
-    return bool(stillness(now, run.places[0] / GRID, radii, depth=now[:, 2]).min() > FROZEN)
-
-
-def _own_regions(box: Box, runner: Runner) -> tuple[Run, list[Region], bool]:
-    rows = int(np.clip(MOVES / (box.model.mixture.n_particles * INTERVAL * FRAMES), MIN_ROWS, MAX_ROWS))
+def _search_mixture_box(box: SimulationBox, runner: PhaseRunner) -> tuple[Run, list[Region], bool]:
+    """Simulate the mixture itself, and return the run, its regions, and whether its energy has stopped drifting."""
+    affordable = SEARCH_MOVES / (box.model.mixture.n_particles * SWEEPS_PER_SEGMENT)
+    planned = int(np.clip(affordable, MIN_SEARCH_SEGMENTS, MAX_SEARCH_SEGMENTS))
+    half = planned // 2
     run = None
-    for length in range(rows, 2 * rows + 1, rows // 2):
-        run = runner.extend(box, run, length, gathered=rows // 2)
-        if settled := not is_drifting(run.rows["energy"][length - rows // 2 : length]):
+    for length in range(planned, 2 * planned + 1, half):
+        run = runner.extend(box, run, length, gathering_segments=half)
+        equilibrated = not is_drifting(run.rows["energy"][length - half : length])
+        if equilibrated:
             break
     assert run is not None
-    return run, runner.call(_regions, box, run), settled
+    return run, runner.call_on_worker(_regions_of, box, run), equilibrated
 
 
-def _probe_regions(box: Box | None, runner: Runner) -> tuple[list[Region], list[Cluster]]:
+def _search_crowded_box(box: SimulationBox | None, runner: PhaseRunner) -> tuple[list[Region], list[RejectedCluster]]:
+    """Simulate the crowded box, and return its regions, largest first, and the species that collapsed in it, if any.
+
+    There are no regions if the box stays uniform.
+    """
     if box is None:
         return [], []
     try:
-        run = runner.extend(box, None, 2 * KEPT, gathered=KEPT - 2)
-    except CollapseError as error:  # the mixture itself is not so crowded
-        return [], [(tuple(dict.fromkeys(error.pair)), "collapsed")]
-    regions = runner.call(_regions, box, run)
-    return sorted(regions, key=lambda region: -region.share) if len(regions) > 1 else [], []
+        # The gathering field ends two segments before the first snapshot that is kept.
+        run = runner.extend(box, None, 2 * KEPT_SNAPSHOTS, gathering_segments=KEPT_SNAPSHOTS - 2)
+    except CollapseError as error:  # this is only a warning, since the mixture itself is not so crowded
+        return [], [RejectedCluster(tuple(dict.fromkeys(error.pair)), "collapsed")]
+    regions = runner.call_on_worker(_regions_of, box, run)
+    if len(regions) < 2:
+        return [], []
+    return sorted(regions, key=lambda region: -region.share), []
 
 
-def _regions(box: Box, run: Run) -> list[Region]:
-    mixture, snapshots = box.model.mixture, run.snapshots(box.model)
+def _regions_of(box: SimulationBox, run: Run) -> list[Region]:
+    """Return the regions in the run's kept snapshots, with densities for all M species."""
+    mixture = box.model.mixture
+    snapshots = run.snapshots(box.model)
     regions = find_regions(mixture, snapshots, find_phases(mixture, snapshots))
-    return [Region(region.species, region.share, box.of_all(region.densities)) for region in regions]
+    return [Region(region.species, region.share, box.expand_to_all_species(region.densities)) for region in regions]
+
+
+def _particles_in(region: Region, box: SimulationBox) -> float:
+    return region.share * box.model.volume * region.densities.mean(axis=0).sum()
+
+
+def _resembles(mixture: Mixture, region: Region, others: list[Region]) -> bool:
+    """Return whether the region has about the composition of any of the others."""
+    densities = region.densities.mean(axis=0)
+    distances = (composition_distance(mixture, densities, other.densities.mean(axis=0)) for other in others)
+    return any(distance < SAME_REGION_DISTANCE for distance in distances)
+
+
+def _is_major(mixture: Mixture, region: Region, all_regions: list[Region]) -> bool:
+    """Return whether the region holds at least `MIN_CROWDED_SHARE` of the protein in all the regions of its box."""
+
+    def protein_in(each: Region) -> Floats:
+        return each.share * each.densities.mean(axis=0) @ sphere_volumes(mixture)
+
+    return bool(protein_in(region) >= MIN_CROWDED_SHARE * sum(map(protein_in, all_regions)))
+
+
+def _is_too_rare(region: Region, box: SimulationBox) -> bool:
+    """Return whether the mixture's `box` lacks the particles for a droplet of this region, of twice the least size.
+
+    The crowded box of a proteome forms crystals of a few rare proteins, which the fit's box already has in excess.
+    """
+    needed = 2 * MIN_DROPLET_PARTICLES * region.densities.sum(axis=0) / region.densities.sum()
+    available = box.expand_to_all_species(box.model.mixture.copies * 1.0)
+    return bool(np.minimum(needed, available).sum() < MIN_SUPPLY * needed.sum())
+
+
+def _is_frozen(box: SimulationBox, run: Run) -> bool:
+    """Return whether the particles of a box without slabs still sit where they did in the oldest kept snapshot."""
+    mixture = box.model.mixture
+    now = run.fractional_positions(-1)
+    radii = mixture.radii[mixture.particle_types] / box.model.box_length
+    # With z in place of the depth within a slab, the lowest and the highest quarter of the box are tested.
+    overlaps = configuration_overlap(now, run.fractional_positions(0), radii, depths=now[:, 2])
+    return bool(overlaps.min() > FROZEN_OVERLAP)

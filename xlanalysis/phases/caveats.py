@@ -1,4 +1,11 @@
-"""What the phases of a fitted model rest on, where that is not the data."""
+"""Warns where the predicted phases of a fitted model rest on something other than the data.
+
+There are three such cases. Many of a phase's contacts may be between pairs whose well depth ε comes from the prior.
+Many may be between pairs that the fit held as a complex, so that the droplet may really be a complex. Or the fit's box
+may have more of the phase's main protein than the sample has, since a rare protein is given extra copies.
+
+The model has M species, and the fit lists L of their pairs.
+"""
 
 from __future__ import annotations
 
@@ -13,55 +20,79 @@ from openmm_xlpot.pairs import species_of_pairs
 from ..low_density import LowDensityLimit
 from ..result import FitResult
 from .coexistence import Coexistence
-from .messages import Words, number, percent
+from .descriptions import enriched_species, phase_name
+from .formatting import format_number, format_percent
+from .questions import Question
 
-WORTH_SAYING = 0.1
-"""Of the contacts in a phase."""
-RAISED = 1.5
-"""A species' concentration in the box over that in the sample, from which it is worth saying."""
+MIN_CONTACT_SHARE = 0.1
+"""Doubtful pairs get a warning if they make at least this share of the contacts in a phase."""
+MIN_OVERREPRESENTATION = 1.5
+"""A phase's main species gets a warning if the box has at least this many times the sample's concentration of it."""
 
 
-def grounds(fit: FitResult, words: Words, found: Coexistence, excess: Floats) -> Iterator[str]:
-    """Sentences on the phases of one mixture. `excess` (M,) is each species' in the box, over the sample."""
-    mixture, labels, places = fit.model.mixture, words.question.labels, fit.places
-    status = np.array([fit.status[place] for place in places])
-    for phase in range(max(len(found) - 1, 1) if len(found) else 0):
-        shares = contact_shares(mixture, found.densities[0, phase], places)
-        subject = f"the {words.name(found, phase)}" if len(found) > 1 else "the one phase"
+def fit_caveats(fit: FitResult, question: Question, phases: Coexistence, overrepresentation: Floats) -> Iterator[str]:
+    """Yield the warnings for each phase of one mixture but the most dilute, or for its only phase.
 
-        def foremost(chosen: np.ndarray, shares: Floats = shares) -> str:
-            top = places[chosen][np.argsort(-shares[chosen], kind="stable")[:3]]
-            return ", ".join(
-                f"{labels[a]}–{labels[b]}" for a, b in zip(*species_of_pairs(top, len(labels)), strict=True)
-            )
+    `overrepresentation` (M,) is each species' concentration in the fit's box divided by that in the sample.
+    """
+    labels = question.labels
+    pair_indices = fit.places
+    status = np.array([fit.status[index] for index in pair_indices])
+    is_from_prior = np.isin(status, ("prior", "bounded"))  # "bounded" means that the data give only an upper limit
+    is_held_as_complex = status == "bound"
+    separates = phases.n_phases > 1
 
-        unknown = np.isin(status, ("prior", "bounded"))
-        if (guessed := 1 - shares[~unknown].sum()) >= WORTH_SAYING:
-            unlisted = "mostly pairs without a link, which the draws do not vary"
-            which = f"above all {foremost(unknown)}" if shares[unknown].sum() > guessed / 2 else unlisted
+    for phase in range(phases.n_phases - 1 if separates else phases.n_phases):
+        shares = contact_shares(fit.model.mixture, phases.densities[0, phase], pair_indices)
+        name = phase_name(question, phases, phase) if separates else "mixture"
+
+        prior_share = 1 - shares[~is_from_prior].sum()  # this includes the pairs that the fit does not list
+        if prior_share >= MIN_CONTACT_SHARE:
+            if shares[is_from_prior].sum() > prior_share / 2:
+                which = f"above all {_leading_pairs(labels, pair_indices[is_from_prior], shares[is_from_prior])}"
+            else:
+                which = "mostly pairs without a link, which the draws of ε do not vary"
             yield (
-                f"The answer rests on the prior: no link was seen, or too few to fix ε, for {percent(guessed)} of the "
-                f"contacts in "
-                f"{subject}, {which}."
+                f"The answer rests on the prior: {format_percent(prior_share)} of the contacts in the {name} are "
+                f"between pairs with too few links to determine ε, {which}."
             )
-        if len(found) > 1 and shares[held := status == "bound"].sum() >= WORTH_SAYING:
+        if not separates:
+            continue
+
+        complex_share = shares[is_held_as_complex].sum()
+        if complex_share >= MIN_CONTACT_SHARE:
+            leading = _leading_pairs(labels, pair_indices[is_held_as_complex], shares[is_held_as_complex])
             yield (
-                f"Bound pairs, above all {foremost(held)}, make {percent(shares[held].sum())} of the contacts in "
-                f"{subject}. Spheres have no valence, so this droplet may stand for a complex."
+                f"Pairs held as a complex, above all {leading}, make {format_percent(complex_share)} of the contacts "
+                f"in the {name}. A sphere can bind any number of partners, so this droplet may stand for a complex."
             )
-        if len(found) > 1 and excess[main := words.members(found, phase)[0]] >= RAISED:
+        main = enriched_species(question, phases, phase)[0]
+        if overrepresentation[main] >= MIN_OVERREPRESENTATION:
             yield (
-                f"The fit's box has {number(excess[main], 2)} times the concentration of {labels[main]} that the "
-                f"sample has, so the sample may lack {subject}."
+                f"The fit's box has {format_number(overrepresentation[main], 2)} times the concentration of "
+                f"{labels[main]} that the sample has, so the sample may lack the {name}."
             )
 
 
-def contact_shares(mixture: Mixture, densities: Floats, places: Ints) -> Floats:
-    """The share of all contacts that the pairs at `places` make, as at low density. All others have the default ε."""
-    a, b = species_of_pairs(places, len(densities))
-    radii, mixing = mixture.radii, LowDensityLimit(mixture.core_strength, mixture.cutoff_factor)
-    by_chance = densities[a] * densities[b] * (radii[a] + radii[b]) ** 3 / (1 + (a == b))
+def contact_shares(mixture: Mixture, densities: Floats, pair_indices: Ints) -> Floats:
+    """Return the (L,) share of all contacts that each of these pairs makes, in the low-density limit.
+
+    `densities` (M,) are those of the phase. All other pairs are taken to have the mixture's default ε.
+    """
+    a, b = species_of_pairs(pair_indices, len(densities))
+    radii = mixture.radii
+    random_contacts = densities[a] * densities[b] * (radii[a] + radii[b]) ** 3 / (1 + (a == b))
+    # Expanding (r_a + r_b)³ turns the sum over all pairs into moments of the radii, so no other pair need be listed.
     moments = [densities @ radii**power for power in range(4)]
-    others = max(moments[0] * moments[3] + 3 * moments[1] * moments[2] - by_chance.sum(), 0)
-    contacts = by_chance * np.exp(mixing.log_gain(mixture.epsilon[places]))
-    return contacts / (contacts.sum() + others * np.exp(mixing.log_gain(mixture.sparse_epsilon.default)))
+    unlisted_random_contacts = max(moments[0] * moments[3] + 3 * moments[1] * moments[2] - random_contacts.sum(), 0)
+
+    low_density = LowDensityLimit(mixture.core_strength, mixture.cutoff_factor)
+    contacts = random_contacts * np.exp(low_density.log_gain(mixture.epsilon[pair_indices]))
+    unlisted_contacts = unlisted_random_contacts * np.exp(low_density.log_gain(mixture.sparse_epsilon.default))
+    return contacts / (contacts.sum() + unlisted_contacts)
+
+
+def _leading_pairs(labels: tuple[str, ...], pair_indices: Ints, shares: Floats) -> str:
+    """Name the three of these pairs that have the largest shares, as in "A–A, A–B, B–C"."""
+    leading = pair_indices[np.argsort(-shares, kind="stable")[:3]]
+    return ", ".join(f"{labels[a]}–{labels[b]}" for a, b in zip(*species_of_pairs(leading, len(labels)), strict=True))

@@ -1,13 +1,22 @@
-"""The phases of one mixture in bulk.
+"""Finds the phases that one mixture forms in bulk, with their compositions and their shares of the volume.
 
-Each candidate is measured against the common phase across a flat interface, and the lever rule shares the mixture out
-among them. The phases that it gives are measured in turn, until the two agree.
+A search for droplets gives a *reference phase*, which fills most of the box, and *candidates* for further phases. Their
+compositions are then refined by a fixed-point iteration. Each *round* of it has three steps:
+
+1. Each candidate is simulated as a slab beside the reference phase (direct coexistence), which gives a tie line.
+2. A flash calculation divides the mixture among the phases, with the partition coefficients of those tie lines.
+3. If a measured phase differs from the one that the flash calculation gives, the composition of its box is corrected.
+
+The iteration has converged when the two agree, which means that the measured tie lines pass through the mixture.
+
+There are M species and P phases, and densities are in 1/nm³. An axis of length 1 + BLOCKS holds the estimate from all
+data and then the jackknife estimates, which each leave out one block of a run.
 """
 
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import compress
 from typing import NamedTuple
@@ -20,195 +29,285 @@ from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 
-from .boxes import Box, difference, layered_box, sphere_volumes
-from .candidates import Candidate, Cluster, Survey, survey
-from .flash import Split, lever_rule
-from .runs import Runner
-from .tie_lines import BLOCKS, Tie, jackknifed, measure_tie, standard_error
+from .boxes import SimulationBox, slab_box
+from .candidates import Candidate, CandidateSearch, RejectedCluster, search_candidates
+from .composition import phase_distance, sphere_volumes
+from .flash import PhaseSplit, flash
+from .jackknife import BLOCKS, jackknife_densities, jackknife_error
+from .runs import PhaseRunner
+from .tie_lines import TieLine, measure_tie_line
 
-AGREEMENT, SLACK = 0.012, 0.08
-"""The `difference` between a measured phase and the lever rule's, and its slack."""
-SAME = 0.12
-"""Measured phases that differ by less are one."""
-HOPELESS = 0.6
-"""A candidate is given up if the mixture has less than this share of what would saturate it."""
-THICKER = 1.5
+CONVERGED_DISTANCE = 0.012
+"""A measured phase agrees with the flash calculation if their `phase_distance` is below this, plus its noise."""
+DUPLICATE_DISTANCE = 0.12
+"""Two candidates whose measured `phase_distance` is below this have become the same phase."""
+MIN_SATURATION = 0.6
+"""An unstable candidate is given up if the mixture has less than this share of what would saturate it."""
+THICK_SLAB_FACTOR = 1.5
+"""A slab whose density profile has no plateau is tried again, this many times as thick."""
 
 
-class Effort(NamedTuple):
-    """The relative error at which a typical density is good enough, and the most `rounds` and `particles` in a box."""
+class Accuracy(NamedTuple):
+    """How much work goes into one mixture.
+
+    Attributes:
+        tolerance: the relative error of a typical density at which a run may end.
+        max_rounds: the limit on the rounds of the iteration.
+        max_particles: the limit on the particles in a box of two slabs.
+    """
 
     tolerance: float
-    rounds: int
-    particles: int
+    max_rounds: int
+    max_particles: int
 
 
-FULL, ROUGH = Effort(0.01, 8, 20_000), Effort(0.04, 4, 5_000)
+FULL_ACCURACY = Accuracy(tolerance=0.01, max_rounds=8, max_particles=20_000)
+"""The accuracy for a mixture whose concentrations are reported."""
+ROUGH_ACCURACY = Accuracy(tolerance=0.04, max_rounds=4, max_particles=5_000)
+"""The accuracy for the many mixtures of which it mainly matters which phases they form."""
 
 
 @dataclass(frozen=True, eq=False)
 class Coexistence:
-    """The P phases of a mixture of M species, the densest first.
+    """The P phases of a mixture, in order of falling volume fraction.
 
     Attributes:
-        total: (M,) its densities in 1/nm³.
-        shares, densities: (1 + BLOCKS, P) of the volume, and (1 + BLOCKS, P, M); the mean, then those of the jackknife.
-        doubts: for each phase, any of "small", "frozen", "unsettled" and "start".
-        clusters: for droplets that are no phase, their species and the reason.
+        total: (M,) the densities of the whole mixture.
+        volume_shares: (1 + BLOCKS, P) the share of the volume that each phase takes.
+        densities: (1 + BLOCKS, P, M) the densities in each phase.
+        doubts: for each phase, the reasons to distrust it. They are keys of `messages.DOUBT_WARNINGS`.
+        clusters: the droplets that were seen but are not phases.
         collapse: the error, if the mixture has no fluid state. P is then 0.
-        picture: a configuration, with its box.
+        illustration: a box and one configuration of it, for the report to draw.
     """
 
     total: Floats
-    shares: Floats
+    volume_shares: Floats
     densities: Floats
     doubts: tuple[tuple[str, ...], ...] = ()
-    clusters: tuple[Cluster, ...] = ()
+    clusters: tuple[RejectedCluster, ...] = ()
     collapse: CollapseError | None = None
-    picture: tuple[Box, Snapshot] | None = None
+    illustration: tuple[SimulationBox, Snapshot] | None = None
 
-    def __len__(self) -> int:
-        return self.shares.shape[1]
+    @property
+    def n_phases(self) -> int:
+        """The number of phases, P."""
+        return self.volume_shares.shape[1]
 
 
 @dataclass(eq=False)
-class _Trial:
-    """A candidate as the rounds go by.
+class _TrialPhase:
+    """The state of one candidate during the iteration.
 
     Attributes:
-        guess: (2, M) what the two layers of its box begin with.
-        agrees: whether the `tie` of that box is what the lever rule gives.
-        miss, stride: by how much it was not, and the share of that by which the guess then moved.
+        guess: (2, M) the densities at which its own slab and that of the reference phase start.
+        tie_line: the latest measurement.
+        converged: whether that measurement needs no further correction.
+        collapsed: whether its spheres piled onto each other in a slab.
+        thickness_factor: 1, or `THICK_SLAB_FACTOR` once a slab has shown no plateau.
+        residual: (2 M,) the volume fractions of the flash calculation minus the measured ones, at the last correction.
+        relaxation: the share of the residual by which the guess was then moved.
     """
 
     candidate: Candidate
     guess: Floats
-    tie: Tie = field(init=False)
-    agrees: bool = False
+    tie_line: TieLine = field(init=False)
+    converged: bool = False
     collapsed: bool = False
-    thicker: float = 1.0
-    miss: Floats | None = None
-    stride: float = 1.0
+    thickness_factor: float = 1.0
+    residual: Floats | None = None
+    relaxation: float = 1.0
 
 
-def find_coexistence(model: Model, total: Floats, runner: Runner, effort: Effort) -> Coexistence:
-    """For the model's species at (M,) `total` densities. Runs are as short as can be until the rounds agree."""
+def find_coexistence(model: Model, total: Floats, runner: PhaseRunner, accuracy: Accuracy) -> Coexistence:
+    """Return the phases of a mixture of the model's species at the (M,) `total` densities."""
+    mixture = model.mixture
     try:
-        seen = survey(model, total, runner)
+        search = search_candidates(model, total, runner)
     except CollapseError as error:
         return Coexistence(total, np.zeros((1 + BLOCKS, 0)), np.zeros((1 + BLOCKS, 0, len(total))), collapse=error)
-    guesses = (np.array([each.region.densities, seen.common]).mean(axis=1) for each in seen.candidates)
-    trials = [_Trial(each, guess) for each, guess in zip(seen.candidates, guesses, strict=True)]
-    clusters, wanted = list(seen.clusters), effort._replace(tolerance=np.inf)
-    for rounds_left in range(effort.rounds)[::-1]:
-        wanted = wanted if rounds_left else effort
+    trials = [
+        _TrialPhase(candidate, np.array([candidate.region.densities, search.reference_densities]).mean(axis=1))
+        for candidate in search.candidates
+    ]
+    clusters = list(search.clusters)
+
+    # Runs are as short as possible until the iteration first converges, or reaches its last round.
+    long_runs = False
+    for round_index in range(accuracy.max_rounds):
+        long_runs = long_runs or round_index == accuracy.max_rounds - 1
+        round_accuracy = accuracy if long_runs else accuracy._replace(tolerance=np.inf)
+        measure = partial(_measure, model, total, search, runner, round_accuracy)
         with ThreadPoolExecutor(max(len(trials), 1)) as threads:
-            held = list(compress(trials, threads.map(partial(_measure, model, total, seen, runner, wanted), trials)))
-        lost = [trial for trial in trials if trial not in held and (trial.collapsed or trial.candidate.formed)]
-        clusters += [(each.candidate.region.species, "collapsed" if each.collapsed else "dissolved") for each in lost]
-        trials = _distinct(model.mixture, held)
-        split = _split(model.mixture, total, trials, 0)
-        for phase, trial in enumerate(trials, 1):
-            _aim(model.mixture, trial, split, phase)
-        trials = [trial for phase, trial in enumerate(trials, 1) if not _is_hopeless(trial, split, phase)]
-        if all(trial.agrees for trial in trials):
-            if wanted == effort:
+            survivors = list(compress(trials, threads.map(measure, trials)))
+        for trial in trials:
+            if trial not in survivors and (trial.collapsed or trial.candidate.spontaneous):
+                species = trial.candidate.region.species
+                clusters.append(RejectedCluster(species, "collapsed" if trial.collapsed else "dissolved"))
+        trials = _without_duplicates(mixture, survivors)
+
+        split = _flash_trials(mixture, total, trials)
+        for phase, trial in enumerate(trials, 1):  # phase 0 of the split is the reference phase
+            _check_and_correct(mixture, trial, split, phase)
+        trials = [trial for phase, trial in enumerate(trials, 1) if not _is_far_from_stable(trial, split, phase)]
+        if all(trial.converged for trial in trials):
+            if long_runs:
                 break
-            wanted = effort
-    return _conclude(model.mixture, total, seen, trials, clusters)
+            long_runs = True
+    return _assemble_result(mixture, total, search, trials, clusters)
 
 
-def _measure(model: Model, total: Floats, seen: Survey, runner: Runner, effort: Effort, trial: _Trial) -> bool:
-    """Renew the trial's tie; False if it is no phase."""
-    if not trial.agrees:
+def _measure(
+    model: Model, total: Floats, search: CandidateSearch, runner: PhaseRunner, accuracy: Accuracy, trial: _TrialPhase
+) -> bool:
+    """Update `trial.tie_line`, and return False if the candidate turns out not to be a phase.
+
+    A converged trial extends its run. Any other starts a new box from its guess.
+    """
+    if not trial.converged:
+        # Each slab gets a trace of every species of the mixture, and nothing of the species that were removed.
         inner, outer = trial.guess * (total > 0) + 1e-9 * total
-        box, run = layered_box(model, inner, outer, trial.thicker, effort.particles), None
-    elif trial.tie.box is None:
+        box = slab_box(model, inner, outer, trial.thickness_factor, accuracy.max_particles)
+        run = None
+    elif trial.tie_line.box is None:  # the tie line came from droplets, so there is no run to extend
         return True
     else:
-        box, run = trial.tie.box, trial.tie.run
+        box = trial.tie_line.box
+        run = trial.tie_line.run
     try:
-        tie = measure_tie(box, run, runner, effort.tolerance)
-    except CollapseError:  # a droplet may hold where a thick layer does not
+        tie_line = measure_tie_line(box, run, runner, accuracy.tolerance)
+    except CollapseError:
         trial.collapsed = True
-        droplets = np.stack([trial.candidate.region.densities, seen.common], axis=1)
-        tie = Tie(jackknifed(droplets, 1 / (BLOCKS * seen.box.model.volume))) if trial.candidate.formed else None
-    if tie:
-        trial.tie = tie
-    return tie is not None
+        if not trial.candidate.spontaneous:
+            return False
+        # A droplet may survive where a thick slab collapses. Its densities are then the best that there are.
+        samples = np.stack([trial.candidate.region.densities, search.reference_densities], axis=1)
+        tie_line = TieLine(jackknife_densities(samples, 1 / (BLOCKS * search.box.model.volume)))
+    if tie_line is None:
+        return False
+    trial.tie_line = tie_line
+    return True
 
 
-def _distinct(mixture: Mixture, trials: list[_Trial]) -> list[_Trial]:
-    kept: list[_Trial] = []
+def _without_duplicates(mixture: Mixture, trials: list[_TrialPhase]) -> list[_TrialPhase]:
+    """Return the trials without those whose measured phase is the same as that of an earlier one."""
+    kept: list[_TrialPhase] = []
     for trial in trials:
-        found = trial.tie.densities[0, 0]
-        if all(difference(mixture, found, other.tie.densities[0, 0], SLACK) >= SAME for other in kept):
+        densities = trial.tie_line.densities[0, 0]
+        distances = (phase_distance(mixture, densities, other.tie_line.densities[0, 0]) for other in kept)
+        if all(distance >= DUPLICATE_DISTANCE for distance in distances):
             kept.append(trial)
     return kept
 
 
-def _split(mixture: Mixture, total: Floats, trials: list[_Trial], block: int) -> Split:
-    ties = np.array([trial.tie.densities[block] for trial in trials]).reshape(-1, 2, len(total))
-    return lever_rule(total, ties, sphere_volumes(mixture))
+def _flash_trials(mixture: Mixture, total: Floats, trials: list[_TrialPhase], estimate: int = 0) -> PhaseSplit:
+    """Divide the mixture among the reference phase and the trials. `estimate` indexes the jackknife axis."""
+    tie_lines = np.array([trial.tie_line.densities[estimate] for trial in trials]).reshape(-1, 2, len(total))
+    return flash(total, tie_lines, sphere_volumes(mixture))
 
 
-def _is_hopeless(trial: _Trial, split: Split, phase: int) -> bool:
-    saturation = split.densities[phase].sum() / trial.tie.densities[0, 0].sum()
-    return not (split.shares[phase] or trial.candidate.formed) and saturation < HOPELESS
+def _is_far_from_stable(trial: _TrialPhase, split: PhaseSplit, phase: int) -> bool:
+    """Return whether a candidate that formed only in the crowded box is too undersaturated to be worth more rounds."""
+    if split.volume_shares[phase] or trial.candidate.spontaneous:
+        return False
+    saturation = split.densities[phase].sum() / trial.tie_line.densities[0, 0].sum()
+    return saturation < MIN_SATURATION
 
 
-def _aim(mixture: Mixture, trial: _Trial, split: Split, phase: int) -> None:
-    """Move the guess by what the measured phases lack. It thus comes to include what the interfaces take up."""
-    tie, volumes = trial.tie, sphere_volumes(mixture)
-    measured, given = tie.densities[0], split.densities[[phase, 0]]
-    if not split.shares[phase]:  # the mixture is not saturated as the box was, so only the composition counts
-        given = np.array([given[0] * (measured[0] @ volumes) / (given[0] @ volumes), measured[1]])
-    noisy, widen = measured + 2 * standard_error(tie.densities), not tie.clear and trial.thicker == 1
-    trial.agrees = not widen and all(
-        difference(mixture, one, other, SLACK) < AGREEMENT + difference(mixture, one, limit, SLACK)
-        for one, other, limit in zip(measured, given, noisy, strict=True)
+def _check_and_correct(mixture: Mixture, trial: _TrialPhase, split: PhaseSplit, phase: int) -> None:
+    """Set `trial.converged` by comparing its tie line with this phase of the split. If it is not, correct its guess."""
+    tie_line = trial.tie_line
+    volumes = sphere_volumes(mixture)
+    measured = tie_line.densities[0]
+    predicted = split.densities[[phase, 0]]
+    if not split.volume_shares[phase]:
+        # The mixture is undersaturated, unlike the box of slabs, so only the proportions within the phase can agree.
+        rescaled = predicted[0] * (measured[0] @ volumes) / (predicted[0] @ volumes)
+        predicted = np.array([rescaled, measured[1]])
+
+    noise_limits = measured + 2 * jackknife_error(tie_line.densities)
+    agrees = all(
+        phase_distance(mixture, slab, prediction) < CONVERGED_DISTANCE + phase_distance(mixture, slab, noise_limit)
+        for slab, prediction, noise_limit in zip(measured, predicted, noise_limits, strict=True)
     )
-    trial.agrees |= tie.box is None or any(tie.frozen)
-    if trial.agrees:
-        return
-    miss = ((given - measured) * volumes).ravel()
-    if trial.miss is not None and (change := trial.miss - miss).any():  # Aitken's rule: partners that bind overshoot
-        trial.stride = float(np.clip(trial.stride * (trial.miss @ change) / (change @ change), 0.1, 1))
-    start = measured if trial.miss is None else trial.guess  # the first guess came from a droplet
-    trial.guess = np.maximum(start + trial.stride * (given - measured), np.minimum(start, given) / 2)
-    trial.miss, trial.thicker = miss, THICKER if widen else trial.thicker
+    needs_thicker_slab = not tie_line.has_plateaus and trial.thickness_factor == 1
+    cannot_improve = tie_line.box is None or any(tie_line.frozen)
+    trial.converged = cannot_improve or (agrees and not needs_thicker_slab)
+    if not trial.converged:
+        _correct_guess(trial, measured, predicted, volumes)
+        if needs_thicker_slab:
+            trial.thickness_factor = THICK_SLAB_FACTOR
 
 
-def _conclude(
-    mixture: Mixture, total: Floats, seen: Survey, trials: list[_Trial], clusters: list[Cluster]
+def _correct_guess(trial: _TrialPhase, measured: Floats, predicted: Floats, volumes: Floats) -> None:
+    """Add to the guess what the (2, M) measured densities lack of the predicted ones.
+
+    The guess thus comes to include the protein that the interfaces take up. A full step overshoots for species that
+    bind each other, so it is damped by Aitken's dynamic relaxation (Irons and Tuck, 1969).
+    """
+    residual = ((predicted - measured) * volumes).ravel()
+    if trial.residual is None:
+        start = measured  # the first guess came from a droplet, and the measured bulk is better
+    else:
+        start = trial.guess
+        change = trial.residual - residual
+        if change.any():
+            trial.relaxation = float(np.clip(trial.relaxation * (trial.residual @ change) / (change @ change), 0.1, 1))
+    lower_limit = np.minimum(start, predicted) / 2  # this keeps the densities positive
+    trial.guess = np.maximum(start + trial.relaxation * (predicted - measured), lower_limit)
+    trial.residual = residual
+
+
+def _assemble_result(
+    mixture: Mixture, total: Floats, search: CandidateSearch, trials: list[_TrialPhase], clusters: list[RejectedCluster]
 ) -> Coexistence:
-    shares, densities = map(
-        np.array, zip(*(_split(mixture, total, trials, block) for block in range(1 + BLOCKS)), strict=True)
-    )
+    """Repeat the flash calculation for every jackknife estimate, and return the phases that are stable."""
+    splits = [_flash_trials(mixture, total, trials, estimate) for estimate in range(1 + BLOCKS)]
+    shares = np.array([split.volume_shares for split in splits])
+    densities = np.array([split.densities for split in splits])
     stable = [trial for trial, share in zip(trials, shares[0, 1:], strict=True) if share]
-    clusters += [(t.candidate.region.species, "start") for t in trials if t.candidate.formed and t not in stable]
-    frozen = any(trial.tie.frozen[1] for trial in stable) if stable else seen.frozen
-    doubts = [{"frozen": frozen, "unsettled": not (seen.settled or stable)}]
-    for trial in trials:
-        tie = trial.tie
-        doubts.append(
-            {
-                "small": not tie.clear,
-                "frozen": tie.frozen[0],
-                "unsettled": not (tie.frozen[0] or (tie.settled and trial.agrees)),
-                "start": not trial.candidate.formed,
-            }
-        )
-    order = [p for p in np.argsort(-densities[0] @ sphere_volumes(mixture), kind="stable") if shares[0, p]]
-    found = Coexistence(
+    metastable = [
+        RejectedCluster(trial.candidate.region.species, "metastable")
+        for trial in trials
+        if trial.candidate.spontaneous and trial not in stable
+    ]
+    doubts = [_reference_doubts(search, stable), *map(_trial_doubts, trials)]
+    densest_first = np.argsort(-densities[0] @ sphere_volumes(mixture), kind="stable")
+    order = [phase for phase in densest_first if shares[0, phase]]
+    return Coexistence(
         total,
         shares[:, order],
         densities[:, order],
-        tuple(tuple(name for name, holds in doubts[p].items() if holds) for p in order),
-        tuple(cluster for cluster in clusters if cluster[0]),
-        picture=(seen.box, seen.snapshot),
+        tuple(doubts[phase] for phase in order),
+        tuple(cluster for cluster in (*clusters, *metastable) if cluster.species),  # a vapour has no species to name
+        illustration=_illustration(search, stable),
     )
-    for tie in (trial.tie for trial in stable if len(stable) == 1 and not trial.candidate.formed):
-        if tie.box and tie.run:  # the mixture's own box shows nothing of it
-            return replace(found, picture=(tie.box, tie.run.snapshots(tie.box.model)[-1]))
-    return found
+
+
+def _reference_doubts(search: CandidateSearch, stable: list[_TrialPhase]) -> tuple[str, ...]:
+    """Return the doubts about the reference phase: from its slabs if there are other phases, or else from its box."""
+    if stable:
+        applies = {"frozen": any(trial.tie_line.frozen[1] for trial in stable)}
+    else:
+        applies = {"frozen": search.frozen, "unsettled": not search.equilibrated}
+    return tuple(doubt for doubt in applies if applies[doubt])
+
+
+def _trial_doubts(trial: _TrialPhase) -> tuple[str, ...]:
+    tie_line = trial.tie_line
+    applies = {
+        "small": not tie_line.has_plateaus,
+        "frozen": tie_line.frozen[0],
+        "unsettled": not tie_line.frozen[0] and not (tie_line.equilibrated and trial.converged),
+        "start": not trial.candidate.spontaneous,
+    }
+    return tuple(doubt for doubt in applies if applies[doubt])
+
+
+def _illustration(search: CandidateSearch, stable: list[_TrialPhase]) -> tuple[SimulationBox, Snapshot]:
+    """Return the mixture's box to be drawn, or the slabs if the only further phase did not form in that box."""
+    if len(stable) == 1 and not stable[0].candidate.spontaneous:
+        tie_line = stable[0].tie_line
+        if tie_line.box and tie_line.run:
+            return tie_line.box, tie_line.run.snapshots(tie_line.box.model)[-1]
+    return search.box, search.snapshot

@@ -1,4 +1,11 @@
-"""How the phases of two mixtures differ."""
+"""Compares the phases of related mixtures.
+
+The functions say which phase of one mixture has become which phase of another, how much the removal of a protein
+matters, and at what concentration a series of mixtures begins to separate.
+
+There are M species, and the phases of a mixture run from the densest to the most dilute. An axis of length 1 + BLOCKS
+holds the estimate from all data, and then the jackknife estimates that give its error.
+"""
 
 from __future__ import annotations
 
@@ -11,77 +18,101 @@ from scipy.optimize import linear_sum_assignment
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.mixture import Mixture
 
-from .boxes import difference, sphere_volumes
-from .coexistence import SLACK, Coexistence
+from .coexistence import Coexistence
+from .composition import composition_distance, phase_distance, sphere_volumes
 from .flash import saturating_factor
-from .tie_lines import standard_error
+from .jackknife import jackknife_error
 
-RECOGNISED = 0.6
-"""The `difference` up to which a condensate is still the same one."""
-CONDENSED = 1.5
-"""A condensate is packed so many times as densely as the most dilute phase."""
+MAX_MATCH_DISTANCE = 0.6
+"""A condensate counts as the same one in two mixtures if its `phase_distance` is at most this."""
+CONDENSATE_RATIO = 1.5
+"""A phase is called a condensate if its volume fraction is this many times that of the most dilute phase."""
 
 
 class Saturation(NamedTuple):
-    """Where a scan begins to separate: the `factor` with its error, and the place of the `first` point that does."""
+    """The point at which a series of mixtures begins to separate.
+
+    Attributes:
+        factor: the multiple of the scanned amount at which a second phase appears.
+        sem: the standard error of that factor.
+        first_separated: the index of the first mixture in the series that has more than one phase.
+    """
 
     factor: float
     sem: float
-    first: int
+    first_separated: int
 
 
-def counterparts(mixture: Mixture, before: Coexistence, after: Coexistence) -> dict[int, int]:
-    """The phase of `after` that each of `before` has become. The most alike are paired, however much they changed."""
-    costs = np.array([[difference(mixture, a, b, SLACK) for b in after.densities[0]] for a in before.densities[0]])
+def match_phases(mixture: Mixture, before: Coexistence, after: Coexistence) -> dict[int, int]:
+    """Map the index of each phase of `before` to that of the phase of `after` that it has become, if there is one.
+
+    Phases are paired so that the sum of their distances is least. The most dilute pair is always kept, however much it
+    has changed, since some phase must persist. Any other pair is kept only if it is within `MAX_MATCH_DISTANCE`.
+    """
+    costs = np.array([[phase_distance(mixture, old, new) for new in after.densities[0]] for old in before.densities[0]])
     if not costs.size:
         return {}
-    # What is left of a condensate that has dissolved may resemble it more than the dilute phase, but is not as dense.
-    was, now = (each.densities[0] @ sphere_volumes(mixture) for each in (before, after))
-    costs[:-1, -1] += was[:-1] > CONDENSED * now[-1]
-    costs[-1, :-1] += now[:-1] > CONDENSED * was[-1]
-    pairs = sorted(zip(*linear_sum_assignment(costs), strict=True), key=lambda pair: -pair[0])  # the most dilute first
-    return {int(a): int(b) for rank, (a, b) in enumerate(pairs) if not rank or costs[a, b] <= RECOGNISED}
+    # When a condensate dissolves, the mixture may resemble it more than it resembles the old dilute phase. So pairing a
+    # condensate with the other mixture's most dilute phase costs 1 more, if that phase is much less dense.
+    old_fractions = before.densities[0] @ sphere_volumes(mixture)
+    new_fractions = after.densities[0] @ sphere_volumes(mixture)
+    costs[:-1, -1] += old_fractions[:-1] > CONDENSATE_RATIO * new_fractions[-1]
+    costs[-1, :-1] += new_fractions[:-1] > CONDENSATE_RATIO * old_fractions[-1]
+    most_dilute, *others = sorted(zip(*linear_sum_assignment(costs), strict=True), key=lambda pair: -pair[0])
+    kept = [most_dilute, *(pair for pair in others if costs[pair] <= MAX_MATCH_DISTANCE)]
+    return {int(old): int(new) for old, new in kept}
 
 
 def have_same_phases(mixture: Mixture, first: Coexistence, second: Coexistence) -> bool:
-    """Whether neither has a phase that the other lacks."""
-    return len(first) == len(second) == len(counterparts(mixture, first, second))
+    """Return whether neither mixture has a phase that the other lacks."""
+    return first.n_phases == second.n_phases == len(match_phases(mixture, first, second))
 
 
-def segregation(found: Coexistence) -> Floats:
-    """(1 + BLOCKS, M) the share of each species' copies that would have to move for it to be spread evenly."""
-    relative = np.divide(found.densities, found.total, out=np.ones_like(found.densities), where=found.total > 0)
-    return np.einsum("bp,bpm->bm", found.shares, np.abs(relative - 1)) / 2
+def segregation(phases: Coexistence) -> Floats:
+    """Return (1 + BLOCKS, M) the share of each species' copies that would have to change phase to be spread evenly."""
+    relative = np.divide(phases.densities, phases.total, out=np.ones_like(phases.densities), where=phases.total > 0)
+    return np.einsum("bp,bpm->bm", phases.volume_shares, np.abs(relative - 1)) / 2
 
 
 def effect_of_removal(before: Coexistence, after: Coexistence) -> Floats:
-    """(1 + BLOCKS,) the mean change in the `segregation` of the species that remain."""
+    """Return (1 + BLOCKS,) the mean absolute change in the `segregation` of the species that were not removed."""
     return np.abs(segregation(after) - segregation(before))[:, after.total > 0].mean(axis=1)
 
 
-def matters(mixture: Mixture, before: Coexistence, after: Coexistence) -> bool:
-    """Whether a removal changes the set of phases, or moves the other species by more than noise."""
+def removal_matters(mixture: Mixture, before: Coexistence, after: Coexistence) -> bool:
+    """Return whether a removal changes the set of phases, or has an effect of more than three standard errors."""
     effect = effect_of_removal(before, after)
-    return not have_same_phases(mixture, before, after) or bool(effect[0] > 3 * standard_error(effect))
+    return not have_same_phases(mixture, before, after) or bool(effect[0] > 3 * jackknife_error(effect))
 
 
-def saturation(mixture: Mixture, points: Sequence[Coexistence], factors: Floats, added: Floats) -> Saturation | None:
-    """In mixtures that differ by rising `factors` times `added`; None if none separates, or even that without it.
+def find_saturation(
+    mixture: Mixture, points: Sequence[Coexistence], factors: Floats, added: Floats
+) -> Saturation | None:
+    """Return where a series of mixtures begins to separate, or None if it never does, or does even at a factor of 0.
 
-    It is extrapolated from the first mixture that separates, and held above the last that does not.
+    The mixture `points[k]` is a fixed base plus `factors[k]` times the (M,) densities `added`, and the factors rise.
+    The answer is extrapolated from the tie lines of the first mixture that separates. It must lie between that mixture
+    and the one before it. If it does not, their midpoint is returned, with half of their distance as the error.
     """
-    if (first := next((k for k, point in enumerate(points) if len(point) > 1), None)) is None:
+    first = next((k for k, point in enumerate(points) if point.n_phases > 1), None)
+    if first is None:
         return None
-    point, lowest = points[first], factors[first - 1] if first else 0.0
-    base = point.total - factors[first] * added
-    around = np.argmin([difference(mixture, base + lowest * added, phase) for phase in point.densities[0]])
-    each = [
-        [saturating_factor(base, added, phases[p], phases[around]) for p in range(len(point)) if p != around]
-        for phases in point.densities
+    separated = points[first]
+    lower = factors[first - 1] if first else 0.0
+    upper = factors[first]
+    base = separated.total - upper * added
+
+    # The parent phase is the one that most resembles the last uniform mixture. The others grow out of it.
+    parent = np.argmin([composition_distance(mixture, base + lower * added, phase) for phase in separated.densities[0]])
+    new_phases = [phase for phase in range(separated.n_phases) if phase != parent]
+    onsets = [
+        [saturating_factor(base, added, densities[phase], densities[parent]) for phase in new_phases]
+        for densities in separated.densities
     ]
-    found = np.nan_to_num(each, nan=-np.inf).min(axis=1)
-    if not first and found[0] <= 0:
+    # A phase that the added protein does not promote gives NaN. It counts as having been there all along.
+    earliest = np.nan_to_num(onsets, nan=-np.inf).min(axis=1)
+    if first == 0 and earliest[0] <= 0:
         return None
-    if lowest <= found[0] <= factors[first] and np.isfinite(found).all():
-        return Saturation(float(found[0]), float(standard_error(found)), first)
-    return Saturation(float(lowest + factors[first]) / 2, float(factors[first] - lowest) / 2, first)
+    if lower <= earliest[0] <= upper and np.isfinite(earliest).all():
+        return Saturation(float(earliest[0]), float(jackknife_error(earliest)), first)
+    return Saturation(float(lower + upper) / 2, float(upper - lower) / 2, first)

@@ -1,4 +1,11 @@
-"""Shares a mixture out among phases whose partition coefficients are known."""
+"""Divides a mixture among phases whose partition coefficients are known, and finds where a new phase first appears.
+
+Chemical engineers call the division a flash calculation (Rachford and Rice, 1952). It extends the lever rule to any
+number of species and phases. A partition coefficient is a species' density in one phase over that in another.
+
+There are M species and P phases. The *reference phase* is the one against which all the others were measured. Densities
+are number densities, all in the same unit.
+"""
 
 from __future__ import annotations
 
@@ -12,58 +19,80 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import ComputationError
 
 MAX_PASSES = 2000
+"""The limit on the passes over all pairs of phases. Only phases that are nearly identical converge so slowly."""
 
 
-class Split(NamedTuple):
-    """The (P,) volume `shares` and the (P, M) `densities` of P phases. One with no share is only nearly stable."""
+class PhaseSplit(NamedTuple):
+    """A mixture divided among P phases, of which the reference phase is the first.
 
-    shares: Floats
+    Attributes:
+        volume_shares: (P,) the share of the total volume that each phase takes. A phase that is not stable has 0.
+        densities: (P, M) those of each phase. An unstable phase has what its partition coefficients would give it.
+    """
+
+    volume_shares: Floats
     densities: Floats
 
 
-def lever_rule(total: Floats, ties: Floats, volumes: Floats) -> Split:
-    """The split of (M,) `total` densities between a common phase, which comes first, and P − 1 others.
+def flash(total: Floats, tie_lines: Floats, particle_volumes: Floats) -> PhaseSplit:
+    """Divide a mixture with the (M,) `total` densities among a reference phase and P − 1 others.
 
-    `ties` (P − 1, 2, M) holds the positive densities of each other phase and of the common one, measured in contact.
-    They need not lie on the tie line of `total`. Each species keeps its partition coefficients K, and each phase its
-    surplus Δ of packing over the common one, with spheres of these (M,) `volumes`. That is the minimum over the shares
-    f of Σ_p f_p Δ_p − Σ_i volume_i total_i ln Σ_p f_p K_pi, as in a flash calculation. It is exact on the tie line.
+    `tie_lines` is (P − 1, 2, M). For each other phase, it holds the positive densities of that phase and of the
+    reference phase, as they were measured in contact. The mixture need not lie on these tie lines. If it does, the
+    result is exact. If not, two measured quantities are assumed to carry over: the partition coefficient K_pi of each
+    species i in each phase p, and the amount Δ_p by which the phase's volume fraction exceeds the reference phase's.
 
-    >>> shares, densities = lever_rule(np.array([3.0]), np.array([[[9.0], [1.0]]]), np.ones(1))
-    >>> shares.round(3).tolist(), densities.round(3).tolist()
+    The volume shares f then minimise the convex function Σ_p f_p Δ_p − Σ_i v_i total_i ln Σ_p f_p K_pi, in which v are
+    the (M,) `particle_volumes`. Its derivatives give equations of the Rachford–Rice form.
+
+    >>> volume_shares, densities = flash(np.array([3.0]), np.array([[[9.0], [1.0]]]), np.ones(1))
+    >>> volume_shares.round(3).tolist(), densities.round(3).tolist()
     ([0.75, 0.25], [[1.0], [9.0]])
     """
-    partition = np.vstack([np.ones(len(total)), *(ties[:, 0] / ties[:, 1])])
-    surplus = np.append(0, (ties[:, 0] - ties[:, 1]) @ volumes)
-    shares = np.full(len(surplus), 1 / len(surplus))
+    partition = np.vstack([np.ones(len(total)), *(tie_lines[:, 0] / tie_lines[:, 1])])
+    excess = np.append(0, (tie_lines[:, 0] - tie_lines[:, 1]) @ particle_volumes)
+    shares = np.full(len(excess), 1 / len(excess))
 
-    def slope(part: float, p: int, q: int) -> float:
-        """Of that sum as volume passes from q to p, when p has this `part` of what the two share."""
+    def slope(fraction: float, p: int, q: int) -> float:
+        """Return the function's derivative as volume passes from phase q to p, when p has this fraction of both."""
         trial = shares.copy()
-        trial[[p, q]] = (shares[p] + shares[q]) * np.array([part, 1 - part])
-        return surplus[p] - surplus[q] - (partition[p] - partition[q]) @ (volumes * total / (trial @ partition))
+        trial[[p, q]] = (shares[p] + shares[q]) * np.array([fraction, 1 - fraction])
+        reference_volume_fractions = particle_volumes * total / (trial @ partition)
+        return excess[p] - excess[q] - (partition[p] - partition[q]) @ reference_volume_fractions
 
-    for _ in range(MAX_PASSES):  # the sum is convex, so it is enough to settle two phases at a time
-        before = shares.copy()
+    def best_fraction(p: int, q: int) -> float:
+        """Return the fraction of the joint volume of p and q that p has at the minimum."""
+        if slope(0, p, q) >= 0:
+            return 0
+        if slope(1, p, q) <= 0:
+            return 1
+        return brentq(slope, 0, 1, (p, q), xtol=1e-15)
+
+    # The function is convex, so minimising it over two phases at a time reaches its overall minimum.
+    for _ in range(MAX_PASSES):
+        previous = shares.copy()
         for p, q in combinations(range(len(shares)), 2):
-            part = 0 if slope(0, p, q) >= 0 else 1 if slope(1, p, q) <= 0 else brentq(slope, 0, 1, (p, q), xtol=1e-15)
-            shares[[p, q]] = (shares[p] + shares[q]) * np.array([part, 1 - part])
-        if np.allclose(shares, before, rtol=1e-7, atol=1e-14):
-            return Split(shares, partition * total / (shares @ partition))
+            fraction = best_fraction(p, q)
+            shares[[p, q]] = (shares[p] + shares[q]) * np.array([fraction, 1 - fraction])
+        if np.allclose(shares, previous, rtol=1e-7, atol=1e-14):
+            return PhaseSplit(shares, partition * total / (shares @ partition))
     raise ComputationError(
-        "The lever rule found no split of the mixture, since two phases are alike. Try another seed."
+        "The mixture could not be divided among its phases, because two of them are nearly alike. Try another seed."
     )
 
 
-def saturating_factor(base: Floats, added: Floats, phase: Floats, around: Floats) -> float:
-    """The x at which a uniform mixture of `base` + x · `added` would begin to form `phase`; NaN if never.
+def saturating_factor(base: Floats, added: Floats, new_phase: Floats, parent_phase: Floats) -> float:
+    """Return the x at which a uniform mixture of `base` + x · `added` begins to form a new phase, or NaN if never.
 
-    `phase` and `around` coexist near there. All are (M,) densities. By Gibbs and Duhem, the pressures
-    stay equal while the phase keeps its surplus of particles.
+    All arguments are (M,) densities. `new_phase` and `parent_phase` are the two ends of a tie line that was measured
+    near that point, and the parent is the end that resembles the uniform mixture. By the Gibbs–Duhem relation, the two
+    pressures stay equal, to first order, as long as the new phase keeps its excess of particles over the parent. With
+    fixed partition coefficients K, that is the condition Σ_i (K_i − 1) (base_i + x added_i) = Σ_i (new_i − parent_i).
 
     >>> saturating_factor(np.zeros(1), np.array([4.0]), np.array([9.0]), np.array([1.0]))
     0.25
     """
-    gain = np.divide(phase, around, out=np.ones(len(phase)), where=around > 0) - 1
-    slope = gain @ added
-    return float((np.sum(phase - around) - gain @ base) / slope) if slope > 0 else np.nan
+    partition = np.divide(new_phase, parent_phase, out=np.ones(len(new_phase)), where=parent_phase > 0)
+    enrichment = partition - 1
+    slope = enrichment @ added
+    return float((np.sum(new_phase - parent_phase) - enrichment @ base) / slope) if slope > 0 else np.nan

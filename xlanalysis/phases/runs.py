@@ -1,4 +1,11 @@
-"""Monte Carlo runs that grow row by row, so that they can stop, resume and be made longer."""
+"""Makes the Monte Carlo runs from which phases are predicted, in a way that lets them stop, resume and be extended.
+
+A run grows by one *segment* at a time, which is one call to the sampler and adds one row to each of the run's time
+series. Its seeds follow from a digest of its box, so the same box always gives the same rows, on whichever worker and
+however often the run was interrupted. The same digest is the key under which the run is stored.
+
+A box has N particles of M species, and a run has T segments.
+"""
 
 from __future__ import annotations
 
@@ -22,32 +29,41 @@ from openmm_xlpot.running.stopping import Stopped
 from openmm_xlpot.sampler import Chain, Segment, derive_seed
 
 from ..statistics.stationarity import drifts
-from .boxes import Box
-from .slab_profile import BINS, layering, profile, stillness
+from .boxes import SimulationBox
+from .slab_profile import PROFILE_BINS, configuration_overlap, count_profile, locate_slabs
 
 Result = TypeVar("Result")
 
-INTERVAL, FRAMES = 25, 10
-"""A row is so many frames, so many sweeps apart."""
-TUNED_ROWS = 4
-"""Of a box of layers, in which the moves are tuned."""
-KEPT = 8
-"""The latest configurations that a run keeps."""
-GRID = 2**16
-"""Kept positions are rounded to so many places along an edge."""
-MIN_DRIFT = 0.005
+SWEEPS_PER_FRAME = 25
+"""The number of sweeps from one measured configuration to the next."""
+FRAMES_PER_SEGMENT = 10
+"""The length of a segment, in frames. A run can stop only between segments."""
+SWEEPS_PER_SEGMENT = SWEEPS_PER_FRAME * FRAMES_PER_SEGMENT
+"""The same length in sweeps."""
+TUNING_SEGMENTS = 4
+"""In a box of two slabs, the sampler tunes its moves during this many segments at the start."""
+KEPT_SNAPSHOTS = 8
+"""A run keeps the final configurations of this many of its latest segments. The jackknife of a droplet needs 8."""
+POSITION_LEVELS = 2**16
+"""Kept coordinates are rounded down to one of this many levels along an edge, so that each fits into 16 bits."""
+MIN_RELATIVE_DRIFT = 0.005
+"""A smaller relative change of the energy does not count as drift, even if it is statistically significant."""
 SAVE_SECONDS = 5.0
+"""A growing run is saved this often, which limits the work that is lost if the process is killed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """T rows of a box with M species.
+    """The state and the time series of one simulated box, after T segments.
 
     Attributes:
-        chain: to go on from.
-        places: (up to KEPT, N, 3) the configurations at the ends of the latest rows, on the `GRID`.
-        rows: `energy` (T,), of the wells in kT. A box of layers has `profile` (T, BINS, M) in 1/nm³, and `waves` and
-            `stillness` (T, 2) too; see `layers`.
+        chain: the sampler's state, from which the run continues.
+        places: (up to KEPT_SNAPSHOTS, N, 3) the latest configurations, oldest first, as integer coordinates from 0 to
+            `POSITION_LEVELS`.
+        rows: the time series, with one row for each segment, under the names that they have in stored runs. "energy"
+            (T,) is the energy of the wells, in kT. A box of two slabs has three more, which `slab_profile` defines:
+            "profile" (T, PROFILE_BINS, M) is the density profile in 1/nm³, "waves" (T, 2) holds the structure factors,
+            and "stillness" (T, 2) is each slab's overlap with an earlier configuration.
     """
 
     chain: Chain
@@ -57,110 +73,133 @@ class Run:
     def __len__(self) -> int:
         return len(self.rows["energy"])
 
+    def fractional_positions(self, index: int) -> Floats:
+        """Return the (N, 3) coordinates of one kept configuration, as fractions of the box's edge."""
+        return self.places[index] / POSITION_LEVELS
+
     def snapshots(self, model: Model) -> list[Snapshot]:
-        """The kept configurations."""
-        return [Snapshot(0, places * (model.box_length / GRID), model.box) for places in self.places]
+        """Return the kept configurations in nm, oldest first. `model` is the one that was simulated."""
+        return [Snapshot(0, levels * (model.box_length / POSITION_LEVELS), model.box) for levels in self.places]
 
 
-class Shelf(Protocol):
-    """Keeps runs under a name that says all that they depend on."""
+class RunStore(Protocol):
+    """Somewhere to keep runs, each under a key that is a digest of everything on which the run depends."""
 
     def load(self, name: str) -> Run | None:
-        """None if there is none."""
+        """Return the run that has this key, or None if there is none."""
 
     def save(self, name: str, run: Run) -> None:
-        """Replace it."""
+        """Keep the run under this key, replacing any earlier one."""
 
 
 @dataclass
-class Runner:
-    """Makes runs on an executor, for any number of threads. `sweeps` counts those made."""
+class PhaseRunner:
+    """Makes and extends runs on an executor. Any number of threads may share one runner.
+
+    Attributes:
+        executor: the workers that do the sampling.
+        stop: says when to give up, after Ctrl-C, SIGTERM or a time limit.
+        seed: the user's seed, which enters the key of every run.
+        store: where runs are saved and resumed from, if anywhere.
+        sweeps: the number of sweeps made so far, for progress messages.
+    """
 
     executor: Executor
     stop: StopRequest
     seed: int
-    shelf: Shelf | None = None
+    store: RunStore | None = None
     sweeps: int = 0
     _locks: dict[str, threading.Lock] = field(default_factory=lambda: defaultdict(threading.Lock))
 
-    def extend(self, box: Box, run: Run | None, rows: int, gathered: int = 0) -> Run:
-        """The run of a box with at least so many rows. In the first `gathered`, droplets are drawn together.
+    def extend(self, box: SimulationBox, run: Run | None, n_segments: int, gathering_segments: int = 0) -> Run:
+        """Return a run of the box with at least `n_segments`, continuing from `run` or else from the stored one.
 
-        The same box and seed give the same rows, wherever they are made. Raises `Stopped` and `CollapseError`.
+        During the first `gathering_segments`, an external field draws droplets together so that they merge sooner.
+        Raises `Stopped` if a stop is requested, and `CollapseError` if the spheres pile onto each other.
         """
-        name = self._name(box, gathered)
-        seed = int(name[:15], 16)
-        with self._locks[name]:
-            run = run or (self.shelf.load(name) if self.shelf else None)
-            saved, since = run, monotonic()
+        key = self._run_key(box, gathering_segments)
+        run_seed = int(key[:15], 16)
+        with self._locks[key]:  # two mixtures may need the same box at the same time
+            if run is None and self.store:
+                run = self.store.load(key)
+            saved = run
+            saved_at = monotonic()
             try:
-                while run is None or len(run) < rows:
-                    done = len(run) if run else 0
-                    chain = run.chain if run else Chain(box.start(seed))
-                    earlier = run.places[0] if run else None
-                    run = _with_row(run, *self.call(_row, box, chain, derive_seed(seed, done), gathered, earlier))
-                    self.sweeps += INTERVAL * FRAMES
-                    if self.shelf and monotonic() > since + SAVE_SECONDS:
-                        self.shelf.save(name, saved := run)
-                        since = monotonic()
+                while run is None or len(run) < n_segments:
+                    run = self._add_segment(box, run, run_seed, gathering_segments)
+                    if self.store and monotonic() > saved_at + SAVE_SECONDS:
+                        saved = run
+                        self.store.save(key, run)
+                        saved_at = monotonic()
             finally:
-                if self.shelf and run and run is not saved:
-                    self.shelf.save(name, run)
+                if self.store and run and run is not saved:
+                    self.store.save(key, run)
         return run
 
-    def call(self, function: Callable[..., Result], *arguments: object) -> Result:
-        """On a worker."""
+    def call_on_worker(self, function: Callable[..., Result], *arguments: object) -> Result:
+        """Call the function on the executor and return its result. Raises `Stopped` if a stop is requested first."""
         if self.stop.reason:
             raise Stopped
-        if not self.stop.wait(future := self.executor.submit(function, *arguments)):
+        future = self.executor.submit(function, *arguments)
+        if not self.stop.wait(future):
             future.cancel()
             raise Stopped
         return future.result()
 
-    def _name(self, box: Box, gathered: int) -> str:
-        mixture, digest = box.model.mixture, hashlib.sha256(f"{self.seed} {gathered}".encode())
+    def _add_segment(self, box: SimulationBox, run: Run | None, run_seed: int, gathering_segments: int) -> Run:
+        """Return the run with one more segment, or a new run of one segment if `run` is None."""
+        chain = run.chain if run else Chain(box.initial_positions(run_seed))
+        earlier = run.places[0] if run else None
+        seed = derive_seed(run_seed, len(run) if run else 0)
+        chain, levels, row = self.call_on_worker(_simulate_segment, box, chain, seed, gathering_segments, earlier)
+        self.sweeps += SWEEPS_PER_SEGMENT
+        if run is None:
+            return Run(chain, levels[None], {name: np.array([value]) for name, value in row.items()})
+        rows = {name: np.concatenate([run.rows[name], [value]]) for name, value in row.items()}
+        return Run(chain, np.concatenate([run.places[1 - KEPT_SNAPSHOTS :], levels[None]]), rows)
+
+    def _run_key(self, box: SimulationBox, gathering_segments: int) -> str:
+        """Return a digest of all that a run depends on. If this changes, runs that users have stored do not resume."""
+        mixture = box.model.mixture
+        digest = hashlib.sha256(f"{self.seed} {gathering_segments}".encode())
         numbers = box.model.volume, mixture.core_strength, mixture.cutoff_factor, mixture.copies, mixture.radii
-        for part in (*numbers, *mixture.sparse_epsilon, () if box.inner is None else box.inner):
+        for part in (*numbers, *mixture.sparse_epsilon, () if box.inner_copies is None else box.inner_copies):
             digest.update(np.asarray(part, "<f4").tobytes() + b"|")
         return digest.hexdigest()[:20]
 
 
-def _row(
-    box: Box, chain: Chain, seed: int, gathered: int, earlier: np.ndarray | None
-) -> tuple[Chain, np.ndarray, dict[str, Floats]]:
-    model, mixture, length = box.model, box.model.mixture, box.model.box_length
-    done = chain.step // (INTERVAL * FRAMES)
-    frames = 1 if box.inner is None or done < TUNED_ROWS else FRAMES  # moves are tuned in the others
-    segment = Segment(frames, FRAMES - frames, bins=0, positions_every=1, gather=done < gathered)
-    seen, chain = MonteCarlo(INTERVAL, warmup=0).run(model, chain, segment, seed)
-    fractions = chain.positions / length
-    row = {"energy": np.mean(seen.dh_depsilon @ mixture.epsilon)}
-    if box.inner is not None:
-        types = mixture.particle_types
-        weights = preferences(box)[types]
-        found = [layering(snapshot.positions / length, weights) for snapshot in seen.snapshots]
-        counts = np.mean([profile(each.depth, types) for each in found], axis=0)
-        row["profile"] = (counts * BINS / model.volume).astype(np.float32)
-        row["waves"] = np.mean([each.waves for each in found], axis=0)
-        before = fractions if earlier is None else earlier / GRID
-        row["stillness"] = stillness(fractions, before, mixture.radii[types] / length, found[-1].depth)
-    return chain, (fractions % 1 * GRID).astype(np.int64).astype(np.uint16), row
-
-
 def is_drifting(energy: Floats) -> bool:
-    """Whether a (T,) energy has a trend that is both certain and large enough to matter."""
+    """Return whether a (T,) series of energies has a trend that is both significant and large enough to matter."""
     first, second = (half.mean() for half in np.array_split(energy, 2))
-    return bool(abs(second - first) > MIN_DRIFT * abs(second) and drifts(energy[:, None])[0])
+    return bool(abs(second - first) > MIN_RELATIVE_DRIFT * abs(second) and drifts(energy[:, None])[0])
 
 
-def preferences(box: Box) -> Floats:
-    """(M,) from −1 to 1: how much each species of a box of layers preferred the inner one at the start."""
-    assert box.inner is not None
-    return (2 * box.inner - box.model.mixture.copies) / box.model.mixture.copies
+def _simulate_segment(
+    box: SimulationBox, chain: Chain, seed: int, gathering_segments: int, earlier: np.ndarray | None
+) -> tuple[Chain, np.ndarray, dict[str, Floats]]:
+    """Simulate one segment, and return the new chain, its (N, 3) integer coordinates, and one row of `Run.rows`.
 
+    This runs on a worker. `earlier` holds the integer coordinates of the run's oldest kept configuration, if any.
+    """
+    model = box.model
+    mixture = model.mixture
+    edge = model.box_length
+    segments_done = chain.step // SWEEPS_PER_SEGMENT
+    # The sampler tunes its moves in the frames that it discards. Only a density profile needs more than the last frame.
+    n_frames = 1 if box.inner_copies is None or segments_done < TUNING_SEGMENTS else FRAMES_PER_SEGMENT
+    gather = segments_done < gathering_segments
+    segment = Segment(n_frames, FRAMES_PER_SEGMENT - n_frames, bins=0, positions_every=1, gather=gather)
+    frames, chain = MonteCarlo(SWEEPS_PER_FRAME, warmup=0).run(model, chain, segment, seed)
 
-def _with_row(run: Run | None, chain: Chain, places: np.ndarray, row: dict[str, Floats]) -> Run:
-    if run is None:
-        return Run(chain, places[None], {name: np.array([value]) for name, value in row.items()})
-    rows = {name: np.concatenate([run.rows[name], [value]]) for name, value in row.items()}
-    return Run(chain, np.concatenate([run.places[1 - KEPT :], places[None]]), rows)
+    fractional = chain.positions / edge
+    row = {"energy": np.mean(frames.dh_depsilon @ mixture.epsilon)}  # the energy of the wells is linear in ε
+    if box.inner_copies is not None:
+        types = mixture.particle_types
+        weights = box.inner_preferences()[types]
+        geometries = [locate_slabs(snapshot.positions / edge, weights) for snapshot in frames.snapshots]
+        counts = np.mean([count_profile(geometry.depths, types) for geometry in geometries], axis=0)
+        row["profile"] = (counts * PROFILE_BINS / model.volume).astype(np.float32)
+        row["waves"] = np.mean([geometry.structure_factors for geometry in geometries], axis=0)
+        before = fractional if earlier is None else earlier / POSITION_LEVELS
+        row["stillness"] = configuration_overlap(fractional, before, mixture.radii[types] / edge, geometries[-1].depths)
+    return chain, (fractional % 1 * POSITION_LEVELS).astype(np.int64).astype(np.uint16), row

@@ -1,4 +1,9 @@
-"""The answer as tables of text, for the terminal and the page."""
+"""Lays out a prediction of phases as tables of formatted text, which both the terminal and the HTML report show.
+
+There is a table of the compositions of the phases for the requested mixture and for the unchanged one, a table for a
+scan over one amount, and a table for a screen that removes one protein at a time. Phases run from the densest to the
+most dilute. Index 0 on the first axis of their arrays is the best estimate, and the other entries give its error.
+"""
 
 from __future__ import annotations
 
@@ -8,101 +13,126 @@ import numpy as np
 
 from openmm_xlpot.units import MICROMOLAR
 
-from .boxes import sphere_volumes
 from .coexistence import Coexistence
 from .comparison import effect_of_removal
-from .messages import Words, number, percent
-from .prediction import PhasePrediction, partitions
-from .questions import Case
-from .tie_lines import standard_error
+from .composition import sphere_volumes
+from .descriptions import describe_change, phase_name
+from .formatting import capitalise_first, format_number, format_percent, format_with_error
+from .jackknife import jackknife_error
+from .prediction import PhasePrediction, partition_coefficients
+from .questions import MixtureResult, Question, QuestionOutcome, Scan
 
 
-class Grid(NamedTuple):
-    """A table. `kind` is "composition", "scan" or "screen", and `numbers` are the columns that hold numbers."""
+class PhaseTable(NamedTuple):
+    """A table whose cells are already formatted.
+
+    Attributes:
+        kind: "composition", "scan" or "screen", which decides the section of the report that shows it.
+        numbers: the indices of the columns that hold numbers, and are aligned as such.
+        truncated: whether some species were left out, as the title then says.
+    """
 
     kind: str
     title: str
     header: list[str]
     rows: list[list[str]]
     numbers: range
+    truncated: bool = False
 
 
-def grids(prediction: PhasePrediction, most: int) -> list[Grid]:
-    """All that there are. A composition lists at `most` so many species."""
-    words, outcome, scan = Words(prediction.question), prediction.outcome, prediction.question.scan
-    found = [_composition(words, case, most) for case in (outcome.asked, outcome.unchanged) if case and len(case.found)]
-    if scan and outcome.scan:
-        rows = [
-            [f"{case.factor:.3g}", number(scan.amount * (case.factor or 0) / MICROMOLAR), _summary(words, case.found)]
-            for case in outcome.scan
-        ]
-        found.append(Grid("scan", f"The scan of {scan.label}", ["factor", "µM", "phases"], rows, range(2)))
+def grids(prediction: PhasePrediction, max_species: int) -> list[PhaseTable]:
+    """Return all the tables of a prediction. A table of compositions lists at most `max_species`."""
+    question, outcome = prediction.question, prediction.outcome
+    tables = [
+        _composition_table(question, result, max_species)
+        for result in (outcome.asked, outcome.unchanged)
+        if result and result.phases.n_phases
+    ]
+    if question.scan and outcome.scan:
+        tables.append(_scan_table(question, question.scan, outcome.scan))
     if outcome.screen:
-        rows = []
-        for case in outcome.screen:
-            effect = 100 * effect_of_removal(outcome.asked.found, case.found)
-            size = with_error(effect[0], standard_error(effect)) if len(case.found) else ""
-            rows.append([case.label, size, words.change(outcome.asked.found, case.found)])
-        found.append(
-            Grid(
-                "screen", "Proteins removed in turn", ["without", "others moved / %", "what happens"], rows, range(1, 2)
-            )
-        )
-    return found
+        tables.append(_screen_table(question, outcome))
+    return tables
 
 
-def with_error(value: float, error: float | np.ndarray) -> str:
-    """To the digits that the error allows, and to four at most.
+def main_species(question: Question, phases: Coexistence, max_species: int) -> list[int]:
+    """Return the indices of the species that are most worth showing, in falling order.
 
-    >>> with_error(10684.2, 13.2), with_error(5.52, 0.61), with_error(3741.3, 0), with_error(0.2, 0.2)
-    ('10,680 ± 10', '5.5 ± 0.6', '3,741', '< 0.6')
+    A species scores its share of a phase's protein, by volume, times the square root of its enrichment there. So one
+    that is typical of a phase ranks above one that is merely abundant everywhere. Its best phase counts.
     """
-    if error >= value / 2 > 0:
-        return f"< {number(value + 2 * float(error), 1)}"
-    decimals = -int(np.floor(np.log10(max(float(error), value / 1000, 1e-300)))) if value else 0
-    shown, spread = (f"{round(float(x), decimals):,.{max(decimals, 0)}f}" for x in (value, error))
-    return f"{shown} ± {spread}" if round(float(error), decimals) else shown
-
-
-def foremost_species(words: Words, found: Coexistence, most: int) -> list[int]:
-    """Those that have the greatest share of a phase's volume, by how much they prefer it."""
-    volumes = found.densities[0] * sphere_volumes(words.question.model.mixture)
-    preference = np.divide(found.densities[0], found.total, out=np.zeros_like(volumes), where=found.total > 0)
-    weight = (volumes / volumes.sum(axis=1, keepdims=True) * np.sqrt(preference)).max(axis=0)
-    return [k for k in np.argsort(-weight, kind="stable")[:most].tolist() if found.total[k]]
-
-
-def _composition(words: Words, case: Case, most: int) -> Grid:
-    found, labels = case.found, words.question.labels
-    micromolar, partition = found.densities / MICROMOLAR, partitions(found)
-    errors, spreads, phases = standard_error(micromolar), standard_error(partition), range(len(found))
-    header = ["protein", *(f"{words.name(found, p)} / µM" for p in phases)]
-    header += [f"partition{f' into {p + 1}' * (len(found) > 2)}" for p in phases[:-1]]
-
-    def ratio(p: int, k: int) -> str:
-        inside, outside = errors[[p, -1], k] < micromolar[0, [p, -1], k] / 2
-        if not outside:
-            return f"> {number(partition[0, p, k] / 3, 1)}" if inside else ""
-        return with_error(partition[0, p, k], spreads[p, k])
-
-    shares = [with_error(100 * found.shares[0, p], 100 * standard_error(found.shares)[p]) for p in phases]
-    rows = [["share of the volume", *(f"{share} %" for share in shares), *[""] * (len(found) - 1)]] * (len(found) > 1)
-    shown = foremost_species(words, found, most)
-    for k in shown:
-        cells = (with_error(micromolar[0, p, k], errors[p, k]) for p in phases)
-        rows.append([labels[k], *cells, *(ratio(p, k) for p in phases[:-1])])
-    present = int(np.count_nonzero(found.total))
-    title = f"{case.label[:1].upper()}{case.label[1:]}" if words.question.change else "The phases"
-    return Grid(
-        "composition",
-        title + f", the foremost {len(shown)} of {present:,} species" * (len(shown) < present),
-        header,
-        rows,
-        range(1, len(header)),
+    volume_fractions = phases.densities[0] * sphere_volumes(question.model.mixture)
+    enrichment = np.divide(
+        phases.densities[0], phases.total, out=np.zeros_like(volume_fractions), where=phases.total > 0
     )
+    scores = (volume_fractions / volume_fractions.sum(axis=1, keepdims=True) * np.sqrt(enrichment)).max(axis=0)
+    return [k for k in np.argsort(-scores, kind="stable")[:max_species].tolist() if phases.total[k]]
 
 
-def _summary(words: Words, found: Coexistence) -> str:
-    if len(found) < 2:
-        return "one" if len(found) else "none: it collapses"
-    return "; ".join(f"{words.name(found, p)} ({percent(found.shares[0, p])})" for p in range(len(found)))
+def _composition_table(question: Question, result: MixtureResult, max_species: int) -> PhaseTable:
+    """Return a table of each species' concentration in every phase, and its partition into the denser phases."""
+    phases = result.phases
+    all_phases = range(phases.n_phases)
+    dense_phases = all_phases[:-1]
+    micromolar = phases.densities / MICROMOLAR
+    micromolar_errors = jackknife_error(micromolar)
+    is_measured = micromolar_errors < micromolar[0] / 2  # any other concentration is only an upper limit
+    partition = partition_coefficients(phases)
+    partition_errors = jackknife_error(partition)
+
+    def partition_cell(phase: int, species: int) -> str:
+        if is_measured[-1, species]:
+            return format_with_error(partition[0, phase, species], partition_errors[phase, species])
+        if is_measured[phase, species]:  # two standard errors more would triple the dilute concentration
+            return f"> {format_number(partition[0, phase, species] / 3, 1)}"
+        return ""
+
+    header = ["protein", *(f"{phase_name(question, phases, phase)} / µM" for phase in all_phases)]
+    header += [f"partition into {phase + 1}" if len(dense_phases) > 1 else "partition" for phase in dense_phases]
+    rows = []
+    if dense_phases:
+        shares = zip(100 * phases.volume_shares[0], 100 * jackknife_error(phases.volume_shares), strict=True)
+        cells = [f"{format_with_error(share, error)} %" for share, error in shares]
+        rows.append(["share of the volume", *cells, *[""] * len(dense_phases)])
+    shown = main_species(question, phases, max_species)
+    for k in shown:
+        cells = [format_with_error(micromolar[0, phase, k], micromolar_errors[phase, k]) for phase in all_phases]
+        rows.append([question.labels[k], *cells, *(partition_cell(phase, k) for phase in dense_phases)])
+
+    title = capitalise_first(result.label) if question.change else "The phases"
+    n_present = int(np.count_nonzero(phases.total))
+    truncated = len(shown) < n_present
+    if truncated:
+        title += f", the main {len(shown)} of {n_present:,} species"
+    return PhaseTable("composition", title, header, rows, range(1, len(header)), truncated)
+
+
+def _scan_table(question: Question, scan: Scan, points: tuple[MixtureResult, ...]) -> PhaseTable:
+    rows = []
+    for point in points:
+        micromolar = scan.amount * (point.factor or 0) / MICROMOLAR
+        rows.append([f"{point.factor:.3g}", format_number(micromolar), _list_phases(question, point.phases)])
+    return PhaseTable("scan", f"The scan of {scan.label}", ["factor", "µM", "phases"], rows, range(2))
+
+
+def _screen_table(question: Question, outcome: QuestionOutcome) -> PhaseTable:
+    before = outcome.asked.phases
+    rows = []
+    for result in outcome.screen:
+        effect = 100 * effect_of_removal(before, result.phases)
+        effect_cell = format_with_error(effect[0], jackknife_error(effect)) if result.phases.n_phases else ""
+        rows.append([result.label, effect_cell, describe_change(question, before, result.phases)])
+    header = ["without", "others moved / %", "what happens"]
+    return PhaseTable("screen", "Proteins removed in turn", header, rows, range(1, 2))
+
+
+def _list_phases(question: Question, phases: Coexistence) -> str:
+    """Return one cell that names the phases of a mixture, each with its share of the volume."""
+    if phases.n_phases == 0:
+        return "none: it collapses"
+    if phases.n_phases == 1:
+        return "one"
+    return "; ".join(
+        f"{phase_name(question, phases, phase)} ({format_percent(share)})"
+        for phase, share in enumerate(phases.volume_shares[0])
+    )

@@ -1,4 +1,9 @@
-"""Measures the bulk of two phases on either side of a flat interface."""
+"""Measures a tie line, the compositions of two coexisting phases, by direct coexistence.
+
+The two phases are simulated as an inner and an outer slab in one periodic box. They exchange particles until they are
+in equilibrium, and their densities are then averaged away from the interfaces. A run is extended in stages until these
+are precise enough. Its length is counted in segments of `SWEEPS_PER_SEGMENT` sweeps. The mixture has M species.
+"""
 
 from __future__ import annotations
 
@@ -8,87 +13,89 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats
 
-from .boxes import Box, sphere_volumes, typical_diameter
-from .runs import FRAMES, INTERVAL, Run, Runner, is_drifting, preferences
-from .slab_profile import BINS, FROZEN, are_layered, bulk_bins
+from .boxes import SimulationBox
+from .composition import sphere_volumes, typical_diameter
+from .jackknife import BLOCKS, jackknife_densities, jackknife_error
+from .runs import SWEEPS_PER_SEGMENT, PhaseRunner, Run, is_drifting
+from .slab_profile import FROZEN_OVERLAP, PROFILE_BINS, are_flat_slabs, bulk_bins
 
-BLOCKS = 8
-"""Errors come from a jackknife over so many blocks."""
-LENGTHS = {16: 8, 24: 16, 36: 24, 60: 40, 96: 64, 144: 96}
-"""The rows after which a run is judged, and how many of the latest count."""
+STAGES = ((16, 8), (24, 16), (36, 24), (60, 40), (96, 64), (144, 96))
+"""For each stage, the run's length and how many of its last segments are averaged. The rest is warm-up."""
 MAX_MOVES = 160_000_000
-SCARCE = 0.01
-"""A density counts as at least this share of that in the other layer, when its relative error is judged."""
+"""A stage that needs more attempted Monte Carlo moves than this is left out, which limits the time for a large box."""
+MIN_SEGMENTS_ALLOWED = 36
+"""A run may always reach this length, however many moves that takes."""
+TRACE_SHARE = 0.01
+"""This share of a species' higher density is added to the divisor of its relative errors, so traces do not dominate."""
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
-    """Two phases in contact.
+class TieLine:
+    """The measured compositions of two phases in contact.
 
     Attributes:
-        densities: (1 + BLOCKS, 2, M) in 1/nm³, of the inner and the outer phase: the mean, and then the mean without
-            each block. All are positive: a species that was never seen gets the least density that could have been.
-        frozen: (2,) whether each has stopped flowing.
-        clear: whether both have a bulk, away from the interface.
-        settled: False if the energy still drifted.
-        box, run: where they were measured; None if the densities are those of droplets.
+        densities: (1 + BLOCKS, 2, M) the densities of the inner and the outer phase, in 1/nm³. Entry 0 is the mean, and
+            the others each leave out one block, for the jackknife. A species that was never seen has an upper limit.
+        frozen: whether the inner phase, and whether the outer phase, is a crystal or a glass.
+        has_plateaus: whether both slabs were thick enough to have a bulk, away from the interfaces.
+        equilibrated: False if the energy was still drifting.
+        box: the box of two slabs, or None if the densities could only be taken from droplets.
+        run: the run of that box, which can be extended, or None likewise.
     """
 
     densities: Floats
     frozen: tuple[bool, bool] = (False, False)
-    clear: bool = False
-    settled: bool = True
-    box: Box | None = None
+    has_plateaus: bool = False
+    equilibrated: bool = True
+    box: SimulationBox | None = None
     run: Run | None = None
 
 
-def measure_tie(box: Box, run: Run | None, runner: Runner, tolerance: float) -> Tie | None:
-    """Go on until a typical density has this relative error. None if the layers do not stay apart."""
-    affordable = max(MAX_MOVES / (box.model.mixture.n_particles * INTERVAL * FRAMES), 36)
-    for length, used in ((length, used) for length, used in LENGTHS.items() if length <= affordable):
-        run = runner.extend(box, run, length)
-        rows = {name: values[length - used : length] for name, values in run.rows.items()}
-        if not are_layered(rows["waves"][-BLOCKS:]):
-            return None
-        tie = _tie_of(box, run, rows)
-        if tolerance == np.inf or any(tie.frozen):
-            break
-        if used > BLOCKS and tie.settled and _relative_error(tie.densities) <= tolerance:
-            break
-    return tie
+def measure_tie_line(box: SimulationBox, run: Run | None, runner: PhaseRunner, tolerance: float) -> TieLine | None:
+    """Simulate a box of two slabs and return its tie line, or None if the slabs mix or break up.
 
-
-def jackknifed(samples: Floats, least: float) -> Floats:
-    """The `densities` of a `Tie`, from (T, 2, M) samples.
-
-    A zero becomes `least`, or the density of the other phase if that is lower, with an error as large.
+    The run continues from `run`, if one is given. It ends when a typical density has a relative error below
+    `tolerance`, when a phase freezes, or after the last stage. An infinite tolerance asks for the first stage only.
     """
-    blocks = samples.reshape(BLOCKS, -1, *samples.shape[1:]).mean(axis=1, dtype=float)
-    mean = blocks.mean(axis=0)
-    others = np.maximum((BLOCKS * mean - blocks) / (BLOCKS - 1), mean / 2)
-    unseen = np.where(mean.any(axis=0), np.minimum(least, mean.max(axis=0)), least)
-    signs = np.outer(np.append(0, (-1) ** np.arange(BLOCKS)), [1, -1])  # opposite, lest they cancel in a ratio
-    return np.where(mean > 0, [mean, *others], (1 + signs[:, :, None] / np.sqrt(BLOCKS - 1)) * unseen)
+    max_length = max(MAX_MOVES / (box.model.mixture.n_particles * SWEEPS_PER_SEGMENT), MIN_SEGMENTS_ALLOWED)
+    for length, n_averaged in STAGES:
+        if length > max_length:
+            break
+        run = runner.extend(box, run, length)
+        rows = {name: values[length - n_averaged : length] for name, values in run.rows.items()}
+        if not are_flat_slabs(rows["waves"][-BLOCKS:]):  # "waves" is the stored name of the structure factors
+            return None
+        tie_line = _average_bulk(box, run, rows)
+        if tolerance == np.inf or any(tie_line.frozen):
+            break
+        # Blocks of a single segment are too short for their error estimate to be trusted.
+        if n_averaged > BLOCKS and tie_line.equilibrated and _relative_error(tie_line.densities) <= tolerance:
+            break
+    return tie_line
 
 
-def standard_error(means: Floats) -> Floats:
-    """Of anything that was computed from each of the (1 + BLOCKS, ...) means."""
-    return np.sqrt(BLOCKS - 1) * means[1:].std(axis=0)
+def _average_bulk(box: SimulationBox, run: Run, rows: dict[str, Floats]) -> TieLine:
+    """Return the tie line that these rows of `run.rows` give."""
+    mixture = box.model.mixture
+    profiles = rows["profile"]
+    mean_profile = profiles.mean(axis=0)
+    densest_bin = np.argmax(mean_profile @ sphere_volumes(mixture))
+    diameter = typical_diameter(mixture, mean_profile[densest_bin])
+    diameter_in_bins = diameter * 2 * PROFILE_BINS / box.model.box_length
+    inner, outer, has_plateaus = bulk_bins(mean_profile @ box.inner_preferences(), diameter_in_bins)
 
-
-def _tie_of(box: Box, run: Run, rows: dict[str, Floats]) -> Tie:
-    mixture, profiles = box.model.mixture, rows["profile"]
-    mean = profiles.mean(axis=0)
-    diameter = typical_diameter(mixture, mean[np.argmax(mean @ sphere_volumes(mixture))])
-    inner, outer, clear = bulk_bins(mean @ preferences(box), diameter * 2 * BINS / box.model.box_length)
     samples = np.stack([profiles[:, inner].mean(axis=1), profiles[:, outer].mean(axis=1)], axis=1)
-    densities = jackknifed(box.of_all(samples), least=4 / (box.model.volume * len(samples)))
-    first, second = (rows["stillness"][-BLOCKS:].mean(axis=0) > FROZEN).tolist()
-    return Tie(densities, (first, second), clear, not is_drifting(rows["energy"]), box, run)
+    # This is one particle, in one of the segments, in a bulk that fills about a quarter of the box.
+    detection_limit = 4 / (box.model.volume * len(samples))
+    densities = jackknife_densities(box.expand_to_all_species(samples), detection_limit)
+
+    overlaps = rows["stillness"][-BLOCKS:].mean(axis=0)  # "stillness" is the stored name of the configuration overlap
+    inner_frozen, outer_frozen = (overlaps > FROZEN_OVERLAP).tolist()
+    return TieLine(densities, (inner_frozen, outer_frozen), has_plateaus, not is_drifting(rows["energy"]), box, run)
 
 
 def _relative_error(densities: Floats) -> float:
-    """Of the noisier phase, as a mean over its particles."""
+    """Return the relative error of the noisier phase's densities, with each species weighted by its density."""
     mean = densities[0]
-    relative = standard_error(densities) / (mean + SCARCE * mean.max(axis=0))
+    relative = jackknife_error(densities) / (mean + TRACE_SHARE * mean.max(axis=0))
     return float(np.average(relative, axis=1, weights=mean).max())

@@ -1,4 +1,8 @@
-"""The phase diagram of a scan."""
+"""Draws the three panels of the phase diagram of a scan, a series of mixtures in which one amount rises.
+
+Each function needs a prediction that has a scan. The phases of each mixture, or *point*, run from the densest to the
+most dilute. Index 0 on the first axis of their arrays is the best estimate, and the other entries give its error.
+"""
 
 from __future__ import annotations
 
@@ -8,35 +12,41 @@ from matplotlib.axes import Axes
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.units import MICROMOLAR
 
-from ..phases.boxes import sphere_volumes
+from ..phases.coexistence import Coexistence
+from ..phases.composition import sphere_volumes
+from ..phases.jackknife import jackknife_error
 from ..phases.prediction import PhasePrediction
-from ..phases.questions import Case
-from ..phases.tie_lines import standard_error
+from ..phases.questions import MixtureResult, Scan
 from .style import COLOURS, GREY, INK, add_legend, label, plain_ticks
 
-DENSE, DILUTE = COLOURS[0], COLOURS[1]
-DECADES = 3
-"""An axis reaches so far below the least total, at most."""
+DENSE_COLOUR = COLOURS[0]
+"""The colour of every phase but the most dilute."""
+DILUTE_COLOUR = COLOURS[1]
+"""The colour of the most dilute of several phases."""
+MAX_DECADES = 3
+"""A logarithmic axis reaches at most this many decades below the first point, so that traces do not stretch it."""
 
 
-def plot_branches(ax: Axes, prediction: PhasePrediction) -> None:
-    """The concentration of what is scanned in each phase, against its total."""
-    scan, points = prediction.question.scan, _points(prediction)
-    assert scan is not None
-    for case, total in zip(points, totals := _totals(prediction), strict=True):
-        found = case.found
-        inside = total * found.densities[..., scan.part > 0].sum(axis=2) / found.total[scan.part > 0].sum()
-        for value, error, colour in zip(inside[0], standard_error(inside), _colours(case), strict=True):
+def plot_binodal(ax: Axes, prediction: PhasePrediction) -> None:
+    """Plot the concentration of the scanned protein in each phase against its concentration in the whole mixture."""
+    scan = _scan_of(prediction)
+    is_scanned = scan.densities > 0
+    totals = _scanned_totals(prediction)
+    for point, total in zip(_fluid_points(prediction), totals, strict=True):
+        phases = point.phases
+        in_phases = total * phases.densities[..., is_scanned].sum(axis=2) / phases.total[is_scanned].sum()
+        for value, error, colour in zip(in_phases[0], jackknife_error(in_phases), _phase_colours(phases), strict=True):
+            # An error bar must end above zero on a logarithmic axis.
             ax.errorbar(total, value, min(error, 0.9 * value), fmt="o", color=colour, markersize=4, linewidth=1)
-    ax.plot(totals, totals, color=GREY, zorder=0)
+    ax.plot(totals, totals, color=GREY, zorder=0)  # a mixture of one phase lies on this diagonal
     ax.set(yscale="log", ylabel=f"{label(scan.label)} in each phase / µM")
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], totals[0] / 10**DECADES))
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], totals[0] / 10**MAX_DECADES))
     plain_ticks(ax.yaxis, *ax.get_ylim())
-    _mark_totals(ax, prediction)
-    names = {DENSE: "denser", DILUTE: "most dilute", INK: "one phase"}
+    _set_up_x_axis(ax, prediction)
+    names = {DENSE_COLOUR: "denser", DILUTE_COLOUR: "most dilute", INK: "one phase"}
     add_legend(
         ax,
-        [(ax.plot([], [], "o", color=c, markersize=4)[0], name) for c, name in names.items()],
+        [(ax.plot([], [], "o", color=colour, markersize=4)[0], name) for colour, name in names.items()],
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=3,
@@ -45,56 +55,73 @@ def plot_branches(ax: Axes, prediction: PhasePrediction) -> None:
     )
 
 
-def plot_shares(ax: Axes, prediction: PhasePrediction) -> None:
-    """The volume outside the most dilute phase, against the total of what is scanned."""
-    shares = np.array([100 * case.found.shares[:, :-1].sum(axis=1) for case in _points(prediction)]).T
-    ax.errorbar(
-        _totals(prediction), shares[0], standard_error(shares), fmt="o-", color=DENSE, markersize=4, clip_on=False
-    )
-    ax.set(ylabel="% of the volume in denser phases", ylim=(0, max(1.05 * shares[0].max(), 1)))
-    _mark_totals(ax, prediction)
+def plot_dense_volume(ax: Axes, prediction: PhasePrediction) -> None:
+    """Plot the share of the volume outside the most dilute phase against the scanned protein's total concentration."""
+    points = _fluid_points(prediction)
+    percent = np.array([100 * point.phases.volume_shares[:, :-1].sum(axis=1) for point in points]).T
+    totals = _scanned_totals(prediction)
+    ax.errorbar(totals, percent[0], jackknife_error(percent), fmt="o-", color=DENSE_COLOUR, markersize=4, clip_on=False)
+    ax.set(ylabel="% of the volume in denser phases", ylim=(0, max(1.05 * percent[0].max(), 1)))
+    _set_up_x_axis(ax, prediction)
 
 
 def plot_tie_lines(ax: Axes, prediction: PhasePrediction) -> None:
-    """Each mixture and its phases, in the plane of the scanned species and the one that the phases sort most."""
-    scan, points, labels = prediction.question.scan, _points(prediction), prediction.question.labels
-    assert scan is not None
-    volumes = sphere_volumes(prediction.question.model.mixture)
-    weight = sum(np.ptp(case.found.densities[0], axis=0) + 1e-9 * case.found.total for case in points) * volumes
-    first = int(np.argmax(weight * (scan.part > 0)))
-    plane = [first, int(np.argmax(np.where(np.arange(len(weight)) == first, -1, weight)))]
-    for case in points:
-        ends, total = case.found.densities[0][:, plane] / MICROMOLAR, case.found.total[plane] / MICROMOLAR
-        for end, colour in zip(ends, _colours(case), strict=True):
+    """Plot each mixture, joined by lines to its phases, in the plane of the concentrations of two species."""
+    points = _fluid_points(prediction)
+    plane = _species_to_plot(prediction)
+    for point in points:
+        total = point.phases.total[plane] / MICROMOLAR
+        ends = point.phases.densities[0][:, plane] / MICROMOLAR
+        for end, colour in zip(ends, _phase_colours(point.phases), strict=True):
+            # A straight tie line is curved on logarithmic axes, so it needs many vertices.
             ax.plot(*np.linspace(total, end, 200).T, color=GREY, linewidth=0.8, zorder=0)
             ax.plot(*end, "o", color=colour, markersize=4)
         ax.plot(*total, "+", color=INK, markersize=4)
-    ax.set(
-        xscale="log", yscale="log", xlabel=f"{label(labels[plane[0]])} / µM", ylabel=f"{label(labels[plane[1]])} / µM"
-    )
-    least = points[0].found.total[plane] / MICROMOLAR / 10**DECADES
-    ax.set(xlim=(max(ax.get_xlim()[0], least[0]), None), ylim=(max(ax.get_ylim()[0], least[1]), None))
+    x_name, y_name = (label(prediction.question.labels[k]) for k in plane)
+    ax.set(xscale="log", yscale="log", xlabel=f"{x_name} / µM", ylabel=f"{y_name} / µM")
+    x_min, y_min = points[0].phases.total[plane] / MICROMOLAR / 10**MAX_DECADES
+    ax.set(xlim=(max(ax.get_xlim()[0], x_min), None), ylim=(max(ax.get_ylim()[0], y_min), None))
     plain_ticks(ax.xaxis, *ax.get_xlim(), fine=False)
     plain_ticks(ax.yaxis, *ax.get_ylim())
 
 
-def _points(prediction: PhasePrediction) -> list[Case]:
-    return [case for case in prediction.outcome.scan if len(case.found)]
+def _species_to_plot(prediction: PhasePrediction) -> list[int]:
+    """Return the indices of the scanned species and of one other, whose volume fractions differ most between phases."""
+    mixtures = [point.phases for point in _fluid_points(prediction)]
+    # If no mixture separates, the small second term makes the most abundant species win.
+    density_ranges = sum(np.ptp(phases.densities[0], axis=0) + 1e-9 * phases.total for phases in mixtures)
+    contrast = density_ranges * sphere_volumes(prediction.question.model.mixture)
+    scanned = int(np.argmax(contrast * (_scan_of(prediction).densities > 0)))
+    other = int(np.argmax(np.where(np.arange(len(contrast)) == scanned, -1, contrast)))
+    return [scanned, other]
 
 
-def _totals(prediction: PhasePrediction) -> Floats:
+def _scan_of(prediction: PhasePrediction) -> Scan:
     assert prediction.question.scan is not None
-    return prediction.question.scan.amount / MICROMOLAR * np.array([case.factor for case in _points(prediction)])
+    return prediction.question.scan
 
 
-def _colours(case: Case) -> list[str]:
-    return [DENSE] * (len(case.found) - 1) + [DILUTE if len(case.found) > 1 else INK]
+def _fluid_points(prediction: PhasePrediction) -> list[MixtureResult]:
+    """Return the points of the scan, without those that collapse and so have no phases."""
+    return [point for point in prediction.outcome.scan if point.phases.n_phases]
 
 
-def _mark_totals(ax: Axes, prediction: PhasePrediction) -> None:
-    scan, onset = prediction.question.scan, prediction.outcome.saturation
-    assert scan is not None
-    if onset:
-        ax.axvline(onset.factor * scan.amount / MICROMOLAR, color=INK, linewidth=0.8, linestyle="--")
+def _scanned_totals(prediction: PhasePrediction) -> Floats:
+    """Return the total concentration of the scanned protein at each of the `_fluid_points`, in µM."""
+    return _scan_of(prediction).amount / MICROMOLAR * np.array([point.factor for point in _fluid_points(prediction)])
+
+
+def _phase_colours(phases: Coexistence) -> list[str]:
+    if phases.n_phases == 1:
+        return [INK]
+    return [DENSE_COLOUR] * (phases.n_phases - 1) + [DILUTE_COLOUR]
+
+
+def _set_up_x_axis(ax: Axes, prediction: PhasePrediction) -> None:
+    """Label the axis of the total concentration, and mark the saturation concentration with a dashed line."""
+    scan = _scan_of(prediction)
+    saturation = prediction.outcome.saturation
+    if saturation:
+        ax.axvline(saturation.factor * scan.amount / MICROMOLAR, color=INK, linewidth=0.8, linestyle="--")
     ax.set(xscale="log", xlabel=f"{label(scan.label)} in total / µM")
     plain_ticks(ax.xaxis, *ax.get_xlim(), fine=False)

@@ -1,4 +1,9 @@
-"""From the names and numbers that a user gives to a question about phases."""
+"""Checks the arguments of `predict_phases`, and turns their protein names and factors into a `Question`.
+
+Removing and scaling proteins gives the *requested mixture*. A *scan* then varies one amount in that mixture, and a
+*screen* removes proteins from it one at a time. A name is looked up as a `SpeciesMatch`, which holds the (M,) densities
+in 1/nm³ that the protein contributes to the model's M species.
+"""
 
 from __future__ import annotations
 
@@ -12,19 +17,27 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.model import Model
 
 from ..inputs.box.species_lookup import SpeciesLookup, SpeciesMatch
-from ..phases.boxes import sphere_volumes
-from ..phases.questions import Question, Scan, rounded_away
+from ..phases.composition import sphere_volumes
+from ..phases.questions import Question, Scan, without_roundoff
 
-TOTAL = "total"
-SCAN_PACKING, SCAN_TOP, SCAN_SPAN = 0.5, 10.0, 100.0
-"""By default a scan rises to this volume fraction, or to this factor if that is less, from a hundredth of it."""
-FULL = 0.9
-"""No mixture may fill more of the volume. Even a condensate of soft spheres fills less."""
+ALL_PROTEINS = "total"
+"""The name that asks for a scan of all proteins at once, unless a species has this name."""
+MAX_SCAN_VOLUME_FRACTION = 0.5
+"""A default scan ends at this volume fraction, which is about that at which hard spheres freeze."""
+MAX_SCAN_FACTOR = 10.0
+"""A default scan ends at this factor, if it has not reached that volume fraction before."""
+SCAN_RANGE = 100.0
+"""The last factor of a default scan is this many times its first."""
+MAX_VOLUME_FRACTION = 0.9
+"""No change may fill more of the volume with spheres than this. Even a condensate of soft spheres fills less."""
+
+Changes = dict[str, tuple[SpeciesMatch, float]]
+"""Each protein that is removed or scaled, with its factor, under its label. A removal has the factor 0."""
 
 
-def pose(
+def parse_question(
     model: Model,
-    roster: SpeciesLookup,
+    lookup: SpeciesLookup,
     without: Iterable[str],
     scale: Mapping[str, float],
     scan: str | None,
@@ -32,78 +45,119 @@ def pose(
     screen: Iterable[str] | bool,
     draws: int,
 ) -> tuple[Question, list[str]]:
-    """The question, and remarks on how its names were understood. The arguments are those of `predict_phases`."""
-    changes: dict[str, tuple[SpeciesMatch, float]] = {}
-    for name, factor in [*((name, 0.0) for name in _names(without)), *scale.items()]:
-        part = roster.part(name)
-        if changes.setdefault(part.label, (part, _factor(factor, f"The factor of {name}")))[1] != factor:
-            raise InputError(f"{part.label} is changed twice, by different factors. Keep one.")
-    own = model.mixture.copies / model.volume
-    total = rounded_away(own + sum((factor - 1) * part.densities for part, factor in changes.values()), own)
-    if not total.any():
-        raise InputError("That removes every protein, and leaves no mixture. Keep at least one.")
-    _check_packing(model, total, "The changed mixture")
-    change = " and ".join(
-        f"with {factor:g} times as much {part.label}" if factor else f"without {part.label}"
-        for part, factor in changes.values()
-    )
+    """Return the question, and remarks for the user on how its names were understood.
 
-    def present(name: str) -> SpeciesMatch:
-        part = roster.part(name)
-        if not (factor := changes.get(part.label, (part, 1.0))[1]):
+    `lookup` finds proteins by name, and the arguments after it are those of `predict_phases`. Raises `InputError` if a
+    name is unknown, if the arguments contradict each other, or if a mixture would be empty or overfull.
+    """
+    changes = _parse_changes(lookup, without, scale)
+    total = _apply_changes(model, changes)
+
+    def find_in_requested_mixture(name: str) -> SpeciesMatch:
+        """Look up a protein, and return it with the amount that it has after the changes."""
+        protein = lookup.part(name)
+        factor = changes[protein.label][1] if protein.label in changes else 1.0
+        if factor == 0:
             raise InputError(f"{name} is removed, so it cannot also be scanned or screened. Keep one of the two.")
-        return part._replace(densities=np.minimum(factor * part.densities, total), amount=factor * part.amount)
+        return protein._replace(densities=np.minimum(factor * protein.densities, total), amount=factor * protein.amount)
 
-    whole = SpeciesMatch("all proteins", total, total.sum())
-    scanned = None if scan is None else whole if scan == TOTAL and TOTAL not in roster.labels else present(scan)
-    screened = (
-        [] if isinstance(screen, bool) else list({part.label: part for part in map(present, _names(screen))}.values())
-    )
-    if screen and (
-        any(np.allclose(part.densities, total, atol=0) for part in screened) or np.count_nonzero(total) == 1
-    ):
-        raise InputError("The mixture has one protein, so a screen would remove every protein. Scan it instead.")
+    if scan is None:
+        scanned = None
+    elif scan == ALL_PROTEINS and ALL_PROTEINS not in lookup.labels:
+        scanned = SpeciesMatch("all proteins", total, total.sum())
+    else:
+        scanned = find_in_requested_mixture(scan)
+
+    screened_names = [] if isinstance(screen, bool) else _as_list(screen)
+    # Two names may stand for one species, which is then screened only once.
+    screened = list({protein.label: protein for protein in map(find_in_requested_mixture, screened_names)}.values())
+    if screen:
+        _check_screen(total, screened)
+
     question = Question(
         model,
-        roster.labels,
+        lookup.labels,
         total,
-        change,
-        scanned
-        and Scan(scanned.label, scanned.densities, scanned.amount, _scan_factors(model, total, scanned, factors)),
-        [(part.label, part.densities) for part in screened] if screen else None,
-        draws,
+        change=_describe_changes(changes),
+        scan=_build_scan(model, total, scanned, factors) if scanned else None,
+        screen=[(protein.label, protein.densities) for protein in screened] if screen else None,
+        draws=draws,
     )
-    parts = [*(part for part, _ in changes.values()), *filter(None, [scanned]), *screened]
-    return question, list(dict.fromkeys(part.remark for part in parts if part.remark))
+    named = [*(protein for protein, _ in changes.values()), scanned, *screened]
+    remarks = [protein.remark for protein in named if protein and protein.remark]
+    return question, list(dict.fromkeys(remarks))
 
 
-def _scan_factors(model: Model, total: Floats, part: SpeciesMatch, factors: Sequence[float] | int) -> Floats:
+def _parse_changes(lookup: SpeciesLookup, without: Iterable[str], scale: Mapping[str, float]) -> Changes:
+    removals = [(name, 0.0) for name in _as_list(without)]
+    changes: Changes = {}
+    for name, factor in [*removals, *scale.items()]:
+        protein = lookup.part(name)
+        checked = _checked_factor(factor, f"The factor of {name}")
+        _, first_factor = changes.setdefault(protein.label, (protein, checked))
+        if first_factor != factor:
+            raise InputError(f"{protein.label} is changed twice, by different factors. Keep one.")
+    return changes
+
+
+def _apply_changes(model: Model, changes: Changes) -> Floats:
+    """Return the (M,) densities of the requested mixture. Refuse one that is empty or overfull."""
+    original = model.mixture.copies / model.volume
+    added = sum((factor - 1) * protein.densities for protein, factor in changes.values())
+    total = without_roundoff(original + added, original)
+    if not total.any():
+        raise InputError("That removes every protein, and leaves no mixture. Keep at least one.")
+    _check_volume_fraction(model, total, "The changed mixture")
+    return total
+
+
+def _describe_changes(changes: Changes) -> str:
+    """Return the changes in words. Output folders recognise a question by this text, so its wording must stay."""
+    return " and ".join(
+        f"with {factor:g} times as much {protein.label}" if factor else f"without {protein.label}"
+        for protein, factor in changes.values()
+    )
+
+
+def _build_scan(model: Model, total: Floats, protein: SpeciesMatch, factors: Sequence[float] | int) -> Scan:
+    """Return the scan of a protein over the given factors, or over that many factors spaced evenly on a log scale."""
     if isinstance(factors, int | np.integer):
         volumes = sphere_volumes(model.mixture)
-        top = np.clip(1 + (SCAN_PACKING - total @ volumes) / (part.densities @ volumes), 1, SCAN_TOP)
-        chosen = np.geomspace(top / SCAN_SPAN, top, max(factors, 0))
+        filling_factor = 1 + (MAX_SCAN_VOLUME_FRACTION - total @ volumes) / (protein.densities @ volumes)
+        last = np.clip(filling_factor, 1, MAX_SCAN_FACTOR)
+        rising = np.geomspace(last / SCAN_RANGE, last, max(factors, 0))
     else:
-        chosen = np.unique([_factor(factor, "A factor of the scan") for factor in factors])
-    if len(chosen) < 2 or not chosen[0]:
+        rising = np.unique([_checked_factor(factor, "A factor of the scan") for factor in factors])
+    if len(rising) < 2 or rising[0] == 0:
         raise InputError("A scan needs two or more different factors, all above zero.")
-    _check_packing(
-        model, total + (chosen[-1] - 1) * part.densities, f"The scan's mixture with {chosen[-1]:g} times {part.label}"
-    )
-    return chosen
+    densest = total + (rising[-1] - 1) * protein.densities
+    _check_volume_fraction(model, densest, f"The scan's mixture with {rising[-1]:g} times {protein.label}")
+    return Scan(protein.label, protein.densities, protein.amount, rising)
 
 
-def _names(names: Iterable[str]) -> list[str]:
+def _check_screen(total: Floats, screened: list[SpeciesMatch]) -> None:
+    """Refuse a screen in which one removal would leave nothing."""
+    if np.count_nonzero(total) == 1 or any(np.allclose(protein.densities, total, atol=0) for protein in screened):
+        raise InputError("The mixture has one protein, so a screen would remove every protein. Scan it instead.")
+
+
+def _as_list(names: Iterable[str]) -> list[str]:
+    """Return the names as a list, taking a lone string for one name and not for its letters."""
     return [names] if isinstance(names, str) else list(names)
 
 
-def _factor(value: object, what: str) -> float:
+def _checked_factor(value: object, subject: str) -> float:
+    """Return the value as a float, if it is finite and not negative. `subject` begins the error message."""
     if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
-        raise InputError(f"{what} is {value!r}; give a number that is 0 or more, such as 0.5 for half as much.")
+        raise InputError(f"{subject} is {value!r}; give a number that is 0 or more, such as 0.5 for half as much.")
     return float(value)
 
 
-def _check_packing(model: Model, total: Floats, what: str) -> None:
-    if (packing := total @ sphere_volumes(model.mixture)) > max(FULL, model.volume_fraction):
+def _check_volume_fraction(model: Model, total: Floats, subject: str) -> None:
+    """Refuse densities that overfill the volume, unless the model is as full already. `subject` begins the message."""
+    volume_fraction = total @ sphere_volumes(model.mixture)
+    if volume_fraction > max(MAX_VOLUME_FRACTION, model.volume_fraction):
         raise InputError(
-            f"{what} would fill {packing:.0%} of the volume with spheres; at most {FULL:.0%} fit. Lower the factor."
+            f"{subject} would fill {volume_fraction:.0%} of the volume with spheres; at most "
+            f"{MAX_VOLUME_FRACTION:.0%} fit. Lower the factor."
         )

@@ -1,4 +1,9 @@
-"""`predict_phases`: joins reading, the runs, the folder and the page."""
+"""The public function `predict_phases`, which says what phases a mixture forms in bulk and how changes affect them.
+
+It reads a model or a fit, checks the user's question, has the package `phases` simulate the mixtures involved, and
+writes the tables and the report. A *draw* is one set of well depths ε from the posterior of a fit. Repeating a question
+with several draws shows how certain its answer is.
+"""
 
 from __future__ import annotations
 
@@ -23,21 +28,22 @@ from openmm_xlpot.running.stopping import Stopped
 
 from ..inputs import load_problem
 from ..inputs.box.species_lookup import SpeciesLookup
-from ..phases.caveats import grounds
-from ..phases.messages import Words
+from ..phases.answering import answer_question
+from ..phases.caveats import fit_caveats
 from ..phases.prediction import PhasePrediction
-from ..phases.questions import Question, answer
-from ..phases.runs import Runner
+from ..phases.questions import Question
+from ..phases.runs import PhaseRunner
 from ..problem import Problem
 from ..result import FitResult
 from ..storage import phases as folder
 from ..storage.access import STATE, read_fit
 from .load_in_time import load_in_time
-from .parse_question import pose
+from .parse_question import parse_question
 
-DRAWS = 8
-ON_A_CLUSTER = 64
-"""Mixtures at a time."""
+DEFAULT_DRAWS = 8
+"""The number of draws with which a question about a fit is repeated. Each costs a rough calculation of the phases."""
+CLUSTER_MIXTURES = 64
+"""The number of mixtures that are worked on at a time on a cluster, whose number of workers may change."""
 
 
 def predict_phases(
@@ -58,30 +64,31 @@ def predict_phases(
 ) -> PhasePrediction:
     """Find the phases that a mixture forms in bulk, and what becomes of them when it is changed.
 
-    Ctrl-C, SIGTERM and `max_time` end the work early, with the mixtures that are finished.
+    `without` and `scale` turn the source's own mixture into the requested one, on which a scan and a screen build.
+    Ctrl-C, SIGTERM and `max_time` end the work early, and the answer then covers the mixtures that are finished.
 
     Args:
-        source: a model, a fit, or the path of a system file or of a fit folder.
-        output: a folder for `phases.html`, `phases.csv` and `phases.json`, from which the same call resumes.
-        without: proteins to remove. A fit knows them by accession, gene or alias too.
-        scale: proteins, with the factors that multiply their amounts.
-        scan: a protein whose amount is varied, or "total" for all at once. It builds on the changed mixture.
-        factors: those of the scan, or how many to spread over two decades.
-        screen: proteins to remove one at a time, or True for up to twelve of the likeliest to matter.
-        draws: how many of a fit's plausible sets of ε repeat the question; by default 8.
+        source: a model, a problem, a fit, or the path of a system file or of a fit folder.
+        output: a folder for `phases.html`, `phases.csv` and `phases.json`. The same call resumes from it.
+        without: the proteins to remove. A fit to links also knows them by accession, gene or alias.
+        scale: proteins, each with the factor that multiplies its amount.
+        scan: a protein whose amount is varied to give a phase diagram, or "total" to vary all amounts at once.
+        factors: the factors by which the scan multiplies that amount, or how many to spread over two decades.
+        screen: the proteins to remove one at a time, or True for up to twelve that are the likeliest to matter.
+        draws: how many sets of ε from a fit's posterior repeat the question. The default for a fit is 8.
         seed: the same seed gives the same answer, on any number of workers of one kind.
-        executor: where the runs are made; by default on local threads.
-        max_time: in seconds.
-        overwrite: replace the answer to another question in `output`.
-        progress: called with a line of text, about twice a second.
+        executor: the workers that simulate. By default they are local threads.
+        max_time: the time limit, in seconds.
+        overwrite: whether to replace the answer to another question in `output`.
+        progress: a function that is called with a line of text, about twice a second.
 
     Returns:
-        The answer in words, as a DataFrame and as a dictionary. Concentrations are in µM.
+        The prediction, which gives the answer in words, as a DataFrame and as a dictionary. Concentrations are in µM.
 
     Raises:
         InputError: a name is unknown, a factor is negative, or no protein is left.
-        CollapseError: the mixture has no fluid state.
-        ComputationError: a stop came before the mixture in question had settled.
+        CollapseError: the requested mixture has no fluid state.
+        ComputationError: the work was stopped before the requested mixture was finished.
 
     Examples:
         >>> from openmm_xlpot import Mixture
@@ -95,63 +102,88 @@ def predict_phases(
     problem, fit = _problem_and_fit(source)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests(max_time))
-        roster, model = SpeciesLookup(problem), fit.model if fit else problem.model
-        draws, seed = _checked_draws(draws, fit), whole_number(seed, "seed", 0)
-        question, remarks = pose(model, roster, without, scale or {}, scan, factors, screen, draws)
-        place = None if output is None else Path(output)
-        shelf = stack.enter_context(folder.claim(place, _digest(question, seed), overwrite)) if place else None
+        lookup = SpeciesLookup(problem)
+        model = fit.model if fit else problem.model
+        draws = _number_of_draws(draws, fit)
+        seed = whole_number(seed, "seed", 0)
+        question, remarks = parse_question(model, lookup, without, scale or {}, scan, factors, screen, draws)
+
+        directory = None if output is None else Path(output)
+        store = None
+        if directory:
+            store = stack.enter_context(folder.claim(directory, _question_digest(question, seed), overwrite))
         executor = executor or stack.enter_context(workers())
-        stack.enter_context(threadpool_limits(1, "blas"))
-        at_once = machine.cores() + 1 if isinstance(executor, ThreadPoolExecutor) else ON_A_CLUSTER
+        stack.enter_context(threadpool_limits(1, "blas"))  # the workers already use every core
+        n_threads = machine.cores() + 1 if isinstance(executor, ThreadPoolExecutor) else CLUSTER_MIXTURES
+        runner = PhaseRunner(executor, stop, seed, store)
         ensemble = fit.ensemble if fit else ()
         try:
-            runner = Runner(executor, stop, seed, shelf)
-            outcome = answer(question, ensemble.__getitem__, runner, at_once, progress or (lambda _: None))
+            outcome = answer_question(question, ensemble.__getitem__, runner, n_threads, progress or (lambda _: None))
         except Stopped:
-            cure = "Ask again to go on" if place else "With a folder for the results, it would go on when asked again"
-            raise ComputationError(f"Stopped by {stop.reason}, before the mixture had settled. {cure}.") from None
-        words, cases = Words(question), outcome.decisive
-        rests = [(case, text) for case in cases if fit for text in grounds(fit, words, case.found, roster.excess)]
-        prediction = PhasePrediction(question, outcome, (*remarks, *_fit_remarks(fit)), seed, tuple(rests))
-        if place and not (outcome.missing and folder.holds_whole_answer(place)):
-            from ..report import write_report
+            cure = "Ask again to resume" if directory else "Give an output folder, so that the work can be resumed"
+            raise ComputationError(
+                f"Stopped by {stop.reason}, before the phases of the mixture were found. {cure}."
+            ) from None
 
-            folder.write_answer(place, prediction)
-            write_report(prediction, place / folder.PAGE, overwrite=True)
+        caveats = []
+        if fit:
+            for result in outcome.decisive:
+                caveats += [(result, text) for text in fit_caveats(fit, question, result.phases, lookup.excess)]
+            remarks += _remarks_on_fit(fit)
+        prediction = PhasePrediction(question, outcome, tuple(remarks), seed, tuple(caveats))
+        # An answer that a stop cut short must not replace a complete one.
+        if directory and not (outcome.missing and folder.holds_whole_answer(directory)):
+            from ..report import write_report  # matplotlib is slow to import
+
+            folder.write_answer(directory, prediction)
+            write_report(prediction, directory / folder.PAGE, overwrite=True)
         return prediction
 
 
 def _problem_and_fit(source: Model | Problem | FitResult) -> tuple[Problem, FitResult | None]:
+    """Return the source's problem, and its fit if it is one. Refuse a problem that has yet to be fitted."""
     source = Problem(source) if isinstance(source, Model) else source
     if isinstance(source, FitResult):
         return source.problem, source
     if source.data is not None and not source.model.mixture.epsilon.any():
-        raise InputError(f"{source.source or 'The problem'} has data, but no ε yet. Fit it, and give the fit's folder.")
+        name = source.source or "The problem"
+        raise InputError(f"{name} has data, but no ε yet. Fit it, and give the fit's folder.")
     return source, None
 
 
-def _checked_draws(draws: int | None, fit: FitResult | None) -> int:
-    most = len(fit.ensemble) if fit else 0
-    if draws is not None and whole_number(draws, "draws", 0) > most:
-        cure = f"Give at most {most}." if fit else "Only a fit folder has draws of ε; give one."
-        raise InputError(f"{draws} draws of ε were asked for. {cure}")
-    return min(DRAWS, most) if draws is None else int(draws)
+def _number_of_draws(requested: int | None, fit: FitResult | None) -> int:
+    """Return the requested number of draws, or the default for None. Refuse more than the source has."""
+    available = len(fit.ensemble) if fit else 0
+    if requested is None:
+        return min(DEFAULT_DRAWS, available)
+    if whole_number(requested, "draws", 0) > available:
+        cure = f"Give at most {available}." if fit else "Only a fit folder has draws of ε; give one."
+        raise InputError(f"{requested} draws of ε were asked for. {cure}")
+    return int(requested)
 
 
-def _fit_remarks(fit: FitResult | None) -> Iterator[str]:
-    if fit and not fit.converged:
+def _remarks_on_fit(fit: FitResult) -> Iterator[str]:
+    """Yield the warnings about a fit that hold whatever the question is."""
+    if not fit.converged:
         yield f"The fit itself is unfinished. {fit.verdict}"
-    if fit and fit.scale_interval:
-        yield "The links' scale was fitted, so only the prior sets the overall level of ε, on which all phases depend."
-    if fit and (bound := fit.status.count("bound")):
+    if fit.scale_interval:
         yield (
-            f"The fit holds {counted(bound, 'bound pair')} at a limit, which it lowers where a droplet contradicts the "
-            "links. The sample may have a condensate of these that the model lacks."
+            "The number of links per contact was fitted, so only the prior sets the overall level of ε, on which all "
+            "phases depend."
+        )
+    n_held = fit.status.count("bound")
+    if n_held:
+        yield (
+            f"The fit has {counted(n_held, 'pair')} held as a complex, with ε below what the links ask for. The sample "
+            "may have a condensate of these proteins that the model lacks."
         )
 
 
-def _digest(question: Question, seed: int) -> str:
-    """Of all that the answer depends on, but the number of draws, which may be raised."""
+def _question_digest(question: Question, seed: int) -> str:
+    """Return a digest by which an output folder recognises the same question.
+
+    It covers all that the answer depends on, except the number of draws, so that a user can ask for more of them later.
+    """
     mixture, scan = question.model.mixture, question.scan
     screen = None if question.screen is None else [label for label, _ in question.screen]
     digest = hashlib.sha256(repr((mixture.species, question.change, scan and scan.label, screen, seed)).encode())

@@ -1,0 +1,208 @@
+"""Answers a question about phases, by finding the phases of every mixture that it involves, several at a time.
+
+The mixtures are the *requested* one, the unchanged one for comparison, the points of a *scan* over one amount, and
+those of a *screen*, which each lack one protein. The mixtures on which the answer rests are then repeated with *draws*,
+which are other sets of well depths ε from the posterior of a fit.
+
+Each mixture has a thread, which mostly waits for the workers that simulate. The model has M species and Q pairs, and
+densities are in 1/nm³.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.model import Model
+from openmm_xlpot.running.stopping import Stopped
+
+from .coexistence import FULL_ACCURACY, ROUGH_ACCURACY, Accuracy, Coexistence, find_coexistence
+from .comparison import Saturation, effect_of_removal, find_saturation, have_same_phases, segregation
+from .composition import attractive_contacts, sphere_volumes
+from .questions import MixtureResult, Question, QuestionOutcome, Scan, without_roundoff
+from .runs import PhaseRunner
+
+MAX_SCREENED = 12
+"""If the user names no proteins for a screen, at most this many are chosen, since each costs a whole calculation."""
+PROGRESS_SECONDS = 0.5
+"""The time between two progress messages."""
+
+PendingPhases = Future[Coexistence | None]
+"""The phases of a mixture that is being worked on. The result is None if the work was stopped first."""
+
+
+def answer_question(
+    question: Question,
+    epsilon_of_draw: Callable[[int], Floats],
+    runner: PhaseRunner,
+    n_threads: int,
+    progress: Callable[[str], None],
+) -> QuestionOutcome:
+    """Find the phases of all the mixtures of a question, working on `n_threads` of them at a time.
+
+    `epsilon_of_draw` returns the (Q,) well depths of the draw with a given index. `progress` is called with a line of
+    text. After a stop, the outcome has the mixtures that were finished. Raises `Stopped` if the requested mixture is
+    not among them, and `CollapseError` if it has no fluid state.
+    """
+    with ThreadPoolExecutor(n_threads) as threads:
+        try:
+            return _answer(question, _MixtureQueue(question.model, epsilon_of_draw, runner, threads, progress))
+        except BaseException:
+            # Leaving the `with` block waits for every thread, so they must be told to stop.
+            runner.stop.signalled = runner.stop.reason or "an error"
+            raise
+
+
+@dataclass
+class _MixtureQueue:
+    """Finds the phases of mixtures in the background, each only once, however often it is submitted."""
+
+    model: Model
+    epsilon_of_draw: Callable[[int], Floats]
+    runner: PhaseRunner
+    threads: ThreadPoolExecutor
+    progress: Callable[[str], None]
+    _futures: dict[tuple[bytes, int | None], PendingPhases] = field(default_factory=dict)
+
+    def submit(self, total: Floats, accuracy: Accuracy, draw: int | None = None) -> PendingPhases:
+        """Queue the mixture with these (M,) densities, at the ε of this draw or else at the model's own."""
+        key = total.astype(np.float32).tobytes(), draw  # single precision makes round-off differences vanish
+        if key not in self._futures:
+            self._futures[key] = self.threads.submit(self._find_phases, total, accuracy, draw)
+        return self._futures[key]
+
+    def result(self, future: PendingPhases) -> Coexistence | None:
+        """Wait for a mixture while reporting progress, and return its phases, or None if the work was stopped."""
+        while wait([future], PROGRESS_SECONDS).not_done:
+            n_done = sum(each.done() for each in self._futures.values())
+            self.progress(f"{n_done} of {len(self._futures)} mixtures are finished; {self.runner.sweeps:,} sweeps")
+        return future.result()
+
+    def count_unfinished(self) -> int:
+        """Wait for all mixtures, and return how many of them were stopped."""
+        return sum(future.result() is None for future in self._futures.values())
+
+    def _find_phases(self, total: Floats, accuracy: Accuracy, draw: int | None) -> Coexistence | None:
+        if self.runner.stop.reason:
+            return None
+        model = self.model if draw is None else self.model.with_epsilon(self.epsilon_of_draw(draw))
+        try:
+            phases = find_coexistence(model, total, self.runner, accuracy)
+        except Stopped:
+            return None
+        return phases if draw is None else replace(phases, illustration=None)  # no picture of a draw is shown
+
+
+def _answer(question: Question, queue: _MixtureQueue) -> QuestionOutcome:
+    """Submit each mixture as soon as it is known, so that the workers stay busy, and collect the results."""
+    model, total, scan = question.model, question.total, question.scan
+    pending_asked = queue.submit(total, FULL_ACCURACY)
+    pending_unchanged = queue.submit(model.mixture.copies / model.volume, FULL_ACCURACY)
+    scan_totals = [total + (factor - 1) * scan.densities for factor in scan.factors] if scan else []
+    pending_scan = [queue.submit(each, FULL_ACCURACY) for each in scan_totals]
+
+    phases = queue.result(pending_asked)
+    if phases is None:
+        raise Stopped
+    if phases.collapse:
+        raise phases.collapse
+    asked = MixtureResult(question.change or "unchanged", phases)
+    pending_screen = [
+        (label, queue.submit(without_roundoff(total - removed, total), ROUGH_ACCURACY))
+        for label, removed in _proteins_to_screen(question, phases)
+    ]
+    pending_draws = {asked: _submit_draws(queue, asked, question.draws)}
+
+    unchanged_phases = queue.result(pending_unchanged) if question.change else None
+    unchanged = None if unchanged_phases is None else MixtureResult("unchanged", unchanged_phases)
+    points, saturation = _collect_scan(queue, scan, pending_scan) if scan else ([], None)
+    screen = _collect_screen(queue, phases, pending_screen)
+
+    for point in _points_to_repeat(points, saturation):
+        pending_draws[point] = _submit_draws(queue, point, question.draws)
+    # A comparison with the requested mixture can hold only in the draws that reproduce that mixture's phases.
+    compared = [unchanged, *screen[:1]] if unchanged else screen[:1]
+    for draw, future in enumerate(pending_draws[asked]):
+        drawn = queue.result(future)
+        if drawn is not None and have_same_phases(model.mixture, phases, drawn):
+            for result in compared:
+                pending_draws.setdefault(result, []).append(queue.submit(result.phases.total, ROUGH_ACCURACY, draw))
+
+    def with_draws(result: MixtureResult) -> MixtureResult:
+        draws = map(queue.result, pending_draws.get(result, []))
+        return replace(result, draws=tuple(each for each in draws if each is not None))
+
+    return QuestionOutcome(
+        asked=with_draws(asked),
+        unchanged=with_draws(unchanged) if unchanged else None,
+        scan=tuple(map(with_draws, points)),
+        saturation=saturation,
+        screen=tuple(map(with_draws, screen)),
+        missing=queue.count_unfinished(),
+    )
+
+
+def _submit_draws(queue: _MixtureQueue, result: MixtureResult, n_draws: int) -> list[PendingPhases]:
+    return [queue.submit(result.phases.total, ROUGH_ACCURACY, draw) for draw in range(n_draws)]
+
+
+def _collect_scan(
+    queue: _MixtureQueue, scan: Scan, pending: list[PendingPhases]
+) -> tuple[list[MixtureResult], Saturation | None]:
+    """Wait for the scan, and return its finished points and, if all are finished, where it begins to separate."""
+    points = []
+    for factor, future in zip(scan.factors, pending, strict=True):
+        phases = queue.result(future)
+        if phases is not None:
+            points.append(MixtureResult(f"{scan.label} × {factor:.3g}", phases, factor=float(factor)))
+    if len(points) < len(pending):
+        return points, None
+    series = [point.phases for point in points]
+    return points, find_saturation(queue.model.mixture, series, scan.factors, scan.densities)
+
+
+def _points_to_repeat(points: list[MixtureResult], saturation: Saturation | None) -> list[MixtureResult]:
+    """Return the points of a scan that the draws repeat: those on either side of saturation, or else the last."""
+    if saturation is None:
+        return points[-1:]
+    return points[max(saturation.first_separated - 1, 0) : saturation.first_separated + 1]
+
+
+def _proteins_to_screen(question: Question, phases: Coexistence) -> Sequence[tuple[str, Floats]]:
+    """Return the label and the (M,) densities of each protein that the screen removes from the requested mixture.
+
+    Unless the user named them, they are the species with the most unevenly spread volume, and then those that attract
+    most.
+    """
+    if question.screen is None:
+        return []
+    if question.screen:
+        return question.screen
+    mixture, total = question.model.mixture, question.total
+    segregated_volume = segregation(phases)[0] * total * sphere_volumes(mixture)
+    # lexsort sorts by its last key first. Rounding lets attraction decide where only round-off differs.
+    order = np.lexsort((-attractive_contacts(mixture, total), -segregated_volume.round(12)))
+    chosen = order[total[order] > 0][:MAX_SCREENED]
+    return [(question.labels[k], total * (np.arange(len(total)) == k)) for k in chosen]
+
+
+def _collect_screen(
+    queue: _MixtureQueue, before: Coexistence, pending: list[tuple[str, PendingPhases]]
+) -> list[MixtureResult]:
+    """Wait for the screen, and return its finished mixtures, with the removal that changes `before` most first."""
+    results = []
+    for label, future in pending:
+        phases = queue.result(future)
+        if phases is not None:
+            results.append(MixtureResult(label, phases))
+    return sorted(results, key=lambda result: _removal_rank(queue.model.mixture, before, result.phases))
+
+
+def _removal_rank(mixture: Mixture, before: Coexistence, after: Coexistence) -> tuple[bool, bool, float]:
+    """Return a sort key: removals that change the set of phases come first, then large effects, and collapses last."""
+    return after.n_phases == 0, have_same_phases(mixture, before, after), -effect_of_removal(before, after)[0]
