@@ -43,7 +43,10 @@ SWEEPS_PER_SEGMENT = SWEEPS_PER_FRAME * FRAMES_PER_SEGMENT
 TUNING_SEGMENTS = 4
 """In a box of two slabs, the sampler tunes its moves during this many segments at the start."""
 KEPT_SNAPSHOTS = 8
-"""A run keeps the final configurations of this many of its latest segments. The jackknife of a droplet needs 8."""
+"""A run keeps the final configurations of this many of its latest segments.
+
+The densities of droplets are averaged over them, so this must be a multiple of `jackknife.BLOCKS`.
+"""
 POSITION_LEVELS = 2**16
 """Kept coordinates are rounded down to one of this many levels along an edge, so that each fits into 16 bits."""
 MIN_RELATIVE_DRIFT = 0.005
