@@ -1,0 +1,202 @@
+"""Searches for the phases that a mixture might form, by letting droplets form in two Monte Carlo runs.
+
+One run holds the mixture itself, and starts well mixed. The other holds only the species that attract, crowded
+together, where a phase forms even if it is too slow to nucleate in the mixture. Each box is then divided into *regions*
+of different composition. The largest region of the mixture's box is the *reference phase*, and the other regions are
+*candidates* for further phases. A droplet differs from the bulk, so their densities are only first guesses.
+
+The mixture has M species, and regions are measured in S snapshots. Run lengths are in segments of `SWEEPS_PER_SEGMENT`.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.errors import CollapseError
+from openmm_xlpot.frames import Snapshot
+from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.model import Model
+
+from ..structure.phases import find_phases
+from ..structure.regions import Region, find_regions
+from .boxes import SimulationBox, crowded_box, mixture_box
+from .composition import composition_distance, sphere_volumes
+from .runs import KEPT_SNAPSHOTS, SWEEPS_PER_SEGMENT, PhaseRunner, Run, is_drifting
+from .slab_profile import FROZEN_OVERLAP, configuration_overlap
+
+SEARCH_MOVES = 60_000_000
+"""The run of the mixture attempts about this many moves, or up to twice as many while its energy drifts."""
+MIN_SEARCH_SEGMENTS = 20
+"""A large box is planned to run for at least this long, so that its droplets have time to grow."""
+MAX_SEARCH_SEGMENTS = 40
+"""A small box is planned to run for at most this long."""
+MIN_DROPLET_PARTICLES = 40
+"""A region with fewer particles is nearly all surface. It is reported as a cluster, and not as a phase."""
+MIN_CROWDED_SHARE = 0.1
+"""A region of the crowded box is a candidate only if it holds this share of the protein there, by volume."""
+MIN_SUPPLY = 0.8
+"""In a proteome, the mixture's box must also hold this share of the particles that a droplet of that region needs."""
+MAX_CANDIDATES = 6
+"""The limit on the number of candidates, each of which costs several further runs."""
+SAME_REGION_DISTANCE = 0.35
+"""Regions whose `composition_distance` is below this are taken for one phase. It is wide because droplets are noisy."""
+
+
+class RejectedCluster(NamedTuple):
+    """Species that gather but are not reported as a phase. `messages.CLUSTER_WARNINGS` explains each reason."""
+
+    species: tuple[str, ...]
+    reason: Literal["small", "dissolved", "rare", "collapsed", "metastable"]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A region that may be a phase. It is `spontaneous` if it formed in the mixture's box, and not only if crowded."""
+
+    region: Region
+    spontaneous: bool
+
+
+@dataclass(frozen=True, eq=False)
+class CandidateSearch:
+    """What the search found for one mixture.
+
+    Attributes:
+        reference_densities: (S, M) the densities of the reference phase, in 1/nm³.
+        candidates: the possible further phases.
+        clusters: the droplets that are not followed up.
+        box: the box of the mixture itself.
+        snapshot: the last configuration of that box.
+        equilibrated: False if the energy of that box was still drifting.
+        frozen: whether that whole box has become a crystal or a glass.
+    """
+
+    reference_densities: Floats
+    candidates: list[Candidate]
+    clusters: list[RejectedCluster]
+    box: SimulationBox
+    snapshot: Snapshot
+    equilibrated: bool
+    frozen: bool
+
+
+def search_candidates(model: Model, total: Floats, runner: PhaseRunner) -> CandidateSearch:
+    """Search a mixture of the model's species at the (M,) `total` densities, in 1/nm³.
+
+    Raises `CollapseError` if the mixture itself has no fluid state.
+    """
+    mixture = model.mixture
+    box = mixture_box(model, total)
+    with ThreadPoolExecutor(1) as background:
+        crowded_search = background.submit(_search_crowded_box, crowded_box(model, total), runner)
+        run, regions, equilibrated = _search_mixture_box(box, runner)
+        crowded_regions, clusters = crowded_search.result()
+
+    reference, *droplets = sorted(regions, key=lambda region: -region.share)
+    large = [region for region in droplets if _particles_in(region, box) >= MIN_DROPLET_PARTICLES][:MAX_CANDIDATES]
+    candidates = [Candidate(region, spontaneous=True) for region in large]
+
+    # The region in which no species gathers is the vapour around the droplets of the crowded box. It is a candidate
+    # only if the mixture itself resembles one of those droplets, and so may be a liquid that forms bubbles.
+    is_liquid = any(region.species and _resembles(mixture, region, [reference]) for region in crowded_regions)
+    for region in crowded_regions:
+        is_relevant = _is_major(mixture, region, crowded_regions) if region.species else is_liquid
+        known = [reference, *(candidate.region for candidate in candidates)]
+        if not is_relevant or _resembles(mixture, region, known):
+            continue
+        if region.species and mixture.is_large and _is_too_rare(region, box):
+            clusters.append(RejectedCluster(region.species, "rare"))
+        else:
+            candidates.append(Candidate(region, spontaneous=False))
+    clusters += [RejectedCluster(region.species, "small") for region in droplets if region not in large]
+
+    snapshot = run.snapshots(box.model)[-1]
+    return CandidateSearch(
+        reference.densities, candidates[:MAX_CANDIDATES], clusters, box, snapshot, equilibrated, _is_frozen(box, run)
+    )
+
+
+def _search_mixture_box(box: SimulationBox, runner: PhaseRunner) -> tuple[Run, list[Region], bool]:
+    """Simulate the mixture itself, and return the run, its regions, and whether its energy has stopped drifting."""
+    affordable = SEARCH_MOVES / (box.model.mixture.n_particles * SWEEPS_PER_SEGMENT)
+    planned = int(np.clip(affordable, MIN_SEARCH_SEGMENTS, MAX_SEARCH_SEGMENTS))
+    half = planned // 2
+    run = None
+    for length in range(planned, 2 * planned + 1, half):
+        run = runner.extend(box, run, length, gathering_segments=half)
+        equilibrated = not is_drifting(run.rows["energy"][length - half : length])
+        if equilibrated:
+            break
+    assert run is not None
+    return run, runner.call_on_worker(_regions_of, box, run), equilibrated
+
+
+def _search_crowded_box(box: SimulationBox | None, runner: PhaseRunner) -> tuple[list[Region], list[RejectedCluster]]:
+    """Simulate the crowded box, and return its regions, largest first, and the species that collapsed in it, if any.
+
+    There are no regions if the box stays uniform.
+    """
+    if box is None:
+        return [], []
+    try:
+        # The gathering field ends two segments before the first snapshot that is kept.
+        run = runner.extend(box, None, 2 * KEPT_SNAPSHOTS, gathering_segments=KEPT_SNAPSHOTS - 2)
+    except CollapseError as error:  # this is only a warning, since the mixture itself is not so crowded
+        return [], [RejectedCluster(tuple(dict.fromkeys(error.pair)), "collapsed")]
+    regions = runner.call_on_worker(_regions_of, box, run)
+    if len(regions) < 2:
+        return [], []
+    return sorted(regions, key=lambda region: -region.share), []
+
+
+def _regions_of(box: SimulationBox, run: Run) -> list[Region]:
+    """Return the regions in the run's kept snapshots, with densities for all M species."""
+    mixture = box.model.mixture
+    snapshots = run.snapshots(box.model)
+    regions = find_regions(mixture, snapshots, find_phases(mixture, snapshots))
+    return [Region(region.species, region.share, box.expand_to_all_species(region.densities)) for region in regions]
+
+
+def _particles_in(region: Region, box: SimulationBox) -> float:
+    return region.share * box.model.volume * region.densities.mean(axis=0).sum()
+
+
+def _resembles(mixture: Mixture, region: Region, others: list[Region]) -> bool:
+    """Return whether the region has about the composition of any of the others."""
+    densities = region.densities.mean(axis=0)
+    distances = (composition_distance(mixture, densities, other.densities.mean(axis=0)) for other in others)
+    return any(distance < SAME_REGION_DISTANCE for distance in distances)
+
+
+def _is_major(mixture: Mixture, region: Region, all_regions: list[Region]) -> bool:
+    """Return whether the region holds at least `MIN_CROWDED_SHARE` of the protein in all the regions of its box."""
+
+    def protein_in(each: Region) -> Floats:
+        return each.share * each.densities.mean(axis=0) @ sphere_volumes(mixture)
+
+    return bool(protein_in(region) >= MIN_CROWDED_SHARE * sum(map(protein_in, all_regions)))
+
+
+def _is_too_rare(region: Region, box: SimulationBox) -> bool:
+    """Return whether the mixture's `box` lacks the particles for a droplet of this region, of twice the least size.
+
+    The crowded box of a proteome forms crystals of a few rare proteins, which the fit's box already has in excess.
+    """
+    needed = 2 * MIN_DROPLET_PARTICLES * region.densities.sum(axis=0) / region.densities.sum()
+    available = box.expand_to_all_species(box.model.mixture.copies * 1.0)
+    return bool(np.minimum(needed, available).sum() < MIN_SUPPLY * needed.sum())
+
+
+def _is_frozen(box: SimulationBox, run: Run) -> bool:
+    """Return whether the particles of a box without slabs still sit where they did in the oldest kept snapshot."""
+    mixture = box.model.mixture
+    now = run.fractional_positions(-1)
+    radii = mixture.radii[mixture.particle_types] / box.model.box_length
+    # With z in place of the depth within a slab, the lowest and the highest quarter of the box are tested.
+    overlaps = configuration_overlap(now, run.fractional_positions(0), radii, depths=now[:, 2])
+    return bool(overlaps.min() > FROZEN_OVERLAP)

@@ -1,0 +1,101 @@
+"""Measures a tie line, the compositions of two coexisting phases, by direct coexistence.
+
+The two phases are simulated as an inner and an outer slab in one periodic box. They exchange particles until they are
+in equilibrium, and their densities are then averaged away from the interfaces. A run is extended in stages until these
+are precise enough. Its length is counted in segments of `SWEEPS_PER_SEGMENT` sweeps. The mixture has M species.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from openmm_xlpot.arrays import Floats
+
+from .boxes import SimulationBox
+from .composition import sphere_volumes, typical_diameter
+from .jackknife import BLOCKS, jackknife_densities, jackknife_error
+from .runs import SWEEPS_PER_SEGMENT, PhaseRunner, Run, is_drifting
+from .slab_profile import FROZEN_OVERLAP, PROFILE_BINS, are_flat_slabs, bulk_bins
+
+STAGES = ((16, 8), (24, 16), (36, 24), (60, 40), (96, 64), (144, 96))
+"""For each stage, the run's length and how many of its last segments are averaged. The rest is warm-up."""
+MAX_MOVES = 160_000_000
+"""A stage that needs more attempted Monte Carlo moves than this is left out, which limits the time for a large box."""
+MIN_SEGMENTS_ALLOWED = 36
+"""A run may always reach this length, however many moves that takes."""
+TRACE_SHARE = 0.01
+"""This share of a species' higher density is added to the divisor of its relative errors, so traces do not dominate."""
+
+
+@dataclass(frozen=True, eq=False)
+class TieLine:
+    """The measured compositions of two phases in contact.
+
+    Attributes:
+        densities: (1 + BLOCKS, 2, M) the densities of the inner and the outer phase, in 1/nm³. Entry 0 is the mean, and
+            the others each leave out one block, for the jackknife. A species that was never seen has an upper limit.
+        frozen: whether the inner phase, and whether the outer phase, is a crystal or a glass.
+        has_plateaus: whether both slabs were thick enough to have a bulk, away from the interfaces.
+        equilibrated: False if the energy was still drifting.
+        box: the box of two slabs, or None if the densities could only be taken from droplets.
+        run: the run of that box, which can be extended, or None likewise.
+    """
+
+    densities: Floats
+    frozen: tuple[bool, bool] = (False, False)
+    has_plateaus: bool = False
+    equilibrated: bool = True
+    box: SimulationBox | None = None
+    run: Run | None = None
+
+
+def measure_tie_line(box: SimulationBox, run: Run | None, runner: PhaseRunner, tolerance: float) -> TieLine | None:
+    """Simulate a box of two slabs and return its tie line, or None if the slabs mix or break up.
+
+    The run continues from `run`, if one is given. It ends when a typical density has a relative error below
+    `tolerance`, when a phase freezes, or after the last stage. An infinite tolerance asks for the first stage only.
+    """
+    max_length = max(MAX_MOVES / (box.model.mixture.n_particles * SWEEPS_PER_SEGMENT), MIN_SEGMENTS_ALLOWED)
+    for length, n_averaged in STAGES:
+        if length > max_length:
+            break
+        run = runner.extend(box, run, length)
+        rows = {name: values[length - n_averaged : length] for name, values in run.rows.items()}
+        if not are_flat_slabs(rows["waves"][-BLOCKS:]):  # "waves" is the stored name of the structure factors
+            return None
+        tie_line = _average_bulk(box, run, rows)
+        if tolerance == np.inf or any(tie_line.frozen):
+            break
+        # Blocks of a single segment are too short for their error estimate to be trusted.
+        if n_averaged > BLOCKS and tie_line.equilibrated and _relative_error(tie_line.densities) <= tolerance:
+            break
+    return tie_line
+
+
+def _average_bulk(box: SimulationBox, run: Run, rows: dict[str, Floats]) -> TieLine:
+    """Return the tie line that these rows of `run.rows` give."""
+    mixture = box.model.mixture
+    profiles = rows["profile"]
+    mean_profile = profiles.mean(axis=0)
+    densest_bin = np.argmax(mean_profile @ sphere_volumes(mixture))
+    diameter = typical_diameter(mixture, mean_profile[densest_bin])
+    diameter_in_bins = diameter * 2 * PROFILE_BINS / box.model.box_length
+    inner, outer, has_plateaus = bulk_bins(mean_profile @ box.inner_preferences(), diameter_in_bins)
+
+    samples = np.stack([profiles[:, inner].mean(axis=1), profiles[:, outer].mean(axis=1)], axis=1)
+    # This is one particle, in one of the segments, in a bulk that fills about a quarter of the box.
+    detection_limit = 4 / (box.model.volume * len(samples))
+    densities = jackknife_densities(box.expand_to_all_species(samples), detection_limit)
+
+    overlaps = rows["stillness"][-BLOCKS:].mean(axis=0)  # "stillness" is the stored name of the configuration overlap
+    inner_frozen, outer_frozen = (overlaps > FROZEN_OVERLAP).tolist()
+    return TieLine(densities, (inner_frozen, outer_frozen), has_plateaus, not is_drifting(rows["energy"]), box, run)
+
+
+def _relative_error(densities: Floats) -> float:
+    """Return the relative error of the noisier phase's densities, with each species weighted by its density."""
+    mean = densities[0]
+    relative = jackknife_error(densities) / (mean + TRACE_SHARE * mean.max(axis=0))
+    return float(np.average(relative, axis=1, weights=mean).max())
