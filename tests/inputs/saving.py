@@ -1,4 +1,4 @@
-"""A table saved again, as people and spreadsheets do."""
+"""Helpers that save a table again in the ways that people and spreadsheets do, to test that it reads the same."""
 
 import csv
 import io
@@ -7,25 +7,31 @@ import openpyxl
 
 
 def workbook(**sheets):
+    """Return the bytes of an .xlsx file. Each keyword names a sheet, and gives its rows."""
     book = openpyxl.Workbook()
     book.remove(book.active)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
-    book.save(stream := io.BytesIO())
+    stream = io.BytesIO()
+    book.save(stream)
     return stream.getvalue()
 
 
 def as_workbook(table):
-    rows = [
-        [float(c) if c[-1:].isdigit() and c[0] in "-0123456789" else c for c in r.split(",")] for r in table.split()
-    ]
+    """Return CSV text as the bytes of a workbook, in which it is on the second sheet and below a title."""
+
+    def typed(cell):
+        return float(cell) if cell[-1:].isdigit() and cell[0] in "-0123456789" else cell
+
+    rows = [[typed(cell) for cell in line.split(",")] for line in table.split()]
     return workbook(Notes=[["nothing here"]], Data=[["A title"], [], *rows])
 
 
 def _text(rows, separator=",", **options):
-    csv.writer(stream := io.StringIO(), delimiter=separator, **options).writerows(rows)
+    stream = io.StringIO()
+    csv.writer(stream, delimiter=separator, **options).writerows(rows)
     return stream.getvalue()
 
 
@@ -45,10 +51,12 @@ RESAVED = {
     "upper case header": lambda rows: _text([[cell.upper() for cell in rows[0]], *rows[1:]]).encode(),
     "workbook": lambda rows: workbook(Data=[[float(c) if _is_number(c) else c for c in row] for row in rows]),
 }
+"""For each way of saving a table, a function from its rows to the bytes of the file."""
 
 
 def resaved(path, form):
-    """The bytes of a sample file in one of the forms of `RESAVED`."""
+    """Return the bytes of a sample file, saved again in one of the forms of `RESAVED`."""
     text = path.read_text(encoding="utf-8")
-    separator = "\t" if path.suffix == ".tsv" else ";" if ";" in text.partition("\n")[0] else ","
+    csv_separator = ";" if ";" in text.partition("\n")[0] else ","
+    separator = "\t" if path.suffix == ".tsv" else csv_separator
     return RESAVED[form](list(csv.reader(text.splitlines(), delimiter=separator)))

@@ -1,4 +1,4 @@
-"""Order changes nothing, and damaged input ends in our own error."""
+"""Property-based tests: the order of rows and columns changes nothing, and a damaged file never crashes a reader."""
 
 import contextlib
 import gzip
@@ -18,17 +18,17 @@ from xlanalysis.inputs.tables.cells import escape_formula, unescape_formula
 from .conftest import FASTA, LINK_HEADER, PROTEINS, pdb, said
 from .saving import as_workbook
 
-LINK_TABLES, PROTEIN_TABLES = (
-    [path.read_bytes() for path in sorted(Path(__file__).parent.glob(f"{folder}/samples/*.?sv"))]
-    for folder in ("links", "abundances")
-)
+LINK_TABLES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("links/samples/*.?sv"))]
+PROTEIN_TABLES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("abundances/samples/*.?sv"))]
 reusing_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
+# The cells of one end of a link: its protein, its position and its decoy flag.
 ends = st.tuples(
     st.sampled_from(["A", "sp|A|X", "B", "C", "NA", "A;B", "A;A", "REV__A", "A;REV__A", ""]),
     st.sampled_from(["1", "2", "2.0", "3", "1;2", "-1", ""]),
     st.sampled_from(["false", "false", "false", "true"]),
 )
+# The edits that `damaged` applies.
 damage = st.lists(
     st.tuples(
         st.integers(0, 10**4),
@@ -53,32 +53,33 @@ FILES = {
 
 
 def damaged(content, edits):
-    for place, cut, insert in edits:
-        place %= len(content) + 1
-        content = content[:place] + insert + content[place + cut :]
+    """Return the bytes after these edits. Each cuts some bytes at an offset, and inserts others there."""
+    for offset, n_cut, insert in edits:
+        offset %= len(content) + 1
+        content = content[:offset] + insert + content[offset + n_cut :]
     return content
 
 
 @reusing_folder
 @given(st.lists(st.tuples(ends, ends), min_size=1, max_size=25), st.randoms(use_true_random=False))
-def test_order_of_rows_columns_and_ends_changes_nothing(write, rows, random):
+def test_order_of_rows_columns_and_ends_changes_nothing(write, rows, rng):
     def read(rows, order):
         table = [["protein1", "position1", "decoy1", "protein2", "position2", "decoy2"], *([*a, *b] for a, b in rows)]
         return read_links(write("links.csv", "\n".join(",".join(row[k] for k in order) for row in table)))
 
     plain = read(rows, range(6))
-    shuffled = [random.sample(row, 2) for row in random.sample(rows, len(rows))]
-    assert read(shuffled, random.sample(range(6), 6)) == plain
+    shuffled = [rng.sample(row, 2) for row in rng.sample(rows, len(rows))]
+    assert read(shuffled, rng.sample(range(6), 6)) == plain
     assert plain.rows == len(rows)
 
 
 @reusing_folder
 @given(st.randoms(use_true_random=False))
-def test_order_in_a_pair_table_changes_nothing(load, random):
+def test_order_in_a_pair_table_changes_nothing(load, rng):
     pairs = ["AA", "AB", "AC", "BB", "BC", "CC"]
-    rows = [[*random.sample(pair, 2), str(value)] for value, pair in enumerate(pairs)]
-    order = random.sample(range(3), 3)
-    text = "\n".join(",".join(row[k] for k in order) for row in [["a", "b", "pair_number"], *random.sample(rows, 6)])
+    rows = [[*rng.sample(pair, 2), str(value)] for value, pair in enumerate(pairs)]
+    order = rng.sample(range(3), 3)
+    text = "\n".join(",".join(row[k] for k in order) for row in [["a", "b", "pair_number"], *rng.sample(rows, 6)])
     assert load(pair_numbers=text).data.values.tolist() == [0, 1, 2, 3, 4, 5]
 
 
@@ -116,18 +117,18 @@ def test_damaged_protein_table_is_read_or_refused(write, content, edits):
 
 @pytest.fixture
 def intact(write):
-    """The paths and the bytes of `FILES`, which load as they are."""
+    """Write `FILES`, check that they load, and return their paths and their bytes."""
     paths = {name: write(name, content) for name, content in FILES.items()}
     load_problem(paths["p.toml"])
     return paths, {name: path.read_bytes() for name, path in paths.items()}
 
 
-@pytest.mark.parametrize("victim", FILES)
+@pytest.mark.parametrize("damaged_file", FILES)
 @reusing_folder
 @given(damage)
-def test_damaged_problem_is_read_or_refused(intact, victim, edits):
+def test_damaged_problem_is_read_or_refused(intact, damaged_file, edits):
     paths, contents = intact
-    paths[victim].write_bytes(damaged(contents[victim], edits))
+    paths[damaged_file].write_bytes(damaged(contents[damaged_file], edits))
     with contextlib.suppress(InputError):
         problem = load_problem(paths["p.toml"])
         mixture = problem.model.mixture

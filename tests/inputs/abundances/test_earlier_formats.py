@@ -7,12 +7,14 @@ from xlanalysis import init_problem, load_problem
 
 from ..conftest import links, said
 
-DEFAULT = 2.0, 30_000
+DEFAULT_SIZE = 2.0, 30_000  # the radius in nm and the mass in Da
 TOTAL = "[abundance]\ntotal_copies = 30\n"
 
 
 @pytest.fixture
 def species(write):
+    """Return a function that loads a protein table, and gives the copies, radius and mass of each species."""
+
     def species(table, version, more=""):
         write("t.csv", table)
         text = f'{version}\n[system]\nvolume_nm3 = 1e5\nproteins = "t.csv"\ndefault_radius_nm = 2\n{more}'
@@ -28,15 +30,19 @@ def species(write):
     ("table", "more", "expected"),
     [
         ("protein,copies,mass_kDa\nA,30,110", "", {"A": (30, 2.0, 110_000)}),
-        ("protein,copies,MW,aa\nA,30,110,1-200", "", {"A": (30, *DEFAULT)}),
-        ("Accession,copies,# AAs\nsp|P11111|X,30,100", "", {"sp|P11111|X": (30, *DEFAULT)}),
-        ("protein,iBAQ\nA,2\nCON__B,1", TOTAL, {"A": (20, *DEFAULT), "CON__B": (10, *DEFAULT)}),
+        ("protein,copies,MW,aa\nA,30,110,1-200", "", {"A": (30, *DEFAULT_SIZE)}),
+        ("Accession,copies,# AAs\nsp|P11111|X,30,100", "", {"sp|P11111|X": (30, *DEFAULT_SIZE)}),
+        ("protein,iBAQ\nA,2\nCON__B,1", TOTAL, {"A": (20, *DEFAULT_SIZE), "CON__B": (10, *DEFAULT_SIZE)}),
         (
             "Protein,Protein Probability,wt Intensity\nsp|P11111|X,1,5",
             TOTAL + 'column = "wt Intensity"',
-            {"sp|P11111|X": (30, *DEFAULT)},
+            {"sp|P11111|X": (30, *DEFAULT_SIZE)},
         ),
-        ("Protein.Group,Protein.Names,wt\nP11111,X,5", TOTAL, {"P11111": (30, *DEFAULT)}),  # not readable then
+        (
+            "Protein.Group,Protein.Names,wt\nP11111,X,5",
+            TOTAL,
+            {"P11111": (30, *DEFAULT_SIZE)},
+        ),  # a table that these versions could not read
     ],
 )
 def test_earlier_format_reads_no_further_column(species, version, table, more, expected):
@@ -53,8 +59,8 @@ def test_earlier_format_reads_no_further_column(species, version, table, more, e
         "protein,copies,PG.Genes\nA,20,alp1\nB,10,bet2",
     ],
 )
-def test_usual_columns_beat_those_beside_them(species, table):
-    assert species(table, "", TOTAL) == {"A": (20, *DEFAULT), "B": (10, *DEFAULT)}
+def test_usual_columns_are_preferred_to_those_beside_them(species, table):
+    assert species(table, "", TOTAL) == {"A": (20, *DEFAULT_SIZE), "B": (10, *DEFAULT_SIZE)}
 
 
 def test_file_without_a_format_loads_if_an_earlier_format_reads_it(load, species, write, tmp_path):

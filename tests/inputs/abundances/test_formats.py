@@ -1,11 +1,14 @@
-"""The contract of every protein table. The files in `samples/` hold one experiment, as each program would write it."""
+"""Every format of protein table passes the same tests, on a small made-up export in `samples/`.
+
+Each of those files holds the same `AMOUNTS` as one program would write them, and rows that must be left out.
+"""
 
 from pathlib import Path
 
 import pytest
 
 from xlanalysis import check_problem, init_problem
-from xlanalysis.inputs.abundances.formats import LAYOUTS, recognise
+from xlanalysis.inputs.abundances.formats import FORMATS, recognise_format
 from xlanalysis.inputs.abundances.reading import read_proteins
 from xlanalysis.inputs.omissions import Omissions
 from xlanalysis.inputs.tables.reading import column_key
@@ -18,7 +21,7 @@ A, B, C, D = "Q9AAA1", "Q9BBB2", "Q9CCC3", "Q9DDD4"
 AMOUNTS = {"wt": {A: 1000, B: 3000}, "ko": {A: 5000, B: 3000, D: 2000}, "all": {A: 3000, B: 3000, D: 2000}}
 
 SAMPLES = {
-    # the layout, what gives the radii, whether C is in B's group, and the other rows by their reason
+    # The format, the source of the radii, whether C is in B's group, and a word of the reason for each row left out.
     "maxquant.tsv": ("MaxQuant", "length", True, {"reverse", "contaminant"}),
     "perseus.tsv": ("MaxQuant", "length", True, {"reverse"}),
     "diann_matrix.tsv": ("DIA-NN", None, True, set()),
@@ -33,18 +36,18 @@ SAMPLES = {
 }
 
 
-def test_every_layout_and_every_file_is_in_the_contract():
-    assert {layout.name for layout in LAYOUTS} == {name for name, *_ in SAMPLES.values()}
+def test_every_format_has_a_sample_and_every_sample_is_listed():
+    assert {protein_format.name for protein_format in FORMATS} == {name for name, *_ in SAMPLES.values()}
     assert {path.name for path in FOLDER.iterdir()} == set(SAMPLES)
 
 
 @pytest.mark.parametrize("file", SAMPLES)
-def test_layout_is_not_mistaken_and_every_row_is_accounted_for(file):
+def test_format_is_recognised_and_every_row_is_accounted_for(file):
     name, _, _, reasons = SAMPLES[file]
     header = (FOLDER / file).read_text().partition("\n")[0].split("\t" if file.endswith("tsv") else ",")
     keys = list(map(column_key, header))
-    assert recognise(keys).name == name
-    others = {layout.name for layout in LAYOUTS if layout.fits(keys)} - {name, "plain"}
+    assert recognise_format(keys).name == name
+    others = {protein_format.name for protein_format in FORMATS if protein_format.matches(keys)} - {name, "plain"}
     assert others == ({"DIA-NN"} if name == "DIA-NN report" else set())
     for sample, amounts in AMOUNTS.items():
         table = read_proteins(FOLDER / file, [sample], None, omissions := Omissions())

@@ -1,4 +1,4 @@
-"""Amounts, samples, missing values and the rows that are no proteins."""
+"""A protein table gives the right amounts, despite missing values, logarithms and rows that are not proteins."""
 
 import pandas as pd
 import pytest
@@ -44,7 +44,7 @@ def test_ibaq_without_a_scale_is_refused(load, more, message):
         load(proteins=GROUPS, more=more)
 
 
-def test_members_of_one_group_are_no_ambiguity(load):
+def test_members_of_one_group_are_not_ambiguous(load):
     rows = links("P1;P1-2,5;5,P2,1", "P1-2,5,TWO,1", "P1;P1-2,7;9,P2,1", "P1;P2,8;8,P2,1")
     problem = load(proteins=GROUPS, more="[abundance]\ntotal_copies = 400", crosslinks=rows)
     assert counts(problem) == {("P1", "P2"): 1}
@@ -68,7 +68,7 @@ def test_real_protein_groups(load, xlms):
 
 @pytest.fixture
 def read(write):
-    """The amounts of a table, and its notices as one text."""
+    """Return a function that reads a table, and gives its amounts and its notices as one text."""
 
     def read(text, *samples, log_base=None):
         table = read_proteins(write("table.csv", text), samples, log_base, omissions := Omissions())
@@ -80,7 +80,7 @@ def read(write):
 @pytest.mark.parametrize(
     "cell", ["", "NA", "NaN", "#N/A", "<NA>", "NULL", "None", "n.d.", "Filtered", "#DIV/0!", "-Inf", "-"]
 )
-def test_missing_value_leaves_a_protein_out_or_a_size_open(load, cell):
+def test_missing_value_leaves_a_protein_out_or_its_size_unknown(load, cell):
     problem = load(proteins=f"protein,copies,radius_nm,length\nNA,5,{cell},100\nB,{cell},2,\nC,7,2,{cell}")
     mixture = problem.model.mixture
     assert (mixture.species, mixture.copies.tolist()) == (("NA", "C"), [5, 7])
@@ -157,7 +157,7 @@ def test_logarithms_are_undone_or_suspected(read):
     assert "If they are logarithms, set log_base" in read("protein,LFQ intensity\nA,21.5\nB,27")[1]
 
 
-def test_point_that_could_part_thousands_is_mentioned(read):
+def test_point_that_could_separate_thousands_is_mentioned(read):
     amounts, notices = read("protein\tabundance\nA\t1.200\nB\t300")
     assert amounts == {"A": 1.2, "B": 300}
     assert "such as 1.200 is read as a decimal point" in notices
@@ -173,7 +173,7 @@ def test_copies_that_a_user_adds_to_a_programs_table_come_first(read):
     assert read("Protein,Protein Probability,wt Intensity,copies\nsp|P1|X,1,5e6,12")[0] == {"P1": 12}
 
 
-def test_totals_and_notes_that_a_user_adds_are_no_proteins_and_no_samples(read):
+def test_totals_and_notes_that_a_user_adds_are_neither_proteins_nor_samples(read):
     rows = "Protein.Group,Protein.Names,a.raw,b.raw,Remark\nP1,X,100,,good\nP2,Y,300,500,\nTotal,,400,500,"
     amounts, notices = read(rows, "all")
     assert amounts == {"P1": 100, "P2": 400}
@@ -199,7 +199,7 @@ def test_protein_of_two_groups_belongs_to_the_one_that_it_leads(load):
     assert counts(load(proteins=table, crosslinks=links("P2,1,P3,1"))) == {("P2", "P3"): 1}
 
 
-def test_labelled_names_leave_a_table_of_abundances_and_are_named_in_one_of_copies(read):
+def test_decoy_names_are_left_out_of_abundances_but_only_warned_of_among_copies(read):
     rows = "\nA,100\nREV__A,200\nCON__K,300"
     assert read("protein,iBAQ" + rows)[0] == {"A": 100}
     amounts, notices = read("protein,copies" + rows)

@@ -1,4 +1,4 @@
-"""Which columns are samples, and which of them a name means."""
+"""The right columns of a protein table count as samples, and a user's name for a sample finds the right one."""
 
 import pytest
 
@@ -35,7 +35,7 @@ def test_statistics_and_logarithms_beside_the_samples_are_not_averaged_in(amount
     assert amounts(table, "all") == {"A": 200}
 
 
-def test_rank_is_no_amount_unless_it_is_named(amounts):
+def test_rank_is_not_an_amount_unless_it_is_named(amounts):
     table = "protein,Abundance rank,Intensity\nA,1,300\nB,2,100"
     assert (amounts(table), amounts(table, "Abundance rank")) == ({"A": 300, "B": 100}, {"A": 1, "B": 2})
 
@@ -58,12 +58,12 @@ def test_relative_amounts_may_be_in_per_cent(amounts):
         amounts("protein,copies\nA,75%")
 
 
-def test_column_of_zeros_points_to_the_others(amounts):
+def test_error_for_a_column_of_zeros_offers_the_other_columns(amounts):
     with pytest.raises(InputError, match=r"zero in Razor Intensity.*another column: Razor Spectral Count"):
         amounts("Protein,Protein Probability,Razor Spectral Count,Razor Intensity\nA,1,5,0")
 
 
-def test_remarks_beside_a_table_are_no_part_of_it(amounts):
+def test_remarks_beside_a_table_are_ignored(amounts):
     sheet = workbook(Data=[["protein", "copies"], ["A", 10, None, "from a blot", 3], [None, None, "checked"]])
     assert amounts(sheet) == amounts("protein,copies,,\nA,10,,from a blot") == {"A": 10}
     for shifted in ("protein,copies,\nA,10,5", workbook(Data=[["protein", "copies"], ["A", 10, 5]])):

@@ -1,4 +1,4 @@
-"""The counting rule, the filters, and the quirks of real exports."""
+"""Each row of a link table is counted in the right class, under every filter and despite the quirks of exports."""
 
 import re
 
@@ -39,7 +39,7 @@ def test_every_row_is_accounted_for(count):
         ({"max_score": 25, "min_confidence": "medium"}, {2}),
     ],
 )
-def test_filters(write, options, kept):
+def test_filters_keep_the_rows_within_their_limits(write, options, kept):
     links = read_links(write("links.csv", SCORED), **options)
     assert {link[1] for link in links.residue_pairs} == kept
     assert links.filtered == 4 - len(kept)
@@ -60,7 +60,7 @@ def test_option_that_cannot_apply_is_refused(count, options, message):
         count("A,1,B,2", **options)
 
 
-def test_keeping_high_scores_of_a_format_where_low_ones_win_brings_a_warning(count):
+def test_keeping_high_scores_of_a_format_where_low_ones_are_better_brings_a_warning(count):
     assert "max_score" in said(
         count("s,Cross-Linked,A(1)-B(2)/,0.5", "Title,Peptide_Type,Proteins,Score\n", min_score=0)
     )
@@ -72,7 +72,7 @@ def test_many_decoys_bring_the_estimated_fdr(count):
     assert not count(targets + "A,1,decoy_B,1\n").notices
 
 
-def test_files_of_different_formats_pool(write):
+def test_files_of_different_formats_are_pooled(write):
     plain = write("one.csv", LINK_HEADER + "A,1,B,2\nA,3,B,2")
     other = write("two.csv", "Protein(residue)-protein(residue)\nB(2)-A(1)\nA(7)-C(1)")
     links = read_links([plain, other])
@@ -114,7 +114,7 @@ def test_spellings_of_one_position(count, cell, position):
 
 
 @pytest.mark.parametrize("cell", ["-1", "", "NaN", "n/a"])
-def test_end_without_a_position_is_no_link(count, cell):
+def test_end_without_a_position_is_a_non_link(count, cell):
     links = count(f"A,1,B,{cell}")
     assert (links.unique, links.non_link) == (0, 1)
     assert "gives no link" in said(links)
@@ -182,7 +182,7 @@ def test_negative_positions_are_those_of_a_tag(count):
 
 
 @pytest.mark.parametrize(("column", "good", "poor"), [("q-value", "0.01", "0.3"), ("Confidence", "High", "Low")])
-def test_poor_rows_are_not_counted_in_silence(count, column, good, poor):
+def test_poor_rows_are_counted_with_a_warning(count, column, good, poor):
     header = f"{LINK_HEADER.strip()},{column}\n"
     links = count(f"A,1,B,2,{good}\nA,2,B,2,{poor}\nA,3,B,2,{poor}", header)
     assert links.unique == 3
@@ -194,7 +194,7 @@ def test_unknown_column_about_decoys_is_named(count):
     assert "not read: from decoy db." in said(count("A,1,B,2,yes", LINK_HEADER.strip() + ",from decoy db\n"))
 
 
-def test_end_without_a_name_is_no_link_and_na_is_a_name(count):
+def test_end_without_a_name_is_a_non_link_and_na_is_a_name(count):
     links = count("A,1,n/a,2\nA,1,<NA>,2\nA,1,NA,NA\nA,1,NA,2")
     assert (links.residue_pairs, links.non_link) == ({("A", 1, "NA", 2)}, 3)
     assert "count as names of proteins: NA." in said(links)

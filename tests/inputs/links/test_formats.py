@@ -1,4 +1,7 @@
-"""The contract of every link format. Each file in `samples/` holds `LINKS`, and rows that could be miscounted."""
+"""Every link format passes the same tests, on a small made-up export in `samples/`.
+
+Each of those files holds the two `LINKS`, and further rows that a careless reader would count as links.
+"""
 
 import importlib.util
 import json
@@ -19,10 +22,10 @@ needs_pyxlms = pytest.mark.skipif(not importlib.util.find_spec("pyXLMS"), reason
 
 FOLDER = Path(__file__).with_name("samples")
 LINKS = {("Q9AAA1", 15, "Q9BBB2", 27), ("Q9AAA1", 1, "Q9AAA1", 40)}
-FATES = ("filtered", "decoy", "non_link", "ambiguous", "duplicate")
+REMOVED_CLASSES = ("filtered", "decoy", "non_link", "ambiguous", "duplicate")
 
 SAMPLES = {
-    # the format, and the rows of each fate
+    # The name of the file's format, and then the number of its rows in each of REMOVED_CLASSES.
     "annika_links.csv": ("MS Annika links", 0, 1, 0, 0, 0),
     "annika_matches.csv": ("MS Annika matches", 0, 1, 0, 0, 0),
     "headless.csv": ("plain", 0, 0, 0, 0, 1),
@@ -59,17 +62,17 @@ SAMPLES = {
 TABLES = [file for file in SAMPLES if file.endswith("sv")]
 
 
-def test_every_format_and_every_file_is_in_the_contract():
-    assert {layout.name for layout in FORMATS} | {"mzIdentML"} == {name for name, *_ in SAMPLES.values()}
+def test_every_format_has_a_sample_and_every_sample_is_listed():
+    assert {link_format.name for link_format in FORMATS} | {"mzIdentML"} == {name for name, *_ in SAMPLES.values()}
     assert {path.name for path in FOLDER.iterdir()} == set(SAMPLES)
 
 
 @pytest.mark.parametrize("file", [*TABLES, pytest.param("search.mzid", marks=needs_pyxlms)])
-def test_format_is_told_by_its_content_and_every_row_is_accounted_for(write, file):
+def test_format_is_recognised_by_its_content_and_every_row_is_accounted_for(write, file):
     name, *rows = SAMPLES[file]
     links = read_links(write("result", (FOLDER / file).read_bytes()))
     assert (links.formats, links.residue_pairs) == ((name,), LINKS)
-    assert [getattr(links, fate) for fate in FATES] == rows
+    assert [getattr(links, row_class) for row_class in REMOVED_CLASSES] == rows
 
 
 @pytest.mark.parametrize("file", TABLES)
@@ -77,7 +80,11 @@ def test_table_saved_again_reads_the_same(write, file):
     name, *rows = SAMPLES[file]
     for form in RESAVED:
         links = read_links(write("result", resaved(FOLDER / file, form)))
-        assert (links.formats, links.residue_pairs, [getattr(links, fate) for fate in FATES]) == ((name,), LINKS, rows)
+        assert (links.formats, links.residue_pairs, [getattr(links, row_class) for row_class in REMOVED_CLASSES]) == (
+            (name,),
+            LINKS,
+            rows,
+        )
 
 
 @pytest.mark.parametrize(("file", "limit"), [("plink_report.csv", 0.2), ("metamorpheus.tsv", 0.25)])
@@ -135,7 +142,7 @@ def test_mzidentml_is_not_parsed_again_for_each_reference(monkeypatch):
     assert len(passes) < 5
 
 
-def test_without_the_extra_the_message_says_how_to_get_it(monkeypatch):
+def test_without_pyxlms_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyXLMS", None)
     with pytest.raises(InputError, match=r'mzIdentML.*pip install "openmm-xlpot\[formats\]"'):
         read_links(FOLDER / "search.mzid")
@@ -163,7 +170,7 @@ def test_positions_within_a_peptide_are_not_taken_for_positions_in_the_protein(w
 
 
 @needs_pyxlms
-def test_failure_of_pyxlms_becomes_our_error(write):
+def test_failure_of_pyxlms_becomes_an_input_error(write):
     with pytest.raises(InputError, match="pyXLMS cannot read"):
         read_links(write("cut.mzid", "<MzIdentML><Seq"))
 

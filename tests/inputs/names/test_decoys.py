@@ -1,4 +1,4 @@
-"""Decoys by their names, and the real proteins that look like them."""
+"""Decoys are recognised by the labels on their names, and real proteins that look like decoys are kept."""
 
 import pytest
 
@@ -30,11 +30,11 @@ def test_doubtful_name_is_counted_with_a_warning(count, name):
     assert f"look like decoys, but count as proteins: {name}." in said(result)
 
 
-def test_unknown_label_shows_on_copies_of_other_names(count):
+def test_unknown_prefix_on_several_other_names_brings_a_warning(count):
     assert "count as proteins: mirror_A, mirror_B." in said(count("A,1,B,2\nmirror_A,1,B,2\nA,1,mirror_B,2"))
 
 
-def test_protein_table_vouches_for_a_construct_but_not_for_a_decoy(load):
+def test_listing_in_the_protein_table_keeps_a_construct_but_not_a_decoy(load):
     names = ["Ran_mutant", "Shuffled_A", "REV_A", "decoy_A"]
     table = "protein,copies,radius_nm\n" + "".join(f"{name},5,2\n" for name in ["A", *names])
     problem = load(proteins=table, crosslinks=links(*(f"A,1,{name},1" for name in names)))

@@ -1,4 +1,4 @@
-"""One protein or several in a cell."""
+"""A cell that lists several proteins is split, and a single name that contains a separator is not."""
 
 import pytest
 
@@ -47,7 +47,7 @@ def test_names_that_look_like_something_else(count, name):
     assert count(f'"{name}",1,z,2').residue_pairs == {(name, 1, "z", 2)}
 
 
-def test_accessions_parted_by_commas_are_a_group(count):
+def test_accessions_separated_by_commas_are_a_group(count):
     assert count('"sp|P11111|X,sp|P22222|Y",1,B,2\n"P11111, P22222",1,B,2').ambiguous == 2
 
 

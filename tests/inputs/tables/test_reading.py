@@ -1,4 +1,4 @@
-"""Tables as people save them, and as we write them."""
+"""Tables are read correctly in any encoding, separator and number style, and are written safely for spreadsheets."""
 
 import csv
 import datetime
@@ -13,7 +13,8 @@ from openmm_xlpot import InputError
 from xlanalysis.inputs import read_links, write_table
 from xlanalysis.inputs.limits import MAX_TEXT_BYTES
 from xlanalysis.inputs.tables import text
-from xlanalysis.inputs.tables.cells import CellError, NumberStyle
+from xlanalysis.inputs.tables.cells import CellError
+from xlanalysis.inputs.tables.number_style import NumberStyle
 
 from ..conftest import LINK_HEADER, by_pair, said
 from ..saving import as_workbook, workbook
@@ -57,7 +58,7 @@ FORMS = {
 
 @pytest.mark.parametrize("data", ["pair_numbers", "crosslinks"])
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_clean_result(load, form, data):
+def test_every_way_of_saving_gives_the_same_problem(load, form, data):
     problem = load(volume=1e6, **{key: FORMS[form](FILES[key]) for key in ("proteins", "epsilon", "aliases", data)})
     mixture = problem.model.mixture
     assert mixture.species == ("Café", "NA")
@@ -66,7 +67,7 @@ def test_every_form_gives_the_clean_result(load, form, data):
     assert problem.data.values.tolist() == ([0, 2, 0] if data == "crosslinks" else [0, 12.5, 1.125])
 
 
-def test_code_page_is_an_assumption_that_is_stated(load):
+def test_reading_as_windows_1252_brings_a_notice(load):
     assert "Windows-1252" in said(load(proteins=FILES["proteins"].encode("cp1252"), volume=1e6))
 
 
@@ -76,7 +77,7 @@ def test_one_stray_byte_does_not_garble_the_rest(write):
 
 
 @pytest.mark.parametrize(
-    ("cell", "others", "separator", "counts", "value"),
+    ("cell", "other_cells", "separator", "likely_integer", "value"),
     [
         ("1.234", [], ",", False, 1.234),
         ("1,234", [], ";", False, 1.234),
@@ -89,14 +90,14 @@ def test_one_stray_byte_does_not_garble_the_rest(write):
         ("0,125", [], ",", False, 0.125),
     ],
 )
-def test_thousands_and_decimals_are_told_apart(cell, others, separator, counts, value):
-    assert NumberStyle.of(others, separator).number(cell, counts=counts) == value
+def test_thousands_and_decimals_are_told_apart(cell, other_cells, separator, likely_integer, value):
+    assert NumberStyle.from_cells(other_cells, separator).parse(cell, likely_integer=likely_integer) == value
 
 
-@pytest.mark.parametrize(("cell", "separator", "counts"), [("1,234", "\t", False), ("1.000", ";", True)])
-def test_truly_ambiguous_number_is_refused(cell, separator, counts):
+@pytest.mark.parametrize(("cell", "separator", "likely_integer"), [("1,234", "\t", False), ("1.000", ";", True)])
+def test_truly_ambiguous_number_is_refused(cell, separator, likely_integer):
     with pytest.raises(CellError, match="can mean"):
-        NumberStyle.of([cell], separator).number(cell, counts=counts)
+        NumberStyle.from_cells([cell], separator).parse(cell, likely_integer=likely_integer)
 
 
 def test_radius_and_kilodalton_are_never_thousands(load):
@@ -105,7 +106,7 @@ def test_radius_and_kilodalton_are_never_thousands(load):
 
 
 def test_unquoted_decimal_comma_is_refused(load):
-    with pytest.raises(InputError, match="line 2: 4 fields, but the header has 3"):
+    with pytest.raises(InputError, match="line 2: the row has 4 fields, but the header has 3"):
         load(proteins="protein,copies,radius_nm\nA,10,2,5")
 
 
@@ -143,7 +144,7 @@ def test_date_cell_of_a_workbook_finds_its_gene(load):
     ],
     ids=["empty", "picture", "cut workbook", "cut gzip"],
 )
-def test_file_that_is_no_table(write, content, message):
+def test_file_that_is_not_a_table_is_refused(write, content, message):
     with pytest.raises(InputError, match=message):
         read_links(write("links.csv", content))
 
@@ -171,13 +172,13 @@ def test_sheet_that_reaches_far_is_not_loaded_whole(tmp_path):
         read_links(path)
 
 
-def test_written_text_is_no_formula_and_numbers_stay_numbers(tmp_path):
+def test_writing_escapes_formulas_but_not_numbers(tmp_path):
     write_table(path := tmp_path / "out.csv", ["=h", "x"], [["=1+1", -1.5], ["@a", "-2e-3"], ["-a", "+b"], ["α", 3]])
     rows = list(csv.reader(path.read_text(encoding="utf-8").splitlines()))
     assert rows == [["'=h", "x"], ["'=1+1", "-1.5"], ["'@a", "-2e-3"], ["'-a", "'+b"], ["α", "3"]]
 
 
-def test_sheet_applies_to_the_workbooks_of_a_pool(write):
+def test_sheet_applies_only_to_the_workbooks_among_pooled_files(write):
     header = ["protein1", "position1", "protein2", "position2"]
     book = write("one.xlsx", workbook(First=[header, ["A", 1, "B", 1]], Second=[header, ["A", 1, "C", 1]]))
     links = read_links([book, write("two.csv", "B,1,C,1")], sheet="Second")

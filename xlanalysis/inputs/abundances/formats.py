@@ -1,4 +1,9 @@
-"""The protein tables that are recognised, as data. Column names are compared by `column_key`; the first fit wins."""
+"""Lists the protein tables of the known quantification programs, each as a `ProteinFormat` that names its columns.
+
+A table has the first format in `FORMATS` that matches its header, so specific formats come before general ones. Column
+names are compared by their *keys*, which are in lower case without spaces or punctuation: the key of "LFQ intensity
+wt_1" is "lfqintensitywt1". The regular expressions for columns in this file all match keys.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,20 +13,26 @@ from enum import Enum
 from ..tables.reading import has_columns
 
 
-class Unit(Enum):
-    """What an amount measures."""
+class AmountUnit(Enum):
+    """What the numbers in a column of amounts measure."""
 
-    COPIES = "copies"
-    MOLAR = "in proportion to the copies"
-    SIGNAL = "in proportion to the copies and to the protein's size"
-    UNKNOWN = "under a name that does not say"
+    COPIES = "absolute copy numbers"
+    MOLAR = "proportional to the copies, as iBAQ is"
+    SIGNAL = "proportional to the copies and to the protein's size, as an intensity is"
+    UNKNOWN = "the column's name does not say"
 
 
-Quantity = tuple[str, Unit]
-"""A pattern for the keys of columns with amounts. Its groups hold the sample's name, and are empty for a total."""
+AmountKind = tuple[str, AmountUnit]
+"""A kind of amount, such as iBAQ: a regular expression for its columns' keys, and its unit.
 
-Names = tuple[str, ...]
+The expression's groups capture the name of the sample. They are empty for a total, which belongs to no one sample.
+"""
 
+ColumnNames = tuple[str, ...]
+"""The names that one column may have, the preferred one first."""
+
+# The columns that may name the proteins of a plain table. Those in `_MORE_...` and `_OTHER_...` are less usual, and are
+# not read for problem files before format version 3.
 _ACCESSIONS = ("protein ID", "protein IDs", "accession", "UniProt", "UniProt ID", "Entry")
 _MORE_ACCESSIONS = (
     *("protein accession", "protein accessions", "accessions", "accession number", "UniProt accession"),
@@ -30,27 +41,37 @@ _MORE_ACCESSIONS = (
 _NAMES = ("name", "protein name", "Entry Name")
 _GENES = ("gene", "gene name", "gene names", "gene symbol", "Gene Names (primary)")
 _MORE_GENES = ("genes", "symbol")
-_GROUPS = ("proteins", "protein group", "protein groups", "protein names", "identifier", "ID", "ORF", "locus tag")
-_LAST_NAMES = ("systematic name", "gene ID", "subunit", "component", "molecule")
-
-_COPIES = "(?:copies|copynumbers?)(?:(?:per)?(?:cell|virion))?|molecules(?:per)?cell"
-_QUANTITIES: tuple[Quantity, ...] = (
-    (rf"(?:{_COPIES})(?!.*(?:error|stdev)$|(?:sd|sem|cv)$)(.*)|(?:n|noof|numberof|(.+?))(?:{_COPIES})", Unit.COPIES),
-    (r"r?ibaq(?!peptides)(.*)|(.+)ibaq", Unit.MOLAR),
-    (r"abundances?(?!ratio|count)(.*)|(.+)abundance", Unit.MOLAR),
-    (r"(?:concentration|amount|empai|nsaf|ppm|[fp]mol|top3|stoichiometry)(.*)|conc(?:[mμunp]m)?", Unit.MOLAR),
-    (r"(?:max)?lfq(?:intensity)?(.*)|(.+?)(?:max)?lfq(?:intensity)?", Unit.SIGNAL),
-    (r"(?:intensity|intensities|quantity|area)(.*)|(.+)(?:intensity|quantity|area)", Unit.SIGNAL),
-    (r"spectralcounts?(.*)|(.+)spectralcounts?|psms", Unit.SIGNAL),
-    (r"counts?|molecules", Unit.UNKNOWN),
+_OTHER_IDENTIFIERS = (
+    *("proteins", "protein group", "protein groups", "protein names", "identifier", "ID", "ORF", "locus tag"),
+    *("systematic name", "gene ID", "subunit", "component", "molecule"),
 )
-USUAL_AMOUNTS = ("copies", "copynumber", "copynumbers", "copiespercell", "copiespervirion", "ibaq", "abundance")
-"""The keys of the totals that are taken before any other, in this order."""
 
-_ADDED = (_QUANTITIES[0], ("ibaq|abundance", Unit.MOLAR))
-"""Columns that a user may add to any program's table."""
+_COPIES_KEY = "(?:copies|copynumbers?)(?:(?:per)?(?:cell|virion))?|molecules(?:per)?cell"
+_COPY_NUMBERS: AmountKind = (
+    rf"(?:{_COPIES_KEY})(?!.*(?:error|stdev)$|(?:sd|sem|cv)$)(.*)|(?:n|noof|numberof|(.+?))(?:{_COPIES_KEY})",
+    AmountUnit.COPIES,
+)
+"""Columns such as "copies", "Copy number wt", "wt copies" and "No. of copies", but not "copies SD"."""
 
-_FLAGS = {
+_COMMON_AMOUNT_KINDS: tuple[AmountKind, ...] = (
+    _COPY_NUMBERS,
+    (r"r?ibaq(?!peptides)(.*)|(.+)ibaq", AmountUnit.MOLAR),
+    (r"abundances?(?!ratio|count)(.*)|(.+)abundance", AmountUnit.MOLAR),
+    (r"(?:concentration|amount|empai|nsaf|ppm|[fp]mol|top3|stoichiometry)(.*)|conc(?:[mμunp]m)?", AmountUnit.MOLAR),
+    (r"(?:max)?lfq(?:intensity)?(.*)|(.+?)(?:max)?lfq(?:intensity)?", AmountUnit.SIGNAL),
+    (r"(?:intensity|intensities|quantity|area)(.*)|(.+)(?:intensity|quantity|area)", AmountUnit.SIGNAL),
+    (r"spectralcounts?(.*)|(.+)spectralcounts?|psms", AmountUnit.SIGNAL),
+    (r"counts?|molecules", AmountUnit.UNKNOWN),
+)
+"""The kinds of amount in a format that lists none of its own, from the best measure of copies to the worst."""
+
+_USER_ADDED_AMOUNT_KINDS = (_COPY_NUMBERS, ("ibaq|abundance", AmountUnit.MOLAR))
+"""The columns that a user may add to any program's table, and that are then preferred to the program's own."""
+
+PREFERRED_TOTALS = ("copies", "copynumber", "copynumbers", "copiespercell", "copiespervirion", "ibaq", "abundance")
+"""The keys of the columns that are read if the user names no sample, in order of preference."""
+
+_COMMON_EXCLUSION_FLAGS = {
     "marked as reverse": ("Reverse", "Decoy", "Is Decoy"),
     "marked as contaminant": ("Potential contaminant", "Contaminant"),
     "marked as only identified by site": ("Only identified by site",),
@@ -58,176 +79,194 @@ _FLAGS = {
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Where a table keeps what. Of a list of columns, the first that is present is read, unless it says "all".
+class ProteinFormat:
+    """The columns and the conventions of one program's protein table.
+
+    Where a field lists the names that a column may have, the first that the header contains is read.
 
     Attributes:
-        mark: a pattern for the key of a column that only this program writes.
-        proteins: the protein, or the group that was quantified.
-        joint: what parts the members of a group.
-        members: further members of the group.
-        accessions, names, genes: all are other names of the protein.
-        quantities: the kinds of amount, the best first.
-        runs: in a long table, which has one row for each protein and sample, the sample.
-        mass: a mass whose unit is not stated.
-        flags: for each reason to leave a row out, the column that is ticked.
-        classes: for each further reason, the column and a pattern for its values.
-        q_value: where the program lists proteins however poor they are.
-        peptides: a column that shows that the table is not one of proteins, unless it is long.
-        early: as problem files before format 3 read it: a person's rows count as written, and a mass gives no radius.
+        name: the program, or "plain" for a table that a person made.
+        signature: a regular expression for the key of a column that only this program writes.
+        proteins: the column of the protein, or of the protein group, that was quantified.
+        group_separator: the character between the members of a group.
+        other_members: a column with further members of the group.
+        accessions, names, genes: columns with other names of the protein. All that are present are read.
+        amount_kinds: the kinds of amount that the table may have, the best first.
+        runs: the column that names the sample in a long table, which has one row for each protein and sample.
+        radius_nm, residues, mass_Da, mass_kDa: the columns that give the protein's size.
+        mass: a column of masses whose name does not state the unit.
+        exclusion_flags: for each reason to leave a row out, the column in which such rows are flagged as true.
+        exclusion_values: for each further reason, a column and a regular expression for the cells of such rows.
+        q_value: the column of q-values, for a program that lists proteins however poorly they were identified.
+        peptides: a column which shows that the user gave the program's table of peptides by mistake.
+        legacy: whether to read as for problem files before format version 3. Then a decoy's or contaminant's name does
+            not remove a row of a plain table, and a default radius is preferred to one estimated from the mass.
     """
 
     name: str
-    mark: str
-    proteins: Names
-    joint: str = ";"
-    members: Names = ()
-    accessions: Names = ()
-    names: Names = _NAMES
-    genes: Names = (*_GENES, *_MORE_GENES)
-    quantities: tuple[Quantity, ...] = _QUANTITIES
-    runs: Names = ()
-    radius_nm: Names = ("radius_nm", "Rg_nm", "radius")
-    residues: Names = (
+    signature: str
+    proteins: ColumnNames
+    group_separator: str = ";"
+    other_members: ColumnNames = ()
+    accessions: ColumnNames = ()
+    names: ColumnNames = _NAMES
+    genes: ColumnNames = (*_GENES, *_MORE_GENES)
+    amount_kinds: tuple[AmountKind, ...] = _COMMON_AMOUNT_KINDS
+    runs: ColumnNames = ()
+    radius_nm: ColumnNames = ("radius_nm", "Rg_nm", "radius")
+    residues: ColumnNames = (
         *("residues", "length", "Sequence length", "Protein length", "# AAs", "Number of AAs", "X..AAs"),
         *("length (aa)", "amino acids", "number of residues", "n residues", "seq length", "size (aa)", "aa"),
     )
-    mass_Da: Names = ("mass_Da", "MW [Da]", "Mol. weight [Da]", "Molecular weight [Da]", "Molecular mass [Da]")
-    mass_kDa: Names = (
+    mass_Da: ColumnNames = ("mass_Da", "MW [Da]", "Mol. weight [Da]", "Molecular weight [Da]", "Molecular mass [Da]")
+    mass_kDa: ColumnNames = (
         *("mass_kDa", "Mol. weight [kDa]", "MW [kDa]", "MW in kDa", "Molecular weight [kDa]", "Molecular mass [kDa]"),
         *("kDa", "size (kDa)", "Protein mass (kDa)", "Weight (kDa)"),
     )
-    mass: Names = ("mass", "MW", "Mol. weight", "Molecular weight", "Molecular mass", "Protein mass", "Avg. Mass")
-    flags: Mapping[str, Names] = field(default_factory=lambda: _FLAGS)
-    classes: Mapping[str, tuple[Names, str]] = field(default_factory=dict)
-    q_value: Names = ()
-    peptides: Names = ()
-    early: bool = False
+    mass: ColumnNames = ("mass", "MW", "Mol. weight", "Molecular weight", "Molecular mass", "Protein mass", "Avg. Mass")
+    exclusion_flags: Mapping[str, ColumnNames] = field(default_factory=lambda: _COMMON_EXCLUSION_FLAGS)
+    exclusion_values: Mapping[str, tuple[ColumnNames, str]] = field(default_factory=dict)
+    q_value: ColumnNames = ()
+    peptides: ColumnNames = ()
+    legacy: bool = False
 
     @property
-    def by_program(self) -> bool:
+    def written_by_program(self) -> bool:
         """Whether a program wrote the table, and not a person."""
         return self.name != "plain"
 
-    def fits(self, keys: Sequence[str]) -> bool:
-        """Whether a header with these `column_key`s is of this layout."""
-        return has_columns(keys, self.proteins) and any(re.fullmatch(self.mark, key) for key in keys)
+    def matches(self, header_keys: Sequence[str]) -> bool:
+        """Return whether a header with these keys has this format's column of proteins and its signature."""
+        return has_columns(header_keys, self.proteins) and any(re.fullmatch(self.signature, key) for key in header_keys)
 
 
-# "Protein IDs" of MaxQuant and of DIA-NN also lists proteins that only share a few peptides with the group.
-_MAXQUANT = Layout("MaxQuant", "majorityproteinids", ("Majority protein IDs",))
-_DIANN_NOTES = "protein(?:group|ids|names)|genes|firstproteindescription|n(?:all|proteotypic)?sequences"
-_DIANN = Layout(
+# MaxQuant and DIA-NN also write "Protein IDs". It is not read, since it includes proteins that share only a few
+# peptides with the group.
+_MAXQUANT = ProteinFormat("MaxQuant", signature="majorityproteinids", proteins=("Majority protein IDs",))
+
+_DIANN_ANNOTATIONS = "protein(?:group|ids|names)|genes|firstproteindescription|n(?:all|proteotypic)?sequences"
+"""The columns of DIA-NN's matrix that describe the protein. Every other column is named after a run."""
+
+_DIANN_MATRIX = ProteinFormat(
     "DIA-NN",
-    "firstproteindescription|nproteotypicsequences|proteinnames",
-    ("Protein.Group",),
+    signature="firstproteindescription|nproteotypicsequences|proteinnames",
+    proteins=("Protein.Group",),
     names=("Protein.Names",),
-    quantities=(*_ADDED, (rf"(?!(?:{_DIANN_NOTES})$)(.+)", Unit.SIGNAL)),
+    amount_kinds=(*_USER_ADDED_AMOUNT_KINDS, (rf"(?!(?:{_DIANN_ANNOTATIONS})$)(.+)", AmountUnit.SIGNAL)),
     peptides=("Precursor.Id",),
 )
-_CLASS = ("Protein Decoy/Contaminant/Target",)
+_METAMORPHEUS_CLASS = ("Protein Decoy/Contaminant/Target",)
 
-PLAIN = Layout(
+PLAIN = ProteinFormat(
     "plain",
-    ".*",
-    ("protein", *_ACCESSIONS, *_NAMES, *_GENES, *_MORE_ACCESSIONS, *_MORE_GENES, *_GROUPS, *_LAST_NAMES),
+    signature=".*",
+    proteins=("protein", *_ACCESSIONS, *_NAMES, *_GENES, *_MORE_ACCESSIONS, *_MORE_GENES, *_OTHER_IDENTIFIERS),
     accessions=(*_ACCESSIONS, *_MORE_ACCESSIONS),
     runs=("sample", "run", "replicate", "condition", "experiment"),
 )
+"""A table that a person made. It matches any header that has a column of proteins."""
 
-LAYOUTS = (
+FORMATS = (
     _MAXQUANT,
-    Layout(
+    ProteinFormat(
         "FragPipe",
-        "proteinprobability|indistinguishableproteins|toppeptideprobability",
-        ("Protein", "Protein ID"),
-        members=("Indistinguishable Proteins",),
+        signature="proteinprobability|indistinguishableproteins|toppeptideprobability",
+        proteins=("Protein", "Protein ID"),
+        other_members=("Indistinguishable Proteins",),
         accessions=("Protein ID",),
-        quantities=(
-            *_ADDED,
-            (r"razorintensity|(?!.*(?:maxlfq|unique|total|razor)intensity$)(.*)intensity", Unit.SIGNAL),
-            (r"(.+)razorintensity", Unit.SIGNAL),
-            (r"(.+)maxlfqintensity", Unit.SIGNAL),
-            (r"(.*)totalintensity", Unit.SIGNAL),
-            (r"razorspectralcount|(?!.*(?:unique|total|combined)spectralcount$)(.+)spectralcount", Unit.SIGNAL),
+        amount_kinds=(
+            *_USER_ADDED_AMOUNT_KINDS,
+            (r"razorintensity|(?!.*(?:maxlfq|unique|total|razor)intensity$)(.*)intensity", AmountUnit.SIGNAL),
+            (r"(.+)razorintensity", AmountUnit.SIGNAL),
+            (r"(.+)maxlfqintensity", AmountUnit.SIGNAL),
+            (r"(.*)totalintensity", AmountUnit.SIGNAL),
+            (r"razorspectralcount|(?!.*(?:unique|total|combined)spectralcount$)(.+)spectralcount", AmountUnit.SIGNAL),
         ),
     ),
-    # A person's list of copies, with a program's columns pasted beside it.
-    replace(PLAIN, mark=_COPIES, proteins=("protein",)),
-    Layout(
+    # A person's list of copies stays a plain table if columns of one of the programs below are pasted beside it.
+    replace(PLAIN, signature=_COPIES_KEY, proteins=("protein",)),
+    ProteinFormat(
         "DIA-NN report",
-        "pgmaxlfq",
-        ("Protein.Group",),
+        signature="pgmaxlfq",
+        proteins=("Protein.Group",),
         names=("Protein.Names",),
-        quantities=(*_ADDED, ("pgmaxlfq", Unit.SIGNAL)),
+        amount_kinds=(*_USER_ADDED_AMOUNT_KINDS, ("pgmaxlfq", AmountUnit.SIGNAL)),
         runs=("Run", "File.Name"),
     ),
-    _DIANN,
-    replace(_DIANN, mark="nproteotypicsequences", proteins=("Genes",)),
-    Layout(
+    _DIANN_MATRIX,
+    replace(_DIANN_MATRIX, signature="nproteotypicsequences", proteins=("Genes",)),  # its matrix of genes
+    ProteinFormat(
         "Spectronaut",
-        "pg.+",
-        ("PG.ProteinGroups", "PG.ProteinAccessions", "PG.UniProtIds", "PG.Genes"),
+        signature="pg.+",
+        proteins=("PG.ProteinGroups", "PG.ProteinAccessions", "PG.UniProtIds", "PG.Genes"),
         names=("PG.ProteinNames",),
         genes=("PG.Genes",),
-        quantities=(
-            *_ADDED,
-            (r"(.*)pgibaq", Unit.MOLAR),
-            (r"(.*)pgquantity", Unit.SIGNAL),
-            (r"(.*)pgms[12]quantity", Unit.SIGNAL),
+        amount_kinds=(
+            *_USER_ADDED_AMOUNT_KINDS,
+            (r"(.*)pgibaq", AmountUnit.MOLAR),
+            (r"(.*)pgquantity", AmountUnit.SIGNAL),
+            (r"(.*)pgms[12]quantity", AmountUnit.SIGNAL),
         ),
         runs=("R.FileName", "R.Label", "R.Raw File Name"),
         mass=("PG.MolecularWeight",),
     ),
-    Layout(
+    ProteinFormat(
         "Proteome Discoverer",
-        r"x?aas|numberofaas|proteinfdrconfidence.*|abundances?(?:normalized)?f\d+.*(?:sample|control).*",
-        ("Accession",),
-        # Its scaled abundances compare the samples of one protein, and not the proteins of one sample.
-        quantities=(
-            *_ADDED,
-            (r"abundancesnormalized(.+)", Unit.SIGNAL),
-            (r"abundance(?!s(?!ample)|ratio)(.*)", Unit.SIGNAL),
-            (r"abundancesgrouped(?!cv|count|standarderror)(.+)", Unit.SIGNAL),
-            (r"(?:area|empai)(.*)", Unit.SIGNAL),
+        signature=r"x?aas|numberofaas|proteinfdrconfidence.*|abundances?(?:normalized)?f\d+.*(?:sample|control).*",
+        proteins=("Accession",),
+        # "Abundances (Scaled)" is not read, since it compares one protein's samples and not one sample's proteins.
+        amount_kinds=(
+            *_USER_ADDED_AMOUNT_KINDS,
+            (r"abundancesnormalized(.+)", AmountUnit.SIGNAL),
+            (r"abundance(?!s(?!ample)|ratio)(.*)", AmountUnit.SIGNAL),
+            (r"abundancesgrouped(?!cv|count|standarderror)(.+)", AmountUnit.SIGNAL),
+            (r"(?:area|empai)(.*)", AmountUnit.SIGNAL),
         ),
-        classes={
+        exclusion_values={
             "marked as no master protein": (("Master",), "(?i).*(?:candidate|rejected)|none"),
             "marked as of low confidence": (("Protein FDR Confidence: Combined", "Protein FDR Confidence"), "(?i)low"),
         },
     ),
-    Layout(
+    ProteinFormat(
         "MetaMorpheus",
-        "proteindecoycontaminanttarget|proteinunmodifiedmass|proteinqvalue",
-        ("Protein Accession",),
-        joint="|",
+        signature="proteindecoycontaminanttarget|proteinunmodifiedmass|proteinqvalue",
+        proteins=("Protein Accession",),
+        group_separator="|",
         mass_Da=("Protein Unmodified Mass",),
-        classes={"marked as reverse": (_CLASS, "(?i)E?D"), "marked as contaminant": (_CLASS, "(?i)C")},
+        exclusion_values={
+            "marked as reverse": (_METAMORPHEUS_CLASS, "(?i)E?D"),
+            "marked as contaminant": (_METAMORPHEUS_CLASS, "(?i)C"),
+        },
         q_value=("Protein QValue",),
     ),
     PLAIN,
 )
 
-EARLY_LAYOUTS = tuple(
+LEGACY_FORMATS = tuple(
     replace(
-        layout,
+        protein_format,
         genes=_GENES,
-        quantities=tuple((key, Unit.COPIES if key.startswith("cop") else Unit.MOLAR) for key in USUAL_AMOUNTS),
+        amount_kinds=tuple(
+            (key, AmountUnit.COPIES if key.startswith("cop") else AmountUnit.MOLAR) for key in PREFERRED_TOTALS
+        ),
         runs=(),
         residues=("residues", "length", "Sequence length"),
         mass_Da=("mass_Da", "mass"),
         mass_kDa=("mass_kDa", "Mol. weight [kDa]"),
         mass=(),
-        early=True,
+        legacy=True,
     )
-    for layout in (
+    for protein_format in (
         _MAXQUANT,
         replace(PLAIN, proteins=("protein", *_ACCESSIONS, *_NAMES, *_GENES), accessions=_ACCESSIONS),
     )
 )
-"""All that problem files before format 3 knew. Their fits resume only if no further column is read."""
+"""The two formats of problem files before format version 3, with only the columns that were read then.
+
+Do not extend them. A further column could change a protein's copies or radius, and a stored fit would not resume.
+"""
 
 
-def recognise(keys: Sequence[str], layouts: Sequence[Layout] = LAYOUTS) -> Layout | None:
-    """The first layout that a header with these `column_key`s fits."""
-    return next((layout for layout in layouts if layout.fits(keys)), None)
+def recognise_format(header_keys: Sequence[str], formats: Sequence[ProteinFormat] = FORMATS) -> ProteinFormat | None:
+    """Return the first of the `formats` that matches a header with these keys, or None."""
+    return next((protein_format for protein_format in formats if protein_format.matches(header_keys)), None)

@@ -1,135 +1,185 @@
-"""Reads a table of copies or abundances, whichever program wrote it."""
+"""Reads a protein table, which gives the copy number or the relative abundance of each protein in one or more samples.
 
-import math
+The steps are to recognise the program that wrote the table, find its columns of amounts, choose the user's samples
+among them, and turn each row into a protein. Whatever had to be assumed on the way becomes a *notice*, which is a
+warning for the user.
+"""
+
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 
-from ..names import date_notices, listing, lookalike_notices
+from ..names import date_notices, decoy_lookalike_notices, listing
 from ..omissions import Omissions
 from ..problem_file.schema import FORMAT_VERSION
 from ..proteins.protein import ProteinTable, without_shared_members
-from ..tables.reading import STYLE_SAMPLE_ROWS, NoHeaderError, Table, column_key, has_columns, open_table
-from .formats import EARLY_LAYOUTS, PLAIN, USUAL_AMOUNTS, Layout, Names, Unit, recognise
-from .rows import fields_of, proteins_of
-from .samples import Column, amount_columns, amount_reader, choose, other_columns, samples_among, widen, without_notes
+from ..tables.reading import PREVIEW_ROWS, NoHeaderError, Table, column_key, has_columns, open_table
+from .amounts import make_amount_reader
+from .columns import AmountColumn, recognised_columns, unrecognised_columns, without_text_columns
+from .formats import LEGACY_FORMATS, PLAIN, PREFERRED_TOTALS, AmountUnit, ColumnNames, ProteinFormat, recognise_format
+from .long_tables import pivot_if_long
+from .rows import descriptive_columns, proteins_from_rows
+from .samples import choose_columns, sample_columns
 
-MAX_LOGARITHM = 45
-"""Of an intensity, to the base 2. No table of intensities themselves stays below it."""
+MAX_LOG2_INTENSITY = 45
+"""No log2 intensity reaches this, while raw intensities go far above it. A column below it may hold logarithms."""
 
-_ROW_NAMES = replace(PLAIN, proteins=("", "Unnamed: 0", "X", "Index"))  # as R and pandas save them
+_PLAIN_WITH_ROW_NAMES = replace(PLAIN, proteins=("", "Unnamed: 0", "X", "Index"))
+"""A table whose proteins are the row names of a data frame, as R and pandas save it."""
 
 
 def read_proteins(
     path: Path, samples: Sequence[str], log_base: float | None, omissions: Omissions, version: int = FORMAT_VERSION
 ) -> ProteinTable:
-    """Read the mean of the amounts in these samples; by default the table's total, or its only sample.
+    """Return the proteins of the table at `path`, with their amounts, names and sizes.
 
-    `version` is the format of the problem file that names the table.
+    Args:
+        samples: the samples whose amounts are averaged. If there are none, the table's total or only sample is read.
+        log_base: the base, if the amounts are logarithms. If it is None, a name such as "log2 iBAQ" gives the base.
+        omissions: receives the rows that are left out, and the notices.
+        version: the format version of the problem file that names the table. Before version 3, fewer columns were read.
     """
-    table, layout = (version < 3 and _open_early(path, samples)) or _open(path, samples)
-    fields = fields_of(table, layout)
-    table, columns = _amount_columns(table, layout, fields, samples)
-    chosen = [replace(c, log_base=log_base or c.log_base) for c in choose(table, columns, samples)]
-    amount = amount_reader(table, chosen)
-    rows = [(replace(record, row=[]), amount(record)) for record in table.records(fields)]
-    proteins, shared = without_shared_members(proteins_of(rows, layout, chosen[0].unit, omissions))
+    legacy = _open_legacy_table(path, samples) if version < 3 else None
+    table, protein_format = legacy or _open_protein_table(path, samples)
+    descriptive = descriptive_columns(table, protein_format)
+    table, columns = _find_amount_columns(table, protein_format, descriptive, samples)
+    chosen = choose_columns(table, columns, samples)
+    if log_base:
+        chosen = [replace(column, log_base=log_base) for column in chosen]
+    unit = chosen[0].unit
+
+    read_amount = make_amount_reader(table, chosen)
+    # Each row's raw cells are let go once its amount is read, because a table may have hundreds of samples.
+    rows_with_amounts = [(replace(row, raw_cells=[]), read_amount(row)) for row in table.records(descriptive)]
+    proteins = proteins_from_rows(rows_with_amounts, protein_format, unit, omissions)
+    proteins, in_several_groups = without_shared_members(proteins)
     if not any(protein.amount for protein in proteins):
-        others = listing(column.name for column in columns if column.rank < math.inf and column not in chosen)
-        raise InputError(
-            f"{table.source} lists no protein with an amount above zero in {listing(c.name for c in chosen)}. Add some "
-            "below the header" + (f", or pick another column: {others}." if others else ".")
-        )
+        raise _no_amounts_error(table, columns, chosen)
 
     names = {protein.name for protein in proteins}
-    omissions.notices += table.notices + date_notices(names, table.source) + lookalike_notices(names)
-    if shared:
+    omissions.notices += table.notices + date_notices(names, table.source) + decoy_lookalike_notices(names)
+    if in_several_groups:
         omissions.notices.append(
-            f"In several groups of {table.source}, and counted for the most abundant: {listing(shared)}."
+            f"These proteins are in several groups of {table.source}, and are counted for the most abundant: "
+            f"{listing(in_several_groups)}."
         )
     omissions.notices += _amount_notices(table, chosen, max(protein.amount or 0 for protein in proteins))
-    if not layout.by_program:
-        amounts = [(column.name,) for column in (*chosen, *samples_among(columns)) if column.unit is chosen[0].unit]
-        omissions.notices += table.unread_notices([*fields.values(), *amounts])
-    absolute = {Unit.COPIES: True, Unit.UNKNOWN: None}.get(chosen[0].unit, False)
-    offered = [column.name for column in samples_among(columns) if column.unit is not Unit.UNKNOWN]
-    return ProteinTable(proteins, absolute, tuple(column.name for column in chosen), tuple(offered))
+    available_samples = sample_columns(columns)
+    if not protein_format.written_by_program:  # in a person's table, an unused column may be a misspelt one
+        amount_names = [(column.name,) for column in (*chosen, *available_samples) if column.unit is unit]
+        omissions.notices += table.unread_notices([*descriptive.values(), *amount_names])
+
+    are_copies = None if unit is AmountUnit.UNKNOWN else unit is AmountUnit.COPIES
+    chosen_names = tuple(column.name for column in chosen)
+    sample_names = tuple(column.name for column in available_samples if column.unit is not AmountUnit.UNKNOWN)
+    return ProteinTable(proteins, are_copies, chosen_names, sample_names)
 
 
-def _open_early(path: Path, samples: Sequence[str]) -> tuple[Table, Layout] | None:
-    """The table, if problem files before format 3 could read it."""
+def _open_legacy_table(path: Path, samples: Sequence[str]) -> tuple[Table, ProteinFormat] | None:
+    """Return the table and its format as for problem files before version 3, or None if those could not read it."""
 
     def is_header(keys: list[str]) -> bool:
-        return bool(recognise(keys, EARLY_LAYOUTS)) and has_columns(keys, samples or USUAL_AMOUNTS)
+        return bool(recognise_format(keys, LEGACY_FORMATS)) and has_columns(keys, samples or PREFERRED_TOTALS)
 
-    with suppress(NoHeaderError):
-        table = open_table(path, is_header, "")
-        if layout := recognise(table.keys, EARLY_LAYOUTS):
-            return table, layout
-    return None
-
-
-def _open(path: Path, samples: Sequence[str]) -> tuple[Table, Layout]:
-    """A header that shows its amounts is looked for first, since a title or a legend may begin with "Protein"."""
-    named = set(map(column_key, samples))
-
-    def with_amounts(keys: list[str]) -> bool:
-        layout = recognise(keys)
-        return layout is not None and bool(layout.by_program or named & set(keys) or amount_columns(keys, layout))
-
-    def with_proteins(keys: list[str]) -> bool:
-        return (PLAIN.fits(keys) or _ROW_NAMES.fits(keys[:1])) and any(keys[1:])
-
-    expected = (
-        f"the columns protein and {samples[0] if samples else 'copies or abundance'}, or a program's protein table"
-    )
     try:
-        table = open_table(path, with_amounts, expected)
+        table = open_table(path, is_header, expected="")
     except NoHeaderError:
-        table = open_table(path, with_proteins, expected)
-    layout = recognise(table.keys) or _ROW_NAMES
-    if layout.peptides and table.columns(*layout.peptides):
+        return None
+    protein_format = recognise_format(table.keys, LEGACY_FORMATS)
+    return (table, protein_format) if protein_format else None
+
+
+def _open_protein_table(path: Path, samples: Sequence[str]) -> tuple[Table, ProteinFormat]:
+    """Return the table and its format.
+
+    A header that names both proteins and amounts is looked for first, because a title or a legend above the table may
+    also begin with "Protein". Only if there is none does a column of proteins beside any other column suffice.
+    """
+    requested_keys = set(map(column_key, samples))
+
+    def names_proteins_and_amounts(keys: list[str]) -> bool:
+        candidate = recognise_format(keys)
+        if candidate is None:
+            return False
+        return bool(candidate.written_by_program or requested_keys & set(keys) or recognised_columns(keys, candidate))
+
+    def names_proteins(keys: list[str]) -> bool:
+        return (PLAIN.matches(keys) or _PLAIN_WITH_ROW_NAMES.matches(keys[:1])) and any(keys[1:])
+
+    amount_name = samples[0] if samples else "copies or abundance"
+    expected = f"the columns protein and {amount_name}, or a program's protein table"
+    try:
+        table = open_table(path, names_proteins_and_amounts, expected)
+    except NoHeaderError:
+        table = open_table(path, names_proteins, expected)
+    protein_format = recognise_format(table.keys) or _PLAIN_WITH_ROW_NAMES
+    if table.columns(*protein_format.peptides):
         raise InputError(
-            f"{table.source} lists peptides. Give the table of protein groups that {layout.name} also writes."
+            f"{table.source} lists peptides. Give the table of protein groups that {protein_format.name} also writes."
         )
-    return table, layout
+    return table, protein_format
 
 
-def _amount_columns(
-    table: Table, layout: Layout, fields: dict[str, Names], samples: Sequence[str]
-) -> tuple[Table, list[Column]]:
-    """The table, with one row for each protein, and its columns that are or may be amounts."""
-    taken = {place for names in fields.values() for place in table.columns(*names)}
-    known = [column for column in amount_columns(table.header, layout) if taken.isdisjoint(column.places)]
-    wide, columns = widen(table, layout, known)
-    start = list(islice(wide.rows, STYLE_SAMPLE_ROWS))
-    taken.update(place for column in (*known, *columns) for place in column.places)
-    rows = [cells for _, cells in start]
-    columns = without_notes(wide, rows, columns) + other_columns(wide, rows, taken, samples)
-    if guess := next((row[at] for row in rows for c in columns for at in c.places if wide.style.guesses(row[at])), ""):
-        wide.notices.append(f"In {wide.source}, the point of numbers such as {guess} is read as a decimal point.")
-    return replace(wide, rows=chain(start, wide.rows)), columns
+def _find_amount_columns(
+    table: Table, protein_format: ProteinFormat, descriptive: dict[str, ColumnNames], samples: Sequence[str]
+) -> tuple[Table, list[AmountColumn]]:
+    """Return the table with one column for each sample, and its columns that may hold amounts, the best first.
+
+    The `descriptive` columns, such as names and sizes, are ruled out. This reads rows, so use only the table returned.
+    """
+    used_indices = {index for names in descriptive.values() for index in table.columns(*names)}
+    recognised = recognised_columns(table.header, protein_format)
+    recognised = [column for column in recognised if used_indices.isdisjoint(column.indices)]
+    table, columns = pivot_if_long(table, protein_format, recognised)
+    used_indices.update(index for column in (*recognised, *columns) for index in column.indices)
+
+    first_rows = list(islice(table.rows, PREVIEW_ROWS))
+    preview = [cells for _, cells in first_rows]
+    columns = without_text_columns(table, preview, columns)
+    columns += unrecognised_columns(table, preview, used_indices, samples)
+
+    amount_cells = (cells[index] for cells in preview for column in columns for index in column.indices)
+    example = next(filter(table.number_style.assumes_decimal_point, amount_cells), None)
+    if example:
+        table.notices.append(f"In {table.source}, the point of numbers such as {example} is read as a decimal point.")
+    return replace(table, rows=chain(first_rows, table.rows)), columns
 
 
-def _amount_notices(table: Table, chosen: Sequence[Column], largest: float) -> list[str]:
-    first, notices = chosen[0], []
+def _no_amounts_error(table: Table, columns: Sequence[AmountColumn], chosen: Sequence[AmountColumn]) -> InputError:
+    """Return the error for `chosen` columns that hold only zeros and missing values. It offers the other `columns`."""
+    chosen_names = listing(column.name for column in chosen)
+    other_names = listing(column.name for column in columns if column.is_recognised and column not in chosen)
+    alternative = f", or pick another column: {other_names}" if other_names else ""
+    return InputError(
+        f"{table.source} lists no protein with an amount above zero in {chosen_names}. Add some below the "
+        f"header{alternative}."
+    )
+
+
+def _amount_notices(table: Table, chosen: Sequence[AmountColumn], largest_amount: float) -> list[str]:
+    """Return notices that say which columns gave the amounts, and what was assumed about their values."""
+    notices = []
+    first = chosen[0]  # all the chosen columns are of one kind
     names = listing(column.name for column in chosen)
     if len(chosen) > 1:
-        notices.append(f"Each amount is the mean of those of these {len(chosen)} samples that have one: {names}.")
+        notices.append(f"Each amount is the mean of these {len(chosen)} samples, without missing values: {names}.")
     elif first.sample:
         notices.append(f"The amounts are those of the column {names} of {table.source}.")
+    may_be_logarithms = re.search("intensity|lfq|(?<!r)ibaq|quantity|log", column_key(first.name))
     if first.log_base:
         notices.append(f"The values of {names} are read as logarithms to the base {first.log_base:g}.")
-    elif largest < MAX_LOGARITHM and re.search("intensity|lfq|(?<!r)ibaq|quantity|log", column_key(first.name)):
+    elif may_be_logarithms and largest_amount < MAX_LOG2_INTENSITY:
         notices.append(
-            f"No value of {names} is above {largest:.3g}. If they are logarithms, set log_base in [abundance]; they "
-            "are read as amounts."
+            f"No value of {names} is above {largest_amount:.3g}. If they are logarithms, set log_base in [abundance]; "
+            "without it, they are read as plain amounts."
         )
-    if first.unit is Unit.SIGNAL:
-        notices.append("Intensities are taken to go with the copies, which overcounts large proteins; iBAQ does not.")
+    if first.unit is AmountUnit.SIGNAL:
+        notices.append(
+            "Intensities are taken as proportional to the copies, which overcounts large proteins. Use iBAQ if you "
+            "have it."
+        )
     return notices

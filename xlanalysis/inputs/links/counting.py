@@ -1,11 +1,15 @@
-"""The counting rule: from the rows of result files to unique residue pairs, with every row accounted for."""
+"""Counts the unique cross-links in one or several result files of a search engine.
+
+A link is an unordered pair of residues, however many spectra or files show it. Every row that does not add a link is
+counted as filtered, decoy, non-link, ambiguous or duplicate, so that the user can see what became of each row.
+"""
 
 from __future__ import annotations
 
 import gc
 import os
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -20,32 +24,36 @@ from ..names import (
     accession,
     case_notices,
     date_notices,
+    decoy_lookalike_notices,
     is_decoy,
-    list_notices,
     listing,
-    lookalike_notices,
+    unsplit_group_notices,
 )
 from ..tables.cells import is_missing
 from ..tables.workbooks import is_workbook
 from .filters import Filters
-from .marks import Dropped
-from .opening import open_links
-from .tally import ResiduePair, Tally
+from .opening import open_link_file
+from .outcomes import DropReason
+from .tally import LinkTally, ResiduePair
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_REMOVED_CLASSES = ("filtered", "decoy", "non_link", "ambiguous", "duplicate")
+"""The attributes of `Links` that count the rows which add no link, in the order in which they are reported."""
+
 
 @dataclass(frozen=True, repr=False)
 class Links:
-    r"""The unique cross-links that `read_links` found. Each row is in `unique` or in one of the five counts below.
+    r"""The unique cross-links that `read_links` found. Each row adds a link, or is in one of five counts.
 
     Attributes:
-        residue_pairs: each link as (protein, position, protein, position), the lesser end first. Residues count from 1.
-        filtered: rows that fail a filter, or have a poor q-value in a format that is unfiltered.
+        residue_pairs: each link as (protein, position, protein, position), with its two ends in sorted order. Residues
+            count from 1.
+        filtered: rows that fail a filter, or have a poor q-value in a file that the search engine does not filter.
         decoy: rows with a decoy at either end.
         non_link: mono-links, loop-links, linear peptides and rows that lack an end.
-        ambiguous: rows that allow more than one link.
+        ambiguous: rows that could stand for more than one link, as when a peptide occurs in several proteins.
         duplicate: rows that repeat a link.
         formats: the format of each file.
         notices: warnings, as sentences.
@@ -76,7 +84,7 @@ class Links:
 
     @property
     def unique(self) -> int:
-        """The number of links."""
+        """The number of unique links."""
         return len(self.residue_pairs)
 
     @property
@@ -86,43 +94,44 @@ class Links:
 
     @cached_property
     def proteins(self) -> tuple[str, ...]:
-        """The linked proteins, sorted."""
-        return tuple(sorted({name for link in self.residue_pairs for name in link[::2]}))
+        """The sorted names of the proteins that have a link."""
+        return tuple(sorted(_linked_proteins(self.residue_pairs)))
 
     @cached_property
     def pairs(self) -> dict[tuple[str, str], int]:
-        """Links between each two different proteins, the most linked first, ties by name."""
+        """The number of links between each two different proteins, sorted by that number (most first), then by name."""
         counts = Counter((a, b) for a, _, b, _ in self.residue_pairs if a != b)
         by_name = sorted(counts, key="\0".join)  # strings compare much faster than tuples
         return {pair: counts[pair] for pair in sorted(by_name, key=counts.__getitem__, reverse=True)}
 
     def describe(self) -> str:
-        """What became of the rows, in one sentence."""
-        inter = sum(self.pairs.values())
+        """Return one sentence that says how many links the rows gave, and why the other rows gave none."""
+        n_inter = sum(self.pairs.values())
         text = f"{counted(self.rows, 'row')} gave {counted(self.unique, 'unique link')}"
-        if kinds := _classes({"inter-protein": inter, "self": self.unique - inter}):
+        kinds = _nonzero_counts({"inter-protein": n_inter, "self": self.unique - n_inter})
+        if kinds:
             text += f" ({', '.join(kinds)})"
-        names = "filtered", "decoy", "non_link", "ambiguous", "duplicate"
-        if removed := _classes({name.replace("_", "-"): getattr(self, name) for name in names}):
-            listed = " and ".join(filter(None, [", ".join(removed[:-1]), removed[-1]]))
-            text += f" after removing {listed} {'row' if self.rows - self.unique == 1 else 'rows'}"
+        removed = _nonzero_counts({name.replace("_", "-"): getattr(self, name) for name in _REMOVED_CLASSES})
+        if removed:
+            *others, last = removed
+            classes = f"{', '.join(others)} and {last}" if others else last
+            text += f" after removing {classes} {'row' if self.rows - self.unique == 1 else 'rows'}"
         return f"{text}."
 
     def to_dataframe(self) -> pd.DataFrame:
-        """One row for each unique link, sorted: `protein1`, `position1`, `protein2`, `position2`."""
+        """Return the sorted links as a table with the columns `protein1`, `position1`, `protein2` and `position2`."""
         import pandas as pd
 
         return pd.DataFrame(sorted(self.residue_pairs), columns=["protein1", "position1", "protein2", "position2"])
 
     def to_dict(self) -> dict[str, Any]:
-        """What `xlpot links --json` prints."""
-        inter = sum(self.pairs.values())
-        counts = "rows", "filtered", "decoy", "non_link", "ambiguous", "duplicate", "unique"
+        """Return the counts of rows, links and proteins, and each pair's links, as `xlpot links --json` prints them."""
+        n_inter = sum(self.pairs.values())
         return {
             "formats": list(self.formats),
-            **{name: getattr(self, name) for name in counts},
-            "inter": inter,
-            "self": self.unique - inter,
+            **{name: getattr(self, name) for name in ("rows", *_REMOVED_CLASSES, "unique")},
+            "inter": n_inter,
+            "self": self.unique - n_inter,
             "same_residue": sum(link[:2] == link[2:] for link in self.residue_pairs),
             "proteins": len(self.proteins),
             "inter_pairs": len(self.pairs),
@@ -130,7 +139,12 @@ class Links:
         }
 
 
-def _classes(counts: Mapping[str, int]) -> list[str]:
+def _linked_proteins(links: Iterable[ResiduePair]) -> set[str]:
+    return {protein for protein1, _, protein2, _ in links for protein in (protein1, protein2)}
+
+
+def _nonzero_counts(counts: Mapping[str, int]) -> list[str]:
+    """Return a phrase such as "3 decoy" for each count that is not zero."""
     return [f"{count:,} {name}" for name, count in counts.items() if count]
 
 
@@ -144,9 +158,9 @@ def read_links(
     max_fdr: float | None = None,
     min_confidence: str | None = None,
 ) -> Links:
-    r"""Count the links in a search engine's result file, or pool those of several. The content tells the format.
+    r"""Count the unique links in a search engine's result file, or pool those of several files.
 
-    A row that has no value for a filter fails it.
+    The format of each file is recognised from its content. A row that has no value for a filter fails that filter.
 
     Args:
         paths: text files, workbooks, MeroX archives or mzIdentML files.
@@ -156,7 +170,7 @@ def read_links(
         min_score: keep rows whose score is at least this.
         max_score: keep rows whose score is at most this.
         max_fdr: keep rows whose FDR or q-value is at most this fraction.
-        min_confidence: keep rows that are at least "low", "medium" or "high".
+        min_confidence: keep rows whose confidence is at least "low", "medium" or "high".
 
     Returns:
         The unique links, with an account of every other row.
@@ -172,22 +186,22 @@ def read_links(
     """
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     filters = Filters(min_score, max_score, max_fdr, min_confidence)
-    return count_links(files, None if sheet is None else str(sheet), columns, filters, accession)
+    return count_links(files, None if sheet is None else str(sheet), columns, filters, rename=accession)
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Python would search the growing set of links for cycles again and again, in quadratic time. It has none."""
-    enabled = gc.isenabled()
+def _garbage_collection_paused() -> Iterator[None]:
+    """Pause Python's search for reference cycles, which would scan the growing set of links in quadratic time."""
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        if enabled:
+        if was_enabled:
             gc.enable()
 
 
-@_collector_paused()
+@_garbage_collection_paused()
 def count_links(
     paths: Sequence[Path],
     sheet: str | None,
@@ -196,43 +210,66 @@ def count_links(
     rename: Callable[[str], str],
     targets: Collection[str] = (),
 ) -> Links:
-    """Apply the counting rule. Names pass through `rename` first, so two names of one protein are no ambiguity.
+    """Pool the links of these files. This is `read_links`, with control over how proteins are named.
 
-    The names in `targets` are no decoys, whatever they look like.
+    Args:
+        rename: gives the name under which a protein is counted. It is applied before a row is tested for ambiguity, so
+            a row that lists two names of one protein is not ambiguous.
+        targets: names that are known to be real proteins, even if they look like decoys.
     """
     if not paths:
         raise InputError("No link file was given; give at least one.")
-    written: set[str] = set()
+    names_as_written: set[str] = set()
 
     @cache
-    def renamed(name: str) -> str:
-        written.add(name)
+    def rename_and_remember(name: str) -> str:
+        names_as_written.add(name)
         return rename(name)
 
-    decoy_name = cache(lambda name: is_decoy(name) and name not in targets)
-    # Text files that are pooled with a workbook need no sheet. Without any workbook, a sheet is a mistake.
-    workbooks = [path for path in paths if is_workbook(path)] or paths
-    tallies, formats, notices = [], [], []
+    @cache
+    def is_decoy_name(name: str) -> bool:
+        return is_decoy(name) and name not in targets
+
+    # The sheet applies only to workbooks. If there is none, the text files get it, so that the mistake is reported.
+    paths_with_sheet = [path for path in paths if is_workbook(path)] or paths
+    tallies, format_names, notices = [], [], []
     for path in paths:
-        name, rows, file_notices = open_links(path, sheet if path in workbooks else None, columns, filters, decoy_name)
-        tallies.append(tally := Tally.of(rows, renamed))
-        formats.append(name)
-        notices += file_notices + tally.notices(path, name)
+        file_sheet = sheet if path in paths_with_sheet else None
+        format_name, outcomes, file_notices = open_link_file(path, file_sheet, columns, filters, is_decoy_name)
+        tally = LinkTally.from_outcomes(outcomes, rename_and_remember)
+        tallies.append(tally)
+        format_names.append(format_name)
+        notices += file_notices + tally.notices(path, format_name)
+
     links = frozenset().union(*(tally.links for tally in tallies))
-    dropped = sum((tally.dropped for tally in tallies), Counter[Dropped]())
-    linked = {name for link in links for name in link[::2]}
-    kept = {name for name in written if not decoy_name(name)}
-    notices += case_notices(linked) + date_notices(kept, "the links") + lookalike_notices(kept) + list_notices(kept)
-    if blanks := sorted(filter(is_missing, linked)):
-        notices.append(f"These count as names of proteins: {listing(blanks)}. If they mean no value, empty the cells.")
+    n_dropped = sum((tally.n_dropped for tally in tallies), Counter[DropReason]())
+    target_names = {name for name in names_as_written if not is_decoy_name(name)}
+    notices += _name_notices(_linked_proteins(links), target_names)
     return Links(
         links,
-        filtered=dropped[Dropped.FILTERED] + dropped[Dropped.POOR],
-        decoy=dropped[Dropped.DECOY] + dropped[Dropped.DOUBLE_DECOY],
-        non_link=dropped[Dropped.NON_LINK],
-        ambiguous=sum(tally.ambiguous for tally in tallies),
-        duplicate=sum(tally.clear for tally in tallies) - len(links),
-        formats=tuple(formats),
+        filtered=n_dropped[DropReason.FILTERED] + n_dropped[DropReason.POOR_Q_VALUE],
+        decoy=n_dropped[DropReason.DECOY] + n_dropped[DropReason.DOUBLE_DECOY],
+        non_link=n_dropped[DropReason.NON_LINK],
+        ambiguous=sum(tally.n_ambiguous for tally in tallies),
+        duplicate=sum(tally.n_unambiguous for tally in tallies) - len(links),
+        formats=tuple(format_names),
         notices=tuple(notices),
         by_file=tuple(frozenset(tally.links) for tally in tallies) if len(tallies) > 1 else (),
     )
+
+
+def _name_notices(linked_proteins: set[str], names_as_written: set[str]) -> list[str]:
+    """Return warnings about names that may have been misread. `linked_proteins` has the names after renaming."""
+    notices = [
+        *case_notices(linked_proteins),
+        *date_notices(names_as_written, "the links"),
+        *decoy_lookalike_notices(names_as_written),
+        *unsplit_group_notices(names_as_written),
+    ]
+    like_missing_values = sorted(filter(is_missing, linked_proteins))
+    if like_missing_values:
+        notices.append(
+            f"These count as names of proteins: {listing(like_missing_values)}. If they mean that a value is missing, "
+            "empty the cells."
+        )
+    return notices

@@ -1,4 +1,8 @@
-"""The link tables that are recognised, as data. Column names are compared by `column_key`; the first fit wins."""
+"""Lists the link tables of the known search engines, each as a `LinkFormat` that names its columns.
+
+A table has the first format in `FORMATS` whose required columns are all in its header, so specific formats come before
+general ones. Column names are compared by their *keys*, which ignore case, spaces and punctuation.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,99 +12,117 @@ from openmm_xlpot.errors import InputError
 from ..tables.reading import column_key
 
 
-def _ends(pattern: str, labels: Sequence[str] = "12") -> tuple[str, ...]:
-    return tuple(pattern.format(label) for label in labels)
+def _both_ends(template: str, labels: Sequence[str] = "12") -> tuple[str, ...]:
+    """Return a column's name for each end of a link, such as Protein1 and Protein2 from "Protein{}"."""
+    return tuple(template.format(label) for label in labels)
 
 
-_GREEK = ("Alpha", "Beta")
-_END_DECOYS = tuple(
-    _ends(pattern, labels)
-    for labels in ("12", "AB", _GREEK)
-    for pattern in ("Decoy {}", "Is Decoy {}", "{} Decoy", "{} Is Decoy", "Protein {} decoy", "Reverse {}", "{} T/D")
+_ALPHA_BETA = ("Alpha", "Beta")
+_END_DECOY_FLAGS = tuple(
+    _both_ends(template, labels)
+    for labels in ("12", "AB", _ALPHA_BETA)
+    for template in ("Decoy {}", "Is Decoy {}", "{} Decoy", "{} Is Decoy", "Protein {} decoy", "Reverse {}", "{} T/D")
 )
 
 
 @dataclass(frozen=True)
-class Format:
-    """Where a table keeps what.
+class LinkFormat:
+    """The columns and the conventions of one search engine's link table.
+
+    `proteins`, `positions`, `peptide_starts` and `peptides` each name two columns, one for each end of the link. The
+    same name twice means its first and its second occurrence in the header.
 
     Attributes:
-        proteins: the column of each end. One name twice means its first and its second occurrence.
-        positions: the linked residue of each end, in the protein, or in the peptide if `starts` is given. Without
-            them, the proteins read `A(12);C(40)`.
-        starts: where each end's peptide begins in its protein.
-        first_residue: the start of a peptide at the protein's N-terminus: 1, or 0.
-        peptides: their sequences, where a position may name a peptide's C-terminus.
-        joint: what parts the proteins that share a peptide.
-        pair: instead of all these, one column that reads `A(12)-B(34)`.
-        order: a column that is empty on lines that only list the spectra of the row above.
-        indent: the column in which a row begins. A line that begins before it only heads the rows below.
-        ties: columns in which successive rows agree if they are equally good matches of one spectrum.
-        marks: further columns that tell this format from others.
-        unless: columns that rule it out.
-        decoy, end_decoys: flags for the row, and for each end. All that are present are read, as of the next two.
-        decoy_classes: columns that say target or decoy, or TT, TD or DD.
-        target_ends: columns that count the ends that are targets.
-        score, fdr, confidence, kind: of each, the first that is present is read.
-        non_links: a pattern for the values of `kind` that are not links between two peptides.
+        name: what the user is told that the file is.
+        proteins: the columns that list each end's proteins.
+        positions: the columns of the linked residues. They count within the protein, or within the peptide if
+            `peptide_starts` is given. Without them, the cells of `proteins` read `A(12);C(40)`.
+        peptide_starts: the columns that say where each peptide begins in its protein.
+        peptide_start_base: the start that the table gives to a protein's first peptide, 1 or 0.
+        peptides: the columns of the peptides' sequences, needed where a position may name a peptide's C-terminus.
+        group_separator: the character between proteins that share a peptide.
+        link_column: one column that reads `A(12)-B(34)`, in place of all the columns above.
+        order_column: the column that numbers the rows in pLink's nested tables. It is empty on a line that only lists
+            a spectrum of the row above.
+        indent_column: the column in which a match begins in pLink 1's nested tables. A line that begins further left
+            is a heading.
+        tie_columns: the columns in which consecutive rows agree if they are equally good matches of one spectrum.
+        also_required: further columns that tell this format from others.
+        forbidden: columns that rule this format out.
+        decoy: columns that flag a row as a decoy. Of this and the next three, every column that is present is read.
+        end_decoy_flags: pairs of columns that flag each end as a decoy.
+        decoy_classes: columns that say target or decoy, or TT, TD or DD for the two ends.
+        target_counts: columns that count the ends that are targets, from 0 to 2.
+        score, fdr, confidence, link_type: the names that each of these columns may have. The first present is read.
+        low_score_is_better: whether the score is an E-value or the like.
+        non_link_pattern: a regular expression for the values of `link_type` that are not links between two peptides.
         unfiltered: whether the file has the best match of every spectrum, however poor.
     """
 
     name: str
     proteins: tuple[str, ...] = ()
     positions: tuple[str, ...] = ()
-    starts: tuple[str, ...] = ()
-    first_residue: int = 1
+    peptide_starts: tuple[str, ...] = ()
+    peptide_start_base: int = 1
     peptides: tuple[str, ...] = ()
-    joint: str = ";"
-    pair: str | None = None
-    order: str | None = None
-    indent: str | None = None
-    ties: tuple[str, ...] = ()
-    marks: tuple[str, ...] = ()
-    unless: tuple[str, ...] = ()
+    group_separator: str = ";"
+    link_column: str | None = None
+    order_column: str | None = None
+    indent_column: str | None = None
+    tie_columns: tuple[str, ...] = ()
+    also_required: tuple[str, ...] = ()
+    forbidden: tuple[str, ...] = ()
     decoy: tuple[str, ...] = ("Decoy", "Is Decoy", "Decoy hit", "Decoy flag", "Reverse", "Reversed", "isTD", "isDD")
-    end_decoys: tuple[tuple[str, ...], ...] = _END_DECOYS
+    end_decoy_flags: tuple[tuple[str, ...], ...] = _END_DECOY_FLAGS
     decoy_classes: tuple[str, ...] = (
         *("Target/Decoy", "Decoy/Target", "T/D", "Decoy Type", "Decoy Class", "Decoy/Contaminant/Target"),
     )
-    target_ends: tuple[str, ...] = ("NumTarget",)
+    target_counts: tuple[str, ...] = ("NumTarget",)
     score: tuple[str, ...] = ("Score", "Crosslink Score", "ld-Score", "Match Score", "P-value", "CSM Score")
-    low_scores_win: bool = False
     fdr: tuple[str, ...] = ("FDR", "Q-value", "Validator Q-value", "q", "qval", "False discovery rate")
     confidence: tuple[str, ...] = ("Confidence",)
-    kind: tuple[str, ...] = ("Type", "Crosslink Type", "Link Type", "Peptide Type", "Cross Type")
-    non_links: str = r"mono(?!mer)|loop|linear|dead.?end|regular|^single"
+    link_type: tuple[str, ...] = ("Type", "Crosslink Type", "Link Type", "Peptide Type", "Cross Type")
+    low_score_is_better: bool = False
+    non_link_pattern: str = r"mono(?!mer)|loop|linear|dead.?end|regular|^single"
     unfiltered: bool = False
 
     @property
-    def required(self) -> list[str]:
-        """The columns that a header must have."""
-        ends = [*self.proteins, *self.positions, *self.starts, *self.peptides]
-        return [*ends, *filter(None, (self.pair, self.order)), *self.marks]
+    def required_columns(self) -> list[str]:
+        """The names that a header of this format must have. A name listed twice must occur twice."""
+        end_columns = [*self.proteins, *self.positions, *self.peptide_starts, *self.peptides]
+        return [*end_columns, *filter(None, (self.link_column, self.order_column)), *self.also_required]
 
-    def fits(self, keys: Sequence[str]) -> bool:
-        """Whether a header with these `column_key`s is of this format."""
-        wanted = [column_key(name) for name in self.required]
-        excluded = any(column_key(name) in keys for name in self.unless)
-        return not excluded and all(keys.count(key) >= wanted.count(key) for key in wanted)
+    def matches(self, header_keys: Sequence[str]) -> bool:
+        """Return whether a header with these keys has all the required columns and no forbidden one."""
+        if any(column_key(name) in header_keys for name in self.forbidden):
+            return False
+        required = [column_key(name) for name in self.required_columns]
+        return all(header_keys.count(key) >= required.count(key) for key in required)
 
 
-_PROTEINS = _ends("Protein{}")
-_ACCESSIONS = _ends("Accession {}", "AB")
-# pLink's Target_Decoy is a number. Its scores are E-values and the like.
-_PLINK = Format("", pair="Proteins", decoy_classes=(), target_ends=("Target_Decoy",), low_scores_win=True)
-_KOJAK = Format("Kojak", _ends("Protein #{}"), ties=("Scan Number", "Score"), unfiltered=True)
-# A dead end has 0 for its second peptide, and a link within one peptide has 1.
-MEROX = Format(
+_PROTEIN_1_2 = _both_ends("Protein{}")
+_ACCESSION_A_B = _both_ends("Accession {}", "AB")
+
+# What the several tables of pLink, and those of Kojak, have in common.
+_PLINK = LinkFormat(
+    "pLink",
+    link_column="Proteins",
+    decoy_classes=(),  # its Target_Decoy has the same key as "Target/Decoy", but is a number
+    target_counts=("Target_Decoy",),
+    low_score_is_better=True,
+)
+_KOJAK = LinkFormat("Kojak", _both_ends("Protein #{}"), tie_columns=("Scan Number", "Score"), unfiltered=True)
+
+MEROX = LinkFormat(
     "MeroX",
-    _PROTEINS,
-    _ends("best linkage position peptide {}"),
-    starts=("From", "From"),
-    peptides=_ends("Peptide {}"),
+    _PROTEIN_1_2,
+    _both_ends("best linkage position peptide {}"),
+    peptide_starts=("From", "From"),
+    peptides=_both_ends("Peptide {}"),
     fdr=("local False discovery rate",),
-    kind=("Peptide 2",),
-    non_links=r"^\s*[01](?:[.,]0+)?\s*$",
+    # In place of its second peptide, a mono-link has 0 and a loop-link has 1.
+    link_type=("Peptide 2",),
+    non_link_pattern=r"^\s*[01](?:[.,]0+)?\s*$",
 )
 MEROX_HEADER = (
     *("Score", "m/z", "Charge", "M+H+", "Calculated Mass", "Deviation in ppm"),
@@ -108,104 +130,145 @@ MEROX_HEADER = (
     *("Scan number", "is Selected in Table", "Candidate identifier", "Folder Number", "Retention time in sec"),
     *("miscellaneous", *MEROX.positions, "All linkage positions", "Spectrum UUID", *MEROX.fdr),
 )
-"""The first columns of `Result.csv` in a `.zhrm` archive, which has no header."""
+"""The first columns of `Result.csv` in MeroX's `.zhrm` archive. That file has no header of its own."""
 
 FORMATS = (
     MEROX,
-    replace(MEROX, starts=("From", "From.1")),  # saved again by pandas or R, which number repeated names
-    Format("MaxLynx", _ends("Proteins{}"), _ends("Protein index of Crosslink {}")),
-    replace(_KOJAK, positions=_ends("Protein #{} Site")),
-    replace(_KOJAK, marks=("Link #1", "Link #2", "dScore")),  # before version 1.6
-    Format(
+    replace(MEROX, peptide_starts=("From", "From.1")),  # saved again by pandas or R, which number repeated names
+    LinkFormat("MaxLynx", _both_ends("Proteins{}"), _both_ends("Protein index of Crosslink {}")),
+    replace(_KOJAK, positions=_both_ends("Protein #{} Site")),
+    replace(_KOJAK, also_required=("Link #1", "Link #2", "dScore")),  # before version 1.6
+    LinkFormat(
         "MetaMorpheus",
         ("Protein Accession", "Beta Peptide Protein Accession"),
         ("Protein Link Site", "Beta Peptide Protein LinkSite"),
-        joint="|",
+        group_separator="|",
         score=("XL Total Score", "Score"),
         unfiltered=True,
     ),
     *(
-        Format("Protein Prospector", accessions, _ends("XLink AA {}"))
-        for accessions in (("Acc #", "Acc #"), ("Acc #", "Acc #.1"), _ends("Acc.{}"))
+        LinkFormat("Protein Prospector", accessions, _both_ends("XLink AA {}"))
+        for accessions in (("Acc #", "Acc #"), ("Acc #", "Acc #.1"), _both_ends("Acc.{}"))
     ),
-    Format("pyXLMS", _ends("{} Proteins", _GREEK), _ends("{} Proteins Crosslink Positions", _GREEK)),
-    # Its FromSite and ToSite count within the peptides.
-    Format("xiFDR peptide pairs", _PROTEINS, ("FromProteinSite", "ToProteinSite")),
-    Format("xiFDR matches", _PROTEINS, _ends("ProteinLinkPos{}")),
-    Format("xiFDR links", _PROTEINS, ("fromSite", "ToSite"), unless=("PeptidePairID",)),
-    Format("xiSearch", _PROTEINS, _ends("ProteinLink{}")),
-    Format("xQuest", _PROTEINS, _ends("AbsPos{}"), marks=("Type", "XLType"), non_links="mono|intralink|loop"),
-    Format("xiVIEW", _PROTEINS, _ends("AbsPos{}")),
-    Format("xiVIEW", _PROTEINS, _ends("SeqPos{}")),
-    Format("xiVIEW", _PROTEINS, _ends("LinkPos{}"), starts=_ends("PepPos{}")),
-    # Beside a peptide, LinkPos counts within that peptide, and without PepPos its place in the protein is unknown.
-    Format("xiNET", _PROTEINS, _ends("LinkPos{}"), unless=("PepSeq1", "PepPos1", "PepPos2")),
-    replace(_PLINK, name="pLink report", marks=("Peptide_Type", "Target_Decoy", "Q-value"), unfiltered=True),
-    replace(_PLINK, name="pLink spectra", marks=("Peptide_Type", "Title")),
-    replace(_PLINK, name="pLink peptides", order="Peptide_Order"),
-    replace(_PLINK, name="pLink sites", pair="Protein", order="Protein_Order"),
-    # The second of its two header lines. Its reports by peptide, by protein and by spectrum all have these.
-    replace(_PLINK, name="pLink 1", marks=("Calc_M", "ppm"), indent="Order"),
-    Format("MS Annika links", _ACCESSIONS, _ends("In protein {}", "AB"), score=("Best CSM Score",)),
-    Format(
+    LinkFormat(
+        "pyXLMS", _both_ends("{} Proteins", _ALPHA_BETA), _both_ends("{} Proteins Crosslink Positions", _ALPHA_BETA)
+    ),
+    # xiFDR's table of peptide pairs also has FromSite and ToSite, but there they count within the peptides.
+    LinkFormat("xiFDR peptide pairs", _PROTEIN_1_2, ("FromProteinSite", "ToProteinSite")),
+    LinkFormat("xiFDR matches", _PROTEIN_1_2, _both_ends("ProteinLinkPos{}")),
+    LinkFormat("xiFDR links", _PROTEIN_1_2, ("fromSite", "ToSite"), forbidden=("PeptidePairID",)),
+    LinkFormat("xiSearch", _PROTEIN_1_2, _both_ends("ProteinLink{}")),
+    LinkFormat(
+        "xQuest",
+        _PROTEIN_1_2,
+        _both_ends("AbsPos{}"),
+        also_required=("Type", "XLType"),
+        non_link_pattern="mono|intralink|loop",
+    ),
+    LinkFormat("xiVIEW", _PROTEIN_1_2, _both_ends("AbsPos{}")),
+    LinkFormat("xiVIEW", _PROTEIN_1_2, _both_ends("SeqPos{}")),
+    LinkFormat("xiVIEW", _PROTEIN_1_2, _both_ends("LinkPos{}"), peptide_starts=_both_ends("PepPos{}")),
+    # In a table that has peptides, LinkPos counts within the peptide and not within the protein.
+    LinkFormat("xiNET", _PROTEIN_1_2, _both_ends("LinkPos{}"), forbidden=("PepSeq1", "PepPos1", "PepPos2")),
+    replace(_PLINK, name="pLink report", also_required=("Peptide_Type", "Target_Decoy", "Q-value"), unfiltered=True),
+    replace(_PLINK, name="pLink spectra", also_required=("Peptide_Type", "Title")),
+    replace(_PLINK, name="pLink peptides", order_column="Peptide_Order"),
+    replace(_PLINK, name="pLink sites", link_column="Protein", order_column="Protein_Order"),
+    # pLink 1 writes two header lines. Its reports by peptide, protein and spectrum all have these in the second.
+    replace(_PLINK, name="pLink 1", also_required=("Calc_M", "ppm"), indent_column="Order"),
+    LinkFormat("MS Annika links", _ACCESSION_A_B, _both_ends("In protein {}", "AB"), score=("Best CSM Score",)),
+    LinkFormat(
         "MS Annika matches",
-        _ACCESSIONS,
-        _ends("Crosslinker Position {}", "AB"),
-        starts=_ends("{} in protein", "AB"),
-        first_residue=0,
+        _ACCESSION_A_B,
+        _both_ends("Crosslinker Position {}", "AB"),
+        peptide_starts=_both_ends("{} in protein", "AB"),
+        peptide_start_base=0,
         score=("Combined Score",),
     ),
-    Format(
+    LinkFormat(
         "XlinkX links",
-        _ACCESSIONS,
-        _ends("Position {}", "AB"),
-        marks=("Max. XlinkX Score",),
+        _ACCESSION_A_B,
+        _both_ends("Position {}", "AB"),
+        also_required=("Max. XlinkX Score",),
         score=("Max. XlinkX Score",),
     ),
-    Format(
+    LinkFormat(
         "XlinkX matches",
-        _ends("Protein Accession {}", "AB"),
-        _ends("Leading Protein Position {}", "AB"),
+        _both_ends("Protein Accession {}", "AB"),
+        _both_ends("Leading Protein Position {}", "AB"),
         score=("XlinkX Score",),
     ),
-    Format("Scout", _ends("{} protein mapping(s)", _GREEK), _ends("{} protein(s) position(s)", _GREEK)),
-    Format("residue pairs", pair="Protein(residue)-protein(residue)", low_scores_win=True),
-    Format("IMP", _PROTEINS, _ends("Residue {}")),
+    LinkFormat(
+        "Scout", _both_ends("{} protein mapping(s)", _ALPHA_BETA), _both_ends("{} protein(s) position(s)", _ALPHA_BETA)
+    ),
+    LinkFormat("residue pairs", link_column="Protein(residue)-protein(residue)", low_score_is_better=True),
+    LinkFormat("IMP", _PROTEIN_1_2, _both_ends("Residue {}")),
+    # A table that a person made may have any combination of these names.
     *(
-        # MS Annika's "Position A" counts within the peptide.
-        Format("plain", _ends(protein + "{}", labels), _ends(position + "{}", labels), unless=("Best CSM Score",))
-        for labels in ("12", "AB", ("", ""), _GREEK)
+        LinkFormat(
+            "plain",
+            _both_ends(protein + "{}", labels),
+            _both_ends(position + "{}", labels),
+            forbidden=("Best CSM Score",),  # MS Annika has this column, and its "Position A" counts within the peptide
+        )
+        for labels in ("12", "AB", ("", ""), _ALPHA_BETA)
         for protein in ("Protein", "Prot", "Accession", "UniProt", "Gene", "Protein ID", "Protein name")
         for position in ("Position", "Pos", "Residue", "Res", "Site", "Link site", "Link position", "AA")
     ),
 )
 
-_ENDS = ("protein1", "position1", "protein2", "position2")
-_OPTIONAL = ("decoy", "score", "fdr", "confidence")
+_FIRST_REQUIRED_KEYS = frozenset(column_key(link_format.required_columns[0]) for link_format in FORMATS)
+"""A row with none of these keys is no header. Testing this first saves trying hundreds of formats on every row."""
+
+_REQUIRED_ROLES = ("protein1", "position1", "protein2", "position2")
+"""The columns that a user must name for a table of unknown format."""
+
+_OPTIONAL_ROLES = ("decoy", "score", "fdr", "confidence")
+"""The columns that the user may name too. Each is also the name of a field of `LinkFormat`."""
+
+_INHERITED_FIELDS = (
+    *("group_separator", "tie_columns", "decoy_classes", "target_counts", "score", "fdr"),
+    *("link_type", "non_link_pattern", "unfiltered"),
+)
+"""The conventions of a known format that still hold if the user names the columns of such a table."""
 
 
-def named_format(columns: Mapping[str, str], known: Format | None = None) -> Format:
-    """The format of a table whose columns the user names. It keeps the other conventions of a `known` format."""
-    if not set(_ENDS) <= set(columns) <= {*_ENDS, *_OPTIONAL}:
+def recognise_format(header_keys: Sequence[str]) -> LinkFormat | None:
+    """Return the first format that matches a header with these keys, or None."""
+    if _FIRST_REQUIRED_KEYS.isdisjoint(header_keys):
+        return None
+    return next((link_format for link_format in FORMATS if link_format.matches(header_keys)), None)
+
+
+def user_defined_format(columns: Mapping[str, str], recognised: LinkFormat | None = None) -> LinkFormat:
+    """Return the format of a table whose columns the user names, as in {"protein1": "From", ...}.
+
+    If the table is also `recognised` as a known format, that format's way of marking decoys and the like is kept.
+    """
+    if not set(_REQUIRED_ROLES) <= set(columns) <= {*_REQUIRED_ROLES, *_OPTIONAL_ROLES}:
         raise InputError(
-            f"The columns given are {', '.join(columns)}. Name all of {', '.join(_ENDS)}, and any of "
-            f"{', '.join(_OPTIONAL)}."
+            f"The columns given are {', '.join(columns)}. Name all of {', '.join(_REQUIRED_ROLES)}, and any of "
+            f"{', '.join(_OPTIONAL_ROLES)}."
         )
-    optional = {key: (columns[key],) for key in _OPTIONAL if key in columns}
-    proteins, positions = (tuple(columns[key] for key in _ENDS[start::2]) for start in (0, 1))
-    marks = tuple(name for (name,) in optional.values())
-    plain = Format("named columns", proteins, positions, marks=marks)
-    if known:
-        kept = "joint", "ties", "decoy_classes", "target_ends", "score", "fdr", "kind", "non_links", "unfiltered"
-        plain = replace(plain, **{field: getattr(known, field) for field in kept})
-    return replace(plain, **optional)  # type: ignore[arg-type]
+    optional = {role: columns[role] for role in _OPTIONAL_ROLES if role in columns}
+    link_format = LinkFormat(
+        "named columns",
+        proteins=(columns["protein1"], columns["protein2"]),
+        positions=(columns["position1"], columns["position2"]),
+        also_required=tuple(optional.values()),
+    )
+    if recognised:
+        link_format = replace(link_format, **{field: getattr(recognised, field) for field in _INHERITED_FIELDS})
+    return replace(link_format, **{role: (name,) for role, name in optional.items()})  # type: ignore[arg-type]
 
 
 def implied_header(cells: Sequence[str]) -> list[str] | None:
-    """The header that a bare row such as `A,12,B,34` or `A,B,12,34` implies."""
-    shape = [cell.strip().removesuffix(".0").isdecimal() for cell in cells[:4]]
+    """Return the column names for a table without a header whose first row is like `A,12,B,34` or `A,B,12,34`."""
     if any(map(str.strip, cells[4:])):
         return None
-    if shape == [False, True, False, True]:
-        return list(_ENDS)
-    return ["protein1", "protein2", "position1", "position2"] if shape == [False, False, True, True] else None
+    is_integer = [cell.strip().removesuffix(".0").isdecimal() for cell in cells[:4]]
+    if is_integer == [False, True, False, True]:
+        return ["protein1", "position1", "protein2", "position2"]
+    if is_integer == [False, False, True, True]:
+        return ["protein1", "protein2", "position1", "position2"]
+    return None

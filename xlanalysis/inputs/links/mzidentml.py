@@ -1,4 +1,9 @@
-"""mzIdentML files, read through pyXLMS."""
+"""Reads cross-links from mzIdentML, the standard XML format for search results, through the optional library pyXLMS.
+
+pyXLMS returns one cross-link spectrum match (CSM) for each spectrum with two peptides, which it calls alpha and beta.
+Each spectrum is treated like one row of a link table. The rest of this module works around pyXLMS and the libraries
+under it, so that they accept links at a terminus, stay offline, and take linear time.
+"""
 
 import inspect
 import io
@@ -6,6 +11,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stderr
+from itertools import product, repeat
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -16,49 +22,60 @@ from openmm_xlpot.machine import require_memory
 
 from ..limits import MAX_LOADED_BYTES
 from ..names import bare
-from ..tables.text import detect_encoding, occurrences, open_bytes, reading
-from .ends import Site, sites
+from ..tables.text import detect_encoding, explain_read_errors, occurrences, open_bytes
 from .filters import Filters
-from .marks import Dropped
-from .rows import Row, judge_names
+from .outcomes import DropReason, RowOutcome, Site
+from .rows import outcome_from_names
+from .sites import zip_sites
 
-BYTES_PER_ITEM = 3000
-"""At least, of one matched peptide in pyXLMS."""
+MIN_BYTES_PER_PEPTIDE = 3000
+"""The least memory that pyXLMS takes for each matched peptide."""
 
-_N_TERMINUS = re.compile(rb"""(<Modification\s[^>]*?\blocation=["'])0(?=["'])""")
-"""It lies before the first residue, which pyXLMS refuses."""
+_N_TERMINAL_LOCATION = re.compile(rb"""(<Modification\s[^>]*?\blocation=["'])0(?=["'])""")
+"""A modification at location 0, the peptide's N-terminus. pyXLMS refuses it, so it is moved to residue 1."""
 
 
 def is_mzidentml(path: Path) -> bool:
-    """By content."""
-    with reading(path), open_bytes(path) as stream:
+    """Return whether the start of the file has the root element of mzIdentML."""
+    with explain_read_errors(path), open_bytes(path) as stream:
         return b"<MzIdentML" in stream.read(4096)
 
 
-def mzidentml_rows(path: Path, filters: Filters, is_decoy: Callable[[str], bool]) -> Iterator[Row]:
-    """One result for each spectrum."""
+def mzidentml_outcomes(path: Path, filters: Filters, is_decoy: Callable[[str], bool]) -> Iterator[RowOutcome]:
+    """Yield, for each spectrum, the links that it could stand for or the reason to drop it.
+
+    `is_decoy` says whether a protein's name is that of a decoy. It is an error if any of the `filters` is set.
+    """
     if filters != Filters():
         raise InputError(f"{path} is mzIdentML, for which pyXLMS gives no value to filter on. Remove the filter.")
-    detect_encoding(path, MAX_LOADED_BYTES)  # refuses a file that is too large
-    items = occurrences(path, b"<SpectrumIdentificationItem ")
-    require_memory(BYTES_PER_ITEM * items, f"The {items:,} matched peptides of {path}", "Export the links as a table.")
-    with reading(path), open_bytes(path) as stream:
-        content = stream.read()
-    matches = _matches(path, _N_TERMINUS.sub(rb"\g<1>1", content))
-    for match in matches:
-        if (match["additional_information"] or {}).get("pass_threshold") is False:
-            yield Dropped.FILTERED
-        elif match["alpha_decoy"] or match["beta_decoy"]:
-            yield Dropped.DOUBLE_DECOY if match["alpha_decoy"] and match["beta_decoy"] else Dropped.DECOY
+    detect_encoding(path, MAX_LOADED_BYTES)  # called only to refuse a file that is too large
+    n_peptides = occurrences(path, b"<SpectrumIdentificationItem ")
+    require_memory(
+        MIN_BYTES_PER_PEPTIDE * n_peptides,
+        f"The {n_peptides:,} matched peptides of {path}",
+        "Export the links as a table.",
+    )
+    with explain_read_errors(path), open_bytes(path) as stream:
+        xml = stream.read()
+    csms = _parse_with_pyxlms(path, _N_TERMINAL_LOCATION.sub(rb"\g<1>1", xml))
+    for csm in csms:
+        if (csm["additional_information"] or {}).get("pass_threshold") is False:
+            yield DropReason.FILTERED
+        elif csm["alpha_decoy"] and csm["beta_decoy"]:
+            yield DropReason.DOUBLE_DECOY
+        elif csm["alpha_decoy"] or csm["beta_decoy"]:
+            yield DropReason.DECOY
         else:
-            yield judge_names([(a, b) for a in _sites(match, "alpha") for b in _sites(match, "beta")], is_decoy)
-    # pyXLMS passes over spectra that have one peptide.
-    yield from [Dropped.NON_LINK] * (len(re.findall(rb"<SpectrumIdentificationResult\s", content)) - len(matches))
+            yield outcome_from_names(list(product(_sites_of_end(csm, "alpha"), _sites_of_end(csm, "beta"))), is_decoy)
+    # pyXLMS skips the spectra that have a single peptide, but they too must be accounted for.
+    n_spectra = len(re.findall(rb"<SpectrumIdentificationResult\s", xml))
+    yield from repeat(DropReason.NON_LINK, n_spectra - len(csms))
 
 
-def _matches(path: Path, content: bytes) -> list[Any]:
+def _parse_with_pyxlms(path: Path, xml: bytes) -> list[Any]:
+    """Return the CSMs in the XML, as pyXLMS gives them. The `path` serves only for error messages."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # about optional parts of their own dependencies
+        with warnings.catch_warnings(action="ignore"):  # they warn of optional dependencies that are not needed here
             from psims.controlled_vocabulary import obo_cache
             from pyXLMS import parser
     except ImportError:
@@ -70,38 +87,44 @@ def _matches(path: Path, content: bytes) -> list[Any]:
         with (
             warnings.catch_warnings(action="ignore"),
             redirect_stderr(io.StringIO()),
-            patch.object(obo_cache, "use_remote", False),  # or it downloads a vocabulary of which it has a copy
-            patch.object(inspect.getmodule(parser.read_mzid), "mzid", _indexed_parser(content), create=True),
+            patch.object(obo_cache, "use_remote", False),  # otherwise psims downloads a vocabulary that it ships with
+            patch.object(inspect.getmodule(parser.read_mzid), "mzid", _indexed_mzid_module(xml), create=True),
         ):
-            result = parser.read_mzid(io.BytesIO(content), scan_nr_parser=lambda _: 0, verbose=0)
+            result = parser.read_mzid(io.BytesIO(xml), scan_nr_parser=lambda _: 0, verbose=0)
     except Exception as error:  # pyXLMS has no error type of its own
         raise InputError(f"pyXLMS cannot read {path} as mzIdentML: {error!r}. Give the export unedited.") from None
     return list(result["crosslink-spectrum-matches"])
 
 
-def _indexed_parser(content: bytes) -> SimpleNamespace:
-    """Stands in for pyteomics' module. Its own index fails with lxml 6, and each reference then costs a pass over the
-    file. If pyteomics renames the method, the result is the same, only slower."""
+def _indexed_mzid_module(xml: bytes) -> SimpleNamespace:
+    """Return a stand-in for the module `pyteomics.mzid`, whose parser looks up the elements of this XML in a dict.
+
+    pyXLMS parses with pyteomics, whose own index of elements fails with lxml 6. Each reference to an element then costs
+    a pass over the file. If pyteomics renames the private method overridden here, reading is slow but still correct.
+    """
     from lxml import etree
     from pyteomics import mzid
 
-    elements: dict[str, Any] = {}
-    for _, element in etree.iterparse(io.BytesIO(content), remove_comments=True, resolve_entities=False):
-        if str(element.tag).endswith("SpectrumIdentificationItem"):  # what these refer to comes before them
+    element_by_id: dict[str, Any] = {}
+    for _, element in etree.iterparse(io.BytesIO(xml), remove_comments=True, resolve_entities=False):
+        if str(element.tag).endswith("SpectrumIdentificationItem"):  # all that matches refer to comes before the first
             break
         if "id" in element.attrib:
-            elements.setdefault(element.get("id"), element)
+            element_by_id.setdefault(element.get("id"), element)
 
-    class Indexed(mzid.MzIdentML):
-        def _find_by_id_no_reset(self, name: str, *others: Any, **options: Any) -> Any:
-            return elements[name] if name in elements else super()._find_by_id_no_reset(name, *others, **options)
+    class IndexedMzIdentML(mzid.MzIdentML):
+        def _find_by_id_no_reset(self, element_id: str, *args: Any, **kwargs: Any) -> Any:
+            if element_id in element_by_id:
+                return element_by_id[element_id]
+            return super()._find_by_id_no_reset(element_id, *args, **kwargs)
 
-    return SimpleNamespace(MzIdentML=lambda source, **options: Indexed(source, **options | {"use_index": False}))
+    return SimpleNamespace(MzIdentML=lambda source, **kwargs: IndexedMzIdentML(source, **kwargs | {"use_index": False}))
 
 
-def _sites(match: Any, end: str) -> list[Site]:
-    """mzIdentML puts a peptide's C-terminus after its last residue; it counts as that residue."""
-    location = match[f"{end}_peptide_crosslink_position"]
-    shift = min(location, len(match[f"{end}_peptide"])) - location
-    positions = [position + shift for position in match[f"{end}_proteins_crosslink_positions"] or ()]
-    return sites(list(map(bare, match[f"{end}_proteins"] or ())), positions)
+def _sites_of_end(csm: Any, end: str) -> list[Site]:
+    """Return each protein and position at which the CSM's "alpha" or "beta" end may be attached."""
+    # mzIdentML puts a peptide's C-terminus one past its last residue. It is counted as that residue.
+    overshoot = max(csm[f"{end}_peptide_crosslink_position"] - len(csm[f"{end}_peptide"]), 0)
+    positions = [position - overshoot for position in csm[f"{end}_proteins_crosslink_positions"] or ()]
+    proteins = [bare(name) for name in csm[f"{end}_proteins"] or ()]
+    return zip_sites(proteins, positions)

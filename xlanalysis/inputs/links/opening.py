@@ -1,53 +1,71 @@
-"""Recognises a result file's format by its content."""
+"""Opens a search engine's result file, which may be a table, a MeroX archive or mzIdentML.
+
+The file's content decides its format, and its name plays no part.
+"""
 
 import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..tables.reading import column_key, open_member, open_table
-from ..tables.text import reading
+from ..tables.reading import Table, open_archived_table, open_table
+from ..tables.text import explain_read_errors
 from .filters import Filters
-from .formats import FORMATS, MEROX, MEROX_HEADER, Format, implied_header, named_format
-from .mzidentml import is_mzidentml, mzidentml_rows
-from .rows import Row, table_rows
+from .formats import MEROX, MEROX_HEADER, implied_header, recognise_format, user_defined_format
+from .mzidentml import is_mzidentml, mzidentml_outcomes
+from .outcomes import RowOutcome
+from .rows import table_outcomes
 
-_MEROX_MEMBER = "Result.csv"
-_LEADING_KEYS = frozenset(column_key(layout.required[0]) for layout in FORMATS)
-_EXPECTED = (
+_MEROX_RESULT_FILE = "Result.csv"
+"""The table of matches within MeroX's `.zhrm` file, which is a zip archive."""
+
+_EXPECTED_HEADER = (
     "a search engine's export with positions in the proteins, or the columns protein1, position1, protein2, position2. "
     "For other names, use [data.columns] in the problem file or --column"
 )
+"""The end of the sentence "Expected ..." in the error for a table of unknown format."""
 
 
-def open_links(
+def open_link_file(
     path: Path, sheet: str | None, columns: Mapping[str, str] | None, filters: Filters, is_decoy: Callable[[str], bool]
-) -> tuple[str, Iterator[Row], list[str]]:
-    """The name of the file's format, its rows, and a list that holds its notices once they are read."""
+) -> tuple[str, Iterator[RowOutcome], list[str]]:
+    """Return the name of the file's format, an iterator over the outcomes of its rows, and a list of warnings.
+
+    A row's outcome is the links that it could stand for, or the reason to drop it. Rows are read lazily, so the list of
+    warnings is complete only once the iterator is exhausted.
+
+    Args:
+        sheet: a workbook's sheet, by name or number. By default, the first that holds links is read.
+        columns: the user's names for the columns protein1, position1 and so on, if the format is not a known one.
+        is_decoy: says whether a protein's name is that of a decoy.
+    """
     if _is_merox_archive(path):
-        table, layout = open_member(path, _MEROX_MEMBER, ";", MEROX_HEADER), MEROX
-        table = replace(table, rows=((line, cells[: len(MEROX_HEADER)]) for line, cells in table.rows))
+        table = _open_merox_archive(path)
+        link_format = MEROX
     elif is_mzidentml(path):
-        return "mzIdentML", mzidentml_rows(path, filters, is_decoy), []
+        return "mzIdentML", mzidentml_outcomes(path, filters, is_decoy), []
     elif columns:
-        named = named_format(columns)
-        table = open_table(path, named.fits, f"the columns {', '.join(named.required)}", sheet)
-        layout = named_format(columns, recognise(table.keys))
+        wanted = user_defined_format(columns)
+        table = open_table(path, wanted.matches, f"the columns {', '.join(wanted.required_columns)}", sheet)
+        link_format = user_defined_format(columns, recognise_format(table.keys))
     else:
-        table = open_table(path, lambda keys: recognise(keys) is not None, _EXPECTED, sheet, implied_header)
-        found = recognise(table.keys)
-        assert found is not None
-        layout = found
-    return layout.name, table_rows(table, layout, filters, is_decoy), table.notices
-
-
-def recognise(keys: Sequence[str]) -> Format | None:
-    """The first format that a header with these `column_key`s fits."""
-    return None if _LEADING_KEYS.isdisjoint(keys) else next((layout for layout in FORMATS if layout.fits(keys)), None)
+        table = open_table(
+            path, lambda keys: recognise_format(keys) is not None, _EXPECTED_HEADER, sheet, implied_header
+        )
+        recognised = recognise_format(table.keys)
+        assert recognised is not None
+        link_format = recognised
+    return link_format.name, table_outcomes(table, link_format, filters, is_decoy), table.notices
 
 
 def _is_merox_archive(path: Path) -> bool:
-    with reading(path), suppress(zipfile.BadZipFile, NotImplementedError), zipfile.ZipFile(path) as archive:
-        return _MEROX_MEMBER in archive.namelist()
+    with explain_read_errors(path), suppress(zipfile.BadZipFile, NotImplementedError), zipfile.ZipFile(path) as archive:
+        return _MEROX_RESULT_FILE in archive.namelist()
     return False
+
+
+def _open_merox_archive(path: Path) -> Table:
+    """Return the archive's table of matches, without the further columns that `MEROX_HEADER` does not name."""
+    table = open_archived_table(path, _MEROX_RESULT_FILE, ";", MEROX_HEADER)
+    return replace(table, rows=((line, cells[: len(MEROX_HEADER)]) for line, cells in table.rows))

@@ -1,141 +1,149 @@
-"""Reads each row of a link table into the links that it allows, or the reason why it allows none."""
+"""Decides the outcome of each row of a link table: the links that it could stand for, or the reason to drop it.
+
+A row is tested against the user's filters, then against its decoy and link-type flags, then for decoy labels on its
+proteins' names, and last for a poor q-value. The first test that it fails is its reason. pLink and Kojak spread one
+result over several lines, and those lines are put together here.
+"""
 
 from collections.abc import Callable, Iterator
-from functools import cache, lru_cache, partial
-from itertools import groupby, product
-from operator import itemgetter
+from itertools import groupby
 
 from ..names import listing
 from ..tables.cells import CellError
 from ..tables.reading import Table
-from .ends import Candidates, Site, pair_candidates, position_list, protein_list, site_list, sites, within_peptide
-from .filters import Filters, Sieve
-from .formats import Format
-from .marks import Cells, Dropped, mark_reader
+from ..tables.rows import NumberedRows
+from .candidates import make_candidate_reader
+from .filters import Filters, RowFilter
+from .flags import make_flag_reader
+from .formats import LinkFormat
+from .outcomes import CandidateLinks, DropReason, RowOutcome
 
-Row = Candidates | Dropped
-Lines = Iterator[tuple[Cells, Row]]
-
-
-def table_rows(table: Table, layout: Format, filters: Filters, is_decoy: Callable[[str], bool]) -> Iterator[Row]:
-    """One result for each row. Notices are added to the table's once the last row is read."""
-    lines = _read_lines(table, layout, filters, is_decoy)
-    if layout.order:
-        return _with_alternatives(lines, table.columns(layout.order)[0])
-    if layout.ties and all(map(table.columns, layout.ties)):
-        return _with_ties(lines, [table.columns(name)[0] for name in layout.ties])
-    return map(itemgetter(1), lines)
+LineOutcomes = Iterator[tuple[list[str], RowOutcome]]
+"""The cells and the outcome of each line, before lines that belong together are combined."""
 
 
-def judge_names(candidates: Candidates, is_decoy: Callable[[str], bool]) -> Row:
-    """The candidates, unless there is none or each has a decoy. A target beside a decoy is merely ambiguous."""
-    for (a, _), (b, _) in candidates:
-        if not (is_decoy(a) or is_decoy(b)):
-            return candidates
+def table_outcomes(
+    table: Table, link_format: LinkFormat, filters: Filters, is_decoy: Callable[[str], bool]
+) -> Iterator[RowOutcome]:
+    """Return an iterator over the outcomes of the table's rows. After the last, warnings are added to its notices.
+
+    `is_decoy` says whether a protein's name is that of a decoy.
+    """
+    lines = _line_outcomes(table, link_format, filters, is_decoy)
+    if link_format.order_column:
+        return _merge_sameset_lines(lines, table.columns(link_format.order_column)[0])
+    tie_columns = [table.columns(name) for name in link_format.tie_columns]
+    if tie_columns and all(tie_columns):
+        return _pool_tied_matches(lines, [indices[0] for indices in tie_columns])
+    return (outcome for _, outcome in lines)
+
+
+def outcome_from_names(candidates: CandidateLinks, is_decoy: Callable[[str], bool]) -> RowOutcome:
+    """Return a row's candidate links, or the reason to drop it if it has none or if each has a decoy's name at an end.
+
+    A row with both target and decoy candidates keeps them all, and so will count as ambiguous.
+    """
     if not candidates:
-        return Dropped.NON_LINK
-    return Dropped.DOUBLE_DECOY if all(is_decoy(name) for link in candidates for name, _ in link) else Dropped.DECOY
+        return DropReason.NON_LINK
+    for (protein1, _), (protein2, _) in candidates:
+        if not (is_decoy(protein1) or is_decoy(protein2)):
+            return candidates
+    only_decoys = all(is_decoy(protein) for link in candidates for protein, _ in link)
+    return DropReason.DOUBLE_DECOY if only_decoys else DropReason.DECOY
 
 
-def _read_lines(table: Table, layout: Format, filters: Filters, is_decoy: Callable[[str], bool]) -> Lines:
-    sieve, marks = Sieve(table, layout, filters), mark_reader(table, layout)
-    candidates = _pair_reader(table, layout.pair) if layout.pair else _column_reader(table, layout)
-    width, overlong = len(table.header), []
-    for line, cells in _matches(table, layout):
-        if extra := len(cells) > width and any(map(str.strip, cells[width:])):
-            overlong.append(line)
+def _line_outcomes(
+    table: Table, link_format: LinkFormat, filters: Filters, is_decoy: Callable[[str], bool]
+) -> LineOutcomes:
+    row_filter = RowFilter(table, link_format, filters)
+    reason_from_flags = make_flag_reader(table, link_format)
+    read_candidates = make_candidate_reader(table, link_format)
+    width = len(table.header)
+    overlong_lines = []
+    for line, cells in _result_lines(table, link_format):
+        is_overlong = len(cells) > width and any(map(str.strip, cells[width:]))
+        if is_overlong:
+            overlong_lines.append(line)
+        outcome: RowOutcome
         try:
-            row: Row = Dropped.FILTERED
-            if sieve.passes(line, cells):
-                row = marks(cells) or judge_names(candidates(line, cells), is_decoy)
+            if row_filter.passes(line, cells):
+                outcome = reason_from_flags(cells) or outcome_from_names(read_candidates(line, cells), is_decoy)
+            else:
+                outcome = DropReason.FILTERED
         except CellError as error:
-            hint = f". The row has {len(cells)} fields and the header {width}: is a quote missing?" if extra else ""
-            raise table.error(line, f"{error}{hint}") from None
-        yield cells, Dropped.POOR if isinstance(row, list) and sieve.rejects(cells) else row
-    table.notices.extend(sieve.notices())
-    if overlong:
+            hint = f". The row has {len(cells)} fields and the header {width}: is a quote missing?"
+            raise table.error(line, f"{error}{hint if is_overlong else ''}") from None
+        if isinstance(outcome, list) and row_filter.drops_as_poor(cells):
+            outcome = DropReason.POOR_Q_VALUE
+        yield cells, outcome
+    table.notices.extend(row_filter.notices())
+    if overlong_lines:
         table.notices.append(
-            f"{table.source} has more fields than its header on line {listing(overlong)}. The last ones were ignored; "
-            "check that the others stand in their columns."
+            f"{table.source} has more fields than its header on line {listing(overlong_lines)}. The extra fields were "
+            "ignored; check that the others are in the right columns."
         )
 
 
-def _matches(table: Table, layout: Format) -> Iterator[tuple[int, Cells]]:
-    """The lines without those that, in a report of two levels, belong to the other level."""
-    if layout.indent and layout.pair and any(indents := table.columns(layout.indent)):
-        before, pair = indents[-1] - 1, table.columns(layout.pair)[0]
-        return ((line, cells) for line, cells in table.rows if "(" in cells[pair] or not cells[before].strip())
-    return _numbered(table, layout.order) if layout.order else table.rows
+def _result_lines(table: Table, link_format: LinkFormat) -> NumberedRows:
+    """Return the lines that hold results, without the headings and the lists of spectra in pLink's nested tables."""
+    if link_format.indent_column and link_format.link_column:
+        indent_indices = table.columns(link_format.indent_column)
+        if any(index > 0 for index in indent_indices):
+            # A heading has text to the left of where the matches begin, and no link such as A(12)-B(34).
+            heading_index = indent_indices[-1] - 1
+            link_index = table.columns(link_format.link_column)[0]
+            return (
+                (line, cells)
+                for line, cells in table.rows
+                if "(" in cells[link_index] or not cells[heading_index].strip()
+            )
+    if link_format.order_column:
+        return _numbered_and_sameset_lines(table, link_format.order_column)
+    return table.rows
 
 
-def _numbered(table: Table, order: str) -> Iterator[tuple[int, Cells]]:
-    place = table.columns(order)[0]
+def _numbered_and_sameset_lines(table: Table, order_column: str) -> NumberedRows:
+    """Yield the lines of pLink's peptide or site table whose `order_column` holds a number or "SameSet"."""
+    order_index = table.columns(order_column)[0]
     for line, cells in table.rows:
-        if (label := cells[place].strip().lower()) in ("", "subset"):
-            continue  # a spectrum of the row above, or a site that explains only some of its peptides
+        label = cells[order_index].strip().lower()
+        if label in ("", "subset"):
+            continue  # a spectrum of the row above, or a site that explains only some of that row's peptides
         if label != "sameset" and not label[0].isdecimal():
-            raise table.error(line, f"{order} is {label!r}, not a number. Give pLink's file unedited")
+            raise table.error(line, f"{order_column} is {label!r}, not a number. Give pLink's file unedited")
         yield line, cells
 
 
-def _with_alternatives(lines: Lines, order: int) -> Iterator[Row]:
-    """pLink lists the other links that a row allows below it."""
-    held: Row | None = None
-    for cells, row in lines:
-        if cells[order].strip().lower() == "sameset" and held is not None:
-            held = held if isinstance(held, Dropped) else row if isinstance(row, Dropped) else held + row
-            continue
-        if held is not None:
-            yield held
-        held = row
-    if held is not None:
-        yield held
+def _merge_sameset_lines(lines: LineOutcomes, order_index: int) -> Iterator[RowOutcome]:
+    """Yield one outcome for each numbered line of pLink together with the "SameSet" lines below it.
+
+    Those list other links that explain the same peptides equally well. If any of the lines is dropped, the row is.
+    """
+    merged: RowOutcome | None = None
+    for cells, outcome in lines:
+        if merged is None:
+            merged = outcome
+        elif cells[order_index].strip().lower() != "sameset":
+            yield merged
+            merged = outcome
+        elif isinstance(merged, list):
+            merged = merged + outcome if isinstance(outcome, list) else outcome
+    if merged is not None:
+        yield merged
 
 
-def _with_ties(lines: Lines, places: list[int]) -> Iterator[Row]:
-    """Each of the equally good matches of one spectrum allows the links of all."""
-    for _, tied in groupby(lines, lambda line: [line[0][place] for place in places]):
-        rows = [row for _, row in tied]
-        links = [link for row in rows if isinstance(row, list) for link in row]
-        yield from (links if isinstance(row, list) else row for row in rows)
+def _pool_tied_matches(lines: LineOutcomes, tie_indices: list[int]) -> Iterator[RowOutcome]:
+    """Yield each line's outcome, but give equally good matches of one spectrum the candidate links of all of them.
 
+    Tied matches are consecutive lines that agree in the columns `tie_indices`.
+    """
 
-def _pair_reader(table: Table, name: str) -> Callable[[int, Cells], Candidates]:
-    places = table.columns(name)
-    return lambda line, cells: pair_candidates(table.cell(line, cells, places))
+    def spectrum_and_score(line: tuple[list[str], RowOutcome]) -> list[str]:
+        cells, _ = line
+        return [cells[index] for index in tie_indices]
 
-
-def _column_reader(table: Table, layout: Format) -> Callable[[int, Cells], Candidates]:
-    proteins = lru_cache(2**16)(partial(protein_list, joint=layout.joint))
-    positions = cache(partial(position_list, style=table.style))
-    roles = [names for names in (layout.proteins, layout.positions, layout.starts, layout.peptides) if names]
-    columns = _end_columns(table, roles)
-    repeated = [places for end in columns for places in end if len(places) > 1]
-    first, second = (itemgetter(*(places[0] for places in end)) for end in columns)
-
-    @lru_cache(2**16)
-    def residues(position: str, start: str | None = None, peptide: str = "") -> list[int]:
-        if start is None:
-            return positions(position)
-        # MeroX counts the N-terminus as residue 0, and so starts a protein's first peptide there.
-        offsets = [max(at - layout.first_residue, 0) for at in positions(start) if at >= 0]
-        return [at + (k or 1) for at in offsets for k in positions(within_peptide(position, peptide)) if k >= 0]
-
-    def end_sites(cells: tuple[str, ...]) -> list[Site]:
-        return sites(proteins(cells[0]), residues(*cells[1:]))
-
-    read: Callable[..., list[Site]] = end_sites if layout.positions else site_list
-
-    def candidates(line: int, cells: Cells) -> Candidates:
-        for places in repeated:
-            table.cell(line, cells, places)  # raises if they disagree
-        return list(product(read(first(cells)), read(second(cells))))
-
-    return candidates
-
-
-def _end_columns(table: Table, roles: list[tuple[str, ...]]) -> list[list[list[int]]]:
-    """For each end, the places of each role. Where both ends share a name, they stand in the order of the others."""
-    places = [[table.columns(name) for name in names] for names in roles]
-    turned = next((one > other for one, other in places if one != other), False)
-    return [[ends[end] if ends[0] != ends[1] else [ends[0][end ^ turned]] for ends in places] for end in (0, 1)]
+    for _, tied_lines in groupby(lines, spectrum_and_score):
+        outcomes = [outcome for _, outcome in tied_lines]
+        pooled = [link for outcome in outcomes if isinstance(outcome, list) for link in outcome]
+        for outcome in outcomes:
+            yield pooled if isinstance(outcome, list) else outcome

@@ -1,4 +1,8 @@
-"""The links of one file, and what became of its other rows."""
+"""Collects the unique links of one result file, counts its other rows by class, and warns if it has many decoys.
+
+A *target* row is a match to real sequences, as opposed to a decoy row. It gives a link only if it is unambiguous, which
+means that all its candidate links are the same pair of residues.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -7,76 +11,103 @@ from pathlib import Path
 
 from openmm_xlpot.messages import counted
 
-from .ends import NO_RESIDUE, Candidates
-from .marks import Dropped
-from .rows import Row
+from .outcomes import CandidateLinks, DropReason, RowOutcome
 
-FDR_WARNING = 0.05
-"""Decoy rows per target row above which a file looks unfiltered."""
+MAX_DECOYS_PER_TARGET = 0.05
+"""A file with more decoy rows per target row than this was probably not filtered by FDR, and brings a warning."""
+
+NO_RESIDUE = -1
+"""The position that search engines write for the second end of a linear peptide, which has none."""
 
 ResiduePair = tuple[str, int, str, int]
+"""A link as (protein, position, protein, position). The end that sorts first comes first."""
 
 
 @dataclass
-class Tally:
-    """`clear` rows allow one link and `ambiguous` rows several. Of these, `tagged` rows have a negative position."""
+class LinkTally:
+    """The links of one file, and the number of its rows in each class.
+
+    Attributes:
+        links: the unique links.
+        n_dropped: the rows that give no link, by their reason.
+        n_unambiguous: the rows that give exactly one link, including repeats of a link.
+        n_ambiguous: the rows that could stand for several links.
+        n_in_tag: those of the last two classes that have a negative position, which lies in an N-terminal tag.
+    """
 
     links: set[ResiduePair] = field(default_factory=set)
-    dropped: Counter[Dropped] = field(default_factory=Counter)
-    clear: int = 0
-    ambiguous: int = 0
-    tagged: int = 0
+    n_dropped: Counter[DropReason] = field(default_factory=Counter)
+    n_unambiguous: int = 0
+    n_ambiguous: int = 0
+    n_in_tag: int = 0
 
     @classmethod
-    def of(cls, rows: Iterable[Row], rename: Callable[[str], str]) -> "Tally":
-        """Count the rows of a file. −1 is a residue only if the file has lower positions too, as a tag gives."""
-        tally, negative = cls(), []
-        for row in rows:
-            if isinstance(row, Dropped):
-                tally.dropped[row] += 1
+    def from_outcomes(cls, outcomes: Iterable[RowOutcome], rename: Callable[[str], str]) -> "LinkTally":
+        """Count the outcomes of a file's rows. `rename` gives the name under which each protein is counted.
+
+        The position −1 usually means "no residue". It is a residue of a tag only if the file also has lower positions,
+        so rows with negative positions are put aside until all rows have been seen.
+        """
+        tally = cls()
+        negative_rows = []
+        for outcome in outcomes:
+            if isinstance(outcome, DropReason):
+                tally.n_dropped[outcome] += 1
                 continue
-            for (_, i), (_, j) in row:
-                if i < 0 or j < 0:
-                    negative.append(row)
+            for (_, position1), (_, position2) in outcome:  # faster than any(), which matters with a million rows
+                if position1 < 0 or position2 < 0:
+                    negative_rows.append(outcome)
                     break
             else:
-                tally._add(row, rename)
-        if any(position < NO_RESIDUE for row in negative for link in row for _, position in link):
-            tally.tagged = len(negative)
-        else:
-            negative = [[(a, b) for a, b in row if NO_RESIDUE not in (a[1], b[1])] for row in negative]
-        for row in negative:
-            tally._add(row, rename)
+                tally._add_row(outcome, rename)
+
+        has_tag = any(position < NO_RESIDUE for row in negative_rows for link in row for _, position in link)
+        if has_tag:
+            tally.n_in_tag = len(negative_rows)
+        for candidates in negative_rows:
+            if not has_tag:
+                candidates = [link for link in candidates if all(position != NO_RESIDUE for _, position in link)]
+            tally._add_row(candidates, rename)
         return tally
 
     def notices(self, path: Path, format_name: str) -> list[str]:
-        """What is odd about the file."""
-        targets, notices = self.clear + self.ambiguous, []
-        if not targets:
+        """Return warnings if the file has no link, has negative positions, or has many decoys."""
+        notices = []
+        n_targets = self.n_unambiguous + self.n_ambiguous
+        if not n_targets:
             notices.append(f"{path}, read as {format_name}, gives no link.")
-        if self.tagged:
-            notices.append(f"{path} has {counted(self.tagged, 'row')} with a negative position, counted as in a tag.")
-        single, double = self.dropped[Dropped.DECOY], self.dropped[Dropped.DOUBLE_DECOY]
-        # Poor decoys are still among the decoys, so they say nothing of the targets that passed a q-value's limit.
-        if single + double > FDR_WARNING * targets and not self.dropped[Dropped.POOR]:
-            # The usual (TD − DD) / TT. Links wrong at both ends are as common as DD, which bounds it from below.
-            fdr = min(1.0, max(single - double, double) / max(targets, 1))
+        if self.n_in_tag:
             notices.append(
-                f"{path} has {counted(single + double, 'decoy row')} beside {counted(targets, 'target row')}, an "
-                f"estimated FDR of {fdr:.0%}. False links are mostly inter-protein and look like attraction: filter by "
-                "score, FDR or confidence."
+                f"{path} has {counted(self.n_in_tag, 'row')} with a negative position. Such positions are counted as "
+                "residues of a tag."
+            )
+        n_target_decoy = self.n_dropped[DropReason.DECOY]
+        n_decoy_decoy = self.n_dropped[DropReason.DOUBLE_DECOY]
+        n_decoys = n_target_decoy + n_decoy_decoy
+        # If targets were dropped for their q-values while all decoys were counted, the ratio would mislead.
+        if n_decoys > MAX_DECOYS_PER_TARGET * n_targets and not self.n_dropped[DropReason.POOR_Q_VALUE]:
+            # This is the usual estimate for cross-links, (TD − DD) / TT. The targets that are wrong at both ends are
+            # about as many as DD, so the number of false targets is at least that.
+            n_false_targets = max(n_target_decoy - n_decoy_decoy, n_decoy_decoy)
+            fdr = min(1.0, n_false_targets / max(n_targets, 1))
+            notices.append(
+                f"{path} has {counted(n_decoys, 'decoy row')} beside {counted(n_targets, 'target row')}, an estimated "
+                f"FDR of {fdr:.0%}. False links are mostly inter-protein and look like attraction, so filter by score, "
+                "FDR or confidence."
             )
         return notices
 
-    def _add(self, row: Candidates, rename: Callable[[str], str]) -> None:
-        allowed = set()
-        for (a, i), (b, j) in row:
-            one, other = (rename(a), i), (rename(b), j)
-            allowed.add(one + other if one <= other else other + one)
-        if len(allowed) == 1:
-            self.links |= allowed
-            self.clear += 1
-        elif allowed:
-            self.ambiguous += 1
+    def _add_row(self, candidates: CandidateLinks, rename: Callable[[str], str]) -> None:
+        """Count a target row by how many different links its candidates are, once their proteins are renamed."""
+        distinct_links = set()
+        for (protein1, position1), (protein2, position2) in candidates:
+            site1 = (rename(protein1), position1)
+            site2 = (rename(protein2), position2)
+            distinct_links.add(site1 + site2 if site1 <= site2 else site2 + site1)
+        if len(distinct_links) == 1:
+            self.links |= distinct_links
+            self.n_unambiguous += 1
+        elif distinct_links:
+            self.n_ambiguous += 1
         else:
-            self.dropped[Dropped.NON_LINK] += 1
+            self.n_dropped[DropReason.NON_LINK] += 1

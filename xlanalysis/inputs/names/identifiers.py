@@ -1,4 +1,12 @@
-"""The identifiers inside a protein's name or its FASTA header."""
+"""Extracts accessions, entry names and gene names from a protein's name or FASTA header.
+
+One protein is written differently in each file: as sp|P08518|RPB2_YEAST, P08518 or RPB2. Three kinds of part serve to
+match these, from the most reliable to the least:
+
+- An *identifier*, such as an accession, stands for one sequence.
+- A *synonym* is an entry name or a gene name. Several sequences may share it.
+- A *field* is one of the bar-separated parts of a name that a laboratory made up, such as lab|C7|C7_SYNTH.
+"""
 
 import re
 import unicodedata
@@ -8,93 +16,121 @@ from functools import lru_cache
 
 from .messages import listing
 
-ACCESSION = r"(?:[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2}|[ANWXY]P_\d{5,}|ENS[A-Z]*P\d{9,})(?:[-.]\d+)?"
-"""A pattern for a protein's accession at UniProt, RefSeq or Ensembl."""
+ACCESSION_PATTERN = (
+    r"(?:[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2}|[ANWXY]P_\d{5,}|ENS[A-Z]*P\d{9,})(?:[-.]\d+)?"
+)
+"""A protein's accession at UniProt, RefSeq or Ensembl, with an optional isoform or version number."""
 
-_UNIPROT = re.compile(r"(?:sp|tr|sg)\|([^|\s]+)\|(\S*)", re.IGNORECASE)
-_DESCRIBED = re.compile(rf"(?:\S*\|\S*|{ACCESSION})\s|\S+\s.*\b(?:OS=|SGDID:)", re.IGNORECASE)
-_NCBI = re.compile(r"(?:gi\|\d+\|)?(?:ref|gb|emb|dbj|lcl|gnl\|[^|\s]+)\|([^|\s]+)", re.IGNORECASE)
-# The fields of such a name do not stand for its protein: a labelled copy of an entry, a chain, a database's number.
-_FOREIGN = re.compile(
+_UNIPROT_ID = re.compile(r"(?:sp|tr|sg)\|(?P<accession>[^|\s]+)\|(?P<entry_name>\S*)", re.IGNORECASE)
+_NCBI_ID = re.compile(r"(?:gi\|\d+\|)?(?:ref|gb|emb|dbj|lcl|gnl\|[^|\s]+)\|(?P<accession>[^|\s]+)", re.IGNORECASE)
+
+_FASTA_HEADER = re.compile(rf"(?:\S*\|\S*|{ACCESSION_PATTERN})\s|\S+\s.*\b(?:OS=|SGDID:)", re.IGNORECASE)
+"""An identifier followed by more text, or any first word followed by a description in UniProt's or SGD's style."""
+
+_HAS_MISLEADING_FIELDS = re.compile(
     r"(?:sp|tr)\||^(?:sg|gi|gnl|pdb|pat)\||decoy|(?:^|_)(?:rev|ran|dec|rnd|xxx|shuf)\w*?[_:|#]", re.IGNORECASE
 )
-_VERSIONED = re.compile(r"([a-z]{2,7}_?\d{5,})\.\d+")
-_GENE = re.compile(
-    r"\bGN=(\S+)|\[(?:gene|protein_id|locus_tag)=([^\]]+)\]|\bgene_symbol:(\S+)|^\S+\s+([\w.-]+)(?: SGDID|$)"
+"""A name whose fields must not be matched, since they may be a database's number, a chain, or a decoy's original."""
+
+_VERSIONED_ACCESSION = re.compile(r"([a-z]{2,7}_?\d{5,})\.\d+")
+"""An accession such as np_000537.3, in lower case. The group is the accession without its version."""
+
+_GENE_IN_HEADER = re.compile(
+    r"\bGN=(\S+)"  # UniProt
+    r"|\[(?:gene|protein_id|locus_tag)=([^\]]+)\]"  # NCBI
+    r"|\bgene_symbol:(\S+)"  # Ensembl
+    r"|^\S+\s+([\w.-]+)(?: SGDID|$)"  # SGD, or any header of exactly two words
 )
 
 
 def bare(name: str) -> str:
-    """Without blanks and the `>` of a FASTA header."""
+    """Return the name without surrounding spaces and without the `>` that begins a FASTA header."""
     return name.strip().removeprefix(">").strip()
 
 
 def folded(name: str) -> str:
-    """What two spellings of one name share: no case, plain spaces, and accents in one form."""
+    """Return the name in a form for comparison: in lower case, with one Unicode spelling of each space and accent."""
     return unicodedata.normalize("NFKC", name).casefold()
 
 
 def accession(name: str) -> str:
-    """The accession of a UniProt identifier; any other name as it is written.
+    """Return the accession within a UniProt identifier, or any other name whole.
 
-    This names a species, and stored fits know their species by name. Other forms are matched by their `fields`.
+    Simulated species are named by this function, and stored fits know their species by name. So shortening further
+    kinds of name here would keep those fits from resuming.
 
-    >>> accession(">sp|P08518|RPB2_YEAST"), accession("lab|C7|C7_SYNTH")
-    ('P08518', 'lab|C7|C7_SYNTH')
+    >>> [accession(name) for name in (">sp|P08518|RPB2_YEAST", "lab|C7|C7_SYNTH")]
+    ['P08518', 'lab|C7|C7_SYNTH']
     """
-    uniprot = _UNIPROT.match(name := bare(name))
-    return uniprot[1] if uniprot else name
+    name = bare(name)
+    uniprot = _UNIPROT_ID.match(name)
+    return uniprot["accession"] if uniprot else name
 
 
-def case_notices(names: Collection[str]) -> list[str]:
-    """A warning for names that may be one."""
-    spellings = Counter(folded(name) for name in names)
-    twins = sorted(name for name in names if spellings[folded(name)] > 1)
-    return [f"These names differ only in case, and are counted apart: {listing(twins)}."] if twins else []
+def starts_with_database_id(name: str) -> bool:
+    """Return whether the name begins like sp|P08518|RPB2_YEAST or ref|NP_000537.3, perhaps after a decoy label."""
+    return bool(_NCBI_ID.match(name) or re.match(r"(?![A-Z][a-z])\w*[a-z]{2}\|[^|]+\|", name))
 
 
-def is_identifier(name: str) -> bool:
-    """Whether a name begins with a database's identifier, whose bars are its own."""
-    return bool(_NCBI.match(name) or re.match(r"(?![A-Z][a-z])\w*[a-z]{2}\|[^|]+\|", name))
-
-
-def is_header(name: str) -> bool:
-    """Whether a name is a whole FASTA header: an identifier, and then a description."""
-    return bool(_DESCRIBED.match(name))
+def is_fasta_header(name: str) -> bool:
+    """Return whether the name is a whole FASTA header, that is, an identifier followed by a description."""
+    return bool(_FASTA_HEADER.match(name))
 
 
 @lru_cache(2**17)
-def identifiers(name: str) -> tuple[str, ...]:
-    """The parts of a name that stand for one sequence, in lower case, the most specific first."""
-    database = _UNIPROT.match(name := bare(name)) or _NCBI.match(name)
-    found = [name := folded(name)]
-    if database:
-        found += [name.split()[0], folded(database[1])]
-    elif name and (_VERSIONED.fullmatch(name.split()[0]) or is_header(name)):
-        found.append(name.split()[0])
-    if versioned := _VERSIONED.fullmatch(found[-1]):
-        found.append(versioned[1])
-    return tuple(found)
+def identifier_keys(name: str) -> tuple[str, ...]:
+    """Return the identifiers in a name, in lower case, from the whole name down to its accession without a version.
+
+    >>> identifier_keys("ref|NP_000537.3| p53")
+    ('ref|np_000537.3| p53', 'ref|np_000537.3|', 'np_000537.3', 'np_000537')
+    """
+    name = bare(name)
+    database_id = _UNIPROT_ID.match(name) or _NCBI_ID.match(name)
+    name = folded(name)
+    keys = [name]
+    if database_id:
+        keys += [name.split()[0], folded(database_id["accession"])]
+    elif name and (_VERSIONED_ACCESSION.fullmatch(name.split()[0]) or is_fasta_header(name)):
+        keys.append(name.split()[0])
+    if versioned := _VERSIONED_ACCESSION.fullmatch(keys[-1]):
+        keys.append(versioned[1])
+    return tuple(keys)
 
 
 def synonyms(header: str) -> list[str]:
-    """The entry and gene names in a FASTA header. Several sequences may share them.
+    """Return the UniProt entry name and the gene names in a FASTA header.
 
-    >>> synonyms("sp|P1|A_YEAST Alpha GN=ALP1"), synonyms("label_sp|P1|A_YEAST")
-    (['A_YEAST', 'ALP1'], [])
+    >>> [synonyms(header) for header in ("sp|P1|A_YEAST Alpha GN=ALP1", "label_sp|P1|A_YEAST")]
+    [['A_YEAST', 'ALP1'], []]
     """
-    uniprot = _UNIPROT.match(header := bare(header))
-    entry = [uniprot[2]] if uniprot and uniprot[2] else []
-    return entry + [match[match.lastindex or 0] for match in _GENE.finditer(header)]
+    header = bare(header)
+    uniprot = _UNIPROT_ID.match(header)
+    entry_names = [uniprot["entry_name"]] if uniprot and uniprot["entry_name"] else []
+    # Each alternative of the pattern has one group, so the last group that matched is the gene.
+    return entry_names + [match[match.lastindex or 0] for match in _GENE_IN_HEADER.finditer(header)]
 
 
 def fields(name: str) -> list[str]:
-    """The parts of a user's own identifier, of which any may name the protein, or only its laboratory or its set.
+    """Return the bar-separated parts of a name that a laboratory made up. Any other name has none.
 
-    >>> fields("lab|C7|C7_SYNTH tagged"), fields("C7|His-Alp1"), fields("pdb|1ABC|A")
-    (['C7', 'C7_SYNTH'], ['C7', 'His-Alp1'], [])
+    A part may name the protein, or only a set of constructs. A leading tag such as "lab" is left out.
+
+    >>> [fields(name) for name in ("lab|C7|C7_SYNTH tagged", "C7|His-Alp1", "pdb|1ABC|A")]
+    [['C7', 'C7_SYNTH'], ['C7', 'His-Alp1'], []]
     """
-    if "|" not in name or "|" not in (word := bare(name).split()[0]) or _FOREIGN.search(word):
+    if "|" not in name:
         return []
-    parts = word.split("|")
-    return list(filter(None, parts[1:] if len(parts) > 2 and re.fullmatch("[A-Za-z]{2}|[a-z]+", parts[0]) else parts))
+    first_word = bare(name).split()[0]
+    if "|" not in first_word or _HAS_MISLEADING_FIELDS.search(first_word):
+        return []
+    parts = first_word.split("|")
+    if len(parts) > 2 and re.fullmatch("[A-Za-z]{2}|[a-z]+", parts[0]):
+        parts = parts[1:]
+    return [part for part in parts if part]
+
+
+def case_notices(names: Collection[str]) -> list[str]:
+    """Return a warning about names that differ only in case, since they may be meant as one protein."""
+    n_spellings = Counter(folded(name) for name in names)
+    similar = sorted(name for name in names if n_spellings[folded(name)] > 1)
+    return [f"These names differ only in case, and are counted apart: {listing(similar)}."] if similar else []

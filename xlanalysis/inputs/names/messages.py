@@ -1,12 +1,14 @@
-"""Names in messages."""
+"""Formats a list of names for a warning or an error message."""
 
 from collections.abc import Iterable
 
-LISTED_NAMES = 30
+MAX_LISTED_NAMES = 30
+"""A message spells out at most this many names, so that one about a whole proteome stays readable."""
 
 
 def listing(names: Iterable[object]) -> str:
-    """Names for a message, cut short if there are many."""
+    """Return the names joined by commas. A long list is cut short, and ends like "and 20 more"."""
     texts = list(map(str, names))
-    rest = f" and {len(texts) - LISTED_NAMES:,} more" if len(texts) > LISTED_NAMES else ""
-    return ", ".join(texts[:LISTED_NAMES]) + rest
+    n_omitted = len(texts) - MAX_LISTED_NAMES
+    ending = f" and {n_omitted:,} more" if n_omitted > 0 else ""
+    return ", ".join(texts[:MAX_LISTED_NAMES]) + ending

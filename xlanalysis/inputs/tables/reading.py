@@ -1,44 +1,56 @@
-"""Finds a table in a text file or a workbook by its header, and streams its rows."""
+"""Finds a table in a text file or a workbook by its header, and streams the rows below it.
 
-import csv
+The caller of `open_table` says how to recognise the header. Each sheet of a workbook, or each possible separator of a
+text file, is then tried in turn, and titles above the header are skipped.
+
+Column names are compared by their *key*, which ignores case, spaces and punctuation (see `column_key`). A *notice* is a
+warning for the user, as a whole sentence.
+"""
+
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import chain, dropwhile, islice
+from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from openmm_xlpot.errors import InputError
 
-from ..limits import MAX_LINE_CHARACTERS
 from ..names import listing
-from .cells import CellError, NumberStyle, unescape_formula
-from .text import CODE_PAGE, detect_encoding, read_lines, read_member
+from .cells import CellError, unescape_formula
+from .delimited import UnmatchedQuoteError, split_lines
+from .number_style import NumberStyle
+from .rows import NumberedRows, data_rows, nonempty_rows, without_remarks
+from .text import WINDOWS_CODE_PAGE, detect_encoding, read_archive_lines, read_lines
 from .workbooks import is_workbook, read_sheets
 
 SEPARATORS = (",", "\t", ";", "|", " ")
-HEADER_SEARCH_ROWS = 100
-STYLE_SAMPLE_ROWS = 200
+"""The field separators that are tried on a text file, in this order."""
 
-Rows = Iterator[tuple[int, list[str]]]
-"""Each row's line number and cells."""
+MAX_HEADER_SEARCH_ROWS = 100
+"""The header must be among this many non-empty rows, so that a wrong separator does not cost a pass over the file."""
+
+PREVIEW_ROWS = 200
+"""This many rows are read ahead, to learn how a table writes its numbers and which columns hold numbers."""
 
 HeaderTest = Callable[[list[str]], bool]
+"""A function that says, from the keys of a row's cells, whether that row is the header."""
+
 HeaderGuess = Callable[[list[str]], list[str] | None]
+"""A function that returns the column names which a row of data implies, or None if it implies none."""
 
 
 class NoHeaderError(InputError):
     """No row of a file is the header that was looked for."""
 
 
-class _QuoteError(InputError):
-    """Quotes do not pair up, which is to be expected of a file that is split at the wrong separator."""
-
-
 @lru_cache(2**12)
 def column_key(name: str) -> str:
-    """A column's name without case, spaces and punctuation, or the letter by which Perseus marks its type.
+    """Return a column's name in lower case, without spaces, punctuation or the type prefix that Perseus adds.
 
     >>> column_key("Radius (nm)"), column_key("T: Gene names")
     ('radiusnm', 'genenames')
@@ -46,14 +58,27 @@ def column_key(name: str) -> str:
     return re.sub(r"^\s*[tnc]: (?=[a-z])|[\W_]+", "", name.casefold())
 
 
+def has_columns(keys: Sequence[str], *columns: Sequence[str]) -> bool:
+    """Return whether a header with these keys has all the `columns`, each given as the names that it may have."""
+    return all(any(column_key(name) in keys for name in names) for names in columns)
+
+
 @dataclass(frozen=True)
 class Table:
-    """A header, and the rows below it that are not empty, padded to its width. `rows` can be walked once."""
+    """A table that is being read from a user's file.
+
+    Attributes:
+        source: the file, and the sheet if there is one, as messages name it.
+        header: the names of the columns, as they are written.
+        rows: the non-empty rows below the header, padded to its width. They can be iterated only once.
+        number_style: how the table writes its numbers.
+        notices: the warnings about the table so far. Readers append their own.
+    """
 
     source: str
     header: list[str]
-    rows: Rows
-    style: NumberStyle
+    rows: NumberedRows
+    number_style: NumberStyle
     notices: list[str]
 
     @cached_property
@@ -62,72 +87,89 @@ class Table:
         return [column_key(name) for name in self.header]
 
     def columns(self, *names: str) -> list[int]:
-        """Where the first of `names` that the header has stands: nowhere, in one place, or in several."""
+        """Return the indices of the columns that bear the first of the alternative `names` found in the header.
+
+        The list is empty if the header has none of the names, and has several entries if the header repeats that name.
+        """
         wanted = next((key for key in map(column_key, names) if key in self.keys), None)
-        return [place for place, key in enumerate(self.keys) if key == wanted]
+        return [index for index, key in enumerate(self.keys) if key == wanted]
 
-    def unread_notices(self, columns: Iterable[Sequence[str]]) -> list[str]:
-        """A notice of the columns besides these, each of which is given by the names that it may have."""
-        read = {place for names in columns for place in self.columns(*names)}
-        unread = [name for place, name in enumerate(self.header) if place not in read and column_key(name)]
-        return [f"These columns of {self.source} are not used: {listing(unread)}."] if unread else []
+    def unread_notices(self, used_columns: Iterable[Sequence[str]]) -> list[str]:
+        """Return a notice that lists any columns besides `used_columns`, each given as the names that it may have."""
+        used = {index for names in used_columns for index in self.columns(*names)}
+        unused = [name for index, name in enumerate(self.header) if index not in used and column_key(name)]
+        return [f"These columns of {self.source} are not used: {listing(unused)}."] if unused else []
 
-    def error(self, line: int, problem: str) -> InputError:
-        """An error that names the file and the line."""
-        return InputError(f"{self.source}, line {line}: {problem}.")
+    def error(self, line: int, message: str) -> InputError:
+        """Return an error, for the caller to raise, that puts the file and the line before the message."""
+        return InputError(f"{self.source}, line {line}: {message}.")
 
-    def cell(self, line: int, cells: list[str], places: Sequence[int]) -> str:
-        """The text under a column name, which must be the same wherever the header repeats that name."""
-        if len(places) < 2:
-            return unescape_formula(cells[places[0]].strip()) if places else ""
-        texts = {cells[place].strip() for place in places}
+    def cell(self, line: int, cells: list[str], indices: Sequence[int]) -> str:
+        """Return the text that a row has in the columns with these indices, or "" if there is no index.
+
+        Several indices are those of a column name that the header repeats. It is an error if their cells disagree.
+        """
+        if len(indices) < 2:
+            return unescape_formula(cells[indices[0]].strip()) if indices else ""
+        texts = {cells[index].strip() for index in indices}
         if len(texts) > 1:
-            name = self.header[places[0]]
+            name = self.header[indices[0]]
             raise self.error(line, f"the columns named {name!r} disagree: {sorted(texts)}. Rename or remove one")
         return unescape_formula(texts.pop())
 
-    def aligned_rows(self) -> Rows:
-        """The rows, of which none may have more fields than the header."""
+    def aligned_rows(self) -> NumberedRows:
+        """Yield the rows, and raise an error at one with more fields than the header, since its cells have shifted."""
         for line, cells in self.rows:
             if len(cells) > len(self.header) and any(cell.strip() for cell in cells[len(self.header) :]):
                 raise self.error(
                     line,
-                    f"{len(cells)} fields, but the header has {len(self.header)}. Put quotes around a name or a "
-                    f"number that contains {self.style.separator!r}",
+                    f"the row has {len(cells)} fields, but the header has {len(self.header)}. Put quotes around a "
+                    f"name or a number that contains {self.number_style.separator!r}",
                 )
             yield line, cells
 
-    def records(self, columns: Mapping[str, Sequence[str]]) -> Iterator["Row"]:
-        """Rows by the keys of `columns`, whose values list the names that each column may have."""
-        places = {key: self.columns(*names) for key, names in columns.items()}
+    def records(self, columns: Mapping[str, Sequence[str]]) -> Iterator[Row]:
+        """Yield the rows with their cells labelled. `columns` maps each label to the names that its column may have."""
+        indices_of = {label: self.columns(*names) for label, names in columns.items()}
         for line, cells in self.aligned_rows():
-            yield Row(self, line, {key: self.cell(line, cells, at) for key, at in places.items()}, cells)
+            labelled = {label: self.cell(line, cells, indices) for label, indices in indices_of.items()}
+            yield Row(self, line, labelled, cells)
 
 
 @dataclass(frozen=True)
 class Row:
-    """One row of a table; a column that the table lacks is empty. `row` has all its cells, as they are written."""
+    """One row of a table, with its line number in the file.
+
+    Attributes:
+        cells: the text under each label that the reader asked for. It is empty if the table lacks that column.
+        raw_cells: all the cells of the row, as they are written.
+    """
 
     table: Table
     line: int
     cells: dict[str, str]
-    row: list[str]
+    raw_cells: list[str]
 
-    def number(self, column: str, *, counts: bool = False) -> float:
-        """The finite number in a column."""
+    def number(self, label: str, *, counts: bool = False) -> float:
+        """Return the finite number under a label. Set `counts` if it is likely an integer, to read 1,234 as 1234."""
         try:
-            return self.table.style.number(self.cells[column], counts=counts)
+            return self.table.number_style.parse(self.cells[label], likely_integer=counts)
         except CellError as error:
-            raise self.error(f"{column}: {error}") from None
+            raise self.error(f"{label}: {error}") from None
 
-    def error(self, problem: str) -> InputError:
-        """An error that names the file and the line."""
-        return self.table.error(self.line, problem)
+    def error(self, message: str) -> InputError:
+        """Return an error, for the caller to raise, that puts the file and this row's line before the message."""
+        return self.table.error(self.line, message)
 
 
-def has_columns(keys: Sequence[str], *columns: Sequence[str]) -> bool:
-    """Whether a header, given as its `column_key`s, has each column under one of its names."""
-    return all(any(column_key(name) in keys for name in names) for names in columns)
+class _RawTable(NamedTuple):
+    """Rows that may contain the header: one sheet of a workbook, or a text file split at one separator."""
+
+    source: str
+    separator: str
+    rows: NumberedRows
+    notices: list[str]
+    is_sheet: bool = False
 
 
 def open_table(
@@ -137,132 +179,94 @@ def open_table(
     sheet: str | None = None,
     implied_header: HeaderGuess | None = None,
 ) -> Table:
-    """The table under the first row whose `column_key`s pass `is_header`. `expected` tells the user what would.
+    """Return the table below the first row of the file that `is_header` accepts, or raise `NoHeaderError`.
 
-    A table without a header is accepted if `implied_header` gives one for its first row that is no title.
+    Args:
+        expected: describes the header to the user. It completes the sentence "Expected ..." of the error.
+        sheet: a workbook's sheet, by name or by number from 1. By default, the first that has the header is read.
+        implied_header: if given, a table may lack its header. It is asked about the first row that is not a title.
     """
-    fitting: list[Table] = []
-    rejected: list[list[str]] = []
+    tables: list[Table] = []
+    rejected_rows: list[list[str]] = []
     quote_errors = []
-    workbook = is_workbook(path)
-    for source, separator, rows, notices in (_sheets if workbook else _splittings)(path, sheet):
+    raw_tables = _each_sheet(path, sheet) if is_workbook(path) else _each_separator(path, sheet)
+    for raw in raw_tables:
+        # Any prose splits into many cells at its spaces, so such rows must not be quoted in the error as the columns.
+        rejected = [] if raw.separator == " " else rejected_rows
         try:
-            found = _find_header(rows, is_header, implied_header, [] if separator == " " else rejected)
-        except _QuoteError as error:
+            found = _find_header(raw.rows, is_header, implied_header, rejected)
+        except UnmatchedQuoteError as error:
             quote_errors.append(error)
             continue
         if found:
-            fitting.append(_table(source, separator, *found, notices, unbounded=workbook))
-            if not workbook:
+            header, body = found
+            tables.append(_build_table(header, raw._replace(rows=body)))
+            if not raw.is_sheet:  # further sheets are searched, to tell the user of those that are not read
                 break
-    if not fitting:
-        if quote_errors and not rejected:
+
+    if not tables:
+        if quote_errors and not rejected_rows:
             raise quote_errors[0]
-        widest = max(rejected, key=len, default=[])
+        widest = max(rejected_rows, key=len, default=[])
         seen = f"Its columns seem to be: {', '.join(widest)[:300]}" if widest else "It is empty"
         raise NoHeaderError(f"{path}: no header row was recognised. {seen}. Expected {expected}.")
-    if len(fitting) > 1:
-        others = "; ".join(table.source.removeprefix(f"{path}, ") for table in fitting[1:])
-        fitting[0].notices.append(f"Read {fitting[0].source}, the first that fits. Not read: {others}.")
-    return fitting[0]
+    table, *others = tables
+    if others:
+        unread = "; ".join(other.source.removeprefix(f"{path}, ") for other in others)
+        table.notices.append(f"Read {table.source}, the first sheet with the expected columns. Not read: {unread}.")
+    return table
 
 
-def open_member(path: Path, member: str, separator: str, header: Sequence[str]) -> Table:
-    """The table in a zip archive, whose program leaves the header out."""
-    return _table(
-        f"{path}, {member}", separator, list(header), _filled(_split(path, read_member(path, member), separator)), []
-    )
+def open_archived_table(path: Path, member: str, separator: str, header: Sequence[str]) -> Table:
+    """Return the table in the file `member` of a zip archive. That file has no header, so the caller supplies it."""
+    rows = nonempty_rows(split_lines(path, read_archive_lines(path, member), separator))
+    return _build_table(header, _RawTable(f"{path}, {member}", separator, rows, notices=[]))
 
 
-def _filled(rows: Rows) -> Rows:
-    return (row for row in rows if any(map(str.strip, row[1])))
-
-
-def _find_header(
-    rows: Rows, is_header: HeaderTest, implied_header: HeaderGuess | None, rejected: list[list[str]]
-) -> tuple[list[str], Rows] | None:
-    """The header and the filled rows below it. Rows that are no header are added to `rejected`."""
-    filled = _filled(rows)
-    only_titles = True
-    for line, cells in islice(filled, HEADER_SEARCH_ROWS):
-        if is_header([column_key(cell) for cell in cells]):
-            return cells, filled
-        if only_titles and implied_header and (header := implied_header(cells)):
-            return header, chain([(line, cells)], filled)
-        rejected.append([cell for cell in cells if cell.strip()])
-        only_titles &= len(rejected[-1]) == 1
-    return None
-
-
-def _sheets(path: Path, sheet: str | None) -> Iterator[tuple[str, str, Rows, list[str]]]:
+def _each_sheet(path: Path, sheet: str | None) -> Iterator[_RawTable]:
     for name, rows in read_sheets(path, sheet):
-        yield f"{path}, sheet {name!r}", "\t", rows, []
+        # A sheet has no separator. A tab stands in, because it suggests neither decimal mark.
+        yield _RawTable(f"{path}, sheet {name!r}", "\t", rows, notices=[], is_sheet=True)
 
 
-def _splittings(path: Path, sheet: str | None) -> Iterator[tuple[str, str, Rows, list[str]]]:
-    """The file split at each separator in turn; only the right one shows a header."""
+def _each_separator(path: Path, sheet: str | None) -> Iterator[_RawTable]:
+    """Yield a text file split at each separator in turn. Only the right separator will reveal the header."""
     if sheet is not None:
         raise InputError(f"{path} is a text file, so it has no sheet {sheet!r}. Leave the sheet out.")
     encoding = detect_encoding(path)
-    notices = [f"{path} is not Unicode and was read as Windows-1252. If a name looks wrong, save it as UTF-8."]
+    notices = []
+    if encoding == WINDOWS_CODE_PAGE:
+        notices.append(f"{path} is not Unicode and was read as Windows-1252. If a name looks wrong, save it as UTF-8.")
     for separator in SEPARATORS:
-        rows = _split(path, read_lines(path, encoding), separator)
-        yield str(path), separator, rows, notices if encoding == CODE_PAGE else []
+        yield _RawTable(str(path), separator, split_lines(path, read_lines(path, encoding), separator), notices)
 
 
-def _split(path: Path, text: Iterable[str], separator: str) -> Rows:
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
-    ended = False
-
-    def lines() -> Iterator[str]:
-        nonlocal ended
-        yield from text
-        ended = True
-
-    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if ended:  # only an open quote makes the reader look past the end before it gives a row
-                raise csv.Error("a quote is never closed")
-            if reader.line_num > line and any("\n" in cell and cell.count(separator) >= len(cells) for cell in cells):
-                raise csv.Error(f"a quote swallows the rows up to line {reader.line_num}")
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise _QuoteError(f"{path}, line {line}: {error}. Remove the stray quote, or export the file again.") from None
+def _find_header(
+    rows: NumberedRows, is_header: HeaderTest, implied_header: HeaderGuess | None, rejected_rows: list[list[str]]
+) -> tuple[list[str], NumberedRows] | None:
+    """Return the header and the non-empty rows below it, or None. Rows passed over are added to `rejected_rows`."""
+    rows = nonempty_rows(rows)
+    only_titles_so_far = True  # a title is a row with a single non-empty cell
+    for line, cells in islice(rows, MAX_HEADER_SEARCH_ROWS):
+        if is_header([column_key(cell) for cell in cells]):
+            return cells, rows
+        if only_titles_so_far and implied_header and (header := implied_header(cells)):
+            return header, chain([(line, cells)], rows)
+        nonempty_cells = [cell for cell in cells if cell.strip()]
+        rejected_rows.append(nonempty_cells)
+        only_titles_so_far &= len(nonempty_cells) == 1
+    return None
 
 
-def _table(
-    source: str, separator: str, header: list[str], rows: Rows, notices: list[str], *, unbounded: bool = False
-) -> Table:
-    """An `unbounded` table, as a sheet is, has unnamed columns without end."""
-    header = [name.strip() for name in header]
-    written = math.inf if unbounded else len(header)
-    while not header[-1]:
-        header.pop()
-    body = _body(header, rows)
-    if written > len(header):
-        body = _filled(_without_remarks(body, len(header), written))
-    sample = list(islice(body, STYLE_SAMPLE_ROWS))
-    style = NumberStyle.of((cell for _, cells in sample for cell in cells), separator)
-    return Table(source, header, chain(sample, body), style, notices)
-
-
-def _without_remarks(rows: Rows, named: int, written: float) -> Rows:
-    """Words in the unnamed last columns are remarks. A number there may belong to a row that has shifted."""
-    for line, cells in rows:
-        first = next(filter(str.strip, cells[named:]), "")
-        remark = len(cells) <= written and re.search(r"[^\W\d_eE]", first)
-        yield line, cells[:named] if remark else cells
-
-
-def _body(header: list[str], rows: Rows) -> Rows:
-    width = len(header)
-    # Perseus gives the types and groups of its columns in such rows.
-    for line, cells in dropwhile(lambda row: any(cell.lstrip().startswith("#!{") for cell in row[1]), rows):
-        if cells[0].strip() == header[0] and [cell.strip() for cell in cells[:width]] == header:
-            continue  # files that were joined repeat their header
-        if cells == ["```"]:
-            continue  # the end of a table that was copied from a page in Markdown
-        yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))
+def _build_table(header: Sequence[str], body: _RawTable) -> Table:
+    """Tidy the header and the rows below it, and infer the style of numbers from the first rows."""
+    names = [name.strip() for name in header]
+    n_columns = math.inf if body.is_sheet else len(names)  # a sheet has unnamed columns without end
+    while not names[-1]:
+        names.pop()
+    rows = data_rows(names, body.rows)
+    if n_columns > len(names):
+        rows = nonempty_rows(without_remarks(rows, len(names), n_columns))
+    preview = list(islice(rows, PREVIEW_ROWS))
+    number_style = NumberStyle.from_cells((cell for _, cells in preview for cell in cells), body.separator)
+    return Table(body.source, names, chain(preview, rows), number_style, body.notices)

@@ -1,4 +1,8 @@
-"""Opens a text file however it was saved: gzipped, with a byte-order mark, in UTF-16 or in a Windows code page."""
+"""Reads the lines of a text file however it was saved: gzipped, in any Unicode encoding, or in Windows-1252.
+
+Call `detect_encoding` first, which also refuses binary and oversized files, and then `read_lines`. Every failure
+becomes an `InputError` that names the file and says what to do.
+"""
 
 import codecs
 import gzip
@@ -15,11 +19,22 @@ from openmm_xlpot.errors import InputError
 
 from ..limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
 
-CODE_PAGE = "cp1252"
-_FALLBACK = "xlanalysis.code_page"
+WINDOWS_CODE_PAGE = "cp1252"
+"""The encoding that is assumed for bytes that are not Unicode. Excel saves CSV files in it in western countries."""
+
+_UTF8 = "utf-8-sig"
+"""Python's name for UTF-8 that may begin with a byte-order mark."""
+
+_CODE_PAGE_FALLBACK = "xlanalysis.code_page"
+"""The name under which `_decode_as_code_page` is registered as a handler of decoding errors."""
+
+_CHUNK_BYTES = 2**20
+"""Files are scanned in pieces of this size, so that a scan takes little memory."""
+
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # must come before UTF-16, since it begins with the mark of that encoding
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
@@ -27,14 +42,14 @@ _MARKS = {
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn what can go wrong while `path` is read into an `InputError`."""
+def explain_read_errors(path: Path) -> Iterator[None]:
+    """Turn any failure to open, decompress or decode `path` within the `with` block into an `InputError`."""
     try:
         yield
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
-    except (IsADirectoryError, PermissionError):  # Windows answers to a folder with the second
-        if os.path.isdir(path):  # noqa: PTH112 (Path's raises)
+    except (IsADirectoryError, PermissionError):  # Windows raises PermissionError for a folder
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise PermissionError itself)
             raise InputError(f"{path} is a folder. Name a file in it.") from None
         raise InputError(
             f"{path} cannot be read: access is denied. Close it in Excel or any other program, or ask for permission."
@@ -44,7 +59,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def check_size(path: Path, size: int, limit: int) -> None:
-    """Refuse a file of more than `limit` bytes."""
+    """Raise an `InputError` if the file's `size` is above the `limit`. Both are in bytes."""
     if size > limit:
         raise InputError(
             f"{path} holds more than {limit // 2**20:,} MB, the limit for this kind of file. "
@@ -53,85 +68,95 @@ def check_size(path: Path, size: int, limit: int) -> None:
 
 
 def detect_encoding(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """The encoding that the file marks; else UTF-8 if all of it is valid UTF-8; else `CODE_PAGE`."""
-    with reading(path), open_bytes(path) as stream:
-        block, size = stream.read(2**20), 0
-        if block.startswith(_HDF5_SIGNATURE):
+    """Scan the whole file and return its encoding. Refuse it if it is binary, or above `limit` bytes when unpacked.
+
+    UTF-16 and UTF-32 are recognised from the first bytes. Any other file is UTF-8 if all of it is valid UTF-8, and is
+    otherwise taken to be in `WINDOWS_CODE_PAGE`.
+    """
+    with explain_read_errors(path), open_bytes(path) as stream:
+        chunk = stream.read(_CHUNK_BYTES)
+        if chunk.startswith(_HDF5_SIGNATURE):
             raise InputError(
                 f"{path} is an HDF5 file, such as the record of a simulation, where a TOML file or a table belongs. "
                 "Give that file instead; records are read by `xlpot analyze` and `read_record`."
             )
         check_size(path, path.stat().st_size, limit)
-        encoding = _wide_encoding(block) or "utf-8-sig"
-        decoder = codecs.getincrementaldecoder("utf-8")()
+        encoding = _detect_utf16_or_utf32(chunk) or _UTF8
+        utf8_decoder = codecs.getincrementaldecoder("utf-8")()
+        unpacked_size = 0
         while True:
-            check_size(path, size := size + len(block), limit)
-            if encoding in ("utf-8-sig", CODE_PAGE) and b"\0" in block:
+            unpacked_size += len(chunk)
+            check_size(path, unpacked_size, limit)
+            if encoding in (_UTF8, WINDOWS_CODE_PAGE) and b"\0" in chunk:
                 raise InputError(f"{path} is not a text file, or it is damaged. Export it again as text.")
-            if encoding == "utf-8-sig":
+            if encoding == _UTF8:
                 try:
-                    decoder.decode(block, final=not block)
+                    utf8_decoder.decode(chunk, final=not chunk)
                 except UnicodeDecodeError:
-                    encoding = CODE_PAGE
-            if not block:
+                    encoding = WINDOWS_CODE_PAGE
+            if not chunk:
                 return encoding
-            block = stream.read(2**20)
-
-
-def blocks_of(path: Path) -> Iterator[bytes]:
-    """The file a megabyte at a time, for a quick look at what it holds."""
-    with reading(path), open_bytes(path) as stream:
-        yield from iter(lambda: stream.read(2**20), b"")
-
-
-def occurrences(path: Path, mark: bytes) -> int:
-    """About how often the file has these bytes."""
-    return sum(block.count(mark) for block in blocks_of(path))
+            chunk = stream.read(_CHUNK_BYTES)
 
 
 def read_lines(path: Path, encoding: str) -> Iterator[str]:
-    """The lines of a file, each ending in a plain newline, whatever system wrote it."""
-    codec, errors = ("utf-8", _FALLBACK) if encoding == CODE_PAGE else (encoding, "strict")
-    with reading(path), io.TextIOWrapper(open_bytes(path), codec, errors) as stream:
-        yield from _lines(path, stream)
+    """Yield the lines of a file in the encoding that `detect_encoding` found. Each line ending becomes a newline."""
+    # A file that was edited in two programs may mix both encodings, so only its invalid bytes use the code page.
+    codec, on_error = ("utf-8", _CODE_PAGE_FALLBACK) if encoding == WINDOWS_CODE_PAGE else (encoding, "strict")
+    with explain_read_errors(path), io.TextIOWrapper(open_bytes(path), codec, on_error) as stream:
+        yield from _checked_lines(path, stream)
 
 
-def read_member(path: Path, member: str) -> Iterator[str]:
-    """The lines of a file in a zip archive."""
-    with reading(path), zipfile.ZipFile(path) as archive:
+def read_archive_lines(path: Path, member: str) -> Iterator[str]:
+    """Yield the lines of the text file `member` in the zip archive at `path`."""
+    with explain_read_errors(path), zipfile.ZipFile(path) as archive:
         check_size(path, archive.getinfo(member).file_size, MAX_TEXT_BYTES)
-        yield from _lines(path, io.TextIOWrapper(archive.open(member), "utf-8", _FALLBACK))
-
-
-def _lines(path: Path, stream: IO[str]) -> Iterator[str]:
-    while line := stream.readline(MAX_LINE_CHARACTERS):
-        if len(line) == MAX_LINE_CHARACTERS:
-            raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?")
-        yield line.lstrip("\ufeff")  # joined files carry marks in their middle
+        yield from _checked_lines(path, io.TextIOWrapper(archive.open(member), "utf-8", _CODE_PAGE_FALLBACK))
 
 
 def open_bytes(path: Path) -> IO[bytes]:
-    """The file's bytes, decompressed if it is gzipped."""
+    """Open a file for reading bytes, and decompress it on the way if it is gzipped."""
     with path.open("rb") as stream:
-        zipped = stream.read(2) == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
+        is_gzipped = stream.read(2) == _GZIP_SIGNATURE
+    return cast(IO[bytes], gzip.open(path)) if is_gzipped else path.open("rb")
 
 
-def _as_code_page(error: UnicodeError) -> tuple[str, int]:
-    """Only the bytes that are not UTF-8 are read in the code page, since edited files may mix the two."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode(CODE_PAGE, "replace"), error.end
+def blocks_of(path: Path) -> Iterator[bytes]:
+    """Yield the file's decompressed bytes a megabyte at a time, for scans that need no decoding."""
+    with explain_read_errors(path), open_bytes(path) as stream:
+        yield from iter(lambda: stream.read(_CHUNK_BYTES), b"")
 
 
-codecs.register_error(_FALLBACK, _as_code_page)
+def occurrences(path: Path, pattern: bytes) -> int:
+    """Estimate how often the file contains these bytes. An occurrence that straddles two chunks is missed."""
+    return sum(chunk.count(pattern) for chunk in blocks_of(path))
 
 
-def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _checked_lines(path: Path, stream: IO[str]) -> Iterator[str]:
+    """Yield the stream's lines, and refuse an absurdly long one before it fills the memory."""
+    while line := stream.readline(MAX_LINE_CHARACTERS):
+        if len(line) == MAX_LINE_CHARACTERS:
+            raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?")
+        yield line.lstrip("\ufeff")  # concatenated files have byte-order marks in their middle
+
+
+def _detect_utf16_or_utf32(start: bytes) -> str | None:
+    """Return the encoding of a file that begins with these bytes if it is UTF-16 or UTF-32, and otherwise None."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows in the zero half of each Latin letter.
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
+    # Without a byte-order mark, UTF-16 is given away by every second byte being zero in Latin text.
+    even_zeros = start[0::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(start) / 4 > 10 * min(even_zeros, odd_zeros):
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None
+
+
+def _decode_as_code_page(error: UnicodeError) -> tuple[str, int]:
+    """Return the Windows-1252 reading of the bytes that were not UTF-8, and the offset at which decoding goes on."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(WINDOWS_CODE_PAGE, "replace"), error.end
+
+
+codecs.register_error(_CODE_PAGE_FALLBACK, _decode_as_code_page)

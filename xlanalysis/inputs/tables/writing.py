@@ -1,4 +1,4 @@
-"""Writes tables that the reader beside this file takes back unchanged."""
+"""Writes CSV files that are safe to open in a spreadsheet, and that `reading.open_table` reads back unchanged."""
 
 import csv
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,10 @@ from .cells import escape_formula
 
 
 def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a CSV file in UTF-8, all or nothing. Text that a spreadsheet would run gets a leading apostrophe."""
+    """Write a CSV file in UTF-8. The file appears only once it is complete.
+
+    Text that a spreadsheet would run as a formula, such as =1+1, gets a leading apostrophe.
+    """
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(escape_formula, header))
