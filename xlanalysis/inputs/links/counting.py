@@ -269,7 +269,7 @@ def _name_notices(linked_proteins: set[str], names_as_written: set[str]) -> list
     like_missing_values = sorted(filter(is_missing, linked_proteins))
     if like_missing_values:
         notices.append(
-            f"These count as names of proteins: {listing(like_missing_values)}. If they mean that a value is missing, "
-            "empty the cells."
+            f"These count as names of proteins: {listing(like_missing_values)}. If they mean that a value is "
+            "missing, empty the cells."
         )
     return notices

@@ -65,7 +65,8 @@ def _warn_of_unread_decoy_columns(table: Table, flag_columns: list[int]) -> None
     unread = [name for name, key in other_keys.items() if "decoy" in key and not _NOT_A_FLAG.search(key)]
     if unread:
         table.notices.append(
-            f"These columns of {table.source} are not read: {listing(unread)}. If one flags decoys, rename it decoy."
+            f"These columns of {table.source} are not read: {listing(unread)}. If one of them flags decoys, "
+            "rename it to decoy."
         )
 
 

@@ -79,8 +79,8 @@ def _line_outcomes(
     table.notices.extend(row_filter.notices())
     if overlong_lines:
         table.notices.append(
-            f"{table.source} has more fields than its header on line {listing(overlong_lines)}. The extra fields were "
-            "ignored; check that the others are in the right columns."
+            f"{table.source} has more fields than its header on line {listing(overlong_lines)}. The extra fields "
+            "were ignored; check that the others are in the right columns."
         )
 
 

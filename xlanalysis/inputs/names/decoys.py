@@ -108,8 +108,8 @@ def decoy_lookalike_notices(names: Collection[str]) -> list[str]:
         )
     if suspects:
         notices.append(
-            f"These names look like decoys, but count as proteins: {listing(sorted(suspects))}. If they are decoys, "
-            "flag their rows in a column named decoy."
+            f"These names look like decoys, but count as proteins: {listing(sorted(suspects))}. If they are "
+            "decoys, flag their rows in a column named decoy."
         )
     return notices
 
