@@ -1,4 +1,7 @@
-"""Names what differs between the model in a file and the model that would continue it."""
+"""Describe in words how two models differ.
+
+A record or a fit may be continued only with the model that it began with. The description goes into the error message.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +12,15 @@ import numpy as np
 
 from ..model import Model
 
-TOLERANCE = 1e-9
-"""Relative. Radii computed from sequences or structures may differ in the last digits between machines."""
+RELATIVE_TOLERANCE = 1e-9
+"""Numbers this close count as equal, since radii from sequences or structures round differently between machines."""
 
 
 def model_change(old: Model, new: Model) -> str | None:
-    """The first difference, as a clause such as "the temperature was 298 and is now 310"; None if there is none."""
+    """Return the first difference between two models, or None if there is none.
+
+    The result is a clause for an error message, such as "the temperature was 298 and is now 310".
+    """
     before, after = old.mixture, new.mixture
     if before.species != after.species:
         kept = set(before.species) & set(after.species)
@@ -23,6 +29,7 @@ def model_change(old: Model, new: Model) -> str | None:
         if added := [name for name in after.species if name not in kept]:
             return f"the species {added[0]} is new"
         return "the species are in another order"
+    # Each row holds a function that names a quantity's entry by its index, the old values and the new values.
     quantities: list[tuple[Callable[[int], str], Any, Any]] = [
         (lambda a: f"the copy number of {before.species[a]}", before.copies, after.copies),
         (lambda a: f"the radius of {before.species[a]}", before.radii, after.radii),
@@ -36,6 +43,7 @@ def model_change(old: Model, new: Model) -> str | None:
     for label, *values in quantities:
         was, now = np.atleast_1d(*values)
         unequal = np.flatnonzero(was != now)
-        if (changed := unequal[~np.isclose(was[unequal], now[unequal], rtol=TOLERANCE, atol=0)]).size:
+        changed = unequal[~np.isclose(was[unequal], now[unequal], rtol=RELATIVE_TOLERANCE, atol=0)]
+        if changed.size:
             return f"{label(changed[0])} was {was[changed[0]]:.10g} and is now {now[changed[0]]:.10g}"
     return None

@@ -1,4 +1,8 @@
-"""What a record is a record of, beyond its model."""
+"""The conditions of a simulation: its boundaries, and any forces or constraints beyond the mixture's own potential.
+
+A record (the HDF5 file of a run) stores them beside its model. The analysis uses them to warn that a run differs from
+the plain model, and the writer uses them to refuse frames of another kind of run.
+"""
 
 from __future__ import annotations
 
@@ -11,17 +15,19 @@ from ..messages import counted
 
 @dataclasses.dataclass(frozen=True)
 class Conditions:
-    """All that acted on the mixture apart from its own potential. The defaults describe the bare, periodic model.
+    """Everything that acted on a mixture during a run, apart from its own potential.
+
+    The defaults describe the bare mixture: a periodic box with no other force and no constraint.
 
     Attributes:
-        periodic: False in open space.
+        periodic: whether the box was periodic. It is False for a run in open space.
         forces: the other forces that the integrator felt, by class and name. Thermostats and barostats are not listed.
-        constraints: the number of fixed distances in the System.
+        constraints: the number of fixed distances in the OpenMM System.
         exclusions: the number of pairs of the mixture's particles that do not interact.
         immobile: the number of the mixture's particles that have no mass, and so do not move by themselves.
-        barostat: whether one could change the volume.
-        cautions: what the reporter found amiss during the run, as sentences.
-        complete: False where the writer could not tell all of the above, as for another program's trajectory.
+        barostat: whether a barostat could change the volume.
+        cautions: the warnings that `XLReporter` gave during the run, as sentences.
+        complete: whether all of the above is known. It is False for a trajectory from another program.
 
     Examples:
         >>> from openmm_xlpot import Conditions
@@ -40,47 +46,49 @@ class Conditions:
 
     @property
     def departures(self) -> tuple[str, ...]:
-        """What sets the run apart from the bare mixture at the same volume, as phrases; nothing if it is that."""
+        """One phrase for each way in which the run differs from the bare mixture at the same volume."""
+        phrases = [] if self.periodic else ["open space"]
+        phrases += [f"the force {name}" for name in self.forces]
         numbers = {"constraint": self.constraints, "excluded pair": self.exclusions, "immobile particle": self.immobile}
-        return (
-            *(() if self.periodic else ["open space"]),
-            *(f"the force {name}" for name in self.forces),
-            *(counted(number, noun) for noun, number in numbers.items() if number),
-        )
+        phrases += [counted(number, noun) for noun, number in numbers.items() if number]
+        return tuple(phrases)
 
     def __str__(self) -> str:
         return ", ".join(self.departures) or "the bare mixture"
 
 
-def has_no_energy(kind: str) -> bool:
-    """Whether the Force class of this name only keeps a temperature, a pressure or the centre of mass."""
-    return kind.endswith(("Thermostat", "Barostat", "CMMotionRemover"))
+def has_no_energy(class_name: str) -> bool:
+    """Return whether this class of OpenMM Force only controls the temperature, the pressure or the centre of mass."""
+    return class_name.endswith(("Thermostat", "Barostat", "CMMotionRemover"))
 
 
-def conditions_from(fields: Mapping[str, Any]) -> Conditions:
-    """The inverse of `dataclasses.asdict`, also after JSON."""
-    plain: dict[str, Any] = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
-    return Conditions(**plain)
+def conditions_from_dict(fields: Mapping[str, Any]) -> Conditions:
+    """Rebuild `Conditions` from `dataclasses.asdict`, also after JSON has turned its tuples into lists."""
+    arguments: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()
+    }
+    return Conditions(**arguments)
 
 
-def joined(earlier: Conditions, later: Conditions) -> Conditions:
-    """Those of two parts of one run: whatever acted in either."""
+def merge_conditions(earlier: Conditions, later: Conditions) -> Conditions:
+    """Return the conditions of a whole run from those of two of its parts. They include whatever acted in either."""
+    new_forces = [name for name in later.forces if name not in earlier.forces]
     return Conditions(
-        earlier.periodic,
-        (*earlier.forces, *(name for name in later.forces if name not in earlier.forces)),
-        max(earlier.constraints, later.constraints),
-        max(earlier.exclusions, later.exclusions),
-        max(earlier.immobile, later.immobile),
-        earlier.barostat or later.barostat,
-        tuple(dict.fromkeys((*earlier.cautions, *later.cautions))),
-        earlier.complete and later.complete,
+        periodic=earlier.periodic,
+        forces=(*earlier.forces, *new_forces),
+        constraints=max(earlier.constraints, later.constraints),
+        exclusions=max(earlier.exclusions, later.exclusions),
+        immobile=max(earlier.immobile, later.immobile),
+        barostat=earlier.barostat or later.barostat,
+        cautions=tuple(dict.fromkeys((*earlier.cautions, *later.cautions))),  # in order, without repeats
+        complete=earlier.complete and later.complete,
     )
 
 
 def conditions_change(old: Conditions, new: Conditions) -> str | None:
-    """Why frames under `new` cannot follow those under `old`, as a clause; None if they can."""
+    """Return why a run under `old` cannot be continued under `new`, as a clause for a message, or None if it can."""
     if old.periodic != new.periodic:
-        was, now = ("periodic", "in open space")[:: 1 if old.periodic else -1]
+        was, now = ("periodic", "in open space") if old.periodic else ("in open space", "periodic")
         return f"it was {was} and is now {now} (see the argument `periodic` of add_force)"
     if old.complete and sorted(old.departures) != sorted(new.departures):
         return f"it was a run of {old} and is now one of {new}"

@@ -1,4 +1,8 @@
-"""A record in memory."""
+"""The class `Record`, which holds the model and all frames of a simulation in memory.
+
+A frame is the contact counts and dH/dε of one configuration, for each pair of species. A replica is one of several
+independent simulations of the same model.
+"""
 
 from __future__ import annotations
 
@@ -16,43 +20,51 @@ from ..messages import counted
 from ..mixture import Mixture
 from ..model import Model
 from .conditions import Conditions
-from .series import Series, as_series, dense
+from .series import Series, as_series, to_dense
 
-_ORDER = (
+_POSITIONAL_ARGUMENTS = (
     *("model", "engine", "settings", "seed", "versions", "replica", "step", "pair_counts", "dh_depsilon", "volume"),
     *("histogram_edges", "histograms", "histogram_frames", "histogram_replica", "histogram_step", "snapshots"),
     *("snapshot_replica", "final"),
 )
-"""Of arguments that are given without their names."""
+"""The required arguments of `Record`, in the order in which they may be passed by position."""
+
+_OPTIONAL_ARGUMENTS: dict[str, Any] = {
+    "series": None,
+    "histogram_pairs": None,
+    "conditions": Conditions(),
+    "temperature": (),
+}
+"""The keyword-only arguments of `Record`, with their defaults."""
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Record:
-    """All frames of a simulation at one ε. Within a replica, frames are in the order of time.
+    """All frames of a simulation at one set of well depths ε. Within a replica, frames are in the order of time.
 
-    `read_record` makes it. Its length is the number of frames, T. There are Q pairs of species, in the order of
+    `read_record` returns it. Its length is the number of frames, T. There are Q pairs of species, in the order of
     `model.mixture.pairs`, and H of them have histograms of B bins.
 
     Attributes:
         model: the mixture, the temperature and the volume at the start.
-        conditions: what else acted, and whether the run was periodic.
-        engine: "mc", "openmm" or "trajectory".
+        conditions: the other forces and constraints that acted, and whether the run was periodic.
+        engine: what made the frames: "mc", "openmm", or "trajectory" for an imported run.
         settings: the engine's settings, as JSON values.
-        seed: None where it is unknown.
-        versions: of the packages that wrote the record.
-        replica: (T,) the independent chain that each frame belongs to.
-        step: (T,) MD step or Monte Carlo sweep.
-        series: `pair_counts` and `dh_depsilon` as they are kept: beyond 100 species, as sparse arrays.
+        seed: the seed of the random numbers, or None if it is unknown.
+        versions: the version of each package that wrote the record.
+        replica: (T,) the replica that each frame belongs to.
+        step: (T,) the MD step or Monte Carlo sweep of each frame.
+        series: `pair_counts` and `dh_depsilon` in their compact form, which is sparse beyond 100 species.
         volume: (T,) in nm³; in open space, an estimate of the volume that the particles occupy.
         temperature: (T,) in K: the kinetic one where `XLReporter` could measure it, and otherwise the model's.
-        histogram_edges: (B + 1,) in units of each pair's contact distance.
-        histograms: (K, H, B) pair distances, summed over each of K stretches of one replica's frames.
-        histogram_pairs: (H,) the places of the pairs that have histograms: up to 100 species, all.
-        histogram_frames: (K,) number of configurations in each sum.
-        histogram_replica: (K,) the replica of each sum.
-        histogram_step: (K,) the first step of each stretch.
+        histogram_edges: (B + 1,) the bin edges, in units of each pair's contact distance r_a + r_b.
+        histograms: (K, H, B) histograms of pair distances, for K blocks of consecutive frames of one replica.
+        histogram_pairs: (H,) the indices of the pairs that have histograms. Up to 100 species, all pairs do.
+        histogram_frames: (K,) the number of configurations that each block sums.
+        histogram_replica: (K,) the replica of each block.
+        histogram_step: (K,) the first step of each block.
         snapshots: the configurations that were kept on request.
-        snapshot_replica: (len(snapshots),) the replica of each.
+        snapshot_replica: (len(snapshots),) the replica of each snapshot.
         final: the latest configuration of each replica, which every record holds.
 
     Examples:
@@ -86,47 +98,45 @@ class Record:
     temperature: Floats
 
     __signature__: ClassVar[Signature] = Signature(
-        [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in _ORDER]
-        + [Parameter(name, Parameter.KEYWORD_ONLY, default=None) for name in ("series", "histogram_pairs")]
-        + [Parameter("conditions", Parameter.KEYWORD_ONLY, default=Conditions())]
-        + [Parameter("temperature", Parameter.KEYWORD_ONLY, default=())]
+        [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in _POSITIONAL_ARGUMENTS]
+        + [Parameter(name, Parameter.KEYWORD_ONLY, default=value) for name, value in _OPTIONAL_ARGUMENTS.items()]
     )
 
-    # The two dense arrays are arguments but not fields, since `dataclasses.replace` reads every field.
-    def __init__(self, *in_order: Any, **others: Any) -> None:
-        """Takes the attributes by name. `pair_counts` and `dh_depsilon` may stand for `series`, and override it."""
-        others = dict(zip(_ORDER[: len(in_order)], in_order, strict=True), **others)
-        pair_counts, dh_depsilon, series, histogram_pairs = (
-            others.pop(name, None) for name in ("pair_counts", "dh_depsilon", "series", "histogram_pairs")
-        )
-        conditions, temperature = others.pop("conditions", Conditions()), others.pop("temperature", ())
-        expected = {field.name for field in fields(self)} - {"series", "histogram_pairs", "conditions", "temperature"}
-        if series is None and (pair_counts is None or dh_depsilon is None):
+    # The constructor is written by hand so that `pair_counts` and `dh_depsilon` are arguments but not fields.
+    # `dataclasses.replace` reads every field, and would otherwise make a sparse record dense.
+    def __init__(self, *positional: Any, **keywords: Any) -> None:
+        """Set the attributes. `pair_counts` and `dh_depsilon` may be given instead of `series`, and override it."""
+        given = dict(zip(_POSITIONAL_ARGUMENTS[: len(positional)], positional, strict=True), **keywords)
+        values = _OPTIONAL_ARGUMENTS | given
+        pair_counts = values.pop("pair_counts", None)
+        dh_depsilon = values.pop("dh_depsilon", None)
+        if values["series"] is None and (pair_counts is None or dh_depsilon is None):
             raise TypeError("Record needs pair_counts and dh_depsilon, or series.")
-        if wrong := expected ^ set(others):
-            raise TypeError(f"Record lacks or does not know these arguments: {', '.join(sorted(wrong))}.")
-        mixture = others["model"].mixture
-        counts, slopes = series or (None, None)
-        series = as_series(
-            mixture, counts if pair_counts is None else pair_counts, slopes if dh_depsilon is None else dh_depsilon
-        )
-        if histogram_pairs is None:
-            histogram_pairs = pairs_of_histograms(mixture, np.shape(others["histograms"])[1])
-        if len(temperature) != len(others["step"]):  # left out, or left over by `dataclasses.replace`
-            temperature = np.full(len(others["step"]), others["model"].temperature)
-        vars(self).update(
-            others, series=series, histogram_pairs=histogram_pairs, conditions=conditions, temperature=temperature
-        )
+        if wrong := {field.name for field in fields(self)} ^ set(values):
+            raise TypeError(f"These arguments of Record are missing or unknown: {', '.join(sorted(wrong))}.")
+
+        model = values["model"]
+        if pair_counts is None:
+            pair_counts = values["series"][0]
+        if dh_depsilon is None:
+            dh_depsilon = values["series"][1]
+        values["series"] = as_series(model.mixture, pair_counts, dh_depsilon)
+        if values["histogram_pairs"] is None:
+            values["histogram_pairs"] = pairs_of_histograms(model.mixture, np.shape(values["histograms"])[1])
+        n_frames = len(values["step"])
+        if len(values["temperature"]) != n_frames:  # it was omitted, or `dataclasses.replace` changed the frames
+            values["temperature"] = np.full(n_frames, model.temperature)
+        vars(self).update(values)  # a frozen dataclass forbids ordinary assignment
 
     @cached_property
     def pair_counts(self) -> Ints:
-        """(T, Q) particle pairs within their cutoff. For a large mixture, `series` takes far less memory."""
-        return dense(self.series, "pair_counts", np.int64)
+        """The (T, Q) number of contacts of each pair. Beyond 100 species, `series` takes far less memory."""
+        return to_dense(self.series, "pair_counts", np.int64)
 
     @cached_property
     def dh_depsilon(self) -> Floats:
-        """(T, Q) ∂(H/kT)/∂ε. For a large mixture, `series` takes far less memory."""
-        return dense(self.series, "dh_depsilon", float)
+        """The (T, Q) derivatives ∂(H/kT)/∂ε of the energy. Beyond 100 species, `series` takes far less memory."""
+        return to_dense(self.series, "dh_depsilon", float)
 
     def __len__(self) -> int:
         return len(self.step)
@@ -139,6 +149,9 @@ class Record:
         )
 
 
-def pairs_of_histograms(mixture: Mixture, rows: int) -> Ints:
-    """The places of the pairs in a histogram with so many rows."""
-    return np.arange(rows) if rows == mixture.n_pairs else histogram_pairs(mixture)
+def pairs_of_histograms(mixture: Mixture, n_rows: int) -> Ints:
+    """Return the pair index of each row of a histogram array that has `n_rows` rows.
+
+    Such an array covers either all pairs of the mixture, or the subset that `histogram_pairs` selects.
+    """
+    return np.arange(n_rows) if n_rows == mixture.n_pairs else histogram_pairs(mixture)

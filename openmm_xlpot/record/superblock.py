@@ -1,4 +1,9 @@
-"""The first 96 bytes of an HDF5 file, through which a writer commits, and a reader holds on to one commit."""
+"""Read and write the superblock of an HDF5 file: its first 96 bytes, which point to the root group.
+
+A `GrowingFile` keeps its groups, attributes and dataset lengths together in one range of bytes, the metadata region.
+It commits new contents by writing a new region and then pointing the superblock at it. A reader that copies the
+superblock and that region therefore sees one commit for as long as it reads, which is what `ConsistentReader` does.
+"""
 
 from __future__ import annotations
 
@@ -7,62 +12,96 @@ import os
 import struct
 from typing import Any, NamedTuple
 
-_START = b"\x89HDF\r\n\x1a\n" + struct.pack("<5x2Bx2H12x", 8, 8, 4, 16) + b"\xff" * 8
-"""Version 0, which has no "open for write" flag, with HDF5's default sizes."""
-_LAYOUT = struct.Struct(f"<{len(_START)}sQq8xQI4x2Q")
-SIZE = _LAYOUT.size
-MAX_READ = 2**30
-"""Bytes. No system reads more than 2 GB in one call, and h5py takes a short read for a whole one."""
+SUPERBLOCK_PREFIX = b"\x89HDF\r\n\x1a\n" + struct.pack("<5x2Bx2H12x", 8, 8, 4, 16) + b"\xff" * 8
+"""The bytes with which the superblock always begins.
+
+They are the HDF5 signature, version 0 (which has no "open for write" flag that a killed writer would leave set), 8-byte
+addresses and lengths, HDF5's default sizes for the B-trees of groups, and no index of free space.
+"""
+
+_FIELDS = struct.Struct(f"<{len(SUPERBLOCK_PREFIX)}sQq8xQI4x2Q")
+"""The prefix, the end of the file, the driver's address, and the root group's address, cache type and scratch pad."""
+
+SUPERBLOCK_BYTES = _FIELDS.size
+
+MAX_READ_BYTES = 2**30
+"""The most to ask for in one read. No system returns more than 2 GB at once, and h5py does not notice a short read."""
 
 
 class Superblock(NamedTuple):
-    """The `end` of the file, the `address` and the `size` of its head, and the number of `commits` so far.
+    """The values that change from one commit to the next. Addresses and sizes are in bytes.
 
-    The root group comes first in the head. The last two numbers lie in its scratch pad, which HDF5 is told to ignore.
+    HDF5 has no fields for the last two. They are kept in the root group's scratch pad, which a cache type of 0 tells
+    HDF5 to ignore.
+
+    Attributes:
+        file_size: the end of the committed part of the file.
+        metadata_address: the start of the metadata region, which is also the address of the root group.
+        metadata_size: the space that is reserved for that region.
+        n_commits: the number of commits so far.
     """
 
-    end: int
-    address: int
-    size: int
-    commits: int
+    file_size: int
+    metadata_address: int
+    metadata_size: int
+    n_commits: int
 
     def pack(self) -> bytes:
-        return _LAYOUT.pack(_START, self.end, -1, self.address, 0, self.size, self.commits)
+        """Return the superblock as it is stored in the file."""
+        no_driver, cache_type = -1, 0
+        scratch_pad = self.metadata_size, self.n_commits
+        return _FIELDS.pack(
+            SUPERBLOCK_PREFIX, self.file_size, no_driver, self.metadata_address, cache_type, *scratch_pad
+        )
 
 
-def read_superblock(raw: io.FileIO) -> Superblock | None:
-    """None unless a `GrowingFile` wrote it, and the file has all its bytes."""
+def read_superblock(raw: io.FileIO | io.BytesIO) -> Superblock | None:
+    """Return the superblock of a binary file, or None if a `GrowingFile` did not write it or the file is truncated."""
     raw.seek(0)
-    start, end, _, address, cached, size, commits = _LAYOUT.unpack(raw.read(SIZE).ljust(SIZE))
-    is_ours = start == _START and not cached and 0 < size <= end - address and end <= os.fstat(raw.fileno()).st_size
-    return Superblock(end, address, size, commits) if is_ours else None
+    data = raw.read(SUPERBLOCK_BYTES).ljust(SUPERBLOCK_BYTES)
+    prefix, file_size, _, address, cache_type, size, n_commits = _FIELDS.unpack(data)
+    # The HDF5 library sets the cache type whenever it opens the file for writing.
+    is_growing_file = prefix == SUPERBLOCK_PREFIX and cache_type == 0 and 0 < size <= file_size - address
+    if is_growing_file and file_size <= raw.seek(0, io.SEEK_END):
+        return Superblock(file_size, address, size, n_commits)
+    return None
 
 
-class SteadyFile(io.FileIO):
-    """A file as it was when it was opened. Of a growing file, only the superblock and the head can change."""
+class ConsistentReader(io.FileIO):
+    """A binary file that keeps showing the commit that was the latest when it was opened.
+
+    A writer never changes committed rows. It overwrites only the superblock and old metadata regions, so reads of those
+    are served from a copy. Any other kind of file is read as usual, and its `superblock` is None.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         super().__init__(path)
-        self._kept: dict[int, bytes] = {}
+        self._copies_by_address: dict[int, bytes] = {}
         self.superblock = None
+        # A commit may arrive while the region is being copied, so repeat until the superblock has stayed the same.
         while (superblock := read_superblock(self)) != self.superblock:
             self.superblock = superblock
             if superblock:
-                head = bytearray(superblock.size)
-                self.seek(superblock.address)
-                self._fill(head)
-                self._kept = {0: superblock.pack(), superblock.address: bytes(head)}
+                metadata = bytearray(superblock.metadata_size)
+                self.seek(superblock.metadata_address)
+                self._read_fully(metadata)
+                self._copies_by_address = {0: superblock.pack(), superblock.metadata_address: bytes(metadata)}
 
     def readinto(self, buffer: Any, /) -> int:
-        """What h5py reads with."""
-        start, count = self.tell(), self._fill(buffer)
-        for address, data in self._kept.items():
-            if (low := max(start, address)) < (high := min(start + count, address + len(data))):
-                memoryview(buffer).cast("B")[low - start : high - start] = data[low - address : high - address]
-        return count
+        """Fill `buffer` from the file, with the copied bytes wherever they overlap it. h5py reads with this method."""
+        start = self.tell()
+        n_read = self._read_fully(buffer)
+        for address, copy in self._copies_by_address.items():
+            low = max(start, address)
+            high = min(start + n_read, address + len(copy))
+            if low < high:
+                memoryview(buffer).cast("B")[low - start : high - start] = copy[low - address : high - address]
+        return n_read
 
-    def _fill(self, buffer: Any) -> int:
-        whole, done = memoryview(buffer).cast("B"), 0
-        while done < len(whole) and (count := super().readinto(whole[done : done + MAX_READ])):
-            done += count
-        return done
+    def _read_fully(self, buffer: Any) -> int:
+        """Read until `buffer` is full or the file ends, and return the number of bytes read."""
+        view = memoryview(buffer).cast("B")
+        total = 0
+        while total < len(view) and (n_read := super().readinto(view[total : total + MAX_READ_BYTES])):
+            total += n_read
+        return total

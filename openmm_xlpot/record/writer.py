@@ -1,4 +1,9 @@
-"""Streams frames into a record, in constant memory."""
+"""Write the frames of a running simulation to its record (an HDF5 file), in constant memory.
+
+`RecordWriter` decides when to *flush*, which makes the appended frames visible to readers and safe from a crash. It
+flushes at once if the last flush is long enough ago, and otherwise sets a timer. The work on the file is done by its
+`WriteSession`. A replica is one of several independent simulations that share the record.
+"""
 
 from __future__ import annotations
 
@@ -18,27 +23,37 @@ from ..frames import RECORD_BINS, Frames, Snapshot
 from ..model import Model
 from ..sampler import Chain
 from .conditions import Conditions
-from .layout import Header, Replica, new_header
-from .session import Session
+from .layout import RecordHeader, new_header
+from .resume_state import RecordedReplica
+from .self_check import check_hdf5_library
+from .session import WriteSession
 
 FLUSH_INTERVAL = 5.0
-"""Seconds that an appended frame waits at most before it is written and synced."""
+"""The longest time, in seconds, for which an appended frame waits to be flushed. A crash loses no more than that."""
 
 _writers: weakref.WeakValueDictionary[Path, RecordWriter] = weakref.WeakValueDictionary()
+"""The latest writer of each path in this process."""
 
 
 class RecordWriter:
-    """The only writer of a record. Closing it is optional: frames reach the disk within `FLUSH_INTERVAL` seconds.
+    """The exclusive writer of a record. Closing it is optional: frames reach the disk within `FLUSH_INTERVAL` seconds.
 
     A new writer on the same path in the same process closes this one, as when a notebook cell is run again, unless this
     one is inside a `with` block. A writer in another process is refused.
 
     Args:
-        engine, settings, seed: see `Record`. A continued record keeps its own settings and seed. The setting
-            "conditions" holds the fields of `Conditions`.
+        path: the HDF5 file.
+        model: the model that is simulated.
+        engine: what makes the frames: "mc", "openmm", or "trajectory" for an imported run.
+        settings: the engine's settings, as JSON values. The setting "conditions" holds the fields of `Conditions`.
+        seed: the seed of the run, if it is known. A continued record keeps its own settings and seed.
         mode: what happens if `path` exists. "create" refuses, "overwrite" replaces it, and "continue" appends to it,
-            provided that the model, the conditions and the engine are the same. A record without frames is nothing to
-            keep, so there "continue" starts afresh if they are not.
+            provided that the model, the conditions and the engine are the same. If they differ and the record has no
+            frames yet, "continue" replaces it.
+
+    Raises:
+        InputError: the file exists and cannot be continued, or is being written by another run.
+        ComputationError: records cannot be written safely with the installed h5py. The file is then not touched.
     """
 
     def __init__(
@@ -57,26 +72,29 @@ class RecordWriter:
             raise InputError(f"{path} is a folder; give the name of a file, such as {Path(path) / 'run.h5'}.")
         refuse_overwrite(path, mode != "create")  # before an earlier writer is closed for nothing
         header = new_header(model, engine, settings, seed, RECORD_BINS)
+        check_hdf5_library()
         self.path = Path(path).resolve()
-        if (earlier := _writers.get(self.path)) is not None and not earlier._entered:
+        earlier = _writers.get(self.path)
+        if earlier is not None and not earlier._in_with_block:
             earlier.close()
-        self._session = Session(path, header, mode)
-        # Closes it when it is forgotten, or else at exit. There, weakref's own hook may come after h5py has shut down.
+        self._session = WriteSession(path, header, mode)
+        # Close the session when this writer is garbage-collected, or else at exit. The exit hook of `weakref` itself
+        # may run after h5py has shut down, so register another.
         atexit.register(weakref.finalize(self, self._session.close))
-        self._entered: bool = False
-        self._flushed_at = -math.inf
+        self._in_with_block: bool = False
+        self._last_flush_time = -math.inf
         self._timer: threading.Timer | None = None
         _writers[self.path] = self
 
     @property
-    def header(self) -> Header:
+    def header(self) -> RecordHeader:
         """The model, engine, settings and seed in the file."""
-        return self._session.progress.header
+        return self._session.state.header
 
     @property
-    def replicas(self) -> Mapping[int, Replica]:
+    def replicas(self) -> Mapping[int, RecordedReplica]:
         """How far each replica has come, by its number."""
-        return self._session.progress.replicas
+        return self._session.state.replicas
 
     @property
     def frames(self) -> int:
@@ -84,21 +102,28 @@ class RecordWriter:
         return sum(replica.frames for replica in self.replicas.values())
 
     def append(self, frames: Frames, replica: int = 0, *, final: Snapshot, chain: Chain | None = None) -> None:
-        """Add a replica's next frames, which may be none, with its configuration and its chain after them."""
+        """Append a replica's next frames, which may be none.
+
+        `final` is the replica's configuration after them, and `chain` the sampler's state from which it can continue.
+        """
         session = self._session
         if not session.is_open:
-            raise InputError(f"The writer of {session.name} was closed, or replaced by a newer one; use a new one.")
+            raise InputError(
+                f"The writer of {session.given_path} was closed, or replaced by a newer one; use a new one."
+            )
         with session.mutex:
             session.append(frames, replica, final, chain)
-            if (wait := self._flushed_at + FLUSH_INTERVAL - monotonic()) <= 0:
+            seconds_until_flush = self._last_flush_time + FLUSH_INTERVAL - monotonic()
+            if seconds_until_flush <= 0:
                 self.flush()
             elif self._timer is None:
-                self._timer = threading.Timer(wait, flush_writer_of, [self.path])
+                # The timer gets the path and not the writer, which could otherwise not be garbage-collected.
+                self._timer = threading.Timer(seconds_until_flush, flush_writer_of, [self.path])
                 self._timer.daemon = True
                 self._timer.start()
 
     def flush(self) -> None:
-        """Write and sync all that was appended. If that fails, the file is as before, and it can be tried again."""
+        """Put all appended frames on disk. If that fails, the record is as before, and the flush can be repeated."""
         if not self._session.is_open:
             return
         with self._session.mutex:
@@ -106,24 +131,24 @@ class RecordWriter:
                 self._timer.cancel()
             self._timer = None
             if self._session.flush():
-                self._flushed_at = monotonic()
+                self._last_flush_time = monotonic()
 
     def amend(self, conditions: Conditions) -> None:
-        """Add forces or cautions that came up during the run. They reach the disk with the next flush."""
+        """Add forces or warnings that came up during the run to the record's conditions. The next flush stores them."""
         self._session.amend(conditions)
 
     def restart(self, *, settings: Mapping[str, Any] | None, seed: int | None) -> None:
-        """Replace the file by a record without frames."""
+        """Replace the file by a record of the same model and engine, with these settings and no frames."""
         self._session.restart(new_header(self.header.model, self.header.engine, settings, seed, RECORD_BINS))
 
     def close(self) -> None:
-        """Flush, and let others write."""
+        """Flush, and release the file for other writers."""
         if timer := self._timer:
             timer.cancel()
         self._session.close()
 
     def __enter__(self) -> Self:
-        self._entered = True
+        self._in_with_block = True
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -131,7 +156,8 @@ class RecordWriter:
 
 
 def flush_writer_of(path: PathLike) -> None:
-    """Flush what this process has appended to `path`, if anything."""
-    if (writer := _writers.get(Path(path).resolve())) is not None:
+    """Flush the frames that this process has appended to `path`, if it has a writer for that path."""
+    writer = _writers.get(Path(path).resolve())
+    if writer is not None:
         with suppress(XLPotError, OSError):  # the frames keep waiting, and the next `append` or `close` raises
             writer.flush()

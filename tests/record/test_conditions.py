@@ -1,4 +1,4 @@
-"""A record says what acted in its run, and those who read it take heed."""
+"""A record lists the forces and constraints of its run, and the analysis and `update` warn of them."""
 
 import dataclasses
 
@@ -52,21 +52,21 @@ def test_the_bare_mixture_gets_no_remark(bare):
 def test_other_forces_and_cautions_are_passed_on(bare):
     record = dataclasses.replace(bare, conditions=Conditions(forces=("HarmonicBondForce",), cautions=("Too hot.",)))
     analysis, result = analyze(record, hnc=True), update(record, PROBLEM)
-    for said in (analysis.notices, result.warnings):
-        assert "Too hot." in said and any("had the force HarmonicBondForce" in each for each in said)
+    for messages in (analysis.notices, result.warnings):
+        assert "Too hot." in messages and any("had the force HarmonicBondForce" in each for each in messages)
     np.testing.assert_allclose(analysis.hnc.pair_numbers, solve_hnc(bare.model).pair_numbers)
 
 
 def test_a_record_that_cannot_tell_what_acted_says_so(bare):
     record = dataclasses.replace(bare, conditions=Conditions(complete=False))
-    for said in (analyze(record, hnc=True).notices, update(record, PROBLEM).warnings):
-        assert any("does not tell" in each for each in said)
+    for messages in (analyze(record, hnc=True).notices, update(record, PROBLEM).warnings):
+        assert any("does not tell" in each for each in messages)
 
 
 def test_frames_that_are_too_cold_are_named(bare):
     record = dataclasses.replace(bare, temperature=np.full(len(bare), 40.0))
-    for said in (analyze(record).notices, update(record, PROBLEM).warnings):
-        assert any("at 40 K on average" in each for each in said)
+    for messages in (analyze(record).notices, update(record, PROBLEM).warnings):
+        assert any("at 40 K on average" in each for each in messages)
 
 
 def test_a_barostat_that_is_switched_on_later_is_noted(tmp_path):

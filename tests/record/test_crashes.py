@@ -14,19 +14,29 @@ import numpy as np
 import pytest
 
 from openmm_xlpot import ComputationError
-from openmm_xlpot.record import RecordWriter, growing, layout, superblock, write_record, writer
+from openmm_xlpot.record import (
+    RecordWriter,
+    growing_dataset,
+    growing_file,
+    metadata_region,
+    resume_state,
+    superblock,
+    write_record,
+    writer,
+)
 
-from .made_up import MODEL, append, check_plain, check_record
+from .synthetic import MODEL, append, check_plain, check_record
 
 
 @pytest.fixture
-def cramped(monkeypatch):
-    """Small chunks, so that a few frames cross every boundary; and no flush but those asked for."""
-    monkeypatch.setattr(growing, "CHUNK_BYTES", 100)
+def small_chunks(monkeypatch):
+    """Make chunks so small that a few frames cross every boundary, and flush only on request."""
+    monkeypatch.setattr(growing_dataset, "MAX_CHUNK_BYTES", 100)
     monkeypatch.setattr(writer, "FLUSH_INTERVAL", 3600)
 
 
-def cut_before(monkeypatch, owner, name, inspect):
+def call_before(monkeypatch, owner, name, inspect):
+    """Call `inspect` before each call of the function `name` of `owner`."""
     original = getattr(owner, name)
 
     def inspected(*arguments):
@@ -36,43 +46,44 @@ def cut_before(monkeypatch, owner, name, inspect):
     monkeypatch.setattr(owner, name, inspected)
 
 
-def test_the_file_is_valid_whatever_part_of_a_write_arrives(tmp_path, monkeypatch, cramped):
+def test_the_file_is_valid_whatever_part_of_a_write_arrives(tmp_path, monkeypatch, small_chunks):
     """A power cut keeps any part of what came after the latest sync. Here, all of that is garbage."""
-    path, corpse, writes = tmp_path / "run.h5", tmp_path / "corpse.h5", []
-    record, write_at = RecordWriter(path, MODEL, engine="mc"), growing.write_at
-    monkeypatch.setattr(growing, "write_at", lambda *call: (writes.append(call[1:]), write_at(*call)))
+    path, crashed, writes = tmp_path / "run.h5", tmp_path / "crashed.h5", []
+    record, write_at = RecordWriter(path, MODEL, engine="mc"), growing_file.write_at
+    monkeypatch.setattr(growing_file, "write_at", lambda *call: (writes.append(call[1:]), write_at(*call)))
     monkeypatch.setattr(os, "fsync", lambda _: writes.append("sync"))
-    for blocks in (1, 3, 2, 14, 6, 3, 3):  # a second replica joins, chunks fill, and stretches lengthen
+    for appends in (1, 3, 2, 14, 6, 3, 3):  # a second replica joins, chunks fill, and histogram blocks lengthen
         before, image = record.frames, bytearray(path.read_bytes())
-        for turn in range(blocks):
-            append(record, 2 + turn % 3, turn % 2)
+        for number in range(appends):
+            append(record, 2 + number % 3, number % 2)
         record.flush()
         *unsynced, sync, (offset, data), last = writes
-        assert (sync, offset, len(data), last) == ("sync", 0, superblock.SIZE, "sync")
+        assert (sync, offset, len(data), last) == ("sync", 0, superblock.SUPERBLOCK_BYTES, "sync")
         for offset, data in unsynced:
             image = image.ljust(offset + len(data))
             image[offset : offset + len(data)] = b"\xa5" * len(data)
-        corpse.write_bytes(image)
-        assert check_plain(corpse) == len(check_record(corpse)) == before
+        crashed.write_bytes(image)
+        assert check_plain(crashed) == len(check_record(crashed)) == before
         assert check_plain(path) == len(check_record(path)) == record.frames
         writes.clear()
     record.close()
 
 
-@pytest.mark.parametrize("visits", [[4200], [63, 1, 1, 4030, 1, 1, 103]])
-def test_the_index_grows_through_three_levels(tmp_path, visits):
-    form, table, rows = growing.Form("<i8", (3,), 2), growing.Table(), np.arange(4200 * 6).reshape(-1, 3)
+@pytest.mark.parametrize("sessions", [[4200], [63, 1, 1, 4030, 1, 1, 103]])
+def test_the_index_grows_through_three_levels(tmp_path, sessions):
+    row_format, dataset = growing_dataset.RowFormat("<i8", (3,), 2), growing_dataset.GrowingDataset()
+    rows = np.arange(4200 * 6).reshape(-1, 3)
     last = None
-    for chunks in visits:
-        file = growing.GrowingFile(tmp_path / "table.h5", last)
-        table = file.extended(table, form, rows[table.length :][: 2 * chunks])
-        table = file.commit({"rows": table}, {"rows": form}, lambda _: None)["rows"]
-        last = file.check()
+    for chunks in sessions:
+        file = growing_file.GrowingFile.open(tmp_path / "rows.h5", last)
+        dataset = file.append_rows(dataset, row_format, rows[dataset.n_rows :][: 2 * chunks])
+        dataset = file.commit({"rows": dataset}, {"rows": row_format}, lambda _: None)["rows"]
+        last = file.checked_superblock()
         file.close()
-        with h5py.File(tmp_path / "table.h5") as stored:
-            np.testing.assert_array_equal(stored["rows"], rows[: table.length])
-            assert stored["rows"].id.get_num_chunks() == table.length // 2
-    assert len(table.tree.edge) == 3
+        with h5py.File(tmp_path / "rows.h5") as stored:
+            np.testing.assert_array_equal(stored["rows"], rows[: dataset.n_rows])
+            assert stored["rows"].id.get_num_chunks() == dataset.n_rows // 2
+    assert len(dataset.chunk_index.last_nodes) == 3
 
 
 @pytest.mark.parametrize("failing", [0, 3, 12, 15])
@@ -85,11 +96,11 @@ def test_a_failed_flush_can_be_tried_again(tmp_path, monkeypatch, failing):
             if next(calls) == failing:
                 raise OSError(errno.ENOSPC, "No space left on device")
 
-        cut_before(monkeypatch, growing, "write_at", fill_disk)
+        call_before(monkeypatch, growing_file, "write_at", fill_disk)
         with pytest.raises(ComputationError, match=r"run\.h5: the disk or your quota is full"):
             append(record, 5)
             record.flush()
-        assert len(check_record(shutil.copy(path, tmp_path / "corpse.h5"))) == 4
+        assert len(check_record(shutil.copy(path, tmp_path / "crashed.h5"))) == 4
         append(record, 9 - record.frames)
     assert len(check_record(path)) == 9
 
@@ -100,7 +111,7 @@ def test_a_real_limit_on_file_size_keeps_the_earlier_frames(tmp_path):
 import resource, sys
 from openmm_xlpot import ComputationError
 from openmm_xlpot.record import RecordWriter
-from tests.record.made_up import MODEL, append
+from tests.record.synthetic import MODEL, append
 resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
 try:
     with RecordWriter(sys.argv[1], MODEL, engine="mc") as writer:
@@ -120,20 +131,20 @@ except ComputationError as error:
 
 
 def test_frames_beyond_the_commit_are_not_doubled(tmp_path, monkeypatch):
-    path, corpse = tmp_path / "run.h5", tmp_path / "corpse.h5"
+    path, crashed = tmp_path / "run.h5", tmp_path / "crashed.h5"
     with RecordWriter(path, MODEL, engine="mc") as record, monkeypatch.context() as patch:
         append(record, 4)
-        cut_before(patch, growing, "write_at", lambda: shutil.copy(path, corpse))
+        call_before(patch, growing_file, "write_at", lambda: shutil.copy(path, crashed))
         append(record, 5)
         record.flush()
-    assert check_plain(corpse) == 4
-    with RecordWriter(corpse, MODEL, engine="mc", mode="continue") as record:
+    assert check_plain(crashed) == 4
+    with RecordWriter(crashed, MODEL, engine="mc", mode="continue") as record:
         assert record.frames == 4
         append(record, 2)
-    assert check_plain(corpse) == len(check_record(corpse)) == 6
+    assert check_plain(crashed) == len(check_record(crashed)) == 6
 
 
-def test_a_reader_that_stays_open_harms_nobody(tmp_path, cramped):
+def test_a_reader_that_stays_open_harms_nobody(tmp_path, small_chunks):
     path = tmp_path / "run.h5"
     with RecordWriter(path, MODEL, engine="mc") as record:
         append(record, 4)
@@ -146,8 +157,8 @@ def test_a_reader_that_stays_open_harms_nobody(tmp_path, cramped):
             assert step[:].tolist() == [0, 1, 2, 3]
 
 
-def test_a_reader_that_is_overtaken_keeps_its_view(tmp_path, monkeypatch, cramped):
-    path, original, overtakings = tmp_path / "run.h5", layout.read_arrays, iter([3])
+def test_a_reader_that_is_overtaken_keeps_its_view(tmp_path, monkeypatch, small_chunks):
+    path, original, overtakings = tmp_path / "run.h5", resume_state.read_arrays, iter([3])
     with RecordWriter(path, MODEL, engine="mc") as record:
         append(record, 4)
 
@@ -157,7 +168,7 @@ def test_a_reader_that_is_overtaken_keeps_its_view(tmp_path, monkeypatch, crampe
                 record.flush()
             return original(*arguments)
 
-        monkeypatch.setattr(layout, "read_arrays", overtaken)
+        monkeypatch.setattr(resume_state, "read_arrays", overtaken)
         assert (len(check_record(path)), len(check_record(path))) == (4, 31)
 
 
@@ -193,7 +204,7 @@ def test_another_programs_writing_ends_the_run_and_loses_no_flushed_frame(tmp_pa
 def test_ctrl_c_within_hdf5_comes_after_the_flush(tmp_path, monkeypatch):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job begins by ignoring it
     with RecordWriter(path := tmp_path / "run.h5", MODEL, engine="mc") as record, monkeypatch.context() as patch:
-        cut_before(patch, growing._Image, "seek", lambda: signal.raise_signal(signal.SIGINT))
+        call_before(patch, metadata_region._FileImage, "seek", lambda: signal.raise_signal(signal.SIGINT))
         with pytest.raises(KeyboardInterrupt):
             append(record, 4)
         assert check_plain(path) == 4

@@ -10,12 +10,12 @@ from scipy.sparse import csr_array
 
 from openmm_xlpot import ComputationError, InputError, MonteCarlo, Record, read_record, simulate
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot, histogram_pairs
-from openmm_xlpot.record import RecordWriter, growing, record_from_frames, series, write_record
-from openmm_xlpot.record.groups import read_arrays
+from openmm_xlpot.record import RecordWriter, growing_dataset, growing_file, record_from_frames, series, write_record
+from openmm_xlpot.record.hdf5_groups import read_arrays
 from tests.oracles import all_pairs
 from tests.proteomes import proteome
 
-from .test_crashes import cut_before
+from .test_crashes import call_before
 
 MODEL = proteome()
 Q, SAMPLER = MODEL.mixture.n_pairs, MonteCarlo(interval=2, warmup=4)
@@ -29,7 +29,7 @@ def counts_at(steps):
     return counts
 
 
-def block(first, length):
+def frames_from(first, length):
     steps = np.arange(first, first + length)
     counts, histogram = csr_array(counts_at(steps)), np.full((300, 2), length)
     return Frames(steps, counts, -counts.astype(float) / 4, np.full(length, MODEL.volume), histogram, length)
@@ -37,7 +37,7 @@ def block(first, length):
 
 def append(writer, length):
     final = Snapshot(writer.frames + length, np.zeros((MODEL.mixture.n_particles, 3)), MODEL.box)
-    writer.append(block(writer.frames, length), final=final)
+    writer.append(frames_from(writer.frames, length), final=final)
 
 
 def checked_length(record):
@@ -71,7 +71,7 @@ def test_every_contact_is_kept(simulated):
 
 
 def test_plain_h5py_sees_each_flush(tmp_path, monkeypatch):
-    monkeypatch.setattr(growing, "CHUNK_BYTES", 40)
+    monkeypatch.setattr(growing_dataset, "MAX_CHUNK_BYTES", 40)
     with RecordWriter(path := tmp_path / "run.h5", MODEL, engine="mc") as writer:
         for length in (1, 4, 1, 20):
             append(writer, length)
@@ -85,16 +85,16 @@ def test_plain_h5py_sees_each_flush(tmp_path, monkeypatch):
 
 
 def test_a_killed_and_continued_record_equals_an_unbroken_one(tmp_path, monkeypatch):
-    path, corpse = tmp_path / "run.h5", tmp_path / "corpse.h5"
+    path, crashed = tmp_path / "run.h5", tmp_path / "crashed.h5"
     with RecordWriter(path, MODEL, engine="mc") as writer, monkeypatch.context() as patch:
         append(writer, 4)
-        cut_before(patch, growing, "write_at", lambda: shutil.copy(path, corpse))
+        call_before(patch, growing_file, "write_at", lambda: shutil.copy(path, crashed))
         append(writer, 5)
         writer.flush()
-    with RecordWriter(corpse, MODEL, engine="mc", mode="continue") as writer:
+    with RecordWriter(crashed, MODEL, engine="mc", mode="continue") as writer:
         assert writer.frames == 4
         append(writer, 5)
-    assert checked_length(read_record(corpse)) == checked_length(read_record(path)) == 9
+    assert checked_length(read_record(crashed)) == checked_length(read_record(path)) == 9
 
 
 def as_version_1(source, path):
@@ -132,7 +132,7 @@ def test_version_1_is_read_whole_and_continued(simulated, tmp_path):
 
 
 def test_dense_arrays_are_made_only_on_request(monkeypatch):
-    record = record_from_frames(MODEL, [[block(0, 3), block(3, 4)]], engine="mc")
+    record = record_from_frames(MODEL, [[frames_from(0, 3), frames_from(3, 4)]], engine="mc")
     monkeypatch.setattr(series, "memory", lambda: 1000)
     assert dataclasses.replace(record, seed=3).series.pair_counts.sum() == counts_at(range(7)).sum()
     with pytest.raises(ComputationError, match=r"record\.series\.dh_depsilon"):
@@ -140,7 +140,7 @@ def test_dense_arrays_are_made_only_on_request(monkeypatch):
 
 
 def test_a_record_is_made_from_either_kind_and_survives_the_disk(tmp_path):
-    record = record_from_frames(MODEL, [[block(0, 3), block(3, 4)]], engine="mc")
+    record = record_from_frames(MODEL, [[frames_from(0, 3), frames_from(3, 4)]], engine="mc")
     fields = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
     del fields["series"], fields["histogram_pairs"]
     write_record(Record(**fields, pair_counts=record.pair_counts, dh_depsilon=record.dh_depsilon), tmp_path / "run.h5")

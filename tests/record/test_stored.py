@@ -13,7 +13,7 @@ from openmm_xlpot.record import RecordWriter
 from tests.dynamics.systems import context_of
 from tests.oracles import all_pairs
 
-from . import made_up
+from . import synthetic
 
 STORED = Path(__file__).parents[1] / "stored" / "record_v1.h5"
 
@@ -91,10 +91,10 @@ def test_a_reporters_record_tells_its_conditions_and_is_continued(tmp_path, name
 
 def test_a_record_that_grew_in_place_is_read_and_grows_on(tmp_path):
     path = shutil.copy(STORED.with_name("record_v3_grown.h5"), tmp_path)
-    assert len(made_up.check_record(path)) == 63
-    with RecordWriter(path, made_up.MODEL, engine="mc", mode="continue") as writer:
-        made_up.append(writer, 4)
-    assert made_up.check_plain(path) == len(made_up.check_record(path)) == 67
+    assert len(synthetic.check_record(path)) == 63
+    with RecordWriter(path, synthetic.MODEL, engine="mc", mode="continue") as writer:
+        synthetic.append(writer, 4)
+    assert synthetic.check_plain(path) == len(synthetic.check_record(path)) == 67
 
 
 @pytest.mark.parametrize("name", ["record_v1.h5", "record_v2_small.h5", "record_v2_large.h5", "record_v3.h5"])

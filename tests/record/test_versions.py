@@ -18,7 +18,7 @@ from openmm_xlpot.record import (
 )
 from openmm_xlpot.sampler import Chain
 
-from .made_up import MODEL, append
+from .synthetic import MODEL, append
 
 
 @pytest.fixture

@@ -15,9 +15,9 @@ import pytest
 
 from openmm_xlpot import InputError, Mixture, Model
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot
-from openmm_xlpot.record import Record, RecordWriter, read_record, record_from_frames, whole, write_record, writer
+from openmm_xlpot.record import Record, RecordWriter, read_record, reading, record_from_frames, write_record, writer
 
-from .made_up import MODEL, append, block, check_plain, check_record, snapshot_at
+from .synthetic import MODEL, append, check_plain, check_record, frames_from, snapshot_at
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def path(tmp_path):
 
 
 def python(script, path):
-    prelude = "import sys; from openmm_xlpot.record import *; from tests.record.made_up import *\n"
+    prelude = "import sys; from openmm_xlpot.record import *; from tests.record.synthetic import *\n"
     command = [sys.executable, "-c", prelude + script, path]
     return subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
 
@@ -52,12 +52,12 @@ def test_a_record_without_frames_is_a_record(path):
 
 
 def test_continuing_gives_the_record_of_one_go(path, tmp_path):
-    for target, visits in ((path, [90]), (tmp_path / "pieces.h5", [7, 30, 1, 52])):
-        turns = iter(range(90))
-        for blocks in visits:
+    for target, sessions in ((path, [90]), (tmp_path / "pieces.h5", [7, 30, 1, 52])):
+        append_numbers = iter(range(90))
+        for appends in sessions:
             with RecordWriter(target, MODEL, engine="mc", mode="continue") as out:
-                for _ in range(blocks):
-                    append(out, 2, next(turns) % 3)
+                for _ in range(appends):
+                    append(out, 2, next(append_numbers) % 3)
                 chain = out.replicas[0].chain
     once, pieces = check_record(path), check_record(tmp_path / "pieces.h5")
     np.testing.assert_array_equal(once.replica, pieces.replica)
@@ -67,7 +67,7 @@ def test_continuing_gives_the_record_of_one_go(path, tmp_path):
 
 
 @pytest.mark.parametrize("frames", [12, 25, 49, 1000])
-def test_there_are_enough_stretches_and_not_too_many(path, frames):
+def test_there_are_enough_histogram_blocks_and_not_too_many(path, frames):
     with RecordWriter(path, MODEL, engine="openmm") as out:
         for _ in range(frames):
             append(out, 1)
@@ -89,7 +89,7 @@ def test_the_histograms_of_a_hundred_species_stay_small(path):
 
 
 def test_memory_does_not_grow_with_the_record(path):
-    frames = dataclasses.replace(block(0, 0, 10_000), snapshots=())
+    frames = dataclasses.replace(frames_from(0, 0, 10_000), snapshots=())
     tracemalloc.start()
     with RecordWriter(path, MODEL, engine="mc") as out:
         for _ in range(25):
@@ -186,22 +186,22 @@ def test_frames_of_another_shape_are_refused_whole(path):
         append(out, 2)
         for wrong in ({"pair_counts": np.ones((2, 4), int)}, {"histogram": np.ones((3, 7), int)}):
             with pytest.raises(InputError, match="has the shape"):
-                out.append(dataclasses.replace(block(0, 2, 2), **wrong), final=snapshot_at(0, 4))
+                out.append(dataclasses.replace(frames_from(0, 2, 2), **wrong), final=snapshot_at(0, 4))
     record = check_record(path)
     assert len(record) == 2
     with pytest.raises(InputError, match="histograms/counts has the shape"):
-        whole.write_record(dataclasses.replace(record, histograms=record.histograms[..., :7]), path, overwrite=True)
+        write_record(dataclasses.replace(record, histograms=record.histograms[..., :7]), path, overwrite=True)
 
 
 def test_a_dataset_that_takes_several_reads_is_read_whole(path, monkeypatch):
     with RecordWriter(path, MODEL, engine="mc") as out:
         append(out, 10)
-    monkeypatch.setattr("openmm_xlpot.record.superblock.MAX_READ", 100)
+    monkeypatch.setattr("openmm_xlpot.record.superblock.MAX_READ_BYTES", 100)
     assert len(check_record(path)) == 10
 
 
-def test_many_snapshots_stay_on_disk_and_outlive_the_name(path, monkeypatch):
-    monkeypatch.setattr(whole, "LAZY_BYTES", 0)
+def test_many_snapshots_stay_on_disk_and_outlive_the_replacement_of_their_file(path, monkeypatch):
+    monkeypatch.setattr(reading, "MAX_LOADED_SNAPSHOT_BYTES", 0)
     with RecordWriter(path, MODEL, engine="mc") as out:
         append(out, 10)
     snapshots = check_record(path).snapshots
@@ -212,7 +212,10 @@ def test_many_snapshots_stay_on_disk_and_outlive_the_name(path, monkeypatch):
 
 
 def test_a_record_in_memory_survives_the_disk(path):
-    parts, final = [block(0, 0, 4), [block(1, 0, 2), block(1, 2, 5)]], [snapshot_at(0, 4), snapshot_at(1, 7)]
+    parts, final = (
+        [frames_from(0, 0, 4), [frames_from(1, 0, 2), frames_from(1, 2, 5)]],
+        [snapshot_at(0, 4), snapshot_at(1, 7)],
+    )
     record = record_from_frames(MODEL, parts, engine="trajectory", settings={"source": "x.dcd"}, seed=3, final=final)
     assert record.histogram_frames.tolist() == [4, 2, 5]
     write_record(record, path)
@@ -223,6 +226,6 @@ def test_a_record_in_memory_survives_the_disk(path):
 
 
 def test_a_record_can_be_made_again_from_its_signature():
-    record = record_from_frames(MODEL, [block(0, 0, 4)], engine="mc")
+    record = record_from_frames(MODEL, [frames_from(0, 0, 4)], engine="mc")
     again = Record(**{name: getattr(record, name) for name in inspect.signature(Record).parameters})
     np.testing.assert_array_equal(again.pair_counts, record.pair_counts)

@@ -6,7 +6,7 @@ import numpy as np
 from openmm_xlpot import Mixture, Model
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot
 from openmm_xlpot.record import read_record
-from openmm_xlpot.record.groups import read_arrays
+from openmm_xlpot.record.hdf5_groups import read_arrays
 from openmm_xlpot.sampler import Chain
 
 MODEL = Model(Mixture(["a/b", "α-tubulin"], [3, 4], [1.0, 1.5], [0.5, -1.0, 2.0], masses=[1e4, 2e4]), 8000, 310)
@@ -21,7 +21,7 @@ def snapshot_at(replica, step):
     return Snapshot(step, np.arange(21.0).reshape(7, 3) + step + replica / 2, MODEL.box)
 
 
-def block(replica, first, length):
+def frames_from(replica, first, length):
     steps = np.arange(first, first + length)
     counts = counts_at(replica, steps)
     histogram = np.zeros((3, RECORD_BINS), np.int64)
@@ -35,7 +35,7 @@ def append(writer, length, replica=0):
     first = writer.replicas[replica].frames if replica in writer.replicas else 0
     final = snapshot_at(replica, first + length)
     chain = Chain(final.positions, final.step, {"velocities": -final.positions, "none": np.zeros(0)})
-    writer.append(block(replica, first, length), replica, final=final, chain=chain)
+    writer.append(frames_from(replica, first, length), replica, final=final, chain=chain)
 
 
 def check_plain(path):
@@ -47,8 +47,10 @@ def check_plain(path):
         np.testing.assert_array_equal(file["dh_depsilon"], -counts / 3)
         np.testing.assert_array_equal(file["volume"], np.full(len(step), MODEL.volume))
         kept = step % SNAPSHOT_EVERY == 0
-        for *place, positions in zip(replica[kept], step[kept], file["snapshots/positions"][:], strict=False):
-            np.testing.assert_array_equal(positions, snapshot_at(*place).positions)
+        for *replica_and_step, positions in zip(
+            replica[kept], step[kept], file["snapshots/positions"][:], strict=False
+        ):
+            np.testing.assert_array_equal(positions, snapshot_at(*replica_and_step).positions)
         assert file["histograms/counts"][:, :, 5].all()
         return len(step)
 

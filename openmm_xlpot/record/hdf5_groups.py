@@ -1,4 +1,8 @@
-"""A model and a chain as HDF5 groups, for every file of ours. Species names are stored as data, never as HDF5 names."""
+"""Store a model or a chain (the current state of one simulation) in an HDF5 group, and read it back.
+
+Records, fits and phase runs all use these functions. Species names are stored as data and never as the names of HDF5
+objects, because they may contain characters such as "/".
+"""
 
 from __future__ import annotations
 
@@ -16,11 +20,11 @@ from ..model import Model
 from ..sampler import Chain
 
 Arrays = Mapping[str, NDArray[Any]]
-"""Arrays by their path within a group."""
+"""The datasets of an HDF5 group in memory, each under its path within the group, such as "memory/velocities"."""
 
 
 def write_model(group: h5py.Group, model: Model) -> None:
-    """Fill an empty group, with units."""
+    """Write a model into an empty group. Each numeric dataset gets the attribute `units`."""
     mixture = model.mixture
     group.create_dataset("species", data=mixture.species, dtype=h5py.string_dtype())
     for name, value, units in (
@@ -37,7 +41,7 @@ def write_model(group: h5py.Group, model: Model) -> None:
 
 
 def read_model(group: h5py.Group) -> Model:
-    """What `write_model` wrote."""
+    """Read the model that `write_model` stored. Raise `ValueError` if the stored values are not a valid model."""
     arrays = {name: group[name][()] for name in ("copies", "radii", "masses")}
     arrays["epsilon"] = _read_epsilon(group)
     numbers = {name: float(group[name][()]) for name in ("core_strength", "cutoff_factor")}
@@ -45,62 +49,64 @@ def read_model(group: h5py.Group) -> Model:
         mixture = Mixture(list(group["species"].asstr()[()]), **arrays, **numbers)
         return Model(mixture, group["volume"][()], group["temperature"][()])
     except InputError as error:
-        raise ValueError(f"its model is impossible ({error})") from error  # `open_stamped` adds the file's name
+        raise ValueError(f"its model is not valid ({error})") from error  # `open_stamped` adds the file's name
 
 
 def _write_epsilon(group: h5py.Group, mixture: Mixture) -> None:
-    """All pairs by name if they are few. Otherwise a default, and the pairs that differ from it."""
+    """Write the well depth of every pair, or beyond 100 species a default and the pairs that differ from it."""
     if not mixture.is_large:
         group.create_dataset("pairs", data=mixture.pairs, dtype=h5py.string_dtype())
         group.create_dataset("epsilon", data=mixture.epsilon).attrs["units"] = "kT"
         return
-    default, places, depths = mixture.sparse_epsilon
+    default, pair_indices, depths = mixture.sparse_epsilon
     group.create_dataset("default_epsilon", data=default).attrs["units"] = "kT"
-    for name, values, units in (("own_pairs", places, "1"), ("own_epsilon", depths, "kT")):
+    for name, values, units in (("own_pairs", pair_indices, "1"), ("own_epsilon", depths, "kT")):
         group.create_dataset(name, data=values, shuffle=True, compression=1).attrs["units"] = units
 
 
 def _read_epsilon(group: h5py.Group) -> Floats:
+    """Return the well depths of all pairs in kT, from either form that `_write_epsilon` writes."""
     if "epsilon" in group:
         return group["epsilon"][()]
-    m = len(group["species"])
+    n_species = len(group["species"])
     depths = SparseEpsilon(float(group["default_epsilon"][()]), group["own_pairs"][()], group["own_epsilon"][()])
-    return depths.dense(m * (m + 1) // 2)
+    return depths.dense(n_species * (n_species + 1) // 2)
 
 
 def write_chain(group: h5py.Group, chain: Chain) -> None:
-    """Fill an empty group."""
+    """Write a chain into an empty group."""
     group.update(chain_to_arrays(chain))
 
 
 def read_chain(group: h5py.Group) -> Chain:
-    """What `write_chain` wrote."""
+    """Read the chain that `write_chain` stored."""
     return chain_from_arrays(read_arrays(group))
 
 
 def chain_to_arrays(chain: Chain) -> Arrays:
-    """A chain, flattened."""
+    """Return the datasets that store a chain: its positions, its step, and the sampler's own arrays in `memory`."""
     memory = {f"memory/{key}": np.array(value, float) for key, value in chain.memory.items()}
     return {"positions": np.array(chain.positions, float), "step": np.array(chain.step, np.int64), **memory}
 
 
 def chain_from_arrays(arrays: Arrays) -> Chain:
-    """The inverse of `chain_to_arrays`."""
-    return Chain(arrays["positions"], int(arrays["step"]), below(arrays, "memory"))
+    """Rebuild a chain from the datasets that `chain_to_arrays` returned."""
+    return Chain(arrays["positions"], int(arrays["step"]), select_group(arrays, "memory"))
 
 
 def read_arrays(group: h5py.Group, index: Any = ()) -> Arrays:
-    """`dataset[index]` of every dataset within `group`, at any depth."""
+    """Read `dataset[index]` of every dataset within `group`, at any depth. The default index reads them whole."""
     names: list[str] = []
     group.visit(names.append)
-    return {name: np.asarray(item[index]) for name in names if isinstance(item := group[name], h5py.Dataset)}
+    members = ((name, group[name]) for name in names)
+    return {name: np.asarray(member[index]) for name, member in members if isinstance(member, h5py.Dataset)}
 
 
-def below(arrays: Arrays, group: str) -> Arrays:
-    """The arrays within `group`, by their path from there."""
+def select_group(arrays: Arrays, group: str) -> Arrays:
+    """Select the arrays whose path begins with `group`, and remove that prefix from their paths."""
     return {name[len(group) + 1 :]: array for name, array in arrays.items() if name.startswith(f"{group}/")}
 
 
-def inside(group: str, arrays: Arrays) -> Arrays:
-    """The inverse of `below`."""
+def prefix_paths(group: str, arrays: Arrays) -> Arrays:
+    """Move the arrays into `group`, by putting that prefix before their paths."""
     return {f"{group}/{name}": array for name, array in arrays.items()}
