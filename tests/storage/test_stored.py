@@ -1,4 +1,4 @@
-"""Folders that earlier releases wrote open whole and go on."""
+"""Folders that earlier releases wrote can be read in full, and their fits can be continued."""
 
 import shutil
 from pathlib import Path
@@ -10,7 +10,7 @@ import pytest
 
 from openmm_xlpot import InputError
 from xlanalysis import fit, load_problem, predict_links, read_fit
-from xlanalysis.storage.trees import ARRAY, VALUE, read_tree, write_tree
+from xlanalysis.storage.trees import ARRAY, JSON_VALUE, read_tree, write_tree
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -51,7 +51,7 @@ def test_an_unfinished_fit_of_version_1_goes_on_with_its_history_and_its_link_mo
         read_fit(folder / "out")
     result = fit(folder / "problem.toml", folder / "out", iterations=6, tolerance=0.006)
     np.testing.assert_array_equal(result.history.epsilon[:4], before)
-    np.testing.assert_allclose(result.history.epsilon[4], following, atol=0.2)  # the mean over its turns
+    np.testing.assert_allclose(result.history.epsilon[4], following, atol=0.2)  # the mean over its update intervals
     assert "Poisson" in result.assumptions[1]
     assert result.contacts is None
 
@@ -70,7 +70,7 @@ def test_stored_contacts_predict_what_they_listed(stored):
 
 
 def test_only_what_the_schema_names_is_written(tmp_path):
-    schema, long = {"long": ARRAY, "parts": [{"note?": VALUE}]}, np.ones(50_000)
+    schema, long = {"long": ARRAY, "parts": [{"note?": JSON_VALUE}]}, np.ones(50_000)
     long[[0, 777]] = -np.inf, 3
     with h5py.File(tmp_path / "tree.h5", "w") as file:
         write_tree(file, {"long": long, "parts": [{"note": "a/b"}, {"note": None}]}, schema)

@@ -1,1 +1,4 @@
-"""The folder of a fit: its schema, its migrations and its tables. Nothing here knows how a fit works."""
+"""Save results to their output folders and read them back: those of a fit, of `xlpot contacts` and of `xlpot phases`.
+
+`docs/fit-format.md` describes the files. Nothing here depends on how a fit works.
+"""

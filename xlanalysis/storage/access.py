@@ -1,4 +1,8 @@
-"""The folder of a fit: who may write it, what must not be overwritten, and the files that users read."""
+"""Manage the output folder of a fit: lock it, protect what must not be overwritten, and write and read the results.
+
+A fit finds the well depths ε that reproduce cross-linking data. `docs/fit-format.md` describes the files in its folder.
+`xlpot contacts`, which estimates contacts from the links without simulating, writes some of the same files.
+"""
 
 from __future__ import annotations
 
@@ -26,22 +30,33 @@ from ..problem import Prior, Problem
 from ..result import FitResult, result_columns
 from .stored import StoredFit, load, save
 
-STATE, CHECK, CONTACTS = "fit.h5", "check.h5", "contacts.h5"
+STATE = "fit.h5"
+"""The file with the problem, the result, and the state from which the fit resumes."""
+
+CHECK = "check.h5"
+"""The record of the fit's last simulation, which is normally the verification run at the fitted ε."""
+
+CONTACTS = "contacts.h5"
+"""The file in which `xlpot contacts` stores the fitted link model."""
+
 LINK_RESULTS = "contacts.csv", "suggested_complexes.csv", "report.html"
+"""The files for users that come from the link model, whether `xlpot contacts` or a fit writes them."""
+
 RESULTS = "epsilon.csv", "ensemble.csv", "system.toml", "proteins.csv", "report.html"
+"""The files for users that every finished fit has."""
 
 
 def read_fit(folder: PathLike) -> FitResult:
     """Read the result that `fit` or `update` left in a folder.
 
     Args:
-        folder: of any release, or its `fit.h5`.
+        folder: the output folder, which any release may have written, or the `fit.h5` in it.
 
     Returns:
         The result as it was returned then.
 
     Raises:
-        InputError: there is none, or the fit is still under way or was killed.
+        InputError: the folder holds no fit, or the fit is still under way or was killed.
 
     Examples:
         >>> from openmm_xlpot import Mixture, Model
@@ -51,48 +66,53 @@ def read_fit(folder: PathLike) -> FitResult:
         True
     """
     path = Path(folder) if Path(folder).is_file() else Path(folder) / STATE
-    folder, result = path.parent, load(path).result
+    folder = path.parent
+    result = load(path).result
     if result is None:
         raise InputError(f"The fit in {folder} has no result yet. If it is not running, run it again to finish it.")
     return with_record(result, folder)
 
 
 def with_record(result: FitResult, folder: Path) -> FitResult:
-    """The result with its last run, if the folder holds that."""
+    """Return the result with the record of its last simulation attached, if the folder holds one of the same model."""
     record = read_record(folder / CHECK) if (folder / CHECK).exists() else None
     return dataclasses.replace(result, record=record if record and record.model == result.model else None)
 
 
 @contextmanager
 def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = False) -> Iterator[StoredFit | None]:
-    """Be the folder's only writer. Gives the fit that it holds, if that is to be continued.
+    """Create the folder and lock it for writing. Yield the stored fit that is to be continued, or None for a new fit.
 
-    With `any_epsilon`, the problem may take its ε from the folder.
+    Raise `InputError` if a result would replace an input of the problem, or, without `overwrite`, a file that belongs
+    to no stored fit. With `any_epsilon`, the problem may read its ε from the `epsilon.csv` of the stored fit, as it
+    does when a user alternates their own runs with `update`.
     """
-    own_proposal = {"epsilon.csv"} if any_epsilon and (folder / STATE).exists() else set()
-    protect_inputs(folder, problem, [name for name in (*RESULTS, *LINK_RESULTS) if name not in own_proposal])
+    replaceable_inputs = {"epsilon.csv"} if any_epsilon and (folder / STATE).exists() else set()
+    protect_inputs(folder, problem, [name for name in (*RESULTS, *LINK_RESULTS) if name not in replaceable_inputs])
     with explained_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with writer_lock(folder):
         if overwrite or not (folder / STATE).exists():
-            ours = () if overwrite else _untouched_link_results(folder)  # a fit may follow `xlpot contacts`
+            # A fit may follow `xlpot contacts` in the same folder, and then replaces that command's results.
+            replaceable = () if overwrite else _unedited_link_results(folder)
             for name in (*RESULTS, *LINK_RESULTS, CHECK):
-                refuse_overwrite(folder / name, overwrite or name in ours)
+                refuse_overwrite(folder / name, overwrite or name in replaceable)
             yield None
         else:
             yield load(folder / STATE)
 
 
-def _untouched_link_results(folder: Path) -> Sequence[str]:
-    """What `xlpot contacts` wrote, but for a table that the user has saved again since."""
+def _unedited_link_results(folder: Path) -> Sequence[str]:
+    """Return the names of the files that `xlpot contacts` wrote in this folder and the user has not saved since."""
     if not (folder / CONTACTS).exists():
         return ()
-    written = (folder / CONTACTS).stat().st_mtime
-    return [name for name in LINK_RESULTS if (folder / name).exists() and (folder / name).stat().st_mtime <= written]
+    finish_time = (folder / CONTACTS).stat().st_mtime  # the command writes this file last
+    present = [name for name in LINK_RESULTS if (folder / name).exists()]
+    return [name for name in present if (folder / name).stat().st_mtime <= finish_time]
 
 
 def protect_inputs(folder: Path, problem: Problem, results: Sequence[str]) -> None:
-    """Refuse a folder in which one of these results would replace an input."""
+    """Raise `InputError` if writing one of the files named in `results` would replace an input of the problem."""
     for name in results:
         if any(is_same_place(folder / name, source) for source in problem.inputs):
             raise InputError(
@@ -101,28 +121,33 @@ def protect_inputs(folder: Path, problem: Problem, results: Sequence[str]) -> No
 
 
 def refuse_results_in_use(folder: Path) -> None:
-    """Before the work begins."""
+    """Raise `InputError` now, rather than after the fit, if a program such as Excel has locked a result file."""
     for name in (*RESULTS, *LINK_RESULTS):
         refuse_if_in_use(folder / name)
 
 
 def clear_results(folder: Path) -> None:
-    """Remove the results of the fit that is being overwritten, lest they pass for the new one's."""
+    """Remove the results of the fit that is being overwritten, so that none is mistaken for a new result."""
     for name in (*RESULTS, *LINK_RESULTS, CHECK, CONTACTS):
         remove(folder / name)
 
 
 def write_results(folder: Path, stored: StoredFit) -> None:
-    """Write every file but the report. `fit.h5` comes last, so a fit that is killed here writes them again."""
+    """Write all files of a finished fit except the report.
+
+    `fit.h5` comes last. If the process is killed before that, the fit counts as unfinished and writes them all again.
+    """
     result = stored.result
     assert result is not None
     write_columns(folder / "epsilon.csv", result_columns(result))
-    draws = result.ensemble[:, result.places].round(4)
-    a, b = zip(*result.model.mixture.pair_names(result.places), strict=True)
-    columns = {f"draw_{number + 1}": draw for number, draw in enumerate(draws.tolist())}
-    write_columns(folder / "ensemble.csv", {"a": a, "b": b, **columns})
-    default = (result.problem.prior or Prior()).mean * (result.listed is not None)
-    write_system(result.problem, result.model, folder, default, len(a))
+    pair_indices = result.places
+    draws = result.ensemble[:, pair_indices].round(4)
+    first_species, second_species = zip(*result.model.mixture.pair_names(pair_indices), strict=True)
+    draw_columns = {f"draw_{number + 1}": draw for number, draw in enumerate(draws.tolist())}
+    write_columns(folder / "ensemble.csv", {"a": first_species, "b": second_species, **draw_columns})
+    # If the tables list only some pairs, all others have the prior's mean. Otherwise the default is zero.
+    default_epsilon = (result.problem.prior or Prior()).mean * (result.listed is not None)
+    write_system(result.problem, result.model, folder, default_epsilon, len(pair_indices))
     if result.contacts:
         write_contact_tables(folder, result.contacts)
     if result.record:
@@ -133,7 +158,7 @@ def write_results(folder: Path, stored: StoredFit) -> None:
 
 
 def write_contact_tables(folder: Path, contacts: Contacts) -> None:
-    """`contacts.csv`, and the suggested complexes in the form that `[system] complexes` reads."""
+    """Write `contacts.csv`, and `suggested_complexes.csv` in the form that a problem file's `complexes` key reads."""
     write_columns(folder / "contacts.csv", contacts.columns())
     genes = dict(zip(contacts.fit.sample.names, contacts.fit.sample.genes, strict=True))
     rows = [
@@ -143,5 +168,5 @@ def write_contact_tables(folder: Path, contacts: Contacts) -> None:
 
 
 def write_columns(path: Path, columns: Mapping[str, Sequence[object]]) -> None:
-    """A CSV file from its columns."""
+    """Write a CSV file from a map of column names to equally long sequences of values."""
     write_table(path, list(columns), zip(*columns.values(), strict=True))

@@ -1,4 +1,9 @@
-"""Reads `fit.h5` of earlier versions into the tree of today's schema."""
+"""Read a `fit.h5` of format version 1 or 2, and convert it to the tree (nested dictionaries) of the current version.
+
+Mostly the group `state` differs, from which a fit resumes. Version 2 had two forms of it: `steered` for stochastic
+approximation, and `dense` for Newton's method and the methods of von Seggern and Sadeghi, with arrays over all pairs of
+species. Version 1 had only the second. The string keys here are names in the files; `schema.STATE` explains them.
+"""
 
 from __future__ import annotations
 
@@ -9,90 +14,132 @@ import h5py
 import numpy as np
 
 from ..low_density import low_density_pair_numbers
-from .schema import FIT, STATE, each_of
-from .trees import ARRAY, CHAIN, MODEL, VALUE, Tree, read_tree
+from .schema import FIT, STATE, stored_as
+from .trees import ARRAY, CHAIN, JSON_VALUE, MODEL, Tree, read_tree
 
-_POOL_2 = {"runs": [each_of(ARRAY, "epsilon replica frames counts")], **each_of(ARRAY, "epsilon pair_numbers")}
-_STATE_2 = {
+_VERSION_2_STATE = {
     "dense?": {
-        **each_of(ARRAY, "epsilon ceiling"),
-        **each_of(VALUE, "remaining gathering setbacks"),
-        **{"chains": STATE["chains"], "adam": STATE["adam?"], "pool?": _POOL_2},
+        **stored_as(ARRAY, "epsilon ceiling"),
+        **stored_as(JSON_VALUE, "remaining gathering setbacks"),
+        "chains": STATE["chains"],
+        "adam": STATE["adam?"],
+        "pool?": {
+            "runs": [stored_as(ARRAY, "epsilon replica frames counts")],
+            **stored_as(ARRAY, "epsilon pair_numbers"),
+        },
     },
     "steered?": {
-        **each_of(ARRAY, "places epsilon ceiling enhancement"),
-        **each_of(VALUE, "climbing since remaining setbacks"),
-        **{"chains": STATE["chains"], "blocks": each_of(ARRAY, "iteration replica counts dilute")},
+        **stored_as(ARRAY, "places epsilon ceiling enhancement"),
+        **stored_as(JSON_VALUE, "climbing since remaining setbacks"),
+        "chains": STATE["chains"],
+        "blocks": stored_as(ARRAY, "iteration replica counts dilute"),
     },
 }
-_TOLERANCES_2 = {"hnc": 1e-4, "openmm": 0.03, "steered": 0.05}
-"""And otherwise 0.006 kT. Version 2 stored the error as a multiple of these."""
+"""The schema of `state` in version 2.
+
+`remaining` is the error of ε divided by the tolerance. `pool` holds the runs of the latest iterations, which were
+averaged for the answer, and the pair numbers at one ε that they gave.
+"""
+
+_VERSION_2_TOLERANCES = {"hnc": 1e-4, "openmm": 0.03, "steered": 0.05}
+"""The default tolerances of version 2 in kT, for two engines and for stochastic approximation."""
+
+_VERSION_2_OTHER_TOLERANCE = 0.006
+"""The default tolerance of version 2 in kT for every other fit."""
 
 
-def migrated(file: h5py.File) -> Tree:
-    """A file of version 1 or 2. These had one state for Newton's and the paper's methods, and one for steering."""
-    is_first = file.attrs["format_version"] == 1
-    tree = _from_version_1(file) if is_first else read_tree(file, FIT | {"state": _STATE_2})
-    options, steered = tree["options"], tree["state"]["steered"]
-    state = _from_steered(steered, tree["history"]) if steered else _from_dense(tree["state"]["dense"], tree)
-    tolerance = options["tolerance"] or _TOLERANCES_2.get("steered" if steered else options["engine"], 0.006)
-    state["error"] = (steered or tree["state"]["dense"])["remaining"] * tolerance
+def read_earlier_version(file: h5py.File) -> Tree:
+    """Read a file of format version 1 or 2, and return its contents as `schema.FIT` describes them."""
+    if file.attrs["format_version"] == 1:
+        tree = _read_version_1(file)
+    else:
+        tree = read_tree(file, FIT | {"state": _VERSION_2_STATE})
+    options = tree["options"]
+    if old_state := tree["state"]["steered"]:
+        state = _convert_stochastic_state(old_state, tree["history"])
+        default_tolerance = _VERSION_2_TOLERANCES["steered"]
+    else:
+        old_state = tree["state"]["dense"]
+        state = _convert_dense_state(old_state, tree)
+        default_tolerance = _VERSION_2_TOLERANCES.get(options["engine"], _VERSION_2_OTHER_TOLERANCE)
+    state["error"] = old_state["remaining"] * (options["tolerance"] or default_tolerance)
     return tree | {"state": state}
 
 
-def _from_steered(state: Tree, history: Tree) -> Tree:
-    iteration = state["blocks"]["iteration"]
-    frames = history["frames"][iteration] // np.bincount(iteration)[iteration]
+def _convert_stochastic_state(state: Tree, history: Tree) -> Tree:
+    """Convert the form `steered`. It lacks the frames of each block, which were an equal share of its iteration's."""
+    iteration_of_block = state["blocks"]["iteration"]
+    blocks_per_iteration = np.bincount(iteration_of_block)
+    frames = history["frames"][iteration_of_block] // blocks_per_iteration[iteration_of_block]
     return state | {"blocks": state["blocks"] | {"frames": frames}, "adam": None}
 
 
-def _from_dense(state: Tree, tree: Tree) -> Tree:
-    """The pooled runs were those of the latest iterations."""
-    pool, count, pairs = state["pool"], len(tree["history"]["loss"]), len(state["epsilon"])
+def _convert_dense_state(state: Tree, tree: Tree) -> Tree:
+    """Convert the form `dense`. The runs in its `pool`, one for each of the latest iterations, become the tail average.
 
-    def dilute(epsilon: np.ndarray) -> np.ndarray:
+    `tree` is the whole file, which supplies the model and the number of iterations.
+    """
+
+    def low_density_contacts(epsilon: np.ndarray) -> np.ndarray:
         return low_density_pair_numbers(tree["problem"]["model"].with_epsilon(epsilon))
 
+    n_pairs = len(state["epsilon"])
+    pool = state["pool"]
     runs = pool["runs"] if pool else ()
-    parts = [(np.zeros(0, int),) * 3 + (np.zeros((0, pairs)),) * 2]
-    for number, run in enumerate(runs, count - len(runs)):
-        replica, frames = run["replica"], run["frames"]
-        parts.append((number + 0 * replica, replica, frames, run["counts"], np.outer(frames, dilute(run["epsilon"]))))
-    columns = map(np.concatenate, zip(*parts, strict=True))
+    first_averaged_iteration = len(tree["history"]["loss"]) - len(runs)
+
+    # Each list begins with an empty array, which gives the type and the shape if there are no runs.
+    blocks: dict[str, list[np.ndarray]] = {name: [np.zeros(0, int)] for name in ("iteration", "replica", "frames")}
+    blocks |= {name: [np.zeros((0, n_pairs))] for name in ("counts", "dilute")}
+    for iteration, run in enumerate(runs, first_averaged_iteration):
+        blocks["iteration"].append(np.full_like(run["replica"], iteration))
+        for name in ("replica", "frames", "counts"):
+            blocks[name].append(run[name])
+        blocks["dilute"].append(np.outer(run["frames"], low_density_contacts(run["epsilon"])))
+
+    cavity_factors = pool["pair_numbers"] / low_density_contacts(pool["epsilon"]) if pool else np.ones(n_pairs)
     return {
         **{name: state[name] for name in ("epsilon", "ceiling", "chains", "adam", "setbacks")},
-        "places": np.arange(pairs),
-        "enhancement": pool["pair_numbers"] / dilute(pool["epsilon"]) if pool else np.ones(pairs),
-        "blocks": dict(zip(("iteration", "replica", "frames", "counts", "dilute"), columns, strict=True)),
+        "places": np.arange(n_pairs),
+        "enhancement": cavity_factors,
+        "blocks": {name: np.concatenate(parts) for name, parts in blocks.items()},
         "climbing": state["gathering"],
-        "since": count - len(runs),
+        "since": first_averaged_iteration,
     }
 
 
-def _from_version_1(file: h5py.File) -> Tree:
-    """Version 1 mirrored the classes of its release, and named each group's class in the attribute `kind`."""
-    tree = {"result": None, "contacts": None, **{name: _mirrored(item) for name, item in file.items()}}
-    problem: Any = tree["problem"]
-    data, links = problem.pop("data"), file["problem/data"].attrs["kind"] == "LinkCounts"
+def _read_version_1(file: h5py.File) -> Tree:
+    """Read a file of version 1, and return the tree that version 2 would have."""
+    tree: Tree = {"result": None, "contacts": None}
+    tree |= {name: _read_version_1_member(member) for name, member in file.items()}
+
+    problem = tree["problem"]
+    data = problem.pop("data")
+    has_links = file["problem/data"].attrs["kind"] == "LinkCounts"
     problem.update(
-        link_counts=data if links else None,
-        pair_numbers=None if links else data,
+        link_counts=data if has_links else None,
+        pair_numbers=None if has_links else data,
         evidence=None,
         source=json.loads(file["problem"].attrs["source"]),
     )
-    state: Any = tree["state"]
+
+    state = tree["state"]
     state["adam"] = state.pop("moments")
     if pool := state["pool"]:
         pool["pair_numbers"] = pool["jacobian"]["pair_numbers"]
     return tree | {"state": {"dense": state, "steered": None}}
 
 
-def _mirrored(item: h5py.Group | h5py.Dataset) -> Any:
-    if isinstance(item, h5py.Dataset):
-        return (ARRAY if item.shape or not h5py.check_string_dtype(item.dtype) else VALUE).read(item)
-    kind = item.attrs["kind"]
-    if kind in ("Model", "Chain"):
-        return (MODEL if kind == "Model" else CHAIN).read(item)
-    if kind == "tuple":
-        return tuple(_mirrored(item[str(number)]) for number in range(len(item)))
-    return {name: _mirrored(member) for name, member in item.items()}
+def _read_version_1_member(member: h5py.Group | h5py.Dataset) -> Any:
+    """Read a dataset or a group of version 1, which had no schema but named each group's Python class in `kind`."""
+    if isinstance(member, h5py.Dataset):
+        is_json = not member.shape and h5py.check_string_dtype(member.dtype)
+        return JSON_VALUE.read(member) if is_json else ARRAY.read(member)
+    class_name = member.attrs["kind"]
+    if class_name == "Model":
+        return MODEL.read(member)
+    if class_name == "Chain":
+        return CHAIN.read(member)
+    if class_name == "tuple":
+        return tuple(_read_version_1_member(member[str(number)]) for number in range(len(member)))
+    return {name: _read_version_1_member(child) for name, child in member.items()}

@@ -1,4 +1,8 @@
-"""The folder of `xlpot phases`: its results, and the runs from which it resumes."""
+"""Manage the output folder of `xlpot phases`, the command that predicts which phases a mixture forms.
+
+The folder holds the results (a page, a table and a JSON file) and a subfolder of the Monte Carlo runs behind them. With
+those runs, an interrupted prediction resumes, and a later one reuses any run that it has in common with an earlier one.
+"""
 
 from __future__ import annotations
 
@@ -24,60 +28,87 @@ from ..phases.prediction import COLUMNS, PhasePrediction
 from ..phases.runs import Run
 from .trees import ARRAY, CHAIN, read_tree, write_tree
 
-PAGE, TABLE, JSON, RUNS = "phases.html", "phases.csv", "phases.json", "phases-runs"
-RUN = {"chain": CHAIN, "places": ARRAY, "rows": dict.fromkeys(("energy", "profile?", "waves?", "stillness?"), ARRAY)}
+PAGE = "phases.html"
+"""The report of the prediction."""
+
+TABLE_FILE = "phases.csv"
+"""The prediction as a table."""
+
+JSON_FILE = "phases.json"
+"""The prediction for other programs to read."""
+
+RUNS_FOLDER = "phases-runs"
+"""The subfolder with one HDF5 file for each run."""
+
+RUN_SCHEMA = {
+    "chain": CHAIN,
+    "places": ARRAY,
+    "rows": dict.fromkeys(("energy", "profile?", "waves?", "stillness?"), ARRAY),
+}
+"""The names in the file of one run. Those that end in "?" exist only for runs of two phases in direct coexistence.
+
+`chain` is the state from which the run continues, and `places` holds its latest positions, rounded to a grid. `rows`
+holds time series: the `energy`, the density `profile` across the slabs, the power of the longest density `waves`, and
+the `stillness` of each phase, which is near 1 in a solid and near 0 in a liquid.
+"""
 
 
 @dataclass(frozen=True)
 class RunFolder:
-    """A `Shelf` with one file for each run."""
+    """A folder in which Monte Carlo runs are saved, each as an HDF5 file under its name."""
 
     path: Path
 
     def load(self, name: str) -> Run | None:
-        """None if there is none. A damaged one is made again, with the same result."""
+        """Return the saved run, or None if its file is missing or damaged. The caller then repeats it from its seed."""
         try:
             with open_stamped(self.path / f"{name}.h5", PHASE_RUN_FORMAT) as file:
-                tree = read_tree(file, RUN)
+                tree = read_tree(file, RUN_SCHEMA)
         except InputError:
             return None
-        return Run(tree["chain"], tree["places"], {key: rows for key, rows in tree["rows"].items() if rows is not None})
+        time_series = {key: values for key, values in tree["rows"].items() if values is not None}
+        return Run(tree["chain"], tree["places"], time_series)
 
     def save(self, name: str, run: Run) -> None:
-        """Replace the file in one step."""
+        """Save a run, atomically replacing any earlier one of this name."""
         with create_stamped(self.path / f"{name}.h5", PHASE_RUN_FORMAT) as file:
-            write_tree(file, {"chain": run.chain, "places": run.places, "rows": run.rows}, RUN)
+            write_tree(file, {"chain": run.chain, "places": run.places, "rows": run.rows}, RUN_SCHEMA)
 
 
 @contextmanager
-def claim(folder: Path, question: str, overwrite: bool) -> Iterator[RunFolder]:
-    """Be the only one to ask in this folder. Results are replaced only if they answer the same `question`, a digest."""
-    runs = folder / RUNS
+def claim(folder: Path, question_digest: str, overwrite: bool) -> Iterator[RunFolder]:
+    """Create the folder, lock it for writing, and yield the subfolder of saved runs.
+
+    `question_digest` is a hash of what is to be predicted. Results that are in the folder may be replaced if they were
+    made for the same digest. Otherwise `InputError` is raised, unless `overwrite` is set.
+    """
+    runs = folder / RUNS_FOLDER
     with explained_write_errors(folder):
         runs.mkdir(parents=True, exist_ok=True)
     with writer_lock(runs):
-        mark, results = runs / "question", [folder / name for name in (PAGE, TABLE, JSON)]
-        same = mark.exists() and mark.read_bytes() == question.encode()
+        digest_file = runs / "question"
+        results = [folder / name for name in (PAGE, TABLE_FILE, JSON_FILE)]
+        is_same_question = digest_file.exists() and digest_file.read_bytes() == question_digest.encode()
         for path in results:
-            refuse_overwrite(path, overwrite or same)
+            refuse_overwrite(path, overwrite or is_same_question)
             refuse_if_in_use(path)
-        if not same:
-            for path in results:  # lest they pass for the new answer
+        if not is_same_question:
+            for path in results:  # so that none is mistaken for the new answer
                 remove(path)
-            with atomic_path(mark) as temporary:
-                temporary.write_bytes(question.encode())
+            with atomic_path(digest_file) as temporary:
+                temporary.write_bytes(question_digest.encode())
         yield RunFolder(runs)
 
 
 def holds_whole_answer(folder: Path) -> bool:
-    """Whether the claimed folder has one, which a stopped repeat must not replace."""
+    """Return whether the folder holds a complete prediction, which an interrupted repeat of it must not replace."""
     with suppress(OSError, ValueError):
-        return (folder / PAGE).exists() and json.loads((folder / JSON).read_bytes()).get("complete") is True
+        return (folder / PAGE).exists() and json.loads((folder / JSON_FILE).read_bytes()).get("complete") is True
     return False
 
 
 def write_answer(folder: Path, prediction: PhasePrediction) -> None:
-    """The table and the JSON."""
-    write_table(folder / TABLE, COLUMNS, prediction.to_rows())
-    with atomic_path(folder / JSON) as temporary:
+    """Write the prediction as a table and as JSON. The caller writes the page."""
+    write_table(folder / TABLE_FILE, COLUMNS, prediction.to_rows())
+    with atomic_path(folder / JSON_FILE) as temporary:
         temporary.write_text(json.dumps(prediction.to_dict(), allow_nan=False, indent=1), encoding="utf-8")

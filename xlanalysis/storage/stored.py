@@ -1,7 +1,8 @@
-"""`fit.h5`: the problem, the state from which a fit resumes, and its result.
+"""Save and load `fit.h5`, the file that holds a fit's problem, the state from which it resumes, and its result.
 
-The file is written anew and renamed after every iteration, so it is always whole. The public classes give their
-attributes' names to the schema, since both are promised to stay. A fit's own state passes through as a tree.
+The file is replaced atomically after every iteration, so it is always complete. Its contents pass through a *tree* of
+nested dictionaries, whose names `schema.py` lists. The attributes of public classes are stored under their own names,
+since neither may change. The fit's internal state arrives here as a tree already.
 """
 
 from __future__ import annotations
@@ -18,14 +19,21 @@ from ..result import FitResult, History
 from ..sample import Sample
 from . import schema
 from .contacts import contacts_of, contacts_tree
-from .migrations import migrated
+from .migrations import read_earlier_version
 from .trees import Tree, attributes, read_tree, write_tree
 
 
 class StoredFit(NamedTuple):
-    """The contents of `fit.h5`. A fit under way has no `result`, and one that was `cut_short` has one for now.
+    """The contents of `fit.h5`.
 
-    `runs` tells apart the runs that `update` has taken in.
+    Attributes:
+        problem: the model at the starting well depths, and the data.
+        options: the arguments of `fit`, under the names in `schema.OPTIONS`.
+        history: the well depths and the loss of each iteration so far.
+        state: what the fit resumes from, under the names in `schema.STATE`.
+        result: the answer, or None while the fit is under way.
+        cut_short: whether a signal, the time limit or an error ended the fit, so that its result is provisional.
+        runs: an identifier for each of the user's runs that `update` has used, so that none is used twice.
     """
 
     problem: Problem
@@ -38,9 +46,12 @@ class StoredFit(NamedTuple):
 
 
 def save(path: Path, stored: StoredFit) -> None:
-    """Replace the file in one step. The history is stored once, at the top, and the last run in a record of its own."""
+    """Write `fit.h5` to `path`, atomically replacing any earlier file.
+
+    A result's problem and history are not stored a second time, and its `record` belongs in a file of its own.
+    """
     tree = {
-        "problem": _problem_tree(stored.problem),
+        "problem": _problem_to_tree(stored.problem),
         "options": stored.options,
         "history": attributes(stored.history, schema.HISTORY),
         "state": stored.state,
@@ -53,54 +64,62 @@ def save(path: Path, stored: StoredFit) -> None:
 
 
 def load(path: Path) -> StoredFit:
-    """What `save` wrote in any release, with the result's record left out."""
+    """Read a `fit.h5` of this or any earlier release. The result, if there is one, comes without its `record`."""
     with open_stamped(path, FIT_FORMAT) as file:
-        tree = migrated(file) if file.attrs["format_version"] < FIT_FORMAT.version else read_tree(file, schema.FIT)
-        problem, history = _problem_of(tree["problem"]), History(**tree["history"])
-        given: Tree = {
-            "problem": problem,
-            "history": history,
-            "contacts": tree["contacts"] and contacts_of(tree["contacts"]),
-        }
-        result = tree["result"] and FitResult(**tree["result"], **given, record=None)
-        cut_short, runs = bool(file.attrs["cut_short"]), tuple(file.attrs.get("runs", "").split())
+        if file.attrs["format_version"] < FIT_FORMAT.version:
+            tree = read_earlier_version(file)
+        else:
+            tree = read_tree(file, schema.FIT)
+        problem = _problem_from_tree(tree["problem"])
+        history = History(**tree["history"])
+        contacts = contacts_of(tree["contacts"]) if tree["contacts"] else None
+        result = None
+        if tree["result"]:
+            result = FitResult(**tree["result"], problem=problem, history=history, contacts=contacts, record=None)
+        cut_short = bool(file.attrs["cut_short"])
+        runs = tuple(file.attrs.get("runs", "").split())
         return StoredFit(problem, tree["options"], history, tree["state"], result, cut_short, runs)
 
 
-def _problem_tree(problem: Problem) -> Tree:
-    links = isinstance(problem.data, LinkCounts)
+def _problem_to_tree(problem: Problem) -> Tree:
+    """Return the tree that stores a problem. Only the default link model ("factors") needs the whole sample."""
+    has_links = isinstance(problem.data, LinkCounts)
     return {
         "model": problem.model,
-        "pair_numbers": attributes(None if links else problem.data, schema.PAIR_NUMBERS),
-        "link_counts": attributes(problem.data if links else None, schema.LINK_COUNTS),
-        "evidence": _evidence_tree(problem.evidence) if problem.evidence and problem.link_model == "factors" else None,
+        "pair_numbers": attributes(None if has_links else problem.data, schema.PAIR_NUMBERS),
+        "link_counts": attributes(problem.data if has_links else None, schema.LINK_COUNTS),
+        "evidence": _evidence_to_tree(problem.evidence)
+        if problem.evidence and problem.link_model == "factors"
+        else None,
         "prior": attributes(problem.prior, schema.PRIOR),
         "dynamics": attributes(problem.dynamics, schema.DYNAMICS),
         "monte_carlo": attributes(problem.monte_carlo, schema.MONTE_CARLO),
         "notices": problem.notices,
-        "source": problem.source and problem.source.name,
+        "source": problem.source.name if problem.source else None,
     }
 
 
-def _evidence_tree(evidence: Evidence) -> Tree:
+def _evidence_to_tree(evidence: Evidence) -> Tree:
+    """Return the tree that stores the whole sample. Without known complexes, its units are just its proteins."""
     units = None if evidence.units is evidence.proteins else evidence.units
     return {"proteins": attributes(evidence.proteins, schema.SAMPLE), "units": attributes(units, schema.SAMPLE)}
 
 
-def _problem_of(tree: Tree) -> Problem:
-    """Only a problem of the default link model has its evidence stored, so any other keeps the Poisson model."""
-    counts, evidence = tree["link_counts"] and LinkCounts(**tree["link_counts"]), None
+def _problem_from_tree(tree: Tree) -> Problem:
+    """Rebuild a problem from its tree. Links without the whole sample (`evidence`) get the Poisson link model."""
+    link_counts = tree["link_counts"] and LinkCounts(**tree["link_counts"])
+    evidence = None
     if samples := tree["evidence"]:
         proteins = Sample(**samples["proteins"])
         units = Sample(**samples["units"]) if samples["units"] else proteins
-        evidence = Evidence(proteins, units, "factors", counts, tree["model"])
+        evidence = Evidence(proteins, units, "factors", link_counts, tree["model"])
     return Problem(
         model=tree["model"],
-        data=counts or PairNumbers(**tree["pair_numbers"]),
-        prior=tree["prior"] and Prior(**tree["prior"]),
+        data=link_counts or PairNumbers(**tree["pair_numbers"]),
+        prior=Prior(**tree["prior"]) if tree["prior"] else None,
         dynamics=Dynamics(**tree["dynamics"]),
         monte_carlo=MonteCarlo(**tree["monte_carlo"]),
         notices=tree["notices"],
-        source=tree["source"] and Path(tree["source"]),
+        source=Path(tree["source"]) if tree["source"] else None,
         evidence=evidence,
     )
