@@ -1,11 +1,13 @@
-"""Kill `xlpot simulate` and `xlpot fit` with SIGKILL at random moments, and check what they leave behind.
+"""Kills `xlpot simulate` and `xlpot fit` with SIGKILL at random moments, and checks what they leave behind.
 
 Usage: python benchmarks/kills.py [--kills 1000] [--seed 0]
 
 After each kill, every dataset must be readable in plain h5py, and all that was seen in the file before the kill must
 still be there. Then the same command runs again. In the end, the result must be that of a run that was never killed.
-The simulations flush after every segment here, and half of the kills of a fit aim at the writing of its state. Every
-tenth start is under the imitated rules of Windows, in a new interpreter. The others are forked, to save imports.
+
+To make damage likely, the simulations flush after every segment, and half of the kills of a fit are timed to hit the
+writing of its state. Every tenth command starts in a new interpreter that imitates the file rules of Windows. The
+others are forked, which saves the time of the imports.
 """
 
 import argparse
@@ -27,15 +29,20 @@ import numpy as np
 
 from openmm_xlpot import read_record
 
-RESTLESS_XLPOT = (
+ALWAYS_FLUSHING_XLPOT = (
     "import openmm_xlpot.record.writer as writer, xlanalysis.cli as cli; writer.FLUSH_INTERVAL = 0; cli.main()"
 )
+"""A script that runs `xlpot` with the record flushed after every segment."""
+
 PRELOADED = [
-    *(f"xlanalysis.{name}" for name in ("cli", "tasks.fitting", "report")),
+    *(f"xlanalysis.{name}" for name in ("cli", "tasks.fit", "report")),
     *(f"openmm_xlpot.{name}.engine" for name in ("montecarlo", "dynamics")),
 ]
+"""The modules that are imported once, before the commands are forked."""
+
 JOBS = "mc", "openmm", "fit", "proteome"
-ROOT, STARTS = Path(__file__).parents[1], itertools.count(1)
+ROOT = Path(__file__).parents[1]
+_command_numbers = itertools.count(1)
 PROBLEM = """
 [system]
 volume_nm3 = 40000
@@ -56,7 +63,7 @@ platform = "Reference"
 
 
 def write_problem(folder):
-    """A problem so small that much of its run time goes into writing."""
+    """Write a problem so small that much of its run time goes into writing files, and return its path."""
     (folder / "proteins.csv").write_text("protein,copies,radius_nm\nP,24,2.0\nQ,30,2.8\n")
     (folder / "pair_numbers.csv").write_text("a,b,pair_number\nP,P,2.5\nP,Q,9.0\nQ,Q,4.0\n")
     (folder / "problem.toml").write_text(PROBLEM)
@@ -64,8 +71,9 @@ def write_problem(folder):
 
 
 def write_proteome(folder):
-    """Links among 120 proteins, for the default link model and sparse records."""
-    rng, names = random.Random(0), [f"P{k}" for k in range(120)]
+    """Write a problem with links among 120 proteins, which uses the link model and sparse records. Return its path."""
+    rng = random.Random(0)
+    names = [f"P{k}" for k in range(120)]
     rows = [f"{name},{4 + 200 // (k + 1)},{rng.uniform(2, 3):.2f}" for k, name in enumerate(names)]
     links = [f"{a},{k + 1},{b},1" for k, a in enumerate(3 * names) if (b := names[int(120 * rng.random() ** 2)]) != a]
     (folder / "proteins.csv").write_text("\n".join(["protein,copies,radius_nm", *rows]))
@@ -75,8 +83,8 @@ def write_proteome(folder):
     return folder / "problem.toml"
 
 
-class Forked:
-    """As much of `subprocess.Popen` as is used here. It forks from a process that has made the imports."""
+class ForkedProcess:
+    """A stand-in for `subprocess.Popen` that runs a script in a fork of a process that has made the imports."""
 
     def __init__(self, script, arguments, errors):
         context = multiprocessing.get_context("forkserver")
@@ -96,29 +104,31 @@ class Forked:
 
 
 @contextmanager
-def started(arguments, endings=(0,)):
-    """The running command, which must come to one of these exit statuses."""
+def started(arguments, allowed_statuses=(0,)):
+    """Start an `xlpot` command and yield its process. Afterwards, assert that its exit status is an allowed one."""
     arguments = list(map(str, arguments))
     with tempfile.NamedTemporaryFile("w+", errors="replace") as errors:
-        if next(STARTS) % 10:
-            run = Forked(RESTLESS_XLPOT, arguments, errors)
+        if next(_command_numbers) % 10:
+            run = ForkedProcess(ALWAYS_FLUSHING_XLPOT, arguments, errors)
         else:
-            script = f"import tests.windows; tests.windows.imitate(); {RESTLESS_XLPOT}"
+            script = f"import tests.windows; tests.windows.imitate(); {ALWAYS_FLUSHING_XLPOT}"
             environment = os.environ | runpy.run_path(str(ROOT / "tests/windows.py"))["ENVIRONMENT"]
             command = [sys.executable, "-c", script, *arguments]
             run = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors, cwd=ROOT, env=environment)
         yield run
         status = run.wait()
         errors.seek(0)
-        assert status in endings, errors.read()
+        assert status in allowed_statuses, errors.read()
 
 
 def finish(arguments):
+    """Run an `xlpot` command to its end."""
     with started(arguments):
         pass
 
 
 def read_everything(path):
+    """Return every dataset of an HDF5 file by its name, which fails if the file is damaged."""
     with h5py.File(path) as file:
         names = []
         file.visit(names.append)
@@ -126,13 +136,17 @@ def read_everything(path):
 
 
 def kill_once(arguments, path, progress, rng):
-    """Start the command and kill it soon after it has saved something. Returns whether it was still running."""
+    """Start the command, and kill it soon after it has saved something. Return whether it was still running.
+
+    `progress(path)` counts what the file holds, such as its frames. The kill must not lower that count.
+    """
     seen = before = progress(path) if path.exists() else 0
     with started(arguments, (0, -9)) as run:
         try:
-            aim_at_rewrite, deadline = rng.random() < 0.5, None
+            during_rewrite = rng.random() < 0.5
+            deadline = None
             while run.poll() is None and (deadline is None or time.monotonic() < deadline):
-                if aim_at_rewrite and deadline and any(path.parent.glob(f".{path.name}.partial-*")):
+                if during_rewrite and deadline and any(path.parent.glob(f".{path.name}.partial-*")):
                     time.sleep(rng.uniform(0, 0.02))
                     break
                 seen = progress(path) if path.exists() else 0
@@ -147,13 +161,13 @@ def kill_once(arguments, path, progress, rng):
 
 
 def kill_simulations(folder, engine, kills, rng):
-    """Kill simulations until `kills` have hit; a simulation that finishes first is checked and begun anew."""
+    """Kill a simulation `kills` times. Whenever it reaches its end, check the result and begin it again."""
     frames = {"mc": 4000, "openmm": 640}[engine]
     arguments = ["simulate", write_problem(folder), "--engine", engine, "--frames", frames, "--seed", 1]
     arguments += ["--replicas", 2, "--positions-every", 5, "-o"]
-    whole, path = folder / "whole.h5", folder / "killed.h5"
-    finish([*arguments, whole])
-    expected = read_everything(whole)
+    uninterrupted, path = folder / "whole.h5", folder / "killed.h5"
+    finish([*arguments, uninterrupted])
+    expected = read_everything(uninterrupted)
     while kills:
         while kills and (not path.exists() or len(read_record(path)) < frames):
             kills -= kill_once([*arguments, path], path, lambda path: len(read_record(path)), rng)
@@ -161,7 +175,7 @@ def kill_simulations(folder, engine, kills, rng):
             for name in ("replica", "step", "volume", "pair_counts", "dh_depsilon"):
                 np.testing.assert_array_equal(shown[name], expected[name][: len(shown["step"])])
         finish([*arguments, path])
-        result, reference = read_record(path), read_record(whole)
+        result, reference = read_record(path), read_record(uninterrupted)
         for name in ("replica", "step", "pair_counts", "dh_depsilon", "histograms", "snapshot_replica"):
             np.testing.assert_array_equal(getattr(result, name), getattr(reference, name))
         np.testing.assert_array_equal(read_everything(path)["snapshots/positions"], expected["snapshots/positions"])
@@ -169,31 +183,31 @@ def kill_simulations(folder, engine, kills, rng):
 
 
 def fit_arguments(problem, frames=2000):
-    """A Monte Carlo fit of twelve short iterations, up to the name of its folder."""
+    """Return the arguments of a Monte Carlo fit of twelve short iterations. The caller appends the output folder."""
     options = f"--engine mc --iterations 12 --tolerance 1e-6 --frames {frames} --seed 1 --replicas 2 -o"
     return ["fit", problem, *options.split()]
 
 
 def kill_fits(folder, arguments, kills, rng):
-    """As `kill_simulations`, for a fit."""
+    """Kill a fit `kills` times. Whenever it reaches its end, check the result and begin it again."""
     from xlanalysis.storage.stored import load
 
     def saved(path):
         stored = load(path)
         return len(stored.history) + (stored.result is not None)
 
-    whole, output = folder / "whole", folder / "killed"
-    finish([*arguments, whole])
+    uninterrupted, output = folder / "whole", folder / "killed"
+    finish([*arguments, uninterrupted])
     while kills:
         while kills and not (output.exists() and load(output / "fit.h5").result):
             kills -= kill_once([*arguments, output], output / "fit.h5", saved, rng)
         finish([*arguments, output])
-        assert (output / "epsilon.csv").read_text() == (whole / "epsilon.csv").read_text()
+        assert (output / "epsilon.csv").read_text() == (uninterrupted / "epsilon.csv").read_text()
         shutil.rmtree(output)
 
 
 def kill(job, folder, kills, seed):
-    """Run one of the `JOBS` in an empty folder; raises `AssertionError` if anything was lost."""
+    """Run one of the `JOBS` in an empty folder, and raise `AssertionError` if a kill lost anything."""
     rng = random.Random(seed)
     if job == "fit":
         kill_fits(folder, fit_arguments(write_problem(folder)), kills, rng)
@@ -205,7 +219,7 @@ def kill(job, folder, kills, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--kills", type=int, default=1000, help="in total, shared among the jobs")
+    parser.add_argument("--kills", type=int, default=1000, help="the total, which the jobs share")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=JOBS)
     options = parser.parse_args()

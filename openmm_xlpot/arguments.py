@@ -1,4 +1,8 @@
-"""Checks of the numbers that a caller passes. Each returns the plain value, or raises an `InputError` that names it."""
+"""Checks of the numbers that a caller passes to a public function.
+
+Each check returns the value as a plain Python number, or raises an `InputError` whose message begins with `name`, the
+argument's name as the caller knows it.
+"""
 
 import math
 from numbers import Integral, Real
@@ -7,20 +11,20 @@ from typing import Any
 from .errors import InputError
 
 
-def whole_number(value: Any, what: str, least: int) -> int:
-    """`value` as an int. Floats such as `steps / 100` pass if they are whole.
+def whole_number(value: Any, name: str, minimum: int) -> int:
+    """Return `value` as an int of at least `minimum`. A float such as `steps / 100` is accepted if it is whole.
 
     >>> whole_number(1000 / 100, "interval", 1)
     10
     """
     is_whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    if not is_whole or value < least:
-        raise InputError(f"{what} is {value!r}; give a whole number, at least {least}.")
+    if not is_whole or value < minimum:
+        raise InputError(f"{name} is {value!r}; give a whole number, at least {minimum}.")
     return int(value)
 
 
-def positive_number(value: Any, what: str) -> float:
-    """`value` as a finite float above 0."""
+def positive_number(value: Any, name: str) -> float:
+    """Return `value` as a finite float above 0."""
     if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise InputError(f"{what} is {value!r}; give a positive number.")
+        raise InputError(f"{name} is {value!r}; give a positive number.")
     return float(value)

@@ -1,4 +1,8 @@
-"""Array types. Docstrings give shapes in M species, Q = M(M+1)/2 pairs, N particles, T frames and B bins."""
+"""Short names for the types of arrays, for use in annotations.
+
+An annotation gives only the type of the elements, so docstrings give the shapes. They count M species,
+Q = M (M + 1) / 2 pairs of species, N particles, T frames of a simulation and B bins of a histogram.
+"""
 
 from typing import Any, TypeAlias
 
@@ -10,4 +14,7 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 PairRows: TypeAlias = Any
-"""Values by frame and pair: a numpy array, or a `scipy.sparse.csr_array` with Q columns if the mixture `is_large`."""
+"""A (T, Q) table with a row for each frame and a column for each pair of species.
+
+It is a numpy array for up to 100 species, and a `scipy.sparse.csr_array` beyond, where most entries are zero.
+"""

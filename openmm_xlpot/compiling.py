@@ -1,4 +1,9 @@
-"""Compiles with numba, with a cache on disk that is never stale and never needed."""
+"""Compiles functions with numba, and keeps the machine code on disk without ever using an outdated copy.
+
+numba's own cache notices a change only in the file that defines a function. After an edit or an upgrade of a module
+that the function merely imports, such as the potential, it would silently run the old code. numba names its cache files
+after the function, so we add to that name a hash of all the source files that the function may depend on.
+"""
 
 from __future__ import annotations
 
@@ -13,30 +18,36 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_RELATIVE_IMPORT = re.compile(r"from (\.+)([\w.]*) import (\([^)]*|.*)")
+"""Matches a relative import. Its groups are the leading dots, the module (which may be empty) and the names."""
+
 
 def cached(function: Function, **options: Any) -> Function:
-    """The function compiled, without the GIL. Where no folder can be written, each process compiles it again.
+    """Return `function` compiled by `numba.njit` with these `options`. It releases the GIL, and is cached on disk.
 
-    numba notices a change only in the function's own file. It names its cache after the function, so a digest of all
-    that the file imports from its package becomes a part of that name.
+    Where numba finds no folder that it can write, the function still works, but each process compiles it again.
     """
     function.__qualname__ += f"_{source_digest(Path(function.__code__.co_filename))}"
     try:
         return cast("Function", numba.njit(function, cache=True, nogil=True, **options))
-    except RuntimeError:
+    except RuntimeError:  # numba has nowhere to keep its cache
         return cast("Function", numba.njit(function, nogil=True, **options))
 
 
 @cache
 def source_digest(path: Path) -> str:
-    """Of a module and of all that it reaches by relative imports."""
-    texts, waiting = {}, [path]
-    while waiting:
-        if (file := waiting.pop()) in texts or not file.is_file():
+    """Return a short hash of the module at `path` and of every module that it reaches through relative imports."""
+    sources: dict[Path, bytes] = {}
+    to_visit = [path]
+    while to_visit:
+        file = to_visit.pop()
+        if file in sources or not file.is_file():
             continue
-        texts[file] = file.read_bytes()
-        for dots, module, names in re.findall(r"from (\.+)([\w.]*) import (\([^)]*|.*)", texts[file].decode()):
-            base = file.parents[len(dots) - 1].joinpath(*module.split("."))
-            waiting += [base.with_suffix(".py")] if module else []
-            waiting += [base / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
-    return hashlib.sha256(b"".join(texts[file] for file in sorted(texts))).hexdigest()[:12]
+        sources[file] = file.read_bytes()
+        for dots, module, names in _RELATIVE_IMPORT.findall(sources[file].decode()):
+            # The import may name a module or a package, and each imported name may be a submodule. Try them all.
+            imported = file.parents[len(dots) - 1].joinpath(*module.split("."))
+            if module:
+                to_visit.append(imported.with_suffix(".py"))
+            to_visit += [imported / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
+    return hashlib.sha256(b"".join(sources[file] for file in sorted(sources))).hexdigest()[:12]

@@ -1,8 +1,12 @@
-"""The errors that we raise on purpose. Each message names the place, the cause and the cure."""
+"""The exceptions that this project raises on purpose, when an input cannot be used or a computation fails.
+
+The command line prints their messages without a traceback, so each must say where the fault is, what caused it and how
+to cure it.
+"""
 
 
 class XLPotError(Exception):
-    """Base of all errors of this project. Each message names the place, the cause and the cure.
+    """The base class of this project's errors. Each message says where the fault is, its cause and its cure.
 
     Examples:
         >>> from openmm_xlpot import Mixture, XLPotError
@@ -43,7 +47,7 @@ class CollapseError(ComputationError):
     """Particles pile onto each other without limit, since a well is too deep for the soft cores.
 
     Args:
-        message: what was seen, and the cure.
+        message: what was observed, and how to prevent it.
         pair: the names of the two species to blame, kept as the attribute `pair`.
 
     Examples:
@@ -54,7 +58,7 @@ class CollapseError(ComputationError):
     """
 
     def __init__(self, message: str, pair: tuple[str, str]) -> None:
-        super().__init__(message, pair)  # both in `args`, so that the error can travel between processes
+        super().__init__(message, pair)  # with both in `args`, the error can be pickled by a worker process
         self.pair = pair
 
     def __str__(self) -> str:

@@ -1,4 +1,9 @@
-"""Writing results so that none is lost, half written or written by two processes at once."""
+"""Writes files safely, so that a result is never lost, half written or written by two processes at once.
+
+`atomic_path` writes to a temporary file and renames that over the result, which a crash cannot leave half done.
+`writer_lock` keeps a second process from writing the same result. `explained_write_errors` turns the operating system's
+error codes into messages that tell the user what to do.
+"""
 
 from __future__ import annotations
 
@@ -17,22 +22,28 @@ from .errors import ComputationError, InputError
 
 PathLike = str | os.PathLike[str]
 
-_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
-_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}  # the last two differ on macOS
-_BAD_PLACE = {errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
-_BAD_NAME = {errno.EINVAL, errno.ENOENT}
-"""How Windows answers to a character that it forbids, a drive that is missing and a path that is too long."""
+_DISK_FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+"""The error codes for a full disk, an exhausted quota and a file that is too large."""
 
-PATIENCE = 2.0
-"""Seconds for which a rename is tried again. On Windows, any reader or virus scanner blocks it for a moment."""
+_LOCKS_UNSUPPORTED = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}
+"""The error codes of a file system that has no locks. The last two are the same on Linux, but differ on macOS."""
+
+_NOT_WRITABLE = {errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
+"""The error codes for a path at which the user cannot create a file."""
+
+_INVALID_NAME = {errno.EINVAL, errno.ENOENT}
+"""The error codes that Windows gives for a forbidden character, a missing drive and a path that is too long."""
+
+RENAME_RETRY_SECONDS = 2.0
+"""How long a refused rename is tried again. On Windows, any reader or virus scanner blocks it for a moment."""
 
 
 class FileInUse(InputError):
-    """Another program keeps a file from being replaced."""
+    """A file cannot be replaced, because another program holds it open or because it is read-only."""
 
 
 def refuse_overwrite(path: PathLike, overwrite: bool) -> None:
-    """Raise `InputError` if `path` exists and may not be replaced."""
+    """Raise `InputError` if `path` exists, unless the user has asked to `overwrite` it."""
     if not overwrite and os.path.lexists(path):
         raise InputError(
             f"{path} exists already. Choose another name, or replace it with --overwrite (overwrite=True in Python)."
@@ -41,25 +52,25 @@ def refuse_overwrite(path: PathLike, overwrite: bool) -> None:
 
 @contextmanager
 def explained_write_errors(path: PathLike) -> Iterator[None]:
-    """Turn the operating system's refusals to write `path` into errors of ours, with a cure."""
+    """Turn an `OSError` from writing `path` within the `with` block into an error that gives the cause and the cure."""
     try:
         yield
     except OSError as error:
-        if error.errno in _NO_ROOM:
+        if error.errno in _DISK_FULL:
             raise ComputationError(
                 f"Cannot write {path}: the disk or your quota is full ({os.strerror(error.errno)}). What was saved "
-                "earlier is intact. Make room, then run the same command again."
+                "earlier is intact. Free some space, then run the same command again."
             ) from error
         if error.errno == errno.EACCES and os.path.isfile(path) and os.access(Path(path).parent, os.W_OK):  # noqa: PTH113
             raise FileInUse(
                 f"Cannot write {path}: it is open in another program, such as Excel, or it is read-only. Close it, "
                 "then run the same command again."
             ) from error
-        if error.errno in _BAD_PLACE:
+        if error.errno in _NOT_WRITABLE:
             raise InputError(
-                f"Cannot write {path}: {os.strerror(error.errno)}. Choose a place where you may create files."
+                f"Cannot write {path}: {os.strerror(error.errno)}. Choose a folder in which you may create files."
             ) from error
-        if error.errno in _BAD_NAME:
+        if error.errno in _INVALID_NAME:
             raise InputError(
                 f"Cannot write {path}: {os.strerror(error.errno)}. Check the drive, and choose a short name without "
                 'any of < > : " | ? *.'
@@ -69,12 +80,13 @@ def explained_write_errors(path: PathLike) -> Iterator[None]:
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """A temporary path, with the same suffix, that replaces `path` in one step if the block succeeds.
+    """Yield a temporary path to write to, and rename it to `path` in one step if the `with` block succeeds.
 
-    Missing folders are made. If the process is killed, `path` is untouched, and the next call removes the leftover.
+    The temporary file has the same suffix, and missing folders are created. If the process is killed, `path` is
+    untouched, and the next call removes the temporary file that was left behind.
     """
     with explained_write_errors(path):
-        target = Path(path).resolve()  # write through a link, not over it
+        target = Path(path).resolve()  # if the path is a symbolic link, replace the file that it points to
         if target.is_dir():
             raise InputError(f"{path} is a folder; give the name of a file.")
         if target.exists() and not target.is_file():
@@ -98,8 +110,11 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 
 def sync(descriptor: int) -> None:
-    """Put what was written on the disk, ahead of all later writes. On macOS, `fsync` leaves it in the drive's cache."""
-    with suppress(ImportError, KeyError, OSError):  # another system, or a disk that does not offer it
+    """Wait until all that was written to an open file is on the disk, so that it gets there before any later write.
+
+    On macOS, `fsync` leaves the data in the drive's own cache, so the stronger F_FULLFSYNC is tried first.
+    """
+    with suppress(ImportError, KeyError, OSError):  # not macOS, or a disk without F_FULLFSYNC
         import fcntl
 
         fcntl.fcntl(descriptor, vars(fcntl)["F_FULLFSYNC"])
@@ -108,7 +123,11 @@ def sync(descriptor: int) -> None:
 
 
 def is_same_place(one: Path, other: Path) -> bool:
-    """Whether writing one would replace the other. macOS ignores the case of names, though its paths keep it."""
+    """Return whether writing to one path would replace the file at the other.
+
+    macOS ignores the case of file names, so two paths that differ in case may name one file. Two hard links with
+    different names do not count, since replacing one leaves the other.
+    """
     one, other = one.resolve(), other.resolve()
     with suppress(OSError):
         return one.samefile(other) and str(one).casefold() == str(other).casefold()
@@ -116,21 +135,21 @@ def is_same_place(one: Path, other: Path) -> bool:
 
 
 def remove(path: Path) -> None:
-    """Remove a file, if it exists."""
+    """Delete a file if it exists, and explain a refusal to the user."""
     with explained_write_errors(path):
         path.unlink(missing_ok=True)
 
 
 def refuse_if_in_use(path: Path) -> None:
-    """Raise `FileInUse` now, rather than after the work, if another program has locked this file."""
+    """Raise `FileInUse` if another program has locked this file. Call it before a long job that will replace it."""
     with explained_write_errors(path), suppress(FileNotFoundError, IsADirectoryError):
         if os.access(path, os.W_OK):
             path.open("r+b").close()
 
 
 def replace_patiently(source: Path, target: Path) -> None:
-    """Rename a file over another, and try again for `PATIENCE` seconds while either is held open."""
-    deadline = time.monotonic() + PATIENCE
+    """Rename `source` over `target`, and retry for `RENAME_RETRY_SECONDS` while another program holds either open."""
+    deadline = time.monotonic() + RENAME_RETRY_SECONDS
     while time.monotonic() < deadline:
         with suppress(PermissionError):
             source.replace(target)
@@ -141,17 +160,18 @@ def replace_patiently(source: Path, target: Path) -> None:
 
 @contextmanager
 def writer_lock(path: PathLike) -> Iterator[None]:
-    """Be the only writer of a file, or of a folder that exists. The lock ends with the block or with the process.
+    """Make this process the only writer of a file, or of an existing folder, or raise `InputError` if another is.
 
-    It is held on an empty hidden file, since HDF5's readers take a lock of their own on the result itself.
+    The lock is released when the `with` block or the process ends. It is held on an empty hidden file, because readers
+    of an HDF5 file take a lock of their own on the result itself.
     """
     with ExitStack() as stack:
         with explained_write_errors(path):
             target = Path(path).resolve()
-            marker = target / ".lock" if target.is_dir() else target.with_name(f".{target.name}.lock")
-            marker.parent.mkdir(parents=True, exist_ok=True)
+            lock_file = target / ".lock" if target.is_dir() else target.with_name(f".{target.name}.lock")
+            lock_file.parent.mkdir(parents=True, exist_ok=True)
             try:
-                stack.enter_context(_locked(marker))
+                stack.enter_context(_hold_lock(lock_file))
             except (BlockingIOError, TimeoutError):
                 raise InputError(
                     f"{path} is being written by another run. Wait for that run or stop it, or choose another name."
@@ -160,38 +180,44 @@ def writer_lock(path: PathLike) -> Iterator[None]:
 
 
 @contextmanager
-def _locked(marker: Path) -> Iterator[None]:
-    """On POSIX, `filelock` would leave the marker behind, or fall back on a lock that can outlive a killed job."""
+def _hold_lock(lock_file: Path) -> Iterator[None]:
+    """Hold an exclusive lock on `lock_file`, or raise `BlockingIOError` or `TimeoutError` if another process has it.
+
+    The `filelock` package serves only on Windows. On POSIX it would leave the file behind, or fall back on a kind of
+    lock that outlives a killed job.
+    """
     if sys.platform == "win32":
         import filelock
 
-        with filelock.FileLock(marker, timeout=0, thread_local=False):
+        with filelock.FileLock(lock_file, timeout=0, thread_local=False):
             yield
         return
     import fcntl
 
-    process = os.getpid()
+    owner_pid = os.getpid()
     while True:
-        with marker.open("ab") as held:
+        with lock_file.open("ab") as held:
             try:
                 fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
-                if error.errno not in _NO_LOCKS:
+                if error.errno not in _LOCKS_UNSUPPORTED:
                     raise
                 warnings.warn(
-                    f"{marker.parent} offers no file locks; start only one run for each result.", stacklevel=1
+                    f"{lock_file.parent} offers no file locks; start only one run for each result.", stacklevel=1
                 )
-            if not _is_named(held.fileno(), marker):
-                continue  # its holder removed it just now
+            if not _is_same_open_file(held.fileno(), lock_file):
+                continue  # the previous holder deleted the file after we opened it, so our lock excludes nobody
             try:
                 yield
             finally:
-                if os.getpid() == process and _is_named(held.fileno(), marker):  # not from a forked child
-                    marker.unlink()
+                # A forked child also leaves this block, and must not delete its parent's lock.
+                if os.getpid() == owner_pid and _is_same_open_file(held.fileno(), lock_file):
+                    lock_file.unlink()
             return
 
 
-def _is_named(descriptor: int, path: Path) -> bool:
+def _is_same_open_file(descriptor: int, path: Path) -> bool:
+    """Return whether `path` still names the file that is open as `descriptor`."""
     try:
         return os.path.samestat(os.fstat(descriptor), path.stat())
     except FileNotFoundError:
@@ -199,7 +225,7 @@ def _is_named(descriptor: int, path: Path) -> bool:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Make a rename survive a power cut, on the systems that offer it."""
+    """Write a folder's entries to the disk, where the system allows it, so that a rename survives a power cut."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -1,4 +1,11 @@
-"""What a simulation observes. Every engine, the reporter and the record speak in these types."""
+"""The data that a simulation produces, in the form that the samplers, the OpenMM reporter and the record file share.
+
+A frame holds the measurements of one configuration: for each pair of species, the number of contacts and the derivative
+of the energy by the pair's well depth ε. A snapshot holds the positions themselves. Distances are counted in histograms
+of x = r / (r_a + r_b). In a large mixture, of over 100 species, frames are sparse and only some pairs have a histogram.
+
+Array shapes count T frames, Q pairs of species, N particles, H pairs that have a histogram, and B bins.
+"""
 
 from __future__ import annotations
 
@@ -15,68 +22,87 @@ from .pairs import pair_index, species_of_all_pairs, species_of_pairs
 from .units import strip_unit
 
 CONTACT_BINS = 110
-"""Histogram bins between zero and a pair's cutoff. The first 110 bins therefore sum to the pair count."""
+"""The number of histogram bins between zero and a pair's cutoff. These bins sum to the pair's contacts."""
 
 RECORD_BINS = 2 * CONTACT_BINS
-"""Histograms in records reach two cutoffs, to show the second shell of neighbours."""
+"""The number of histogram bins in a record. They extend to two cutoffs, to show the second shell of neighbours."""
 
-MAX_HISTOGRAMS, MAX_OWN_HISTOGRAMS = 300, 250
-"""The pairs of a large mixture that get a histogram, and how many of those are chosen for having their own ε."""
+MAX_HISTOGRAMS = 300
+"""The number of pairs that have a histogram in a large mixture, which has too many pairs to give one to each."""
+
+MAX_NON_DEFAULT_HISTOGRAMS = 250
+"""The most of those histograms that are given to pairs because their ε differs from the mixture's default."""
+
+MAX_RANKING_EPSILON = 20
+"""The depth in kT at which wells are capped when pairs are ranked by exp(ε), so that the factor cannot overflow."""
 
 
 def bin_edges(cutoff_factor: float, bins: int) -> Floats:
-    """(bins + 1,) histogram edges in the reduced distance x = r / (r_a + r_b), the same for all pairs."""
+    """Return the (bins + 1,) edges of the histograms, in the reduced distance x. They are the same for all pairs."""
     return np.arange(bins + 1) * (cutoff_factor / CONTACT_BINS)
 
 
 def histogram_pairs(mixture: Mixture) -> Ints:
-    """The sorted (H,) places of the pairs that have a histogram: all, or 300 if the mixture is large.
+    """Return the sorted (H,) pair indices of the pairs that have a histogram.
 
-    Those are the pairs with their own ε that should have most contacts, then pairs of the species that fill most room.
-    So in a large mixture the choice, though not its length, depends on ε.
+    A small mixture has one for every pair. A large one has `MAX_HISTOGRAMS`, for pairs that should have many contacts:
+    first among the pairs whose ε is not the default, then among the pairs of the most abundant and largest species. So
+    the choice depends on ε, but H does not.
     """
     if not mixture.is_large:
         return np.arange(mixture.n_pairs)
-    m, copies, radii = len(mixture.species), mixture.copies, mixture.radii
+    n_species = len(mixture.species)
+    copies, radii = mixture.copies, mixture.radii
 
-    def most_contacts(places: Ints, count: int) -> Ints:
-        a, b = species_of_pairs(places, m)
-        possible = np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b]
-        contacts = possible * (radii[a] + radii[b]) ** 3 * np.exp(np.minimum(mixture.epsilon[places], 20))
-        return places[np.argsort(-contacts, kind="stable")[:count]]
+    def with_most_contacts(pair_indices: Ints, count: int) -> Ints:
+        """Return the `count` pairs that rank highest by a rough low-density estimate of their contacts."""
+        a, b = species_of_pairs(pair_indices, n_species)
+        particle_pairs = np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b]
+        boltzmann_factor = np.exp(np.minimum(mixture.epsilon[pair_indices], MAX_RANKING_EPSILON))
+        contacts = particle_pairs * (radii[a] + radii[b]) ** 3 * boltzmann_factor
+        return pair_indices[np.argsort(-contacts, kind="stable")[:count]]
 
-    own = most_contacts(mixture.sparse_epsilon.pair_indices, MAX_OWN_HISTOGRAMS)
-    common = np.argsort(-copies * radii**1.5, kind="stable")[: int(np.sqrt(2 * MAX_HISTOGRAMS)) + 1]
-    first, second = species_of_all_pairs(len(common))
-    others = np.setdiff1d(pair_index(common[first], common[second], m), own)
-    return np.union1d(own, most_contacts(others, MAX_HISTOGRAMS - len(own)))
+    non_default = with_most_contacts(mixture.sparse_epsilon.pair_indices, MAX_NON_DEFAULT_HISTOGRAMS)
+    # A species' contacts with itself grow as (copies · radius^1.5)². Take enough species to fill every histogram.
+    top_species = np.argsort(-copies * radii**1.5, kind="stable")[: int(np.sqrt(2 * MAX_HISTOGRAMS)) + 1]
+    first, second = species_of_all_pairs(len(top_species))
+    others = np.setdiff1d(pair_index(top_species[first], top_species[second], n_species), non_default)
+    return np.union1d(non_default, with_most_contacts(others, MAX_HISTOGRAMS - len(non_default)))
 
 
-def sparse_rows(values: Floats | Ints, places: Ints, starts: Ints, n_pairs: int) -> PairRows:
-    """A (T, Q) `csr_array` whose row t has the entries from `starts[t]` to `starts[t + 1]`, sorted by place."""
+def sparse_rows(values: Floats | Ints, pair_indices: Ints, row_starts: Ints, n_pairs: int) -> PairRows:
+    """Return a (T, Q) `csr_array` from its three arrays.
+
+    Row t has the `values` and `pair_indices` from `row_starts[t]` to `row_starts[t + 1]`, sorted by pair index.
+    """
     from scipy.sparse import csr_array
 
-    index = np.int32 if max(n_pairs, len(places)) < 2**31 else np.int64
-    return csr_array((values, places.astype(index, copy=False), starts.astype(index)), (len(starts) - 1, n_pairs))
+    index_type = np.int32 if max(n_pairs, len(pair_indices)) < 2**31 else np.int64
+    shape = len(row_starts) - 1, n_pairs
+    return csr_array((values, pair_indices.astype(index_type, copy=False), row_starts.astype(index_type)), shape)
 
 
-def stack_rows(blocks: Sequence[PairRows]) -> PairRows:
-    """One or more blocks of one kind as (T, Q). A dense block may be a single (Q,) row. Stored zeros stay stored."""
-    if isinstance(blocks[0], np.ndarray):
-        return np.vstack(blocks)
+def stack_rows(parts: Sequence[PairRows]) -> PairRows:
+    """Stack groups of rows, all dense or all sparse, into one (T, Q) table.
+
+    A dense group may be a single (Q,) row. Zeros that a sparse group stores explicitly are kept, so that the contact
+    counts and dH/dε keep the same entries.
+    """
+    if isinstance(parts[0], np.ndarray):
+        return np.vstack(parts)
     from scipy.sparse import csr_array, vstack
 
-    return csr_array(vstack(blocks, format="csr"))
+    return csr_array(vstack(parts, format="csr"))
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """One configuration of N particles.
+    """The positions of all N particles at one moment of a simulation.
 
     Attributes:
         step: the MD step or Monte Carlo sweep at which it was taken.
-        positions: (N, 3) in nm, in the mixture's order.
-        box: (3, 3) box vectors in nm, as rows. In open space, it has no meaning.
+        positions: (N, 3) in nm, ordered by species as in the mixture.
+        box: (3, 3) box vectors in nm, as rows. They have no meaning if the simulation was not periodic.
 
     Examples:
         >>> import numpy as np
@@ -92,19 +118,20 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """T consecutive frames of one replica.
+    """The measurements of T consecutive configurations of one replica, which is one independent simulation.
 
     If the mixture `is_large`, `pair_counts` (int32) and `dh_depsilon` are `scipy.sparse.csr_array`s with the same
     sorted entries: in each frame, the pairs that have a contact.
 
     Attributes:
         step: (T,) MD step or Monte Carlo sweep of each frame.
-        pair_counts: (T, Q) particle pairs within their cutoff.
-        dh_depsilon: (T, Q) ∂(H/kT)/∂ε = −Σ well(x), which lies between −pair_counts and 0.
+        pair_counts: (T, Q) contacts, which are pairs of particles within their cutoff.
+        dh_depsilon: (T, Q) derivative of the total energy in kT by each ε. It lies between −pair_counts and 0.
         volume: (T,) in nm³.
-        histogram: (H, B) distances of `histogram_pairs` on `bin_edges`, summed over `histogram_frames` of these frames.
-        snapshots: the configurations that were asked for.
-        temperature: (T,) in K, where it was measured. None stands for the model's.
+        histogram: (H, B) counts of the distances of the `histogram_pairs`, in the bins of `bin_edges`.
+        histogram_frames: how many of the T frames were summed in `histogram`.
+        snapshots: the positions at those frames for which they were requested.
+        temperature: (T,) in K if it was measured. None means that the model's temperature applies.
     """
 
     step: Ints
@@ -121,7 +148,7 @@ class Frames:
 
 
 def no_frames(mixture: Mixture, bins: int) -> Frames:
-    """A block of none, in the mixture's kind of rows."""
+    """Return a `Frames` with T = 0, whose tables are dense or sparse as the mixture requires."""
     rows: PairRows = np.zeros((0, mixture.n_pairs))
     if mixture.is_large:
         rows = sparse_rows(np.zeros(0), np.zeros(0, int), np.zeros(1, int), mixture.n_pairs)
@@ -130,8 +157,8 @@ def no_frames(mixture: Mixture, bins: int) -> Frames:
 
 
 def join_frames(parts: Sequence[Frames]) -> Frames:
-    """One or more consecutive blocks of frames as one."""
-    measured = [part.temperature for part in parts if part.temperature is not None]
+    """Concatenate one or more consecutive `Frames` of a replica, and add up their histograms."""
+    temperatures = [part.temperature for part in parts if part.temperature is not None]
     return Frames(
         step=np.concatenate([part.step for part in parts]),
         pair_counts=stack_rows([part.pair_counts for part in parts]),
@@ -140,15 +167,19 @@ def join_frames(parts: Sequence[Frames]) -> Frames:
         histogram=sum((part.histogram for part in parts[1:]), parts[0].histogram),
         histogram_frames=sum(part.histogram_frames for part in parts),
         snapshots=tuple(snapshot for part in parts for snapshot in part.snapshots),
-        temperature=np.concatenate(measured) if len(measured) == len(parts) else None,
+        temperature=np.concatenate(temperatures) if len(temperatures) == len(parts) else None,
     )
 
 
-def finite_positions(positions: ArrayLike, particles: int, whose: str) -> Floats:
-    """A copy of `positions` as (`particles`, 3) numbers in nm. `whose` names what has that many particles."""
+def finite_positions(positions: ArrayLike, n_particles: int, owner: str) -> Floats:
+    """Return a user's `positions` as a new (N, 3) array in nm, after checking its shape and that it is finite.
+
+    `owner` tells the error message what has `n_particles` particles, such as "the mixture".
+    """
     points = np.array(strip_unit(positions, "nanometer", "positions"), dtype=float)
-    if points.shape != (particles, 3):
-        raise InputError(f"positions has the shape {points.shape}; {whose} needs ({particles}, 3).")
-    if (lost := np.flatnonzero(~np.isfinite(points).all(axis=1))).size:
-        raise InputError(f"The position of particle {lost[0]} is not finite; give another configuration.")
+    if points.shape != (n_particles, 3):
+        raise InputError(f"positions has the shape {points.shape}; {owner} needs ({n_particles}, 3).")
+    not_finite = np.flatnonzero(~np.isfinite(points).all(axis=1))
+    if not_finite.size:
+        raise InputError(f"The position of particle {not_finite[0]} is not finite; give another configuration.")
     return points

@@ -1,8 +1,14 @@
-"""Recognises a collapse: particles that have more neighbours than there is room for.
+"""Detects the collapse of a simulated mixture, and raises a `CollapseError` that names the pair of species to blame.
 
-The b within the cutoff of an a lie inside a ball of radius cutoff + r_b, which intact spheres cannot fill beyond close
-packing. A core so soft that the spheres overlap freely is no collapse, so the limit is never below four times the
-neighbours of an ideal gas.
+The spheres have soft cores. If a well depth ε is too large for those cores, the particles pile onto each other without
+limit, and the simulation means nothing. The sign of this is a particle with more neighbours than can fit around it.
+
+A neighbour of a particle of species a is a particle whose centre lies within the pair's cutoff. Neighbours of species b
+lie wholly inside a ball of radius cutoff + r_b, and hard spheres cannot fill that ball beyond close packing. This gives
+the first limit on their number. A user may also choose cores so soft that spheres overlap freely, which is no collapse.
+So the number must exceed a second limit too, which is a multiple of the number of neighbours in an ideal gas.
+
+Array shapes count Q pairs of species and N particles.
 """
 
 import numpy as np
@@ -14,48 +20,69 @@ from .model import Model
 from .pairs import pair_index, species_of_pairs
 
 CLOSE_PACKING = 0.74
+"""The largest fraction of a volume that equal hard spheres can fill."""
+
+IDEAL_GAS_FACTOR = 4
+"""A number of neighbours is no collapse unless it exceeds this multiple of the mean number in an ideal gas."""
+
 NEIGHBOUR_FLUCTUATION = 20
-"""More than this, on top of four times the mean, never meet by chance, even where spheres overlap freely."""
-MIN_ROOM = 8 * CLOSE_PACKING
-"""So many neighbours fit whatever the radii, which spares most pairs a closer look."""
+"""The further neighbours that are allowed to a single particle, whose count fluctuates far more than an average does.
+
+Even where spheres overlap freely, random fluctuations never add this many to `IDEAL_GAS_FACTOR` times the mean. A
+particle with no more neighbours than this therefore needs no check.
+"""
+
+MIN_CAPACITY = 8 * CLOSE_PACKING
+"""The number of neighbours that fit whatever the radii, as the ball's radius is over 2 r_b. Fewer need no check."""
 
 
 def check_collapse(mixture: Mixture, volume: float, pair_counts: PairRows) -> None:
-    """Raise `CollapseError` if one frame's counts show it. This costs nothing, but sees only a wide collapse.
+    """Raise `CollapseError` if the average particle of some species has more neighbours than can fit.
 
-    The counts are a (Q,) array or one sparse row.
+    `pair_counts` holds the contacts of each pair in one frame, as a (Q,) array or one sparse row, and `volume` is in
+    nm³. The check is nearly free, but it sees a collapse only once that involves much of a species.
     """
-    dense = isinstance(pair_counts, np.ndarray)
-    counts = pair_counts.ravel() if dense else pair_counts.data
-    many = np.flatnonzero(counts > MIN_ROOM)
-    a, b = species_of_pairs(many if dense else pair_counts.tocsr().indices[many], len(mixture.species))
-    a, b = np.append(a, b), np.append(b, a)
-    neighbours = np.tile(counts[many], 2) * (1 + (a == b)) / mixture.copies[a]
-    _check_room(mixture, volume, a, b, neighbours, 0, "The mixture collapsed: on average, each")
+    is_dense = isinstance(pair_counts, np.ndarray)
+    counts = pair_counts.ravel() if is_dense else pair_counts.data
+    candidates = np.flatnonzero(counts > MIN_CAPACITY)
+    pair_indices = candidates if is_dense else pair_counts.tocsr().indices[candidates]
+    first, second = species_of_pairs(pair_indices, len(mixture.species))
+    # Each species of a pair takes its turn as the centre. A contact within one species gives two particles a neighbour.
+    a, b = np.append(first, second), np.append(second, first)
+    neighbours = np.tile(counts[candidates], 2) * (1 + (a == b)) / mixture.copies[a]
+    _check_neighbour_limits(mixture, volume, a, b, neighbours, 0, "The mixture collapsed: on average, each")
 
 
 def check_overlapping_particles(model: Model, positions: Floats) -> None:
-    """Raise `CollapseError` if any one particle shows it, which is where a collapse begins."""
-    particle, b, neighbours = count_neighbours(model, positions, more_than=NEIGHBOUR_FLUCTUATION)
-    a, finding = model.mixture.particle_types[particle], "The mixture is collapsing: one"
-    _check_room(model.mixture, model.volume, a, b, neighbours, NEIGHBOUR_FLUCTUATION, finding)
+    """Raise `CollapseError` if any single particle has more neighbours than can fit, which is how a collapse begins.
+
+    `positions` is (N, 3), in nm. The check needs a neighbour search, so it costs more than `check_collapse`.
+    """
+    particles, b, neighbours = count_neighbours(model, positions, more_than=NEIGHBOUR_FLUCTUATION)
+    a = model.mixture.particle_types[particles]
+    opening = "The mixture is collapsing: one"
+    _check_neighbour_limits(model.mixture, model.volume, a, b, neighbours, NEIGHBOUR_FLUCTUATION, opening)
 
 
-def _check_room(
-    mixture: Mixture, volume: float, a: Ints, b: Ints, neighbours: Floats | Ints, by_chance: int, finding: str
+def _check_neighbour_limits(
+    mixture: Mixture, volume: float, a: Ints, b: Ints, neighbours: Floats | Ints, fluctuation: int, opening: str
 ) -> None:
-    """`neighbours[k]` counts the particles of species `b[k]` around one of species `a[k]`."""
+    """Raise `CollapseError` for the number of neighbours that exceeds both limits by the largest factor, if any does.
+
+    `neighbours[k]` counts the particles of species `b[k]` around one of species `a[k]`. `fluctuation` is added to the
+    ideal-gas limit, and `opening` begins the message.
+    """
     cutoffs = mixture.cutoff_factor * (mixture.radii[a] + mixture.radii[b])
-    room = CLOSE_PACKING * (1 + cutoffs / mixture.radii[b]) ** 3
-    ideal = 4 / 3 * np.pi * cutoffs**3 * mixture.copies[b] / volume
-    crowding = neighbours / np.maximum(room, 4 * ideal + by_chance)
-    if crowding.max(initial=0) > 1:
-        k = crowding.argmax()
-        first, second = mixture.species[a[k]], mixture.species[b[k]]
-        depth = mixture.epsilon[pair_index(a[k], b[k], len(mixture.species))]
+    capacity = CLOSE_PACKING * (1 + cutoffs / mixture.radii[b]) ** 3
+    in_ideal_gas = 4 / 3 * np.pi * cutoffs**3 * mixture.copies[b] / volume
+    ratio_to_limit = neighbours / np.maximum(capacity, IDEAL_GAS_FACTOR * in_ideal_gas + fluctuation)
+    if ratio_to_limit.max(initial=0) > 1:
+        worst = ratio_to_limit.argmax()
+        first, second = mixture.species[a[worst]], mixture.species[b[worst]]
+        depth = mixture.epsilon[pair_index(a[worst], b[worst], len(mixture.species))]
         raise CollapseError(
-            f"{finding} {first} touches {np.ceil(neighbours[k]):.0f} {second}, where at most "
-            f"{np.floor(room[k]):.0f} fit. At ε({first}, {second}) = {depth:.3g} kT the soft "
+            f"{opening} {first} touches {np.ceil(neighbours[worst]):.0f} {second}, where at most "
+            f"{np.floor(capacity[worst]):.0f} fit. At ε({first}, {second}) = {depth:.3g} kT the soft "
             f"cores give way and there is no fluid state. Lower that ε, or raise core_strength (now "
             f"{mixture.core_strength:g} kT).",
             (first, second),
@@ -63,13 +90,18 @@ def _check_room(
 
 
 def count_neighbours(model: Model, positions: Floats, more_than: int) -> tuple[Ints, Ints, Ints]:
-    """Each particle and species of which it touches `more_than` so many, and how many: three arrays of one length."""
-    from .pair_kernel import find_contacts  # numba loads only for those who sample
+    """Count each particle's neighbours by species, and return the counts that exceed `more_than`.
 
-    types, m = model.mixture.particle_types, len(model.mixture.species)
+    The result is three arrays of one length: the particle, the species of its neighbours, and their number.
+    """
+    from .pair_kernel import find_contacts  # imported late, so that only a simulation has to load numba
+
+    types = model.mixture.particle_types
+    n_species = len(model.mixture.species)
     first, second, _ = find_contacts(model.mixture, positions, model.box)
-    particle, other = np.append(first, second), np.append(second, first)
-    crowded = np.bincount(particle)[particle] > more_than
-    keys, counts = np.unique(particle[crowded] * m + types[other[crowded]], return_counts=True)
-    many = counts > more_than
-    return keys[many] // m, keys[many] % m, counts[many]
+    particle, neighbour = np.append(first, second), np.append(second, first)
+    # Sorting is the costly step, so leave out the particles with too few neighbours of all species together.
+    is_crowded = np.bincount(particle)[particle] > more_than
+    keys, counts = np.unique(particle[is_crowded] * n_species + types[neighbour[is_crowded]], return_counts=True)
+    kept = counts > more_than
+    return keys[kept] // n_species, keys[kept] % n_species, counts[kept]

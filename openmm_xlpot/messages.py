@@ -1,8 +1,8 @@
-"""Numbers in sentences."""
+"""Formats numbers for the sentences that users read."""
 
 
 def counted(number: int, noun: str) -> str:
-    """The number with its noun, which must have a regular plural.
+    """Return the number followed by its noun, in the singular or the plural. The noun's plural must be regular.
 
     >>> counted(1, "frame"), counted(1200, "row")
     ('1 frame', '1,200 rows')

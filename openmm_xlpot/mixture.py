@@ -1,4 +1,12 @@
-"""What is simulated: the species, and how each pair of them interacts."""
+"""Defines `Mixture`, the immutable description of the species that are simulated and of how they interact.
+
+A species is one kind of soft sphere, usually a protein. Each pair of species has a well depth ε in the potential of von
+Seggern and Sadeghi (Eq. 18 of the paper). A proteome has millions of pairs, nearly all with one default ε, so a mixture
+is compared, hashed and pickled through the sparse form `SparseEpsilon`.
+
+Array shapes count M species, Q = M (M + 1) / 2 pairs of species and N particles. A pair index is the position of a pair
+in an array of length Q.
+"""
 
 from __future__ import annotations
 
@@ -19,13 +27,20 @@ from .potential import reduced_energy
 from .units import strip_unit
 
 DEFAULT_MASS = 30_000.0
-"""Da. Masses change the dynamics, never an equilibrium average."""
+"""The paper's mass of every particle, in Da. Masses change the dynamics, but never an equilibrium average."""
+
+DEFAULT_DEPTH_SAMPLES = 1000
+"""How many pairs are sampled to find the most common ε. It is enough to find one that nearly all pairs share."""
+
+SAMPLING_STRIDE = 2_654_435_761
+"""The step between the sampled pair indices, modulo Q. It is a large prime, which scatters them over all pairs."""
 
 WellDepths = ArrayLike | Mapping[tuple[str, str], float]
+"""The forms in which a caller may give ε. `Mixture` describes them."""
 
 
 class SparseEpsilon(NamedTuple):
-    """Well depths in kT as one `default`, and the sorted `pair_indices` and `values` of the other pairs."""
+    """Well depths in kT, as one `default` and the sorted `pair_indices` and `values` of the pairs that differ."""
 
     default: float
     pair_indices: Ints
@@ -33,12 +48,13 @@ class SparseEpsilon(NamedTuple):
 
     @property
     def places(self) -> Ints:
-        """The released name of `pair_indices`."""
+        """The same as `pair_indices`, under the name that an earlier release gave it."""
         return self.pair_indices
 
     def dense(self, n_pairs: int) -> Floats:
-        """All (Q,) depths."""
-        depths = np.full(n_pairs, self.default) if self.default else np.zeros(n_pairs)  # zeros take memory lazily
+        """Return the (Q,) well depths of all pairs."""
+        # Unlike `np.full`, `np.zeros` takes memory only for the pages that are written to.
+        depths = np.full(n_pairs, self.default) if self.default else np.zeros(n_pairs)
         depths[self.pair_indices] = self.values
         return depths
 
@@ -53,11 +69,13 @@ class Mixture:
         species: M distinct names.
         copies: (M,) number of particles of each species, or one number for all.
         radii: (M,) in nm, or one number for all. Two spheres touch at the sum of their radii.
-        epsilon: well depths in kT; positive attracts. A mapping from two names to a depth (a missing pair is 0), a
-            symmetric (M, M) matrix, a (Q,) vector in the order of `pairs`, or one number. Kept as the (Q,) vector.
+        epsilon: well depths in kT, where a positive depth attracts. Give a mapping from two names to a depth (a missing
+            pair gets 0), a symmetric (M, M) matrix, a (Q,) vector in the order of `pairs`, or one number for all. The
+            attribute is always the (Q,) vector.
         masses: (M,) in Da, or one number for all.
-        core_strength: ς, the energy in kT of two spheres at one point.
-        cutoff_factor: the range of the well, in contact distances. Two particles within it count as a pair.
+        core_strength: ς, the energy in kT of two spheres that lie on top of each other.
+        cutoff_factor: the range of the potential, as a multiple of the sum of two radii. Two particles within this
+            range are in contact.
 
     Raises:
         InputError: a name is empty or repeated, a shape or a unit is wrong, or a number is out of range.
@@ -92,13 +110,14 @@ class Mixture:
     ) -> None:
         names = _checked_names(species)
         counts = _positive_per_species(copies, "copies", names)
-        if (fractional := np.flatnonzero(counts != np.round(counts))).size:
+        fractional = np.flatnonzero(counts != np.round(counts))
+        if fractional.size:
             raise InputError(f"copies of {names[fractional[0]]} is {counts[fractional[0]]:g}; give a whole number.")
         if not 0 < core_strength < np.inf:
             raise InputError(f"core_strength is {core_strength}; give a positive number of kT, such as 50.")
         if not 1 < cutoff_factor < np.inf:
             raise InputError(f"cutoff_factor is {cutoff_factor}; give a number above 1, such as 1.1.")
-        vars(self).update(
+        vars(self).update(  # a frozen dataclass refuses plain assignment
             species=names,
             copies=_read_only(counts.astype(np.int64)),
             radii=_read_only(_positive_per_species(strip_unit(radii, "nanometer", "radii"), "radii", names)),
@@ -115,47 +134,49 @@ class Mixture:
         return hash(self._key())
 
     def __getstate__(self) -> dict[str, Any]:
-        """Nothing of length Q travels to a worker."""
-        return {**self._without_epsilon(), "epsilon": self.sparse_epsilon}
+        """Return the state to pickle, with ε in sparse form, so that no array of length Q is sent to a worker."""
+        return {**self._fields_without_epsilon(), "epsilon": self.sparse_epsilon}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if isinstance(depths := state["epsilon"], SparseEpsilon):
+        depths = state["epsilon"]
+        if isinstance(depths, SparseEpsilon):
             vars(self).update(epsilon=_read_only(depths.dense(self.n_pairs)), sparse_epsilon=depths)
 
     def with_epsilon(self, epsilon: WellDepths) -> Mixture:
-        """The same species with all well depths replaced by `epsilon`, in kT and in any form that `Mixture` takes."""
+        """Return a copy with all well depths replaced by `epsilon`, in kT and in any form that `Mixture` takes."""
         mixture = object.__new__(type(self))
-        vars(mixture).update(self._without_epsilon())
+        vars(mixture).update(self._fields_without_epsilon())
         mixture._set_epsilon(epsilon)
         return mixture
 
     @cached_property
     def sparse_epsilon(self) -> SparseEpsilon:
-        """`epsilon` as the depth that most pairs have, and the exceptions.
+        """The well depths in sparse form: the depth that most pairs have, and the pairs that differ from it.
 
-        >>> default, places, values = Mixture(["A", "B"], 9, 2.0, [0.5, -1.0, 0.5]).sparse_epsilon
-        >>> default, places.tolist(), values.tolist()
+        >>> default, pair_indices, values = Mixture(["A", "B"], 9, 2.0, [0.5, -1.0, 0.5]).sparse_epsilon
+        >>> default, pair_indices.tolist(), values.tolist()
         (0.5, [1], [-1.0])
         """
-        # A scattered sample finds a depth that nearly all share. If there is none, any choice serves.
-        q = self.n_pairs
-        sample = self.epsilon if q <= 1000 else self.epsilon[np.arange(1000) * 2_654_435_761 % q]
-        depths, times = np.unique(sample, return_counts=True)
-        default = float(depths[times.argmax()]) + 0.0  # never −0
-        places = np.flatnonzero(self.epsilon != default)
-        return SparseEpsilon(default, _read_only(places), _read_only(self.epsilon[places]))
+        # If no depth is common, the sample may miss the most frequent one, but then any default serves as well.
+        sample = self.epsilon
+        if self.n_pairs > DEFAULT_DEPTH_SAMPLES:
+            sample = self.epsilon[np.arange(DEFAULT_DEPTH_SAMPLES) * SAMPLING_STRIDE % self.n_pairs]
+        depths, occurrences = np.unique(sample, return_counts=True)
+        default = float(depths[occurrences.argmax()]) + 0.0  # adding 0.0 turns −0.0 into 0.0
+        pair_indices = np.flatnonzero(self.epsilon != default)
+        return SparseEpsilon(default, _read_only(pair_indices), _read_only(self.epsilon[pair_indices]))
 
     @cached_property
     def pairs(self) -> tuple[tuple[str, str], ...]:
-        """The names of the Q pairs, in the order of every per-pair array."""
+        """The two names of each of the Q pairs, in the order that every array over pairs follows."""
         return tuple(
             (self.species[a], self.species[b]) for a, b in zip(*species_of_all_pairs(len(self.species)), strict=True)
         )
 
     @property
     def n_pairs(self) -> int:
-        """Q, without the cost of naming them all."""
+        """Q, the number of pairs of species. It is far cheaper than `len(pairs)` in a large mixture."""
         return len(self.species) * (len(self.species) + 1) // 2
 
     @property
@@ -164,63 +185,64 @@ class Mixture:
         return len(self.species) > MAX_DENSE_SPECIES
 
     def pair_names(self, places: ArrayLike) -> list[tuple[str, str]]:
-        """The entries of `pairs` at the indices `places`, without the cost of naming all."""
+        """Return the two names of each pair whose pair index is in `places`, without building all of `pairs`."""
         a, b = species_of_pairs(places, len(self.species))
         return [(self.species[i], self.species[j]) for i, j in zip(a.tolist(), b.tolist(), strict=True)]
 
     def pair_index(self, a: str, b: str) -> int:
-        """The place in `pairs` of the species `a` and `b`, in either order. An unknown name raises `InputError`."""
+        """Return the index in `pairs` of the species `a` and `b`, in either order. Unknown names raise `InputError`."""
         return int(pair_index(self._species_index(a), self._species_index(b), len(self.species)))
 
     @property
     def epsilon_matrix(self) -> Floats:
-        """(M, M) well depths in kT."""
+        """The well depths in kT, as a symmetric (M, M) matrix."""
         return self.epsilon[pair_index_table(len(self.species))]
 
     @property
     def n_particles(self) -> int:
-        """N, the sum of the copies."""
+        """N, the number of particles of all species together."""
         return int(self.copies.sum())
 
     @property
     def particle_types(self) -> Ints:
-        """(N,) species index of each particle. Particles are ordered as the species are."""
+        """The (N,) species index of each particle. All copies of the first species come first, and so on."""
         return np.repeat(np.arange(len(self.species)), self.copies)
 
     @property
     def contact_distances(self) -> Floats:
-        """(Q,) r_a + r_b in nm, where the well is deepest."""
+        """The (Q,) sums of two radii in nm. At this distance the spheres touch, and their energy is −ε."""
         a, b = species_of_all_pairs(len(self.species))
         return self.radii[a] + self.radii[b]
 
     @property
     def cutoffs(self) -> Floats:
-        """(Q,) range of each pair's potential in nm."""
+        """The (Q,) distances in nm at which each pair's potential ends."""
         return self.cutoff_factor * self.contact_distances
 
     @property
     def possible_pairs(self) -> Floats:
-        """(Q,) number of distinct particle pairs: N_a N_b, or N_a (N_a − 1) / 2 within one species."""
+        """The (Q,) numbers of distinct pairs of particles: N_a N_b, or N_a (N_a − 1) / 2 within one species."""
         a, b = species_of_all_pairs(len(self.species))
         copies = self.copies.astype(float)
         return np.where(a == b, copies[a] * (copies[a] - 1) / 2, copies[a] * copies[b])
 
     def potential(self, a: str, b: str, r: ArrayLike) -> Floats:
-        """The energy in kT of the species `a` and `b` at the distances `r` in nm, in the shape of `r`."""
-        contact = self.radii[self._species_index(a)] + self.radii[self._species_index(b)]
-        x = np.asarray(strip_unit(r, "nanometer", "r"), dtype=float) / contact
+        """Return the energy in kT of the species `a` and `b` at each distance `r` in nm (Eq. 18 of the paper)."""
+        contact_distance = self.radii[self._species_index(a)] + self.radii[self._species_index(b)]
+        x = np.asarray(strip_unit(r, "nanometer", "r"), dtype=float) / contact_distance
         return reduced_energy(x, self.epsilon[self.pair_index(a, b)], self.core_strength, self.cutoff_factor)
 
     @cached_property
     def _species_indices(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.species)}
 
-    def _without_epsilon(self) -> dict[str, Any]:
+    def _fields_without_epsilon(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "epsilon"}
 
     def _key(self) -> tuple[Any, ...]:
-        default, places, values = self.sparse_epsilon
-        arrays = (self.copies, self.radii, self.masses, places, values + 0.0)  # −0 and 0 differ in their bytes
+        """Return a hashable value that is equal for two mixtures exactly if all their parameters are."""
+        default, pair_indices, values = self.sparse_epsilon
+        arrays = (self.copies, self.radii, self.masses, pair_indices, values + 0.0)  # −0.0 and 0.0 differ as bytes
         return (self.species, self.core_strength, self.cutoff_factor, default, *(array.tobytes() for array in arrays))
 
     def _species_index(self, name: str) -> int:
@@ -230,67 +252,79 @@ class Mixture:
         return self._species_indices[name]
 
     def _set_epsilon(self, epsilon: WellDepths) -> None:
-        depths = self._named_depths(epsilon) if isinstance(epsilon, Mapping) else self._listed_depths(epsilon)
+        """Store `epsilon` as a (Q,) vector, and check that no depth is below −ς, where the core would attract."""
+        depths = (
+            self._depths_from_mapping(epsilon) if isinstance(epsilon, Mapping) else self._depths_from_array(epsilon)
+        )
         vars(self).update(epsilon=_read_only(depths))
 
-        def allowed(values: Floats) -> Bools:
+        def is_allowed(values: Floats) -> Bools:
             return np.isfinite(values) & (values >= -self.core_strength)
 
-        if not allowed(np.append(self.sparse_epsilon.values, self.sparse_epsilon.default)).all():
-            bad = int(allowed(depths).argmin())
+        if not is_allowed(np.append(self.sparse_epsilon.values, self.sparse_epsilon.default)).all():
+            first_bad = int(is_allowed(depths).argmin())
+            a, b = self.pair_names([first_bad])[0]
             raise InputError(
-                f"epsilon of {'–'.join(self.pair_names([bad])[0])} is {depths[bad]:g}; give a finite number of kT, at "
-                f"least −core_strength = {-self.core_strength:g} (below that, particles get trapped in each other)."
+                f"epsilon of {a}–{b} is {depths[first_bad]:g}; give a finite number of kT, at least −core_strength = "
+                f"{-self.core_strength:g} (below that, particles get trapped in each other)."
             )
 
-    def _named_depths(self, epsilon: Mapping[tuple[str, str], float]) -> Floats:
+    def _depths_from_mapping(self, epsilon: Mapping[tuple[str, str], float]) -> Floats:
+        """Return the (Q,) well depths from a mapping of pairs of names. A pair that is not named gets 0."""
         given: dict[tuple[int, int], float] = {}
         for (a, b), depth in epsilon.items():
             i, j = sorted((self._species_index(a), self._species_index(b)))
-            if given.setdefault((i, j), depth) not in (depth,):  # `in` lets NaN reach its own error
+            stored = given.setdefault((i, j), depth)
+            if stored is not depth and stored != depth:  # a NaN differs from itself, but has its own error later
                 raise InputError(f"epsilon of {a}–{b} is given twice with different values; keep one.")
-        values = _numbers(strip_unit(list(given.values()), "dimensionless", "epsilon (in kT)"), "epsilon")
+        values = _float_array(strip_unit(list(given.values()), "dimensionless", "epsilon (in kT)"), "epsilon")
         if values.ndim != 1:
             raise InputError("epsilon must give one number for each pair that it names.")
         low, high = np.array(list(given), np.int64).reshape(-1, 2).T
         return SparseEpsilon(0.0, pair_index(low, high, len(self.species)), values).dense(self.n_pairs)
 
-    def _listed_depths(self, epsilon: ArrayLike) -> Floats:
-        m, q = len(self.species), self.n_pairs
-        depths = _numbers(strip_unit(epsilon, "dimensionless", "epsilon (in kT)"), "epsilon")
+    def _depths_from_array(self, epsilon: ArrayLike) -> Floats:
+        """Return the (Q,) well depths from a symmetric (M, M) matrix, a (Q,) vector or one number."""
+        m = len(self.species)
+        depths = _float_array(strip_unit(epsilon, "dimensionless", "epsilon (in kT)"), "epsilon")
         if depths.shape == (m, m):
             if not np.allclose(depths, depths.T, rtol=1e-12, atol=0, equal_nan=True):
                 raise InputError("The epsilon matrix is not symmetric; ε(a, b) must equal ε(b, a).")
             depths = depths[species_of_all_pairs(m)]
-        if depths.shape not in ((), (q,)):
-            raise InputError(f"epsilon has the shape {depths.shape}; {m} species need ({m}, {m}) or ({q},).")
-        return depths if depths.ndim else np.full(q, depths)
+        if depths.shape not in ((), (self.n_pairs,)):
+            raise InputError(f"epsilon has the shape {depths.shape}; {m} species need ({m}, {m}) or ({self.n_pairs},).")
+        return depths if depths.ndim else np.full(self.n_pairs, depths)
 
 
 def _checked_names(species: Sequence[str]) -> tuple[str, ...]:
+    """Return the names of the species as a tuple, after checking that they are distinct and not empty."""
     names = () if isinstance(species, str) else tuple(species)
     if not names or not all(isinstance(name, str) and name.strip() and "\0" not in name for name in names):
         raise InputError(f"species is {species!r}; give a list of one or more names, none of them empty.")
-    name, times = Counter(names).most_common(1)[0]
-    if times > 1:
-        raise InputError(f"The species {name!r} is listed {times} times; give each species its own name.")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"The species {name!r} is listed {count} times; give each species its own name.")
     return tuple(map(str, names))
 
 
-def _numbers(values: Any, what: str) -> Floats:
+def _float_array(values: Any, argument: str) -> Floats:
     try:
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be numbers: {error}.") from error
+        raise InputError(f"{argument} must be numbers: {error}.") from error
 
 
-def _positive_per_species(values: Any, what: str, names: tuple[str, ...]) -> Floats:
-    numbers = _numbers(values, what)
+def _positive_per_species(values: Any, argument: str, names: tuple[str, ...]) -> Floats:
+    """Return (M,) positive numbers from `values`, which holds M of them or one for all. Errors name `argument`."""
+    numbers = _float_array(values, argument)
     if numbers.shape not in ((), (len(names),)):
-        raise InputError(f"{what} has the shape {numbers.shape}; give one value for each of the {len(names)} species.")
+        raise InputError(
+            f"{argument} has the shape {numbers.shape}; give one value for each of the {len(names)} species."
+        )
     numbers = np.full(len(names), numbers)
-    if (bad := np.flatnonzero(~(np.isfinite(numbers) & (numbers > 0)))).size:
-        raise InputError(f"{what} of {names[bad[0]]} is {numbers[bad[0]]:g}; give a positive number.")
+    bad = np.flatnonzero(~(np.isfinite(numbers) & (numbers > 0)))
+    if bad.size:
+        raise InputError(f"{argument} of {names[bad[0]]} is {numbers[bad[0]]:g}; give a positive number.")
     return numbers
 
 

@@ -1,4 +1,7 @@
-"""A mixture at a state point: what a `system.toml` describes."""
+"""Defines `Model`: a mixture of soft spheres together with its volume and temperature.
+
+A model holds all the physics that a simulation needs. It is what the file `system.toml` describes.
+"""
 
 from __future__ import annotations
 
@@ -20,8 +23,8 @@ class Model:
 
     Args:
         mixture: the species and their well depths.
-        volume: of the cube, in nm³ or as an OpenMM Quantity.
-        temperature: in K or as a Quantity.
+        volume: the volume of the cube, in nm³ or as an OpenMM Quantity.
+        temperature: the temperature, in K or as a Quantity.
 
     Raises:
         InputError: a number is not positive, the spheres overfill the cube, or it is narrower than two cutoffs.
@@ -45,41 +48,47 @@ class Model:
                 f"The spheres would fill {self.volume_fraction:.3g} times the volume of {self.volume:g} nm³. "
                 "Are the radii in Å? They must be in nm. Otherwise raise the volume or lower the copy numbers."
             )
-        widest = int(np.argmax(self.mixture.radii))
-        if self.box_length < (needed := 4 * self.mixture.cutoff_factor * self.mixture.radii[widest]):
+        # The minimum-image convention needs a box of at least twice the longest cutoff.
+        largest = int(np.argmax(self.mixture.radii))
+        min_edge = 4 * self.mixture.cutoff_factor * self.mixture.radii[largest]
+        if self.box_length < min_edge:
             raise InputError(
-                f"The box is {self.box_length:.3g} nm wide, less than two cutoffs of {self.mixture.species[widest]} "
-                f"({needed:.3g} nm). Raise the volume to at least {1.01 * needed**3:.3g} nm³, and the copies with it."
+                f"The box is {self.box_length:.3g} nm wide, less than two cutoffs of {self.mixture.species[largest]} "
+                f"({min_edge:.3g} nm). Raise the volume to at least {1.01 * min_edge**3:.3g} nm³, "
+                "and the copies with it."
             )
 
     @property
     def box_length(self) -> float:
-        """The cube's edge in nm."""
+        """The edge of the cube, in nm."""
         return float(np.cbrt(self.volume))
 
     @property
     def box(self) -> Floats:
-        """(3, 3) box vectors in nm, as rows."""
+        """The (3, 3) box vectors in nm, as rows."""
         return self.box_length * np.eye(3)
 
     @property
     def volume_fraction(self) -> float:
-        """The share of the box that the spheres fill."""
+        """The total volume of the spheres, divided by that of the box."""
         return float(4 / 3 * np.pi * self.mixture.copies @ self.mixture.radii**3 / self.volume)
 
     def with_epsilon(self, epsilon: WellDepths) -> Model:
-        """The same state point with all well depths replaced by `epsilon`, in kT and in a form that `Mixture` takes."""
+        """Return a copy with all well depths replaced by `epsilon`, in kT and in any form that `Mixture` takes."""
         return dataclasses.replace(self, mixture=self.mixture.with_epsilon(epsilon))
 
 
 def check_model(given: object) -> None:
-    """Refuse anything but a `Model`, and say how to get one from what was given."""
+    """Raise `InputError` unless `given` is a `Model`. The message says how to get one from what was given."""
     if isinstance(given, Model):
         return
     if isinstance(given, str | os.PathLike):
-        what, cure = "a path", f"xlanalysis.load_problem({str(given)!r}).model"
+        description = "a path"
+        replacement = f"xlanalysis.load_problem({str(given)!r}).model"
     elif isinstance(getattr(given, "model", None), Model):
-        what, cure = f"the {type(given).__name__} that holds it", "its attribute .model"
+        description = f"the {type(given).__name__} that holds it"
+        replacement = "its attribute .model"
     else:
-        what, cure = f"an object of the type {type(given).__name__}", "Model(mixture, volume)"
-    raise InputError(f"A Model is needed, not {what}. Pass {cure}.")
+        description = f"an object of the type {type(given).__name__}"
+        replacement = "Model(mixture, volume)"
+    raise InputError(f"A Model is needed, not {description}. Pass {replacement}.")

@@ -1,4 +1,14 @@
-"""Counts pairs, dH/dε and pair distances in one configuration, in time linear in N whatever the number of species."""
+"""Measures one configuration of particles: the contacts of each pair of species, dH/dε, and histograms of distances.
+
+Two particles are in contact if their reduced distance x = r / (r_a + r_b) is below the cutoff factor. Averaged over
+configurations, the number of contacts is the pair number, Eq. 17 of the paper by von Seggern and Sadeghi. The
+derivative of the energy by a pair's well depth is dH/dε = −Σ well(x) over its contacts, with `well` from `potential`.
+
+Contacts are found with a cell list, in a time that is linear in the number of particles whatever the number of species.
+A few very large particles would force large cells on all, so they stay off the grid and are tested against all others.
+
+Array shapes count M species, Q pairs of species, N particles, H pairs that have a histogram, and B bins.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +28,20 @@ from .potential import scalar_shapes
 
 compiled_shapes = numba.njit(scalar_shapes, inline="always")
 
-OCCUPANCY = 8
-"""Mean particles to a cell, below which visiting the cells costs more than testing the particles."""
+MIN_PARTICLES_PER_CELL = 8
+"""The mean number of particles in a cell below which visiting the cells costs more than testing the particles."""
+
+EXPECTED_CONTACTS_PER_PARTICLE = 8
+"""Sets the first size of the list of contacts. If there are more, the search is repeated with a longer list."""
 
 
 class PairTally(NamedTuple):
-    """One configuration, as in `Frames`: `pair_counts` and `dh_depsilon`, and the (H, B) `histogram`.
+    """The measurements of one configuration.
 
-    The first two are (Q,) arrays, or (1, Q) `csr_array`s if the mixture is large. `stack_rows` takes either.
+    Attributes:
+        pair_counts: the contacts of each pair, as a (Q,) array, or as a (1, Q) `csr_array` beyond 100 species.
+        dh_depsilon: ∂(H/kT)/∂ε of each pair, in the same form.
+        histogram: (H, B) counts of the reduced distances of the pairs that `frames.histogram_pairs` chooses.
     """
 
     pair_counts: PairRows
@@ -34,7 +50,7 @@ class PairTally(NamedTuple):
 
 
 class ContactList(NamedTuple):
-    """Each two particles within their cutoff, once: (C,) `first` and `second` particle, and their well(x)."""
+    """All contacts, each listed once: the indices of its `first` and `second` particle, and its value of well(x)."""
 
     first: Ints
     second: Ints
@@ -42,7 +58,11 @@ class ContactList(NamedTuple):
 
 
 class _Histograms(NamedTuple):
-    """The histogram of the species a and b is `counts[row[label[a], label[b]]]`, or none where that row is −1."""
+    """The distance histograms, with a look-up table from two species to their histogram.
+
+    The species a and b have the histogram `counts[row[label[a], label[b]]]`, or none if that row is −1. All species
+    without any histogram share one `label`, which keeps the table `row` far smaller than (M, M).
+    """
 
     label: Ints
     row: Ints
@@ -52,157 +72,195 @@ class _Histograms(NamedTuple):
 def tally_pairs(
     mixture: Mixture, positions: Floats, box: Floats, bins: int = 0, exclusions: Ints | None = None
 ) -> PairTally:
-    """Measure one configuration.
+    """Return the contact counts, dH/dε and the distance histograms of one configuration.
 
     Args:
-        positions: (N, 3) in nm, in the mixture's order, wrapped or not.
+        mixture: gives the species and the radius of each particle.
+        positions: (N, 3) in nm, in the mixture's order. They may lie outside the box.
         box: (3, 3) box vectors in nm, as rows, in OpenMM's reduced (lower triangular) form.
-        bins: length of the histograms. Each pair counts once, at its nearest image, so bins beyond half the box are
-            incomplete.
-        exclusions: (E, 2) distinct particle pairs that do not interact, and so are not counted.
+        bins: B, the length of the histograms. Two particles count once, at their minimum-image distance, so bins beyond
+            half the box are incomplete.
+        exclusions: (E, 2) distinct pairs of particles that do not interact, and so are not counted.
     """
-    m, q = len(mixture.species), mixture.n_pairs
+    n_pairs = mixture.n_pairs
     histograms = _empty_histograms(mixture, bins)
-    first, second, wells = _search(mixture, positions, box, histograms, exclusions)
+    first, second, wells = _search_contacts(mixture, positions, box, histograms, exclusions)
     types = mixture.particle_types
-    places = pair_index(types[first], types[second], m)
+    pair_of_contact = pair_index(types[first], types[second], len(mixture.species))
+    # Subtracting from 0.0, unlike negating, never gives −0.0.
     if not mixture.is_large:
-        return PairTally(np.bincount(places, minlength=q), 0.0 - np.bincount(places, wells, q), histograms.counts)
-    places, entry, counts = np.unique(places, return_inverse=True, return_counts=True)
-    starts = np.array([0, len(places)])
+        counts = np.bincount(pair_of_contact, minlength=n_pairs)
+        return PairTally(counts, 0.0 - np.bincount(pair_of_contact, wells, n_pairs), histograms.counts)
+    pair_indices, entry_of_contact, counts = np.unique(pair_of_contact, return_inverse=True, return_counts=True)
+    row_starts = np.array([0, len(pair_indices)])
     return PairTally(
-        sparse_rows(counts.astype(np.int32), places, starts, q),
-        sparse_rows(0.0 - np.bincount(entry, wells), places, starts, q),
+        sparse_rows(counts.astype(np.int32), pair_indices, row_starts, n_pairs),
+        sparse_rows(0.0 - np.bincount(entry_of_contact, wells), pair_indices, row_starts, n_pairs),
         histograms.counts,
     )
 
 
 def find_contacts(mixture: Mixture, positions: Floats, box: Floats) -> ContactList:
-    """Who touches whom. The arguments are those of `tally_pairs`."""
-    return _search(mixture, positions, box, _empty_histograms(mixture, 0), None)
+    """Return all pairs of particles that are in contact. The arguments are those of `tally_pairs`."""
+    return _search_contacts(mixture, positions, box, _empty_histograms(mixture, 0), None)
 
 
 def _empty_histograms(mixture: Mixture, bins: int) -> _Histograms:
-    m, places = len(mixture.species), histogram_pairs(mixture)
-    a, b = species_of_pairs(places, m)
-    members = np.union1d(a, b)
-    label = np.full(m, len(members))
-    label[members] = np.arange(len(members))
-    row = np.full((len(members) + 1,) * 2, -1, np.int16)
-    row[label[a], label[b]] = row[label[b], label[a]] = np.arange(len(places))
-    return _Histograms(label, row, np.zeros((len(places), bins), np.int64))
+    n_species = len(mixture.species)
+    pair_indices = histogram_pairs(mixture)
+    a, b = species_of_pairs(pair_indices, n_species)
+    with_histogram = np.union1d(a, b)
+    label = np.full(n_species, len(with_histogram))
+    label[with_histogram] = np.arange(len(with_histogram))
+    row = np.full((len(with_histogram) + 1,) * 2, -1, np.int16)
+    row[label[a], label[b]] = row[label[b], label[a]] = np.arange(len(pair_indices))
+    return _Histograms(label, row, np.zeros((len(pair_indices), bins), np.int64))
 
 
-def _choose_grid(mixture: Mixture, heights: Floats, reach: float) -> tuple[Ints, float]:
-    """The (3,) cells along each axis, and the largest radius on the grid. Larger particles are tested against all."""
+def _choose_grid(mixture: Mixture, box_heights: Floats, max_x: float) -> tuple[Ints, float]:
+    """Return the (3,) number of cells along each axis, and the radius in nm of the largest particles on the grid.
+
+    Each species' radius is tried as that largest one, and the choice that needs the fewest distance tests wins.
+    `box_heights` are the (3,) distances in nm between opposite faces of the box, and `max_x` is the largest reduced
+    distance that the search must find.
+    """
+    n_particles = mixture.n_particles
     order = np.argsort(mixture.radii)
-    radii, on_grid, n = mixture.radii[order], np.cumsum(mixture.copies[order]), mixture.n_particles
-    shapes = np.minimum(heights // (2 * reach * radii[:, None]), np.cbrt(n / OCCUPANCY) + 1).astype(np.int64)
-    shapes[shapes < 3] = 1  # two cells would be each other's neighbour on both sides
-    tests = on_grid**2 * (np.minimum(shapes, 3) / shapes).prod(axis=1) + n**2 - on_grid**2
-    best = tests.argmin()
+    radii = mixture.radii[order]
+    n_on_grid = np.cumsum(mixture.copies[order])
+    max_cells_per_axis = np.cbrt(n_particles / MIN_PARTICLES_PER_CELL) + 1
+    shapes = np.minimum(box_heights // (2 * max_x * radii[:, None]), max_cells_per_axis).astype(np.int64)
+    shapes[shapes < 3] = 1  # two cells would be each other's neighbour on both sides, and be searched twice
+    searched_fraction = (np.minimum(shapes, 3) / shapes).prod(axis=1)
+    n_tests = n_on_grid**2 * searched_fraction + n_particles**2 - n_on_grid**2
+    best = n_tests.argmin()
     return shapes[best], radii[best]
 
 
-def _search(
+def _search_contacts(
     mixture: Mixture, positions: Floats, box: Floats, histograms: _Histograms, exclusions: Ints | None
 ) -> ContactList:
-    """Find the contacts, and fill the `histograms` on the way."""
-    positions, box = np.asarray(positions, dtype=float), np.array(box, dtype=float)
+    """Sort the particles into cells and return their contacts. The same pass fills `histograms`."""
+    positions = np.asarray(positions, dtype=float)
+    box = np.array(box, dtype=float)
     types = mixture.particle_types
-    if (lost := np.flatnonzero(~np.isfinite(positions).all(axis=1))).size:
+    n_particles = len(types)
+    not_finite = np.flatnonzero(~np.isfinite(positions).all(axis=1))
+    if not_finite.size:
+        particle = not_finite[0]
         raise ComputationError(
-            f"The position of particle {lost[0]} ({mixture.species[types[lost[0]]]}) is not finite: the simulation "
+            f"The position of particle {particle} ({mixture.species[types[particle]]}) is not finite: the simulation "
             "blew up. Shorten the time step, and check that no two particles start at one point."
         )
-    reach = mixture.cutoff_factor * max(1, histograms.counts.shape[1] / CONTACT_BINS)
-    inverse = np.linalg.inv(box)
-    fractions = positions @ inverse % 1.0
-    shape, largest = _choose_grid(mixture, 1 / np.linalg.norm(inverse, axis=0), reach)
-    cells = np.ravel_multi_index(tuple((fractions * shape).astype(np.int64).T), tuple(shape), mode="clip")
-    cells[mixture.radii[types] > largest] = shape.prod()
-    order = np.argsort(cells.astype(np.min_scalar_type(shape.prod())), kind="stable")  # short integers sort by radix
-    starts = np.searchsorted(cells[order], np.arange(shape.prod() + 1))
-    xyz, radii = np.ascontiguousarray((fractions @ box)[order].T), mixture.radii[types[order]]
-    excluded = np.empty((0, 2), np.int64) if exclusions is None else np.argsort(order)[exclusions].reshape(-1, 2)
 
-    n = len(types)
-    room, count = 0, 8 * n
-    while count > room:
-        room = count
-        found = ContactList(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
+    max_x = mixture.cutoff_factor * max(1, histograms.counts.shape[1] / CONTACT_BINS)
+    inverse_box = np.linalg.inv(box)
+    fractional = positions @ inverse_box % 1.0
+    shape, max_radius = _choose_grid(mixture, 1 / np.linalg.norm(inverse_box, axis=0), max_x)
+    n_cells = shape.prod()
+    cells = np.ravel_multi_index(tuple((fractional * shape).astype(np.int64).T), tuple(shape), mode="clip")
+    cells[mixture.radii[types] > max_radius] = n_cells  # the particles off the grid come after the last cell
+    order = np.argsort(cells.astype(np.min_scalar_type(n_cells)), kind="stable")  # short integers get a radix sort
+    cell_starts = np.searchsorted(cells[order], np.arange(n_cells + 1))
+
+    # From here to the last line, particles are numbered in the sorted order.
+    xyz = np.ascontiguousarray((fractional @ box)[order].T)
+    types = types[order]
+    radii = mixture.radii[types]
+    excluded = np.empty((0, 2), np.int64) if exclusions is None else np.argsort(order)[exclusions].reshape(-1, 2)
+    capacity = EXPECTED_CONTACTS_PER_PARTICLE * n_particles
+    while True:
+        found = ContactList(np.empty(capacity, np.int64), np.empty(capacity, np.int64), np.empty(capacity))
         histograms.counts[:] = 0
-        count = _scan(
-            xyz, radii, types[order], box, shape, starts, excluded, mixture.cutoff_factor, reach, found, histograms
+        n_contacts = _scan_cells(
+            xyz, radii, types, box, shape, cell_starts, excluded, mixture.cutoff_factor, max_x, found, histograms
         )
-    first, second, wells = found.first[:count], found.second[:count], found.wells[:count]
+        if n_contacts <= capacity:
+            break
+        capacity = n_contacts
+    first, second, wells = found.first[:n_contacts], found.second[:n_contacts], found.wells[:n_contacts]
     if len(excluded):
-        kept = ~np.isin(pair_index(first, second, n), pair_index(excluded[:, 0], excluded[:, 1], n))
+        excluded_keys = pair_index(excluded[:, 0], excluded[:, 1], n_particles)
+        kept = ~np.isin(pair_index(first, second, n_particles), excluded_keys)
         first, second, wells = first[kept], second[kept], wells[kept]
     return ContactList(order[first], order[second], wells)
 
 
 @partial(cached, error_model="numpy")
-def _scan(
+def _scan_cells(
     xyz: Floats,
     radii: Floats,
     types: Ints,
     box: Floats,
     shape: Ints,
-    starts: Ints,
+    cell_starts: Ints,
     exclusions: Ints,
     cutoff_factor: float,
-    reach: float,
+    max_x: float,
     found: ContactList,
     histograms: _Histograms,
 ) -> int:
-    """Return the number of contacts, of which `found` takes as many as fit. Only the histograms heed exclusions."""
+    """Fill `found` and `histograms`, and return the number of contacts, even if that is more than `found` can hold.
+
+    The particles are sorted by cell, with their coordinates in the (3, N) array `xyz`. Cell c of a grid of this `shape`
+    holds those from `cell_starts[c]` to `cell_starts[c + 1]`, and those after the last cell are off the grid.
+    `exclusions` are left out of the histograms, but the caller must remove them from `found`.
+    """
     label, row, histogram = histograms
     firsts, seconds, wells = found
-    ax, bx, by, cx, cy, cz = box[0, 0], box[1, 0], box[1, 1], box[2, 0], box[2, 1], box[2, 2]
-    squares, count = np.empty(len(types)), np.zeros(1, np.int64)
+    # The box vectors are (ax, 0, 0), (bx, by, 0) and (cx, cy, cz).
+    ax = box[0, 0]
+    bx, by = box[1, 0], box[1, 1]
+    cx, cy, cz = box[2, 0], box[2, 1], box[2, 2]
+    x_squared = np.empty(len(types))
+    n_contacts = np.zeros(1, np.int64)  # an array, so that the inner function can change it
 
-    def add_pairs(i: int, first: int, end: int, sign: int) -> None:
-        """Tally particle i against those from `first` to `end`. The first loop vectorises."""
-        xs, ys, zs, others = xyz[0, first:end], xyz[1, first:end], xyz[2, first:end], radii[first:end]
-        x, y, z, radius = xyz[0, i], xyz[1, i], xyz[2, i], radii[i]
-        for k in range(end - first):
-            dx, dy, dz = xs[k] - x, ys[k] - y, zs[k] - z
+    def add_pairs(i: int, start: int, end: int, sign: int) -> None:
+        """Test particle i against those from `start` to `end`. A `sign` of −1 takes them out of the histograms."""
+        xs, ys, zs = xyz[0, start:end], xyz[1, start:end], xyz[2, start:end]
+        other_radii = radii[start:end]
+        xi, yi, zi = xyz[0, i], xyz[1, i], xyz[2, i]
+        radius = radii[i]
+        # The minimum-image distances have a loop of their own, without a branch, so that it is vectorised.
+        for k in range(end - start):
+            dx, dy, dz = xs[k] - xi, ys[k] - yi, zs[k] - zi
             shift = np.rint(dz * (1 / cz))
             dx, dy, dz = dx - shift * cx, dy - shift * cy, dz - shift * cz
             shift = np.rint(dy * (1 / by))
             dx, dy = dx - shift * bx, dy - shift * by
             dx -= np.rint(dx * (1 / ax)) * ax
-            squares[k] = (dx * dx + dy * dy + dz * dz) / (radius + others[k]) ** 2
-        for k in range(end - first):
-            if squares[k] < reach * reach:
-                reduced = np.sqrt(squares[k])
-                place = int(reduced * (CONTACT_BINS / cutoff_factor))
-                h, c = row[label[types[i]], label[types[first + k]]], count[0]
-                if place < histogram.shape[1] and h >= 0:
-                    histogram[h, place] += sign
-                if place < CONTACT_BINS and sign > 0:
-                    if c < len(wells):
-                        firsts[c], seconds[c] = i, first + k
-                        wells[c] = compiled_shapes(reduced, 1 / (cutoff_factor - 1))[1]
-                    count[0] += 1
+            x_squared[k] = (dx * dx + dy * dy + dz * dz) / (radius + other_radii[k]) ** 2
+        for k in range(end - start):
+            if x_squared[k] < max_x * max_x:
+                x = np.sqrt(x_squared[k])
+                bin_index = int(x * (CONTACT_BINS / cutoff_factor))
+                histogram_row = row[label[types[i]], label[types[start + k]]]
+                contact = n_contacts[0]
+                if bin_index < histogram.shape[1] and histogram_row >= 0:
+                    histogram[histogram_row, bin_index] += sign
+                if bin_index < CONTACT_BINS and sign > 0:
+                    if contact < len(wells):
+                        firsts[contact], seconds[contact] = i, start + k
+                        wells[contact] = compiled_shapes(x, 1 / (cutoff_factor - 1))[1]
+                    n_contacts[0] += 1
 
-    spans = np.minimum(shape, 3)
-    for cell in range(len(starts) - 1):
+    # A column is a line of cells along the last axis, and its particles are consecutive. The cell (u, v, w) has its
+    # neighbours in 3 × 3 columns. A particle is tested only against later ones, so that each pair is seen once.
+    n_neighbours = np.minimum(shape, 3)
+    for cell in range(len(cell_starts) - 1):
         u, v, w = cell // (shape[1] * shape[2]), cell // shape[2] % shape[1], cell % shape[2]
-        for du, dv in np.ndindex(spans[0], spans[1]):
-            column = ((u + du - 1) % shape[0] * shape[1] + (v + dv - 1) % shape[1]) * shape[2]
+        for du, dv in np.ndindex(n_neighbours[0], n_neighbours[1]):
+            column = ((u + du - 1) % shape[0] * shape[1] + (v + dv - 1) % shape[1]) * shape[2]  # its first cell
             if column + w < cell:
                 continue
-            # The neighbours along the last axis are one run of particles, and one more cell at the box's faces.
-            first, end = starts[column + max(w - 1, 0)], starts[column + min(w + 2, shape[2])]
-            across = column + shape[2] - 1 - w
-            for i in range(starts[cell], starts[cell + 1]):
-                add_pairs(i, max(first, i + 1), end, 1)
+            start, end = cell_starts[column + max(w - 1, 0)], cell_starts[column + min(w + 2, shape[2])]
+            opposite = column + shape[2] - 1 - w  # a cell at one end of a column borders on that at the other end
+            for i in range(cell_starts[cell], cell_starts[cell + 1]):
+                add_pairs(i, max(start, i + 1), end, 1)
                 if shape[2] > 1 and (w == 0 or w == shape[2] - 1):
-                    add_pairs(i, max(starts[across], i + 1), starts[across + 1], 1)
-    for i in range(starts[-1], len(types)):
+                    add_pairs(i, max(cell_starts[opposite], i + 1), cell_starts[opposite + 1], 1)
+    for i in range(cell_starts[-1], len(types)):  # the particles off the grid
         add_pairs(i, 0, i, 1)
     for i, j in exclusions:
         add_pairs(i, j, j + 1, -1)
-    return count[0]
+    return n_contacts[0]

@@ -1,11 +1,15 @@
-"""The soft-core potential of von Seggern and Sadeghi, in the reduced distance x = r / (r_a + r_b).
+"""The soft-core pair potential, which is Eq. 18 of the paper by von Seggern and Sadeghi.
+
+Two spheres of radii r_a and r_b at the distance r have the reduced distance x = r / (r_a + r_b), and the energy
 
     u(x) / kT = ς · core(x) − ε · well(x)
 
-The energy is linear in ε, so ∂u/∂ε = −well(x). Both shapes vanish from the cutoff factor c onwards. They are written
-here for arrays, for compiled code and for OpenMM. The Monte Carlo kernel has them in single precision, in
-`montecarlo.neighbours.pair_terms`, where seeded runs depend on each rounding. `tests/test_potential.py` holds the four
-equal.
+Here ς is the core strength, which is the energy at x = 0, and ε is the well depth, so that u(1) = −ε kT. The energy is
+zero from the cutoff factor x = c onwards. This form shows that it is linear in ε, with ∂(u/kT)/∂ε = −well(x).
+
+The two shape functions are written here three times: for numpy arrays, for numba and for OpenMM. The Monte Carlo kernel
+has a fourth copy in single precision, on whose exact rounding seeded runs depend. `tests/test_potential.py` checks that
+all four agree.
 """
 
 import numpy as np
@@ -15,28 +19,34 @@ from .arrays import Floats
 
 
 def core(x: ArrayLike) -> Floats:
-    """The repulsion: (1 − x)² up to contact, x = 1."""
+    """Return the shape of the repulsion: (1 − x)² where the spheres overlap, and 0 from x = 1 onwards."""
     return np.maximum(1 - np.asarray(x, dtype=float), 0) ** 2
 
 
 def well(x: ArrayLike, cutoff_factor: float) -> Floats:
-    """The attraction: rises as 1 − core(x) to 1 at contact, then falls as a smooth step to 0 at the cutoff."""
+    """Return the shape of the attraction, which is 0 at x = 0, 1 at x = 1, and 0 again from the cutoff onwards.
+
+    It rises as 1 − core(x), and falls as a cubic smoothstep in t, which runs from 0 at x = 1 to 1 at the cutoff.
+    """
     t = np.clip((np.asarray(x, dtype=float) - 1) / (cutoff_factor - 1), 0, 1)
     return (1 - t) ** 2 * (1 + 2 * t) - core(x)
 
 
 def scalar_shapes(x: float, inverse_width: float) -> tuple[float, float]:
-    """core(x) and well(x) without a branch, for numba to compile. `inverse_width` is 1 / (c − 1)."""
+    """Return core(x) and well(x) for one distance, in a form that numba compiles without a branch.
+
+    `inverse_width` is 1 / (c − 1), where c is the cutoff factor.
+    """
     overlap = max(1.0 - x, 0.0)
     t = min(max((x - 1.0) * inverse_width, 0.0), 1.0)
     return overlap * overlap, (1.0 - t) * (1.0 - t) * (1.0 + 2.0 * t) - overlap * overlap
 
 
 def shape_expressions(cutoff_factor: float) -> str:
-    """OpenMM definitions of `core` and `well`, to be followed by a definition of `x`."""
+    """Return definitions of `core` and `well` for an OpenMM energy expression. The caller appends that of `x`."""
     return f"well = (1-t)^2*(1+2*t) - core; core = max(1-x, 0)^2; t = min(max((x-1)/{cutoff_factor - 1!r}, 0), 1)"
 
 
 def reduced_energy(x: ArrayLike, epsilon: ArrayLike, core_strength: float, cutoff_factor: float) -> Floats:
-    """u(x) in kT; `x` and `epsilon` broadcast."""
+    """Return the pair energy u(x) in kT (Eq. 18 of the paper). `x` and `epsilon` are broadcast against each other."""
     return core_strength * core(x) - np.asarray(epsilon, dtype=float) * well(x, cutoff_factor)

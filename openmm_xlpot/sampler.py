@@ -1,7 +1,12 @@
-"""The interface that all samplers share.
+"""The interface that the samplers share, whether they use Monte Carlo or molecular dynamics (MD).
 
-A sampler is a frozen set of settings and holds no state. All state is in a `Chain` of plain arrays, and each segment
-gets its own seed. So a segment can run on any worker, can be run again when a worker is lost, and can follow a restart.
+A run consists of replicas, which are independent simulations of one model, and each replica advances in short segments.
+A sampler is an immutable set of settings and holds no state. The state of a replica is a `Chain` of plain arrays, and
+each segment gets a seed of its own. So a segment can run on any worker, and gives the same result if it is run again
+after a worker was lost or the program was restarted.
+
+A step is an MD step, or a Monte Carlo sweep of N attempted moves for N particles. A frame holds the measurements of one
+configuration, and is taken every `interval` steps.
 """
 
 from __future__ import annotations
@@ -20,13 +25,13 @@ from .model import Model
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """All that one replica needs to go on. It never holds ε.
+    """The state of one replica, from which it can continue. It holds no well depths, so these may change meanwhile.
 
     Attributes:
-        positions: (N, 3) in nm, float64.
-        step: MD steps or Monte Carlo sweeps made so far, warm-up included.
-        memory: the sampler's own float64 arrays (velocities, tuned step sizes). A sampler ignores foreign keys and
-            makes up missing ones, so a chain can pass from one sampler to the other.
+        positions: (N, 3) in nm, as float64.
+        step: the number of steps made so far, including the warm-up.
+        memory: further state of the sampler as float64 arrays, such as velocities or tuned step sizes. A sampler
+            ignores keys that it does not know and initialises missing ones, so it can continue another sampler's chain.
     """
 
     positions: Floats
@@ -34,19 +39,21 @@ class Chain:
     memory: Mapping[str, Floats] = field(default_factory=dict)
 
     def snapshot(self, model: Model) -> Snapshot:
-        """Its configuration, in the model's box unless the sampler noted another."""
+        """Return the current configuration. Its box is the model's, unless the sampler stored another in `memory`."""
         return Snapshot(self.step, self.positions, self.memory.get("box", model.box))
 
 
 @dataclass(frozen=True)
 class Segment:
-    """A piece of work: run for the length of `discard` frames unobserved, then observe `frames` frames.
+    """The instructions for one call of `Sampler.run`: equilibrate for a while, then measure.
 
     Attributes:
-        discard: a sampler may tune itself during this part, and only then.
-        bins: length of the distance histograms; 0 for none.
-        positions_every: keep a snapshot of every frame whose `step // interval` is a multiple of this; 0 for none.
-        gather: the frames need only be roughly right, so a sampler may bias them to merge droplets.
+        frames: the number of frames to measure.
+        discard: the length of the equilibration, in frames. A sampler may tune its moves in this part only.
+        bins: the length of the distance histograms, or 0 for none.
+        positions_every: keep a snapshot of each frame whose `step // interval` is a multiple of this, or none if 0.
+        gather: whether the sampler may apply an external field that draws particles together, so that droplets merge
+            sooner. The field biases the frames, so it suits only a caller who needs them to be roughly right.
     """
 
     frames: int
@@ -57,42 +64,55 @@ class Segment:
 
 
 class Sampler(Protocol):
-    """Draws configurations of a model from the canonical ensemble. Implemented by frozen dataclasses."""
+    """A method that draws configurations of a model from the canonical ensemble. Each is a frozen dataclass."""
 
     name: ClassVar[str]
 
     @property
     def interval(self) -> int:
-        """Steps or sweeps between two frames."""
+        """The number of steps between two frames."""
 
     @property
     def warmup(self) -> int:
-        """Steps or sweeps that a new chain must make before its frames count."""
+        """The number of steps for which a new chain equilibrates before its frames count."""
 
     def segment_frames(self, model: Model) -> int:
-        """How many frames make a second or two of work. From the model alone, so that seeded runs repeat."""
+        """Return the number of frames that take a second or two to compute.
+
+        It is estimated from the model and never timed, so that a seeded run is cut into the same segments everywhere.
+        """
 
     def start(self, model: Model, seed: int) -> Chain:
-        """A new chain at step 0."""
+        """Return a new chain at step 0."""
 
     def run(self, model: Model, chain: Chain, segment: Segment, seed: int) -> tuple[Frames, Chain]:
-        """Advance `chain`, which is left unchanged. Raises `ComputationError` if the simulation is sick."""
+        """Run one segment from `chain`, and return its frames and the new chain. `chain` itself is not changed.
+
+        A `ComputationError` is raised if the particles collapse onto each other or the integration blows up.
+        """
 
 
 def check_chain(model: Model, chain: Chain) -> None:
-    """Refuse a chain that was made for another mixture."""
+    """Raise `InputError` if the chain does not have the model's number of particles."""
     if np.shape(chain.positions) != (model.mixture.n_particles, 3):
-        raise InputError(f"The chain has {len(chain.positions)} particles and the mixture {model.mixture.n_particles}.")
+        raise InputError(
+            f"The chain has {len(chain.positions)} particles and the mixture {model.mixture.n_particles}. "
+            "Start a new chain for this model."
+        )
 
 
-def derive_seed(seed: int, *path: int) -> int:
-    """An independent seed for each `path`, such as (replica, step). Positive and 31 bits wide, as OpenMM needs."""
-    return int(np.random.SeedSequence(seed, spawn_key=path).generate_state(1)[0]) % (2**31 - 1) + 1
+def derive_seed(seed: int, *counters: int) -> int:
+    """Return a seed that is independent for each tuple of `counters`, such as (replica, step).
+
+    It is positive and fits in 31 bits, as OpenMM requires.
+    """
+    return int(np.random.SeedSequence(seed, spawn_key=counters).generate_state(1)[0]) % (2**31 - 1) + 1
 
 
 def grid_positions(model: Model, seed: int) -> Floats:
-    """(N, 3) positions in nm: the paper's start, particles on randomly chosen sites of a cubic grid."""
-    n = model.mixture.n_particles
-    side = int(np.ceil(np.cbrt(n)))
-    sites = np.random.default_rng(seed).permutation(side**3)[:n]
-    return (np.column_stack(np.unravel_index(sites, (side,) * 3)) + 0.5) * (model.box_length / side)
+    """Return (N, 3) starting positions in nm, on randomly chosen sites of a cubic grid that fills the box."""
+    n_particles = model.mixture.n_particles
+    sites_per_edge = int(np.ceil(np.cbrt(n_particles)))
+    sites = np.random.default_rng(seed).permutation(sites_per_edge**3)[:n_particles]
+    spacing = model.box_length / sites_per_edge
+    return (np.column_stack(np.unravel_index(sites, (sites_per_edge,) * 3)) + 0.5) * spacing

@@ -1,4 +1,4 @@
-"""Compiled code is never stale, and needs no cache."""
+"""Tests that numba's cache never serves outdated code, and that compiling works without a cache."""
 
 import importlib
 import sys
@@ -21,7 +21,7 @@ def kernel(x):
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    """Imports a toy package anew, as a new process would. Returns its kernel's result and the hits of the cache."""
+    """A function that imports a toy package as a new process would, and returns its result and its cache hits."""
     (package := tmp_path / "toy").mkdir()
     (package / "kernel.py").write_text(KERNEL)
     (package / "steps.py").write_text("import numba\nfrom . import sizes\ntwice = numba.njit(lambda x: sizes.TWO * x)")
@@ -44,7 +44,7 @@ def run(tmp_path, monkeypatch):
     return run
 
 
-def test_a_change_two_imports_away_is_compiled_and_nothing_else_is(run, tmp_path):
+def test_the_cache_is_used_until_an_indirect_import_changes(run, tmp_path):
     assert [run(), run()] == [(10, 0), (10, 1)]
     (tmp_path / "toy/sizes.py").write_text("TWO = 3")
     assert run() == (15, 0)

@@ -1,4 +1,4 @@
-"""Atomic writes and the writer's lock."""
+"""Tests that files are replaced in one step, and that only one process writes each."""
 
 import errno
 import subprocess
@@ -33,21 +33,21 @@ def test_a_rename_that_is_blocked_for_a_moment_is_tried_again(tmp_path, monkeypa
     assert (tmp_path / "old").read_text() == "result"
 
 
-def test_a_link_is_written_through(tmp_path):
+def test_a_symbolic_link_is_followed_and_not_replaced(tmp_path):
     (tmp_path / "link").symlink_to(tmp_path / "scratch")
     with atomic_path(tmp_path / "link") as temporary:
         temporary.write_text("result")
     assert (tmp_path / "scratch").read_text() == "result"
 
 
-def test_an_impossible_place_is_bad_input(tmp_path):
+def test_a_path_that_cannot_be_written_is_bad_input(tmp_path):
     (tmp_path / "file").touch()
     for path, cause in ((tmp_path, "is a folder"), (tmp_path / "file" / "result", "Cannot write")):
         with pytest.raises(InputError, match=cause), atomic_path(path):
             pass
 
 
-def test_neither_lock_nor_leftover_outlives_a_killed_writer(tmp_path):
+def test_a_killed_writer_leaves_no_lock_and_its_temporary_file_is_removed(tmp_path):
     script = """
 import sys
 from openmm_xlpot.files import atomic_path, writer_lock

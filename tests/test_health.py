@@ -1,4 +1,4 @@
-"""A collapse is seen while it is still local."""
+"""Tests that a collapse is detected while it still involves only a few particles."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ def test_neighbours_match_a_sum_over_all_pairs():
     np.testing.assert_array_equal(counts, expected[expected > 1])
 
 
-def test_one_pile_in_a_large_box_is_named():
+def test_a_local_collapse_in_a_large_box_names_its_pair():
     model = Model(Mixture(["Calm", "Sticky"], [1000, 1000], 2.0), 2e6)
     positions = grid_positions(model, 0)
     check_overlapping_particles(model, positions)
@@ -33,7 +33,7 @@ def test_one_pile_in_a_large_box_is_named():
 
 
 @pytest.mark.parametrize("volume", [1e5, 1e6])
-def test_freely_overlapping_spheres_are_no_pile(volume):
+def test_freely_overlapping_spheres_are_no_collapse(volume):
     model = Model(Mixture(["A", "B"], [2000, 2000], [0.5, 2.2], core_strength=0.01), volume)
     positions = np.random.default_rng(0).uniform(0, model.box_length, (4000, 3))
     assert count_neighbours(model, positions, more_than=4)[0].size

@@ -1,4 +1,4 @@
-"""The limits of a container or a batch job."""
+"""Tests that the limits of a container are seen, and that jobs too large for the memory are refused."""
 
 import numpy as np
 import pytest
@@ -10,13 +10,13 @@ from xlanalysis import PairNumbers, Problem, fit, load_problem, read_links, solv
 
 @pytest.fixture
 def container(tmp_path, monkeypatch):
-    """One core and 1 GB, set on the group above the process's own."""
+    """Imitate a container of one core and 1 GB, whose limits are set on the parent of the process's control group."""
     (tmp_path / "job/step").mkdir(parents=True)
     files = {"own": "0::/job/step\n", "job/cpu.max": "50000 100000\n", "job/memory.max": "1000000000\n"}
     for name, text in (files | {"job/step/cpu.max": "max 100000\n", "job/step/memory.max": "max\n"}).items():
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(machine, "CGROUPS", tmp_path)
-    monkeypatch.setattr(machine, "OWN_CGROUP", tmp_path / "own")
+    monkeypatch.setattr(machine, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "OWN_CGROUP_FILE", tmp_path / "own")
 
 
 def test_the_limits_of_a_container_are_seen(container):

@@ -1,4 +1,4 @@
-"""The mixture, the model and the pair kernel."""
+"""Tests the checks and conversions of `Mixture` and `Model`, and the counting of contacts."""
 
 import dataclasses
 
@@ -77,12 +77,12 @@ def test_the_pair_kernel_matches_a_sum_over_all_pairs(volume):
     model = Model(Mixture(list("ABC"), [200, 1, 150], [1.5, 4.0, 2.5]), volume)
     positions = np.random.default_rng(0).uniform(-2, 3, (351, 3)) * model.box_length
     tally = tally_pairs(model.mixture, positions, model.box, bins=220)
-    _, counts, slopes = all_pairs(model.mixture, positions, model.box_length)
+    _, counts, dh_depsilon = all_pairs(model.mixture, positions, model.box_length)
     np.testing.assert_array_equal(tally.pair_counts, counts)
-    np.testing.assert_allclose(tally.dh_depsilon, slopes, atol=1e-9)
+    np.testing.assert_allclose(tally.dh_depsilon, dh_depsilon, atol=1e-9)
 
 
-def test_a_lost_particle_is_named(trio):
+def test_a_particle_whose_position_is_not_finite_is_named(trio):
     positions = np.ones((120, 3))
     positions[45, 1] = np.nan
     with pytest.raises(ComputationError, match=r"particle 45 \(Q\)"):

@@ -1,4 +1,4 @@
-"""The four copies of the potential's shape equal each other and the paper's formula."""
+"""Tests that the four implementations of the potential agree with each other and with Eq. 18 of the paper."""
 
 from collections import namedtuple
 
@@ -48,7 +48,7 @@ def test_compiled_and_openmm_shapes_equal_numpys(cutoff_factor):
 
 
 def test_the_monte_carlo_kernel_has_the_same_shape():
-    ledger = namedtuple("Ledger", "core_strength inverse_width")(np.float32(30), np.float32(1 / 0.1))
-    terms, x = numba.njit(lambda ledger, x: pair_terms(ledger, x, 4.5)), distances(1.1)
-    found = np.transpose([terms(ledger, np.float32(value)) for value in x])
+    constants = namedtuple("Constants", "core_strength inverse_width")(np.float32(30), np.float32(1 / 0.1))
+    terms, x = numba.njit(lambda constants, x: pair_terms(constants, x, 4.5)), distances(1.1)
+    found = np.transpose([terms(constants, np.float32(value)) for value in x])
     np.testing.assert_allclose(found, [reduced_energy(x, 4.5, 30.0, 1.1), well(x, 1.1)], atol=2e-5)

@@ -1,4 +1,4 @@
-"""One contract for both samplers, against answers that owe nothing to either."""
+"""Tests that both samplers keep the same contract, against answers that are computed without either."""
 
 import pickle
 
@@ -37,10 +37,10 @@ def test_frames_describe_their_configurations(sampler, trio):
     assert frames.step.tolist() == [sampler.interval * k for k in (3, 4, 5, 6)]
     assert chain.step == frames.step[-1]
     np.testing.assert_array_equal(start.positions, before)
-    for snapshot, counts, slopes in zip(frames.snapshots, frames.pair_counts, frames.dh_depsilon, strict=True):
-        _, expected_counts, expected_slopes = all_pairs(trio.mixture, snapshot.positions, trio.box_length)
+    for snapshot, counts, dh_depsilon in zip(frames.snapshots, frames.pair_counts, frames.dh_depsilon, strict=True):
+        _, expected_counts, expected_dh_depsilon = all_pairs(trio.mixture, snapshot.positions, trio.box_length)
         np.testing.assert_array_equal(counts, expected_counts)
-        np.testing.assert_allclose(slopes, expected_slopes, atol=1e-4)
+        np.testing.assert_allclose(dh_depsilon, expected_dh_depsilon, atol=1e-4)
 
 
 @BOTH
@@ -51,7 +51,7 @@ def test_a_histogram_sums_to_the_counts(sampler, trio):
 
 
 @BOTH
-def test_a_seed_fixes_a_segment_even_after_a_journey(sampler, trio):
+def test_a_seed_fixes_a_segment_even_after_pickling(sampler, trio):
     chain = sampler.run(trio, sampler.start(trio, 1), Segment(0, discard=3), 1)[1]
     copies = pickle.loads(pickle.dumps((sampler, trio, chain)))
     first, again = sampler.run(trio, chain, Segment(3), 5)[1], copies[0].run(*copies[1:], Segment(3), 5)[1]

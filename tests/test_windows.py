@@ -1,4 +1,4 @@
-"""The product under the imitated rules of Windows, and those of macOS that differ from Linux's."""
+"""Tests the program under an imitation of the rules of Windows, and of those of macOS that differ from Linux's."""
 
 import errno
 import os
@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import pytest
 
-from benchmarks.kills import RESTLESS_XLPOT, write_problem
+from benchmarks.kills import ALWAYS_FLUSHING_XLPOT, write_problem
 from openmm_xlpot import InputError, files, machine, read_record
 from xlanalysis import fit, init_problem, load_problem, read_fit
 
@@ -21,13 +21,15 @@ from .windows import ENVIRONMENT
 
 
 def start(*arguments):
-    script = f"import tests.windows; tests.windows.imitate(); {RESTLESS_XLPOT}"
+    """Start an `xlpot` command under the imitated rules of Windows."""
+    script = f"import tests.windows; tests.windows.imitate(); {ALWAYS_FLUSHING_XLPOT}"
     command, pipes = [sys.executable, "-c", script, *map(str, arguments)], subprocess.PIPE
     options = {"cwd": Path(__file__).parents[1], "env": os.environ | ENVIRONMENT, "encoding": "cp1252"}
     return subprocess.Popen(command, stdout=pipes, stderr=pipes, **options)
 
 
 def finish(run, code=0):
+    """Wait for a command, assert its exit status, and return all that it printed."""
     output, errors = run.communicate()
     assert (run.returncode, "Traceback" in errors) == (code, False), errors
     return output + errors
@@ -42,7 +44,7 @@ def test_the_demo_runs(tmp_path):
     assert read_fit(tmp_path).converged
 
 
-def test_what_the_code_page_lacks_is_spelled_out(tmp_path):
+def test_characters_that_the_code_page_lacks_are_spelled_out(tmp_path):
     problem = write_problem(tmp_path)
     for name in ("proteins.csv", "pair_numbers.csv"):
         (tmp_path / name).write_text((tmp_path / name).read_text().replace("Q", "β-é鼠"), encoding="utf-8")
@@ -68,7 +70,8 @@ def test_a_record_is_held_open_and_read_while_it_is_continued(tmp_path):
     assert len(read_record(path)) == 20_000
 
 
-def lock(monkeypatch, method, path):
+def deny_access(monkeypatch, method, path):
+    """Make this method of `Path` fail for `path`, as it does on Windows while another program has the file open."""
     original = getattr(Path, method)
 
     def refuse(self, *arguments, **options):
@@ -77,13 +80,13 @@ def lock(monkeypatch, method, path):
         return original(self, *arguments, **options)
 
     monkeypatch.setattr(Path, method, refuse)
-    monkeypatch.setattr(files, "PATIENCE", 0)
+    monkeypatch.setattr(files, "RENAME_RETRY_SECONDS", 0)
 
 
 def test_a_table_that_is_open_in_excel_is_named_before_the_work(tmp_path, monkeypatch):
     problem, output = write_problem(tmp_path), tmp_path / "out"
     fit(problem, output, engine="hnc", iterations=1)
-    lock(monkeypatch, "open", output / "epsilon.csv")
+    deny_access(monkeypatch, "open", output / "epsilon.csv")
     with pytest.raises(InputError, match=r"epsilon\.csv: it is open in another program.*Close it"):
         fit(problem, output, engine="hnc")
     assert len(read_fit(output).history) == 1
@@ -93,7 +96,7 @@ def test_a_reader_of_the_state_does_not_end_a_fit(tmp_path, monkeypatch):
     def progress(line):
         lines.append(line)
         if len(lines) == 1:
-            lock(monkeypatch, "replace", tmp_path / "out/fit.h5")
+            deny_access(monkeypatch, "replace", tmp_path / "out/fit.h5")
         else:
             monkeypatch.undo()
 
@@ -126,10 +129,10 @@ def test_a_forbidden_name_or_a_missing_drive_is_bad_input(tmp_path, monkeypatch,
 
 def test_an_input_that_is_denied_is_not_called_damaged(tmp_path, monkeypatch):
     problem = write_problem(tmp_path)
-    lock(monkeypatch, "open", tmp_path / "proteins.csv")
+    deny_access(monkeypatch, "open", tmp_path / "proteins.csv")
     with pytest.raises(InputError, match=r"proteins\.csv cannot be read: access is denied\. Close it in Excel"):
         load_problem(problem)
-    lock(monkeypatch, "open", tmp_path)
+    deny_access(monkeypatch, "open", tmp_path)
     with pytest.raises(InputError, match="is a folder"):
         load_problem(tmp_path)
 
