@@ -1,4 +1,7 @@
-"""Hands a model on to OpenMM, to LAMMPS and to viewers. Names load on first use."""
+"""Writes a model as input for OpenMM or LAMMPS, and its configurations as files for molecular viewers.
+
+The functions are listed in `__init__.pyi`, and each is imported on first use.
+"""
 
 import lazy_loader
 

@@ -1,4 +1,7 @@
-"""What all exports have in common: lengths in Å, species labels, starting positions and companion files."""
+"""The steps that the exports to other programs share: labelling species, placing particles and naming files.
+
+Positions are (N, 3) arrays for N particles, in nm. Each exported format holds them in Å.
+"""
 
 from pathlib import Path
 from urllib.parse import quote
@@ -18,31 +21,37 @@ ANGSTROM_PER_NM = 10.0
 
 
 def species_labels(mixture: Mixture) -> list[str]:
-    """Each name as one word that no program reads as a comment, a variable or a new line. `unquote` gives it back."""
+    """Return each species' name as one word that no program can take for a comment, a variable or a new line.
+
+    The names are percent-encoded as in a URL, so `urllib.parse.unquote` restores them.
+    """
     return [quote(name, safe="") for name in mixture.species]
 
 
-def wrapped(points: Floats, box: Floats) -> Floats:
-    """(N, 3) `points`, moved into the (3, 3) `box`."""
+def wrap_into_box(points: Floats, box: Floats) -> Floats:
+    """Return the periodic images of the (N, 3) `points` that lie in the box, whose vectors are the rows of `box`."""
     return points - np.floor(points @ np.linalg.inv(box)) @ box
 
 
 def starting_positions(model: Model, positions: ArrayLike | None, seed: int) -> Floats:
-    """(N, 3) in nm: `positions`, or without them a random grid."""
+    """Return the given `positions` wrapped into the box, or else sites of a cubic grid that are drawn with `seed`."""
     if seed < 0:
         raise InputError(f"The seed is {seed}; give a whole number, at least 0.")
     if positions is None:
         return grid_positions(model, seed)
-    return wrapped(finite_positions(positions, model.mixture.n_particles, "the mixture"), model.box)
+    return wrap_into_box(finite_positions(positions, model.mixture.n_particles, "the mixture"), model.box)
 
 
-def claim_paths(path: str | Path, suffixes: list[str], overwrite: bool) -> tuple[Path, ...]:
-    """`path`, then its companions with `suffixes`. All are checked before any is written."""
+def output_paths(path: str | Path, suffixes: list[str], overwrite: bool) -> tuple[Path, ...]:
+    """Return the paths that an export will write: `path`, and then the same name with each of the `suffixes`.
+
+    All are checked here, so that an existing file raises `InputError` before anything has been written.
+    """
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file.")
     if path.suffix.lower() in suffixes:
-        raise InputError(f"{path} is the name of a file that is written beside it; choose another suffix.")
+        raise InputError(f"{path} has the suffix of a further file that this export writes; choose another suffix.")
     paths = path, *(path.with_suffix(suffix) for suffix in suffixes)
     for each in paths:
         refuse_overwrite(each, overwrite)

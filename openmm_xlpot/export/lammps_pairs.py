@@ -1,7 +1,14 @@
-"""The pair potentials in LAMMPS's terms: tables, and in a large mixture one formula for all pairs at the default ε.
+"""Translates the pair potentials of a model into LAMMPS's `pair_style` commands and table files.
 
-A table interpolates force / r, which is infinite at the tip of the core. So the tables have that tip rounded off, and
-`harmonic/cut` puts it back.
+The potential is Eq. 18 of the paper by von Seggern and Sadeghi: a soft repulsive core of strength ς and a well of depth
+ε, in the reduced distance x = r / (r_a + r_b). Up to 100 species, each pair gets a table. In a larger mixture, nearly
+all pairs have one default ε. They share one formula (`lepton/sphere`), and only the other pairs get a table.
+
+LAMMPS interpolates force / r from a table. That is infinite at r = 0, where the soft core has a cusp and so a finite
+force. So a narrow parabola with the same cusp is subtracted from each table, and added back exactly by the pair style
+`harmonic/cut`.
+
+Output is in LAMMPS's `real` units, Å and kcal/mol, and atom types are the species counted from 1.
 """
 
 from __future__ import annotations
@@ -21,93 +28,116 @@ from .conventions import ANGSTROM_PER_NM
 KJ_PER_KCAL = 4.184
 
 LOOKUP_POINTS = 2000
-"""LAMMPS resamples each table at this many values of r², and interpolates linearly between them."""
+"""The number of values of r² at which LAMMPS resamples each table. It interpolates linearly between them."""
 
-TIP = 0.2
-"""In contact distances. Within it, the energy is over 30 kT at the default core strength."""
+CUSP_RANGE = 0.2
+"""The reduced distance at which the subtracted parabola ends. Closer in, the energy is over 30 kT at the default ς."""
 
 TABLES_PER_FILE = 200
-"""In a large mixture. LAMMPS reads a file from its start for each table, so one file would take quadratic time."""
+"""The most tables in one file of a large mixture.
 
-OWN_CUTOFFS = 100
-"""So many of the largest species get their own cutoff, lest a few giants lengthen every neighbour list."""
+LAMMPS reads a file from its start for each table, so the time to read one file grows as the square of its tables.
+"""
+
+MAX_SEPARATE_CUTOFFS = 100
+"""The number of largest species that get a cutoff of their own, so that they do not lengthen every neighbour list."""
 
 
 def tabulated_pairs(mixture: Mixture) -> list[Ints]:
-    """The places of the pairs in each file of tables."""
+    """Return the pair indices of the pairs that need a table, as one array for each table file."""
     if not mixture.is_large:
         return [np.arange(mixture.n_pairs)]
-    places = mixture.sparse_epsilon.pair_indices
-    return np.split(places, range(TABLES_PER_FILE, len(places), TABLES_PER_FILE))
+    pair_indices = mixture.sparse_epsilon.pair_indices
+    return np.split(pair_indices, range(TABLES_PER_FILE, len(pair_indices), TABLES_PER_FILE))
 
 
-def pair_commands(model: Model, files: Mapping[str, Ints]) -> Iterator[str]:
-    """The script's lines, given the places of the pairs in each of the `files` of tables."""
-    mixture, tabulated = model.mixture, f"table linear {LOOKUP_POINTS} harmonic/cut"
+def pair_commands(model: Model, table_files: Mapping[str, Ints]) -> Iterator[str]:
+    """Yield the lines of the script that set the potentials. `table_files` maps file names to their pair indices."""
+    mixture = model.mixture
+    table_styles = f"table linear {LOOKUP_POINTS} harmonic/cut"
     if mixture.is_large:
-        yield from _default_commands(model, tabulated)
+        yield from _default_pair_commands(model, table_styles)
     else:
-        yield f"pair_style hybrid/overlay {tabulated}"
-    for name, places in files.items():
-        for a, b, epsilon in zip(*species_of_pairs(places, len(mixture.species)), mixture.epsilon[places], strict=True):
-            types, reach = f"{a + 1} {b + 1}", ANGSTROM_PER_NM * TIP * (mixture.radii[a] + mixture.radii[b])
+        yield f"pair_style hybrid/overlay {table_styles}"
+    for file_name, pair_indices in table_files.items():
+        for a, b, epsilon in _species_and_depths(mixture, pair_indices):
+            atom_types = f"{a + 1} {b + 1}"
+            cusp_cutoff = ANGSTROM_PER_NM * CUSP_RANGE * (mixture.radii[a] + mixture.radii[b])
+            stiffness = _cusp_height(model, epsilon) / cusp_cutoff**2
             if mixture.is_large:
-                yield f"pair_coeff {types} none"
-            yield f'pair_coeff {types} table "{name}" PAIR_{a + 1}_{b + 1}'
-            yield f"pair_coeff {types} harmonic/cut {_tip_height(model, epsilon) / reach**2:.12g} {reach:.12g}"
+                yield f"pair_coeff {atom_types} none"  # takes the default formula off this pair
+            yield f'pair_coeff {atom_types} table "{file_name}" PAIR_{a + 1}_{b + 1}'
+            yield f"pair_coeff {atom_types} harmonic/cut {stiffness:.12g} {cusp_cutoff:.12g}"
 
 
-def table_lines(model: Model, places: Ints) -> Iterator[str]:
-    """One file of tables."""
-    mixture, knots = model.mixture, _knots(model.mixture.cutoff_factor)
+def table_lines(model: Model, pair_indices: Ints) -> Iterator[str]:
+    """Yield the lines of one table file, with the distance, the energy and the force of each of these pairs."""
+    mixture = model.mixture
+    knots = _spline_knots(mixture.cutoff_factor)
     yield "# UNITS: real"
-    for a, b, epsilon in zip(*species_of_pairs(places, len(mixture.species)), mixture.epsilon[places], strict=True):
-        contact = mixture.radii[a] + mixture.radii[b]
-        r, h = knots * contact, 1e-7 * contact
-        x = (r + np.array([[-h], [0], [h]])) / contact
-        whole = _kt(model) * reduced_energy(x, epsilon, mixture.core_strength, mixture.cutoff_factor)
-        behind, energy, ahead = whole - _tip_height(model, epsilon) * core(x / TIP)
-        rows = np.column_stack([ANGSTROM_PER_NM * r, energy, (behind - ahead) / (2 * h * ANGSTROM_PER_NM)])
+    for a, b, epsilon in _species_and_depths(mixture, pair_indices):
+        contact_distance = mixture.radii[a] + mixture.radii[b]
+        r = knots * contact_distance
+        dr = 1e-7 * contact_distance  # the step of the central difference that gives the force
+        x = (r + np.array([[-dr], [0], [dr]])) / contact_distance
+        with_cusp = _kt_in_kcal(model) * reduced_energy(x, epsilon, mixture.core_strength, mixture.cutoff_factor)
+        energy_before, energy, energy_after = with_cusp - _cusp_height(model, epsilon) * core(x / CUSP_RANGE)
+        force = (energy_before - energy_after) / (2 * dr * ANGSTROM_PER_NM)
+        rows = np.column_stack([ANGSTROM_PER_NM * r, energy, force])
         yield f"\nPAIR_{a + 1}_{b + 1}\nN {len(rows)}\n"
         for number, row in enumerate(rows.tolist(), 1):
             yield "{} {:.12g} {:.12g} {:.8g}".format(number, *row)
 
 
-def _default_commands(model: Model, tabulated: str) -> Iterator[str]:
-    """LAMMPS compiles each formula anew at every step, so there is only this one. It takes the radii from the atoms."""
-    mixture, (default, own, _) = model.mixture, model.mixture.sparse_epsilon
-    energy = f"{_kt(model)!r}*({mixture.core_strength!r}*core - ({default!r})*well)"
+def _species_and_depths(mixture: Mixture, pair_indices: Ints) -> Iterator[tuple[int, int, float]]:
+    """Return an iterator over the two species and the ε of each of these pairs."""
+    a, b = species_of_pairs(pair_indices, len(mixture.species))
+    return zip(a.tolist(), b.tolist(), mixture.epsilon[pair_indices].tolist(), strict=True)
+
+
+def _default_pair_commands(model: Model, table_styles: str) -> Iterator[str]:
+    """Yield the `pair_style` of a large mixture, and the commands that give all its pairs the default ε.
+
+    LAMMPS compiles each formula again at every step, so all pairs share one, which takes the radii from the atoms.
+    `table_styles` are added to the `pair_style` if any pair needs a table.
+    """
+    mixture = model.mixture
+    default_epsilon, other_pairs, _ = mixture.sparse_epsilon
+    energy = f"{_kt_in_kcal(model)!r}*({mixture.core_strength!r}*core - ({default_epsilon!r})*well)"
     formula = f"{energy}; {shape_expressions(mixture.cutoff_factor)}; x = r/(radi + radj)"
     yield f"variable default string {formula.replace(' ', '')}"
     cutoffs = ANGSTROM_PER_NM * mixture.cutoff_factor * 2 * mixture.radii
-    ascending = np.argsort(cutoffs, kind="stable")
-    common = cutoffs[ascending[-OWN_CUTOFFS - 1]]
-    yield f"pair_style hybrid/overlay lepton/sphere {common:.12g}" + (f" {tabulated}" if own.size else "")
+    by_size = np.argsort(cutoffs, kind="stable")
+    shared_cutoff = cutoffs[by_size[-MAX_SEPARATE_CUTOFFS - 1]]
+    further_styles = f" {table_styles}" if other_pairs.size else ""
+    yield f"pair_style hybrid/overlay lepton/sphere {shared_cutoff:.12g}{further_styles}"
     yield "pair_coeff * * lepton/sphere ${default}"
-    for a in ascending[cutoffs[ascending] > common]:
-        for types in (f"*{a + 1} {a + 1}", f"{a + 1} {a + 1}*"):
-            yield f"pair_coeff {types} lepton/sphere ${{default}} {cutoffs[a]:.12g}"
+    # A later command overrides an earlier one, so each pair ends with the cutoff of its larger species.
+    for a in by_size[cutoffs[by_size] > shared_cutoff]:
+        for atom_types in (f"*{a + 1} {a + 1}", f"{a + 1} {a + 1}*"):
+            yield f"pair_coeff {atom_types} lepton/sphere ${{default}} {cutoffs[a]:.12g}"
 
 
-def _tip_height(model: Model, epsilon: float) -> float:
-    """In kcal/mol: of the parabola within `TIP` that has the core's slope at r = 0."""
-    return TIP * _kt(model) * (model.mixture.core_strength + epsilon)
+def _cusp_height(model: Model, epsilon: float) -> float:
+    """Return the height in kcal/mol of the parabola that ends at `CUSP_RANGE` and has the potential's slope at 0."""
+    return CUSP_RANGE * _kt_in_kcal(model) * (model.mixture.core_strength + epsilon)
 
 
-def _kt(model: Model) -> float:
-    """In kcal/mol."""
+def _kt_in_kcal(model: Model) -> float:
+    """Return kT at the model's temperature, in kcal/mol."""
     return MOLAR_GAS_CONSTANT * model.temperature / KJ_PER_KCAL
 
 
-def _knots(cutoff_factor: float) -> Floats:
-    """Reduced distances to tabulate. LAMMPS joins them by cubic splines, and u is a cubic on either side of contact.
+def _spline_knots(cutoff_factor: float) -> Floats:
+    """Return the reduced distances at which the potential is tabulated.
 
-    So few are needed, except where the curvature jumps. LAMMPS stops if a pair comes closer than the first.
+    LAMMPS joins the points by cubic splines, and the potential is a piecewise cubic. So few points are needed, except
+    near x = `CUSP_RANGE` and x = 1, where the curvature jumps. The first point is close to 0, because LAMMPS stops
+    with an error if two particles come closer than that.
     """
-    closing_in = np.geomspace(1e-3, 0.1, 12, endpoint=False)
-    around_tip = TIP * (1 + np.concatenate([-closing_in[::2], [0], closing_in[::2]]))
-    inside = np.concatenate(
-        [[1e-6], np.linspace(0.03, 0.9, 10), around_tip, 1 - closing_in * min(1, cutoff_factor - 1)]
-    )
-    outside = 1 + (cutoff_factor - 1) * np.concatenate([closing_in, np.linspace(0.1, 1, 37)])
+    offsets = np.geomspace(1e-3, 0.1, 12, endpoint=False)
+    near_cusp_range = CUSP_RANGE * (1 + np.concatenate([-offsets[::2], [0], offsets[::2]]))
+    below_contact = 1 - offsets * min(1, cutoff_factor - 1)
+    inside = np.concatenate([[1e-6], np.linspace(0.03, 0.9, 10), near_cusp_range, below_contact])
+    outside = 1 + (cutoff_factor - 1) * np.concatenate([offsets, np.linspace(0.1, 1, 37)])
     return np.concatenate([np.sort(inside), [1.0], outside])

@@ -1,7 +1,4 @@
-"""Configurations as extended XYZ, which ASE, MDAnalysis, VMD and OVITO open.
-
-The column of names is called `type`, since ASE takes one called `species` for chemical elements.
-"""
+"""Writes configurations in the extended XYZ format, which ASE, MDAnalysis, VMD and OVITO can open."""
 
 from __future__ import annotations
 
@@ -12,9 +9,10 @@ from ..errors import InputError
 from ..files import atomic_path
 from ..frames import Snapshot, finite_positions
 from ..model import Model
-from .conventions import ANGSTROM_PER_NM, claim_paths, species_labels, wrapped
+from .conventions import ANGSTROM_PER_NM, output_paths, species_labels, wrap_into_box
 
 COLUMNS = "Properties=type:S:1:pos:R:3:radius:R:1"
+"""The columns of a particle's line. Its species is under `type`, since ASE takes `species` for a chemical element."""
 
 
 def export_configuration(
@@ -24,16 +22,16 @@ def export_configuration(
 
     Args:
         model: gives the species and the radii.
-        snapshots: one or more, in nm, such as a record's `snapshots` or `final`.
-        path: of the file.
-        periodic: False for a run in open space, whose positions are written as they are, with no box.
+        snapshots: one or more configurations in nm, such as a record's `snapshots` or `final`.
+        path: the file to write.
+        periodic: False for a run without periodic boundaries, whose positions are written unwrapped and with no box.
         overwrite: replace a file that exists.
 
     Returns:
-        A tuple with the one path, as the other exports give.
+        The path of the file, in a tuple as for the other exports.
 
     Raises:
-        InputError: a file is in the way, there is no snapshot, or one does not suit the mixture.
+        InputError: the file exists already, there is no snapshot, or a snapshot does not match the mixture.
 
     Examples:
         >>> from openmm_xlpot import Mixture, Model, Snapshot, export_configuration
@@ -43,17 +41,19 @@ def export_configuration(
         >>> path.read_text().splitlines()[-1]
         'A 10.000 20.000 30.000 20.000'
     """
-    mixture, paths = model.mixture, claim_paths(path, [], overwrite)
-    labels, radii = species_labels(mixture), ANGSTROM_PER_NM * mixture.radii
-    with atomic_path(paths[0]) as partial, partial.open("w", encoding="ascii") as file:
+    mixture = model.mixture
+    paths = output_paths(path, [], overwrite)
+    labels = species_labels(mixture)
+    radii = ANGSTROM_PER_NM * mixture.radii
+    with atomic_path(paths[0]) as temporary, temporary.open("w", encoding="ascii") as file:
         for snapshot in snapshots:
             lattice = " ".join(f"{value:.6f}" for value in ANGSTROM_PER_NM * snapshot.box.ravel())
-            space = f'Lattice="{lattice}" {COLUMNS} pbc="T T T"' if periodic else f'{COLUMNS} pbc="F F F"'
-            file.write(f"{mixture.n_particles}\n{space} step={snapshot.step}\n")
+            comment = f'Lattice="{lattice}" {COLUMNS} pbc="T T T"' if periodic else f'{COLUMNS} pbc="F F F"'
+            file.write(f"{mixture.n_particles}\n{comment} step={snapshot.step}\n")
             positions = finite_positions(snapshot.positions, mixture.n_particles, "the mixture")
-            positions = ANGSTROM_PER_NM * (wrapped(positions, snapshot.box) if periodic else positions)
-            for kind, (x, y, z) in zip(mixture.particle_types, positions.tolist(), strict=True):
-                file.write(f"{labels[kind]} {x:.3f} {y:.3f} {z:.3f} {radii[kind]:.3f}\n")
+            positions = ANGSTROM_PER_NM * (wrap_into_box(positions, snapshot.box) if periodic else positions)
+            for species, (x, y, z) in zip(mixture.particle_types, positions.tolist(), strict=True):
+                file.write(f"{labels[species]} {x:.3f} {y:.3f} {z:.3f} {radii[species]:.3f}\n")
         if not file.tell():
             raise InputError("There is no snapshot to export. Pass a record's `final`, which is always kept.")
     return paths

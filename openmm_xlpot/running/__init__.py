@@ -1,4 +1,4 @@
-"""Long runs: replicas on local cores or a cluster, clean stops, and `simulate`, which ties them to a record."""
+"""Runs long simulations on local threads or on a cluster, saves them as they go, and stops them cleanly."""
 
 from .executors import default_replicas, workers
 from .simulation import RunStatus, simulate

@@ -1,4 +1,8 @@
-"""Where segments run."""
+"""Provides the executor on which simulations run: a pool of local threads, or a Dask cluster.
+
+A run consists of replicas, which are independent simulations of one model. Each advances in segments of a second or
+two, and each segment is one task for the executor.
+"""
 
 from __future__ import annotations
 
@@ -16,36 +20,42 @@ from ..model import Model
 from ..sampler import Sampler
 
 MAX_WAIT = 3.0
-"""Seconds. A segment that nobody needs and that takes longer is left to end by itself."""
+"""The seconds for which a closing pool waits for segments that still run. A slower one is left to end by itself."""
 
-BYTES_PER_PARTICLE = {"mc": 200, "openmm": 500}
-"""At least, of one replica at work. About 220 and 1,100 were measured on a processor."""
+WORKING_BYTES_PER_PARTICLE = {"mc": 200, "openmm": 500}
+"""A low estimate of the memory of a running replica, by sampler. About 220 and 1,100 were measured on a CPU."""
+
+STATE_BYTES_PER_PARTICLE = 48
+"""The memory that each replica takes even while it waits, as six float64 numbers for each particle."""
 
 
 def default_replicas() -> int:
-    """The number of cores that this process may use."""
+    """Return the default number of replicas, which is one for each core that this process may use."""
     return machine.cores()
 
 
 def check_memory(model: Model, sampler: Sampler, replicas: int, executor: Executor | None) -> None:
-    """Refuse a job for local threads that this machine is sure not to hold."""
-    particles, at_work = model.mixture.n_particles, min(replicas, machine.cores())
-    needed = particles * (BYTES_PER_PARTICLE.get(sampler.name, 0) * at_work + 48 * replicas)
-    if isinstance(executor, ThreadPoolExecutor | None):
-        what = f"{counted(replicas, 'replica')} of {particles:,} particles"
-        machine.require_memory(needed, what, "Lower --replicas, or particles in [system].")
+    """Raise `InputError` if the replicas are to run on local threads, and are sure to exceed the memory."""
+    if not isinstance(executor, ThreadPoolExecutor | None):
+        return
+    particles = model.mixture.n_particles
+    running_at_once = min(replicas, machine.cores())
+    working_bytes = WORKING_BYTES_PER_PARTICLE.get(sampler.name, 0) * running_at_once
+    needed_bytes = particles * (working_bytes + STATE_BYTES_PER_PARTICLE * replicas)
+    job = f"{counted(replicas, 'replica')} of {particles:,} particles"
+    machine.require_memory(needed_bytes, job, "Lower --replicas, or particles in [system].")
 
 
 @contextmanager
 def workers(scheduler: str | None = None, replicas: int | None = None) -> Iterator[Executor]:
-    """Open local threads or a Dask cluster for the length of a `with` block.
+    """Start local threads, or connect to a Dask cluster, for the length of a `with` block.
 
     Local workers are threads. The kernels and OpenMM release the GIL, and unlike processes, threads cannot outlive a
     killed job and need no `if __name__ == "__main__"` in the caller's script.
 
     Args:
         scheduler: the address of a running Dask scheduler, such as "tcp://127.0.0.1:8786". By default, work is local.
-        replicas: the most local threads. There are never more than the cores that this process may use.
+        replicas: the largest number of local threads. There are never more than the cores that this process may use.
 
     Yields:
         The `executor` for `simulate` or `xlanalysis.fit`.
@@ -69,12 +79,18 @@ def workers(scheduler: str | None = None, replicas: int | None = None) -> Iterat
             yield executor
         return
     cores = default_replicas()
-    own: list[threading.Thread] = []
-    threads = ThreadPoolExecutor(min(replicas or cores, cores), "xlpot", lambda: own.append(threading.current_thread()))
+    threads: list[threading.Thread] = []
+    pool = ThreadPoolExecutor(
+        max_workers=min(replicas or cores, cores),
+        thread_name_prefix="xlpot",
+        initializer=lambda: threads.append(threading.current_thread()),
+    )
     try:
-        yield threads
+        yield pool
     finally:
-        threads.shutdown(wait=False, cancel_futures=True)
-        deadline = monotonic() + MAX_WAIT * (not isinstance(sys.exception(), KeyboardInterrupt))
-        for thread in own:
+        # `shutdown` can only wait for ever or not at all, so the threads are joined here with a deadline.
+        pool.shutdown(wait=False, cancel_futures=True)
+        was_interrupted = isinstance(sys.exception(), KeyboardInterrupt)
+        deadline = monotonic() + (0 if was_interrupted else MAX_WAIT)
+        for thread in threads:
             thread.join(max(deadline - monotonic(), 0))

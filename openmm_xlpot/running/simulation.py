@@ -1,7 +1,12 @@
-"""Runs replicas into a record, and takes them up again from it.
+"""Provides `simulate`, which runs a model, writes the results to a record (an HDF5 file) and can continue from it.
 
-What a replica does next follows from its stored state alone: its seed from its number and step, its share of frames
-from the counts so far. So a run that was killed and continued writes the same frames as one that was not.
+A run consists of replicas, which are independent simulations of the model. Each is equilibrated in a warm-up, and then
+yields frames: the contact counts and dH/dε of one configuration. A replica advances in short segments, and its state,
+called a chain, is stored with each.
+
+What a replica does next follows from the record alone. The seed of a segment is derived from the replica's number and
+step, and its share of the frames from the counts so far. So a run that was killed and continued writes the same frames
+as one that was never interrupted.
 """
 
 from __future__ import annotations
@@ -31,10 +36,10 @@ from .executors import check_memory, default_replicas, workers
 from .stopping import StopRequest, stop_requests
 
 MIN_SEGMENTS = 16
-"""Each segment brings one histogram, and an interval on g(r) needs a dozen or so."""
+"""The fewest segments in a run. Each gives one distance histogram, and the error of g(r) needs a dozen or so."""
 
 HARDWARE_SETTINGS = "platform", "precision", "threads"
-"""These may change when a run is continued."""
+"""The settings of a sampler that may change when a run is continued, since they do not change what is sampled."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,8 +47,8 @@ class RunStatus:
     """How a call of `simulate` ended.
 
     Attributes:
-        frames: now in the record.
-        added: by this call.
+        frames: the number of frames that the record holds now.
+        added: the number of those that this call added.
         seed: the record's seed.
         stopped: None if the record is complete, otherwise "Ctrl-C", "SIGTERM" or "the time limit".
 
@@ -76,28 +81,29 @@ def simulate(
 ) -> RunStatus:
     """Simulate `model` until the record at `path` holds `frames` frames. Read them with `read_record`.
 
-    If the record exists, it is continued. Ctrl-C, SIGTERM and `max_time` end the call early and leave it so.
+    If the record exists, it is continued. Ctrl-C, SIGTERM and `max_time` end the call early, and leave a record that
+    a later call can continue.
 
     Args:
-        model: what is simulated.
-        path: of the record, an HDF5 file.
-        frames: in total, over all replicas.
-        sampler: `Dynamics(...)`, the default, `MonteCarlo(...)` or `SystemSampler(...)`.
-        seed: by default the record's own, or a random one for a new record.
-        replicas: independent chains, each with its own warm-up. By default one for `Dynamics` and one a core for
-            `MonteCarlo`, and no fewer than the record has.
-        executor: where segments run, as from `workers`; by default on local threads.
-        positions_every: keep the configuration of every such frame of each replica; 0 for none.
+        model: the mixture, with its volume and temperature.
+        path: the record, an HDF5 file.
+        frames: the total number of frames, over all replicas.
+        sampler: `Dynamics(...)`, which is the default, `MonteCarlo(...)` or `SystemSampler(...)`.
+        seed: the random seed. By default it is the record's own, or a random one for a new record.
+        replicas: the number of independent simulations, each with its own warm-up. The default is one for `Dynamics`
+            and one for each core for `MonteCarlo`, but no fewer than the record has.
+        executor: where the work runs, such as an executor from `workers`. By default it runs on local threads.
+        positions_every: keep the positions of every n-th frame of each replica, or of none if this is 0.
         overwrite: start again, even if `path` exists.
-        max_time: in seconds.
-        progress: called with a line of text after each segment.
+        max_time: stop after this many seconds.
+        progress: a function that is called with a line of text after each segment.
 
     Returns:
         How many frames the record holds now, and why the call ended early if it did.
 
     Raises:
         InputError: the record belongs to another model, engine, settings or seed, or another run is writing it.
-        ComputationError: the simulation is sick or the disk is full. The frames so far are kept.
+        ComputationError: the simulation collapsed or blew up, or the disk is full. The frames so far are kept.
 
     Examples:
         >>> from openmm_xlpot import Mixture, Model, MonteCarlo, simulate
@@ -111,14 +117,16 @@ def simulate(
     sampler = sampler or Dynamics()
     if isinstance(sampler, type) or not hasattr(sampler, "segment_frames"):
         raise InputError(f"sampler is {sampler!r}; pass MonteCarlo() or Dynamics(), both from openmm_xlpot.")
-    frames, positions_every = whole_number(frames, "frames", 1), whole_number(positions_every, "positions_every", 0)
-    if seed is not None:  # records hold a seed beyond 2⁵³ as a float rounds it, and must stay continuable
+    frames = whole_number(frames, "frames", 1)
+    positions_every = whole_number(positions_every, "positions_every", 0)
+    if seed is not None:
+        # Existing records hold a seed above 2⁵³ rounded to a float. Rounding it likewise lets them be continued.
         seed = int(float(whole_number(seed, "seed", 0)))
     replicas = None if replicas is None else whole_number(replicas, "replicas", 1)
     settings = dataclasses.asdict(sampler)  # type: ignore[call-overload]
     new_seed = secrets.randbits(31) if seed is None else seed
-    usual = default_replicas() if sampler.name == "mc" else 1
-    check_memory(model, sampler, replicas or usual, executor)
+    usual_replicas = default_replicas() if sampler.name == "mc" else 1
+    check_memory(model, sampler, replicas or usual_replicas, executor)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests(max_time))
         writer = stack.enter_context(
@@ -131,24 +139,24 @@ def simulate(
                 mode="overwrite" if overwrite else "continue",
             )
         )
-        if (obstacle := _obstacle(writer, settings, seed)) and writer.frames:
-            raise cannot_continue(path, obstacle)
-        if obstacle:
+        conflict = _why_not_continuable(writer, settings, seed)
+        if conflict and writer.frames:
+            raise cannot_continue(path, conflict)
+        if conflict:  # a record without frames has nothing to lose
             writer.restart(settings=settings, seed=new_seed)
         assert writer.header.seed is not None
-        before = writer.frames
-        replicas = replicas or max(usual, len(writer.replicas))
-        plan = _Plan(model, sampler, writer.header.seed, frames, positions_every)
+        frames_before = writer.frames
+        replicas = replicas or max(usual_replicas, len(writer.replicas))
+        plan = _RunPlan(model, sampler, writer.header.seed, frames, positions_every)
         executor = executor or stack.enter_context(workers(None, replicas))
         _run_replicas(plan, replicas, writer, executor, stop, progress or (lambda _: None))
-        return RunStatus(
-            writer.frames, writer.frames - before, plan.seed, stop.reason if writer.frames < frames else None
-        )
+        stopped = stop.reason if writer.frames < frames else None
+        return RunStatus(writer.frames, writer.frames - frames_before, plan.seed, stopped)
 
 
 @dataclasses.dataclass(frozen=True)
-class _Plan:
-    """What a run is to do."""
+class _RunPlan:
+    """The arguments of `simulate` that all segments share. It is sent to the workers with each segment."""
 
     model: Model
     sampler: Sampler
@@ -157,74 +165,94 @@ class _Plan:
     positions_every: int
 
     def advance(self, replica: int, chain: Chain | None, missing: int) -> tuple[Frames, Chain]:
-        """A replica's next piece of work: its start, a part of its warm-up, or up to `missing` frames."""
-        sampler, most = self.sampler, self.sampler.segment_frames(self.model)
+        """Run a replica's next segment, and return its frames and the new chain.
+
+        The segment is a part of the warm-up, which yields no frames, or else up to `missing` frames. `chain` is None
+        for a replica that has not started.
+        """
+        sampler = self.sampler
+        max_frames = sampler.segment_frames(self.model)
         chain = chain or sampler.start(self.model, derive_seed(self.seed, replica))
         if chain.step < sampler.warmup:
-            segment = Segment(0, discard=min(most, math.ceil((sampler.warmup - chain.step) / sampler.interval)))
+            warmup_frames_left = math.ceil((sampler.warmup - chain.step) / sampler.interval)
+            segment = Segment(0, discard=min(max_frames, warmup_frames_left))
         else:
-            length = min(most, missing, max(1, self.frames // MIN_SEGMENTS))
+            length = min(max_frames, missing, max(1, self.frames // MIN_SEGMENTS))
             segment = Segment(length, positions_every=self.positions_every)
         return sampler.run(self.model, chain, segment, derive_seed(self.seed, replica, chain.step))
 
 
 def _run_replicas(
-    plan: _Plan,
+    plan: _RunPlan,
     replicas: int,
     writer: RecordWriter,
     executor: Executor,
     stop: StopRequest,
     progress: Callable[[str], None],
 ) -> None:
-    """Keep one segment of each replica under way. The one furthest behind is stored next, whichever ends first."""
+    """Run segments and append them to the record, until it is complete or a stop is requested.
+
+    Each replica has one segment under way at a time. The segment that began at the lowest step is always stored next,
+    even if another ends sooner, so that the order of the frames does not depend on timing.
+    """
     done = [writer.replicas[replica].frames if replica in writer.replicas else 0 for replica in range(replicas)]
-    missing = share_frames(plan.frames - writer.frames, done)
-    running: dict[tuple[int, int], Future[tuple[Frames, Chain]]] = {}
+    missing = allocate_frames(plan.frames - writer.frames, done)
+    running: dict[tuple[int, int], Future[tuple[Frames, Chain]]] = {}  # keyed by (first step, replica)
 
     def submit(replica: int, chain: Chain | None) -> None:
         if missing[replica]:
-            running[chain.step if chain else 0, replica] = executor.submit(
-                plan.advance, replica, chain, missing[replica]
-            )
+            first_step = chain.step if chain else 0
+            running[first_step, replica] = executor.submit(plan.advance, replica, chain, missing[replica])
 
     try:
         for replica in range(replicas):
             submit(replica, writer.replicas[replica].chain if replica in writer.replicas else None)
-        while running and stop.wait(running[min(running)]):
-            _, replica = turn = min(running)
-            frames, chain = running.pop(turn).result()
+        while running:
+            first_step, replica = min(running)
+            if not stop.wait(running[first_step, replica]):
+                break
+            frames, chain = running.pop((first_step, replica)).result()
             missing[replica] -= len(frames)
-            submit(replica, chain)
+            submit(replica, chain)  # before the writing, so that the worker does not wait for the disk
             writer.append(frames, replica, final=chain.snapshot(plan.model), chain=chain)
-            warming = f"warming up: {min(chain.step / max(plan.sampler.warmup, 1), 1):.0%}"
-            progress(f"{writer.frames:,} of {counted(plan.frames, 'frame')}" if len(frames) else warming)
+            if len(frames):
+                progress(f"{writer.frames:,} of {counted(plan.frames, 'frame')}")
+            else:
+                progress(f"warming up: {min(chain.step / max(plan.sampler.warmup, 1), 1):.0%}")
     finally:
         for future in running.values():
             future.cancel()
 
 
-def share_frames(wanted: int, done: Sequence[int]) -> list[int]:
-    """How many of `wanted` more frames each replica makes, so that those with the fewest catch up first.
+def allocate_frames(wanted: int, done: Sequence[int]) -> list[int]:
+    """Divide `wanted` more frames among replicas that have made `done` so far, and return each one's share.
 
-    >>> share_frames(8, [10, 3, 0])
+    The replicas with the fewest frames catch up first, as water fills a vessel to one level (water-filling).
+
+    >>> allocate_frames(8, [10, 3, 0])
     [0, 3, 5]
     """
-    counts, total = np.array(done), max(wanted, 0)
-    ordered = np.sort(counts)
-    level = int(np.min((total + np.cumsum(ordered)) // np.arange(1, len(counts) + 1)))
+    counts = np.array(done)
+    total = max(wanted, 0)
+    # If the k lowest replicas share all new frames, they reach (total + their counts) // k. Take the lowest level.
+    level = int(np.min((total + np.cumsum(np.sort(counts))) // np.arange(1, len(counts) + 1)))
     shares = np.maximum(level - counts, 0)
-    shares[np.flatnonzero(counts <= level)[: total - shares.sum()]] += 1
+    remainder = total - shares.sum()
+    shares[np.flatnonzero(counts <= level)[:remainder]] += 1
     return shares.tolist()
 
 
-def _obstacle(writer: RecordWriter, settings: Mapping[str, Any], seed: int | None) -> str | None:
-    """Why the record's frames and new ones would not be one run. The writer has compared the model and the engine."""
+def _why_not_continuable(writer: RecordWriter, settings: Mapping[str, Any], seed: int | None) -> str | None:
+    """Return why new frames could not continue the record's run, as a clause for a message, or None if they can.
+
+    The writer has already compared the model and the engine, which leaves the seed and the sampler's `settings`.
+    """
     stored = writer.header
     if stored.seed is None or not all(replica.chain for replica in writer.replicas.values()):
-        return "it was not written by `simulate`, so it lacks the state to go on from"
+        return "it was not written by `simulate`, so it lacks the state from which to continue"
     if seed not in (None, stored.seed):
         return f"the seed was {stored.seed} and is now {seed}"
-    for name, value in json.loads(json.dumps(settings)).items():
+    for name, value in json.loads(json.dumps(settings)).items():  # the record holds them as JSON
         if name not in HARDWARE_SETTINGS and stored.settings.get(name, value) != value:
             return f"the setting {name} was {stored.settings[name]} and is now {value}"
     return None

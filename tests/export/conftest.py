@@ -1,4 +1,4 @@
-"""A model that is awkward to export."""
+"""A model that is hard to export: its names have special characters, and its wells range from −8 to 3 kT."""
 
 import numpy as np
 import pytest
@@ -15,5 +15,5 @@ def model():
 
 @pytest.fixture(scope="session")
 def positions(model):
-    """Unwrapped, with overlaps of every depth."""
+    """Random positions, many of them outside the box, at which spheres overlap by every amount."""
     return model.box_length * np.random.default_rng(4).uniform(-1, 2, (120, 3))

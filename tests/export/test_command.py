@@ -1,4 +1,4 @@
-"""`xlpot export`"""
+"""Tests the command `xlpot export` on each kind of input."""
 
 import networkx
 import numpy as np

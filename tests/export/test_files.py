@@ -1,4 +1,4 @@
-"""Each export is read back by the program that it is meant for, or by an independent reader."""
+"""Tests that each export is read correctly by the program that it is meant for, or by an independent reader."""
 
 import os
 import re
@@ -47,7 +47,7 @@ def test_openmm_runs_from_its_two_files(model, positions, tmp_path):
 
 @pytest.fixture
 def lammps():
-    """Runs a script for some steps, then dumps the forces. Returns the log's rows and the forces in kcal/(mol Å)."""
+    """A function that runs a script for some steps, and returns the log's rows and the forces in kcal/(mol Å)."""
     program = shutil.which("lmp", path=Path(sys.executable).parent) or pytest.skip("LAMMPS is not installed")
     libraries = os.pathsep.join(filter(None, [str(Path(sys.prefix, "lib")), os.environ.get("LD_LIBRARY_PATH")]))
 
@@ -168,7 +168,7 @@ def test_configurations_open_in_mdanalysis(model, positions, tmp_path):
 
 
 @pytest.mark.parametrize(("export", "companion"), [(export_openmm, "out.pdb"), (export_lammps, "out.table")])
-def test_nothing_is_written_if_a_companion_is_in_the_way(model, tmp_path, export, companion):
+def test_nothing_is_written_if_one_of_the_files_exists(model, tmp_path, export, companion):
     (precious := tmp_path / companion).write_text("precious")
     with pytest.raises(InputError, match=f"{companion} exists already"):
         export(model, tmp_path / "out.txt")

@@ -1,4 +1,4 @@
-"""A quick form of `benchmarks/kills.py`."""
+"""Tests that a killed command loses nothing, in a short run of `benchmarks/kills.py`."""
 
 import sys
 

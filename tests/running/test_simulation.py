@@ -1,4 +1,4 @@
-"""`simulate`, from Python and from the command line."""
+"""Tests `simulate`, from Python and from the command line."""
 
 import dataclasses
 import runpy
@@ -17,7 +17,7 @@ from openmm_xlpot import CollapseError, Dynamics, InputError, Mixture, Model, Mo
 from openmm_xlpot.pair_kernel import tally_pairs
 from openmm_xlpot.record import write_record
 from openmm_xlpot.running import workers
-from openmm_xlpot.running.simulation import share_frames
+from openmm_xlpot.running.simulation import allocate_frames
 
 QUICK = MonteCarlo(interval=2, warmup=50)
 QUICK_DYNAMICS = Dynamics(interval=5, warmup=40, minimisation_steps=5, platform="Reference")
@@ -77,13 +77,13 @@ def test_a_run_continues_on_another_platform(trio, path):
 
 @given(st.integers(0, 200), st.lists(st.integers(0, 60), min_size=1, max_size=6), st.data())
 def test_shares_add_up_and_survive_an_interruption(wanted, done, data):
-    shares = share_frames(wanted, done)
+    shares = allocate_frames(wanted, done)
     assert sum(shares) == wanted
     made = np.array([data.draw(st.integers(0, share)) for share in shares])
-    assert share_frames(wanted - made.sum(), done + made) == (shares - made).tolist()
+    assert allocate_frames(wanted - made.sum(), done + made) == (shares - made).tolist()
 
 
-def test_another_run_is_named_and_refused(trio, path):
+def test_continuing_with_other_settings_is_refused_and_names_the_difference(trio, path):
     simulate(trio, path, 4, sampler=QUICK, seed=1)
     before = path.read_bytes()
     for model, options, named in (
@@ -101,7 +101,7 @@ def test_another_run_is_named_and_refused(trio, path):
     assert simulate(trio, path, 3, sampler=QUICK, seed=2, overwrite=True).frames == 3
 
 
-def test_a_record_without_frames_gives_way(trio, path):
+def test_a_record_without_frames_is_replaced_by_another_run(trio, path):
     for model, seed in ((trio, 1), (trio, 2), (trio.with_epsilon(0), 3)):
         simulate(model, path, 4, sampler=QUICK, seed=seed, progress=interrupt_after(1))
         record = read_record(path)
@@ -125,11 +125,14 @@ def test_one_species_and_single_copies(path, copies):
 
 
 def test_the_time_limit_holds_where_no_worker_answers(trio, path):
-    class Deserted(Executor):
+    class ExecutorWithoutWorkers(Executor):
         def submit(self, *_):
             return Future()
 
-    assert simulate(trio, path, sampler=QUICK, executor=Deserted(), max_time=0.05).stopped == "the time limit"
+    assert (
+        simulate(trio, path, sampler=QUICK, executor=ExecutorWithoutWorkers(), max_time=0.05).stopped
+        == "the time limit"
+    )
 
 
 def test_the_result_does_not_depend_on_the_number_of_threads(trio, tmp_path):

@@ -1,4 +1,4 @@
-"""Stop requests."""
+"""Tests that Ctrl-C, SIGTERM and a time limit stop a run cleanly at every stage."""
 
 import signal
 import subprocess
@@ -15,7 +15,7 @@ from xlanalysis import fit, read_fit
 from xlanalysis.cli import app
 
 
-def test_the_first_ctrl_c_asks_and_the_second_insists():
+def test_the_first_ctrl_c_requests_a_stop_and_the_second_interrupts():
     before = signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
     with stop_requests() as stop:
         assert stop.reason is None
@@ -55,7 +55,7 @@ xlanalysis.cli.main()
 
 
 @pytest.mark.parametrize(
-    "stage", ["tasks.fitting.prepare", "fitting.measuring.engines.solve_hnc", "fitting.methods.stepwise.take_in"]
+    "stage", ["tasks.fit.prepare", "fitting.measuring.engines.solve_hnc", "fitting.methods.stepwise.take_in"]
 )
 def test_the_time_limit_holds_in_every_stage_of_a_fit(system_file, monkeypatch, stage):
     release = threading.Event()
