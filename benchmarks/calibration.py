@@ -1,7 +1,10 @@
-"""Do the 95 % intervals cover the truth? ε is drawn from the prior, and Poisson links from a simulation at that ε.
+"""Measures how often the 95 % intervals of a fit contain the true well depths ε.
 
 Usage: python benchmarks/calibration.py [--problems 24] [--first-seed 0] [--posterior]
-The problems differ in their species, density and number of links. Each is fitted with the scale given and fitted.
+
+For each test problem, ε is drawn from the prior, and Poisson counts of links are drawn from a simulation at that ε. The
+problems differ in their species, density and number of links. Each is fitted twice: once with the true scale (the links
+per contact) given, and once with the scale fitted too.
 """
 
 import argparse
@@ -15,13 +18,18 @@ from xlanalysis.demo import synthetic_links
 
 
 def draw_problem(seed: int) -> tuple[Problem, Model]:
-    """Five to eight species that fill 4 to 12 % of the box, with 0.5 to 20 links for each contact."""
-    random = np.random.default_rng(seed)
-    m = random.integers(5, 9)
-    mixture = Mixture([f"P{k}" for k in range(m)], random.integers(15, 60, m), random.uniform(2, 4, m))
-    blank = Model(mixture, 4 / 3 * np.pi * mixture.copies @ mixture.radii**3 / random.uniform(0.04, 0.12))
-    truth = blank.with_epsilon(random.normal(Prior.mean, Prior.width, len(mixture.pairs)))
-    scale = float(np.exp(random.uniform(np.log(0.5), np.log(20))))
+    """Return a random problem and the true model behind it.
+
+    It has five to eight species that fill 4 to 12 % of the box, and 0.5 to 20 links for each contact.
+    """
+    rng = np.random.default_rng(seed)
+    n_species = rng.integers(5, 9)
+    mixture = Mixture(
+        [f"P{k}" for k in range(n_species)], rng.integers(15, 60, n_species), rng.uniform(2, 4, n_species)
+    )
+    without_wells = Model(mixture, 4 / 3 * np.pi * mixture.copies @ mixture.radii**3 / rng.uniform(0.04, 0.12))
+    truth = without_wells.with_epsilon(rng.normal(Prior.mean, Prior.width, len(mixture.pairs)))
+    scale = float(np.exp(rng.uniform(np.log(0.5), np.log(20))))
     return synthetic_links(truth, scale, seed, frames=10_000), truth
 
 
@@ -31,14 +39,17 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--posterior", action="store_true")
     arguments = parser.parse_args()
-    covered, observed, scales, converged = {"given": [], "fitted": []}, [], [], []
+    covered = {"given": [], "fitted": []}
+    observed, scale_covered, converged = [], [], []
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.problems):
         try:
             problem, truth = draw_problem(seed)
         except CollapseError:
             print(f"problem {seed}: the drawn ε has no fluid state, so there are no links to fit", flush=True)
             continue
-        epsilon, scale, line = truth.mixture.epsilon, problem.data.scale, f"problem {seed}:"
+        epsilon = truth.mixture.epsilon
+        scale = problem.data.scale
+        line = f"problem {seed}:"
         observed += problem.data.observed.tolist()
         for kind, given in (("given", scale), ("fitted", None)):
             data = dataclasses.replace(problem.data, scale=given)
@@ -47,7 +58,7 @@ def main() -> None:
             covered[kind] += inside.tolist()
             converged.append(result.converged)
             line += f" scale {kind} {inside.sum()}/{len(inside)} in {result.history.seconds.sum():.0f} s;"
-        scales.append(result.scale_interval[0] <= scale <= result.scale_interval[1])
+        scale_covered.append(result.scale_interval[0] <= scale <= result.scale_interval[1])
         print(f"{line} scale {scale:.2f}, fitted {result.scale:.2f}", flush=True)
     for kind, flags in covered.items():
         with_data = np.array(flags)[observed]
@@ -56,7 +67,8 @@ def main() -> None:
             f"{with_data.mean():.1%} of the {len(with_data)} with data"
         )
     print(
-        f"the scale's interval covers in {sum(scales)} of {len(scales)}; {sum(converged)} of {len(converged)} converged"
+        f"the scale's interval covers in {sum(scale_covered)} of {len(scale_covered)}; "
+        f"{sum(converged)} of {len(converged)} converged"
     )
 
 

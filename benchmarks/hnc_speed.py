@@ -1,7 +1,10 @@
-"""The CPU time of a cold HNC solve on the default grid, and its error against the paper's much finer grid.
+"""Measures the CPU time and the grid error of solving the hypernetted-chain (HNC) integral equation.
 
-Usage: python benchmarks/hnc_speed.py [SYSTEM.toml]. Without a file, the mixture is the paper's homogeneous tegument
-with a seeded draw of ε.
+Usage: python benchmarks/hnc_speed.py [SYSTEM.toml]
+
+A cold solve starts without an earlier solution. Its error is that of the default grid against the much finer grid of
+the paper by von Seggern and Sadeghi. Without a file, the mixture is that paper's homogeneous one, with a seeded draw of
+ε.
 """
 
 import sys
@@ -18,12 +21,12 @@ from xlanalysis.hnc import PAPER_GRID
 
 
 def homogeneous_tegument() -> Model:
-    """The paper's homogeneous system, with our own draw of ε."""
+    """Return the paper's homogeneous mixture of ten viral tegument proteins, with our own draw of ε."""
     return Model(TEGUMENT.with_epsilon(np.random.default_rng(0).normal(-2, 1, size=55)), volume=9e6)
 
 
 def cold_solve_seconds(model: Model, repeats: int = 7) -> float:
-    """The median CPU time from a model to its pair numbers, on one thread."""
+    """Return the median CPU time from a model to its pair numbers, on one thread."""
     seconds = []
     with threadpool_limits(1):
         for _ in range(repeats):
@@ -34,7 +37,7 @@ def cold_solve_seconds(model: Model, repeats: int = 7) -> float:
 
 
 def grid_error(model: Model) -> float:
-    """The largest relative change of a pair number between the default grid and the paper's."""
+    """Return the largest relative change of a pair number between the default grid and the paper's."""
     coarse = solve_hnc(model)
     return float(np.abs(coarse.pair_numbers / solve_hnc(model, start=coarse, grid=PAPER_GRID).pair_numbers - 1).max())
 

@@ -1,4 +1,4 @@
-"""The time and memory of every step on a made-up proteome, with copies over six decades.
+"""Measures the time and the memory of each command, from `xlpot init` to `xlpot export`, on a synthetic proteome.
 
 Usage: python benchmarks/large_proteome.py [--proteins N] [--linked N] [--links N] [--grouped SHARE] [--keep DIR]
 """
@@ -15,20 +15,27 @@ from xlanalysis.inputs import write_table
 
 
 def write_proteome(folder, proteins, linked, links, grouped, seed):
-    """Each linked protein has a link. The `grouped` share form complexes of two to eight, with half their links."""
-    random = np.random.default_rng(seed)
-    copies, lengths = 10 ** random.uniform(0, 6, proteins), np.exp(random.normal(5.8, 0.6, proteins)).astype(int) + 30
-    chosen = random.choice(proteins, linked, replace=False, p=copies**0.4 / np.sum(copies**0.4))
-    group = np.repeat(np.arange(linked), random.integers(2, 9, linked))[:linked]
-    group[int(grouped * linked) :] = -np.arange(1, linked - int(grouped * linked) + 1)
-    visible = (copies * lengths**0.5)[chosen] ** 0.7
-    visible /= visible.sum()
+    """Write proteins.csv, whose copies span six orders of magnitude, and links.csv.
+
+    Of the `proteins`, `linked` have at least one of the `links`. The fraction `grouped` of those form complexes of two
+    to eight proteins, and have half of their links within their complex.
+    """
+    rng = np.random.default_rng(seed)
+    copies = 10 ** rng.uniform(0, 6, proteins)
+    lengths = np.exp(rng.normal(5.8, 0.6, proteins)).astype(int) + 30
+    chosen = rng.choice(proteins, linked, replace=False, p=copies**0.4 / np.sum(copies**0.4))
+    complex_of = np.repeat(np.arange(linked), rng.integers(2, 9, linked))[:linked]
+    # Each remaining protein gets a negative number of its own, and so is in no complex.
+    complex_of[int(grouped * linked) :] = -np.arange(1, linked - int(grouped * linked) + 1)
+    link_probability = (copies * lengths**0.5)[chosen] ** 0.7
+    link_probability /= link_probability.sum()
     rows = []
-    for number, a in enumerate(np.concatenate([np.arange(linked), random.choice(linked, links - linked, p=visible)])):
-        weights = visible * (np.arange(linked) != a)
-        if random.random() < 0.5 and np.sum(group == group[a]) > 1:
-            weights *= group == group[a]
-        b = random.choice(linked, p=weights / weights.sum())
+    first_ends = np.concatenate([np.arange(linked), rng.choice(linked, links - linked, p=link_probability)])
+    for number, a in enumerate(first_ends):
+        weights = link_probability * (np.arange(linked) != a)
+        if rng.random() < 0.5 and np.sum(complex_of == complex_of[a]) > 1:
+            weights *= complex_of == complex_of[a]
+        b = rng.choice(linked, p=weights / weights.sum())
         rows.append((f"P{chosen[a]}", 1 + number % 97, f"P{chosen[b]}", 1 + number // 97))
     write_table(folder / "links.csv", ("protein1", "position1", "protein2", "position2"), rows)
     names = [f"P{number}" for number in range(proteins)]
@@ -56,7 +63,8 @@ def main():
             run = xlpot(*step)
             print(f"{step[0]}: {run.seconds:.0f} s, {run.gigabytes:.2f} GB", flush=True)
         result = read_fit(out)
-        mixture, size = result.model.mixture, sum(file.stat().st_size for file in out.iterdir())
+        mixture = result.model.mixture
+        size = sum(file.stat().st_size for file in out.iterdir())
         print(
             f"{len(mixture.species):,} species, {mixture.n_particles:,} particles; the folder takes {size / 1e6:.0f} MB"
         )

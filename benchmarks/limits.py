@@ -1,10 +1,11 @@
-"""Runs each limit of the docs from both sides, jobs of ten times the usual size, and `--max-time` on the largest jobs.
+"""Checks that the size limits in the manual hold, that costs grow at most linearly, and that `--max-time` is kept.
 
 Usage: python benchmarks/limits.py [--whole] [NAME...]
 
-Each job is a process of its own under `ulimit -v` and a cap on its time, on Linux. A NAME picks the lines that begin
-with it. Four limits take 7 GB or more, so their jobs run at a tenth of the size, unless --whole gives them 24 GB. The
-exit status is 1 if any line is a miss.
+Each limit is tried from both sides: a job at the limit must run, and one just beyond it must be refused with advice.
+Each job is a process of its own under `ulimit -v` and a time limit, which needs Linux. A NAME selects the lines of
+output that begin with it. The jobs of four limits take 7 GB or more, so they run at a tenth of the size, unless --whole
+gives them 24 GB. The exit status is 1 if any check fails.
 """
 
 import argparse
@@ -18,21 +19,45 @@ from typing import NamedTuple
 import sized_jobs as jobs
 from commands import python
 
-MB, GB = 2**20, 2**30
-USUAL_MEMORY, WHOLE_MEMORY, SCARCE_MEMORY = 8e9, 24e9, 1.5e9
-MAX_RUN, MAX_REFUSAL = 1200, 15
-"""Seconds."""
+MB = 2**20
+GB = 2**30
+
+USUAL_MEMORY = 8e9
+"""The bytes that a job may use, as on a laptop."""
+
+WHOLE_MEMORY = 24e9
+"""The bytes that the heavy jobs may use with --whole."""
+
+SCARCE_MEMORY = 1.5e9
+"""So few bytes that a job at its limit should be refused for lack of memory."""
+
+MAX_RUN_SECONDS = 1200
+"""The time after which a job that should succeed is killed."""
+
+MAX_REFUSAL_SECONDS = 15
+"""The time within which a job that is too large must have been refused."""
+
 MANY_ITERATIONS = "--iterations", 10_000, "--tolerance", 1e-9
+"""Options that keep a fit going until its time limit."""
 
 
 class Limit(NamedTuple):
-    """The `job` runs at the size `most`. Its refusal names the `cure` `beyond`, and the `relief` in scarce memory."""
+    """A documented limit on the size of a job.
+
+    Attributes:
+        job: a function from `sized_jobs`.
+        max_size: the largest size that must run.
+        refused_size: a size that must be refused.
+        cure: a pattern that the message of that refusal must contain.
+        memory_cure: the same for the refusal of `max_size` in `SCARCE_MEMORY`, or None if that is not tried.
+        is_heavy: whether `max_size` needs `WHOLE_MEMORY`.
+    """
 
     job: Callable
-    most: float
-    beyond: float
+    max_size: float
+    refused_size: float
     cure: str
-    relief: str | None = None
+    memory_cure: str | None = None
     is_heavy: bool = False
 
 
@@ -77,35 +102,39 @@ TIME_LIMITS = {
 }
 
 
-def run(job, size, memory=USUAL_MEMORY, seconds=MAX_RUN):
+def run(job, size, memory=USUAL_MEMORY, seconds=MAX_RUN_SECONDS):
     with tempfile.TemporaryDirectory() as folder:
-        return python(*job(Path(folder), size), most_bytes=memory, most_seconds=seconds)
+        return python(*job(Path(folder), size), max_bytes=memory, max_seconds=seconds)
 
 
 def cost(done):
     return f"{done.cpu_seconds:.1f} s of CPU, {done.gigabytes:.2f} GB"
 
 
-def both_sides(limit, whole):
-    """Yields what was tried, its last run, and whether that ended as it should."""
-    size = limit.most // 10 if limit.is_heavy and not whole else limit.most
+def check_limit(limit, whole):
+    """Try both sides of a limit. Like each check, yield a line of text, the process, and whether it passed."""
+    size = limit.max_size // 10 if limit.is_heavy and not whole else limit.max_size
     done = run(limit.job, size, WHOLE_MEMORY if limit.is_heavy and whole else USUAL_MEMORY)
     yield f"{size:,} runs in {cost(done)}", done, done.status == 0
-    refusals = [(limit.beyond, USUAL_MEMORY, limit.cure), (limit.most, SCARCE_MEMORY, limit.relief)]
-    for size, memory, cure in refusals[: 1 + bool(limit.relief)]:
-        done = run(limit.job, size, memory, MAX_REFUSAL)
+    refusals = [(limit.refused_size, USUAL_MEMORY, limit.cure)]
+    if limit.memory_cure:
+        refusals.append((limit.max_size, SCARCE_MEMORY, limit.memory_cure))
+    for size, memory, cure in refusals:
+        done = run(limit.job, size, memory, MAX_REFUSAL_SECONDS)
         refused = done.status == 2 and re.search(cure, done.errors) and "Traceback" not in done.errors
         yield f"{size:,} is refused with {memory / 1e9:g} GB after {done.seconds:.1f} s", done, refused
 
 
-def tenfold(job, size):
+def check_growth(job, size):
+    """Check that a job of ten times the size takes at most ten times the CPU time and the memory."""
     usual, large = run(job, size), run(job, 10 * size)
     time, memory = large.cpu_seconds / usual.cpu_seconds, large.gigabytes / usual.gigabytes
     line = f"{size:,} takes {cost(usual)}; ten times that, {time:.1f} and {memory:.1f} times as much"
     yield line, large, usual.status == large.status == 0 and max(time, memory) <= 10
 
 
-def overrun(job, size, max_time, status, allowed):
+def check_max_time(job, size, max_time, status, allowed):
+    """Check that a job ends with this exit `status`, at most `allowed` seconds after its `max_time`."""
     done = run(jobs.with_options(job, "--max-time", max_time), size, seconds=max_time + allowed)
     stopped = done.status == status and "time limit" in done.output + done.errors
     yield f"{size:,} ends {done.seconds - max_time:.1f} s after the limit, in {done.gigabytes:.2f} GB", done, stopped
@@ -115,18 +144,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", default=[""])
     parser.add_argument("--whole", action="store_true")
-    options, misses = parser.parse_args(), 0
-    trials = {f"limit, {name}": both_sides(limit, options.whole) for name, limit in LIMITS.items()}
-    trials |= {f"growth, {name}": tenfold(*usual) for name, usual in USUAL_SIZES.items()}
-    trials |= {f"time, {name}": overrun(*timed) for name, timed in TIME_LIMITS.items()}
+    options = parser.parse_args()
+    failures = 0
+    checks = {f"limit, {name}": check_limit(limit, options.whole) for name, limit in LIMITS.items()}
+    checks |= {f"growth, {name}": check_growth(*usual) for name, usual in USUAL_SIZES.items()}
+    checks |= {f"time, {name}": check_max_time(*timed) for name, timed in TIME_LIMITS.items()}
     run(jobs.fit("crosslinks"), 101)  # compiles the kernels
-    for name, trial in trials.items():
-        for line, done, holds in trial if f"{name}:".startswith(tuple(options.names)) else ():
+    for name, check in checks.items():
+        if not f"{name}:".startswith(tuple(options.names)):
+            continue
+        for line, done, passed in check:
             print(f"{name}: {line}", flush=True)
-            if not holds:
-                misses += 1
+            if not passed:
+                failures += 1
                 print(f"    MISS, exit {done.status}: {done.errors.strip()[-300:]}", flush=True)
-    sys.exit(bool(misses))
+    sys.exit(bool(failures))
 
 
 if __name__ == "__main__":

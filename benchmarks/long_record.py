@@ -1,4 +1,4 @@
-"""Write a million frames while watching the writer's memory, then time `xlpot analyze` on them.
+"""Simulates a million frames to see whether the writer's memory grows, and then times `xlpot analyze` on them.
 
 Usage: python benchmarks/long_record.py SYSTEM.toml [--frames 1000000] [--interval 1]
 """
@@ -24,14 +24,16 @@ parser.add_argument("--interval", type=int, default=1, help="sweeps between fram
 options = parser.parse_args()
 
 with tempfile.TemporaryDirectory() as folder:
-    path, memory = Path(folder) / "run.h5", []
+    path = Path(folder) / "run.h5"
+    memory = []
 
-    def watch(text):
+    def note_memory(text):
         if "frames" in text:
             memory.append(psutil.Process().memory_info().rss / 1e6)
 
-    start, model = time.perf_counter(), load_problem(options.system).model
-    simulate(model, path, options.frames, sampler=MonteCarlo(options.interval), seed=1, progress=watch)
+    start = time.perf_counter()
+    model = load_problem(options.system).model
+    simulate(model, path, options.frames, sampler=MonteCarlo(options.interval), seed=1, progress=note_memory)
     print(f"simulate: {time.perf_counter() - start:.0f} s, a record of {path.stat().st_size / 1e6:.0f} MB")
     fifths = [max(memory[len(memory) * k // 5 : len(memory) * (k + 1) // 5 + 1]) for k in range(5)]
     print("highest resident memory in each fifth of the run:", ", ".join(f"{each:.0f} MB" for each in fifths))

@@ -1,6 +1,6 @@
-"""Time and memory of reading large tables.
+"""Measures the time and the memory that reading large tables of links and of proteins takes.
 
-    python benchmarks/reading.py [--rows 1000000] [--proteins 20000] [--samples 200]
+Usage: python benchmarks/reading.py [--rows 1000000] [--proteins 20000] [--samples 200]
 
 `xlpot links` reads a synthetic xiVIEW export of 20 columns among 5,000 proteins. Nearly every row is a new link, which
 is the worst case for memory. `xlpot init` reads a synthetic FragPipe table, with three columns for each sample, and
@@ -21,33 +21,32 @@ HEADER += ",ExpMz,CalcMz,RT,Intensity,Crosslinker,FDR"
 
 
 def write_links(path: Path, rows: int, proteins: int) -> None:
-    """A seeded table in which 2 % of the ends are decoys."""
-    random = Random(0)
+    """Write a seeded xiVIEW table, in which 2 % of the linked peptides are decoys."""
+    rng = Random(0)
 
-    def end() -> str:
-        protein, decoy = random.randrange(proteins), str(random.random() < 0.02).lower()
-        return (
-            f"sp|P{protein:05}|G{protein}_HUMAN,{decoy},GILQTVKVVDELVK,{random.randint(1, 900)},{random.randint(1, 14)}"
-        )
+    def link_end() -> str:
+        protein = rng.randrange(proteins)
+        decoy = str(rng.random() < 0.02).lower()
+        return f"sp|P{protein:05}|G{protein}_HUMAN,{decoy},GILQTVKVVDELVK,{rng.randint(1, 900)},{rng.randint(1, 14)}"
 
     with path.open("w") as stream:
         stream.write(HEADER + "\n")
         for scan in range(rows):
-            stream.write(f"{end()},{end()},{30 * random.random():.4f},4,fraction_07,{scan},")
+            stream.write(f"{link_end()},{link_end()},{30 * rng.random():.4f},4,fraction_07,{scan},")
             stream.write("825.421672,825.422409,84.0993,43633612.8,DSSO,0.01\n")
 
 
 def write_proteins(path: Path, proteins: int, samples: int) -> None:
-    """A seeded table in which a fifth of the intensities are missing."""
-    random = Random(0)
+    """Write a seeded FragPipe table, in which a fifth of the intensities are missing."""
+    rng = Random(0)
     header = ["Protein", "Protein ID", "Entry Name", "Gene", "Protein Length", "Protein Probability"]
     header += [f"s{n} {kind}" for kind in ("Spectral Count", "Intensity", "MaxLFQ Intensity") for n in range(samples)]
     with path.open("w") as stream:
         stream.write("\t".join(header) + "\n")
         for n in range(proteins):
-            level = random.lognormvariate(16, 1.5)
-            amounts = ["" if random.random() < 0.2 else f"{level * random.uniform(0.5, 2):.2f}" for _ in range(samples)]
-            names = [f"sp|P{n:05}|G{n}_HUMAN", f"P{n:05}", f"G{n}_HUMAN", f"G{n}", str(random.randint(920, 1500)), "1"]
+            level = rng.lognormvariate(16, 1.5)
+            amounts = ["" if rng.random() < 0.2 else f"{level * rng.uniform(0.5, 2):.2f}" for _ in range(samples)]
+            names = [f"sp|P{n:05}|G{n}_HUMAN", f"P{n:05}", f"G{n}_HUMAN", f"G{n}", str(rng.randint(920, 1500)), "1"]
             stream.write("\t".join([*names, *["12"] * samples, *amounts, *amounts]) + "\n")
 
 
@@ -74,10 +73,12 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=200)
     sizes = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        write_links(links := Path(folder) / "links.csv", sizes.rows, 5000)
+        links = Path(folder) / "links.csv"
+        table = Path(folder) / "combined_protein.tsv"
+        write_links(links, sizes.rows, 5000)
         measure(f"{sizes.rows:,} links", links, "links", links, "--json")
         write_links(links, 3000, min(1000, sizes.proteins))
-        write_proteins(table := Path(folder) / "combined_protein.tsv", sizes.proteins, sizes.samples)
+        write_proteins(table, sizes.proteins, sizes.samples)
         for sample in ("s0", "all"):
             options = ["--crosslinks", links, "--proteins", table, "--sample", sample, "-o", f"{folder}/{sample}.toml"]
             measure(f"{sizes.proteins:,} proteins, {sample} of {sizes.samples} samples", table, "init", *options)

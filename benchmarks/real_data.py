@@ -1,7 +1,9 @@
-"""Fits public cross-linking data as a new user would, and judges each fit on the set's other experiment.
+"""Fits public cross-linking data as a new user would, and scores each fit on a second experiment on the same sample.
 
 Usage: python benchmarks/real_data.py XLMS_FOLDER [--only NAME...] [--complexes] [--seed 1] [--keep DIR]
-The folder holds ecoli/ and mouse_mito/ (two link files, proteins.csv and complexes.csv each) and score.py.
+
+The folder holds score.py and the folders ecoli/ and mouse_mito/. Each of those has two files of links, proteins.csv and
+complexes.csv, which lists the known complexes.
 """
 
 import argparse
@@ -22,19 +24,29 @@ SETS = {
     "liu": ("mouse_mito", "links_liu2018.csv", "links_schweppe2017.csv"),
     "schweppe": ("mouse_mito", "links_schweppe2017.csv", "links_liu2018.csv"),
 }
+"""For each fit: the folder, the links that are fitted, the links that test it, and further options of `xlpot init`."""
 
 
 def judge_contacts(folder, known):
-    """How many bound pairs lie within a known complex, and how many of as many pairs with the most links."""
+    """Return, as text, how many complex-like pairs (`p_bound` above a half) lie within a known complex.
+
+    For comparison, the same is counted for an equal number of pairs that simply have the most links.
+    """
     pairs = pd.read_csv(folder / "contacts.csv").query("a != b").sample(frac=1, random_state=0)
-    homes = pd.read_csv(known).groupby("protein")["complex"].agg(set).to_dict()
-    pairs["within"] = [bool(homes.get(a, set()) & homes.get(b, set())) for a, b in zip(pairs.a, pairs.b, strict=True)]
-    bound = pairs[pairs.p_bound > 0.5]
-    return f"{bound.within.sum()} of {len(bound)} (by count alone {pairs.nlargest(len(bound), 'links').within.sum()})"
+    complexes_of = pd.read_csv(known).groupby("protein")["complex"].agg(set).to_dict()
+    pairs["within"] = [
+        bool(complexes_of.get(a, set()) & complexes_of.get(b, set())) for a, b in zip(pairs.a, pairs.b, strict=True)
+    ]
+    complex_like = pairs[pairs.p_bound > 0.5]
+    most_linked = pairs.nlargest(len(complex_like), "links")
+    return f"{complex_like.within.sum()} of {len(complex_like)} (by count alone {most_linked.within.sum()})"
 
 
 def judge_repeat(folder, seed):
-    """The share of the measurable linked pairs that a new simulation gives within a factor of 1.5."""
+    """Return, as text, the fraction of linked pairs whose pair number a new simulation repeats within 1.5-fold.
+
+    Pairs with 0.05 contacts or fewer are too rare to measure, and are left out.
+    """
     record = folder / "again.h5"
     xlpot("simulate", folder / "system.toml", "--engine", "mc", "--frames", 500, "--seed", seed, "-o", record)
     again = pd.DataFrame(json.loads(xlpot("analyze", record, "--json").output)["pairs"])
@@ -44,29 +56,34 @@ def judge_repeat(folder, seed):
     return f"{np.mean((ratio > 1 / 1.5) & (ratio < 1.5)):.1%} of {len(both)}"
 
 
-def run(name, root, place, complexes, seed):
+def run(name, root, folder, complexes, seed):
+    """Fit one of the `SETS` from the data in `root`, write the results into `folder`, and print the scores."""
     data, train, test, *options = SETS[name]
-    data, problem, out = root / data, place / "problem.toml", place / "out"
-    options += ["--complexes", data / "complexes.csv"] * complexes
+    data = root / data
+    problem = folder / "problem.toml"
+    out = folder / "out"
+    if complexes:
+        options += ["--complexes", data / "complexes.csv"]
     xlpot("init", "--crosslinks", data / train, "--proteins", data / "proteins.csv", *options, "-o", problem)
-    alone = xlpot("contacts", problem, "-o", place / "contacts")
-    fitted = xlpot("fit", problem, "-o", out, "--seed", seed)
-    result, sample = read_fit(out), load_problem(problem).evidence.proteins
+    contacts_run = xlpot("contacts", problem, "-o", folder / "contacts")
+    fit_run = xlpot("fit", problem, "-o", out, "--seed", seed)
+    result = read_fit(out)
+    sample = load_problem(problem).evidence.proteins
 
     trial = runpy.run_path(str(root / "score.py"))["Trial"](data / "proteins.csv", data / train, data / test)
-    trial.pairs.to_csv(place / "pairs.csv", index=False)
-    xlpot("predict", out, "--pairs", place / "pairs.csv", "-o", place / "predicted.csv")
-    held = pd.read_csv(out / "epsilon.csv").observed.sum() / trial.train[trial.upper].sum()
+    trial.pairs.to_csv(folder / "pairs.csv", index=False)
+    xlpot("predict", out, "--pairs", folder / "pairs.csv", "-o", folder / "predicted.csv")
+    links_in_table = pd.read_csv(out / "epsilon.csv").observed.sum() / trial.train[trial.upper].sum()
     mixture = result.model.mixture
     print(
         f"{name}: {len(mixture.species)} species, {mixture.n_particles:,} particles",
-        f"contacts: {alone.seconds:.0f} s; bound pairs within a known complex: "
-        f"{judge_contacts(place / 'contacts', data / 'complexes.csv')}; Q03265 is suspect: "
+        f"contacts: {contacts_run.seconds:.0f} s; complex-like pairs within a known complex: "
+        f"{judge_contacts(folder / 'contacts', data / 'complexes.csv')}; Q03265 is suspect: "
         f"{'Q03265' in result.contacts.suspects}",
-        f"fit: {fitted.seconds:.0f} s, {fitted.gigabytes:.2f} GB. {result.verdict}",
+        f"fit: {fit_run.seconds:.0f} s, {fit_run.gigabytes:.2f} GB. {result.verdict}",
         f"volume fraction {result.model.volume_fraction:.4f}, the table's {sample.volume_fraction:.4f}; "
-        f"{held:.1%} of the links are in epsilon.csv",
-        f"score {trial.score_file(place / 'predicted.csv'):.2f}, the counts' {trial.baseline():.2f}",
+        f"{links_in_table:.1%} of the links are in epsilon.csv",
+        f"score {trial.score_file(folder / 'predicted.csv'):.2f}, the counts' {trial.baseline():.2f}",
         f"a new simulation repeats {judge_repeat(out, seed + 1000)}",
         sep="\n  ",
         flush=True,

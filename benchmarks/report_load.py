@@ -1,8 +1,9 @@
-"""How large is the page of a 2,000-protein proteome, and how long does it take to write and to open?
+"""Measures the size of the HTML report of a synthetic proteome, and the time to write it and to open it.
 
 Usage: python benchmarks/report_load.py [--proteins 2000] [--fit] [--keep FOLDER]
-It needs playwright, and chromium on the PATH. The page of the link model is measured; with --fit, also that of a fit,
-which is stopped after three iterations. A page is open when its network has been drawn, each time in a new browser.
+
+It needs playwright, and chromium on the PATH. The report of the link model is measured, and with --fit also that of a
+fit of three iterations. A page counts as open once its network has been drawn. Each trial uses a new browser.
 """
 
 import argparse
@@ -27,7 +28,7 @@ AFTER_DRAWING = """async () => {
 
 
 def seconds_to_open(path: Path) -> float:
-    """From the start of the navigation."""
+    """Return the seconds from the start of the navigation until the browser has drawn the page."""
     with sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page(offline=True)
         page.goto(path.resolve().as_uri())
@@ -37,7 +38,8 @@ def seconds_to_open(path: Path) -> float:
 def measure(result, path: Path) -> None:
     began = monotonic()
     write_report(result, path, overwrite=True)
-    written, opened = monotonic() - began, [seconds_to_open(path) for _ in range(5)]
+    written = monotonic() - began
+    opened = [seconds_to_open(path) for _ in range(5)]
     print(
         f"{path.name}: {path.stat().st_size / 1e6:.2f} MB, written in {written:.1f} s, opens in {median(opened):.2f} s "
         f"(the median of {len(opened)}; the slowest took {max(opened):.2f} s)",
@@ -52,7 +54,8 @@ def main() -> None:
     parser.add_argument("--keep", type=Path)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        folder, count = arguments.keep or Path(scratch), arguments.proteins
+        folder = arguments.keep or Path(scratch)
+        count = arguments.proteins
         proteome = draw_proteome(count, seed=1, decades=2, bound_share=2 / count)
         write_experiment(proteome, folder, seed=1, links=6 * count, self_links=5 * count)
         files = {"crosslinks": folder / "links.csv", "proteins": folder / "proteins.csv"}

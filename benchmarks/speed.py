@@ -1,7 +1,10 @@
-"""Independent samples a second on one core for every engine, and the cost of HNC.
+"""Compares the independent samples per second of Monte Carlo, OpenMM and LAMMPS on one core, and times HNC.
 
-Usage: python benchmarks/speed.py [SYSTEM.toml]. The default is the homogeneous tegument with a seeded draw of ε.
-A sample's cost is the CPU time of one autocorrelation time of a pair count; the figure is the median over the pairs.
+Usage: python benchmarks/speed.py [SYSTEM.toml]
+
+Without a file, the mixture is the homogeneous one of the paper by von Seggern and Sadeghi, with a seeded draw of ε. An
+independent sample costs the CPU time of one autocorrelation time of a pair's contact count, and the median over the
+pairs is reported. The last two columns check that each engine gives the same pair numbers as Monte Carlo.
 """
 
 import os
@@ -27,7 +30,7 @@ LAMMPS_FRAMES = 1000
 
 
 def timed_run(sampler: Sampler, model: Model, chain: Chain, segment: Segment) -> tuple[np.ndarray, float]:
-    """(T, Q) pair counts, and the CPU seconds of a frame."""
+    """Run a segment, and return the contact counts by frame and pair, and the CPU seconds of one frame."""
     chain = sampler.run(model, chain, Segment(1, segment.discard, bins=0), seed=2)[1]
     began = process_time()
     frames, _ = sampler.run(model, chain, Segment(segment.frames, bins=0), seed=3)
@@ -35,10 +38,15 @@ def timed_run(sampler: Sampler, model: Model, chain: Chain, segment: Segment) ->
 
 
 def lammps_run(model: Model, positions: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """The same for `pair_style table` with our default settings. Writing the frames is timed; counting them is not."""
-    if not (program := shutil.which("lmp", path=Path(sys.executable).parent) or shutil.which("lmp")):
+    """Return what `timed_run` does for the exported LAMMPS script, or None if LAMMPS is not installed.
+
+    The time includes writing the configurations, but not counting their contacts.
+    """
+    program = shutil.which("lmp", path=Path(sys.executable).parent) or shutil.which("lmp")
+    if not program:
         return None
-    interval, skipped = Dynamics().interval, 20
+    interval = Dynamics().interval
+    skipped = 20  # frames of equilibration
     with tempfile.TemporaryDirectory() as folder:
         script = export_lammps(model, Path(folder) / "run.in", positions=positions)[0]
         dump = f"dump frames all custom {interval} frames.txt x y z\ndump_modify frames sort id\nrun ${{steps}}"
@@ -74,11 +82,13 @@ def compare_engines(model: Model) -> None:
         times = autocorrelation_times(counts)
         variance = counts.var(axis=0) * times / len(counts)
         summary[name] = 1 / (np.median(times) * seconds), np.median(times), counts.mean(axis=0), variance
-    base, (*_, exact, exact_variance) = summary["OpenMM, the paper's settings"][0], summary["Monte Carlo"]
+    paper_rate = summary["OpenMM, the paper's settings"][0]
+    *_, mc_mean, mc_variance = summary["Monte Carlo"]
     print(f"{'engine':30} {'samples/s':>10} {'ratio':>7} {'frames/sample':>14} {'RMS z against MC':>17} {'total':>7}")
     for name, (rate, time, mean, variance) in summary.items():
-        score = np.sqrt(np.mean((mean - exact) ** 2 / (variance + exact_variance)))
-        print(f"{name:30} {rate:10.2f} {rate / base:7.1f} {time:14.1f} {score:17.2f} {mean.sum() / exact.sum():7.4f}")
+        score = np.sqrt(np.mean((mean - mc_mean) ** 2 / (variance + mc_variance)))
+        total = mean.sum() / mc_mean.sum()
+        print(f"{name:30} {rate:10.2f} {rate / paper_rate:7.1f} {time:14.1f} {score:17.2f} {total:7.4f}")
 
 
 def main() -> None:

@@ -1,7 +1,8 @@
-"""Put the report's figures into a figure of your own.
+"""Draws three of the report's plots of a fit into one matplotlib figure of your own.
 
-xlpot demo -o demo
-python examples/figures.py demo demo.png
+Usage:
+    xlpot demo -o demo
+    python examples/figures.py demo demo.png
 """
 
 import sys
@@ -19,11 +20,11 @@ figure = Figure(figsize=(14, 4.4), layout="constrained")
 left, middle, right = figure.subplots(1, 3, gridspec_kw={"wspace": 0.08})
 plot_epsilon_matrix(left, result.model.mixture, result.status)
 plot_predictions(middle, result)
-if result.record is None:  # a fit by HNC alone simulates nothing
+if result.record is None:  # a fit with the HNC engine runs no simulation, so it has no snapshot
     right.remove()
 else:
     plot_snapshot(right, analyze(result.record))
 figure.savefig(picture, dpi=110)
-Image.open(picture).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(
-    picture, optimize=True
-)  # a smaller file
+
+# A palette of 256 colours makes the file smaller.
+Image.open(picture).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(picture, optimize=True)

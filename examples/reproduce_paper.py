@@ -1,9 +1,11 @@
-"""The two results tables and the learning curves of von Seggern and Sadeghi, at a budget of your choice.
+"""Repeats the two tables of results and the learning curves of the paper by von Seggern and Sadeghi.
 
 Usage: python examples/reproduce_paper.py SYSTEMS -o OUT [--iterations 100] [--frames 500] [--validate]
 
-SYSTEMS holds the folders homogeneous/ and multiphase/, each with problem.toml and, for the true ε, system.toml. The
-first is fitted by HNC, the second by Monte Carlo. Run again, the fits resume.
+SYSTEMS holds the folders homogeneous/ and multiphase/. Each has problem.toml, and system.toml with the true well
+depths. The first is fitted with the hypernetted-chain (HNC) equation, and the second by Monte Carlo. The tables give
+the loss (Eq. 19 of the paper) and E_RMS, the error of the well depths (Eq. 21). If you run the script again, the fits
+continue.
 """
 
 import argparse
@@ -24,20 +26,19 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("systems", type=Path)
 parser.add_argument("-o", "--output", type=Path, required=True)
 parser.add_argument("--iterations", type=int, default=100)
-parser.add_argument("--frames", type=int, default=500, help="of each replica; for the tegument, a frame is a sweep")
-parser.add_argument("--validate", action="store_true", help="the paper's longer run after every tenth iteration")
+parser.add_argument("--frames", type=int, default=500, help="per replica and iteration; here a frame is one sweep")
+parser.add_argument("--validate", action="store_true", help="add a longer run after every tenth iteration")
 arguments = parser.parse_args()
 
 
 def run(system: str, engine: str, method: str) -> tuple[FitResult, str]:
-    """A fit, and a remark if the method drove the simulation into collapse."""
+    """Fit one system, and return the result with a remark for the table, which is empty unless the fit failed."""
     folder = arguments.output / f"{system}-{method}"
     options = {"frames": arguments.frames, "validate": arguments.validate} if engine == "mc" else {}
     try:
         problem = arguments.systems / system / "problem.toml"
-        return fit(
-            problem, folder, engine=engine, method=method, iterations=arguments.iterations, seed=1, **options
-        ), ""
+        result = fit(problem, folder, engine=engine, method=method, iterations=arguments.iterations, seed=1, **options)
+        return result, ""
     except ComputationError:
         result = read_fit(folder)
         return result, f"failed in iteration {len(result.history)}"
@@ -51,6 +52,7 @@ for (loss_axes, error_axes), (system, (engine, methods)) in zip(figure.subplots(
     for method in methods:
         result, remark = run(system, engine, method)
         history, errors = result.history, result.history.rms_error(truth)
+        # Use the losses of the validation runs if there are any, and otherwise those of the iterations.
         losses = dict(zip(history.validated, history.validation_loss, strict=True)) or dict(enumerate(history.loss))
         best = min(losses, key=losses.get)
         print(

@@ -1,4 +1,9 @@
-"""Simulate a mixture of two proteins and print its pair numbers. Run again, it continues run.h5."""
+"""Simulates a mixture of two proteins, and prints the mean number of contacts of each pair of species.
+
+Usage: python examples/standalone_simulation.py
+
+The frames are saved in run.h5. If the script is interrupted and run again, it continues from that file.
+"""
 
 from openmm_xlpot import Mixture, Model, MonteCarlo, read_record, simulate
 
