@@ -1,4 +1,10 @@
-"""What a fit is asked: a model whose ε is unknown, and the data that it should reproduce."""
+"""Defines a problem: a model whose well depths ε are unknown, and the data that a fit should make it reproduce.
+
+The data are either pair numbers, which are mean numbers of contacts, or counts of cross-links. A problem that was read
+from a file of links also keeps the whole sample, of which the model's box may hold only a part.
+
+Array shapes: Q pairs of species, in the order of `Mixture.pairs`.
+"""
 
 from __future__ import annotations
 
@@ -21,12 +27,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class PairNumbers:
-    """Target pair numbers, in the order of `Mixture.pairs`.
+    """The pair numbers that a fit should reproduce (Eq. 17 of the paper of von Seggern and Sadeghi).
 
     Attributes:
-        values: (Q,) mean number of pairs in contact; 0 where unobserved.
-        observed: (Q,) False for a pair about which the data say nothing. An observed zero is an upper bound.
-        sem: (Q,) standard errors; 0 where none is known.
+        values: (Q,) the mean number of contacts of each pair, in the order of `Mixture.pairs`; 0 where unobserved.
+        observed: (Q,) False for a pair about which the data say nothing. An observed zero gives an upper limit on ε.
+        sem: (Q,) the standard errors of `values`; 0 where none is known.
 
     Examples:
         >>> PairNumbers(values=[12.0, 3.5, 0], observed=[True, True, False], sem=[0.2, 0.1, 0]).observed.tolist()
@@ -38,21 +44,23 @@ class PairNumbers:
     sem: Floats
 
     def __post_init__(self) -> None:
-        _as_arrays(self, values=float, observed=bool, sem=float)
+        _convert_to_arrays(self, values=float, observed=bool, sem=float)
 
 
 @dataclass(frozen=True, eq=False)
 class LinkCounts:
-    """Unique cross-linked residue pairs, Poisson with the mean scale · detectability · pair number.
+    """The number of links of each pair of species. A link is a unique pair of cross-linked residues.
+
+    Each count is taken to be Poisson, with the mean scale · detectability · pair number.
 
     Attributes:
-        values: (Q,) links, in the order of `Mixture.pairs`; 0 where unobserved.
-        observed: (Q,) False for a pair about which the data say nothing. An observed zero is an upper bound.
-        detectability: (Q,) relative chance that a contact gives a link; all ones by default.
-        scale: links per contact, or None to fit it.
+        values: (Q,) the links of each pair, in the order of `Mixture.pairs`; 0 where unobserved.
+        observed: (Q,) False for a pair about which the data say nothing. An observed zero gives an upper limit on ε.
+        detectability: (Q,) the relative probability that a contact of the pair gives a link; ones if all are alike.
+        scale: the links per contact, or None to fit it.
 
     Examples:
-        Seven links between two species, whose self links say nothing:
+        Two species share seven links, and nothing is known of either one's contacts with itself:
 
         >>> LinkCounts(values=[0, 7, 0], observed=[False, True, False], detectability=[1, 1, 1]).values.tolist()
         [0, 7, 0]
@@ -64,18 +72,21 @@ class LinkCounts:
     scale: float | None = None
 
     def __post_init__(self) -> None:
-        _as_arrays(self, values=None, observed=bool, detectability=float)
+        _convert_to_arrays(self, values=None, observed=bool, detectability=float)
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The links of a whole sample, of which a problem's `LinkCounts` are the part within the box.
+    """The whole sample behind a problem's `LinkCounts`, which hold only the links between species of the box.
 
     Attributes:
-        proteins: every protein that has an amount.
-        units: the same with known complexes as one, under the names of the model's species.
-        link_model: "factors" or "poisson"; None where the problem file leaves it to the default.
-        counts, model: what it was read with. It says nothing about a problem in which these were replaced.
+        proteins: the sample of all proteins that have an amount.
+        units: the same sample with each known complex merged into one entry. Its entries are called components, and
+            bear the names of the model's species. The "gene" of a complex lists its proteins, separated by spaces.
+        link_model: "factors" or "poisson", or None if the problem file does not choose.
+        counts: the link counts that were derived from this sample.
+        model: the model that was built for it. Together with `counts`, it shows whether a caller has since replaced
+            the problem's data or its box, in which case this sample no longer describes the problem.
     """
 
     proteins: Sample
@@ -84,29 +95,34 @@ class Evidence:
     counts: LinkCounts
     model: Model
 
-    def subunits_of(self, units: Sequence[str]) -> tuple[tuple[tuple[str, str], ...], ...]:
-        """The name and the gene of each protein of these units; none for a unit that is one protein."""
-        known, single = set(self.units.names), set(self.proteins.names)
-        by_word: dict[str, list[tuple[str, str]]] = {}
+    def subunits_of(self, components: Sequence[str]) -> tuple[tuple[tuple[str, str], ...], ...]:
+        """Return the (name, gene) of the proteins in each named component; nothing for a single protein.
+
+        A stored fit keeps no table of complexes, so the proteins are recovered from the list in the complex's "gene".
+        That list gives each protein by its gene, or else by its name, and either may itself contain spaces.
+        """
+        component_names = set(self.units.names)
+        subunits_by_first_word: dict[str, list[tuple[str, str]]] = {}
         for name, gene in zip(self.proteins.names, self.proteins.genes, strict=True):
-            if name not in known:  # a protein that is a unit is in no complex
-                by_word.setdefault((gene or name).split(" ")[0], []).append((name, gene))
+            if name not in component_names:  # a protein that is a component of its own is listed in no complex
+                subunits_by_first_word.setdefault((gene or name).split(" ")[0], []).append((name, gene))
 
-        def listed_in(words: str) -> tuple[tuple[str, str], ...]:
-            """A complex lists each of its proteins by gene, or else by name."""
-            candidates = (part for word in dict.fromkeys(words.split(" ")) for part in by_word.get(word, ()))
-            return tuple((name, gene) for name, gene in candidates if f" {gene or name} " in f" {words} ")
+        def subunits_listed_in(text: str) -> tuple[tuple[str, str], ...]:
+            words = dict.fromkeys(text.split(" "))
+            candidates = (subunit for word in words for subunit in subunits_by_first_word.get(word, ()))
+            return tuple((name, gene) for name, gene in candidates if f" {gene or name} " in f" {text} ")
 
+        protein_names = set(self.proteins.names)
         genes = dict(zip(self.units.names, self.units.genes, strict=True))
-        return tuple(() if name in single else listed_in(genes[name]) for name in units)
+        return tuple(() if name in protein_names else subunits_listed_in(genes[name]) for name in components)
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A normal prior on each ε.
+    """The normal distribution that each well depth ε is assumed to follow before the data are seen.
 
     Attributes:
-        mean: in kT.
+        mean: its mean, in kT.
         width: its standard deviation, in kT.
 
     Examples:
@@ -120,18 +136,18 @@ class Prior:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The contents of a problem file.
+    """A model, the data to fit it to, and the settings of the engines: all that a problem file describes.
 
     Attributes:
-        model: its ε is what a simulation uses and where a fit starts.
-        data: None in a file that only describes a system.
-        prior: None for the default: `Prior()`, except on observed pair numbers, which get a very wide one.
-        dynamics: settings of the OpenMM engine.
-        monte_carlo: settings of the Monte Carlo engine.
-        notices: what was left out or assumed while reading, as sentences.
-        source: the problem file, if there was one.
-        inputs: it and the tables that it names, which no result may replace.
-        evidence: what a problem file's links say beyond `data`. Internal.
+        model: the mixture in its box. A simulation uses its ε, and a fit starts from them.
+        data: the pair numbers or links to fit, or None for a system that is only to be simulated.
+        prior: the prior on ε. None means `Prior()`, except that observed pair numbers get a very wide prior.
+        dynamics: the settings of the OpenMM engine.
+        monte_carlo: the settings of the Monte Carlo engine.
+        notices: sentences that tell what was left out or assumed while the files were read.
+        source: the path of the problem file, if there was one.
+        inputs: the paths of the problem file and its tables. No result may overwrite one of them.
+        evidence: the whole sample behind a problem file's links. It is internal.
 
     Examples:
         >>> from openmm_xlpot import Mixture
@@ -152,26 +168,30 @@ class Problem:
 
     @property
     def link_model(self) -> str | None:
-        """How a fit reads the links: "factors" or "poisson"; None without links.
+        """The statistical model by which a fit reads the links, or None if the data are not links.
 
-        `LinkCounts` that you make or change yourself are Poisson counts, as are those of a box that you change.
+        "factors" is the default for a problem file, and gives each protein a factor for how well it links. "poisson"
+        takes the counts as they are. It also applies if you make or change the `LinkCounts`, or change the box.
         """
         if not isinstance(self.data, LinkCounts):
             return None
-        if self.evidence and self.evidence.counts is self.data and _box(self.evidence.model) == _box(self.model):
-            return self.evidence.link_model or "factors"
+        evidence = self.evidence
+        if evidence and evidence.counts is self.data and _box_contents(evidence.model) == _box_contents(self.model):
+            return evidence.link_model or "factors"
         return "poisson"
 
     @property
     def evidence_of_box(self) -> Evidence | None:
-        """The whole sample behind the model's species, if it is known. Internal."""
+        """The whole sample behind the model, or None if it is unknown or has other species. It is internal."""
         evidence = self.evidence
         return evidence if evidence and evidence.model.mixture.species == self.model.mixture.species else None
 
 
-def _box(model: Model) -> tuple:
+def _box_contents(model: Model) -> tuple:
+    """Return the parts of a model that are derived from the sample, in a form that `==` can compare."""
     return model.volume, model.mixture.species, model.mixture.copies.tolist(), model.mixture.radii.tolist()
 
 
-def _as_arrays(data: PairNumbers | LinkCounts, **types: type | None) -> None:
-    vars(data).update({name: np.array(getattr(data, name), dtype) for name, dtype in types.items()})
+def _convert_to_arrays(data: PairNumbers | LinkCounts, **dtypes: type | None) -> None:
+    """Replace the named fields of a frozen dataclass by arrays of these types, so that callers may pass lists."""
+    vars(data).update({name: np.array(getattr(data, name), dtype) for name, dtype in dtypes.items()})

@@ -1,4 +1,10 @@
-"""What was cross-linked: every protein of the table, with its links. The box of a simulation holds only a part."""
+"""The sample: all the proteins that were cross-linked, with their amounts, sizes and links.
+
+A simulation box holds only a scaled-down part of a large sample. The link model, which estimates contacts from links,
+works on the whole sample as it is described here. A link is a unique pair of residues that the cross-linker joined.
+
+Array shapes: K proteins, P pairs of proteins that have at least one link, F files of links.
+"""
 
 from __future__ import annotations
 
@@ -13,23 +19,25 @@ from openmm_xlpot.pairs import pair_index
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """K proteins, or complexes of them, and the links of F files on P pairs.
+    """The proteins of an experiment and their links. A known complex may take the place of its proteins.
 
     Attributes:
-        names: K of them.
-        genes: the gene name of each, or "".
-        copies: (K,) in `volume`; all positive.
+        names: (K,) the name of each protein.
+        genes: (K,) the gene name of each protein, or "" if it is unknown.
+        copies: (K,) the number of copies in `volume`. All are positive, and they need not be whole numbers.
         radii: (K,) in nm.
-        sites: (K,) how well a copy is expected to link, before any link is seen. Only ratios matter.
-        volume: in nm³.
-        pairs: (P, 2) places in `names`, the lesser first, sorted. Two equal ones stand for links between copies.
-        links: (P,) unique links over all files.
-        links_by_file: (F, P) a link that is in two files counts in both.
-        self_links: (K,) unique links within a protein.
-        measured: False if the copies were guessed from the links.
-        scale: links per contact in `volume`, or None to fit it.
-        unquantified: the further proteins of the table, which have no amount.
-        synonyms: from accessions, genes and aliases in lower case to the one protein that each stands for.
+        sites: (K,) the relative number of linkable residues, which says how well one copy is expected to link before
+            any link is seen. Only the ratios between proteins matter.
+        volume: the volume that holds `copies`, in nm³.
+        pairs: (P, 2) the indices into `names` of each linked pair. The smaller index comes first, and the rows are
+            sorted. Two equal indices stand for links between two copies of one protein.
+        links: (P,) the number of unique links of each pair, over all files together.
+        links_by_file: (F, P) the same for each file. A link that is in two files counts in both.
+        self_links: (K,) the number of unique links within each protein.
+        measured: True if `copies` come from a protein table, and False if they were estimated from the links.
+        scale: the links per contact in `volume`, or None if that is to be fitted.
+        unquantified: the proteins of the table that have no amount, and so are not among `names`.
+        synonyms: maps accessions, gene names and aliases, in lower case, to the protein that each one stands for.
     """
 
     names: tuple[str, ...]
@@ -49,25 +57,25 @@ class Sample:
 
     @property
     def volume_fraction(self) -> float:
-        """The share of the volume that the spheres fill."""
+        """The fraction of the volume that the proteins fill, taken as spheres."""
         return float(4 / 3 * np.pi * self.copies @ self.radii**3 / self.volume)
 
     @property
     def places(self) -> Ints:
-        """(P,) of `pairs`, among all pairs of the K proteins."""
+        """The (P,) position of each linked pair in an array over all K (K + 1) / 2 pairs."""
         return pair_index(self.pairs[:, 0], self.pairs[:, 1], len(self.names))
 
     @property
     def between(self) -> Bools:
-        """(P,) whether a pair is of two different proteins."""
+        """A (P,) mask of the linked pairs that consist of two different proteins."""
         return self.pairs[:, 0] != self.pairs[:, 1]
 
     @property
     def linked(self) -> Bools:
-        """(K,) whether a protein has a link of any kind."""
+        """A (K,) mask of the proteins that have a link of any kind, self links included."""
         return np.isin(np.arange(len(self.names)), self.pairs) | (self.self_links > 0)
 
     def indices_of(self, names: Iterable[str]) -> Ints:
-        """Where each name is in `names`; −1 if it is not."""
-        place = {name: number for number, name in enumerate(self.names)}
-        return np.array([place.get(name, -1) for name in names], np.int64)
+        """Return the index of each of these names in `self.names`, or −1 for a name that is not there."""
+        index_of = {name: index for index, name in enumerate(self.names)}
+        return np.array([index_of.get(name, -1) for name in names], np.int64)

@@ -1,4 +1,4 @@
-"""`xlpot links`, `xlpot init` and `xlpot check`."""
+"""Tests the commands `xlpot links`, `xlpot init` and `xlpot check`."""
 
 import json
 import re
@@ -40,13 +40,13 @@ def test_init_then_check(xlpot, write, tmp_path):
 
 
 def test_check_lists_everything_that_is_left_out(load):
-    strangers = [f"Z{i:02}" for i in range(50)]
-    problem = load(crosslinks=LINKS.replace("A,1,Z,1\n", "".join(f"A,1,{name},1\n" for name in strangers)))
+    unknown_proteins = [f"Z{i:02}" for i in range(50)]
+    problem = load(crosslinks=LINKS.replace("A,1,Z,1\n", "".join(f"A,1,{name},1\n" for name in unknown_proteins)))
     assert "Z29 and 20 more" in said(problem)
-    facts = json.loads(json.dumps(check_problem(problem.source).to_dict(), allow_nan=False))
-    assert facts["left_out"] == {"linked but without a copy number": strangers}
-    assert (facts["observed_pairs"], facts["nonzero_pairs"]) == (3, 1)
-    assert 0 < facts["expected_seconds"][0] <= facts["expected_seconds"][1]
+    summary = json.loads(json.dumps(check_problem(problem.source).to_dict(), allow_nan=False))
+    assert summary["left_out"] == {"linked but without a copy number": unknown_proteins}
+    assert (summary["observed_pairs"], summary["nonzero_pairs"]) == (3, 1)
+    assert 0 < summary["expected_seconds"][0] <= summary["expected_seconds"][1]
     assert check_problem(load().source).expected_seconds is None
 
 

@@ -1,10 +1,15 @@
-"""From the files that users have to a `Problem`, and back."""
+"""Reads users' files into a `Problem`, and writes problem files.
 
+Start at `loading`, which runs the steps in order. `problem_file` parses the TOML file. `links` and `abundances` read
+the tables that it names, with the help of `tables` and `names`. `proteins` works out each protein's copies and size,
+and `box` chooses what is simulated. Apart from these, `trajectories` imports the runs of other simulation programs.
+"""
+
+from .initial_problem import init_problem
 from .links import Links, read_links
 from .loading import load_problem
 from .problem_file.writing import write_system
 from .tables.writing import write_table
-from .template import init_problem
 
 __all__ = [
     "Links",

@@ -1,18 +1,29 @@
-"""Limits on input. Sizes are checked before memory is taken, and all lie well above real use."""
+"""The limits on users' input.
+
+The limits on size lie well above real use. They are checked before memory is allocated, so that a wrong or damaged
+file gives an error message and does not exhaust the machine.
+"""
 
 MAX_TEXT_BYTES = 4 * 2**30
-"""A table or FASTA file, after decompression. These are streamed, so memory follows what is kept of them."""
+"""The largest table or FASTA file, after decompression. These are read line by line, and never held in memory whole."""
 
 MAX_LOADED_BYTES = 2**30
-"""A workbook or a structure, after decompression. These are held in memory whole."""
+"""The largest file that must be held in memory whole, such as a workbook or a structure, after decompression."""
 
 MAX_SHEET_CELLS = 50_000_000
-"""A sheet that spans more is streamed, which is slower."""
+"""The most cells of a spreadsheet that are loaded at once. A larger sheet is read row by row, which is slower."""
 
 MAX_PROBLEM_BYTES = 2**20
+"""The largest problem file. Real ones have a few kilobytes."""
+
 MAX_LINE_CHARACTERS = 2**24
+"""The longest line of a text file. It keeps a file without line breaks from being read in one piece."""
+
 MAX_SPECIES = 5_000
+"""The most species in a box. At this number, each array over all pairs of species takes 100 MB."""
+
 MAX_PARTICLES = 10_000_000
+"""The most particles in a box. A larger sample must be scaled down with the key `particles`."""
 
 POOR_Q_VALUE = 0.05
-"""The loosest FDR in common use. A link or a protein beyond it is never used in silence."""
+"""The highest false discovery rate in common use. A link or a protein above it is never used without a notice."""

@@ -1,8 +1,16 @@
-"""From a problem file to a `Problem`: its tables are read, the box is filled, and the data are laid over its pairs."""
+"""Turns a problem file into a `Problem`, in three steps.
+
+1. `read_sources` reads the tables that the file names.
+2. `compose` works out the copies and the size of each protein, and chooses the species of the simulation box.
+3. `build_problem` makes the model, and converts the links or pair numbers into arrays over the box's pairs of species.
+
+The steps are separate because `init_problem` reads the tables once, and then tries several sizes of box.
+"""
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
@@ -11,43 +19,62 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
-from .box.composition import Box, Selection, fill_box, link_degrees, select
-from .box.link_data import link_counts, link_notices, protein_sample, require_sequences, unit_sample
+from .box.composition import BoxComposition, fill_box
+from .box.link_counts import link_counts_in_box, link_notices
+from .box.samples import component_sample, protein_sample, require_sequences
+from .box.selection import SpeciesSelection, require_inter_protein_links, select_species
 from .omissions import Omissions
 from .pair_tables import read_epsilon, read_pair_numbers
-from .problem_file.engine_settings import dynamics_of, monte_carlo_of
-from .problem_file.schema import DataTable, PriorTable, ProblemFile, read_problem_file
+from .problem_file.engine_settings import dynamics_from_table, monte_carlo_from_table
+from .problem_file.schema import FORMAT_VERSION, DataTable, PriorTable, ProblemFile, SystemTable, read_problem_file
 from .proteins.amounts import absolute_copies
-from .proteins.complexes import Unit, assemble
-from .proteins.sizes import USUAL_RADIUS, Size, protein_sizes, rough_size
-from .sources import Tables, input_paths, locate, naming, read_tables
+from .proteins.components import Component, form_components
+from .proteins.sizes import TYPICAL_RADIUS, Size, protein_sizes, rough_size
+from .sources import ProblemSources, errors_prefixed_with, input_paths, read_sources, resolve_path
 
-BYTES_PER_PAIR = 50
-"""At least, while data are laid out over all pairs."""
-DENSE_PACKING = 0.5
-"""The volume fraction near which hard spheres freeze."""
-WORST_DILUTION = 0.5
-"""Of the abundant proteins, by the room that rare ones take."""
+MIN_BYTES_PER_PAIR = 50
+"""The least memory that each pair of species takes while the data are converted into arrays."""
+FREEZING_VOLUME_FRACTION = 0.5
+"""Hard spheres freeze near this volume fraction, so a fuller box suggests a mistake in the volume or the radii."""
+MIN_ABUNDANT_CONCENTRATION_RATIO = 0.5
+"""The abundant proteins must keep this fraction of their concentration when `min_copies` adds copies of rare ones."""
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
-    """The sample, and the part of it that is simulated. `amounts` and `sizes` are those of the proteins."""
+class ProblemContents:
+    """The proteins of a sample, and the part of them that is simulated.
 
-    tables: Tables
-    amounts: dict[str, float]
+    Attributes:
+        sources: what the problem's files hold.
+        copies: the copies of each quantified protein in the problem file's volume, not rounded.
+        sizes: the radius and the mass of each of those proteins.
+        components: the free proteins and the known complexes that those copies form.
+        selection: which components are simulated, and in how large a box.
+        box: the species of that box, with their whole numbers of copies.
+        omissions: what has been left out or assumed so far.
+    """
+
+    sources: ProblemSources
+    copies: dict[str, float]
     sizes: dict[str, Size]
-    units: list[Unit]
-    selection: Selection
-    box: Box
+    components: list[Component]
+    selection: SpeciesSelection
+    box: BoxComposition
     omissions: Omissions
+
+
+class LoadedProblem(NamedTuple):
+    """A problem, and the intermediate results from which it was built."""
+
+    problem: Problem
+    contents: ProblemContents
 
 
 def load_problem(path: PathLike) -> Problem:
     r"""Read a problem file, or a system file without data, and the files that it names.
 
     Args:
-        path: of the TOML file. The paths in it are relative to its folder.
+        path: the TOML file. The paths in it are relative to its folder.
 
     Returns:
         The model, the data and the engines' settings. Its `notices` tell whatever was left out or assumed.
@@ -63,101 +90,166 @@ def load_problem(path: PathLike) -> Problem:
         >>> problem.model.mixture.species, problem.data
         (('A', 'B'), None)
     """
-    return problem_of(read_problem_file(path := Path(path)), path)
+    return load_with_contents(Path(path)).problem
+
+
+def load_with_contents(path: Path, assumed_version: int = FORMAT_VERSION) -> LoadedProblem:
+    """Run all three steps on the problem file at `path`.
+
+    `assumed_version` is the format in which a file without the key `format_version` is read. A fit that an earlier
+    release began can be resumed by assuming that release's format.
+    """
+    file = read_problem_file(path)
+    contents = compose(file, read_sources(file, path, assumed_version), path)
+    return LoadedProblem(build_problem(file, contents, path), contents)
 
 
 def problem_of(file: ProblemFile, path: Path) -> Problem:
-    """What `file`, which lies at `path`, describes."""
-    return build_problem(file, compose(file, read_tables(file, path), path), path)
+    """Load the problem file at `path`, assuming the format of `file`. Only `tasks.resuming` calls this."""
+    return load_with_contents(path, file.format_version or FORMAT_VERSION).problem
 
 
-def compose(file: ProblemFile, tables: Tables, path: Path) -> Contents:
-    """Choose the species and their copies."""
-    system, omissions, catalogue = file.system, deepcopy(tables.omissions), tables.catalogue
-    with naming(path):
-        amounts = absolute_copies(tables.proteins, file.abundance, catalogue, omissions)
-        units = assemble(amounts, tables.complexes, omissions)
-        selection = select(units, tables.links, system, omissions)
-
-        simulated = {name for unit in selection.own for name in unit.subunits}
-        exact = [protein for protein in tables.proteins.proteins if protein.name in simulated]
-        structures = [locate(path, name) for name in system.structures or ()]
-        measured = protein_sizes(exact, catalogue, structures, system, omissions)
-        sizes = {protein.name: size for protein, size in zip(exact, measured, strict=True)}
-        radius = system.default_radius_nm or USUAL_RADIUS
-        for protein in tables.proteins.proteins:
-            if protein.name in amounts and protein.name not in sizes:
-                sizes[protein.name] = rough_size(protein, catalogue, radius)
-        if guessed := sum(sizes[name].source == "default" for name in sizes.keys() - simulated) * bool(tables.links):
-            omissions.notices.append(f"No size is known for {guessed:,} of the other proteins; they get {radius:g} nm.")
-        box = fill_box(selection, sizes, system.min_copies, omissions)
-    return Contents(tables, amounts, sizes, units, selection, box, omissions)
+def compose(file: ProblemFile, sources: ProblemSources, path: Path) -> ProblemContents:
+    """Choose the species of the box, with their copies and sizes. `path` is where `file` lies."""
+    omissions = deepcopy(sources.omissions)  # the same sources may be composed again
+    with errors_prefixed_with(path):
+        copies = absolute_copies(sources.proteins, file.abundance, sources.catalogue, omissions)
+        components = form_components(copies, sources.complexes, omissions)
+        selection = select_species(components, sources.links, file.system, omissions)
+        sizes = _sizes_of_all_proteins(file.system, sources, copies, selection, path, omissions)
+        box = fill_box(selection, sizes, file.system.min_copies, omissions)
+    return ProblemContents(sources, copies, sizes, components, selection, box, omissions)
 
 
-def build_problem(file: ProblemFile, contents: Contents, path: Path) -> Problem:
-    """Put the contents into their box, with their well depths and their data."""
-    system, box, box_scale, omissions = file.system, contents.box, contents.selection.box_scale, contents.omissions
-    catalogue, evidence = contents.tables.catalogue, None
+def build_problem(file: ProblemFile, contents: ProblemContents, path: Path) -> Problem:
+    """Build the model of the box, and attach the data and the settings. `path` is where `file` lies."""
+    box_scale = contents.selection.box_scale
     data: PairNumbers | LinkCounts | None = None
-    with naming(path):
-        if box.dilution < WORST_DILUTION:
-            raise InputError(
-                f"With min_copies = {system.min_copies}, the rare proteins would take the room of over half of the "
-                "others. Raise particles in [system], or lower min_copies."
-            )
-        if file.data:
-            needed, what = BYTES_PER_PAIR * len(box.names) ** 2 / 2, f"The data of {len(box.names):,} species"
-            require_memory(needed, what, "Keep fewer, as with best_linked in [system].")
-        mixture = Mixture(
-            box.names,
-            box.copies,
-            [size.radius for size in box.sizes],
-            system.default_epsilon_kT,
-            masses=[size.mass for size in box.sizes],
-            core_strength=system.core_strength_kT,
-            cutoff_factor=system.cutoff_factor,
-        )
-        if system.epsilon:
-            depths = read_epsilon(locate(path, system.epsilon), mixture, catalogue, omissions, system.epsilon_rows)
-            mixture = mixture.with_epsilon(depths)
-        model = Model(mixture, system.volume_nm3 * box_scale, system.temperature_K)
+    evidence = None
+    with errors_prefixed_with(path):
+        _check_box(file, contents.box)
+        model = _build_model(file.system, contents, path)
         if file.data and file.data.pair_numbers:
-            numbers, factors = locate(path, file.data.pair_numbers), box.contact_factors(box_scale)
-            data = read_pair_numbers(numbers, file.data.sheet, mixture, catalogue, factors, omissions)
+            data = read_pair_numbers(
+                resolve_path(path, file.data.pair_numbers),
+                file.data.sheet,
+                model.mixture,
+                contents.sources.catalogue,
+                contents.box.contact_ratios(box_scale),
+                contents.omissions,
+            )
         elif file.data:
-            evidence = _evidence(file, file.data, contents, model)
+            evidence = _build_evidence(file.system, file.data, contents, model)
             data = evidence.counts
-        dynamics, monte_carlo = dynamics_of(file.md), monte_carlo_of(file.mc)
-    notices = list(omissions.sentences())
+        dynamics = dynamics_from_table(file.md)
+        monte_carlo = monte_carlo_from_table(file.mc)
+    notices = (*contents.omissions.sentences(), *_box_notices(model, box_scale))
+    prior = _prior_from_table(file.prior)
+    return Problem(model, data, prior, dynamics, monte_carlo, notices, path, input_paths(file, path), evidence)
+
+
+def _sizes_of_all_proteins(
+    system: SystemTable,
+    sources: ProblemSources,
+    copies: dict[str, float],
+    selection: SpeciesSelection,
+    path: Path,
+    omissions: Omissions,
+) -> dict[str, Size]:
+    """Return the size of each quantified protein: the best known for the simulated ones, and a rough one otherwise."""
+    simulated_names = {name for component in selection.explicit for name in component.subunits}
+    simulated = [protein for protein in sources.proteins.proteins if protein.name in simulated_names]
+    structures = [resolve_path(path, name) for name in system.structures or ()]
+    best_sizes = protein_sizes(simulated, sources.catalogue, structures, system, omissions)
+    sizes = {protein.name: size for protein, size in zip(simulated, best_sizes, strict=True)}
+
+    default_radius = system.default_radius_nm or TYPICAL_RADIUS
+    for protein in sources.proteins.proteins:
+        if protein.name in copies and protein.name not in sizes:
+            sizes[protein.name] = rough_size(protein, sources.catalogue, default_radius)
+    n_unknown = sum(sizes[name].source == "default" for name in sizes.keys() - simulated_names)
+    if n_unknown and sources.links:  # without links, nothing uses the sizes of the other proteins
+        omissions.notices.append(
+            f"No size is known for {n_unknown:,} of the other proteins; they get {default_radius:g} nm."
+        )
+    return sizes
+
+
+def _check_box(file: ProblemFile, box: BoxComposition) -> None:
+    """Raise `InputError` if `min_copies` distorts the box too much, or if its data would not fit into the memory."""
+    if box.abundant_concentration_ratio < MIN_ABUNDANT_CONCENTRATION_RATIO:
+        raise InputError(
+            f"With min_copies = {file.system.min_copies}, the rare proteins would take the room of over half of the "
+            "others. Raise particles in [system], or lower min_copies."
+        )
+    if file.data:
+        n_species = len(box.names)
+        require_memory(
+            MIN_BYTES_PER_PAIR * n_species**2 / 2,
+            f"The data of {n_species:,} species",
+            "Keep fewer, as with best_linked in [system].",
+        )
+
+
+def _build_model(system: SystemTable, contents: ProblemContents, path: Path) -> Model:
+    """Return the model of the box, with the well depths of the table `epsilon` if the file names one."""
+    box = contents.box
+    mixture = Mixture(
+        box.names,
+        box.copies,
+        [size.radius for size in box.sizes],
+        system.default_epsilon_kT,
+        masses=[size.mass for size in box.sizes],
+        core_strength=system.core_strength_kT,
+        cutoff_factor=system.cutoff_factor,
+    )
+    if system.epsilon:
+        table = resolve_path(path, system.epsilon)
+        epsilon = read_epsilon(table, mixture, contents.sources.catalogue, contents.omissions, system.epsilon_rows)
+        mixture = mixture.with_epsilon(epsilon)
+    return Model(mixture, system.volume_nm3 * contents.selection.box_scale, system.temperature_K)
+
+
+def _build_evidence(system: SystemTable, settings: DataTable, contents: ProblemContents, model: Model) -> Evidence:
+    """Count the links of the whole sample and of the box, and log what became of those that are not used."""
+    sources = contents.sources
+    links = sources.links
+    explicit = contents.selection.explicit
+    assert links is not None
+    if settings.detectability == "lysines":
+        require_sequences([name for each in explicit for name in each.represented_proteins], sources.catalogue)
+    require_inter_protein_links(links, explicit)
+
+    proteins = protein_sample(sources, contents.copies, contents.sizes, settings, system.volume_nm3)
+    proteins = replace(proteins, measured=bool(system.proteins))
+    components = component_sample(proteins, contents.components, contents.sizes)
+    counts = link_counts_in_box(
+        components,
+        settings,
+        model.mixture,
+        contents.selection.box_scale,
+        contents.box.concentration_ratios,
+        contents.omissions,
+    )
+    contents.omissions.notices += link_notices(links, proteins, components, explicit, counts, sources.catalogue)
+    return Evidence(proteins, components, settings.model, counts, model)
+
+
+def _box_notices(model: Model, box_scale: float) -> list[str]:
+    notices = []
     if box_scale != 1:
         notices.append(f"The box is {box_scale:.3g} times the stated volume, at the same concentrations.")
-    if model.volume_fraction > DENSE_PACKING:
+    if model.volume_fraction > FREEZING_VOLUME_FRACTION:
         notices.append(
             f"The spheres fill {model.volume_fraction:.0%} of the box, more than a fluid of hard spheres can. Check "
             "the volume, and that the radii are in nm, not Å."
         )
-    prior, inputs = _prior(file.prior), input_paths(file, path)
-    return Problem(model, data, prior, dynamics, monte_carlo, tuple(notices), path, inputs, evidence)
+    return notices
 
 
-def _evidence(file: ProblemFile, settings: DataTable, contents: Contents, model: Model) -> Evidence:
-    tables, selection, omissions = contents.tables, contents.selection, contents.omissions
-    links, catalogue, volume = tables.links, tables.catalogue, file.system.volume_nm3
-    assert links is not None
-    if settings.detectability == "lysines":
-        require_sequences([name for unit in selection.own for name in unit.hosts], catalogue)
-    link_degrees(links, selection.own)  # refuses a box without links, before the rest trips over it
-    proteins = protein_sample(
-        tables.proteins.proteins, contents.amounts, contents.sizes, links, settings, catalogue, volume
-    )
-    proteins = replace(proteins, measured=bool(file.system.proteins))
-    units = unit_sample(proteins, contents.units, contents.sizes)
-    counts = link_counts(units, settings, model.mixture, selection.box_scale, contents.box.excess, omissions)
-    omissions.notices += link_notices(links, proteins, units, selection.own, counts, catalogue)
-    return Evidence(proteins, units, settings.model, counts, model)
-
-
-def _prior(table: PriorTable | None) -> Prior | None:
-    if table is None or not (given := table.model_dump(exclude_unset=True)):
+def _prior_from_table(table: PriorTable | None) -> Prior | None:
+    """Return the prior that `[prior]` sets, or None if that table is absent or empty."""
+    given = table.model_dump(exclude_unset=True) if table else {}
+    if not given:
         return None
     return Prior(**{key.removesuffix("_kT"): value for key, value in given.items()})

@@ -1,4 +1,4 @@
-"""What a fit would use and leave out, without running it."""
+"""Implements `check_problem`, which tells what a fit would use and leave out, without running the fit."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,22 +10,20 @@ from openmm_xlpot.files import PathLike
 from openmm_xlpot.pairs import species_of_pairs
 
 from ..fitting.plan.budget import expected_seconds
-from ..inputs.loading import build_problem, compose
-from ..inputs.problem_file.schema import read_problem_file
-from ..inputs.sources import read_tables
+from ..inputs.loading import load_with_contents
 from ..problem import LinkCounts, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class ProblemCheck:
-    r"""A problem, and how it came about.
+    r"""A problem, with an account of how it was derived from its files.
 
     Attributes:
-        problem: as `load_problem` gives it.
-        radius_sources: for each species "table", "length", "mass", "default", "complex", "crowder" or a structure
-            file's name.
-        left_out: every protein that takes no part, under the reason.
-        expected_seconds: a default fit's typical and longest run time; None for a system without data.
+        problem: the problem, as `load_problem` returns it.
+        radius_sources: where the radius of each species comes from: "table", "length", "mass", "default", "complex",
+            "crowder" or the name of a structure file.
+        left_out: maps each reason for leaving proteins out to all the proteins that it applies to.
+        expected_seconds: the typical and the longest run time of a default fit; None for a system without data.
 
     Examples:
         >>> _ = Path("proteins.csv").write_text("protein,copies,radius_nm\nA,60,2.3\nB,90,3.1")
@@ -40,8 +38,9 @@ class ProblemCheck:
     expected_seconds: tuple[float, float] | None
 
     def to_dict(self) -> dict[str, Any]:
-        """What `xlpot check --json` prints."""
-        model, data = self.problem.model, self.problem.data
+        """Return the dictionary that `xlpot check --json` prints."""
+        model = self.problem.model
+        data = self.problem.data
         mixture = model.mixture
         columns = {
             "protein": mixture.species,
@@ -50,10 +49,7 @@ class ProblemCheck:
             "radius_from": self.radius_sources,
         }
         if isinstance(data, LinkCounts):
-            linked, count = np.flatnonzero(data.values), len(mixture.species)
-            (a, b), links = species_of_pairs(linked, count), data.values[linked]
-            ends = np.bincount(a, links, count) + np.bincount(b, links * (a != b), count)
-            columns["links"] = ends.astype(int).tolist()
+            columns["links"] = _links_per_species(data, len(mixture.species))
         return {
             "proteins": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
             "particles": mixture.n_particles,
@@ -69,16 +65,16 @@ class ProblemCheck:
 
 
 def check_problem(path: PathLike) -> ProblemCheck:
-    r"""Read a problem file as a fit would, and say what it holds.
+    r"""Read a problem file as a fit would, and return an account of what it holds.
 
     Args:
-        path: of a problem file or a system file.
+        path: a problem file, or a system file without data.
 
     Returns:
         The problem, with the origin of each radius, what was left out, and the time to expect.
 
     Raises:
-        InputError: it, or a file that it names, cannot be used.
+        InputError: the file, or a file that it names, cannot be used.
 
     Examples:
         >>> _ = Path("proteins.csv").write_text("protein,copies,radius_nm\nA,60,2.3\nB,90,3.1")
@@ -86,9 +82,16 @@ def check_problem(path: PathLike) -> ProblemCheck:
         >>> check_problem("system.toml").to_dict()["particles"]
         150
     """
-    file = read_problem_file(path := Path(path))
-    contents = compose(file, read_tables(file, path), path)
-    problem = build_problem(file, contents, path)
-    sources = tuple(size.source for size in contents.box.sizes)
+    problem, contents = load_with_contents(Path(path))
+    radius_sources = tuple(size.source for size in contents.box.sizes)
     seconds = expected_seconds(problem) if problem.data else None
-    return ProblemCheck(problem, sources, contents.omissions.left_out, seconds)
+    return ProblemCheck(problem, radius_sources, contents.omissions.left_out, seconds)
+
+
+def _links_per_species(data: LinkCounts, n_species: int) -> list[int]:
+    """Return the number of links that each species takes part in. A link between two of its copies counts once."""
+    pair_indices = np.flatnonzero(data.values)
+    a, b = species_of_pairs(pair_indices, n_species)
+    links = data.values[pair_indices]
+    totals = np.bincount(a, links, n_species) + np.bincount(b, links * (a != b), n_species)
+    return totals.astype(int).tolist()

@@ -1,4 +1,4 @@
-"""Crowders, rare proteins and complexes: the box stands for the whole table."""
+"""Tests that a box with crowders, rare proteins and complexes represents the whole protein table."""
 
 import dataclasses
 
@@ -24,9 +24,9 @@ def links(*pairs):
 
 @pytest.fixture
 def proteome(write):
-    """300 proteins over five decades. Every third is linked, and two have no length."""
-    random = np.random.default_rng(0)
-    copies, lengths = 10 ** random.uniform(1, 6, 300), random.integers(80, 1500, 300)
+    """Write 300 proteins over five decades of copies. Every third is linked, and two have no length."""
+    rng = np.random.default_rng(0)
+    copies, lengths = 10 ** rng.uniform(1, 6, 300), rng.integers(80, 1500, 300)
     rows = [f"P{k},{copies[k]},{'' if k in (3, 4) else lengths[k]}\n" for k in range(300)]
     pairs = [(f"P{k}", f"P{k + 3}") for k in range(0, 294, 3)] + [("P297", "P297"), ("P0", "stranger")]
     radii = 0.22 * np.where(np.isin(np.arange(300), (3, 4)), np.median(np.delete(lengths, (3, 4))), lengths) ** 0.38
@@ -47,8 +47,13 @@ def test_init_keeps_every_linked_protein_at_the_tables_volume_fraction(proteome,
     np.testing.assert_allclose(model.mixture.copies[:100], np.maximum(share * copies[::3], 4), atol=0.5)
     assert problem.data.values.sum() == 98
     assert problem.data.observed.sum() == 100 * 99 / 2
-    for told in ("200 proteins without links", "rare species get 4 copies", "1 at a protein without an amount", "P3; "):
-        assert told in said(problem)
+    for expected in (
+        "200 proteins without links",
+        "rare species get 4 copies",
+        "1 at a protein without an amount",
+        "P3; ",
+    ):
+        assert expected in said(problem)
     assert load_problem(tmp_path / "p.toml").model == model
     assert set(check_problem(tmp_path / "p.toml").radius_sources) == {"length", "default", "crowder"}
 
@@ -71,10 +76,10 @@ def test_extra_copies_leave_the_meaning_of_epsilon_alone(load):
     assert per_link["A", "B"] / per_link["A", "C"] == pytest.approx(1000 / 0.5)
     numbers = load("min_copies = 5", volume=1e6, proteins=table, pair_numbers="a,b,pair_number\nA,C,0.2")
     assert numbers.data.values.max() == pytest.approx(0.2 * 5 / 0.5 * 0.998)
-    own = load(
+    self_pair = load(
         "min_copies = 4", volume=1e6, proteins=TABLE + "A,999,2\nC,2,2\n", pair_numbers="a,b,pair_number\nC,C,0.1"
     )
-    assert own.data.values.max() == pytest.approx(0.6)
+    assert self_pair.data.values.max() == pytest.approx(0.6)
 
 
 def test_a_complex_is_one_species_of_the_same_volume(load):
@@ -87,14 +92,14 @@ def test_a_complex_is_one_species_of_the_same_volume(load):
     assert problem.model.mixture.radii[1] == pytest.approx((2 * 8 + 27 + 0.2 + 1) ** (1 / 3))
     assert problem.model.volume_fraction == pytest.approx(problem.evidence.proteins.volume_fraction)
     assert by_pair(problem, problem.data.values) == {("C", "AB"): 3}
-    for told in (
+    for expected in (
         "1 within one complex",
         "AB (4 of 5 proteins)",
         "have an amount: nothing",
         "taken once, in AB",
         "smaller: AB (D)",
     ):
-        assert told in said(problem)
+        assert expected in said(problem)
 
 
 def test_overlapping_complexes_share_and_nested_ones_get_the_rest(load):
@@ -111,7 +116,7 @@ def test_overlapping_complexes_share_and_nested_ones_get_the_rest(load):
     assert "use their subunits up: ZW" in said(problem)
 
 
-def test_complexes_that_explain_every_link_leave_the_contacts_but_no_fit(load):
+def test_complexes_that_explain_every_link_allow_contacts_but_no_fit(load):
     problem = load(complexes=COMPLEXES + "X,A,1\nX,B,2", crosslinks=links("AB"))
     assert infer_contacts(problem).to_dataframe().links.sum() == 1
     with pytest.raises(InputError, match="nothing to fit"):
@@ -119,7 +124,7 @@ def test_complexes_that_explain_every_link_leave_the_contacts_but_no_fit(load):
     assert "lists no complex" in said(load(complexes=COMPLEXES))
 
 
-def test_rows_about_subunits_are_told(load):
+def test_pair_numbers_of_subunits_are_skipped_with_a_notice(load):
     problem = load(complexes=COMPLEXES + "X,A,1\nX,B,2", pair_numbers="a,b,pair_number\nA,C,3\nX,C,2")
     assert by_pair(problem, problem.data.values) == {("C", "X"): 2}
     assert "Not used: 1 row" in said(problem)
@@ -145,7 +150,7 @@ def test_refusals(load, parts, message):
         load(**parts)
 
 
-def test_counts_or_a_box_of_ones_own_are_poisson(load):
+def test_replaced_counts_or_a_replaced_box_get_the_poisson_model(load):
     problem = load(crosslinks=links("AB"))
     assert problem.link_model == "factors"
     assert dataclasses.replace(problem, model=problem.model.with_epsilon(1)).link_model == "factors"

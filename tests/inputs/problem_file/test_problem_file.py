@@ -1,4 +1,4 @@
-"""The problem file, pair tables, what is refused, and the system file that a fit writes."""
+"""Tests the problem file, the tables of pairs, the refusal of bad input, and the system file that a fit writes."""
 
 import subprocess
 import sys
@@ -10,6 +10,7 @@ import pytest
 from openmm_xlpot import Dynamics, InputError, Mixture, Model, MonteCarlo
 from xlanalysis import Prior, Problem
 from xlanalysis.inputs import load_problem, write_system, write_table
+from xlanalysis.inputs.loading import load_with_contents
 
 from ..conftest import LINK_HEADER, PROTEINS, by_pair, said
 
@@ -101,6 +102,18 @@ def test_newer_format_is_refused_before_its_unknown_keys(write):
 def test_stored_problem_file_of_format_3():
     mixture = load_problem(Path(__file__).parents[2] / "stored/problem_v3/problem.toml").model.mixture
     assert (mixture.species, mixture.copies.tolist()) == (("Hub", "Arm"), [30, 60])
+
+
+def test_the_assumed_format_applies_only_to_a_file_that_states_none(write):
+    write("p.csv", "protein,copies,radius_nm,MW\nA,60,2,110000\n")  # format 2 does not read the column MW
+    text = '[system]\nvolume_nm3 = 1e5\nproteins = "p.csv"\n'
+
+    def mass(first_line, assumed_version):
+        loaded = load_with_contents(write("p.toml", f"{first_line}\n{text}"), assumed_version)
+        return loaded.problem.model.mixture.masses[0]
+
+    assert mass("", 3) == mass("format_version = 3", 2) == 110_000
+    assert mass("", 2) == mass("format_version = 2", 3) == 30_000
 
 
 def test_dense_packing_brings_a_warning(load):

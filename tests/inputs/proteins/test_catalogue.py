@@ -1,4 +1,4 @@
-"""Names across files."""
+"""Tests that a protein is recognised under the different names that it has in different files."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""Radii from tables, structures, lengths and masses."""
+"""Tests the radii that come from tables, structures, lengths and masses."""
 
 import gzip
 

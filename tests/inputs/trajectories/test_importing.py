@@ -1,3 +1,5 @@
+"""Tests the import of DCD, XTC, TRR and LAMMPS dump files against a direct sum over all pairs of particles."""
+
 import gzip
 import os
 import shutil
@@ -35,7 +37,7 @@ def write_binary(path, positions, length, sides=(1, 1, 1), angles=(90, 90, 90)):
 
 
 def write_dump(path, positions, length, types):
-    """With the rows out of order, as LAMMPS writes them."""
+    """Write a dump with its rows out of order, as LAMMPS does."""
     lines = []
     for step, frame in enumerate(positions):
         lines += ["ITEM: TIMESTEP", str(100 * step), "ITEM: NUMBER OF ATOMS", str(len(frame))]

@@ -1,1 +1,6 @@
-"""The box that stands for the sample: its species, their copies, and their links as data."""
+"""Builds the periodic simulation box that stands for the whole cross-linked sample.
+
+`selection` chooses the species and the size of the box, and `composition` gives each species its whole copies.
+`samples` counts the links of the whole sample, and `link_counts` those of the box. `species_lookup` leads back from
+the name of a protein to its species.
+"""

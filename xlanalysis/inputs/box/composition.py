@@ -1,181 +1,165 @@
-"""Which species go into the box, and how many of each."""
+"""Gives each species of the simulation box a size and a whole number of copies, at the sample's volume fraction.
+
+The species are the proteins and complexes that were selected to be simulated explicitly, followed by a few crowders,
+which stand for all other proteins and only take up their room. In a scaled-down box, a rare protein would have less
+than one copy. The key `min_copies` gives it more, and removes the same volume of crowders and abundant proteins.
+
+Array shapes: M species, Q = M (M + 1) / 2 pairs of species.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 
-from openmm_xlpot.arrays import Floats, Ints
-from openmm_xlpot.errors import InputError
+from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.pairs import species_of_all_pairs
 
-from ..limits import MAX_PARTICLES, MAX_SPECIES
-from ..links import Links
 from ..names import listing
 from ..omissions import Omissions
-from ..problem_file.schema import SystemTable
-from ..proteins.complexes import Unit, unused_name
+from ..proteins.components import Component, component_size, unused_name
 from ..proteins.sizes import Size
+from .selection import MAX_CROWDER_SPECIES, SpeciesSelection
 
-ROUNDING_TOLERANCE = 0.1
-CROWDER_CLASSES = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """The units that are species of their `own`, and those that only `crowd` a box of `box_scale` times the volume."""
-
-    own: list[Unit]
-    crowd: list[Unit]
-    box_scale: float
+MAX_UNREPORTED_ROUNDING = 0.1
+"""If rounding to whole copies changes a concentration by more than this fraction, the user is told."""
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
-    """The M species of a selection: its own units, then the crowders.
+class BoxComposition:
+    """The species of the box: first the explicit ones, then the crowders.
 
     Attributes:
-        excess: (M,) each species' concentration in the box over that in the sample, where `min_copies` changed it.
-        dilution: the `excess` of the abundant proteins, which make room for the rare ones.
+        names: (M,) the name of each species.
+        copies: (M,) its number of particles.
+        sizes: (M,) its radius and mass.
+        concentration_ratios: (M,) its concentration in the box divided by that in the sample. Without `min_copies`
+            these are all taken as 1, although the copies are rounded.
+        abundant_concentration_ratio: that ratio for the abundant proteins, before rounding. It is below 1 if they had
+            to make room for added copies of rare ones.
     """
 
     names: list[str]
     copies: Ints
     sizes: list[Size]
-    excess: Floats
-    dilution: float
+    concentration_ratios: Floats
+    abundant_concentration_ratio: float
 
-    def contact_factors(self, box_scale: float) -> Floats:
-        """(Q,) a pair's contacts in the box over those in the sample. N copies form N (N − 1) / 2 pairs."""
+    def contact_ratios(self, box_scale: float) -> Floats:
+        """Return the (Q,) contacts of each pair in the box, divided by its contacts in the sample at the same ε.
+
+        `box_scale` is the volume of the box divided by that of the sample. Contacts are proportional to the volume and
+        to both concentrations.
+        """
+        ratios = self.concentration_ratios
         a, b = species_of_all_pairs(len(self.names))
-        in_sample = np.maximum(self.copies / (self.excess * box_scale), 2)
-        own = np.where(self.excess == 1, 1, (1 - 1 / np.maximum(self.copies, 2)) / (1 - 1 / in_sample))
-        return box_scale * self.excess[a] * self.excess[b] * np.where(a == b, own[a], 1)
+        # N copies of one species form N (N − 1) / 2 pairs and not N² / 2, which matters for a small N.
+        sample_copies = np.maximum(self.copies / (ratios * box_scale), 2)
+        self_pair_correction = np.where(ratios == 1, 1, (1 - 1 / np.maximum(self.copies, 2)) / (1 - 1 / sample_copies))
+        return box_scale * ratios[a] * ratios[b] * np.where(a == b, self_pair_correction[a], 1)
 
 
-def select(units: Sequence[Unit], links: Links | None, system: SystemTable, omissions: Omissions) -> Selection:
-    """Apply `best_linked`, `crowders` and `particles`."""
-    kept, reason = {unit.name for unit in units}, ""
-    if links is not None:
-        degrees = link_degrees(links, units)
-        if system.best_linked:
-            kept = set(sorted(degrees, key=lambda name: (-degrees[name], name))[: system.best_linked])
-            reason = f"not among the {system.best_linked} best linked"
-        elif system.crowders:
-            linked = set(links.proteins)
-            kept = {unit.name for unit in units if not linked.isdisjoint(unit.hosts)}
-    own, others = ([unit for unit in units if (unit.name in kept) == wanted] for wanted in (True, False))
-    crowd = others if system.crowders else []
-    omissions.leave_out(reason, [] if crowd else [unit.name for unit in others])
-    box_scale = system.particles / sum(unit.amount for unit in own + crowd) if system.particles else 1.0
-    if not (total := box_scale * sum(unit.amount for unit in own + crowd)) <= MAX_PARTICLES * (1 + 1e-12):
-        raise InputError(
-            f"The box would hold {total:,.0f} particles; the limit is {MAX_PARTICLES:,}. Set particles in [system] to "
-            "simulate a smaller box at the same concentrations."
-        )
-    if not system.min_copies:
-        omissions.leave_out(
-            "with less than half a copy in the box", [unit.name for unit in own if box_scale * unit.amount < 0.5]
-        )
-        if not (own := [unit for unit in own if box_scale * unit.amount >= 0.5]):
-            raise InputError(
-                "No protein has as much as one copy in the box. Raise the copies, or particles in [system]."
-            )
-    if len(own) + CROWDER_CLASSES * bool(crowd) > MAX_SPECIES:
-        raise InputError(
-            f"There are {len(own):,} proteins{f' and {CROWDER_CLASSES} crowders' * bool(crowd)}; the limit is "
-            f"{MAX_SPECIES:,}. Set best_linked in [system] to keep those with the most links."
-        )
-    return Selection(own, crowd, box_scale)
+def fill_box(
+    selection: SpeciesSelection, protein_sizes: Mapping[str, Size], min_copies: int | None, omissions: Omissions
+) -> BoxComposition:
+    """Return the species of the box with their whole copies, and log how these depart from the sample."""
+    names = [component.name for component in selection.explicit]
+    sample_copies = [component.copies for component in selection.explicit]
+    sizes = [component_size(component, protein_sizes) for component in selection.explicit]
+    for number, (crowder_copies, size) in enumerate(_pool_into_crowders(selection.pooled, protein_sizes), 1):
+        names.append(unused_name(f"crowder_{number}", names))
+        sample_copies.append(crowder_copies)
+        sizes.append(size)
+    is_explicit = np.arange(len(names)) < len(selection.explicit)
 
+    proportional = selection.box_scale * np.array(sample_copies)
+    radii_cubed = np.array([size.radius for size in sizes]) ** 3
+    adjusted, abundant_ratio = _raise_rare_species(proportional, radii_cubed, is_explicit, min_copies or 0)
+    copies = (adjusted + 0.5).astype(np.int64)
 
-def link_degrees(links: Links, units: Sequence[Unit]) -> Counter[str]:
-    """How many links each unit has to the others. It is an error if there is none at all."""
-    host = {protein: unit.name for unit in units for protein in unit.hosts}
-    degrees: Counter[str] = Counter()
-    known = {pair: count for pair, count in links.pairs.items() if pair[0] in host and pair[1] in host}
-    for (a, b), count in known.items():
-        if host[a] != host[b]:
-            degrees.update({host[a]: count, host[b]: count})
-    if not links.pairs:
-        raise InputError(f"There is no inter-protein link to fit: {links.describe()} Check the file and the filters.")
-    if not known:
-        raise InputError(
-            f"There is no inter-protein link between two proteins of the table. The links name "
-            f"{listing(links.proteins[:5])}; the table has {listing(sorted(host)[:5])}. If these are other names "
-            "of the same proteins, add a FASTA file that has both (sequences), or an alias table (aliases)."
-        )
-    return degrees
-
-
-def unit_size(unit: Unit, sizes: Mapping[str, Size]) -> Size:
-    """A complex has the volume and the mass of its subunits."""
-    if unit.subunits == {unit.name: 1}:
-        return sizes[unit.name]
-    parts = [(count, sizes[protein]) for protein, count in unit.subunits.items()]
-    cubed, mass = sum(n * size.radius**3 for n, size in parts), sum(n * size.mass for n, size in parts)
-    return Size(cubed ** (1 / 3), mass, "complex")
-
-
-def fill_box(selection: Selection, sizes: Mapping[str, Size], min_copies: int | None, omissions: Omissions) -> Box:
-    """Whole copies of each species, at the sample's volume fraction. `sizes` are those of the proteins."""
-    crowders = _crowders(selection.crowd, sizes)
-    names = [unit.name for unit in selection.own]
-    names += [unused_name(f"crowder_{number + 1}", names) for number in range(len(crowders))]
-    amounts = selection.box_scale * np.array([unit.amount for unit in selection.own] + [n for n, _ in crowders])
-    measures = [unit_size(unit, sizes) for unit in selection.own] + [size for _, size in crowders]
-    own = np.arange(len(names)) < len(selection.own)
-    wanted, dilution = _make_room(amounts, np.array([size.radius for size in measures]) ** 3, own, min_copies or 0)
-    copies = (wanted + 0.5).astype(np.int64)
-
-    if selection.crowd:
-        share = amounts[~own] @ [size.radius**3 for _, size in crowders] / (amounts @ [s.radius**3 for s in measures])
+    if selection.pooled:
+        crowder_share = proportional[~is_explicit] @ radii_cubed[~is_explicit] / (proportional @ radii_cubed)
         omissions.notices.append(
-            f"{len(selection.crowd):,} proteins without links of their own hold {share:.0%} of the spheres' volume. "
-            f"They crowd the box as up to {len(crowders)} species of inert spheres."
+            f"{len(selection.pooled):,} proteins without links of their own hold {crowder_share:.0%} of the spheres' "
+            f"volume. They crowd the box as up to {np.sum(~is_explicit)} species of inert spheres."
         )
-    if raised := int(np.sum(own & (amounts < (min_copies or 0)))):
-        others = f"the abundant ones are {1 - dilution:.1%} more dilute" if dilution < 1 else "there are fewer crowders"
-        omissions.notices.append(
-            f"{raised:,} rare species get {min_copies} copies in the box, more than their share. Their targets are "
-            f"scaled to match, so ε keeps its meaning. To keep the volume fraction, {others}."
-        )
-    coarse = np.flatnonzero(own & (np.abs(copies / amounts - 1) > ROUNDING_TOLERANCE))
-    if coarse.size and not min_copies:
-        changes = listing(f"{names[k]} ({amounts[k]:.3g} to {copies[k]})" for k in coarse)
-        omissions.notices.append(f"Rounding to whole copies changes the concentration of {changes}.")
-    there, excess = np.flatnonzero(copies), copies / amounts if min_copies else np.ones(len(names))
-    return Box([names[k] for k in there], copies[there], [measures[k] for k in there], excess[there], dilution)
+    if min_copies:
+        n_raised = int(np.sum(is_explicit & (proportional < min_copies)))
+        omissions.notices += _rare_species_notices(n_raised, min_copies, abundant_ratio)
+    else:
+        omissions.notices += _rounding_notices(names, proportional, copies, is_explicit)
 
-
-def _crowders(units: Sequence[Unit], sizes: Mapping[str, Size]) -> list[tuple[float, Size]]:
-    """The amount and the size of classes that each fill about the same volume. Number and volume are both kept."""
-    if not units:
-        return []
-    measured = [(unit_size(unit, sizes), unit.amount) for unit in units]
-    radii, masses, amounts = np.array(sorted((size.radius, size.mass, amount) for size, amount in measured)).T
-    volumes = amounts * radii**3
-    labels = ((np.cumsum(volumes) - volumes / 2) / volumes.sum() * CROWDER_CLASSES).astype(int)
-    sums = np.array(
-        [np.bincount(labels.clip(max=CROWDER_CLASSES - 1), x) for x in (amounts, volumes, amounts * masses)]
+    ratios = copies / proportional if min_copies else np.ones(len(names))
+    present = np.flatnonzero(copies)  # a crowder may have been displaced entirely
+    return BoxComposition(
+        [names[k] for k in present], copies[present], [sizes[k] for k in present], ratios[present], abundant_ratio
     )
-    return [(n, Size((volume / n) ** (1 / 3), mass / n, "crowder")) for n, volume, mass in sums.T.tolist() if n]
 
 
-def _make_room(amounts: Floats, volumes: Floats, own: np.ndarray, least: int) -> tuple[Floats, float]:
-    """Raise rare species to `least` copies, at the cost first of the crowders and then of the abundant species."""
+def _pool_into_crowders(components: Sequence[Component], protein_sizes: Mapping[str, Size]) -> list[tuple[float, Size]]:
+    """Return the copies in the sample and the size of each crowder species.
 
-    def copies(level: float) -> Floats:
-        return np.where(own, np.maximum(min(level, 1) * amounts, least), max(level - 1, 0) * amounts)
+    The components are sorted by radius, and cut into classes that each fill about the same volume. A crowder has the
+    number of copies, the total volume and the total mass of its class.
+    """
+    if not components:
+        return []
+    sized = [(component_size(component, protein_sizes), component.copies) for component in components]
+    radii, masses, copies = np.array(sorted((size.radius, size.mass, count) for size, count in sized)).T
+    volumes = copies * radii**3  # the factor 4π/3 cancels throughout
+    volume_quantiles = (np.cumsum(volumes) - volumes / 2) / volumes.sum()
+    size_class = (volume_quantiles * MAX_CROWDER_SPECIES).astype(int).clip(max=MAX_CROWDER_SPECIES - 1)
+    class_totals = np.array([np.bincount(size_class, weights) for weights in (copies, volumes, copies * masses)])
+    return [
+        (count, Size((volume / count) ** (1 / 3), mass / count, "crowder"))
+        for count, volume, mass in class_totals.T.tolist()
+        if count
+    ]
 
-    def surplus(level: float) -> float:
-        return float((copies(level) - amounts) @ volumes)
 
-    if surplus(2) <= 0:
-        return amounts, 1.0
-    level = brentq(surplus, 0, 2) if surplus(0) < 0 else 0.0
-    return copies(level), min(level, 1.0)
+def _raise_rare_species(copies: Floats, volumes: Floats, is_explicit: Bools, min_copies: int) -> tuple[Floats, float]:
+    """Raise each explicit species to at least `min_copies`, and keep the total volume of the spheres.
+
+    `volumes` are the (M,) volumes of one particle, in any unit. Return the (M,) new copies, not yet rounded, and the
+    fraction of their copies that the abundant species keep.
+
+    One number, the level, says how much is removed. At level 2 nothing is. From 2 down to 1 the crowders vanish, and
+    from 1 down to 0 the abundant species shrink too. Brent's method finds the level that restores the volume.
+    """
+
+    def copies_at(level: float) -> Floats:
+        explicit_copies = np.maximum(min(level, 1) * copies, min_copies)
+        crowder_copies = max(level - 1, 0) * copies
+        return np.where(is_explicit, explicit_copies, crowder_copies)
+
+    def added_volume(level: float) -> float:
+        return float((copies_at(level) - copies) @ volumes)
+
+    if added_volume(2) <= 0:
+        return copies, 1.0
+    level = brentq(added_volume, 0, 2) if added_volume(0) < 0 else 0.0
+    return copies_at(level), min(level, 1.0)
+
+
+def _rare_species_notices(n_raised: int, min_copies: int, abundant_ratio: float) -> list[str]:
+    if not n_raised:
+        return []
+    if abundant_ratio < 1:
+        compensation = f"the abundant ones are {1 - abundant_ratio:.1%} more dilute"
+    else:
+        compensation = "there are fewer crowders"
+    return [
+        f"{n_raised:,} rare species get {min_copies} copies in the box, more than their share. Their targets are "
+        f"scaled to match, so ε keeps its meaning. To keep the volume fraction, {compensation}."
+    ]
+
+
+def _rounding_notices(names: list[str], exact: Floats, rounded: Ints, is_explicit: Bools) -> list[str]:
+    changed = np.flatnonzero(is_explicit & (np.abs(rounded / exact - 1) > MAX_UNREPORTED_ROUNDING))
+    if not changed.size:
+        return []
+    changes = listing(f"{names[k]} ({exact[k]:.3g} to {rounded[k]})" for k in changed)
+    return [f"Rounding to whole copies changes the concentration of {changes}."]

@@ -1,4 +1,11 @@
-"""What part of a box a protein's name stands for."""
+"""Finds the species of a simulation box that a user means by a protein's name, as in `xlpot phases --without NAME`.
+
+The name may be an accession, a gene or an alias. The protein may be a species of its own, or a subunit of a complex
+that is one species, or one of the many unlinked proteins that a crowder stands for. A component is a free protein or
+a complex of the whole sample.
+
+Array shapes: M species. Densities are in particles per nm³.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +18,22 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 
-from ...problem import Problem
+from ...problem import Evidence, Problem
 from ..names import NameIndex, listing
+
+MIN_REPORTED_COMPLEX_FRACTION = 0.005
+"""The fraction of a protein's copies that must be in complexes for a remark to say so. Less would print as 0 %."""
 
 
 class SpeciesMatch(NamedTuple):
-    """What a name stands for: its `label`, its (M,) `densities` in the box, its own density, and a remark or ""."""
+    """The part of the box that a name stands for.
+
+    Attributes:
+        label: the name to show for it.
+        densities: (M,) how much of each species' density belongs to it. Only one entry is not zero.
+        amount: its own density. For a part of a crowder, whose spheres have another size, this differs from that entry.
+        remark: sentences that tell the user how the name was understood, or "" if that is obvious.
+    """
 
     label: str
     densities: Floats
@@ -25,82 +42,122 @@ class SpeciesMatch(NamedTuple):
 
 
 class SpeciesLookup:
-    """The species of a problem's box, under every name that the problem knows.
+    """The species of a problem's box, under every name that the problem knows for them.
 
     Attributes:
-        labels: (M,) what a biologist calls each: the gene of a protein, if no other has it, or else its name.
-        crowders: the places of the species that stand for many unlinked proteins.
-        excess: (M,) each species' concentration in the box over that in the sample.
+        labels: (M,) the name to show for each species: its gene if that is unambiguous, or else the species' name.
+        crowders: the indices of the species that stand for many unlinked proteins.
+        excess: (M,) the concentration of each species in the box divided by that in the sample.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._mixture, self._evidence = problem.model.mixture, problem.evidence_of_box
-        self._total = self._mixture.copies / problem.model.volume
-        species, evidence = self._mixture.species, self._evidence
+        self._mixture = problem.model.mixture
+        self._evidence = problem.evidence_of_box
+        self._densities = self._mixture.copies / problem.model.volume
         self._names: NameIndex[str] = NameIndex()
-        self._hosts: dict[str, str] = {}
-        self.labels, self.crowders, self.excess = species, np.zeros(0, int), np.ones(len(species))
-        for name in (*species, *(evidence.units.names + evidence.proteins.names if evidence else ())):
+        self._complex_of: dict[str, str] = {}
+        species = self._mixture.species
+        self.labels = species
+        self.crowders = np.zeros(0, int)
+        self.excess = np.ones(len(species))
+        for name in species:
             self._names.add(name, [name])
-        if evidence:
-            units, proteins = evidence.units, evidence.proteins
-            for synonym, name in (*proteins.synonyms.items(), *zip(proteins.genes, proteins.names, strict=True)):
-                self._names.add(name, [], [synonym] if synonym else [])
-            for unit, parts in zip(units.names, evidence.subunits_of(units.names), strict=True):
-                self._hosts |= {name: unit for name, _ in parts}
-            genes = dict(zip(proteins.names, proteins.genes, strict=True))
-            wanted = [genes.get(name) or name for name in species]
-            taken = Counter([*wanted, *(name for name, label in zip(species, wanted, strict=True) if name != label)])
-            self.labels = tuple(new if taken[new] == 1 else name for name, new in zip(species, wanted, strict=True))
-            self.crowders = np.flatnonzero((places := units.indices_of(species)) < 0)
-            self.excess = np.where(places < 0, 1, self._total * units.volume / units.copies[places])
+        if self._evidence:
+            self._add_sample(self._evidence)
 
     def part(self, name: str) -> SpeciesMatch:
-        """Raises `InputError` if the name is unknown or ambiguous, or if its protein is not in the box."""
-        protein, species = self._identify(name), self._mixture.species
-        unit, densities = self._hosts.get(protein, protein), np.zeros(len(species))
-        remark = self._remark_on_complexes(name, protein, unit)
-        if unit in species:
-            place = species.index(unit)
-            densities[place] = self._total[place]
-            return SpeciesMatch(self.labels[place], densities, self._total[place], remark)
-        assert self._evidence is not None
-        units = self._evidence.units
-        if unit not in units.names or not len(self.crowders):
-            raise InputError(f"{name} is in the table of proteins, but not in the model. Choose one that has links.")
-        row, radii = units.names.index(unit), self._mixture.radii
-        place = self.crowders[np.argmin(np.abs(np.log(radii[self.crowders] / units.radii[row])))]
-        amount = units.copies[row] / units.volume
-        densities[place] = min(amount * (units.radii[row] / radii[place]) ** 3, self._total[place])
-        remark = f"{name} has no well of its own. It only takes up room, as a part of {species[place]}. {remark}"
-        gene = units.genes[row]
-        return SpeciesMatch(
-            gene if gene and self._names.find(gene) == {unit} else unit, densities, amount, remark.strip()
-        )
+        """Return the part of the box that `name` stands for.
 
-    def _remark_on_complexes(self, name: str, protein: str, unit: str) -> str:
-        """A protein stands for the species that holds most of its copies, and has its links."""
-        if unit != protein:
+        Raise `InputError` if the name is unknown or ambiguous, or if its protein is not in the box.
+        """
+        protein = self._identify(name)
+        component = self._complex_of.get(protein, protein)
+        remark = self._remark_on_complexes(name, protein, component)
+        if component not in self._mixture.species:
+            return self._part_of_crowder(name, component, remark)
+        index = self._mixture.species.index(component)
+        densities = np.zeros(len(self._densities))
+        densities[index] = self._densities[index]
+        return SpeciesMatch(self.labels[index], densities, self._densities[index], remark)
+
+    def _add_sample(self, evidence: Evidence) -> None:
+        """Take in what the whole sample knows beyond the box: further names, complexes and true concentrations."""
+        proteins = evidence.proteins
+        components = evidence.units
+        for name in components.names + proteins.names:
+            self._names.add(name, [name])
+        for synonym, name in (*proteins.synonyms.items(), *zip(proteins.genes, proteins.names, strict=True)):
+            self._names.add(name, [], [synonym] if synonym else [])
+        for component, subunits in zip(components.names, evidence.subunits_of(components.names), strict=True):
+            self._complex_of |= {name: component for name, _ in subunits}
+
+        species = self._mixture.species
+        self.labels = _unique_labels(species, dict(zip(proteins.names, proteins.genes, strict=True)))
+        component_indices = components.indices_of(species)
+        is_crowder = component_indices < 0
+        self.crowders = np.flatnonzero(is_crowder)
+        ratios = self._densities * components.volume / components.copies[component_indices]
+        self.excess = np.where(is_crowder, 1, ratios)
+
+    def _part_of_crowder(self, name: str, component: str, remark: str) -> SpeciesMatch:
+        """Match a component that is no species to its own volume's worth of the crowder that is nearest in size."""
+        assert self._evidence is not None
+        components = self._evidence.units
+        if component not in components.names or not len(self.crowders):
+            raise InputError(f"{name} is in the table of proteins, but not in the model. Choose one that has links.")
+        index = components.names.index(component)
+        radius = components.radii[index]
+        species_radii = self._mixture.radii
+        crowder = self.crowders[np.argmin(np.abs(np.log(species_radii[self.crowders] / radius)))]
+
+        own_density = components.copies[index] / components.volume
+        densities = np.zeros(len(self._densities))
+        densities[crowder] = min(own_density * (radius / species_radii[crowder]) ** 3, self._densities[crowder])
+
+        gene = components.genes[index]
+        label = gene if gene and self._names.find(gene) == {component} else component
+        crowder_name = self._mixture.species[crowder]
+        remark = f"{name} has no well of its own. It only takes up room, as a part of {crowder_name}. {remark}"
+        return SpeciesMatch(label, densities, own_density, remark.strip())
+
+    def _remark_on_complexes(self, name: str, protein: str, component: str) -> str:
+        """Return a remark if `component`, which holds most copies of the protein, is a complex or lacks some copies."""
+        if component != protein:
             return (
-                f"{name} is part of the complex {unit}, which is one sphere and changes as a whole. Copies of it that "
-                "are free, or in another complex, stay as they are."
+                f"{name} is part of the complex {component}, which is one sphere and changes as a whole. Copies of it "
+                "that are free, or in another complex, stay as they are."
             )
-        if not (self._evidence and unit in self._evidence.units.names and unit in self._evidence.proteins.names):
+        if self._evidence is None:
             return ""
-        free, every = (each.copies[each.names.index(unit)] for each in (self._evidence.units, self._evidence.proteins))
-        rest = 1 - free / every
-        return f"{name} stands for its free copies. The {rest:.0%} that are in complexes stay as they are." * bool(
-            rest > 0.005
-        )
+        proteins = self._evidence.proteins
+        components = self._evidence.units
+        if protein not in components.names or protein not in proteins.names:
+            return ""
+        free_copies = components.copies[components.names.index(protein)]
+        all_copies = proteins.copies[proteins.names.index(protein)]
+        in_complexes = 1 - free_copies / all_copies
+        if in_complexes > MIN_REPORTED_COMPLEX_FRACTION:
+            return f"{name} stands for its free copies. The {in_complexes:.0%} that are in complexes stay as they are."
+        return ""
 
     def _identify(self, name: str) -> str:
-        exact = dict(zip(self.labels, self._mixture.species, strict=True)) | {
-            each: each for each in self._mixture.species
-        }
-        found = {exact[name]} if name in exact else self._names.find(name) if name.strip() else set()
+        """Return the one species, protein or complex that `name` means. An exact name or label takes precedence."""
+        species = self._mixture.species
+        exact = dict(zip(self.labels, species, strict=True)) | {each: each for each in species}
+        if name in exact:
+            return exact[name]
+        found = self._names.find(name) if name.strip() else set()
         if len(found) > 1:
             raise InputError(f"{name!r} may mean {listing(sorted(found))}. Give one of these names.")
         if not found:
-            nearest = difflib.get_close_matches(name[:200], exact, n=1, cutoff=0)[0]
+            nearest = difflib.get_close_matches(name[:200], exact, n=1, cutoff=0)[0]  # a long name would be slow
             raise InputError(f"The mixture has no protein {name!r}; the nearest name is {nearest!r}.")
         return next(iter(found))
+
+
+def _unique_labels(species: tuple[str, ...], gene_of: dict[str, str]) -> tuple[str, ...]:
+    """Return the gene of each species, or its name if it has no gene or if that is another's gene or name too."""
+    preferred = [gene_of.get(name) or name for name in species]
+    uses = Counter(preferred)
+    uses.update(name for name, label in zip(species, preferred, strict=True) if name != label)
+    return tuple(label if uses[label] == 1 else name for name, label in zip(species, preferred, strict=True))

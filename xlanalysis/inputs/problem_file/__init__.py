@@ -1,1 +1,1 @@
-"""The TOML file itself: its keys and their checks, and the writing of one."""
+"""Parses, validates and writes the problem file, the TOML file that names the inputs and settings of a fit."""

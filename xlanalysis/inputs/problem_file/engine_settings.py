@@ -1,4 +1,4 @@
-"""The `[md]` and `[mc]` tables, to and from the engines' settings."""
+"""Converts the tables `[md]` and `[mc]` of a problem file into the settings of the two samplers, and back."""
 
 from typing import Any
 
@@ -8,36 +8,38 @@ from openmm_xlpot.montecarlo import MonteCarlo
 from ...problem import Problem
 from .schema import MCTable, MDTable
 
-_ATTRIBUTES = {"time_step_ps": "time_step", "friction_per_ps": "friction", "gathering_kT": "gathering"}
-"""The keys that carry a unit; the others are named as their attributes are."""
+_ATTRIBUTE_OF_KEY = {"time_step_ps": "time_step", "friction_per_ps": "friction", "gathering_kT": "gathering"}
+"""The attribute of `Dynamics` for each key that ends in a physical unit. Any other key has its attribute's name."""
 
 
-def dynamics_of(table: MDTable) -> Dynamics:
-    """The preset, with the keys that were given."""
+def dynamics_from_table(table: MDTable) -> Dynamics:
+    """Return the settings of the table's preset, changed by the other keys that the table gives."""
     given = table.model_dump(exclude_unset=True, exclude={"preset"})
     preset = Dynamics.paper if table.preset == "paper" else Dynamics
-    return preset(**{_ATTRIBUTES.get(key, key): value for key, value in given.items()})
+    return preset(**{_ATTRIBUTE_OF_KEY.get(key, key): value for key, value in given.items()})
 
 
-def monte_carlo_of(table: MCTable) -> MonteCarlo:
-    """The defaults, with the keys that were given."""
+def monte_carlo_from_table(table: MCTable) -> MonteCarlo:
+    """Return the default Monte Carlo settings, changed by the keys that the table gives."""
     return MonteCarlo(**table.model_dump(exclude_unset=True))
 
 
 def engine_tables(problem: Problem) -> dict[str, dict[str, Any]]:
-    """The tables that give the problem's settings back; defaults are left unsaid."""
-    keys = [key for key in MDTable.model_fields if key != "preset"]
-    default = _changes(problem.dynamics, Dynamics(), keys)
-    paper = {"preset": "paper", **_changes(problem.dynamics, Dynamics.paper(), keys)}
-    tables = {
-        "md": default if None in paper.values() else min(default, paper, key=len),  # TOML cannot say None
-        "mc": _changes(problem.monte_carlo, MonteCarlo(), list(MCTable.model_fields)),
-    }
-    return {name: table for name, table in tables.items() if table}
+    """Return the shortest tables `[md]` and `[mc]` that reproduce the problem's settings. An empty one is left out."""
+    md_keys = [key for key in MDTable.model_fields if key != "preset"]
+    from_default = _differing_keys(problem.dynamics, Dynamics(), md_keys)
+    from_paper = {"preset": "paper", **_differing_keys(problem.dynamics, Dynamics.paper(), md_keys)}
+    # TOML has no None, so a value of the paper's preset cannot be set back to None in a file.
+    md = from_default if None in from_paper.values() else min(from_default, from_paper, key=len)
+    mc = _differing_keys(problem.monte_carlo, MonteCarlo(), list(MCTable.model_fields))
+    return {name: table for name, table in {"md": md, "mc": mc}.items() if table}
 
 
-def _changes(settings: object, base: object, keys: list[str]) -> dict[str, Any]:
-    names = {key: _ATTRIBUTES.get(key, key) for key in keys}
-    return {
-        key: getattr(settings, name) for key, name in names.items() if getattr(settings, name) != getattr(base, name)
-    }
+def _differing_keys(settings: object, defaults: object, keys: list[str]) -> dict[str, Any]:
+    """Return those of the `keys` in which `settings` differ from `defaults`, with their values in `settings`."""
+    differing = {}
+    for key in keys:
+        attribute = _ATTRIBUTE_OF_KEY.get(key, key)
+        if getattr(settings, attribute) != getattr(defaults, attribute):
+            differing[key] = getattr(settings, attribute)
+    return differing

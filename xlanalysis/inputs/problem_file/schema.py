@@ -1,6 +1,9 @@
-"""The keys of a problem file, and their checks. `docs/problem-file.md` describes each."""
+"""Defines the tables and keys of a problem file, and parses and validates one with pydantic.
 
-import difflib
+Each class below is one table of the TOML file, and each field is one key. `docs/problem-file.md` describes the keys.
+Keys may be written in any letter case. The files that a problem file names are not opened here.
+"""
+
 import re
 import tomllib
 from pathlib import Path
@@ -12,75 +15,89 @@ from openmm_xlpot.errors import InputError
 
 from ..limits import MAX_PROBLEM_BYTES
 from ..tables.text import detect_encoding, read_lines
+from .hints import explain_validation_error, syntax_hint, unknown_key_hint
 
 FORMAT_VERSION = 3
+"""The format of the problem files that this release writes, and the newest that it reads."""
+EARLIER_FORMAT_VERSION = 2
+"""The format before that one, which reads fewer columns of a protein table. Format 1 is read in the same way."""
 
-_SPACING = re.compile(r"^[\s\w=]*")  # text pasted from a page has no-break spaces around its keys
+_LINE_START = re.compile(r"^[\s\w=]*")
+"""Matches the start of a line up to its first punctuation mark: a key, its equals sign and the spaces around them."""
 
 
-def _no_boolean(value: Any) -> Any:
+def _refuse_boolean(value: Any) -> Any:
+    """Raise for `true` or `false`, which pydantic would otherwise accept as the numbers 1 and 0."""
     if isinstance(value, bool):
         raise ValueError("give a number")
     return value
 
 
-def _lower(value: Any) -> Any:
+def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-Number = Annotated[float, BeforeValidator(_no_boolean)]
-Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(_no_boolean), Field(ge=0)]
-Count = Annotated[Whole, Field(gt=0)]
+Number = Annotated[float, BeforeValidator(_refuse_boolean)]
+PositiveNumber = Annotated[Number, Field(gt=0)]
+NonNegativeInt = Annotated[int, BeforeValidator(_refuse_boolean), Field(ge=0)]
+PositiveInt = Annotated[NonNegativeInt, Field(gt=0)]
 Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
-Texts = Annotated[list[Text], BeforeValidator(_listed), Field(min_length=1)]
+TextOrList = Annotated[list[Text], BeforeValidator(_as_list), Field(min_length=1)]
 
 
-class _Table(BaseModel):
+class _TomlTable(BaseModel):
+    """The base of all tables. It refuses unknown keys, infinities and NaN."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True, coerce_numbers_to_str=True
     )
 
 
-class SystemTable(_Table):
-    temperature_K: Positive = 298.0
-    volume_nm3: Positive
+class SystemTable(_TomlTable):
+    """The table `[system]`: the proteins, their volume and the potential, and how the simulation box is chosen."""
+
+    temperature_K: PositiveNumber = 298.0
+    volume_nm3: PositiveNumber
     proteins: Text | None = None
-    sequences: Texts | None = None
-    structures: Texts | None = None
+    sequences: TextOrList | None = None
+    structures: TextOrList | None = None
     min_plddt: Annotated[Number, Field(ge=0, le=100)] | None = None
     aliases: Text | None = None
     complexes: Text | None = None
-    default_radius_nm: Positive | None = None
+    default_radius_nm: PositiveNumber | None = None
     epsilon: Text | None = None
-    epsilon_rows: Count | None = None
+    epsilon_rows: PositiveInt | None = None
     default_epsilon_kT: Number = 0.0
-    core_strength_kT: Positive = 50.0
+    core_strength_kT: PositiveNumber = 50.0
     cutoff_factor: Annotated[Number, Field(gt=1)] = 1.1
-    best_linked: Annotated[Whole, Field(ge=2)] | None = None
-    particles: Count | None = None
-    min_copies: Count | None = None
+    best_linked: Annotated[NonNegativeInt, Field(ge=2)] | None = None
+    particles: PositiveInt | None = None
+    min_copies: PositiveInt | None = None
     crowders: bool = False
 
 
-class AbundanceTable(_Table):
-    column: Texts | None = None
+class AbundanceTable(_TomlTable):
+    """The table `[abundance]`: which amounts to read from the protein table, and how to turn them into copies."""
+
+    column: TextOrList | None = None
     log_base: Annotated[Number, Field(gt=1)] | None = None
-    total_copies: Positive | None = None
-    anchors: Annotated[dict[str, Positive], Field(min_length=1)] | None = None
+    total_copies: PositiveNumber | None = None
+    anchors: Annotated[dict[str, PositiveNumber], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
-    def _one_scale(self) -> "AbundanceTable":
+    def _require_one_way_of_scaling(self) -> "AbundanceTable":
         if (self.total_copies and self.anchors) or not self.model_fields_set:
             raise ValueError("give either total_copies or anchors")
         return self
 
 
-class ColumnsTable(_Table):
+class ColumnsTable(_TomlTable):
+    """The table `[data.columns]`: the names of the columns in a link table whose format is not recognised."""
+
     protein1: Text
     position1: Text
     protein2: Text
@@ -91,55 +108,66 @@ class ColumnsTable(_Table):
     confidence: Text | None = None
 
 
-class DataTable(_Table):
+class DataTable(_TomlTable):
+    """The table `[data]`: the pair numbers or cross-links to fit, and how links are filtered and modelled."""
+
     pair_numbers: Text | None = None
-    crosslinks: Texts | None = None
+    crosslinks: TextOrList | None = None
     sheet: Text | None = None
     columns: ColumnsTable | None = None
     min_score: Number | None = None
     max_score: Number | None = None
     max_fdr: Number | None = None
     min_confidence: Text | None = None
-    scale: Positive | None = None
-    model: Annotated[Literal["factors", "poisson"], BeforeValidator(_lower)] | None = None
-    detectability: Annotated[Literal["uniform", "lysines"], BeforeValidator(_lower)] | None = None
+    scale: PositiveNumber | None = None
+    model: Annotated[Literal["factors", "poisson"], BeforeValidator(_lower_case)] | None = None
+    detectability: Annotated[Literal["uniform", "lysines"], BeforeValidator(_lower_case)] | None = None
     same_residue: bool = False
 
     @model_validator(mode="after")
-    def _one_source(self) -> "DataTable":
+    def _require_one_kind_of_data(self) -> "DataTable":
         if (self.pair_numbers is None) == (self.crosslinks is None):
             raise ValueError("give either pair_numbers or crosslinks")
-        if self.pair_numbers and (idle := sorted(self.model_fields_set - {"pair_numbers", "sheet"})):
-            raise ValueError(f"{idle[0]} applies to crosslinks, not to pair_numbers; remove it")
+        link_keys = sorted(self.model_fields_set - {"pair_numbers", "sheet"})
+        if self.pair_numbers and link_keys:
+            raise ValueError(f"{link_keys[0]} applies to crosslinks, not to pair_numbers; remove it")
         return self
 
 
-class PriorTable(_Table):
+class PriorTable(_TomlTable):
+    """The table `[prior]`: the normal prior on the well depths."""
+
     mean_kT: Number | None = None
-    width_kT: Positive | None = None
+    width_kT: PositiveNumber | None = None
 
 
-class MDTable(_Table):
-    preset: Annotated[Literal["default", "paper"], BeforeValidator(_lower)] = "default"
-    time_step_ps: Positive | None = None
-    friction_per_ps: Positive | None = None
-    interval: Count | None = None
-    warmup: Whole | None = None
+class MDTable(_TomlTable):
+    """The table `[md]`: the settings of molecular dynamics with OpenMM. An absent key keeps the preset's value."""
+
+    preset: Annotated[Literal["default", "paper"], BeforeValidator(_lower_case)] = "default"
+    time_step_ps: PositiveNumber | None = None
+    friction_per_ps: PositiveNumber | None = None
+    interval: PositiveInt | None = None
+    warmup: NonNegativeInt | None = None
     gathering_kT: Number | None = None
-    minimisation_steps: Whole | None = None
-    minimisation_tolerance: Positive | None = None
+    minimisation_steps: NonNegativeInt | None = None
+    minimisation_tolerance: PositiveNumber | None = None
     platform: Text | None = None
-    precision: Annotated[Text, BeforeValidator(_lower)] | None = None
-    threads: Count | None = None
+    precision: Annotated[Text, BeforeValidator(_lower_case)] | None = None
+    threads: PositiveInt | None = None
 
 
-class MCTable(_Table):
-    interval: Count | None = None
-    warmup: Whole | None = None
+class MCTable(_TomlTable):
+    """The table `[mc]`: the settings of the Monte Carlo engine."""
+
+    interval: PositiveInt | None = None
+    warmup: NonNegativeInt | None = None
 
 
-class ProblemFile(_Table):
-    format_version: Count = FORMAT_VERSION
+class ProblemFile(_TomlTable):
+    """The top level of a problem file. Without `[data]` it only describes a system, and is called a system file."""
+
+    format_version: PositiveInt | None = None
     system: SystemTable
     abundance: AbundanceTable | None = None
     data: DataTable | None = None
@@ -148,11 +176,11 @@ class ProblemFile(_Table):
     mc: MCTable = MCTable()
 
     def as_before(self) -> "ProblemFile | None":
-        """A file that states no format may have been written when that meant format 2."""
-        return None if "format_version" in self.model_fields_set else self.model_copy(update={"format_version": 2})
+        """Return a copy in the earlier format, or None if the file states its own. Only `tasks.resuming` calls this."""
+        return None if self.format_version else self.model_copy(update={"format_version": EARLIER_FORMAT_VERSION})
 
 
-TABLES: dict[str, type[_Table]] = {
+TABLES: dict[str, type[_TomlTable]] = {
     "": ProblemFile,
     "system": SystemTable,
     "abundance": AbundanceTable,
@@ -162,22 +190,22 @@ TABLES: dict[str, type[_Table]] = {
     "md": MDTable,
     "mc": MCTable,
 }
+"""The class of each table, by its name in the file. The empty name stands for the top level."""
 
 
 def read_problem_file(path: Path) -> ProblemFile:
-    """Parse and check a problem file, without opening the files that it names."""
+    """Parse and validate a problem file. Raise `InputError`, with a hint at the cure, if it is not valid."""
     lines = list(read_lines(path, detect_encoding(path, MAX_PROBLEM_BYTES)))
     try:
-        document = tomllib.loads(
-            "".join(_SPACING.sub(lambda start: start[0].replace("\xa0", " "), line) for line in lines)
-        )
+        document = tomllib.loads("".join(map(_with_plain_spaces, lines)))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. {_syntax_hint(str(error), lines)}") from None
+        raise InputError(f"{path} is not valid TOML: {error}. {syntax_hint(str(error), lines)}") from None
     return check_document(document, path)
 
 
 def check_document(document: dict[str, Any], path: Path) -> ProblemFile:
-    """Check the keys and values of a parsed problem file."""
+    """Validate the keys and values of a parsed problem file, and return them. `path` is only for error messages."""
+    # The version comes first, since a newer format may have keys that would be reported as unknown.
     version = document.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
@@ -185,60 +213,46 @@ def check_document(document: dict[str, Any], path: Path) -> ProblemFile:
             "Upgrade openmm-xlpot."
         )
     try:
-        file = ProblemFile.model_validate(_known_keys(document, "", path))
+        file = ProblemFile.model_validate(_normalise_keys(document, "", path))
     except ValidationError as error:
-        raise InputError(f"{path}: {'; '.join(map(_explain, error.errors()))}.") from None
-    linked = file.data and file.data.crosslinks
-    if not file.system.proteins and (file.system.aliases or not linked):
+        explanations = (explain_validation_error(each, TABLES) for each in error.errors())
+        raise InputError(f"{path}: {'; '.join(explanations)}.") from None
+    _check_across_tables(file, path)
+    return file
+
+
+def _with_plain_spaces(line: str) -> str:
+    """Replace no-break spaces around a key. Text that is pasted from a web page has them, and TOML refuses them."""
+    return _LINE_START.sub(lambda start: start[0].replace("\xa0", " "), line)
+
+
+def _normalise_keys(given: dict[str, Any], table: str, path: Path) -> dict[str, Any]:
+    """Return the table named `table` and its subtables with each key in its defined letter case. Refuse other keys."""
+    spellings = {key.lower(): key for key in TABLES[table].model_fields}
+    normalised = {}
+    for written, value in given.items():
+        key = spellings.get(written.strip().lower())
+        if key is None:
+            location = f"in [{table}]" if table else "at the top level"
+            hint = unknown_key_hint(written.lower(), spellings, TABLES)
+            raise InputError(f"{path}: unknown key {written!r} {location}. {hint}")
+        if key in normalised:
+            raise InputError(f"{path}: {key} is given twice, in different letter case. Keep one.")
+        subtable = f"{table}.{key}".lstrip(".")
+        is_subtable = subtable in TABLES and isinstance(value, dict)
+        normalised[key] = _normalise_keys(value, subtable, path) if is_subtable else value
+    return normalised
+
+
+def _check_across_tables(file: ProblemFile, path: Path) -> None:
+    """Raise `InputError` if a key of one table needs a key of another that is absent."""
+    has_links = file.data and file.data.crosslinks
+    if not file.system.proteins and (file.system.aliases or not has_links):
         raise InputError(f"{path}: system.proteins is missing; add it.")
     if file.abundance and file.abundance.column and not file.system.proteins:
         raise InputError(
             f"{path}: column in [abundance] picks a sample of a protein table. Give one, or remove the key."
         )
     for key in ("best_linked", "crowders"):
-        if getattr(file.system, key) and not linked:
+        if getattr(file.system, key) and not has_links:
             raise InputError(f"{path}: {key} needs crosslinks in [data]. Add them, or remove the key.")
-    return file
-
-
-def _known_keys(given: dict[str, Any], table: str, path: Path) -> dict[str, Any]:
-    """The table with its keys in our letter case."""
-    spelling = {key.lower(): key for key in TABLES[table].model_fields}
-    known = {}
-    for written, value in given.items():
-        if (key := spelling.get(written.strip().lower())) is None:
-            place = f"in [{table}]" if table else "at the top level"
-            raise InputError(f"{path}: unknown key {written!r} {place}. {_suggestion(written.lower(), spelling)}")
-        if key in known:
-            raise InputError(f"{path}: {key} is given twice, in different letter case. Keep one.")
-        inner = f"{table}.{key}".lstrip(".")
-        known[key] = _known_keys(value, inner, path) if inner in TABLES and isinstance(value, dict) else value
-    return known
-
-
-def _suggestion(key: str, spelling: dict[str, str]) -> str:
-    if homes := [f"[{name}]" for name, table in TABLES.items() if name and key in map(str.lower, table.model_fields)]:
-        return f"It belongs in {' or '.join(homes)}."
-    return f"The nearest is {spelling[difflib.get_close_matches(key, spelling, n=1, cutoff=0)[0]]!r}."
-
-
-def _explain(error: Any) -> str:
-    place = ".".join(str(part) for part in error["loc"] if isinstance(part, str))
-    if error["type"] == "missing":
-        return f"{f'[{place}]' if place in TABLES else place} is missing; add it"
-    if error["type"] == "model_type":
-        return f"{place} must be a table; write [{place}] on a line above its keys"
-    cure = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    return f"in [{place}], {cure}" if place in TABLES else f"{place} is {error['input']!r}: {cure}"
-
-
-def _syntax_hint(message: str, lines: list[str]) -> str:
-    number = re.search(r"line (\d+)", message)
-    line = "".join(lines[int(number[1]) - 1 : int(number[1])] if number else lines[-1:]).strip()
-    if "\\" in line:
-        return "Write paths with / or in 'single quotes': within double quotes, \\ starts an escape."
-    if re.search("[“”‘’„]", line):
-        return 'Use straight quotes ("), not curly ones.'
-    if re.search(r"=\s*-?\d+,\d", line):
-        return "Write numbers with a decimal point and without thousands separators."
-    return f'The line reads {line[:100]!r}; write key = 1.5 or key = "text".'

@@ -1,4 +1,7 @@
-"""Writes the system file of a model, which `load_problem` takes back unchanged."""
+"""Writes a model as a system file, which is a problem file without data.
+
+A fit leaves one in its folder, so that the fitted model can be simulated. `load_problem` reads it back unchanged.
+"""
 
 from pathlib import Path
 
@@ -18,22 +21,27 @@ def write_system(
 ) -> None:
     """Write `system.toml` and `proteins.csv` for `model`, with the engine settings of `problem`.
 
-    The system file refers to `epsilon.csv` in the same folder, which the caller writes, with so many `rows`.
-    A pair that is not in it has `default_epsilon`.
+    The system file refers to `epsilon.csv` in the same folder, which the caller must write. `rows` is the number of
+    pairs in that table, by which a truncated copy can be recognised. A pair that is not in the table gets the well
+    depth `default_epsilon`, in kT.
     """
-    folder, mixture = Path(folder), model.mixture
+    folder = Path(folder)
+    mixture = model.mixture
     columns = mixture.species, mixture.copies.tolist(), mixture.radii.tolist(), mixture.masses.tolist()
     write_table(folder / "proteins.csv", ("protein", "copies", "radius_nm", "mass_Da"), zip(*columns, strict=True))
+
     system = {
         "temperature_K": model.temperature,
         "volume_nm3": model.volume,
         "proteins": "proteins.csv",
         "epsilon": "epsilon.csv",
-        **({"epsilon_rows": rows} if rows else {}),
-        **({"default_epsilon_kT": default_epsilon} if default_epsilon else {}),
-        "core_strength_kT": mixture.core_strength,
-        "cutoff_factor": mixture.cutoff_factor,
     }
+    if rows:
+        system["epsilon_rows"] = rows
+    if default_epsilon:
+        system["default_epsilon_kT"] = default_epsilon
+    system["core_strength_kT"] = mixture.core_strength
+    system["cutoff_factor"] = mixture.cutoff_factor
     document = {"format_version": FORMAT_VERSION, "system": system, **engine_tables(problem)}
     with atomic_path(folder / "system.toml") as temporary:
         temporary.write_text(tomli_w.dumps(document), encoding="utf-8")

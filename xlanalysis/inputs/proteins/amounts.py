@@ -1,4 +1,9 @@
-"""How much of each protein the sample holds."""
+"""Works out how many copies of each protein the sample holds.
+
+A protein table gives either copies or relative abundances, such as iBAQ intensities. Relative abundances are scaled to
+a stated total, or to anchors, which are proteins of known copy number. Without a table, the abundances are estimated
+from the links.
+"""
 
 from collections import Counter
 
@@ -10,16 +15,22 @@ from ..links import Links
 from ..names import listing
 from ..omissions import Omissions
 from ..problem_file.schema import AbundanceTable
-from .catalogue import Catalogue
+from .catalogue import ProteinCatalogue
 from .protein import Protein, ProteinTable
 
-ANCHOR_SPREAD = 3.0
+MAX_ANCHOR_DISAGREEMENT = 3.0
+"""If two anchors imply scales that differ by more than this factor, the user is told to check them."""
+MIN_SELF_LINKED_FRACTION = 0.25
+"""Self links serve as abundances only if at least this fraction of the linked proteins has any."""
 
 
 def absolute_copies(
-    table: ProteinTable, scaling: AbundanceTable | None, catalogue: Catalogue, omissions: Omissions
+    table: ProteinTable, scaling: AbundanceTable | None, catalogue: ProteinCatalogue, omissions: Omissions
 ) -> dict[str, float]:
-    """The copies of each protein that has any, in the stated volume, not yet rounded."""
+    """Return the copies of each protein in the problem file's volume, not rounded, scaled as `[abundance]` says.
+
+    Proteins without an amount above zero are left out. Raise `InputError` if relative abundances have no scale.
+    """
     amounts = table.amounts
     omissions.leave_out("with an amount of zero", [row.name for row in table.proteins if row.amount == 0])
     omissions.leave_out("not quantified", [row.name for row in table.proteins if row.amount is None])
@@ -38,17 +49,21 @@ def absolute_copies(
     if scaling.total_copies:
         factor = scaling.total_copies / sum(amounts.values())
     else:
-        factor = _anchor_factor(amounts, scaling.anchors or {}, catalogue, omissions)
+        factor = _scale_from_anchors(amounts, scaling.anchors or {}, catalogue, omissions)
     return {name: factor * amount for name, amount in amounts.items()}
 
 
-def table_from_links(links: Links, omissions: Omissions) -> ProteinTable:
-    """Without a protein table, a protein's amount follows its self links, or all its links if few proteins have any."""
-    own = Counter(a for a, _, b, _ in links.residue_pairs if a == b)
-    if len(own) < len(links.proteins) / 4:
-        own = Counter()
-    counts = own or Counter(name for link in links.residue_pairs for name in link[::2])
-    source = "self links" if own else "links of any kind, as too few proteins have self links"
+def protein_table_from_links(links: Links, omissions: Omissions) -> ProteinTable:
+    """Return a table of relative abundances for a problem that has links but no protein table.
+
+    A protein's abundance is its number of self links, which grows with its copies but not with its interactions. If few
+    proteins have self links, all link ends are counted instead. Half a link is added, so that no abundance is zero.
+    """
+    counts = Counter(a for a, _, b, _ in links.residue_pairs if a == b)
+    source = "self links"
+    if not counts or len(counts) < MIN_SELF_LINKED_FRACTION * len(links.proteins):
+        counts = Counter(name for a, _, b, _ in links.residue_pairs for name in (a, b))
+        source = "links of any kind, as too few proteins have self links"
     omissions.notices.append(
         f"There is no protein table. Each protein's amount is taken from its {source}; proteins without any link are "
         "unknown, and take no room."
@@ -57,18 +72,23 @@ def table_from_links(links: Links, omissions: Omissions) -> ProteinTable:
     return ProteinTable(proteins, absolute=False)
 
 
-def _anchor_factor(
-    amounts: dict[str, float], anchors: dict[str, float], catalogue: Catalogue, omissions: Omissions
+def _scale_from_anchors(
+    amounts: dict[str, float], anchors: dict[str, float], catalogue: ProteinCatalogue, omissions: Omissions
 ) -> float:
-    """Copies per unit of abundance: the geometric mean over the anchors, since iBAQ errs by factors."""
+    """Return the factor that turns abundances into copies, from the known copies of the `anchors`.
+
+    It is the geometric mean over the anchors, since the errors of abundances are multiplicative.
+    """
     factors = []
     for anchor, copies in anchors.items():
-        if (name := catalogue.match(anchor)) is None or name not in amounts:
+        name = catalogue.match(anchor)
+        if name is None or name not in amounts:
             raise InputError(
                 f"The anchor {anchor!r} has no abundance in the protein table, whose nearest name is "
-                f"{catalogue.nearest(anchor)!r}. Choose a protein that was quantified."
+                f"{catalogue.nearest_name(anchor)!r}. Choose a protein that was quantified."
             )
         factors.append(copies / amounts[name])
-    if (spread := max(factors) / min(factors)) > ANCHOR_SPREAD:
+    spread = max(factors) / min(factors)
+    if spread > MAX_ANCHOR_DISAGREEMENT:
         omissions.notices.append(f"The anchors disagree on the scale by a factor of {spread:.2g}; check their copies.")
     return float(np.exp(np.mean(np.log(factors))))

@@ -1,4 +1,9 @@
-"""Matches the names in other files to the rows of the protein table: directly, by alias, or through the FASTA."""
+"""Matches the protein names in links, sequences and structures to the proteins of the protein table.
+
+One protein may go by an accession in one file, and by a gene or a whole FASTA header in another. A name is matched
+through the user's alias table, through the names in the protein table itself, or through a FASTA header that has both
+names. A name that fits several proteins is an error, and is never guessed.
+"""
 
 import difflib
 from collections import Counter, defaultdict
@@ -11,63 +16,75 @@ from openmm_xlpot.errors import InputError
 from ..names import Item, NameIndex, accession, bare, fields, folded, listing, synonyms
 from ..tables.reading import has_columns, open_table
 from .protein import Protein
-from .sequences import Entry
+from .sequences import FastaEntry
 
 _ALIAS_COLUMNS = {"alias": ("alias", "synonym"), "protein": ("protein",)}
+"""The headers that are accepted for each column of an alias table."""
 
 
-class Catalogue:
-    """The proteins of a table, under every name that is known for them."""
+class ProteinCatalogue:
+    """The proteins of a table, under every name that is known for them.
 
-    def __init__(self, proteins: Sequence[Protein], sequences: NameIndex[Entry]) -> None:
+    In the methods, `protein` is always a protein's name in the table, while `name` may be any spelling.
+    """
+
+    def __init__(self, proteins: Sequence[Protein], sequences: NameIndex[FastaEntry]) -> None:
         self._proteins = {protein.name: protein for protein in proteins}
         self._sequences = sequences
-        self._aliases: dict[str, str] = {}
+        self._protein_of_alias: dict[str, str] = {}
         self._aliases_of: dict[str, list[str]] = defaultdict(list)
-        self._direct: NameIndex[str] = NameIndex()
-        self._accessions = _unshared({protein.name: protein.accessions for protein in proteins})
-        other_names = _other_names(proteins)
-        self._other_names = _unshared(other_names)
+        gene_names = _gene_names(proteins)
+        self._unique_gene_names = _without_shared_names(gene_names)
+        self._unique_accessions = _without_shared_names({protein.name: protein.accessions for protein in proteins})
+        self._table_names: NameIndex[str] = NameIndex()
         for protein in proteins:
             names = [protein.name, *protein.members, *protein.accessions]
-            entry_names = [entry for name in names if "|" in name for entry in synonyms(name)]
-            self._direct.add(protein.name, names, [*other_names[protein.name], *entry_names])
+            # An identifier such as sp|P11111|ONE_HUMAN also holds the entry name ONE_HUMAN.
+            entry_names = [entry_name for name in names if "|" in name for entry_name in synonyms(name)]
+            self._table_names.add(protein.name, names, [*gene_names[protein.name], *entry_names])
         self._assign_sequences()
 
     def read_aliases(self, path: Path) -> list[str]:
-        """Take in a table whose rows each give two names of one protein, and return notices."""
+        """Add the aliases of a table whose rows each give two names of one protein, and return notices about it."""
         table = open_table(path, lambda keys: has_columns(keys, *_ALIAS_COLUMNS.values()), "the columns alias, protein")
-        idle = []
-        for record in table.records(_ALIAS_COLUMNS):
-            alias, name = record.cells["alias"], record.cells["protein"]
+        unmatched = []
+        for row in table.records(_ALIAS_COLUMNS):
+            alias, name = row.cells["alias"], row.cells["protein"]
             if not alias or not name:
-                raise record.error("a name is missing. Give both the alias and the protein")
-            if (protein := self.match(name)) is None:
-                alias, protein = name, self.match(alias)
+                raise row.error("a name is missing. Give both the alias and the protein")
+            protein = self.match(name)
+            if protein is None:  # the user may have swapped the two columns
+                protein = self.match(alias)
+                alias = name
             if protein is None:
-                idle.append(record.cells["alias"])
-            elif alias in self._proteins and alias != protein:
-                raise record.error(f"{alias} and {protein} are two rows of the protein table. Merge them there")
-            elif (other := self._aliases.setdefault(folded(bare(alias)), protein)) != protein:
-                raise record.error(f"{alias} is an alias of both {other} and {protein}. Keep one")
-            else:
-                self._aliases_of[protein].append(alias)
-        self._assign_sequences()
-        unused = [f"These aliases in {table.source} lead to no protein of the table: {listing(idle)}."] if idle else []
-        return table.notices + unused
+                unmatched.append(row.cells["alias"])
+                continue
+            if alias in self._proteins and alias != protein:
+                raise row.error(f"{alias} and {protein} are two rows of the protein table. Merge them there")
+            first_protein = self._protein_of_alias.setdefault(folded(bare(alias)), protein)
+            if first_protein != protein:
+                raise row.error(f"{alias} is an alias of both {first_protein} and {protein}. Keep one")
+            self._aliases_of[protein].append(alias)
+        self._assign_sequences()  # an alias may lead to another sequence
+        notices = list(table.notices)
+        if unmatched:
+            notices.append(f"These aliases in {table.source} lead to no protein of the table: {listing(unmatched)}.")
+        return notices
 
     def match(self, name: str) -> str | None:
-        """The protein that `name` stands for, if any. More than one is an error."""
+        """Return the protein that `name` stands for, or None. Raise `InputError` if it fits several."""
         if name in self._proteins:
             return name
-        for spelling in (bare(name), accession(name)) if self._aliases else ():
-            if protein := self._aliases.get(folded(spelling)):
-                return protein
-        found = (
-            self._direct.find(name)
-            or {owner for entry in self._sequences.find(name) for owner in self._owners.get(entry, ())}
-            or {self._aliases[key] for key in map(folded, fields(name)) if key in self._aliases}
-        )
+        aliases = self._protein_of_alias
+        if aliases:
+            for spelling in (bare(name), accession(name)):
+                if protein := aliases.get(folded(spelling)):
+                    return protein
+        found = self._table_names.find(name)
+        if not found:  # try a FASTA entry whose header has both this name and one of the table's
+            found = {protein for entry in self._sequences.find(name) for protein in self._proteins_of.get(entry, ())}
+        if not found:  # try an alias of one field of a name such as lab|construct7|tagged
+            found = {aliases[key] for key in map(folded, fields(name)) if key in aliases}
         if len(found) > 1:
             raise InputError(
                 f"The name {name!r} is ambiguous: it fits the proteins {listing(sorted(found))}. Say which it is in "
@@ -75,32 +92,35 @@ class Catalogue:
             )
         return next(iter(found), None)
 
-    def rows_of_gene(self, name: str) -> set[str]:
-        """The proteins whose own rows give this gene, if there are several and nothing else bears that name."""
-        found = self._direct.find(name)
-        own = all(name.casefold() in map(str.casefold, self._proteins[protein].genes) for protein in found)
-        settled = name in self._proteins or folded(name) in self._aliases
-        return found if len(found) > 1 and own and not settled else set()
+    def proteins_sharing_gene(self, name: str) -> set[str]:
+        """Return the proteins that the table gives the gene `name`, if there are several; otherwise an empty set.
 
-    def synonyms(self) -> dict[str, str]:
-        """From every name that leads to just one protein, in lower case, to that protein."""
-        found = {}
+        The set is also empty if the name has another meaning, as a protein's own name or as an alias.
+        """
+        found = self._table_names.find(name)
+        is_their_gene = all(name.casefold() in map(str.casefold, self._proteins[protein].genes) for protein in found)
+        has_other_meaning = name in self._proteins or folded(name) in self._protein_of_alias
+        return found if len(found) > 1 and is_their_gene and not has_other_meaning else set()
+
+    def unambiguous_names(self) -> dict[str, str]:
+        """Return a map from every known name that fits just one protein, in lower case, to that protein."""
+        protein_of = {}
         for protein, row in self._proteins.items():
-            entries = [name for entry in self._entries[protein] for name in (entry.name, *entry.synonyms)]
-            names = {*self._names(protein), *row.genes, *row.synonyms, *entries}
-            for key in names.union(map(accession, names), *map(fields, names)):
-                with suppress(InputError):
-                    if self.match(key) == protein:
-                        found[key.casefold()] = protein
-        return dict(sorted(found.items()))
+            fasta_names = [name for entry in self._entries_of[protein] for name in (entry.name, *entry.other_names)]
+            names = {*self._identifying_names(protein), *row.genes, *row.synonyms, *fasta_names}
+            for spelling in names.union(map(accession, names), *map(fields, names)):
+                with suppress(InputError):  # raised for an ambiguous name
+                    if self.match(spelling) == protein:
+                        protein_of[spelling.casefold()] = protein
+        return dict(sorted(protein_of.items()))
 
-    def nearest(self, name: str) -> str:
-        """The protein whose name is most like this one."""
-        return difflib.get_close_matches(name[:200], self._proteins, n=1, cutoff=0)[0]
+    def nearest_name(self, name: str) -> str:
+        """Return the protein whose name is most similar to `name`, for a suggestion in an error message."""
+        return difflib.get_close_matches(name[:200], self._proteins, n=1, cutoff=0)[0]  # a long name would be slow
 
-    def sequence(self, protein: str) -> Entry | None:
-        """The protein's FASTA entry, if it has one. More than one is an error."""
-        entries = self._entries[protein]
+    def sequence(self, protein: str) -> FastaEntry | None:
+        """Return the protein's FASTA entry, or None. Raise `InputError` if several fit."""
+        entries = self._entries_of[protein]
         if len(entries) > 1:
             choices = listing(f"{entry.name} ({entry.residues} residues)" for entry in sorted(entries))
             raise InputError(
@@ -110,10 +130,11 @@ class Catalogue:
         return next(iter(entries), None)
 
     def structure(self, protein: str, structures: NameIndex[Path]) -> Path | None:
-        """The protein's model, if it has one. More than one is an error."""
-        entry = self.sequence(protein)
-        names = [*self._names(protein), *([entry.name, *entry.synonyms] if entry else [])]
-        files = _best(structures, names) or _best(structures, self._other_names[protein])
+        """Return the protein's file among `structures`, or None. Raise `InputError` if several fit."""
+        names = self._identifying_names(protein)
+        if entry := self.sequence(protein):
+            names += [entry.name, *entry.other_names]
+        files = _best_match(structures, names) or _best_match(structures, self._unique_gene_names[protein])
         if len(files) > 1:
             raise InputError(
                 f"The protein {protein!r} is ambiguous: it fits the structures {listing(sorted(files))}. Keep one, "
@@ -121,26 +142,35 @@ class Catalogue:
             )
         return next(iter(files), None)
 
-    def _names(self, protein: str) -> list[str]:
-        row = self._proteins[protein]
-        named = [protein, *self._aliases_of[protein], *row.members]
-        return [*(name for name in self._accessions[protein] if name not in named), *named]
+    def _identifying_names(self, protein: str) -> list[str]:
+        """Return the protein's names other than genes, in the order in which to try them, accessions first."""
+        names = [protein, *self._aliases_of[protein], *self._proteins[protein].members]
+        return [*(name for name in self._unique_accessions[protein] if name not in names), *names]
 
     def _assign_sequences(self) -> None:
-        """A gene name leads only to a sequence that is no other row's by name or accession, as an isoform's may be."""
-        self._entries = {protein: _best(self._sequences, self._names(protein)) for protein in self._proteins}
-        taken = {entry for entries in self._entries.values() if len(entries) == 1 for entry in entries}
-        self._owners: dict[Entry, set[str]] = defaultdict(set)
-        for protein, entries in self._entries.items():
-            if len(entries) != 1:
-                free = _best(self._sequences, self._other_names[protein]) - taken
-                self._entries[protein] = (entries & free) or entries or free
-            for entry in self._entries[protein]:
-                self._owners[entry].add(protein)
+        """Find the FASTA entries that fit each protein, and the proteins that fit each entry.
+
+        Names and accessions are tried first, and gene names only where those leave doubt. A gene name never leads to an
+        entry that another protein has by name, since an isoform would then get the sequence of the canonical form.
+        """
+        self._entries_of = {
+            protein: _best_match(self._sequences, self._identifying_names(protein)) for protein in self._proteins
+        }
+        taken = {entry for entries in self._entries_of.values() if len(entries) == 1 for entry in entries}
+        self._proteins_of: dict[FastaEntry, set[str]] = defaultdict(set)
+        for protein, by_name in self._entries_of.items():
+            if len(by_name) != 1:
+                by_gene = _best_match(self._sequences, self._unique_gene_names[protein]) - taken
+                self._entries_of[protein] = (by_name & by_gene) or by_name or by_gene
+            for entry in self._entries_of[protein]:
+                self._proteins_of[entry].add(protein)
 
 
-def _other_names(proteins: Sequence[Protein]) -> dict[str, Sequence[str]]:
-    """Each row's genes and synonyms. Many a gene's old name is another's official one, and then means that one."""
+def _gene_names(proteins: Sequence[Protein]) -> dict[str, Sequence[str]]:
+    """Return the genes and the gene synonyms of each protein.
+
+    One gene's former name is often another's official name. It then means that other gene, and is dropped here.
+    """
     official = {gene.casefold() for protein in proteins for gene in protein.genes}
     return {
         protein.name: [*protein.genes, *(name for name in protein.synonyms if name.casefold() not in official)]
@@ -148,13 +178,22 @@ def _other_names(proteins: Sequence[Protein]) -> dict[str, Sequence[str]]:
     }
 
 
-def _unshared(names: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    """The names that only one row has. The products of a polyprotein share its accession, but not its sequence."""
-    rows = Counter(key for row in names.values() for key in set(map(str.casefold, row)))
-    return {protein: [name for name in row if rows[name.casefold()] == 1] for protein, row in names.items()}
+def _without_shared_names(names_of: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    """Return each protein's names, without those that another protein has too.
+
+    For example, the cleavage products of a polyprotein share its accession, but must not get its whole sequence.
+    """
+    n_proteins_with = Counter(key for names in names_of.values() for key in set(map(str.casefold, names)))
+    return {
+        protein: [name for name in names if n_proteins_with[name.casefold()] == 1]
+        for protein, names in names_of.items()
+    }
 
 
-def _best(index: NameIndex[Item], names: Iterable[str]) -> set[Item]:
-    """What the first unambiguous name finds; failing that, the first that finds anything."""
-    results = [found for name in names if (found := index.find(name))]
-    return next((found for found in results if len(found) == 1), results[0] if results else set())
+def _best_match(index: NameIndex[Item], names: Iterable[str]) -> set[Item]:
+    """Look the names up in turn, and return the first result of exactly one item, or else the first with any."""
+    results = [found for found in map(index.find, names) if found]
+    for found in results:
+        if len(found) == 1:
+            return found
+    return results[0] if results else set()

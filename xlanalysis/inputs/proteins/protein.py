@@ -1,8 +1,13 @@
-"""A protein of the sample, and how several rows become one."""
+"""Holds the rows of a protein table, and merges rows that stand for the same protein.
+
+A row may be a protein group: several database entries that the measured peptides cannot tell apart. The first member
+of a group is its leading protein.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..names import accession
 
@@ -12,13 +17,17 @@ class Protein:
     """One row of a protein table.
 
     Attributes:
-        amount: copies, or a relative abundance; None if it was not quantified.
-        members: the names of a protein group, or the one name.
-        accessions: from the table's accession columns.
-        genes: one for each member.
-        synonyms: the genes' other names, and what further name columns say.
-        radius, mass, residues: in nm and Da; None where the table is silent.
-        sized_by_mass: whether its mass says more of its radius than a default does.
+        name: the name by which the rest of the program knows the protein.
+        amount: its copies or its relative abundance; None if it was not quantified.
+        members: the names of all members of a protein group, or just the one name.
+        accessions: the contents of the table's accession columns.
+        genes: the gene of each member.
+        synonyms: other names of those genes, and the contents of any further name columns.
+        radius: in nm; None if the table gives none.
+        mass: in Da; None if the table gives none.
+        residues: the length of the sequence; None if the table gives none.
+        sized_by_mass: whether a radius estimated from `mass` takes precedence over the default radius. It does not in
+            problem files of earlier formats.
     """
 
     name: str
@@ -38,9 +47,10 @@ class ProteinTable:
     """The proteins of a table.
 
     Attributes:
-        absolute: whether their amounts are copies; None if the table does not say.
-        columns: those that the amounts come from.
-        samples: the table's columns for single samples.
+        proteins: the rows, in the order of the table.
+        absolute: True if the amounts are copies, False if they are relative, and None if the table does not say.
+        columns: the headers of the columns that the amounts were read from.
+        samples: the headers of all columns that hold the amounts of a single sample.
     """
 
     proteins: list[Protein]
@@ -50,57 +60,76 @@ class ProteinTable:
 
     @property
     def amounts(self) -> dict[str, float]:
-        """Of each protein that has any."""
+        """The amount of each protein whose amount is known and not zero."""
         return {protein.name: protein.amount for protein in self.proteins if protein.amount}
 
 
 def added(rows: Sequence[Protein]) -> Protein:
-    """One protein with the sum of the amounts and all the names, and the size of the most abundant row that has one."""
+    """Merge several rows into one protein, which has the sum of their amounts and all their names.
+
+    It is named after the most abundant row, and takes its size from the most abundant row that gives one.
+    """
     if len(rows) == 1:
         return rows[0]
     rows = sorted(rows, key=lambda row: -(row.amount or 0))
     amounts = [row.amount for row in rows if row.amount is not None]
-    sized = next((row for row in rows if row.radius or row.residues or row.mass), rows[0])
+    row_with_size = next((row for row in rows if row.radius or row.residues or row.mass), rows[0])
     return replace(
-        sized,
+        row_with_size,
         name=rows[0].name,
         amount=sum(amounts) if amounts else None,
-        members=_joined((row.name, *row.members) for row in rows),
-        accessions=_joined(row.accessions for row in rows),
-        genes=_joined(row.genes for row in rows),
-        synonyms=_joined(row.synonyms for row in rows),
+        members=_ordered_union((row.name, *row.members) for row in rows),
+        accessions=_ordered_union(row.accessions for row in rows),
+        genes=_ordered_union(row.genes for row in rows),
+        synonyms=_ordered_union(row.synonyms for row in rows),
     )
 
 
-def with_rows_added(table: ProteinTable, groups: Iterable[Iterable[str]]) -> ProteinTable:
-    """The table with the proteins of each group as one, in the place of the first."""
-    labels = {name: number for number, group in enumerate(groups) for name in group}
-    rows: dict[object, list[Protein]] = defaultdict(list)
+def merge_groups(table: ProteinTable, groups: Iterable[Iterable[str]]) -> ProteinTable:
+    """Return the table with the proteins of each group of names merged into one row, where the first of them stood."""
+    group_of = {name: index for index, group in enumerate(groups) for name in group}
+    rows_to_merge: dict[int | str, list[Protein]] = defaultdict(list)
     for protein in table.proteins:
-        rows[labels.get(protein.name, protein.name)].append(protein)
-    return replace(table, proteins=list(map(added, rows.values())))
+        rows_to_merge[group_of.get(protein.name, protein.name)].append(protein)
+    return replace(table, proteins=[added(rows) for rows in rows_to_merge.values()])
+
+
+class _MemberPriority(NamedTuple):
+    """How strong a row's claim to a shared member is. These tuples compare field by field, and the largest wins."""
+
+    is_only_member: bool
+    is_leading_member: bool
+    amount: float
+    row: int
 
 
 def without_shared_members(proteins: Sequence[Protein]) -> tuple[list[Protein], list[str]]:
-    """A protein of several groups stays in the one that it leads, else in the most abundant. Also gives those."""
-    keys = [[accession(name) for name in protein.members] for protein in proteins]
-    uses = Counter(key for group in keys for key in set(group))
-    claims: dict[str, tuple[bool, bool, float, int]] = {}
-    for row, group in enumerate(keys):
-        for key in group:
-            if uses[key] > 1:
-                claim = len(group) == 1, key == group[0], proteins[row].amount or 0, row
-                claims[key] = max(claim, claims.get(key, claim))
-    kept = list(proteins)
-    for row, (protein, group) in enumerate(zip(proteins, keys, strict=True)):
-        if len(group) > 1 and (lost := {key for key in group if key in claims and claims[key][-1] != row}):
-            members, accessions = (
-                tuple(name for name in names if accession(name) not in lost)
-                for names in (protein.members, protein.accessions)
+    """Keep each member that is listed in several protein groups in only one, so that its links have one protein.
+
+    A member stays in the group that it leads, or else in the most abundant one. Return the changed rows, and the
+    accessions of the shared members that lead no group, whose assignment is only a guess.
+    """
+    groups = [[accession(name) for name in protein.members] for protein in proteins]
+    n_groups_with = Counter(member for group in groups for member in set(group))
+    winner: dict[str, _MemberPriority] = {}
+    for row, group in enumerate(groups):
+        for member in group:
+            if n_groups_with[member] > 1:
+                priority = _MemberPriority(len(group) == 1, member == group[0], proteins[row].amount or 0, row)
+                winner[member] = max(priority, winner.get(member, priority))
+
+    result = list(proteins)
+    for row, (protein, group) in enumerate(zip(proteins, groups, strict=True)):
+        removed = {member for member in group if member in winner and winner[member].row != row}
+        if len(group) > 1 and removed:
+            result[row] = replace(
+                protein,
+                members=tuple(name for name in protein.members if accession(name) not in removed),
+                accessions=tuple(name for name in protein.accessions if accession(name) not in removed),
             )
-            kept[row] = replace(protein, members=members, accessions=accessions)
-    return kept, sorted(key for key, claim in claims.items() if not claim[1])
+    return result, sorted(member for member, priority in winner.items() if not priority.is_leading_member)
 
 
-def _joined(lists: Iterable[Iterable[str]]) -> tuple[str, ...]:
+def _ordered_union(lists: Iterable[Iterable[str]]) -> tuple[str, ...]:
+    """Return the names of all the lists in order, without repeats."""
     return tuple(dict.fromkeys(name for names in lists for name in names))

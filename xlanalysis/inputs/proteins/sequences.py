@@ -1,4 +1,8 @@
-"""FASTA files, and the size of a protein from its length."""
+"""Reads FASTA files, and estimates the radius of a protein from its length.
+
+The sequences themselves are not kept. An entry serves to give a protein's length and its number of lysines, and to
+connect the accession in its header with the gene name there.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,71 +16,97 @@ from openmm_xlpot.machine import require_memory
 from ..names import NameIndex, bare, is_decoy, synonyms
 from ..tables.text import blocks_of, detect_encoding, read_lines
 
-RESIDUE_MASS = 110.0
-"""Da, on average. Masses change no equilibrium average, so this is close enough."""
-SAMPLED_ENTRIES, BYTES_PER_KEY = 5000, 400
-"""So many entries tell how many keys a whole file brings, of which each takes at least this much."""
+MEAN_RESIDUE_MASS = 110.0
+"""The mean mass of an amino acid residue, in Da."""
+SAMPLED_ENTRIES = 5000
+"""After this many entries of a file, the memory that the whole file will need is extrapolated and checked."""
+MIN_BYTES_PER_INDEX_KEY = 400
+"""The least memory that each spelling of a name takes in the index of entries."""
 
 
 @dataclass(frozen=True, order=True)
-class Entry:
-    """What is kept of one FASTA entry."""
+class FastaEntry:
+    """What is kept of one entry of a FASTA file.
+
+    Attributes:
+        name: the first word of the header.
+        residues: the length of the sequence.
+        lysines: the number of lysines, with which most cross-linkers react.
+        other_names: the entry name and the gene names in the header.
+    """
 
     name: str
     residues: int
     lysines: int
-    synonyms: tuple[str, ...]
+    other_names: tuple[str, ...]
 
 
 def radius_from_length(residues: Any) -> Any:
-    """The radius of gyration in nm of a folded protein."""
+    """Return the radius of gyration in nm of a folded protein, by an empirical power law. It accepts arrays too."""
     return 0.22 * residues**0.38
 
 
 def length_from_radius(radius: Any) -> Any:
-    """The inverse of `radius_from_length`."""
+    """Return the residues of a folded protein with this radius in nm, which inverts `radius_from_length`."""
     return (radius / 0.22) ** (1 / 0.38)
 
 
-def read_sequences(paths: Sequence[Path]) -> NameIndex[Entry]:
-    """The entries of FASTA files, without decoys, by every name in their headers."""
-    index: NameIndex[Entry] = NameIndex()
+def read_sequences(paths: Sequence[Path]) -> NameIndex[FastaEntry]:
+    """Return the entries of these FASTA files, indexed by every name in their headers. Decoy entries are skipped."""
+    index: NameIndex[FastaEntry] = NameIndex()
     for path in paths:
-        earlier, kept = index.n_keys, 0
-        for line, header, sequence in _entries(path):
+        n_keys_before = index.n_keys
+        n_entries = 0
+        for line, header, sequence in _parse_fasta(path):
             if not header or not sequence:
                 raise InputError(f"{path}, line {line}: this entry lacks a name or a sequence. Complete or remove it.")
-            if not is_decoy(name := header.split()[0]):
-                entry = Entry(name, len(sequence), sequence.upper().count("K"), tuple(synonyms(header)))
-                index.add(entry, [name, header], entry.synonyms)
-                if (kept := kept + 1) == SAMPLED_ENTRIES:
-                    _check_memory(path, (index.n_keys - earlier) / kept)
+            name = header.split()[0]
+            if is_decoy(name):
+                continue
+            entry = FastaEntry(name, len(sequence), sequence.upper().count("K"), tuple(synonyms(header)))
+            index.add(entry, [name, header], entry.other_names)
+            n_entries += 1
+            if n_entries == SAMPLED_ENTRIES:
+                _check_memory(path, (index.n_keys - n_keys_before) / n_entries)
     return index
 
 
 def _check_memory(path: Path, keys_per_entry: float) -> None:
-    """The start of each block stands for the whole of it, and its first name tells whether it holds decoys."""
-    entries = 0
-    for block in blocks_of(path):
-        if (name := re.search(rb">(\S+)", start := block[: 2**16])) and not is_decoy(name[1].decode("latin-1")):
-            entries += start.count(b">") * len(block) // len(start)
-    needed = BYTES_PER_KEY * keys_per_entry * entries
-    require_memory(needed, f"About {entries:,} entries of {path}", "Keep those of your organism.")
+    """Raise `InputError` if the index of the whole file would not fit into the memory.
+
+    For speed, the entries are counted only at the start of each chunk of the file, and extrapolated to the rest of it.
+    A chunk whose first entry is a decoy is taken to hold only decoys.
+    """
+    n_entries = 0
+    for chunk in blocks_of(path):
+        start = chunk[: 2**16]
+        first_name = re.search(rb">(\S+)", start)
+        if first_name and not is_decoy(first_name[1].decode("latin-1")):
+            n_entries += start.count(b">") * len(chunk) // len(start)
+    needed = MIN_BYTES_PER_INDEX_KEY * keys_per_entry * n_entries
+    require_memory(needed, f"About {n_entries:,} entries of {path}", "Keep those of your organism.")
 
 
-def _entries(path: Path) -> Iterator[tuple[int, str, str]]:
-    """The line number, the header and the sequence of each entry."""
-    start, header = 0, ""
-    parts: list[str] = []
+def _parse_fasta(path: Path) -> Iterator[tuple[int, str, str]]:
+    """Yield the line number, the header and the sequence of each entry.
+
+    Comment lines are skipped, and so are the blanks, position numbers, stop signs and gaps within a sequence.
+    """
+    header_line = 0  # stays 0 until the first header
+    header = ""
+    sequence_lines: list[str] = []
     for line, text in enumerate(map(str.strip, read_lines(path, detect_encoding(path))), 1):
         if text.startswith(">"):
-            if start:
-                yield start, header, "".join(parts)
-            start, header, parts = line, bare(text), []
-        elif start and not text.startswith((";", "#")):
-            parts.append(text if text.isalpha() else re.sub(r"[\s\d*.-]", "", text))
-            if stray := re.search("[^A-Za-z]", parts[-1]):
+            if header_line:
+                yield header_line, header, "".join(sequence_lines)
+            header_line = line
+            header = bare(text)
+            sequence_lines = []
+        elif header_line and not text.startswith((";", "#")):
+            letters = text if text.isalpha() else re.sub(r"[\s\d*.-]", "", text)
+            if stray := re.search("[^A-Za-z]", letters):
                 raise InputError(f"{path}, line {line}: {stray[0]!r} is no amino acid. Does a header lack its '>'?")
-    if not start:
+            sequence_lines.append(letters)
+    if not header_line:
         raise InputError(f"{path} has no line that begins with '>'. Give sequences in FASTA format.")
-    yield start, header, "".join(parts)
+    yield header_line, header, "".join(sequence_lines)

@@ -1,1 +1,1 @@
-"""The trajectories of other programs, read and measured into an ordinary record."""
+"""Imports the trajectories of other simulation programs into a record, the HDF5 file that the analysis reads."""

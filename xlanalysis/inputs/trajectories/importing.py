@@ -1,4 +1,8 @@
-"""Turns another program's trajectory into an ordinary record."""
+"""Implements `import_trajectory`, which turns another program's trajectory into a record.
+
+A record is the HDF5 file that this package's own simulations write. It holds each frame's contact counts and dH/dε,
+which are computed here from the positions. So a run of LAMMPS or GROMACS can be analysed and fitted like any other.
+"""
 
 from __future__ import annotations
 
@@ -24,8 +28,8 @@ from openmm_xlpot.record import Conditions, Record, RecordWriter, read_record
 
 from .reading import read_snapshots
 
-VOLUME_TOLERANCE = 10.0
-"""Largest factor between the first frame's volume and the model's. Å and nm differ by a factor of 1,000."""
+MAX_VOLUME_RATIO = 10.0
+"""The largest factor between the first frame's volume and the model's. Mistaking Å for nm would give 1,000."""
 
 
 def import_trajectory(
@@ -44,10 +48,10 @@ def import_trajectory(
     gives a box like the model's. Frames are numbered from 0 in the record's `step`.
 
     Args:
-        model: what the other program simulated. The record gets the volume of the first frame.
+        model: the model that the other program simulated. The record gets the volume of the first frame.
         trajectory: the file to read. A dump may have any name, and may be gzipped.
         output: the record to write. It appears only if the whole trajectory could be read.
-        positions_every: keep the positions of every so many frames; 0 keeps only the last.
+        positions_every: keep the positions of every n-th frame; 0 keeps only those of the last.
         overwrite: replace a file at `output`.
         progress: called with a line of text after each frame.
 
@@ -76,18 +80,18 @@ def import_trajectory(
     with closing(read_snapshots(path, model.mixture, cautions.append)) as snapshots:
         first = next(snapshots)
         volume = float(np.linalg.det(first.box))
-        scale = _nanometres_per_unit(volume, model.volume, path)
-        model = dataclasses.replace(model, volume=volume * scale**3)
-        settings = {"source": path.name, "nanometres_per_unit": scale}
+        nm_per_unit = _nanometres_per_unit(volume, model.volume, path)
+        model = dataclasses.replace(model, volume=volume * nm_per_unit**3)
+        settings = {"source": path.name, "nanometres_per_unit": nm_per_unit}
         with (
-            _staged(output) as staged,
+            _published_on_success(output) as staged,
             RecordWriter(staged, model, engine="trajectory", settings=settings) as writer,
         ):
             for raw in itertools.chain([first], snapshots):
-                snapshot = Snapshot(raw.step, raw.positions * scale, _reduced_box(raw.box * scale))
+                snapshot = Snapshot(raw.step, raw.positions * nm_per_unit, _reduced_box(raw.box * nm_per_unit))
                 _check_frame(model.mixture, snapshot, path)
-                keep = positions_every > 0 and snapshot.step % positions_every == 0
-                writer.append(_measure(model.mixture, snapshot, (snapshot,) if keep else ()), final=snapshot)
+                keep_positions = positions_every > 0 and snapshot.step % positions_every == 0
+                writer.append(_measure_frame(model.mixture, snapshot, keep_positions), final=snapshot)
                 if progress:
                     progress(f"{counted(snapshot.step + 1, 'frame')} read")
             writer.amend(Conditions(cautions=tuple(cautions)))
@@ -95,25 +99,34 @@ def import_trajectory(
 
 
 @contextmanager
-def _staged(output: PathLike) -> Iterator[Path]:
-    """A path that becomes `output` if the block succeeds, in a folder that takes its writer's lock away with it."""
+def _published_on_success(output: PathLike) -> Iterator[Path]:
+    """Yield a temporary path, whose file replaces `output` only if the block succeeds.
+
+    The path lies in a temporary folder of its own, so that the lock file that the record's writer makes is removed too.
+    """
     with writer_lock(output), atomic_path(output) as temporary, TemporaryDirectory(dir=temporary.parent) as folder:
-        yield (staged := Path(folder) / Path(output).name)
+        staged = Path(folder) / Path(output).name
+        yield staged
         replace_patiently(staged, temporary)
 
 
-def _measure(mixture: Mixture, snapshot: Snapshot, kept: tuple[Snapshot, ...]) -> Frames:
+def _measure_frame(mixture: Mixture, snapshot: Snapshot, keep_positions: bool) -> Frames:
+    """Return one frame with the contact counts, dH/dε and histogram of distances of this configuration."""
     counts, derivatives, histogram = tally_pairs(mixture, snapshot.positions, snapshot.box, RECORD_BINS)
-    volume = np.array([np.linalg.det(snapshot.box)])
-    return Frames(
-        np.array([snapshot.step]), stack_rows([counts]), stack_rows([derivatives]), volume, histogram, 1, kept
-    )
+    steps = np.array([snapshot.step])
+    volumes = np.array([np.linalg.det(snapshot.box)])
+    snapshots = (snapshot,) if keep_positions else ()
+    return Frames(steps, stack_rows([counts]), stack_rows([derivatives]), volumes, histogram, 1, snapshots)
 
 
 def _nanometres_per_unit(volume: float, expected: float, path: Path) -> float:
-    for scale in (0.1, 1.0):
-        if 1 / VOLUME_TOLERANCE < volume * scale**3 / expected < VOLUME_TOLERANCE:
-            return scale
+    """Return 0.1 if the file's lengths are in Å, and 1 if they are in nm.
+
+    The right unit is the one in which the file's `volume` comes close to the `expected` one, which is in nm³.
+    """
+    for nm_per_unit in (0.1, 1.0):
+        if 1 / MAX_VOLUME_RATIO < volume * nm_per_unit**3 / expected < MAX_VOLUME_RATIO:
+            return nm_per_unit
     raise InputError(
         f"{path}: the box holds {volume / 1000:.4g} nm³ if its lengths are in Å and {volume:.4g} nm³ if they are in "
         f"nm, but the system has {expected:.4g} nm³. Give the system that was simulated, and lengths in Å or nm."
@@ -121,16 +134,22 @@ def _nanometres_per_unit(volume: float, expected: float, path: Path) -> float:
 
 
 def _reduced_box(box: Floats) -> Floats:
-    """The same lattice with the least tilt, as the pair kernel needs it."""
+    """Reduce the (3, 3) box vectors in place to those of the same lattice with the least tilt, and return them.
+
+    The search for the nearest periodic image needs this form, as it does in OpenMM.
+    """
     for row, other in ((2, 1), (2, 0), (1, 0)):
         box[row] -= np.rint(box[row, other] / box[other, other]) * box[other]
     return box
 
 
 def _check_frame(mixture: Mixture, snapshot: Snapshot, path: Path) -> None:
+    """Raise `InputError` if a position is not finite, or if the box is too narrow for the minimum-image convention."""
     if not np.isfinite(snapshot.positions).all():
         raise InputError(f"{path}, frame {snapshot.step}: a position is not finite. Cut the trajectory before it.")
-    if not (width := np.diag(snapshot.box).min()) >= (needed := 4 * mixture.cutoff_factor * mixture.radii.max()):
+    width = np.diag(snapshot.box).min()
+    needed = 4 * mixture.cutoff_factor * mixture.radii.max()
+    if not width >= needed:  # this also refuses NaN
         raise InputError(
             f"{path}, frame {snapshot.step}: the box is {width:.3g} nm wide, less than two cutoffs ({needed:.3g} nm). "
             "Simulate a larger box."

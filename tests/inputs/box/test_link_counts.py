@@ -1,4 +1,4 @@
-"""Links and pair numbers as the data of a box."""
+"""Tests how links and pair numbers are converted into the data of a simulation box."""
 
 import numpy as np
 import pytest

@@ -1,0 +1,160 @@
+"""Extracts from the whole sample the link counts of the species in the simulation box, which a fit must reproduce.
+
+It also writes the notices that account for every link that is not used. A component is a free protein or a known
+complex. Every species of the box is a component, except the crowders, which have no links.
+
+Array shapes: M species, Q = M (M + 1) / 2 pairs of species.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from openmm_xlpot.arrays import Floats
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.messages import counted
+from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.pairs import pair_index, species_of_all_pairs
+
+from ...problem import LinkCounts
+from ...sample import Sample
+from ..links import Links
+from ..names import listing
+from ..omissions import Omissions
+from ..problem_file.schema import DataTable
+from ..proteins.catalogue import ProteinCatalogue
+from ..proteins.components import Component
+from .selection import links_per_component
+
+MAX_POISSON_DEVIATIONS = 5.0
+"""A count is impossible if it exceeds the largest mean that the copies allow by this many standard deviations."""
+
+
+def link_counts_in_box(
+    components: Sample,
+    settings: DataTable,
+    mixture: Mixture,
+    box_scale: float,
+    concentration_ratios: Floats,
+    omissions: Omissions,
+) -> LinkCounts:
+    """Return the links of each pair of the mixture's species.
+
+    Every pair of two different components counts as observed, even with no link. A species with itself is observed
+    only if it has same-residue links, and `settings` asks for those to be used.
+
+    Args:
+        components: the whole sample, with one entry for each component.
+        box_scale: the volume of the box divided by that of the sample.
+        concentration_ratios: (M,) the concentration of each species in the box divided by that in the sample.
+    """
+    n_species = len(mixture.species)
+    component_of_species = components.indices_of(mixture.species)  # −1 for a crowder
+    species_index = {name: index for index, name in enumerate(mixture.species)}
+    species_of_component = np.array([species_index.get(name, -1) for name in components.names])  # −1 outside the box
+
+    first, second = species_of_component[components.pairs].T
+    # Links between two copies of one species need two copies in the box.
+    usable = (first >= 0) & (second >= 0) & (components.between | (mixture.copies[first] > 1))
+    a, b = species_of_all_pairs(n_species)
+    counts = np.zeros(len(a), np.int64)
+    counts[pair_index(first[usable], second[usable], n_species)] = components.links[usable]
+    if settings.same_residue:
+        single_copies = components.pairs[~usable & ~components.between & (first >= 0), 0]
+        omissions.notices += _same_residue_notices([components.names[index] for index in single_copies])
+
+    is_inter_component = (a != b) & (component_of_species[a] >= 0) & (component_of_species[b] >= 0)
+    amines = components.sites[component_of_species] if settings.detectability == "lysines" else np.ones(n_species)
+    detectability = amines[a] * amines[b]
+    mean_detectability = detectability[is_inter_component].mean() if is_inter_component.any() else 1
+    # The links are fixed, while contacts grow with the volume and the concentrations. So each contact in a larger or
+    # more concentrated box accounts for fewer links.
+    detectability /= mean_detectability * concentration_ratios[a] * concentration_ratios[b]
+    scale = settings.scale / box_scale if settings.scale else None
+
+    data = LinkCounts(counts, is_inter_component | (counts > 0), detectability, scale)
+    _check_attainable(data, mixture)
+    return data
+
+
+def link_notices(
+    links: Links,
+    proteins: Sample,
+    components: Sample,
+    explicit: Sequence[Component],
+    data: LinkCounts,
+    catalogue: ProteinCatalogue,
+) -> list[str]:
+    """Return sentences that tell how many links the fit uses, why it leaves out the others, and what looks wrong.
+
+    The links pass through four stages, and each may drop some: `links` as they were read, the sample of `proteins`, the
+    sample of `components`, and the `explicit` components that are species of the box, whose counts are `data`.
+    """
+    notices = [
+        f"{links.describe()} The fit uses {counted(data.values.sum(), 'link')}, on {np.count_nonzero(data.values):,} "
+        f"of {counted(data.observed.sum(), 'observed pair')}."
+    ]
+    links_in_box = links_per_component(links, explicit)
+    n_read = sum(links.pairs.values())
+    n_between_proteins = int(proteins.links[proteins.between].sum())
+    n_between_components = int(components.links[components.between].sum())
+    n_between_species = links_in_box.total() // 2  # each link was counted at both ends
+    dropped = {
+        "at a protein without an amount": n_read - n_between_proteins,
+        "within one complex": n_between_proteins - n_between_components,
+        "at a protein that is no species of the box": n_between_components - n_between_species,
+    }
+    if clauses := [f"{count:,} {reason}" for reason, count in dropped.items() if count]:
+        notices.append(f"Of the inter-protein links, the fit leaves out {'; '.join(clauses)}.")
+    if unlinked := [component.name for component in explicit if component.name not in links_in_box]:
+        notices.append(f"Kept, though linked to no other protein in the box: {listing(unlinked)}.")
+    simulated_proteins = [name for component in explicit for name in component.represented_proteins]
+    return notices + _position_notices(links, simulated_proteins, catalogue)
+
+
+def _same_residue_notices(single_copy_species: Sequence[str]) -> list[str]:
+    notices = []
+    if single_copy_species:
+        notices.append(f"Same-residue links need two copies, and are not used for {listing(single_copy_species)}.")
+    notices.append(
+        "Same-residue links count as contacts between two copies. They are only some of the links between copies, "
+        "so those self pairs are underestimated; self pairs without one are unobserved."
+    )
+    return notices
+
+
+def _check_attainable(data: LinkCounts, mixture: Mixture) -> None:
+    """Raise `InputError` if, at a fixed scale, a pair has more links than all its copies in contact would give."""
+    if data.scale is None:
+        return
+    max_mean = data.scale * data.detectability * mixture.possible_pairs
+    impossible = np.flatnonzero(data.values > max_mean + MAX_POISSON_DEVIATIONS * np.sqrt(max_mean + 1))
+    if impossible.size:
+        pair = impossible[0]
+        raise InputError(
+            f"{'–'.join(mixture.pair_names([pair])[0])} has {data.values[pair]} links, but at this scale its copies "
+            f"would give {max_mean[pair]:.3g} even if all were in contact. Raise scale in [data], or remove it to have "
+            "it fitted."
+        )
+
+
+def _position_notices(links: Links, proteins: Sequence[str], catalogue: ProteinCatalogue) -> list[str]:
+    """Return a notice if a link lies past the end of its protein's sequence, which suggests a wrong FASTA file."""
+    last_position: Counter[str] = Counter()
+    for protein_a, position_a, protein_b, position_b in links.residue_pairs:
+        last_position[protein_a] = max(last_position[protein_a], position_a)
+        last_position[protein_b] = max(last_position[protein_b], position_b)
+    too_short = []
+    for name in proteins:
+        entry = catalogue.sequence(name)
+        if entry and last_position[name] > entry.residues:
+            too_short.append(f"{name} (position {last_position[name]} of {entry.residues})")
+    if not too_short:
+        return []
+    return [
+        f"Links lie past the end of {listing(too_short)}. They are counted; check that the sequence is the one that "
+        "was searched."
+    ]

@@ -1,0 +1,165 @@
+"""Counts the links of the whole cross-linked sample, including proteins that are not simulated.
+
+The result is a `Sample`, in two forms. In the first, each entry is a protein. In the second, each entry is a component,
+which is a free protein or a known complex, so that the entries correspond to the species of a simulation.
+
+Array shapes: K proteins, P linked pairs, F files of links.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.pairs import pair_index, species_of_pairs
+
+from ...sample import Sample
+from ..names import listing
+from ..problem_file.schema import DataTable
+from ..proteins.catalogue import ProteinCatalogue
+from ..proteins.components import Component, component_size
+from ..proteins.sequences import length_from_radius
+from ..proteins.sizes import Size
+from ..sources import ProblemSources
+
+TYPICAL_LYSINE_FRACTION = 0.06
+"""The fraction of residues that are taken to be lysines, in a protein outside the box whose sequence is unknown."""
+
+
+def protein_sample(
+    sources: ProblemSources, copies: Mapping[str, float], sizes: Mapping[str, Size], settings: DataTable, volume: float
+) -> Sample:
+    """Return the sample of the proteins that have `copies` in `volume` nm³. Links to other proteins are dropped."""
+    links = sources.links
+    assert links is not None
+    index_of = {name: index for index, name in enumerate(copies)}
+    genes = {protein.name: next(iter(protein.genes), "") for protein in sources.proteins.proteins}
+    radii = np.array([sizes[name].radius for name in copies])
+
+    pair_links, self_links = _count_links(links.residue_pairs, index_of, settings.same_residue)
+    pairs = sorted(pair_links)
+    links_by_file = []
+    for residue_pairs in links.by_file or [links.residue_pairs]:
+        file_links, _ = _count_links(residue_pairs, index_of, settings.same_residue)
+        links_by_file.append([file_links[pair] for pair in pairs])
+
+    return Sample(
+        names=tuple(copies),
+        genes=tuple(genes[name] for name in copies),
+        copies=np.array(list(copies.values())),
+        radii=radii,
+        sites=_linkable_residues(list(copies), radii, settings.detectability, sources.catalogue),
+        volume=volume,
+        pairs=np.array(pairs, np.int64),
+        links=np.array([pair_links[pair] for pair in pairs], np.int64),
+        links_by_file=_without_empty_files(np.array(links_by_file, np.int64)),
+        self_links=np.array([self_links[index] for index in range(len(copies))], np.int64),
+        scale=settings.scale,
+        unquantified=tuple(name for name in genes if name not in index_of),
+        synonyms=sources.catalogue.unambiguous_names(),
+    )
+
+
+def component_sample(sample: Sample, components: Sequence[Component], sizes: Mapping[str, Size]) -> Sample:
+    """Return the protein sample with the proteins of each complex merged into one entry.
+
+    Each protein's links go to the component that represents it. Links between the proteins of one complex are dropped,
+    since the complex explains them. Without complexes, `sample` itself is returned.
+    """
+    components = [component for component in components if component.represented_proteins]
+    if tuple(component.name for component in components) == sample.names:
+        return sample
+    protein_index = {name: index for index, name in enumerate(sample.names)}
+    component_of = np.empty(len(protein_index), np.int64)
+    gene_lists = []
+    for index, component in enumerate(components):
+        members = [protein_index[protein] for protein in component.represented_proteins]
+        component_of[members] = index
+        gene_lists.append(" ".join(sample.genes[member] or sample.names[member] for member in members))
+
+    # Keep the links between two components, and those between two copies of a free protein.
+    a, b = component_of[sample.pairs].T
+    is_free_protein = np.array([component.name in protein_index for component in components])
+    kept = (a != b) | (~sample.between & is_free_protein[a])
+    pair_indices, merged_pair = np.unique(pair_index(a, b, len(components))[kept], return_inverse=True)
+
+    def merge(links: Ints) -> Ints:
+        return np.bincount(merged_pair, links[kept], len(pair_indices)).astype(np.int64)
+
+    links_by_file = np.zeros((len(sample.links_by_file), len(pair_indices)), np.int64)
+    for file, file_links in enumerate(sample.links_by_file):
+        links_by_file[file] = merge(file_links)
+
+    copies = np.array([component.copies for component in components])
+    return replace(
+        sample,
+        names=tuple(component.name for component in components),
+        genes=tuple(gene_lists),
+        copies=copies,
+        radii=np.array([component_size(component, sizes).radius for component in components]),
+        synonyms={},
+        sites=np.bincount(component_of, sample.copies * sample.sites) / copies,
+        pairs=np.column_stack(species_of_pairs(pair_indices, len(components))),
+        links=merge(sample.links),
+        links_by_file=_without_empty_files(links_by_file),
+        self_links=np.bincount(component_of, sample.self_links).astype(np.int64),
+    )
+
+
+def require_sequences(proteins: Sequence[str], catalogue: ProteinCatalogue) -> None:
+    """Raise `InputError` if one of these proteins has no sequence, so that its lysines cannot be counted."""
+    if missing := [name for name in proteins if catalogue.sequence(name) is None]:
+        raise InputError(f'detectability = "lysines" needs the sequence of {listing(missing)}. Add it to sequences.')
+
+
+def _count_links(
+    residue_pairs: Iterable[tuple[str, int, str, int]], index_of: Mapping[str, int], same_residue: bool
+) -> tuple[Counter[tuple[int, int]], Counter[int]]:
+    """Count the links between molecules by pair of protein indices, and the self links by protein index.
+
+    A residue cannot link to itself, so a link between equal positions of one protein must join two copies of it. Such a
+    link counts as one between molecules if `same_residue` is set, and otherwise as a self link.
+    """
+    pair_links: Counter[tuple[int, int]] = Counter()
+    self_links: Counter[int] = Counter()
+    for protein_a, position_a, protein_b, position_b in residue_pairs:
+        if protein_a not in index_of or protein_b not in index_of:
+            continue
+        a, b = index_of[protein_a], index_of[protein_b]
+        if a != b or (same_residue and position_a == position_b):
+            pair_links[min(a, b), max(a, b)] += 1
+        else:
+            self_links[a] += 1
+    return pair_links, self_links
+
+
+def _without_empty_files(links_by_file: Ints) -> Ints:
+    """Return the rows of an (F, P) array of counts that have at least one link."""
+    return links_by_file[links_by_file.any(axis=1)]
+
+
+def _linkable_residues(
+    names: Sequence[str], radii: Floats, detectability: str | None, catalogue: ProteinCatalogue
+) -> Floats:
+    """Return the (K,) relative numbers of linkable residues, by the rule that the key `detectability` chooses.
+
+    By default this is the square root of the length, since only residues near the surface link. With "lysines" it is
+    the number of primary amines, which are the lysines and the N-terminus. With "uniform" it is 1.
+    """
+    if detectability == "uniform":
+        return np.ones(len(names))
+    lengths = length_from_radius(radii)
+    if detectability != "lysines":
+        return lengths**0.5
+    amines = 1 + TYPICAL_LYSINE_FRACTION * lengths
+    for index, name in enumerate(names):
+        with suppress(InputError):  # a protein that fits several sequences keeps the estimate
+            if entry := catalogue.sequence(name):
+                amines[index] = entry.lysines + 1
+    return amines
