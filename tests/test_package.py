@@ -1,4 +1,4 @@
-"""The shape of the package: what loads when, and that the examples run."""
+"""Tests that heavy libraries are imported late, and that the demo and the paper's example run."""
 
 import runpy
 import subprocess
@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[1]
         ("from openmm_xlpot import *", {"xlanalysis"}),
     ],
 )
-def test_imports_stay_within_bounds(code, unwanted):
+def test_an_import_loads_no_unwanted_module(code, unwanted):
     done = subprocess.run(
         [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], capture_output=True, text=True, check=True
     )
@@ -56,13 +56,13 @@ def test_the_demo_writes_a_proteome_and_replaces_none_of_the_users_files(tmp_pat
 
 @pytest.mark.ci
 def test_the_paper_example_prints_both_tables(trio, tmp_path, monkeypatch, capsys):
-    z = xlanalysis.solve_hnc(trio.with_epsilon(0.02)).pair_numbers
+    pair_numbers = xlanalysis.solve_hnc(trio.with_epsilon(0.02)).pair_numbers
     for name in ("homogeneous", "multiphase"):
         write_system(xlanalysis.Problem(trio), trio, tmp_path / name)
         write_table(
             tmp_path / name / "epsilon.csv", ("a", "b", "epsilon_kT"), [(*pair, 0.02) for pair in trio.mixture.pairs]
         )
-        rows = [(*pair, value) for pair, value in zip(trio.mixture.pairs, z, strict=True)]
+        rows = [(*pair, value) for pair, value in zip(trio.mixture.pairs, pair_numbers, strict=True)]
         write_table(tmp_path / name / "z.csv", ("a", "b", "pair_number"), rows)
         text = '[system]\nvolume_nm3 = 8e4\nproteins = "proteins.csv"\n[data]\npair_numbers = "z.csv"\n'
         (tmp_path / name / "problem.toml").write_text(text + "[mc]\nwarmup = 50\n")

@@ -1,4 +1,8 @@
-"""Synthetic cross-links: of a small tegument, to try a whole fit without any file, and of the tutorial's proteome."""
+"""Makes the two synthetic data sets of `xlpot demo`, whose true well depths ε are known.
+
+The first is a ready problem of ten viral proteins, with links drawn from a simulation, to try a fit without any file.
+The second is a set of input files for twelve made-up proteins, on which the tutorial is based.
+"""
 
 from __future__ import annotations
 
@@ -21,48 +25,67 @@ TEGUMENT = Mixture(
     radii=[3.72, 2.33, 5.83, 4.03, 2.27, 3.61, 2.82, 3.71, 3.16, 3.07],
 )
 """The ten most abundant proteins of the human cytomegalovirus tegument, as von Seggern and Sadeghi list them."""
-
-SHRINK, VOLUME, SCALE = 3, 2e6, 4.0
-"""A third of the copies, in that many nm³, with that many links per contact."""
+TEGUMENT_COPIES_DIVISOR = 3
+"""The demo divides the tegument's copies by this, so that its fit is quick."""
+TEGUMENT_VOLUME = 2e6
+"""The volume of the demo's box, in nm³."""
+TEGUMENT_LINKS_PER_CONTACT = 4.0
+"""The mean number of links that the demo draws for each contact."""
 
 PROTEOME_FILES = "links.csv", "proteins.csv", "truth.csv"
+"""The files that `write_proteome` writes."""
 PROTEOME_VOLUME = 5e6
-"""nm³. The tutorial's proteins fill under a hundredth of it, so their contacts need no simulation."""
-SCAFFOLD_DEPTH = 3.8
-"""kT, between P0 and P1. They are rare, and would condense at a hundred times their amounts."""
+"""The tutorial's volume, in nm³. Its proteins fill under a hundredth of it, so their contacts need no simulation."""
+SCAFFOLD_EPSILON = 3.8
+"""The well depth between the tutorial's P0 and P1, in kT. They would condense at a hundred times their amounts."""
 
 
 def demo_problem() -> tuple[Problem, Model]:
-    """A problem whose links are drawn from a simulation at invented well depths, and the model that has those."""
+    """Return the problem of the ten viral proteins, and the model with the invented ε that its links come from."""
     epsilon = np.random.default_rng(0).normal(0, 1.2, len(TEGUMENT.pairs))
-    between = [a != b for a, b in TEGUMENT.pairs]
-    truth = Model(Mixture(TEGUMENT.species, TEGUMENT.copies // SHRINK, TEGUMENT.radii, between * epsilon), VOLUME)
-    return synthetic_links(truth, SCALE, seed=1), truth
+    is_inter_protein = [a != b for a, b in TEGUMENT.pairs]
+    copies = TEGUMENT.copies // TEGUMENT_COPIES_DIVISOR
+    truth = Model(Mixture(TEGUMENT.species, copies, TEGUMENT.radii, is_inter_protein * epsilon), TEGUMENT_VOLUME)
+    return synthetic_links(truth, TEGUMENT_LINKS_PER_CONTACT, seed=1), truth
 
 
 def synthetic_links(truth: Model, scale: float, seed: int, frames: int = 1500) -> Problem:
-    """Poisson links between different species, `scale` for each contact in a run of `truth`, to fit from ε = 0."""
+    """Simulate the model `truth` by Monte Carlo, and return a problem whose links are drawn from its contacts.
+
+    The links of each pair of different species are Poisson, with a mean of `scale` links per contact. The returned
+    problem has ε = 0, so a fit of it knows nothing of the truth.
+    """
     sampler = MonteCarlo(interval=2, warmup=0)
-    seen, _ = sampler.run(truth, sampler.start(truth, seed), Segment(frames, discard=frames // 4, bins=0), seed)
-    between = np.array([a != b for a, b in truth.mixture.pairs])
-    links = between * np.random.default_rng(derive_seed(seed, 0)).poisson(scale * seen.pair_counts.mean(axis=0))
+    sampled, _ = sampler.run(truth, sampler.start(truth, seed), Segment(frames, discard=frames // 4, bins=0), seed)
+    is_inter_protein = np.array([a != b for a, b in truth.mixture.pairs])
+    rng = np.random.default_rng(derive_seed(seed, 0))
+    links = is_inter_protein * rng.poisson(scale * sampled.pair_counts.mean(axis=0))
+    data = LinkCounts(links, observed=is_inter_protein, detectability=np.ones(len(links)), scale=scale)
     notice = (
         "These links are synthetic, drawn from a simulation at invented well depths. They describe no real protein."
     )
-    return Problem(truth.with_epsilon(0), LinkCounts(links, between, np.ones(len(links)), scale), notices=(notice,))
+    return Problem(truth.with_epsilon(0), data, notices=(notice,))
 
 
 def write_proteome(folder: Path, overwrite: bool = False, seed: int = 1) -> None:
-    """Write the `PROTEOME_FILES` of twelve made-up proteins. The `seed` draws the experiment, and not the proteins."""
+    """Write the tutorial's links, protein table and true ε into `folder`.
+
+    The twelve proteins and their ε are always the same. `seed` changes only the noise of the experiment on them.
+    """
     for name in PROTEOME_FILES:
         refuse_overwrite(folder / name, overwrite)
     with explained_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
+
+    # Start from a random proteome with weak wells, and make P0 and P1 two rare proteins that attract strongly.
     drawn = draw_proteome(12, seed=0, bound_share=0)
     copies = np.array([25, 25, *np.geomspace(200, 40, 10)]).round()
-    lengths, epsilon = drawn.lengths.copy(), (drawn.epsilon / 2).round(2)
-    lengths[:2], epsilon[1] = (430, 470), SCAFFOLD_DEPTH  # the second pair is P0–P1
+    lengths = drawn.lengths.copy()
+    lengths[:2] = 430, 470
+    epsilon = (drawn.epsilon / 2).round(2)
+    epsilon[1] = SCAFFOLD_EPSILON  # the second pair is P0–P1
     proteome = replace(drawn, copies=copies, lengths=lengths, volume=PROTEOME_VOLUME, epsilon=epsilon)
+
     write_experiment(proteome, folder, seed, links=3000, self_links=3000, abundance_error=0.2)
     pairs = Mixture(proteome.names, 1, proteome.radii).pairs
     rows = [(*pair, depth) for pair, depth in zip(pairs, epsilon.tolist(), strict=True)]

@@ -1,4 +1,11 @@
-"""A made-up proteome with known well depths, and the files that a mass spectrometrist would have of it."""
+"""Draws a made-up proteome with known well depths, and writes the files that a cross-linking experiment would give.
+
+The tutorial, the tests and the benchmarks fit these files and compare the answer with the truth. Every pair of
+proteins has non-specific contacts, which follow from its well depth ε. A few pairs are also complex-like: they have
+many further contacts, as the subunits of a complex do.
+
+Array shapes: K proteins, Q = K (K + 1) / 2 pairs.
+"""
 
 from __future__ import annotations
 
@@ -15,16 +22,19 @@ from .inputs.proteins.sequences import radius_from_length
 from .low_density import LowDensityLimit
 
 TOTAL_COPIES = 1e7
+"""The copies of all proteins together, which is the order of magnitude in a small cell."""
 
 
 @dataclass(frozen=True, eq=False)
 class Proteome:
-    """K proteins, and the truth about their Q pairs.
+    """The true amounts, sizes and interactions of made-up proteins.
 
     Attributes:
-        copies, lengths: (K,) the true ones, in `volume` nm³.
-        epsilon: (Q,) in kT, of the loose contacts.
-        bound_contacts: (Q,) what bound pairs have beyond those; 0 for the others.
+        copies: (K,) the copies of each protein in `volume`.
+        lengths: (K,) in residues.
+        volume: in nm³.
+        epsilon: (Q,) the well depths of the non-specific contacts, in kT.
+        bound_contacts: (Q,) the contacts that a complex-like pair has beyond its non-specific ones; 0 for other pairs.
     """
 
     copies: Floats
@@ -35,51 +45,67 @@ class Proteome:
 
     @property
     def names(self) -> list[str]:
-        """P0, P1, ..."""
-        return [f"P{number}" for number in range(len(self.copies))]
+        """The names of the proteins: P0, P1 and so on."""
+        return [f"P{index}" for index in range(len(self.copies))]
 
     @property
     def radii(self) -> Floats:
-        """(K,) in nm."""
+        """The (K,) radii of folded proteins of these lengths, in nm."""
         return radius_from_length(self.lengths)
 
     @property
-    def mixing(self) -> LowDensityLimit:
-        """At the proteome's volume fraction."""
-        return LowDensityLimit(volume_fraction=float(4 / 3 * np.pi * self.copies @ self.radii**3 / self.volume))
-
-    @property
     def bound(self) -> Bools:
-        """(Q,)."""
+        """A (Q,) mask of the complex-like pairs."""
         return self.bound_contacts > 0
 
     def loose_contacts(self) -> Floats:
-        """(Q,) in the low-density limit."""
+        """Return the (Q,) mean numbers of non-specific contacts, in the low-density limit where g(r) ∝ exp(−u(r))."""
         a, b = species_of_all_pairs(len(self.copies))
-        pairs = self.copies[a] * self.copies[b] / (1 + (a == b))
-        random = self.mixing.log_random_contacts(pairs, self.radii[a] + self.radii[b], self.volume)
-        return np.exp(random + self.mixing.log_gain(self.epsilon))
+        particle_pairs = self.copies[a] * self.copies[b] / (1 + (a == b))
+        limit = self._low_density_limit()
+        log_contacts_at_zero = limit.log_random_contacts(particle_pairs, self.radii[a] + self.radii[b], self.volume)
+        return np.exp(log_contacts_at_zero + limit.log_gain(self.epsilon))
 
     def apparent_epsilon(self) -> Floats:
-        """(Q,) the well depths that would give the bound contacts too."""
-        gain = self.mixing.log_gain(self.epsilon) + np.log1p(self.bound_contacts / self.loose_contacts())
-        return self.mixing.epsilon_for(gain)
+        """Return the (Q,) well depths in kT that would give all of a pair's contacts, complex-like ones included."""
+        limit = self._low_density_limit()
+        log_factor = limit.log_gain(self.epsilon) + np.log1p(self.bound_contacts / self.loose_contacts())
+        return limit.epsilon_for(log_factor)
+
+    def _low_density_limit(self) -> LowDensityLimit:
+        return LowDensityLimit(volume_fraction=float(4 / 3 * np.pi * self.copies @ self.radii**3 / self.volume))
 
 
 def draw_proteome(
     proteins: int, seed: int, *, decades: float = 3.0, bound_share: float = 0.01, volume_fraction: float = 0.08
 ) -> Proteome:
-    """Copies evenly spread over `decades` of ten, ε ~ N(0, 1.5²) between different proteins, and some bound pairs."""
-    random = np.random.default_rng(seed)
-    copies = 10 ** random.uniform(0, decades, proteins)
+    """Draw a random proteome.
+
+    Lengths are log-normal around 330 residues. Between different proteins, ε is normal with mean 0 and standard
+    deviation 1.5 kT. Between copies of one protein it is 0.
+
+    Args:
+        proteins: the number of proteins.
+        seed: of the random numbers.
+        decades: the copies are log-uniform over this many powers of ten.
+        bound_share: the probability that a pair of different proteins is complex-like.
+        volume_fraction: the fraction of the volume that the proteins fill, which sets the volume.
+    """
+    rng = np.random.default_rng(seed)
+    copies = 10 ** rng.uniform(0, decades, proteins)
     copies *= TOTAL_COPIES / copies.sum()
-    lengths = np.clip(np.exp(random.normal(np.log(330), 0.6, proteins)), 40, 4000).astype(int)
+    lengths = np.clip(np.exp(rng.normal(np.log(330), 0.6, proteins)), 40, 4000).astype(int)
     volume = 4 / 3 * np.pi * copies @ radius_from_length(lengths) ** 3 / volume_fraction
+
     a, b = species_of_all_pairs(proteins)
-    bound = np.flatnonzero((a != b) & (random.random(len(a)) < bound_share))
-    contacts = np.zeros(len(a))
-    contacts[bound] = np.minimum(copies[a[bound]], copies[b[bound]]) * 10 ** random.uniform(-1.8, 0.3, len(bound))
-    return Proteome(copies, lengths, float(volume), (a != b) * random.normal(0, 1.5, len(a)), contacts)
+    complex_like = np.flatnonzero((a != b) & (rng.random(len(a)) < bound_share))
+    # Each copy of the rarer partner has from about 0.02 to 2 complex-like contacts.
+    rarer_copies = np.minimum(copies[a[complex_like]], copies[b[complex_like]])
+    complex_contacts = np.zeros(len(a))
+    complex_contacts[complex_like] = rarer_copies * 10 ** rng.uniform(-1.8, 0.3, len(complex_like))
+
+    epsilon = (a != b) * rng.normal(0, 1.5, len(a))
+    return Proteome(copies, lengths, float(volume), epsilon, complex_contacts)
 
 
 def write_experiment(
@@ -93,29 +119,66 @@ def write_experiment(
     abundance_error: float = 0.7,
     false_share: float = 0.03,
 ) -> None:
-    """Write `proteins.csv` and `links.csv`, with about this many links between and within proteins.
+    """Draw one noisy experiment on a proteome, and write it into `folder` as `links.csv` and `proteins.csv`.
 
     Args:
-        contacts: (Q,) the loose ones, such as a simulation's; by default `Proteome.loose_contacts`.
-        abundance_error: standard deviation of ln(stated / true copies). One in a hundred is also 50 times too low.
+        links: the expected number of links between different proteins.
+        contacts: (Q,) the non-specific contacts, such as those of a simulation. By default they are those of the
+            low-density limit.
+        self_links: the expected number of links within proteins.
+        abundance_error: the standard deviation of ln(stated copies / true copies).
+        false_share: the fraction of the links between proteins that are false matches.
     """
-    random, count = np.random.default_rng(seed), len(proteome.copies)
-    a, b = species_of_all_pairs(count)
-    reactivity = proteome.lengths**0.5 * random.lognormal(0, 0.6, count)
-    total = (proteome.loose_contacts() if contacts is None else contacts) + proteome.bound_contacts
-    true = reactivity[a] * reactivity[b] * total * random.gamma(5, 0.2, len(a)) * (a != b)
-    false = proteome.lengths[a] * proteome.lengths[b] * (a != b)
-    means = links * ((1 - false_share) * true / true.sum() + false_share * false / false.sum())
-    within = (reactivity * proteome.copies) ** 0.7 * random.gamma(3, 1 / 3, count)
-    means[a == b] = self_links * within / within.sum()
-    counts, names = random.poisson(means), proteome.names
+    rng = np.random.default_rng(seed)
+    non_specific = proteome.loose_contacts() if contacts is None else contacts
+    all_contacts = non_specific + proteome.bound_contacts
+    link_counts = _draw_link_counts(proteome, all_contacts, links, self_links, false_share, rng)
+    _write_links(folder / "links.csv", proteome.names, link_counts)
+
+    stated_copies = _draw_stated_copies(proteome, abundance_error, rng)
+    genes = [f"gene{name[1:]}" for name in proteome.names]
+    rows = zip(proteome.names, genes, proteome.lengths.tolist(), stated_copies.tolist(), strict=True)
+    write_table(folder / "proteins.csv", ("protein", "gene", "length", "copies"), rows)
+
+
+def _draw_link_counts(
+    proteome: Proteome, contacts: Floats, n_inter: int, n_self: int, false_share: float, rng: np.random.Generator
+) -> Ints:
+    """Return (Q,) Poisson counts, of about `n_inter` links between proteins and `n_self` links within them.
+
+    Proteins differ in reactivity, and gamma factors of mean 1 make the counts overdispersed, as real ones are.
+    """
+    n_proteins = len(proteome.copies)
+    a, b = species_of_all_pairs(n_proteins)
+    reactivity = proteome.lengths**0.5 * rng.lognormal(0, 0.6, n_proteins)
+    true_weights = reactivity[a] * reactivity[b] * contacts * rng.gamma(5, 0.2, len(a)) * (a != b)
+    false_weights = proteome.lengths[a] * proteome.lengths[b] * (a != b)  # a false match hits any residue alike
+    means = n_inter * (
+        (1 - false_share) * true_weights / true_weights.sum() + false_share * false_weights / false_weights.sum()
+    )
+    self_weights = (reactivity * proteome.copies) ** 0.7 * rng.gamma(3, 1 / 3, n_proteins)
+    means[a == b] = n_self * self_weights / self_weights.sum()
+    return rng.poisson(means)
+
+
+def _write_links(path: Path, names: list[str], link_counts: Ints) -> None:
+    """Write one row for each link. The residue positions are arbitrary, and only keep a pair's links distinct."""
+    a, b = species_of_all_pairs(len(names))
     rows = (
-        (names[a[q]], 1 + k // 30, names[b[q]], 31 + k % 30) for q in np.flatnonzero(counts) for k in range(counts[q])
+        (names[a[pair]], 1 + link // 30, names[b[pair]], 31 + link % 30)
+        for pair in np.flatnonzero(link_counts)
+        for link in range(link_counts[pair])
     )
-    write_table(folder / "links.csv", ("protein1", "position1", "protein2", "position2"), rows)
-    stated = (
-        proteome.copies * random.lognormal(0, abundance_error, count) / np.where(random.random(count) < 0.01, 50, 1)
-    )
+    write_table(path, ("protein1", "position1", "protein2", "position2"), rows)
+
+
+def _draw_stated_copies(proteome: Proteome, log_error: float, rng: np.random.Generator) -> Floats:
+    """Return (K,) copies with log-normal errors, rescaled to the true volume fraction.
+
+    One protein in a hundred is an outlier, whose stated copies are also 50 times too low.
+    """
+    n_proteins = len(proteome.copies)
+    stated = proteome.copies * rng.lognormal(0, log_error, n_proteins)
+    stated /= np.where(rng.random(n_proteins) < 0.01, 50, 1)
     stated *= (proteome.copies @ proteome.radii**3) / (stated @ proteome.radii**3)
-    columns = names, [f"gene{name[1:]}" for name in names], proteome.lengths.tolist(), stated.tolist()
-    write_table(folder / "proteins.csv", ("protein", "gene", "length", "copies"), zip(*columns, strict=True))
+    return stated

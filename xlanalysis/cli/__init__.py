@@ -1,4 +1,9 @@
-"""The `xlpot` command. Each subcommand is a thin call of a public function, and imports it only when it runs."""
+"""The `xlpot` command, built with Typer.
+
+Each subcommand is the function `command` in the module of its name, and that function's docstring is its `--help`
+text. A subcommand only parses options, calls a function of the Python interface and prints the result. It imports that
+function when it runs, so that `xlpot --help` does not wait for NumPy, numba or OpenMM.
+"""
 
 import typer
 
@@ -21,17 +26,17 @@ from . import (
     update,
 )
 from .console import allow_any_text, say
-from .run_options import leave
+from .run_options import exit_process
 
 app = typer.Typer(
-    help="Simulable protein interaction potentials from cross-linking mass spectrometry.",
+    help="Fit protein interaction potentials to cross-linking mass spectrometry data, and simulate them.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
-
+# `xlpot --help` lists the commands in this order.
 for _module in (
     demo,
     links,
@@ -63,20 +68,20 @@ def _show_version(wanted: bool) -> None:
 def _options(
     version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Print the version."),
 ) -> None:
-    """Makes `xlpot` a group of commands, and carries the options that precede them."""
+    """Declare the options that come before the name of a subcommand."""
 
 
 def main() -> None:
-    """Exit with 0 on success, 2 on bad input and 1 on a failed computation, without a traceback."""
+    """Run `xlpot`. Exit with 0 on success, 2 on bad input and 1 on a failed computation, without a traceback."""
     allow_any_text()
     status: str | int | None = 1
     try:
         app()
-    except SystemExit as end:
-        status = end.code
+    except SystemExit as request:
+        status = request.code
     except InputError as error:
         say(f"Error: {error}")
         status = 2
     except (ComputationError, OSError, MemoryError) as error:
         say(f"Error: {str(error) or 'Out of memory. Use fewer particles, species or frames.'}")
-    leave(status)
+    exit_process(status)

@@ -1,4 +1,4 @@
-"""`xlpot analyze`."""
+"""`xlpot analyze` prints the pair numbers (mean numbers of contacts) and the phases that a recorded run shows."""
 
 from __future__ import annotations
 
@@ -17,23 +17,29 @@ if TYPE_CHECKING:
     from ..analysis import Analysis
 
 MAX_JACOBIAN_PAIRS = 528
-"""32 species. Beyond them the JSON leaves out the whole matrix, which would run to hundreds of megabytes."""
+"""The pairs of 32 species. With more, the JSON leaves out the Jacobian, which could take hundreds of megabytes."""
 
-TOP_ROWS = 40
-"""Of the table of a large mixture."""
+MAX_TABLE_ROWS = 40
+"""For a mixture of very many species, the table shows only this many pairs: those with the most contacts."""
 
 
 def command(
-    record: Annotated[Path, typer.Argument(metavar="RUN.h5", help="A record, finished or still being written.")],
-    hnc: Annotated[bool, typer.Option("--hnc", help="Compare each pair number with the HNC prediction.")] = False,
+    record: Annotated[
+        Path, typer.Argument(metavar="RUN.h5", help="The record of a run, finished or still being written.")
+    ],
+    hnc: Annotated[bool, typer.Option("--hnc", help="Compare with the hypernetted-chain equation.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
     report: Annotated[Path | None, typer.Option(metavar="PAGE.html", help="Also write a page with figures.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing page.")] = False,
     discard: Annotated[
-        int | None, typer.Option(min=0, help="Frames to skip in each replica; detected by default.")
+        int | None, typer.Option(min=0, help="The frames to skip at the start of each replica. Default: detected.")
     ] = None,
 ) -> None:
-    """Measure pair numbers, Jacobians and phases in a record."""
+    """Measure pair numbers, Jacobians and phases in a record.
+
+    For each pair, the table gives the pair number z (its mean number of contacts), its autocorrelation time τ, and the
+    derivative of z by the pair's own well depth ε, both exactly and in the low-density limit (LDL).
+    """
     from openmm_xlpot.files import is_same_place, refuse_overwrite
 
     from ..analysis import analyze
@@ -59,7 +65,7 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
     rows = analysis.to_rows()
     for row in rows:
         row["flags"] = row["flags"].split()
-    whole = analysis.mixture.n_pairs <= MAX_JACOBIAN_PAIRS
+    include_jacobian = analysis.mixture.n_pairs <= MAX_JACOBIAN_PAIRS
     return {
         "frames": len(analysis.record),
         "frames_used": int(analysis.equilibrated.sum()),
@@ -67,11 +73,12 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
         "phases": [dataclasses.asdict(phase) for phase in analysis.phases],
         "notices": analysis.notices,
         "pairs": rows,
-        "exact_jacobian": analysis.exact_jacobian.tolist() if whole else None,
+        "exact_jacobian": analysis.exact_jacobian.tolist() if include_jacobian else None,
     }
 
 
 def _print_text(analysis: Analysis) -> None:
+    # Each column's header, and the format that fills its cells from a row of `analysis.to_rows`.
     columns = {
         "a": "{a}",
         "b": "{b}",
@@ -86,7 +93,8 @@ def _print_text(analysis: Analysis) -> None:
     columns["flags"] = "{flags}"
     shown = listed = analysis.listed
     if analysis.mixture.is_large:
-        shown = listed[(-analysis.pair_numbers.mean[listed]).argsort(kind="stable")[:TOP_ROWS]]
+        highest_first = (-analysis.pair_numbers.mean[listed]).argsort(kind="stable")
+        shown = listed[highest_first[:MAX_TABLE_ROWS]]
     print_table(list(columns), ([cell.format_map(row) for cell in columns.values()] for row in analysis.to_rows(shown)))
     if len(shown) < len(listed):
         print(f"\nThese are the {len(shown)} highest of {len(listed):,} listed pair numbers; --json gives them all.")

@@ -1,4 +1,7 @@
-"""Terminal output: results go to stdout, progress and warnings to stderr. Users' text is never read as markup."""
+"""Prints the output of the commands. Results go to stdout, and progress, notes and warnings go to stderr.
+
+Text is always printed literally, since a protein's name may contain brackets that would otherwise be read as markup.
+"""
 
 import codecs
 import io
@@ -11,48 +14,69 @@ from time import monotonic
 from typing import Any
 
 LOG_INTERVAL = 10.0
-"""Seconds between progress lines where stderr is a file."""
+"""The seconds between two lines of progress when stderr is not a terminal, so that a log file stays short."""
 
-
-_PLAIN = {"−": "-", "–": "-", "×": "x", "±": "+-", "≈": "~", "≤": "<=", "≥": ">=", "…": "...", "→": "->", "µ": "u"}
+_ASCII_SYMBOLS = {
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "±": "+-",
+    "≈": "~",
+    "≤": "<=",
+    "≥": ">=",
+    "…": "...",
+    "→": "->",
+    "µ": "u",
+}
+"""ASCII replacements for the symbols that the commands print."""
 
 
 def allow_any_text() -> None:
-    """Spell out what the code page of stdout or stderr lacks, as when Windows sends them to a file."""
-    codecs.register_error("xlpot", _spelled_out)
+    """Make stdout and stderr spell out in ASCII any character that their encoding lacks, instead of raising an error.
+
+    This matters on Windows, where output that is redirected to a file uses a code page without Greek letters.
+    """
+    codecs.register_error("xlpot", _spell_in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="xlpot")
 
 
-def _spelled_out(error: UnicodeError) -> tuple[str, int]:
-    """ε becomes epsilon and ⁶ becomes 6. What has no such spelling is escaped, so that names stay distinct."""
+def _spell_in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """Return a replacement for the character that could not be encoded, and the position at which to go on.
+
+    For example, ε becomes epsilon and ⁶ becomes 6. Other characters are escaped, so that names stay distinct.
+    """
     assert isinstance(error, UnicodeEncodeError)
-    letter = error.object[error.start]
-    name, plain = unicodedata.name(letter, ""), _PLAIN.get(letter) or unicodedata.normalize("NFKC", letter)
-    if name.startswith("GREEK") and not plain.isascii() and "WITH" not in name:
-        plain = name.split()[-1].title() if letter.isupper() else name.split()[-1].lower()
-    return plain if plain.isascii() else letter.encode("unicode_escape").decode(), error.start + 1
+    character = error.object[error.start]
+    spelling = _ASCII_SYMBOLS.get(character) or unicodedata.normalize("NFKC", character)
+    unicode_name = unicodedata.name(character, "")  # such as GREEK SMALL LETTER EPSILON
+    if unicode_name.startswith("GREEK") and not spelling.isascii() and "WITH" not in unicode_name:
+        letter_name = unicode_name.split()[-1]
+        spelling = letter_name.title() if character.isupper() else letter_name.lower()
+    if not spelling.isascii():
+        spelling = character.encode("unicode_escape").decode()
+    return spelling, error.start + 1
 
 
 def say(message: str) -> None:
-    """One line to stderr."""
+    """Print one line to stderr."""
     print(message, file=sys.stderr, flush=True)
 
 
 def show_notices(notices: Iterable[str]) -> None:
-    """Warnings and assumptions, to stderr."""
+    """Print each notice to stderr, after the word "Note:"."""
     for notice in notices:
         say(f"Note: {notice}")
 
 
 def print_json(result: Any) -> None:
-    """Strict JSON to stdout."""
+    """Print a result to stdout as strict JSON, which has no NaN or infinity."""
     print(json.dumps(result, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Aligned columns to stdout, never wrapped or cut, whatever the terminal's width."""
+    """Print aligned columns to stdout. Lines are never wrapped or cut, whatever the terminal's width."""
     lines = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
@@ -61,7 +85,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 @contextmanager
 def progress_line() -> Iterator[Callable[[str], None]]:
-    """A function that shows how far a job is: live in a terminal, as occasional lines in a log."""
+    """Yield a function that shows a progress message: in one live line in a terminal, or now and then in a log."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -71,12 +95,12 @@ def progress_line() -> Iterator[Callable[[str], None]]:
             task = progress.add_task("starting")
             yield lambda text: progress.update(task, description=text)
         return
-    last = -LOG_INTERVAL
+    last_printed = -LOG_INTERVAL
 
     def log(text: str) -> None:
-        nonlocal last
-        if monotonic() - last >= LOG_INTERVAL:
-            last = monotonic()
+        nonlocal last_printed
+        if monotonic() - last_printed >= LOG_INTERVAL:
+            last_printed = monotonic()
             say(text)
 
     yield log

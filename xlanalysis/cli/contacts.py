@@ -1,4 +1,4 @@
-"""`xlpot contacts`."""
+"""`xlpot contacts` estimates each pair's contacts from the links with a statistical model, without simulating."""
 
 from pathlib import Path
 from typing import Annotated
@@ -12,19 +12,22 @@ from .fit_output import Folder
 
 
 def command(
-    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The proteins and their links.")],
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="A problem file with cross-links.")],
     output: Folder,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")] = False,
 ) -> None:
-    """Turn links into contacts, with no simulation."""
+    """Estimate contacts from links, with no simulation.
+
+    This also finds the complex-like pairs, which have far more contacts than random ones, and their groups.
+    """
     from ..tasks.infer_contacts import infer_contacts
 
     contacts = infer_contacts(problem, output, overwrite=overwrite)
     show_notices(contacts.notices)
     for warning in contacts.warnings:
         say(f"Warning: {warning}")
-    bound = int((contacts.fit.posterior.bound > 0.5).sum())
+    n_complex_like = int((contacts.fit.posterior.bound > 0.5).sum())
     print(contacts.verdict)
-    print(f"Probably bound: {counted(bound, 'pair')}, in {counted(len(contacts.groups), 'group')}.")
+    print(f"Probably complex-like: {counted(n_complex_like, 'pair')}, in {counted(len(contacts.groups), 'group')}.")
     print("\nAssumed:", *contacts.assumptions, sep="\n- ")
     print(f"\nThe pairs are in {output / 'contacts.csv'}. Open {output / 'report.html'} for the report.")

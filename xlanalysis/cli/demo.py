@@ -1,4 +1,4 @@
-"""`xlpot demo`."""
+"""`xlpot demo` fits built-in synthetic links, or writes the synthetic input files of the tutorial."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,11 +14,14 @@ def command(
     output: Folder = Path("xlpot-demo"),
     overwrite: Overwrite = False,
     proteome: Annotated[
-        bool, typer.Option("--proteome", help="Fit nothing; write the tutorial's input files, of 12 made-up proteins.")
+        bool, typer.Option("--proteome", help="Only write the tutorial's input files, for 12 made-up proteins.")
     ] = False,
 ) -> None:
     """Fit built-in synthetic links of ten viral proteins."""
-    (_write_proteome if proteome else _fit_tegument)(output, overwrite)
+    if proteome:
+        _write_proteome(output, overwrite)
+    else:
+        _fit_tegument(output, overwrite)
 
 
 def _write_proteome(output: Path, overwrite: bool) -> None:
@@ -30,6 +33,7 @@ def _write_proteome(output: Path, overwrite: bool) -> None:
 
 
 def _fit_tegument(output: Path, overwrite: bool) -> None:
+    """Fit the synthetic links of a virus's tegument proteins, and compare the intervals with the true well depths."""
     from ..demo import demo_problem
     from ..tasks.fit import fit
 
@@ -39,6 +43,7 @@ def _fit_tegument(output: Path, overwrite: bool) -> None:
         result = fit(problem, output, seed=1, overwrite=overwrite, progress=progress)
     show_notices(problem.notices)
     show_result(result, output)
-    covered = (result.ci_low <= truth.mixture.epsilon) & (truth.mixture.epsilon <= result.ci_high)
-    linked = covered[truth.mixture.epsilon != 0]
-    print(f"The intervals contain {linked.sum()} of the {len(linked)} well depths that the links were drawn from.")
+    true_epsilon = truth.mixture.epsilon
+    is_inter_protein = true_epsilon != 0  # only those pairs have an invented ε, and links
+    covered = ((result.ci_low <= true_epsilon) & (true_epsilon <= result.ci_high))[is_inter_protein]
+    print(f"The intervals contain {covered.sum()} of the {len(covered)} well depths that the links were drawn from.")

@@ -1,4 +1,4 @@
-"""`xlpot fit`."""
+"""`xlpot fit` fits the well depths ε of a problem, writes them into a folder, and prints a summary."""
 
 from pathlib import Path
 from time import monotonic
@@ -12,30 +12,48 @@ from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_
 
 
 def command(
-    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The proteins, the box and the data.")],
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="A problem file, as `xlpot init` writes it.")],
     output: Folder,
-    engine: Annotated[str, typer.Option(metavar="auto|hnc|mc|openmm", help="What computes pair numbers.")] = "auto",
+    engine: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|hnc|mc|openmm",
+            help="What computes the contacts: the hypernetted-chain equation, Monte Carlo or OpenMM's dynamics.",
+        ),
+    ] = "auto",
     method: Method = "auto",
-    iterations: Annotated[int | None, typer.Option(min=1, metavar="N", help="The budget. Default: 80 to 120.")] = None,
+    iterations: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="The most iterations, counting earlier ones. Default: 80 to 120."),
+    ] = None,
     seed: Seed = None,
     replicas: Replicas = None,
     frames: Annotated[
-        int | None, typer.Option(metavar="N", help="Of each replica in each iteration. Default: as the method needs.")
+        int | None, typer.Option(metavar="N", help="The frames of each replica in each iteration. Default: automatic.")
     ] = None,
     tolerance: Annotated[
         float | None,
-        typer.Option(metavar="KT", help="Sampling error at which auto stops. Default: 0.008; OpenMM 0.03; links 0.05."),
+        typer.Option(
+            metavar="KT",
+            help="The sampling error of ε, in kT, at which the default method stops. Default: 0.008; 0.03 with OpenMM; "
+            "0.05 for links or over 100 species.",
+        ),
     ] = None,
     validate: Annotated[
-        bool, typer.Option("--validate", help="For the paper's methods: a longer run every tenth iteration.")
+        bool, typer.Option("--validate", help="With the paper's methods, add a longer run every tenth iteration.")
     ] = False,
-    posterior: Annotated[bool, typer.Option("--posterior", help="Sample the intervals with emcee.")] = False,
+    posterior: Annotated[
+        bool, typer.Option("--posterior", help="Get the intervals by sampling the posterior with emcee.")
+    ] = False,
     scheduler: Scheduler = None,
     max_time: MaxTime = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fit well depths to cross-links or pair numbers. Run again, it resumes."""
-    began = monotonic()
+    """Fit well depths to cross-links or pair numbers.
+
+    The fit is saved after every iteration. To resume it, run the same command again.
+    """
+    began = monotonic()  # before the slow imports, which count towards --max-time
     from openmm_xlpot.running import workers
 
     from ..tasks.fit import fit

@@ -1,4 +1,4 @@
-"""What `fit`, `update` and `demo` share: two options, and the summary that they print."""
+"""Defines the options for a folder of results and a fitting method, and prints the summary of a fit."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,35 +11,47 @@ from .console import print_table, say
 if TYPE_CHECKING:
     from ..result import FitResult
 
-STRONGEST = 10
+MAX_SUMMARY_ROWS = 10
+"""The summary lists this many pairs: those with the deepest wells."""
+_STATUS_MEANINGS = {"bound": "held as a complex", "bounded": "upper limit only"}
+"""The two statuses whose names are easily confused, and so are explained below the table."""
 
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
-Method = Annotated[str, typer.Option("--method", metavar="M", help=f"One of {', '.join(METHODS)}.")]
+Method = Annotated[str, typer.Option("--method", metavar="M", help=f"The fitting method: one of {', '.join(METHODS)}.")]
 
 
 def show_result(result: "FitResult", folder: Path) -> None:
-    """The verdict, the strongest attractions and the assumptions; warnings go to stderr."""
+    """Print whether the fit converged, its deepest wells and its assumptions. Its warnings go to stderr."""
     for warning in result.warnings:
         say(f"Warning: {warning}")
-    print(result.verdict, *([result.contacts.verdict] if result.contacts else []), sep="\n", end="\n\n")
-    places, mixture = result.places, result.model.mixture
-    print_table(
-        ("deepest wells", "epsilon_kT", "95% interval", "status"),
-        (
-            (
-                " - ".join(mixture.pair_names([q])[0]),
-                f"{result.epsilon[q]:5.2f}",
-                f"{result.ci_low[q]:5.2f} to {result.ci_high[q]:5.2f}",
-                result.status[q],
-            )
-            for q in places[(-result.ci_low[places] * 1e-6 - result.epsilon[places]).argsort()[:STRONGEST]]
-        ),
-    )
+    print(result.verdict)
+    if result.contacts:
+        print(result.contacts.verdict)
+    print()
+    _print_deepest_wells(result)
     if result.scale_interval:
         low, high = result.scale_interval
         print(f"\nFitted scale: {result.scale:.3g} links per contact (95% interval {low:.3g} to {high:.3g}).")
     print("\nAssumed:", *result.assumptions, sep="\n- ")
-    which = (
-        f"All {len(places):,} pairs" if result.listed is None else f"The {len(places):,} pairs with an ε of their own"
-    )
-    print(f"\n{which} are in {folder / 'epsilon.csv'}. Open {folder / 'report.html'} for the report.")
+    n_pairs = len(result.places)
+    pairs = f"All {n_pairs:,} pairs" if result.listed is None else f"The {n_pairs:,} pairs with an ε of their own"
+    print(f"\n{pairs} are in {folder / 'epsilon.csv'}. Open {folder / 'report.html'} for the report.")
+
+
+def _print_deepest_wells(result: "FitResult") -> None:
+    pair_indices = result.places
+    # Among pairs of equal ε, the one whose interval has the higher lower end comes first.
+    deepest_first = (-result.ci_low[pair_indices] * 1e-6 - result.epsilon[pair_indices]).argsort()
+    rows = [
+        (
+            " - ".join(result.model.mixture.pair_names([pair])[0]),
+            f"{result.epsilon[pair]:5.2f}",
+            f"{result.ci_low[pair]:5.2f} to {result.ci_high[pair]:5.2f}",
+            result.status[pair],
+        )
+        for pair in pair_indices[deepest_first[:MAX_SUMMARY_ROWS]]
+    ]
+    print_table(("deepest wells", "epsilon_kT", "95% interval", "status"), rows)
+    for status, meaning in _STATUS_MEANINGS.items():
+        if any(row[-1] == status for row in rows):
+            print(f"The status {status} means {meaning}.")

@@ -1,4 +1,4 @@
-"""`xlpot import-trajectory`."""
+"""`xlpot import-trajectory` turns another program's trajectory into a record, the HDF5 file that `xlpot` analyses."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +14,9 @@ def command(
     system: Annotated[Path, typer.Argument(metavar="SYSTEM.toml", help="The system that was simulated.")],
     trajectory: Annotated[Path, typer.Argument(help="A DCD, XTC, TRR or LAMMPS dump file, in Å or nm.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="RUN.h5", help="The record to write.")],
-    positions_every: Annotated[int, typer.Option(min=0, help="Keep the positions of every so many frames.")] = 0,
+    positions_every: Annotated[
+        int, typer.Option(min=0, metavar="K", help="Keep the positions of every K-th frame; 0 for only the last.")
+    ] = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing record.")] = False,
 ) -> None:
     """Turn another program's trajectory into a record."""

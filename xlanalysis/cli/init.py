@@ -1,4 +1,4 @@
-"""`xlpot init`."""
+"""`xlpot init` writes a first, commented problem file for the user's links and protein table."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,24 +11,37 @@ from .links import Columns, named_columns
 
 def command(
     crosslinks: Annotated[
-        list[Path], typer.Option(help="A search engine's result file; give one for each repeat or linker.")
+        list[Path], typer.Option(help="A search engine's result file; give one for each repeat or cross-linker.")
     ],
     proteins: Annotated[
         Path | None,
-        typer.Option(help="Copies or abundances, or a program's protein table. Default: from the self links."),
+        typer.Option(help="A table of copies or abundances. Default: estimate them from the self links."),
     ] = None,
     sample: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help='The sample of that table. Repeat it to average several, or give "all".'),
+        typer.Option(
+            metavar="NAME", help='The sample to take from that table. Repeat it to average several, or give "all".'
+        ),
     ] = None,
-    sequences: Annotated[list[Path] | None, typer.Option(help="A FASTA file; may be repeated.")] = None,
-    structures: Annotated[list[Path] | None, typer.Option(help="A PDB or mmCIF file, or a folder of them.")] = None,
-    aliases: Annotated[Path | None, typer.Option(help="A table with the columns alias, protein.")] = None,
-    complexes: Annotated[Path | None, typer.Option(help="A table with the columns complex, protein, subunits.")] = None,
+    sequences: Annotated[
+        list[Path] | None, typer.Option(help="A FASTA file, which gives sizes and gene names. Repeatable.")
+    ] = None,
+    structures: Annotated[
+        list[Path] | None,
+        typer.Option(help="A PDB or mmCIF file, or a folder of them, to take radii from. Repeatable."),
+    ] = None,
+    aliases: Annotated[
+        Path | None, typer.Option(help="A table of other names, with the columns alias, protein.")
+    ] = None,
+    complexes: Annotated[
+        Path | None, typer.Option(help="A table of known complexes, with the columns complex, protein, subunits.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet with the links, by name or number.")] = None,
     column: Columns = None,
     volume: Annotated[float | None, typer.Option(help="The volume in nm³ that holds the copy numbers.")] = None,
-    total_copies: Annotated[float | None, typer.Option(help="Scales relative abundances to this total.")] = None,
+    total_copies: Annotated[
+        float | None, typer.Option(help="Scale relative abundances to this many copies in all.")
+    ] = None,
     output: Annotated[Path, typer.Option("-o", "--output", help="The file to write.")] = Path("problem.toml"),
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:

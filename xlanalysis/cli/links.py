@@ -1,4 +1,4 @@
-"""`xlpot links`."""
+"""`xlpot links` counts the unique cross-links of each pair of proteins in a search engine's result files."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,7 +18,7 @@ Columns = Annotated[
 
 
 def named_columns(options: list[str] | None) -> dict[str, str]:
-    """The name of each role's column, from the `--column` options."""
+    """Return a map from each role, such as protein1, to its column's name, from the options `--column ROLE=NAME`."""
     return {role: name for role, _, name in (text.partition("=") for text in options or ())}
 
 
@@ -27,10 +27,14 @@ def command(
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number.")] = None,
     column: Columns = None,
     min_score: Annotated[float | None, typer.Option(help="Keep rows with at least this score.")] = None,
-    max_score: Annotated[float | None, typer.Option(help="Keep rows with at most this score (pLink).")] = None,
-    max_fdr: Annotated[float | None, typer.Option(help="Keep rows with at most this FDR, a fraction.")] = None,
-    min_confidence: Annotated[str | None, typer.Option(help="Keep rows at least low, medium or high.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    max_score: Annotated[float | None, typer.Option(help="Keep rows with at most this score, as for pLink.")] = None,
+    max_fdr: Annotated[
+        float | None, typer.Option(help="Keep rows with at most this false discovery rate, a fraction.")
+    ] = None,
+    min_confidence: Annotated[
+        str | None, typer.Option(help="Keep rows of at least this confidence: low, medium or high.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
     """Count the cross-links in a search engine's result file."""
     from ..inputs import read_links

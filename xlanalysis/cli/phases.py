@@ -1,4 +1,4 @@
-"""`xlpot phases`."""
+"""`xlpot phases` predicts whether a mixture forms condensates, and how other amounts of its proteins change that."""
 
 from __future__ import annotations
 
@@ -16,38 +16,54 @@ from .run_options import MaxTime, Scheduler, exit_on_interrupt, time_left
 if TYPE_CHECKING:
     from ..phases.prediction import PhasePrediction
 
-TOP_ROWS = 12
+MAX_TABLE_ROWS = 12
+"""The most rows of each table that are printed to the terminal."""
 
 
 def command(
     source: Annotated[Path, typer.Argument(metavar="SYSTEM.toml|DIR", help="A system file, or the folder of a fit.")],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="DIR", help="Write a page and tables here. Run again, it resumes."),
+        typer.Option("--output", "-o", metavar="DIR", help="Write a page and tables here. A second run resumes."),
     ] = None,
-    without: Annotated[list[str] | None, typer.Option(metavar="P", help="Remove a protein. Repeatable.")] = None,
-    scale: Annotated[list[str] | None, typer.Option(metavar="P=F", help="Multiply its amount. Repeatable.")] = None,
-    scan: Annotated[str | None, typer.Option(metavar="P|total", help="Vary one amount, or all at once.")] = None,
+    without: Annotated[list[str] | None, typer.Option(metavar="P", help="Remove the protein P. Repeatable.")] = None,
+    scale: Annotated[
+        list[str] | None, typer.Option(metavar="P=F", help="Multiply the amount of the protein P by F. Repeatable.")
+    ] = None,
+    scan: Annotated[
+        str | None,
+        typer.Option(metavar="P|total", help="Vary the amount of the protein P, or of all proteins together."),
+    ] = None,
     span: Annotated[
         tuple[float, float] | None,
-        typer.Option("--range", metavar="LOW HIGH", help="The scan's first and last factor. Default: two decades."),
+        typer.Option(
+            "--range", metavar="LOW HIGH", help="The first and last factor of the scan. Default: a hundredfold range."
+        ),
     ] = None,
-    points: Annotated[int | None, typer.Option(min=2, metavar="N", help="Of the scan. Default: 10.")] = None,
+    points: Annotated[
+        int | None, typer.Option(min=2, metavar="N", help="The number of points in the scan. Default: 10.")
+    ] = None,
     screen: Annotated[
-        bool, typer.Option("--screen", help="Rank up to 12 proteins by what their removal does.")
+        bool, typer.Option("--screen", help="Remove up to 12 proteins in turn, and rank them by the effect.")
     ] = False,
-    among: Annotated[list[str] | None, typer.Option(metavar="P", help="Screen this protein. Repeatable.")] = None,
+    among: Annotated[
+        list[str] | None,
+        typer.Option(metavar="P", help="Screen only the proteins that are named with this option. Repeatable."),
+    ] = None,
     draws: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Of a fit's ε, to repeat with. Default: 8.")
+        int | None,
+        typer.Option(min=0, metavar="N", help="Repeat with N sets of ε drawn from the fit's posterior. Default: 8."),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of words and tables.")] = False,
     seed: Annotated[int, typer.Option(min=0, metavar="S", help="The same seed gives the same answer.")] = 0,
     scheduler: Scheduler = None,
     max_time: MaxTime = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the answer to another question.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace results that the folder holds for other options.")
+    ] = False,
 ) -> None:
-    """Find a mixture's phases, and ask what if."""
-    began = monotonic()
+    """Predict a mixture's phases, also at other amounts."""
+    began = monotonic()  # before the slow imports, which count towards --max-time
     import numpy as np
 
     from openmm_xlpot.running import workers
@@ -59,14 +75,15 @@ def command(
         raise InputError("--range and --points belong to a scan. Add --scan with a protein, or --scan total.")
     if span and not all(0 < factor < np.inf for factor in span):
         raise InputError(f"--range is {span[0]:g} {span[1]:g}; give two factors above zero, such as 0.02 2.")
+    n_points = points or 10
     with exit_on_interrupt(), workers(scheduler) as executor, progress_line() as progress:
         prediction = predict_phases(
             source,
             output,
             without=without or (),
-            scale=_factors(scale or []),
+            scale=_parse_scale_options(scale or []),
             scan=scan,
-            factors=np.geomspace(*span, points or 10).tolist() if span else points or 10,
+            factors=np.geomspace(*span, n_points).tolist() if span else n_points,
             screen=among or screen,
             draws=draws,
             seed=seed,
@@ -85,16 +102,18 @@ def command(
         say(f"Open {output / PAGE} for the page.")
 
 
-def _factors(texts: list[str]) -> dict[str, float]:
+def _parse_scale_options(texts: list[str]) -> dict[str, float]:
+    """Return the factor of each protein, from options of the form PROTEIN=FACTOR."""
     factors: dict[str, float] = {}
     for text in texts:
         name, _, number = text.rpartition("=")
         try:
-            factor = float(number if name else "")
+            factor = float(number if name else "")  # a missing name fails like a missing number
         except ValueError:
             raise InputError(f"--scale {text} is not of the form PROTEIN=FACTOR, such as --scale FUS=0.5.") from None
-        if factors.setdefault(name, factor) not in (factor,):  # `in` lets NaN reach its own error
+        if name in factors and factors[name] != factor:
             raise InputError(f"--scale names {name} twice, with different factors. Keep one.")
+        factors[name] = factor
     return factors
 
 
@@ -102,6 +121,6 @@ def _print_text(prediction: PhasePrediction) -> None:
     from ..phases.tables import grids
 
     print(*prediction.answer, sep="\n\n")
-    for grid in grids(prediction, TOP_ROWS):
+    for grid in grids(prediction, MAX_TABLE_ROWS):
         print(f"\n{grid.title}")
         print_table(grid.header, grid.rows)

@@ -1,4 +1,4 @@
-"""`xlpot simulate`."""
+"""`xlpot simulate` simulates a system and writes its frames into a record (an HDF5 file), or continues such a run."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -13,15 +13,19 @@ from .console import progress_line, show_notices
 from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt, time_left
 
 
-class Engine(StrEnum):
+class SamplerChoice(StrEnum):
+    """The values of `--engine`."""
+
     OPENMM = "openmm"
     MC = "mc"
 
 
 def command(
-    system: Annotated[Path, typer.Argument(metavar="SYSTEM.toml", help="The proteins, the box and ε.")],
+    system: Annotated[Path, typer.Argument(metavar="SYSTEM.toml", help="A file with the mixture and its ε.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="RUN.h5", help="The record to write or continue.")],
-    engine: Annotated[Engine, typer.Option(help="Langevin dynamics, or the much faster Monte Carlo.")] = Engine.OPENMM,
+    engine: Annotated[
+        SamplerChoice, typer.Option(help="Langevin dynamics, or the much faster Monte Carlo.")
+    ] = SamplerChoice.OPENMM,
     frames: Annotated[int, typer.Option(min=1, metavar="N", help="Frames in total, over all replicas.")] = 1000,
     positions_every: Annotated[
         int, typer.Option(min=0, metavar="K", help="Keep the positions of every K-th frame; 0 for none.")
@@ -32,8 +36,11 @@ def command(
     max_time: MaxTime = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Simulate a system into an HDF5 record. Run again, it continues to N frames."""
-    began = monotonic()
+    """Simulate a system, and record it in an HDF5 file.
+
+    If the record exists already, the run is continued until it has the number of frames that --frames asks for.
+    """
+    began = monotonic()  # before the slow imports, which count towards --max-time
     from openmm_xlpot.running import simulate, workers
 
     from ..tasks.load_in_time import load_in_time
@@ -45,7 +52,7 @@ def command(
             problem.model,
             output,
             frames,
-            sampler=problem.monte_carlo if engine is Engine.MC else problem.dynamics,
+            sampler=problem.monte_carlo if engine is SamplerChoice.MC else problem.dynamics,
             seed=seed,
             replicas=replicas,
             executor=executor,

@@ -1,4 +1,4 @@
-"""`xlpot update`."""
+"""`xlpot update` makes one step of a fit from a simulation that the user has run, and proposes new well depths ε."""
 
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +12,9 @@ from .run_options import Overwrite
 
 def command(
     run: Annotated[Path, typer.Argument(metavar="RUN.h5", help="The record of a finished run.")],
-    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The same system, with the data.")],
+    problem: Annotated[
+        Path, typer.Argument(metavar="PROBLEM.toml", help="A problem file with the same system, and the data.")
+    ],
     output: Folder,
     method: Method = "auto",
     overwrite: Overwrite = False,
