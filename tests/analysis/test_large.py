@@ -32,15 +32,15 @@ def analysis(path):
 
 def test_the_table_holds_the_pairs_that_matter(path, analysis):
     record, table = read_record(path), analysis.to_dataframe()
-    counts, slopes = record.pair_counts[analysis.equilibrated], record.dh_depsilon[analysis.equilibrated]
+    counts, derivatives = record.pair_counts[analysis.equilibrated], record.dh_depsilon[analysis.equilibrated]
     listed = np.flatnonzero((MODEL.mixture.epsilon != -0.3) | (counts.mean(axis=0) >= 0.01))
     np.testing.assert_array_equal(analysis.listed, listed)
     assert list(zip(table.a, table.b, strict=True)) == [MODEL.mixture.pairs[q] for q in listed]
     np.testing.assert_allclose(analysis.pair_numbers.mean, counts.mean(axis=0))
-    np.testing.assert_allclose(analysis.ldl_jacobian, -slopes.mean(axis=0))
-    diagonal = counts.mean(axis=0) * slopes.mean(axis=0) - (counts * slopes).mean(axis=0)
+    np.testing.assert_allclose(analysis.ldl_jacobian, -derivatives.mean(axis=0))
+    diagonal = counts.mean(axis=0) * derivatives.mean(axis=0) - (counts * derivatives).mean(axis=0)
     np.testing.assert_allclose(table.dz_depsilon, diagonal[listed], atol=1e-12)
-    covariance = np.cov(counts[:, [7, 0]].T, slopes[:, [7, 0]].T, bias=True)[:2, 2:]
+    covariance = np.cov(counts[:, [7, 0]].T, derivatives[:, [7, 0]].T, bias=True)[:2, 2:]
     np.testing.assert_allclose(analysis.jacobian_of([7, 0]), -covariance)
     assert (table.ci_low <= table.pair_number).all() and (table.pair_number < table.ci_high).all()
     assert set(table[table.pair_number == 0]["flags"]) == {"constant"}
@@ -49,7 +49,7 @@ def test_the_table_holds_the_pairs_that_matter(path, analysis):
     assert not {"pair_counts", "dh_depsilon", "pairs"} & {*vars(analysis.record), *vars(analysis.mixture)}
 
 
-def test_curves_keep_their_places(analysis):
+def test_curves_keep_their_pair_indices(analysis):
     assert len(analysis.rdfs) == 20_100
     assert [q for q, rdf in enumerate(analysis.rdfs) if len(rdf.x)] == analysis.record.histogram_pairs.tolist()
     assert analysis.rdfs[1].mean[-40:].mean() == pytest.approx(1, abs=0.15)
@@ -97,7 +97,7 @@ def test_a_transient_shows_in_sparse_counts():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_rare_species_make_no_phase_by_chance(seed):
+def test_rare_species_make_no_phase_at_random(seed):
     model = proteome(species=600, particles=2500 + 1000 * seed, seed=seed)
     assert find_phases(model.mixture, [Snapshot(0, scattered(model, seed), model.box)]) == ()
 
@@ -105,9 +105,9 @@ def test_rare_species_make_no_phase_by_chance(seed):
 @pytest.mark.parametrize(("members", "copies"), [(2, 80), (40, 4)])
 def test_a_droplet_is_found_among_rare_species(members, copies):
     mixture = Mixture([f"P{k}" for k in range(600)], [copies] * members + [4] * (600 - members), 2.5)
-    random = np.random.default_rng(0)
-    positions = random.uniform(0, 130, (mixture.n_particles, 3))
-    positions[:160] = random.uniform(-14, 14, (160, 3))
+    rng = np.random.default_rng(0)
+    positions = rng.uniform(0, 130, (mixture.n_particles, 3))
+    positions[:160] = rng.uniform(-14, 14, (160, 3))
     (phase,) = find_phases(mixture, [Snapshot(0, positions, 130 * np.eye(3))])
     found, true = set(phase.species), set(mixture.species[:members])
     assert len(found & true) >= 0.8 * members and len(found - true) <= 3  # a rare bystander may lie in it by chance

@@ -1,3 +1,5 @@
+"""`analyze` and its command, on short Monte Carlo runs of up to 100 species."""
+
 import dataclasses
 import json
 import runpy

@@ -1,3 +1,5 @@
+"""The command `xlpot hnc` prints what `solve_hnc` returns."""
+
 import json
 
 import pytest

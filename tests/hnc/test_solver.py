@@ -1,3 +1,5 @@
+"""The hypernetted-chain solver, tested against independent solvers, exact limits and its own refusals."""
+
 import csv
 import dataclasses
 
@@ -18,7 +20,7 @@ def one_species(fraction, epsilon, **shape):
 
 
 def textbook_hnc(model, points=600, extent=30.0):
-    """(M, M) pair numbers by damped Picard iteration, with a dense sine matrix and the paper's own formulas."""
+    """Return (M, M) pair numbers by damped Picard iteration, with a dense sine matrix and the paper's own formulas."""
     mixture, r = model.mixture, np.arange(1, points) * extent / points
     k, contact = np.arange(1, points) * np.pi / extent, np.add.outer(mixture.radii, mixture.radii)
     sines, rho = np.sin(np.outer(r, k)), np.diag(mixture.copies / model.volume)
@@ -73,13 +75,13 @@ def test_renaming_part_of_a_species_changes_nothing():
 
 
 def test_structure_factor_is_the_transform_of_g(trio):
-    solution, place = solve_hnc(trio), 7
-    x, k = np.linspace(0, 12, 12_001), solution.k[place]
+    solution, point = solve_hnc(trio), 7
+    x, k = np.linspace(0, 12, 12_001), solution.k[point]
     r = np.outer(trio.mixture.contact_distances, x)
     transform = simpson((solution.rdf(x) - 1) * 4 * np.pi * r * np.sin(k * r) / k, x=r)
     a, b = np.triu_indices(3)
     expected = (a == b) + np.sqrt(trio.mixture.copies[a] * trio.mixture.copies[b]) / trio.volume * transform
-    assert solution.structure_factor[:, place] == pytest.approx(expected, abs=1e-5)
+    assert solution.structure_factor[:, point] == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("model", [one_species(0.45, 0.0), one_species(0.003, 2.8), one_species(0.2, -20.0)])
@@ -88,7 +90,7 @@ def test_default_grid_is_as_good_as_the_papers(model):
     assert coarse.pair_numbers == pytest.approx(solve_hnc(model, start=coarse, grid=PAPER_GRID).pair_numbers, rel=2e-4)
 
 
-def test_warm_start_is_quicker_and_ends_at_the_same_place(trio):
+def test_warm_start_is_quicker_and_ends_at_the_same_solution(trio):
     moved = trio.with_epsilon(trio.mixture.epsilon + 1e-3)
     cold, warm = solve_hnc(moved), solve_hnc(moved, start=solve_hnc(trio))
     assert warm.iterations < cold.iterations

@@ -1,12 +1,14 @@
+"""Means, autocorrelation times and confidence intervals, tested on series whose answers are known."""
+
 import numpy as np
 import pytest
 
 from openmm_xlpot import InputError
-from tests.statistics.series import ar1
+from tests.statistics.ar1_series import ar1
 from xlanalysis.statistics.autocorrelation import autocorrelation_times
+from xlanalysis.statistics.block_bootstrap import block_counts, width_has_converged
 from xlanalysis.statistics.counts import estimate_pair_numbers
 from xlanalysis.statistics.estimates import estimate_means
-from xlanalysis.statistics.intervals import block_counts, has_settled
 
 
 def test_autocorrelation_time_of_ar1():
@@ -28,9 +30,9 @@ def test_coverage_in_500_trials(time, length):
 
 def test_blocks_follow_the_paper():
     assert block_counts(200, 4.0) == [10, 8, 7, 6, 5]
-    assert has_settled([9.0, 1.0, 2.0, 3.0, 2.09])
-    assert not has_settled([1.0, 2.0, 3.0, 2.11])
-    assert not has_settled([2.0, 2.0, 2.0])
+    assert width_has_converged([9.0, 1.0, 2.0, 3.0, 2.09])
+    assert not width_has_converged([1.0, 2.0, 3.0, 2.11])
+    assert not width_has_converged([2.0, 2.0, 2.0])
 
 
 def test_interleaved_replicas_are_separate_series():

@@ -23,7 +23,7 @@ def mean_and_error(values):
 
 
 def finite_difference_scores(model, directions, frames, step=0.2):
-    """(len(directions), Q) deviations of J · direction from central differences, in standard errors."""
+    """Return the (len(directions), Q) deviations of J · direction from central differences, in standard errors."""
     jacobians = np.array(list(map(exact_jacobian, *sample(model, 2 * frames, seed=1))))
     scores = []
     for number, direction in enumerate(directions):

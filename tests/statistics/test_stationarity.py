@@ -1,6 +1,8 @@
+"""The tests for equilibrium find a transient or a drift where one was put, and seldom elsewhere."""
+
 import numpy as np
 
-from tests.statistics.series import ar1
+from tests.statistics.ar1_series import ar1
 from xlanalysis.statistics.counts import equilibrated_frames
 from xlanalysis.statistics.stationarity import drifts, equilibration_frames, replicas_differ
 
@@ -11,7 +13,7 @@ def test_a_transient_in_one_column_is_cut():
     assert 230 < equilibration_frames(series) < 800  # the transient sinks below the noise at frame 230
 
 
-def test_stationary_series_are_seldom_accused():
+def test_stationary_series_seldom_raise_a_false_alarm():
     alarms = []
     for seed in range(60):
         series = ar1(5, 2500, 10, seed)
@@ -19,7 +21,7 @@ def test_stationary_series_are_seldom_accused():
         alarms.append(
             [equilibration_frames(series) > 0, drifts(series).any(), replicas_differ(halves, np.full(10, 5.0)).any()]
         )
-    assert np.sum(alarms, axis=0).max() <= 3  # at 1 %, four or more of 60 have a chance of 0.3 %
+    assert np.sum(alarms, axis=0).max() <= 3  # at 1 %, four or more of 60 have a probability of 0.3 %
 
 
 def test_drift_is_found_where_it_is():
@@ -29,7 +31,7 @@ def test_drift_is_found_where_it_is():
     assert drifts(series).tolist() == [False, True, True, False]
 
 
-def test_each_replica_has_its_own_cut_and_a_rare_encounter_is_none():
+def test_each_replica_has_its_own_cut_and_a_rare_encounter_is_no_transient():
     counts = np.column_stack([np.random.default_rng(0).poisson(100, 2000), np.zeros(2000, int)])
     counts[:30, 1] = 1
     counts[1000:1050, 0] = 0

@@ -1,4 +1,4 @@
-"""Structure of configurations that are built by hand, so that the answer is known."""
+"""Structure of configurations that are constructed directly, so that the answer is known."""
 
 import numpy as np
 import pytest
@@ -36,7 +36,7 @@ def test_rdf_of_an_ideal_gas_is_one_up_to_half_the_box(frames):
     assert [len(rdf.x) for rdf in rdfs] == [220, 220, 220, 178, 217, 0]
 
 
-def test_blocks_of_unequal_length_give_honest_limits():
+def test_blocks_of_unequal_length_give_limits_that_cover_the_truth():
     frames = np.array([1, 50, 3, 20, 20, 7])
     counts = np.random.default_rng(0).poisson(4.0 * frames[:, None], size=(6, 2000))
     _, low, high = counts_per_frame(list(counts), frames)

@@ -1,6 +1,6 @@
-"""All that can be learnt from one record."""
+"""Analyses the record of one simulation: its pair numbers with their intervals, their derivatives, its structure."""
 
-from .analyzing import analyze, run_cautions
+from .analyze_record import analyze, run_cautions
 from .result import Analysis
 
 __all__ = ["Analysis", "analyze", "run_cautions"]

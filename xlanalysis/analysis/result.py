@@ -1,4 +1,9 @@
-"""What `analyze` returns."""
+"""Defines `Analysis`, which holds the averages of one simulation and computes its structure on demand.
+
+A record is the file of a simulation, and a replica is one of its independent runs. A pair number z is the mean number
+of contacts of a pair of species, ε is that pair's well depth, and H is the energy. A mixture is called large if it has
+more than 100 species; its series are then sparse. Equations are those of the paper of von Seggern and Sadeghi.
+"""
 
 from __future__ import annotations
 
@@ -20,11 +25,11 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.record import Record, Series
 
 from ..hnc import HNCSolution
-from ..statistics.estimates import Estimate
-from ..statistics.jacobians import exact_diagonal, exact_jacobian, ldl_jacobian
-from ..statistics.listing import listed_pairs
+from ..statistics.estimates import MeanEstimate
+from ..statistics.jacobians import exact_jacobian, exact_jacobian_diagonal, ldl_jacobian
+from ..statistics.listed_pairs import listed_pairs
 from ..structure.curves import Curve
-from ..structure.densities import half_width, local_density_histograms, slab_profiles
+from ..structure.densities import half_box_width, local_density_histograms, slab_profiles
 from ..structure.phases import Phase, describe_phases, find_phases
 from ..structure.rdf import radial_distributions
 from ..structure.regions import Region, find_regions
@@ -32,27 +37,35 @@ from ..structure.regions import Region, find_regions
 if TYPE_CHECKING:
     import pandas as pd
 
-DENSITY_SNAPSHOTS = 100
-PHASE_SNAPSHOTS = 8
-NAMED_IN_PHASES = 8
+MAX_DENSITY_SNAPSHOTS = 100
+"""Density profiles and local densities use at most this many snapshots, since each must be read from disk."""
+
+MAX_PHASE_SNAPSHOTS = 8
+"""The search for phases uses at most this many snapshots besides the final ones, since counting neighbours is slow."""
+
+MAX_NAMED_IN_PHASES = 8
+"""For a large mixture, the sentence on demixing names at most this many phases, and as many species of each."""
+
 MAX_JACOBIAN_BYTES = 4e9
+"""The exact Jacobian of a large mixture is refused if it needs more memory than this."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
     """The result of `analyze`, for T frames and Q pairs. The costly parts are computed on first use.
 
-    Per-pair results follow `mixture.pairs`, and a pair's place is its index there. A curve has the (B,) arrays `x`,
-    `mean`, `low` and `high`, the last two being pointwise 95 % limits.
+    Arrays over pairs follow the order of `mixture.pairs`. A curve has the arrays `x`, `mean`, `low` and `high`, where
+    the last two are the 95 % limits of each point.
 
     Attributes:
-        record: what was analysed.
-        equilibrated: (T,) mask of the frames that were used.
-        pair_numbers: has the (Q,) arrays `mean`, `low` and `high` (95 % limits) and `times` (of autocorrelation, in
-            frames). Its `flags` map each reason for distrust to a (Q,) mask.
-        hnc: the HNC solution of the record's model, if it was asked for and exists.
-        notices: what was left out and what should be distrusted, as sentences.
-        seed: of the bootstrap and of the probe spheres.
+        record: the record that was analysed.
+        equilibrated: (T,) a mask of the frames that were used.
+        pair_numbers: the mean number of contacts of each pair. It has the (Q,) arrays `mean`, `low` and `high` (the
+            95 % limits) and `times` (the autocorrelation times, in frames). Its `flags` map each reason to distrust an
+            interval to a (Q,) mask.
+        hnc: the hypernetted-chain solution of the record's model, if it was asked for and exists.
+        notices: sentences that say what was left out and what should be distrusted.
+        seed: the seed of the bootstrap and of the test spheres in `local_densities`.
 
     Examples:
         >>> from openmm_xlpot import Mixture, Model, MonteCarlo, simulate
@@ -68,7 +81,7 @@ class Analysis:
 
     record: Record
     equilibrated: Bools
-    pair_numbers: Estimate
+    pair_numbers: MeanEstimate
     hnc: HNCSolution | None
     notices: tuple[str, ...]
     seed: int
@@ -80,107 +93,126 @@ class Analysis:
 
     @cached_property
     def listed(self) -> Ints:
-        """The sorted places of the pairs in the table: all, or in a large mixture those that matter."""
+        """The sorted indices of the pairs in the table. A large mixture omits rare pairs that have the default ε."""
         return listed_pairs(self.mixture, self.pair_numbers)
 
     @cached_property
     def exact_jacobian(self) -> Floats:
-        """(Q, Q) ∂z_i/∂ε_j from the covariance of pair counts and dH/dε, ε in kT. Refused beyond 4 GB."""
+        """The (Q, Q) matrix ∂z_i/∂ε_j in 1/kT, from Eq. 9 of the paper. It is refused if it needs over 4 GB."""
         return self.jacobian_of(np.arange(self.mixture.n_pairs))
 
     def jacobian_of(self, places: ArrayLike) -> Floats:
-        """Some rows and columns of `exact_jacobian`, without the cost of the others.
+        """Return some rows and columns of `exact_jacobian`, without the cost of the others.
 
         Args:
-            places: (P,) of the pairs, as `mixture.pair_index` gives them.
+            places: (P,) the indices of the pairs, as `mixture.pair_index` gives them.
 
         Returns:
             (P, P) ∂z_i/∂ε_j in 1/kT, in the order of `places`.
 
         Raises:
-            InputError: a place is out of range, or the memory cannot hold the result.
+            InputError: an index is out of range, or the memory cannot hold the result.
             ComputationError: in a mixture of over 100 species, it would take more than 4 GB.
         """
-        places, frames = self._checked(places), int(self.equilibrated.sum())
-        what = f"The exact Jacobian of {len(places):,} pairs"
+        pair_indices = self._checked_pair_indices(places)
+        n_pairs = len(pair_indices)
+        n_frames = int(self.equilibrated.sum())
+        subject = f"The exact Jacobian of {n_pairs:,} pairs"
         cure = "Ask for {} pairs with analysis.jacobian_of(places), or take its diagonal from to_dataframe()."
-        if self.mixture.is_large and (needed := 8.0 * len(places) * (len(places) + 4 * frames)) > MAX_JACOBIAN_BYTES:
-            raise ComputationError(f"{what} would take {needed / 1e9:,.0f} GB. {cure.format('a few thousand')}")
-        # The matrix and the two centred series are all held at once.
-        require_memory(8.0 * len(places) * (len(places) + 2 * frames), what, cure.format("fewer"))
+        # The matrix and two centred series are held at once. Sparse series need two dense copies as well.
+        needed = 8.0 * n_pairs * (n_pairs + 4 * n_frames)
+        if self.mixture.is_large and needed > MAX_JACOBIAN_BYTES:
+            raise ComputationError(f"{subject} would take {needed / 1e9:,.0f} GB. {cure.format('a few thousand')}")
+        require_memory(8.0 * n_pairs * (n_pairs + 2 * n_frames), subject, cure.format("fewer"))
         if self.mixture.is_large:
-            return exact_jacobian(*(each[:, places].toarray() for each in self._series))
-        return exact_jacobian(*(each[self.equilibrated].take(places, axis=1) for each in self.record.series))
+            counts, derivatives = (rows[:, pair_indices].toarray() for rows in self._equilibrated_series)
+        else:
+            counts, derivatives = (rows[self.equilibrated].take(pair_indices, axis=1) for rows in self.record.series)
+        return exact_jacobian(counts, derivatives)
 
     @cached_property
     def ldl_jacobian(self) -> Floats:
-        """(Q,) diagonal of ∂z/∂ε in the low-density limit."""
-        return ldl_jacobian(self._series.dh_depsilon.sum(axis=0) / self.equilibrated.sum())
+        """The (Q,) diagonal of ∂z/∂ε in the low-density limit, in 1/kT, from Eq. 22 of the paper."""
+        return ldl_jacobian(self._equilibrated_series.dh_depsilon.sum(axis=0) / self.equilibrated.sum())
 
     @cached_property
     def rdfs(self) -> Sequence[Curve]:
-        """g(r) of each pair, r in nm, up to half the box at most. There are none if the record has no histograms.
+        """The radial distribution function g(r) of each pair, with r in nm and at most half the box's width.
 
-        In a large mixture, all are empty but those at `record.histogram_pairs`.
+        There are none if the record has no histograms. In a large mixture, only the pairs in `record.histogram_pairs`
+        have a curve that is not empty.
         """
         record = self.record
-        rows = np.lexsort((record.histogram_step, record.histogram_replica))
-        rows = rows[record.histogram_frames[rows] > 0]
-        late = [row for row in rows if self._is_late(record.histogram_replica[row], record.histogram_step[row])]
-        if not (used := late or list(rows[-1:])):
+        rows = self._equilibrated_histogram_rows()
+        if not rows:
             return ()
+        # An ideal gas has pairs in proportion to 1/V, so a volume that fluctuates needs the harmonic mean.
         volume = float(1 / np.mean(1 / record.volume[self.equilibrated]))
-        reach = half_width(record.final) if record.final and record.conditions.periodic else record.model.box_length / 2
-        histograms, frames = [record.histograms[row] for row in used], record.histogram_frames[used]
-        places, edges = record.histogram_pairs, record.histogram_edges
-        return radial_distributions(self.mixture, places, histograms, frames, edges, volume, reach)
+        if record.final and record.conditions.periodic:
+            max_distance = half_box_width(record.final)
+        else:
+            max_distance = record.model.box_length / 2
+        return radial_distributions(
+            self.mixture,
+            record.histogram_pairs,
+            [record.histograms[row] for row in rows],
+            record.histogram_frames[rows],
+            record.histogram_edges,
+            volume,
+            max_distance,
+        )
 
     @cached_property
     def density_profiles(self) -> tuple[tuple[Curve, ...], ...]:
-        """For each species, ρ/ρ₀ along x, y and z in nm. From one replica, since each has its droplets elsewhere."""
-        snapshots = self._snapshots(DENSITY_SNAPSHOTS, min(self._first_steps)) or list(self.record.final[:1])
+        """For each species, three curves of its density over its mean density, along x, y and z in nm.
+
+        Only the first replica is used, because each replica has its droplets in different positions.
+        """
+        first_replica = min(self._first_equilibrated_steps)
+        snapshots = self._equilibrated_snapshots(MAX_DENSITY_SNAPSHOTS, first_replica) or list(self.record.final[:1])
         return slab_profiles(self.mixture, snapshots) if snapshots and self.record.conditions.periodic else ()
 
     @cached_property
     def local_densities(self) -> tuple[Curve, ...]:
-        """For each species, the share of probe spheres against the number density in them, in 1/nm³."""
-        snapshots = self._snapshots(DENSITY_SNAPSHOTS) or list(self.record.final)
+        """For each species, a histogram of its number density in 1/nm³ within test spheres at random positions."""
+        snapshots = self._equilibrated_snapshots(MAX_DENSITY_SNAPSHOTS) or list(self.record.final)
         periodic = self.record.conditions.periodic
         return local_density_histograms(self.mixture, snapshots, self.seed) if snapshots and periodic else ()
 
     @cached_property
     def phases(self) -> tuple[Phase, ...]:
-        """The groups of species that demix together, the most concentrated first; none in a homogeneous mixture.
+        """The groups of species that demix together, the most enriched first. A homogeneous mixture has none.
 
-        Each has its `species`, their `enrichment` over their mean concentration, and their `excess` of neighbours.
+        Each has the names of its `species`, their `enrichment` over their mean concentration, and the `excess` of
+        neighbours that each of their particles has over an ideal gas.
         """
         snapshots = self._phase_snapshots
         return find_phases(self.mixture, snapshots) if snapshots and self.record.conditions.periodic else ()
 
     @cached_property
     def regions(self) -> list[Region]:
-        """The parts of the box that the `phases` take up, and the rest. Internal."""
+        """The parts of the box that the `phases` take up, and the rest of the box. This is for internal use."""
         return find_regions(self.mixture, self._phase_snapshots, self.phases) if self.phases else []
 
     @property
     def demixing(self) -> str:
-        """`phases` as a sentence."""
+        """A sentence that describes the `phases`."""
         if not self.record.final:
             return "The record holds no final configuration, so whether species demix is unknown."
         if not self.record.conditions.periodic:
             return "The run was in open space, which has no mean density, so whether species demix is not judged."
-        return describe_phases(self.phases, NAMED_IN_PHASES if self.mixture.is_large else None)
+        return describe_phases(self.phases, MAX_NAMED_IN_PHASES if self.mixture.is_large else None)
 
     @property
     def hnc_deviation(self) -> Floats | None:
-        """(Q,) sampled pair numbers over HNC's, minus 1; None without an HNC solution."""
+        """The (Q,) sampled pair numbers divided by those of HNC, minus 1. It is None without an HNC solution."""
         return None if self.hnc is None else self.pair_numbers.mean / self.hnc.pair_numbers - 1
 
     def to_dataframe(self, places: ArrayLike | None = None) -> pd.DataFrame:
-        """The pair numbers and their derivatives as a table.
+        """Return the pair numbers and their derivatives as a table.
 
         Args:
-            places: (P,) of the pairs, as `mixture.pair_index` gives them; by default those that are `listed`.
+            places: (P,) the indices of the pairs, as `mixture.pair_index` gives them. The default is `listed`.
 
         Returns:
             A row for each pair, with `a`, `b`, `epsilon_kT`, `pair_number`, `ci_low`, `ci_high`,
@@ -188,15 +220,15 @@ class Analysis:
                 adds `hnc_pair_number` and `hnc_deviation`.
 
         Raises:
-            InputError: a place is out of range.
+            InputError: an index is out of range.
         """
         import pandas as pd
 
-        return pd.DataFrame(self._columns(places))
+        return pd.DataFrame(self._table_columns(places))
 
     def to_rows(self, places: ArrayLike | None = None) -> list[dict[str, Any]]:
-        """The rows of `to_dataframe` for the same `places`, as dictionaries of plain Python values."""
-        columns = self._columns(places)
+        """Return the rows of `to_dataframe` for the same `places`, as dictionaries of plain Python values."""
+        columns = self._table_columns(places)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def __repr__(self) -> str:
@@ -209,58 +241,74 @@ class Analysis:
 
     @property
     def _phase_snapshots(self) -> list[Snapshot]:
-        return [*self._snapshots(PHASE_SNAPSHOTS), *self.record.final]
+        return [*self._equilibrated_snapshots(MAX_PHASE_SNAPSHOTS), *self.record.final]
 
     @property
-    def _series(self) -> Series:
-        return frames_of(self.record.series, self.equilibrated)
+    def _equilibrated_series(self) -> Series:
+        return select_frames(self.record.series, self.equilibrated)
 
-    def _checked(self, places: ArrayLike) -> Ints:
-        given, pairs = np.asarray(places), self.mixture.n_pairs
-        if given.ndim != 1 or (
-            given.size and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= pairs)
-        ):
-            raise InputError(f"places must be a list of numbers from 0 to {pairs - 1:,}, as mixture.pair_index gives.")
-        return given.astype(np.int64)
+    def _checked_pair_indices(self, places: ArrayLike) -> Ints:
+        """Return a caller's pair indices as an array, or raise an InputError if they are not valid."""
+        indices = np.asarray(places)
+        n_pairs = self.mixture.n_pairs
+        valid = indices.ndim == 1
+        if valid and indices.size:
+            valid = indices.dtype.kind in "iu" and indices.min() >= 0 and indices.max() < n_pairs
+        if not valid:
+            raise InputError(
+                f"places must be a list of whole numbers from 0 to {n_pairs - 1:,}, as mixture.pair_index gives them."
+            )
+        return indices.astype(np.int64)
 
-    def _columns(self, places: ArrayLike | None) -> dict[str, list[Any]]:
-        estimate, places = self.pair_numbers, self.listed if places is None else self._checked(places)
+    def _table_columns(self, places: ArrayLike | None) -> dict[str, list[Any]]:
+        pair_indices = self.listed if places is None else self._checked_pair_indices(places)
+        estimate = self.pair_numbers
         numbers: dict[str, Any] = {
             "epsilon_kT": self.mixture.epsilon,
             "pair_number": estimate.mean,
             "ci_low": estimate.low,
             "ci_high": estimate.high,
             "autocorrelation_frames": estimate.times,
-            "dz_depsilon": exact_diagonal(*self._series),
+            "dz_depsilon": exact_jacobian_diagonal(*self._equilibrated_series),
             "dz_depsilon_ldl": self.ldl_jacobian,
         }
         if self.hnc is not None:
             numbers |= {"hnc_pair_number": self.hnc.pair_numbers, "hnc_deviation": self.hnc_deviation}
-        names = self.mixture.pair_names(places)
+        names = self.mixture.pair_names(pair_indices)
         return (
             {"a": [a for a, _ in names], "b": [b for _, b in names]}
-            | {name: values[places].astype(float).tolist() for name, values in numbers.items()}
-            | {"flags": [" ".join(estimate.flags_of(q)) for q in places.tolist()]}
+            | {title: values[pair_indices].astype(float).tolist() for title, values in numbers.items()}
+            | {"flags": [" ".join(estimate.flags_of(pair)) for pair in pair_indices.tolist()]}
         )
 
     @cached_property
-    def _first_steps(self) -> dict[int, int]:
-        """The first equilibrated step of each replica."""
-        labels, rows = np.unique(self.record.replica[self.equilibrated], return_index=True)
-        return dict(zip(labels.tolist(), self.record.step[self.equilibrated][rows].tolist(), strict=True))
+    def _first_equilibrated_steps(self) -> dict[int, int]:
+        """The simulation step of the first frame that is used, for each replica that has one."""
+        replicas, rows = np.unique(self.record.replica[self.equilibrated], return_index=True)
+        return dict(zip(replicas.tolist(), self.record.step[self.equilibrated][rows].tolist(), strict=True))
 
-    def _is_late(self, replica: int, step: int) -> bool:
-        return step >= self._first_steps.get(replica, np.inf)
+    def _is_equilibrated(self, replica: int, step: int) -> bool:
+        return step >= self._first_equilibrated_steps.get(replica, np.inf)
 
-    def _snapshots(self, most: int, replica: int | None = None) -> list[Snapshot]:
-        """Equilibrated snapshots, evenly spread, replica after replica. Only these few are read from disk."""
-        labels = self.record.snapshot_replica
-        rows = np.argsort(labels, kind="stable") if replica is None else np.flatnonzero(labels == replica)
-        rows = rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
-        chosen = [(labels[row], self.record.snapshots[row]) for row in rows]
-        return [snapshot for label, snapshot in chosen if self._is_late(label, snapshot.step)]
+    def _equilibrated_histogram_rows(self) -> list[int]:
+        """Return the rows of `record.histograms` from after equilibration, or the last row if there are none."""
+        record = self.record
+        rows = np.lexsort((record.histogram_step, record.histogram_replica))
+        rows = rows[record.histogram_frames[rows] > 0]
+        equilibrated = [
+            row for row in rows if self._is_equilibrated(record.histogram_replica[row], record.histogram_step[row])
+        ]
+        return equilibrated or list(rows[-1:])
+
+    def _equilibrated_snapshots(self, max_count: int, replica: int | None = None) -> list[Snapshot]:
+        """Read up to `max_count` evenly spaced snapshots, of one replica or all, and return the equilibrated ones."""
+        replicas = self.record.snapshot_replica
+        rows = np.argsort(replicas, kind="stable") if replica is None else np.flatnonzero(replicas == replica)
+        rows = rows[np.linspace(0, len(rows) - 1, min(max_count, len(rows))).round().astype(int)]
+        chosen = [(replicas[row], self.record.snapshots[row]) for row in rows]
+        return [snapshot for its_replica, snapshot in chosen if self._is_equilibrated(its_replica, snapshot.step)]
 
 
-def frames_of(series: Series, kept: Bools) -> Series:
-    """The frames of the (T,) mask `kept`, with no copy if that is all of them."""
-    return series if kept.all() else Series(*(each[np.flatnonzero(kept)] for each in series))
+def select_frames(series: Series, kept: Bools) -> Series:
+    """Return the contact counts and dH/dε of the frames in the mask `kept`. Nothing is copied if all are kept."""
+    return series if kept.all() else Series(*(rows[np.flatnonzero(kept)] for rows in series))

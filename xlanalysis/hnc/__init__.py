@@ -1,4 +1,7 @@
-"""Pair correlations of a homogeneous mixture from the Ornstein–Zernike relation with the hypernetted-chain closure."""
+"""Predicts the pair correlations of a homogeneous mixture without simulating it.
+
+The method is liquid-state theory: the Ornstein–Zernike relation with the hypernetted-chain (HNC) closure.
+"""
 
 from .grid import PAPER_GRID, Grid
 from .solution import HNCSolution

@@ -1,50 +1,65 @@
-"""The two equations that tie the direct correlation c to the indirect one, γ = h − c."""
+"""The Ornstein–Zernike relation and the hypernetted-chain (HNC) closure, for a mixture of M species.
+
+The total correlation function h = g − 1 is the sum of a direct part c and an indirect part γ. The Ornstein–Zernike
+relation gives γ from c, and the closure gives c from γ, so a solver can alternate between them. A hat marks a Fourier
+transform. Arrays have Q pairs of species and n grid points. Equations are those of the paper of von Seggern and
+Sadeghi.
+"""
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.pairs import pair_index_table, species_of_all_pairs
 
-WEAK = 0.01
-"""Below this norm of ρĉ, as at most wave numbers, three terms of a series replace the inversion, to 1 part in 10⁶."""
+MAX_SERIES_NORM = 0.01
+"""Where the norm of ρĉ is below this, as at most k, three terms of a series replace the inversion, to 1 part in 10⁶."""
 
-CACHED_NUMBERS = 2**15
-"""Matrices are handled in blocks of this many numbers, which stay in the processor's cache."""
+CHUNK_SIZE = 2**15
+"""Matrices are processed in chunks of this many numbers, which fit in the processor's cache."""
 
 
 def hnc_closure(indirect: Floats, boltzmann: Floats) -> Floats:
-    """c = exp(−u) exp(γ) − 1 − γ, from ln g = −u − c + h. All are (Q, n) in real space."""
+    """Return c = exp(−u) exp(γ) − 1 − γ, which is Eq. 6 of the paper solved for c.
+
+    `indirect` is γ, and `boltzmann` is exp(−u) for the pair potential u in kT. All are (Q, n), in real space.
+    """
     return boltzmann * np.exp(indirect) - 1 - indirect
 
 
 def ornstein_zernike(direct: Floats, densities: Floats) -> Floats:
-    """γ̂ = (1 − ĉρ)⁻¹ ĉ − ĉ, from ĥ = ĉ + ĉρĥ. Both are (Q, n) in Fourier space, in nm³; (M,) densities in 1/nm³.
+    """Return γ̂ = (1 − ĉρ)⁻¹ ĉ − ĉ, which is the Fourier transform of Eq. 5 of the paper, solved for γ̂.
 
-    Raises `numpy.linalg.LinAlgError` unless S(k) is positive definite at every k, as it is in any real fluid.
+    `direct` is ĉ. It and the result are (Q, n), in nm³. `densities` are the (M,) number densities ρ, in 1/nm³.
+
+    Raises `numpy.linalg.LinAlgError` unless the structure factor S(k) is positive definite at every k, as it is in any
+    real fluid.
     """
-    m = len(densities)
-    a, b = species_of_all_pairs(m)
+    n_species = len(densities)
+    a, b = species_of_all_pairs(n_species)
     weights = np.sqrt(densities[a] * densities[b])
-    scaled = np.ascontiguousarray(direct.T) * weights
-    index, rows = pair_index_table(m), max(1, CACHED_NUMBERS // m**2)
-    for block in np.split(scaled, range(rows, len(scaled), rows)):
-        block[:] = _sum_of_chains(block.take(index, axis=1)).reshape(-1, m * m).take(a * m + b, axis=1)
+    scaled = np.ascontiguousarray(direct.T) * weights  # (n, Q) √ρ ĉ √ρ, which the loop overwrites with √ρ γ̂ √ρ
+    pair_of_entry = pair_index_table(n_species)
+    entry_of_pair = a * n_species + b
+    rows_per_chunk = max(1, CHUNK_SIZE // n_species**2)
+    for chunk in np.split(scaled, range(rows_per_chunk, len(scaled), rows_per_chunk)):
+        matrices = chunk.take(pair_of_entry, axis=1)
+        chunk[:] = _geometric_series(matrices).reshape(-1, n_species**2).take(entry_of_pair, axis=1)
     return np.ascontiguousarray((scaled / weights).T)
 
 
-def _sum_of_chains(bonds: Floats) -> Floats:
-    """C² + C³ + ... = (1 − C)⁻¹ C² for a (n, M, M) stack of symmetric C = √ρ ĉ √ρ, where 1 − C is S⁻¹."""
-    chains = bonds @ bonds
-    weak = np.trace(chains, axis1=1, axis2=2) < WEAK**2
-    first_weak = np.flatnonzero(~weak).max(initial=-1) + 1
-    inverse_structure = np.eye(bonds.shape[1]) - bonds[:first_weak]
-    np.linalg.cholesky(inverse_structure)
-    chains[:first_weak] = np.linalg.solve(inverse_structure, chains[:first_weak])
-    chains[first_weak:] += chains[first_weak:] @ (bonds[first_weak:] + chains[first_weak:])
-    return chains
+def _geometric_series(matrices: Floats) -> Floats:
+    """Return C² + C³ + ... = (1 − C)⁻¹ C² for a stack of symmetric (M, M) matrices C = √ρ ĉ √ρ, in the order of k."""
+    total = matrices @ matrices
+    is_small = np.trace(total, axis1=1, axis2=2) < MAX_SERIES_NORM**2  # this trace is the squared Frobenius norm of C
+    tail = np.flatnonzero(~is_small).max(initial=-1) + 1  # from this wave number on, every C is small
+    inverse_structure_factor = np.eye(matrices.shape[1]) - matrices[:tail]
+    np.linalg.cholesky(inverse_structure_factor)  # called only because it raises unless they are positive definite
+    total[:tail] = np.linalg.solve(inverse_structure_factor, total[:tail])
+    total[tail:] += total[tail:] @ (matrices[tail:] + total[tail:])  # C² + C³ + C⁴
+    return total
 
 
 def structure_factor(total: Floats, densities: Floats) -> Floats:
-    """(Q, n) S_ab = δ_ab + √(ρ_a ρ_b) ĥ_ab, from the (Q, n) total correlation in Fourier space."""
+    """Return the (Q, n) partial structure factors S_ab = δ_ab + √(ρ_a ρ_b) ĥ_ab, where `total` is the (Q, n) ĥ."""
     a, b = species_of_all_pairs(len(densities))
     return (a == b)[:, None] + np.sqrt(densities[a] * densities[b])[:, None] * total

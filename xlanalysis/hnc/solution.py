@@ -1,4 +1,9 @@
-"""A solved integral equation, and the observables that follow from it."""
+"""Holds a solution of the hypernetted-chain (HNC) equations, and derives g(r), S(k) and pair numbers from it.
+
+A pair number is the mean number of particle pairs of two species that lie within their cutoff. A reduced distance x is
+r divided by the sum of the two radii. Arrays have M species, Q pairs of species, n grid points and X reduced distances.
+Equations are those of the paper of von Seggern and Sadeghi.
+"""
 
 from __future__ import annotations
 
@@ -23,16 +28,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HNCSolution:
-    """What `solve_hnc` returns: the correlations of an infinite, homogeneous mixture at a model's densities.
+    """The pair correlations of an infinite, homogeneous mixture at a model's densities, as `solve_hnc` returns them.
 
-    The Q rows of each array follow `Mixture.pairs`.
+    Each array has a row for each of the Q pairs of species, in the order of `Mixture.pairs`.
 
     Attributes:
-        model: what was solved.
-        grid: its n points carry the functions of r and of k.
-        direct: (Q, n) c(r).
-        indirect: (Q, n) γ(r) = h(r) − c(r), which in this closure is the logarithm of the cavity function.
-        iterations: evaluations of the Ornstein–Zernike relation, those of failed attempts included.
+        model: the model that was solved.
+        grid: the n distances and wave numbers on which the functions are given.
+        direct: (Q, n) the direct correlation functions c(r).
+        indirect: (Q, n) the indirect correlation functions γ(r) = h(r) − c(r). In HNC, exp(γ) is the cavity function.
+        iterations: how often the Ornstein–Zernike relation was evaluated, including in attempts that failed.
 
     Examples:
         >>> from xlanalysis import solve_hnc
@@ -54,44 +59,45 @@ class HNCSolution:
 
     @property
     def r(self) -> Floats:
-        """(n,) distances in nm."""
+        """The (n,) distances of the grid, in nm."""
         return self.grid.r
 
     @property
     def k(self) -> Floats:
-        """(n,) wave numbers in 1/nm."""
+        """The (n,) wave numbers of the grid, in 1/nm."""
         return self.grid.k
 
     @cached_property
     def g(self) -> Floats:
-        """(Q, n) radial distribution functions."""
-        return np.exp(self.indirect - pair_energies(self.model, self.r / self.model.mixture.contact_distances[:, None]))
+        """The (Q, n) radial distribution functions g(r) = exp(γ − u), which is Eq. 6 of the paper."""
+        x = self.r / self.model.mixture.contact_distances[:, None]
+        return np.exp(self.indirect - pair_energies(self.model, x))
 
     @cached_property
     def structure_factor(self) -> Floats:
-        """(Q, n) partial structure factors S_ab(k), which tend to δ_ab."""
+        """The (Q, n) partial structure factors S_ab(k), which tend to δ_ab at large k."""
         return structure_factor(self.grid.to_fourier(self.direct + self.indirect), number_densities(self.model))
 
     @property
     def pair_numbers(self) -> Floats:
-        """(Q,) mean number of pairs within their cutoff, z = ∫ f g dr."""
+        """The (Q,) mean numbers of particle pairs within their cutoff, which is Eq. 17 of the paper."""
         return self.contact_histogram.sum(axis=1)
 
     @cached_property
     def dh_depsilon(self) -> Floats:
-        """(Q,) mean of ∂(H/kT)/∂ε = −∫ f g well dr."""
-        x, pairs = self._quadrature
-        return -pairs @ well(x, self.model.mixture.cutoff_factor)
+        """The (Q,) mean derivative of the energy with respect to each well depth, both in kT."""
+        x, pairs_at_nodes = self._quadrature
+        return -pairs_at_nodes @ well(x, self.model.mixture.cutoff_factor)
 
     @cached_property
     def contact_histogram(self) -> Floats:
-        """(Q, CONTACT_BINS) mean number of pairs in each bin of `openmm_xlpot.frames.bin_edges`."""
-        x, pairs = self._quadrature
+        """The (Q, CONTACT_BINS) mean numbers of particle pairs in equal bins of distance, from 0 to the cutoff."""
+        x, pairs_at_nodes = self._quadrature
         edges = bin_edges(self.model.mixture.cutoff_factor, CONTACT_BINS)
-        return np.add.reduceat(pairs, np.searchsorted(x, edges[:-1]), axis=1)
+        return np.add.reduceat(pairs_at_nodes, np.searchsorted(x, edges[:-1]), axis=1)
 
     def rdf(self, x: Floats) -> Floats:
-        """The radial distribution functions at distances of your choice.
+        """Return the radial distribution functions at distances of your choice.
 
         Only the smooth γ is interpolated, so the result resolves the well more finely than the grid does.
 
@@ -101,11 +107,11 @@ class HNCSolution:
         Returns:
             (Q, X) g of each pair, which is 1 beyond the grid.
         """
-        places = np.outer(self.model.mixture.contact_distances, x) / self.grid.spacing - 0.5
-        return np.exp(_interpolate(self.indirect, places) - pair_energies(self.model, x))
+        grid_positions = np.outer(self.model.mixture.contact_distances, x) / self.grid.spacing - 0.5
+        return np.exp(_interpolate(self.indirect, grid_positions) - pair_energies(self.model, x))
 
     def to_dataframe(self) -> pd.DataFrame:
-        """One row per pair: `a`, `b`, `epsilon_kT`, `pair_number` and `dh_depsilon`."""
+        """Return a table with a row for each pair: `a`, `b`, `epsilon_kT`, `pair_number` and `dh_depsilon`."""
         import pandas as pd
 
         mixture = self.model.mixture
@@ -115,7 +121,11 @@ class HNCSolution:
 
     @cached_property
     def _quadrature(self) -> tuple[Floats, Floats]:
-        """(X,) Gauss nodes between 0 and the cutoff, none across a bin's edge or contact; (Q, X) pairs at each."""
+        """The (X,) nodes of a Gauss–Legendre rule from 0 to the cutoff, and the (Q, X) particle pairs at each node.
+
+        The rule has three nodes in each of many small intervals. No interval crosses the edge of a histogram bin, or
+        x = 1, where the potential changes its form. The narrow well beyond x = 1 gets at least ten intervals.
+        """
         factor = self.model.mixture.cutoff_factor
         edges = np.union1d(bin_edges(factor, CONTACT_BINS).round(12), np.linspace(1, factor, 11).round(12))
         nodes, weights = np.polynomial.legendre.leggauss(3)
@@ -125,29 +135,35 @@ class HNCSolution:
 
 
 def number_densities(model: Model) -> Floats:
-    """(M,) in 1/nm³."""
+    """Return the (M,) number density of each species, in 1/nm³."""
     return model.mixture.copies / model.volume
 
 
 def pair_energies(model: Model, x: Floats) -> Floats:
-    """(Q, X) u in kT at the reduced distances `x`, which are (X,) or (Q, X)."""
+    """Return the (Q, X) pair potentials u in kT (Eq. 18) at the reduced distances `x`, which are (X,) or (Q, X)."""
     mixture = model.mixture
     return reduced_energy(x, mixture.epsilon[:, None], mixture.core_strength, mixture.cutoff_factor)
 
 
 def contact_weight(model: Model, x: Floats) -> Floats:
-    """(Q, X) the paper's f = N_a N_b / (V (1 + δ_ab)) · 4πr², per unit of the (X,) reduced distances x."""
+    """Return the (Q, X) weight f = N_a N_b / (V (1 + δ_ab)) · 4πr² of Eq. 16, per unit of the reduced distance `x`.
+
+    It is the number of particle pairs that an ideal gas has at each distance. Its integral with g is the pair number.
+    """
     mixture = model.mixture
     a, b = species_of_all_pairs(len(mixture.species))
     pair_density = number_densities(model)[a] * mixture.copies[b] / (1 + (a == b))
     return np.outer(pair_density * mixture.contact_distances**3, 4 * np.pi * x**2)
 
 
-def _interpolate(values: Floats, places: Floats) -> Floats:
-    """(Q, X) cubic Lagrange interpolation of each row of (Q, n) `values` at fractional indices; 0 beyond the end."""
-    n = values.shape[1]
-    first = np.clip(np.floor(places).astype(int) - 1, 0, n - 4)
-    t = places - first
+def _interpolate(values: Floats, positions: Floats) -> Floats:
+    """Interpolate each row of (Q, n) `values` at its (Q, X) fractional indices, with cubic Lagrange polynomials.
+
+    The result is 0 beyond the end of a row.
+    """
+    n_points = values.shape[1]
+    first = np.clip(np.floor(positions).astype(int) - 1, 0, n_points - 4)
+    t = positions - first
     y0, y1, y2, y3 = (np.take_along_axis(values, first + offset, axis=1) for offset in range(4))
     cubic = (t - 1) * (t - 2) * (t * y3 - (t - 3) * y0) / 6 + t * (t - 3) * ((t - 2) * y1 - (t - 1) * y2) / 2
-    return np.where(places < n, cubic, 0.0)
+    return np.where(positions < n_points, cubic, 0.0)

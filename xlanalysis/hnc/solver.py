@@ -1,4 +1,10 @@
-"""Finds the physical solution of the HNC equations, or says that there is none."""
+"""Solves the hypernetted-chain (HNC) equations of a mixture, or reports that no homogeneous solution was found.
+
+The direct correlation function c(r) is iterated with Anderson mixing. A step after which the structure factor S(k) is
+not positive definite is shortened, so no unphysical solution is ever returned. If the iteration stalls, the solver uses
+numerical continuation: it moves from an easy state to the model in small steps, and starts each from the solution of
+the one before. Arrays have Q pairs of species and n grid points.
+"""
 
 from __future__ import annotations
 
@@ -13,27 +19,34 @@ from openmm_xlpot.machine import require_memory
 from openmm_xlpot.model import Model, check_model
 from openmm_xlpot.pairs import pair_index_table
 
-from .anderson import DEPTH, find_fixed_point
+from .anderson import HISTORY_LENGTH, find_fixed_point
 from .equations import hnc_closure, ornstein_zernike
 from .grid import Grid, default_grid, narrowest_feature
 from .solution import HNCSolution, number_densities, pair_energies
 
 MAX_BYTES = 4e9
-SURE_SHARE = 0.5
-"""Of `_bytes`, which even a solution in few iterations takes."""
-DIVERGED = 1e30
+"""A problem that could need more memory than this is refused."""
 
-MIN_STRIDE = 1 / 32
-"""Of a continuation path. Where a shorter stride is needed, the path has run into the end of the fluid branch."""
+MIN_USED_MEMORY_FRACTION = 0.5
+"""Even a solution in a few iterations uses this fraction of `_peak_bytes`, so that much must be available."""
 
-PATH_TOLERANCE = 1e-3
-"""For the stations of a continuation path, which only serve as the next one's start."""
+MAX_RESIDUAL = 1e30
+"""An iteration that changes c(r) by more than this has diverged."""
 
-TAIL = 1e-3
-"""The largest |h| allowed in the last quarter of the default grid."""
+MIN_CONTINUATION_STEP = 1 / 32
+"""The shortest step, as a fraction of the path. If even that fails, the path has left the homogeneous fluid."""
 
-CLUSTERING = 2.0
-"""A species whose structure factor peaks above this is worth naming when the solver fails."""
+CONTINUATION_TOLERANCE = 1e-3
+"""The tolerance for the intermediate solutions of a continuation, each of which only serves as the next one's start."""
+
+MAX_TAIL_CORRELATION = 1e-3
+"""The default grid is long enough if |h(r)| = |g(r) − 1| stays below this in its last quarter."""
+
+MAX_GRID_GROWTH = 16
+"""The default grid is lengthened by at most this factor. Longer correlations mean that the mixture nearly separates."""
+
+MIN_CLUSTERING_PEAK = 2.0
+"""If the solver fails, its message names the species with the highest peak of S(k), provided that it exceeds this."""
 
 
 class NoHomogeneousSolution(ComputationError):
@@ -63,19 +76,20 @@ def solve_hnc(
     """Solve the Ornstein–Zernike relation with the HNC closure.
 
     Args:
-        model: gives the densities and the well depths.
-        start: a solution for the same species at a nearby ε, to begin from.
-        grid: by default one from the radii, lengthened if correlations reach its end. `PAPER_GRID` is the paper's.
-        continuation: if the direct attempt fails, approach the model in small steps, from `start` or else from an
-            empty box. Without it, failure comes quickly, but may come where a solution exists.
-        tolerance: the largest change of any c(r) in one more iteration; between 0 and 1.
+        model: gives the densities and the well depths ε.
+        start: a solution for the same species at a nearby ε, from which the iteration begins.
+        grid: the distances to solve on. By default it is chosen from the radii, and lengthened while correlations reach
+            its end. `PAPER_GRID` is the grid of the paper.
+        continuation: if the first attempt fails, approach the model in small steps, from `start` or else from zero
+            density. Without this the solver fails sooner, but may miss a solution that exists.
+        tolerance: the iteration ends when one more step would change no c(r) by this much. It lies between 0 and 1.
 
     Returns:
         The pair correlations of the homogeneous mixture, and its pair numbers.
 
     Raises:
         NoHomogeneousSolution: the mixture probably separates.
-        InputError: an argument cannot be used, or the grid would take more than 4 GB, or than this process may use.
+        InputError: an argument cannot be used, or the grid needs more than 4 GB or more memory than is available.
 
     Examples:
         >>> from openmm_xlpot import Mixture, Model
@@ -88,124 +102,156 @@ def solve_hnc(
         raise InputError(f"tolerance is {tolerance}; give a small positive number, such as 1e-8.")
     if start is not None and start.model.mixture.species != model.mixture.species:
         raise InputError("The HNC solution given as `start` is for other species than the model's; leave it out.")
-    search = _Search(grid or default_grid(model.mixture))
-    if grid is None and start is not None and np.isclose(start.grid.spacing, search.grid.spacing):
-        search.grid = max(start.grid, search.grid, key=lambda candidate: candidate.extent)
-    _check_grid(model, search.grid)
+    solver = _Solver(grid or default_grid(model.mixture))
+    if grid is None and start is not None and np.isclose(start.grid.spacing, solver.grid.spacing):
+        # If `start` needed a longer grid than the default, this nearby model probably does too.
+        solver.grid = max(start.grid, solver.grid, key=lambda candidate: candidate.extent)
+    _check_grid(model, solver.grid)
     while True:
-        solution = search.attempt(model, start, tolerance)
+        solution = solver.iterate(model, start, tolerance)
         if solution is None and continuation:
-            solution = search.approach(model, start, tolerance)
+            solution = solver.solve_by_continuation(model, start, tolerance)
         if solution is None:
-            raise _no_solution(search.reached)
-        if grid is not None or _has_decayed(solution):
+            raise _no_solution_error(solver.last_solved)
+        if grid is not None or _correlations_have_decayed(solution):
             return solution
-        start, search.grid = solution, Grid(2 * search.grid.points, 2 * search.grid.extent)
-        if search.grid.extent > 16 * default_grid(model.mixture).extent or _bytes(model, search.grid) > MAX_BYTES:
-            raise _no_solution(solution)  # correlations without end: the mixture is at the edge of separating
+        start = solution
+        solver.grid = Grid(2 * solver.grid.points, 2 * solver.grid.extent)
+        max_extent = MAX_GRID_GROWTH * default_grid(model.mixture).extent
+        if solver.grid.extent > max_extent or _peak_bytes(model, solver.grid) > MAX_BYTES:
+            raise _no_solution_error(solution)
 
 
 @dataclasses.dataclass
-class _Search:
-    """Attempts on one grid. Counts their iterations and remembers the last station of a path that broke off."""
+class _Solver:
+    """The state that the attempts of one call to `solve_hnc` share. Each method returns None if it fails.
+
+    Attributes:
+        grid: the grid of the next attempt.
+        iterations: the evaluations of the Ornstein–Zernike relation in all attempts so far.
+        last_solved: the last solution on a continuation path that then failed, for the error message.
+    """
 
     grid: Grid
     iterations: int = 0
-    reached: HNCSolution | None = None
+    last_solved: HNCSolution | None = None
 
-    @np.errstate(over="ignore", invalid="ignore")  # a step that overflows is taken back
-    def attempt(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
-        """Iterate on c, since the c with a positive definite S(k) form a convex set that holds the ideal gas."""
-        grid, densities = self.grid, number_densities(model)
+    @np.errstate(over="ignore", invalid="ignore")  # a step that overflows is shortened and tried again
+    def iterate(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
+        """Solve by Anderson mixing, from `start` or else from the ideal gas, c = 0.
+
+        The unknown is c and not γ = h − c, because the c with a positive definite S(k) form a convex set that contains
+        the ideal gas. So a step that leaves this set can always be shortened until it stays inside.
+        """
+        grid = self.grid
+        densities = number_densities(model)
         boltzmann = _boltzmann_factors(model, grid)
-        indirect = np.zeros_like(boltzmann)
+        indirect = np.zeros_like(boltzmann)  # each evaluation overwrites it, so it ends as the γ of the solution
 
-        def residual(flat: Floats) -> Floats | None:
-            direct = flat.reshape(boltzmann.shape)
+        def residual_of(flat_direct: Floats) -> Floats | None:
+            direct = flat_direct.reshape(boltzmann.shape)
             try:
                 indirect[:] = grid.to_real(ornstein_zernike(grid.to_fourier(direct), densities))
             except np.linalg.LinAlgError:
                 return None
-            change = hnc_closure(indirect, boltzmann) - direct
-            return change.ravel() if np.abs(change).max() < DIVERGED else None  # NaN fails the test too
+            residual = hnc_closure(indirect, boltzmann) - direct
+            return residual.ravel() if np.abs(residual).max() < MAX_RESIDUAL else None  # NaN fails the test too
 
-        guess = np.zeros_like(boltzmann) if start is None else _direct_on(grid, start)
-        direct, evaluations = find_fixed_point(residual, guess.ravel(), tolerance)
-        self.iterations += evaluations
+        guess = np.zeros_like(boltzmann) if start is None else _direct_correlation_on(grid, start)
+        direct, n_evaluations = find_fixed_point(residual_of, guess.ravel(), tolerance)
+        self.iterations += n_evaluations
         if direct is None:
             return None
         return HNCSolution(model, grid, direct.reshape(boltzmann.shape), indirect, self.iterations)
 
-    def approach(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
-        """Compress the bare cores, then turn on the wells. So a liquid is reached without boiling on the way."""
-        if start is None or start.model.with_epsilon(0.0) != model.with_epsilon(0.0):
-            cores = model.with_epsilon(0.0)
-            start = self.follow(lambda share: dataclasses.replace(cores, volume=model.volume / share), None, 1.0)
+    def solve_by_continuation(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
+        """Compress the repulsive cores from zero density, and then deepen the wells to those of the model.
+
+        In this order, a dense liquid is reached without crossing the densities at which it coexists with its vapour.
+        The compression is skipped if `start` differs from the model only in its well depths.
+        """
+        cores = model.with_epsilon(0.0)
+        if start is None or start.model.with_epsilon(0.0) != cores:
+            start = self.follow_path(lambda t: dataclasses.replace(cores, volume=model.volume / t), None, step=1.0)
             if start is None:
                 return None
-        old, new = start.model.mixture.epsilon, model.mixture.epsilon
-        start = self.follow(lambda share: model.with_epsilon(new + (1 - share) * (old - new)), start, 0.5)
-        return None if start is None else self.attempt(model, start, tolerance)
+        initial, final = start.model.mixture.epsilon, model.mixture.epsilon
+        start = self.follow_path(lambda t: model.with_epsilon(final + (1 - t) * (initial - final)), start, step=0.5)
+        return None if start is None else self.iterate(model, start, tolerance)
 
-    def follow(self, path: Callable[[float], Model], last: HNCSolution | None, stride: float) -> HNCSolution | None:
-        """From `last`, which solves path(0), to path(1), in strides that adapt."""
-        done = 0.0
-        while done < 1:
-            stride = min(stride, 1 - done)
-            if (station := self.attempt(path(done + stride), last, PATH_TOLERANCE)) is not None:
-                last, done = station, done + stride
-            elif (stride := stride / 2) < MIN_STRIDE:
-                self.reached = last
+    def follow_path(self, path: Callable[[float], Model], start: HNCSolution | None, step: float) -> HNCSolution | None:
+        """Solve the models path(t) up to t = 1, where `start` solves path(0). Each failure halves the `step` in t."""
+        latest = start
+        t = 0.0
+        while t < 1:
+            step = min(step, 1 - t)
+            solution = self.iterate(path(t + step), latest, CONTINUATION_TOLERANCE)
+            if solution is not None:
+                latest = solution
+                t += step
+                continue
+            step /= 2
+            if step < MIN_CONTINUATION_STEP:
+                self.last_solved = latest
                 return None
-        return last
+        return latest
 
 
 def _boltzmann_factors(model: Model, grid: Grid) -> Floats:
-    """(Q, n) exp(−u)."""
-    contact = model.mixture.contact_distances[:, None]
-    near = grid.project(lambda r: np.exp(-pair_energies(model, r / contact)), model.mixture.cutoffs.max())
-    return np.pad(near, [(0, 0), (0, grid.points - near.shape[1])], constant_values=1)
+    """Return the (Q, n) exp(−u) of the pair potentials u on the grid, which is 1 beyond the cutoffs."""
+    contact_distances = model.mixture.contact_distances[:, None]
+    within_cutoff = grid.project(
+        lambda r: np.exp(-pair_energies(model, r / contact_distances)), model.mixture.cutoffs.max()
+    )
+    return np.pad(within_cutoff, [(0, 0), (0, grid.points - within_cutoff.shape[1])], constant_values=1)
 
 
-def _direct_on(grid: Grid, solution: HNCSolution) -> Floats:
+def _direct_correlation_on(grid: Grid, solution: HNCSolution) -> Floats:
+    """Return the (Q, n) c(r) of a solution, interpolated if it was solved on another grid."""
     if solution.grid == grid:
         return solution.direct
     return np.array([np.interp(grid.r, solution.r, row, right=0.0) for row in solution.direct])
 
 
-def _has_decayed(solution: HNCSolution) -> bool:
-    return bool(np.abs(solution.indirect[:, -solution.grid.points // 4 :]).max() < TAIL)
+def _correlations_have_decayed(solution: HNCSolution) -> bool:
+    last_quarter = solution.indirect[:, -solution.grid.points // 4 :]  # c has vanished there, so h = γ
+    return bool(np.abs(last_quarter).max() < MAX_TAIL_CORRELATION)
 
 
-def _bytes(model: Model, grid: Grid) -> float:
-    """Anderson's history, and about 20 work arrays of the size of c."""
-    return 8.0 * (2 * DEPTH + 20) * len(model.mixture.epsilon) * grid.points
+def _peak_bytes(model: Model, grid: Grid) -> float:
+    """Estimate the memory for the history of Anderson mixing and about 20 work arrays, each of the size of c."""
+    return 8.0 * (2 * HISTORY_LENGTH + 20) * len(model.mixture.epsilon) * grid.points
 
 
 def _check_grid(model: Model, grid: Grid) -> None:
+    """Raise an InputError if the grid needs too much memory, or is too coarse or too short for the potentials."""
     mixture = model.mixture
-    radii, needed = f"radii from {mixture.radii.min():.3g} to {mixture.radii.max():.3g} nm", _bytes(model, grid)
+    needed = _peak_bytes(model, grid)
+    radii = f"radii from {mixture.radii.min():.3g} to {mixture.radii.max():.3g} nm"
     size = f"{len(mixture.species)} species on {grid.points} grid points ({radii})"
     cure = "Use fewer species or points, or a sampling engine (--engine mc)."
     if needed > MAX_BYTES:
         raise InputError(
             f"HNC would take {needed / 1e9:.1f} GB for {size}; the limit is {MAX_BYTES / 1e9:.0f} GB. {cure}"
         )
-    require_memory(SURE_SHARE * needed, f"HNC for {size}", cure)
-    spacing, extent = narrowest_feature(mixture) / 2, 2 * mixture.cutoffs.max()
-    if grid.spacing > spacing or grid.extent < extent:
+    require_memory(MIN_USED_MEMORY_FRACTION * needed, f"HNC for {size}", cure)
+    max_spacing = narrowest_feature(mixture) / 2
+    min_extent = 2 * mixture.cutoffs.max()
+    if grid.spacing > max_spacing or grid.extent < min_extent:
         raise InputError(
-            f"{grid} does not resolve this mixture, which needs points at most {spacing:.3g} nm apart, out to at least "
-            f"{extent:.3g} nm. Use the default grid."
+            f"{grid} does not resolve this mixture, which needs points at most {max_spacing:.3g} nm apart, out to at "
+            f"least {min_extent:.3g} nm. Use the default grid."
         )
 
 
-def _no_solution(nearest: HNCSolution | None) -> NoHomogeneousSolution:
+def _no_solution_error(nearest: HNCSolution | None) -> NoHomogeneousSolution:
+    """Return the error to raise. It names the species that clusters most in the `nearest` state that was solved."""
     hint = ""
     if nearest is not None:
         species = nearest.model.mixture.species
-        peaks = nearest.structure_factor[np.diag(pair_index_table(len(species)))].max(axis=1)
-        if peaks.max() > CLUSTERING:
+        like_pairs = np.diag(pair_index_table(len(species)))
+        peaks = nearest.structure_factor[like_pairs].max(axis=1)
+        if peaks.max() > MIN_CLUSTERING_PEAK:
             hint = f" In the nearest state that was solved, {species[peaks.argmax()]} clusters most."
     return NoHomogeneousSolution(
         "HNC found no homogeneous solution: the mixture probably separates into phases, or binds into tight complexes."

@@ -1,1 +1,1 @@
-"""Estimates from time series: Jacobians, autocorrelation times, equilibration and confidence intervals."""
+"""Statistics of a simulation's time series: autocorrelation, equilibration, confidence intervals and Jacobians."""

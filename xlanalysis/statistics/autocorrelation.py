@@ -1,4 +1,8 @@
-"""Integrated autocorrelation times."""
+"""Estimates integrated autocorrelation times, which say how many frames of a series are worth one independent sample.
+
+The method is Sokal's (1997) automatic windowing, as emcee implements it. A series is a (T, Q) array that holds Q
+quantities in each of T consecutive frames.
+"""
 
 import numpy as np
 
@@ -7,15 +11,15 @@ from openmm_xlpot.errors import InputError
 
 
 def autocorrelation_times(series: Floats | Ints) -> Floats:
-    """(Q,) frames per independent sample of each column of a (T, Q) series, by Sokal's method as emcee has it.
+    """Return the (Q,) integrated autocorrelation time of each column of a (T, Q) series, in frames.
 
-    Never below 1, which is also the answer for a constant column. A series shorter than about 50 of its true times
-    gives too small an answer.
+    A time is never below 1, which is also the answer for a constant column. It is underestimated if the series is
+    shorter than about 50 times the true value.
 
     >>> autocorrelation_times(np.zeros((10, 2))).tolist()
     [1.0, 1.0]
     """
-    from emcee.autocorr import integrated_time  # brings in scipy.stats, which takes most of a second
+    from emcee.autocorr import integrated_time  # imported late, since it loads scipy.stats, which is slow
 
     check_series(series)
     times = np.ones(series.shape[1])
@@ -25,9 +29,11 @@ def autocorrelation_times(series: Floats | Ints) -> Floats:
 
 
 def check_series(series: Floats | Ints) -> None:
-    """Refuse a (T, Q) series that is empty or not finite."""
+    """Raise an InputError if a (T, Q) series is empty or holds a value that is not finite."""
     if not len(series):
         raise InputError("The series has no frames. Simulate some first.")
     if not np.isfinite(series).all():
         frame, column = np.argwhere(~np.isfinite(series))[0]
-        raise InputError(f"Frame {frame} of the series is {series[frame, column]} in column {column}; leave it out.")
+        raise InputError(
+            f"Frame {frame} of the series is {series[frame, column]} in column {column}. Leave that frame out."
+        )

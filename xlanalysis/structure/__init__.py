@@ -1,1 +1,1 @@
-"""The structure of a mixture: distribution functions, density profiles and phases."""
+"""Measures the spatial structure of a mixture: radial distribution functions, density profiles and demixing."""

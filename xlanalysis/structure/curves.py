@@ -1,4 +1,4 @@
-"""Normalised histograms with intervals."""
+"""Averages histograms over the frames of a simulation, and gives each bin a 95 % confidence interval."""
 
 from __future__ import annotations
 
@@ -10,14 +10,26 @@ from scipy.special import ndtri, stdtrit
 
 from openmm_xlpot.arrays import Floats, Ints
 
-BLOCKS = 10
+MAX_BLOCKS = 10
+"""Consecutive histograms are summed into at most this many blocks, which are taken to be independent."""
+
 MIN_BLOCKS = 4
-MIN_COUNTS = 10
+"""With fewer blocks, their scatter is too uncertain to give an interval."""
+
+MIN_BIN_COUNT = 10
+"""In a bin with fewer counts in total, the blocks are too far from normally distributed for Student's t."""
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A function on the bin centres `x`, with pointwise 95 % limits. All are (B,)."""
+    """A measured function on B bins.
+
+    Attributes:
+        x: (B,) the centres of the bins.
+        mean: (B,) the value in each bin.
+        low: (B,) the lower 95 % limit of each value.
+        high: (B,) its upper limit.
+    """
 
     x: Floats
     mean: Floats
@@ -25,21 +37,32 @@ class Curve:
     high: Floats
 
 
-def counts_per_frame(counts: Sequence[Ints], frames: Sequence[int] | Ints) -> Floats:
-    """(3, ...) mean, lower and upper limit, from K consecutive arrays of `counts`, each a sum over some `frames`.
+def counts_per_frame(histograms: Sequence[Ints], frames: Sequence[int] | Ints) -> Floats:
+    """Return the mean count per frame in each bin, its lower limit and its upper limit, stacked along a first axis.
 
-    The limits are Student's, over ten blocks. With fewer than four arrays, or in a nearly empty bin, the scatter says
-    little and they are Poisson's, which know of counting noise alone.
+    The limits come from Student's t over blocks. With too few blocks, or in a nearly empty bin, they are the score
+    interval of a Poisson count, which covers counting noise but no slow fluctuations.
+
+    Args:
+        histograms: arrays of counts that all have one shape, in the order of time.
+        frames: the number of frames over which each histogram was summed.
     """
-    blocks = np.array_split(np.arange(len(counts)), min(BLOCKS, len(counts)))
-    sums = np.array([sum(counts[index] for index in block) for block in blocks], dtype=float)
-    lengths = np.array([sum(frames[index] for index in block) for block in blocks])
-    total, length = sums.sum(axis=0), lengths.sum()
+    blocks = np.array_split(np.arange(len(histograms)), min(MAX_BLOCKS, len(histograms)))
+    block_counts = np.array([sum(histograms[index] for index in block) for block in blocks], dtype=float)
+    block_frames = np.array([sum(frames[index] for index in block) for block in blocks])
+    total = block_counts.sum(axis=0)
+    n_frames = block_frames.sum()
+
     z = ndtri(0.975)
-    centre, half_width = total + z**2 / 2, z * np.sqrt(total + z**2 / 4)
+    centre = total + z**2 / 2
+    half_width = z * np.sqrt(total + z**2 / 4)
     if len(blocks) >= MIN_BLOCKS:
-        scatter = sum((part - n * total / length) ** 2 / n for part, n in zip(sums, lengths, strict=True))
-        student = stdtrit(len(blocks) - 1, 0.975) * np.sqrt(scatter * length / (len(blocks) - 1))
-        filled = total >= MIN_COUNTS
-        centre, half_width = np.where(filled, total, centre), np.where(filled, student, half_width)
-    return np.array([total, np.clip(centre - half_width, 0, total), centre + half_width]) / length
+        sum_of_squares = sum(
+            (counts - length * total / n_frames) ** 2 / length
+            for counts, length in zip(block_counts, block_frames, strict=True)
+        )
+        student_half_width = stdtrit(len(blocks) - 1, 0.975) * np.sqrt(sum_of_squares * n_frames / (len(blocks) - 1))
+        well_filled = total >= MIN_BIN_COUNT
+        centre = np.where(well_filled, total, centre)
+        half_width = np.where(well_filled, student_half_width, half_width)
+    return np.array([total, np.clip(centre - half_width, 0, total), centre + half_width]) / n_frames

@@ -1,4 +1,9 @@
-"""Where each species is: the slab profiles and local-density histograms of the paper's appendix."""
+"""Measures how evenly each species fills a periodic box, in two ways that both reveal phase separation.
+
+A density profile counts the particles in parallel slabs of the box. A local-density histogram counts them in test
+spheres at random positions. Both follow the appendix of the paper of von Seggern and Sadeghi. M is the number of
+species, and a snapshot holds the positions of all particles at one moment.
+"""
 
 from collections.abc import Sequence
 
@@ -10,65 +15,82 @@ from openmm_xlpot.mixture import Mixture
 
 from .curves import Curve, counts_per_frame
 
-SLABS = 25
-SPHERES = 100
-SPHERE_RADIUS = 20.0
-"""nm."""
+N_SLABS = 25
+"""The number of slabs along each box vector."""
 
-DENSITY_BINS = 40
+N_TEST_SPHERES = 100
+"""The number of test spheres in each snapshot."""
+
+MAX_TEST_SPHERE_RADIUS = 20.0
+"""The radius of a test sphere in nm, as in the paper. A small box gets smaller spheres."""
+
+MAX_DENSITY_BINS = 40
+"""The largest number of bins in a histogram of local densities."""
 
 
-def half_width(snapshots: Sequence[Snapshot]) -> float:
-    """The radius in nm of the largest sphere that never meets its own periodic image."""
+def half_box_width(snapshots: Sequence[Snapshot]) -> float:
+    """Return the radius in nm of the largest sphere that overlaps its own periodic image in none of the snapshots."""
     return min(float(np.diag(snapshot.box).min()) for snapshot in snapshots) / 2
 
 
-def sphere_radius(snapshots: Sequence[Snapshot]) -> float:
-    """The paper's 20 nm, or a quarter of the box if that is less."""
-    return min(SPHERE_RADIUS, half_width(snapshots) / 2)
-
-
 def slab_profiles(mixture: Mixture, snapshots: Sequence[Snapshot]) -> tuple[tuple[Curve, ...], ...]:
-    """For each species and each of the three box vectors, ρ/ρ₀ in 25 slabs against the position in nm."""
-    m = len(mixture.species)
-    rows = SLABS * (3 * mixture.particle_types[:, None] + np.arange(3))
-    counts = []
+    """Return each species' density over its mean density, against the position in nm, as `profiles[species][axis]`."""
+    n_species = len(mixture.species)
+    # One flat histogram over (species, axis, slab) takes all the counts of a snapshot.
+    first_bins = N_SLABS * (3 * mixture.particle_types[:, None] + np.arange(3))
+    histograms = []
     for snapshot in snapshots:
-        slabs = np.floor(_fractions(snapshot) * SLABS).astype(int) % SLABS
-        counts.append(np.bincount((rows + slabs).ravel(), minlength=m * 3 * SLABS).reshape(m, 3, SLABS))
-    relative = counts_per_frame(counts, [1] * len(counts)) * SLABS / mixture.copies[:, None, None]
-    lengths = np.mean([np.linalg.norm(snapshot.box, axis=1) for snapshot in snapshots], axis=0)
-    centres = np.outer(lengths, (np.arange(SLABS) + 0.5) / SLABS)
-    return tuple(tuple(Curve(centres[axis], *relative[:, a, axis]) for axis in range(3)) for a in range(m))
+        slabs = np.floor(_fractional_coordinates(snapshot) * N_SLABS).astype(int) % N_SLABS
+        counts = np.bincount((first_bins + slabs).ravel(), minlength=n_species * 3 * N_SLABS)
+        histograms.append(counts.reshape(n_species, 3, N_SLABS))
+    relative_density = counts_per_frame(histograms, [1] * len(histograms)) * N_SLABS / mixture.copies[:, None, None]
+    box_lengths = np.mean([np.linalg.norm(snapshot.box, axis=1) for snapshot in snapshots], axis=0)
+    centres = np.outer(box_lengths, (np.arange(N_SLABS) + 0.5) / N_SLABS)
+    return tuple(
+        tuple(Curve(centres[axis], *relative_density[:, species, axis]) for axis in range(3))
+        for species in range(n_species)
+    )
 
 
 def local_density_histograms(mixture: Mixture, snapshots: Sequence[Snapshot], seed: int) -> tuple[Curve, ...]:
-    """For each species, the share of randomly placed spheres against the number density in them, in 1/nm³."""
-    rng, radius = np.random.default_rng(seed), sphere_radius(snapshots)
-    inside = np.array([_sphere_counts(mixture, snapshot, rng.random((SPHERES, 3)), radius) for snapshot in snapshots])
-    curves = []
-    for counts in np.moveaxis(inside, 2, 0):
-        width = counts.max() // DENSITY_BINS + 1  # whole numbers, or bins would hold unequal numbers of counts
-        bins = counts.max() // width + 1
-        cells = counts // width + bins * np.arange(len(counts))[:, None]
-        histograms = list(np.bincount(cells.ravel(), minlength=len(counts) * bins).reshape(-1, bins))
-        densities = (np.arange(bins) * width + (width - 1) / 2) / (4 / 3 * np.pi * radius**3)
-        curves.append(Curve(densities, *np.minimum(counts_per_frame(histograms, [SPHERES] * len(counts)), 1)))
-    return tuple(curves)
+    """Return, for each species, the fraction of the test spheres against the number density in them, in 1/nm³."""
+    rng = np.random.default_rng(seed)
+    radius = min(MAX_TEST_SPHERE_RADIUS, half_box_width(snapshots) / 2)
+    counts = np.array(
+        [_count_in_spheres(mixture, snapshot, rng.random((N_TEST_SPHERES, 3)), radius) for snapshot in snapshots]
+    )
+    sphere_volume = 4 / 3 * np.pi * radius**3
+    return tuple(_density_histogram(of_species, sphere_volume) for of_species in np.moveaxis(counts, 2, 0))
 
 
-def _fractions(snapshot: Snapshot) -> Floats:
+def _density_histogram(counts: Ints, sphere_volume: float) -> Curve:
+    """Return the histogram of one species, from its (snapshots, spheres) particle counts."""
+    n_snapshots = len(counts)
+    bin_width = counts.max() // MAX_DENSITY_BINS + 1  # a whole number, so that all bins span equally many counts
+    n_bins = counts.max() // bin_width + 1
+    flat_bins = counts // bin_width + n_bins * np.arange(n_snapshots)[:, None]
+    histograms = list(np.bincount(flat_bins.ravel(), minlength=n_snapshots * n_bins).reshape(-1, n_bins))
+    densities = (np.arange(n_bins) * bin_width + (bin_width - 1) / 2) / sphere_volume
+    return Curve(densities, *np.minimum(counts_per_frame(histograms, [N_TEST_SPHERES] * n_snapshots), 1))
+
+
+def _fractional_coordinates(snapshot: Snapshot) -> Floats:
     return snapshot.positions @ np.linalg.inv(snapshot.box)
 
 
-def _sphere_counts(mixture: Mixture, snapshot: Snapshot, centres: Floats, radius: float) -> Ints:
-    """(S, M) particles within `radius` of each of (S, 3) fractional `centres`."""
-    fractions, types = _fractions(snapshot), mixture.particle_types
+def _count_in_spheres(mixture: Mixture, snapshot: Snapshot, centres: Floats, radius: float) -> Ints:
+    """Return the (S, M) numbers of particles within `radius` nm of S `centres`, given in fractional coordinates."""
+    fractional = _fractional_coordinates(snapshot)
+    types = mixture.particle_types
     counts = np.empty((len(centres), len(mixture.species)), dtype=np.int32)
-    along, thickness = fractions[:, 0].copy(), radius * np.linalg.norm(np.linalg.inv(snapshot.box)[:, 0])
+    # A test of the first coordinate alone rules out most particles, before any distance is computed.
+    first_coordinate = fractional[:, 0].copy()
+    max_gap = radius * np.linalg.norm(np.linalg.inv(snapshot.box)[:, 0])
     for row, centre in zip(counts, centres, strict=True):
-        slab = np.flatnonzero(np.abs((gap := along - centre[0]) - np.rint(gap)) <= thickness)
-        offsets = fractions[slab] - centre
-        offsets = (offsets - np.rint(offsets)) @ snapshot.box
-        row[:] = np.bincount(types[slab[np.einsum("ij,ij->i", offsets, offsets) < radius**2]], minlength=len(row))
+        gaps = first_coordinate - centre[0]
+        nearby = np.flatnonzero(np.abs(gaps - np.rint(gaps)) <= max_gap)
+        offsets = fractional[nearby] - centre
+        offsets = (offsets - np.rint(offsets)) @ snapshot.box  # to the nearest periodic image, in nm
+        inside = nearby[np.einsum("ij,ij->i", offsets, offsets) < radius**2]
+        row[:] = np.bincount(types[inside], minlength=len(row))
     return counts

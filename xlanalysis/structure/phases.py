@@ -1,4 +1,10 @@
-"""Which species demix together, from how much more often than by chance they share a neighbourhood."""
+"""Finds the groups of species that have demixed in a simulation, from the particles' positions alone.
+
+Two particles are neighbours if they lie within a few diameters of each other. The neighbours of each pair of species
+are counted, and compared with the number expected in an ideal gas. Species whose local concentrations correlate are
+grouped by hierarchical clustering. A group is a phase if its members have clearly more neighbours from the group than
+expected. A mixture is called large if it has more than 100 species, most of which then have only a few copies.
+"""
 
 from __future__ import annotations
 
@@ -16,28 +22,33 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pair_kernel import tally_pairs
 from openmm_xlpot.pairs import pair_index, species_of_pairs
 
-from .densities import half_width
+from .densities import half_box_width
 from .ideal_gas import possible_pairs
 
-MIN_EXCESS = 6.0
-"""Neighbours beyond chance. Dimers, small complexes and the first shell of a sticky fluid stay below it."""
+MIN_EXCESS_NEIGHBOURS = 6.0
+"""A phase needs this many extra neighbours per particle. Small complexes and a sticky but uniform fluid have fewer."""
 
 MIN_ENRICHMENT = 1.1
+"""A phase also needs this ratio of found to expected neighbours, since an abundant species gains six easily."""
+
 MIN_CORRELATION = 0.5
-DROPLET_ENRICHMENT = 5.0
+"""Species belong to one group if the correlation coefficient of their local concentrations is at least this."""
+
+MIN_DROPLET_ENRICHMENT = 5.0
+"""A phase that is this much more concentrated than the box fills little of it, and is described as droplets."""
 
 MAX_NEIGHBOURS = 150
-"""In a large mixture, one giant species does not widen the neighbourhood beyond this many particles."""
+"""In a large mixture, a neighbourhood holds at most this many particles on average, even if one species is huge."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Phase:
-    """Species that gather in the same part of the box.
+    """A group of species that gather in the same part of the box.
 
     Attributes:
         species: their names, in the mixture's order.
-        enrichment: their concentration around one of them, over their mean concentration in the box.
-        excess: how many more of them surround each than would by chance.
+        enrichment: their concentration around one of their particles, divided by their mean concentration in the box.
+        excess: how many more neighbours from the group each particle has than it would in an ideal gas.
     """
 
     species: tuple[str, ...]
@@ -45,121 +56,148 @@ class Phase:
     excess: float
 
     def __str__(self) -> str:
-        return _describe(self, None)
+        return _describe_phase(self, None)
 
 
 def find_phases(mixture: Mixture, snapshots: Sequence[Snapshot]) -> tuple[Phase, ...]:
-    """The groups of species that have demixed in these configurations, the most concentrated first.
+    """Return the groups of species that have demixed in these snapshots, the most enriched first.
 
-    Only distances enter, so it does not matter that droplets move, or lie elsewhere in another replica.
+    Only distances are used, so it does not matter if droplets move, or lie elsewhere in another replica.
     """
-    neighbours = _Neighbours(mixture, snapshots)
-    groups = [group for group in _colocated_groups(neighbours) if _has_demixed(_phase_of(neighbours, group))]
+    neighbours = _NeighbourCounts(mixture, snapshots)
+    groups = [group for group in _correlated_groups(neighbours) if _has_demixed(_measure_group(neighbours, group))]
     if mixture.is_large and groups:
-        groups = _pooled_groups(neighbours, groups)
-    return tuple(sorted((_phase_of(neighbours, group) for group in groups), key=lambda phase: -phase.enrichment))
+        groups = _merge_correlated_groups(neighbours, groups)
+    phases = [_measure_group(neighbours, group) for group in groups]
+    return tuple(sorted(phases, key=lambda phase: -phase.enrichment))
 
 
-def describe_phases(phases: Sequence[Phase], most: int | None = None) -> str:
-    """One sentence, which names at `most` so many phases, and so many species of each."""
+def describe_phases(phases: Sequence[Phase], max_named: int | None = None) -> str:
+    """Return a sentence that describes the phases. It names at most `max_named` phases, and as many species of each."""
     if not phases:
         return "No species demix: the mixture is homogeneous."
-    return f"The mixture separates, forming {_joined([_describe(phase, most) for phase in phases], '; ', most)}."
+    descriptions = [_describe_phase(phase, max_named) for phase in phases]
+    return f"The mixture separates, forming {_join_first(descriptions, '; ', max_named)}."
 
 
 def neighbourhood_radius(mixture: Mixture, snapshots: Sequence[Snapshot]) -> float:
-    """In nm: about three shells of neighbours, and at least one of the largest species, if the box has the room."""
+    """Return the distance in nm within which two particles are neighbours.
+
+    It spans about three shells of typical particles and at least one of the largest, if the box has room for that.
+    """
     diameters = 2 * mixture.radii
-    wanted = max(3.5 * np.average(diameters, weights=mixture.copies), 1.8 * diameters.max())
+    radius = max(3.5 * np.average(diameters, weights=mixture.copies), 1.8 * diameters.max())
     if mixture.is_large:
-        volume = np.linalg.det(snapshots[0].box) * MAX_NEIGHBOURS / mixture.n_particles
-        wanted = min(wanted, np.cbrt(3 * volume / (4 * np.pi)))
-    return float(min(wanted, 0.7 * half_width(snapshots)))
+        max_volume = np.linalg.det(snapshots[0].box) * MAX_NEIGHBOURS / mixture.n_particles
+        radius = min(radius, np.cbrt(3 * max_volume / (4 * np.pi)))
+    return float(min(radius, 0.7 * half_box_width(snapshots)))
 
 
-def _describe(phase: Phase, most: int | None) -> str:
-    kind = "droplets" if phase.enrichment >= DROPLET_ENRICHMENT else "an extended phase"
-    return f"{kind} of {_joined(phase.species, ' + ', most)} ({phase.enrichment:.1f} times the mean concentration)"
+def _describe_phase(phase: Phase, max_named: int | None) -> str:
+    kind = "droplets" if phase.enrichment >= MIN_DROPLET_ENRICHMENT else "an extended phase"
+    names = _join_first(phase.species, " + ", max_named)
+    return f"{kind} of {names} ({phase.enrichment:.1f} times the mean concentration)"
 
 
-def _joined(parts: Sequence[str], separator: str, most: int | None) -> str:
-    hidden = len(parts) - len(shown := parts[:most])
-    return separator.join([*shown, f"{hidden:,} more"] if hidden else shown)
+def _join_first(texts: Sequence[str], separator: str, max_shown: int | None) -> str:
+    """Join the first texts, and say how many more there are."""
+    shown = texts[:max_shown]
+    n_hidden = len(texts) - len(shown)
+    return separator.join([*shown, f"{n_hidden:,} more"] if n_hidden else shown)
 
 
-class _Neighbours:
-    """Particle pairs that share a neighbourhood, by species, averaged over configurations."""
+class _NeighbourCounts:
+    """The number of neighbouring particle pairs for each pair of species, averaged over snapshots."""
 
     def __init__(self, mixture: Mixture, snapshots: Sequence[Snapshot]) -> None:
+        self.mixture = mixture
         radius = neighbourhood_radius(mixture, snapshots)
+        # The contact counter counts neighbours if all spheres are inflated until their cutoff is that radius.
         factor = mixture.cutoff_factor
-        self.mixture = probes = Mixture(mixture.species, mixture.copies, radius / (2 * factor), cutoff_factor=factor)
-        self._found = np.zeros(mixture.n_pairs)
-        for each in snapshots:
-            counts = csr_array(stack_rows([tally_pairs(probes, each.positions, each.box).pair_counts]))
-            self._found[counts.indices] += counts.data
-        self._found /= len(snapshots)
-        self._share = 4 / 3 * np.pi * radius**3 * np.mean([1 / np.linalg.det(each.box) for each in snapshots])
+        inflated = Mixture(mixture.species, mixture.copies, radius / (2 * factor), cutoff_factor=factor)
+        self._mean_counts = np.zeros(mixture.n_pairs)
+        for snapshot in snapshots:
+            counts = csr_array(stack_rows([tally_pairs(inflated, snapshot.positions, snapshot.box).pair_counts]))
+            self._mean_counts[counts.indices] += counts.data
+        self._mean_counts /= len(snapshots)
+        inverse_volume = np.mean([1 / np.linalg.det(snapshot.box) for snapshot in snapshots])
+        self._fraction_of_box = 4 / 3 * np.pi * radius**3 * inverse_volume
 
-    def met(self) -> tuple[Ints, Ints]:
-        """The species a ≤ b that were ever neighbours."""
-        return species_of_pairs(np.flatnonzero(self._found), len(self.mixture.species))
+    def neighbouring_species(self) -> tuple[Ints, Ints]:
+        """Return the species indices a ≤ b of the pairs that were neighbours at least once."""
+        return species_of_pairs(np.flatnonzero(self._mean_counts), len(self.mixture.species))
 
-    def pairs(self, a: Ints, b: Ints) -> tuple[Floats, Floats]:
-        """Ordered particle pairs of the species `a` and `b`, which broadcast: as found, and in an ideal gas."""
-        both_ways = 1 + (a == b)
-        found = self._found[pair_index(a, b, len(self.mixture.species))]
-        return found * both_ways, self._share * possible_pairs(self.mixture, a, b) * both_ways
+    def found_and_expected(self, a: Ints, b: Ints) -> tuple[Floats, Floats]:
+        """Return the neighbours of species `b` around all particles of `a`, as found and as expected in an ideal gas.
+
+        The species indices broadcast. Within one species, a pair counts twice: once for each of its particles.
+        """
+        multiplicity = 1 + (a == b)
+        found = self._mean_counts[pair_index(a, b, len(self.mixture.species))]
+        return found * multiplicity, self._fraction_of_box * possible_pairs(self.mixture, a, b) * multiplicity
 
 
-def _phase_of(neighbours: _Neighbours, group: Ints) -> Phase:
-    mixture, (found, chance) = neighbours.mixture, neighbours.pairs(group[:, None], group)
-    # A species counts once, so that a rare droplet is not lost in an abundant species that only wets it.
-    excess = float(np.mean((found - chance).sum(axis=1) / mixture.copies[group]))
-    return Phase(tuple(mixture.species[a] for a in group), float(found.sum() / max(chance.sum(), 1e-12)), excess)
+def _measure_group(neighbours: _NeighbourCounts, group: Ints) -> Phase:
+    """Return the enrichment and the excess of a group of species, whether or not it has demixed."""
+    mixture = neighbours.mixture
+    found, expected = neighbours.found_and_expected(group[:, None], group)
+    enrichment = float(found.sum() / max(expected.sum(), 1e-12))
+    # All species weigh the same, so that a rare droplet is not lost in an abundant species that only coats it.
+    excess = float(np.mean((found - expected).sum(axis=1) / mixture.copies[group]))
+    return Phase(tuple(mixture.species[a] for a in group), enrichment, excess)
 
 
 def _has_demixed(phase: Phase) -> bool:
-    return phase.excess >= MIN_EXCESS and phase.enrichment >= MIN_ENRICHMENT
+    return phase.excess >= MIN_EXCESS_NEIGHBOURS and phase.enrichment >= MIN_ENRICHMENT
 
 
-def _pooled_groups(neighbours: _Neighbours, groups: list[Ints]) -> list[Ints]:
-    """Join demixed groups that correlate as wholes: counting noise cuts one droplet of rare species into several."""
-    totals = np.array([[np.sum(neighbours.pairs(a[:, None], b), axis=(1, 2)) for b in groups] for a in groups])
-    covariance = totals[..., 0] / totals[..., 1] - 1
-    spread = np.sqrt(np.diag(covariance))
-    _, labels = connected_components(covariance >= MIN_CORRELATION * np.outer(spread, spread), directed=False)
-    return [np.sort(np.concatenate([groups[k] for k in part])) for part in _split(np.arange(len(groups)), labels)]
+def _correlated_groups(neighbours: _NeighbourCounts) -> list[Ints]:
+    """Divide all species into groups, by average-linkage clustering on the correlation of their local concentrations.
 
-
-def _colocated_groups(neighbours: _Neighbours) -> list[Ints]:
-    """Cluster the species by the correlation of their local concentrations.
-
-    found/chance − 1 is the covariance of two relative concentrations. Each variance is raised by twice its counting
-    error, so that a uniform or a very rare species correlates with nothing.
+    The covariance of two relative concentrations is found / expected − 1. Each variance is raised by twice its
+    counting error, so that a uniform or a very rare species correlates with nothing.
     """
     species = np.arange(len(neighbours.mixture.species))
-    found, chance = neighbours.pairs(species, species)
-    chance = np.maximum(chance, 1e-12)  # a single copy has no pair with itself
-    spread = np.sqrt(np.maximum(found / chance - 1, 0) + 2 * np.sqrt(2 * np.maximum(found, 1)) / chance)
+    found, expected = neighbours.found_and_expected(species, species)
+    expected = np.maximum(expected, 1e-12)  # a single copy has no pair with itself
+    deviation = np.sqrt(np.maximum(found / expected - 1, 0) + 2 * np.sqrt(2 * np.maximum(found, 1)) / expected)
 
     def correlation(a: Ints, b: Ints) -> Floats:
-        found, chance = neighbours.pairs(a, b)
-        return np.clip((found / chance - 1) / (spread[a] * spread[b]), -1, 1)
+        found, expected = neighbours.found_and_expected(a, b)
+        return np.clip((found / expected - 1) / (deviation[a] * deviation[b]), -1, 1)
 
-    # Average linkage joins only what one strong correlation connects, so each connected part is clustered by itself.
-    a, b = neighbours.met()
+    # Average linkage joins two clusters only if some strong correlation connects them. So each connected component of
+    # the strong correlations can be clustered by itself, which avoids a matrix over all species.
+    a, b = neighbours.neighbouring_species()
     strong = correlation(a, b) >= MIN_CORRELATION
-    graph = csr_array((np.ones(strong.sum()), (a[strong], b[strong])), (len(species),) * 2)
+    graph = csr_array((np.ones(strong.sum()), (a[strong], b[strong])), (len(species), len(species)))
+    _, component_labels = connected_components(graph, directed=False)
     groups = []
-    for part in _split(species, connected_components(graph, directed=False)[1]):
+    for component in _split_by_label(species, component_labels):
         labels = np.zeros(1, int)
-        if len(part) > 1:
-            tree = linkage(1 - correlation(*part[np.array(np.triu_indices(len(part), 1))]), method="average")
+        if len(component) > 1:
+            first, second = np.triu_indices(len(component), 1)
+            tree = linkage(1 - correlation(component[first], component[second]), method="average")
             labels = fcluster(tree, 1 - MIN_CORRELATION, criterion="distance")
-        groups += _split(part, labels)
+        groups += _split_by_label(component, labels)
     return groups
 
 
-def _split(members: Ints, labels: Ints) -> list[Ints]:
+def _merge_correlated_groups(neighbours: _NeighbourCounts, groups: list[Ints]) -> list[Ints]:
+    """Merge demixed groups whose total concentrations correlate.
+
+    Counting noise splits one droplet of rare species into several groups, and totals are less noisy.
+    """
+    totals = np.array(
+        [[np.sum(neighbours.found_and_expected(a[:, None], b), axis=(1, 2)) for b in groups] for a in groups]
+    )
+    found, expected = totals[..., 0], totals[..., 1]
+    covariance = found / expected - 1
+    deviation = np.sqrt(np.diag(covariance))
+    _, labels = connected_components(covariance >= MIN_CORRELATION * np.outer(deviation, deviation), directed=False)
+    merged = _split_by_label(np.arange(len(groups)), labels)
+    return [np.sort(np.concatenate([groups[index] for index in indices])) for indices in merged]
+
+
+def _split_by_label(members: Ints, labels: Ints) -> list[Ints]:
     return [members[labels == label] for label in np.unique(labels)]
