@@ -1,3 +1,5 @@
+"""Results and their pages, made once for all tests of the report."""
+
 import dataclasses
 
 import pytest

@@ -22,7 +22,7 @@ AWKWARD_NAMES = (
 
 
 def made_up_fit(species, iterations=12):
-    """A fit to links in which every third species is of one family, whose members attract each other."""
+    """Return a fit to links in which every third species is of one family, whose members attract each other."""
     rng, m = np.random.default_rng(0), len(species)
     family = np.arange(m) % 3
     mixture = Mixture(species, rng.integers(10, 40, m), rng.uniform(2, 3, m), 2.0 * (family[:, None] == family) - 0.8)
@@ -74,7 +74,7 @@ def made_up_fit(species, iterations=12):
 
 
 def sampled_record(model, frames=400):
-    """A short Monte Carlo run, in four stretches, with snapshots."""
+    """Return the record of a short Monte Carlo run, in four segments, with snapshots."""
     sampler, parts = MonteCarlo(), []
     chain = sampler.start(model, seed=1)
     for seed in range(4):

@@ -17,7 +17,10 @@ LINKS = {(HUB, PARTNER): 14, ("S1", "S2"): 12, ("S1", HUB): 2, ("P0", "P1"): 9, 
 
 
 def write_proteome(folder, count):
-    """The problem. Each of `count` plain proteins has a link to the next and to "Lost", whose amount is far too low."""
+    """Write the files and return their problem.
+
+    Each of `count` plain proteins has a link to the next one and to "Lost", whose amount is far too low.
+    """
     plain = [f"P{k}" for k in range(count)]
     copies = dict.fromkeys([*GENES, *plain], 2000) | {"Lost": 10, "Absent": 0}
     rows = [(name, GENES.get(name, f"gene{name}"), 300, number) for name, number in copies.items()]
@@ -31,7 +34,10 @@ def write_proteome(folder, count):
 
 
 def made_up_proteome_fit(problem, contacts):
-    """ε follows the links. P2 avoids P5, P3–P4 is deep by noise alone, and a crowder has the deepest well."""
+    """Return a fit whose ε follows the links, with a few special pairs.
+
+    P2 avoids P5, the well of P3–P4 is deep by noise alone, and a crowder has the deepest well.
+    """
     mixture, links = problem.model.mixture, problem.data.values
     q, m = mixture.n_pairs, len(mixture.species)
     epsilon, error = np.log1p(links).astype(float), np.where(links > 0, 1.5 / np.sqrt(links.clip(1)), 3.0)
@@ -43,11 +49,12 @@ def made_up_proteome_fit(problem, contacts):
     }
     if mixture.species[-1].startswith("crowder"):
         special[int(pair_index(0, m - 1, m))] = (6.0, 0.1, "determined")
-    for place, values in special.items():
-        epsilon[place], error[place], status[place] = values
-    places, plain = np.flatnonzero(epsilon), made_up_fit(["A", "B"], iterations=3)
+    for pair, values in special.items():
+        epsilon[pair], error[pair], status[pair] = values
+    listed = np.flatnonzero(epsilon)
+    plain = made_up_fit(["A", "B"], iterations=3)
     rows = np.outer([0.5, 0.8, 1], epsilon)
-    rows = ListedRows(rows[:, places], places, 0.0, q) if mixture.is_large else rows
+    rows = ListedRows(rows[:, listed], listed, 0.0, q) if mixture.is_large else rows
     return dataclasses.replace(
         plain,
         problem=problem,
@@ -64,8 +71,8 @@ def made_up_proteome_fit(problem, contacts):
         warnings=contacts.warnings,
         history=dataclasses.replace(plain.history, epsilon=rows),
         engine="mc",
-        listed=places if mixture.is_large else None,
+        listed=listed if mixture.is_large else None,
         factors=np.ones(m),
-        link_rates=np.full(len(places) if mixture.is_large else q, plain.scale),
+        link_rates=np.full(len(listed) if mixture.is_large else q, plain.scale),
         contacts=contacts,
     )

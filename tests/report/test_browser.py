@@ -99,13 +99,13 @@ def partners(page):
 
 
 def test_the_search_finds_genes_accessions_and_subunits(visit, contacts, large_page):
-    (chance,) = contacts.to_dataframe().query("links == 14").p_bound
+    (probability,) = contacts.to_dataframe().query("links == 14").p_bound
     page = visit(large_page)
     search, title = page.get_by_label("Find a protein"), page.locator(".chosen h3")
     search.fill("Α-TUBULIN")
     assert title.text_content() == f"α-tubulin ({HUB})"
     assert partners(page) == [
-        [GENES[PARTNER], "14", "5.00", "4.90 to 5.10", "bound", f"{chance:.2f}"],
+        [GENES[PARTNER], "14", "5.00", "4.90 to 5.10", "held as a complex", f"{probability:.2f}"],
         ["Duo", "2", "1.10", "0.04 to 2.16", "determined", "–"],
     ]
     page.locator(".chosen").get_by_role("button", name="links").dblclick()
@@ -114,7 +114,7 @@ def test_the_search_finds_genes_accessions_and_subunits(visit, contacts, large_p
         ("p1", "geneP1 (P1)", "2,000 copies"),
         ("sub2", "Duo", "Sub2 (S2) is a subunit"),
         ("lost", "Lost1 (Lost)", "contradict its abundance"),
-        ("idle", "Idle1 (Idle)", "no species of the fit"),
+        ("idle", "Idle1 (Idle)", "not in the fit"),
         ("absent", "Absent", "no amount"),
     ]:
         search.fill(typed)

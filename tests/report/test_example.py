@@ -1,3 +1,5 @@
+"""A real fit writes its page, and `examples/figures.py` draws that fit."""
+
 import runpy
 import sys
 from pathlib import Path

@@ -134,5 +134,5 @@ def test_refusals_name_the_cause(ax, fit, analysis):
 
 def test_the_halves_of_a_dimer_stand_side_by_side(ax):
     report.plot_epsilon_matrix(ax, Mixture(list("ABCDE"), 5, 2.0, {("A", "E"): 4.0, ("B", "D"): 3.0}))
-    place = [text.get_text() for text in ax.get_yticklabels()].index
-    assert abs(place("A") - place("E")) == abs(place("B") - place("D")) == 1
+    position = [text.get_text() for text in ax.get_yticklabels()].index
+    assert abs(position("A") - position("E")) == abs(position("B") - position("D")) == 1

@@ -1,3 +1,5 @@
+"""The pages of a small fit and of a simulation, read without a browser."""
+
 import dataclasses
 import subprocess
 import sys
@@ -30,7 +32,7 @@ def test_a_fit_opens_with_its_verdict_and_ends_with_its_methods(fit, fit_page):
         *fit.warnings,
         *fit.assumptions,
         *fit.problem.notices,
-        *(f"{fit.status.count(s)} {s}".replace("bounded", "upper limit only") for s in set(fit.status)),
+        *(f"{fit.status.count(status)} {status}".replace("bounded", "upper limit only") for status in set(fit.status)),
     ):
         assert sentence in verdict
     assert fit.problem.notices[0] in words(fit_page, "inputs")

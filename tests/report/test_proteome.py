@@ -12,16 +12,17 @@ from scipy.stats import nbinom
 from openmm_xlpot import InputError, MonteCarlo, read_record, simulate
 from xlanalysis import PairNumbers, Problem, analyze, report
 from xlanalysis.report import explorer, tables
-from xlanalysis.report.layout import lay_out
+from xlanalysis.report.graph_layout import lay_out
 from xlanalysis.report.network import network_of
+from xlanalysis.result import STATUS_MEANINGS
 
 from ..proteomes import proteome
 from .proteome import GENES, HUB, PARTNER, made_up_proteome_fit, write_proteome
 from .reading import picture_texts, words
 
 
-class OnlySome(tuple):
-    """Statuses that cannot be gone through, as 12.5 million must not be."""
+class NotIterable(tuple):
+    """Statuses that fail when they are iterated over, since a large fit can have 12.5 million."""
 
     def __iter__(self):
         raise AssertionError("all pairs were read")
@@ -44,10 +45,20 @@ def test_the_link_model_opens_with_its_self_check(contacts, contacts_page):
     assert "negative binomial" in words(contacts_page, "methods")
 
 
-def test_a_large_fit_tells_bound_from_bounded_and_names_its_model(large_fit, large_page):
+def test_the_link_model_alone_holds_no_pair_as_a_complex(contacts_page):
+    attractions = words(contacts_page, "attractions")
+    assert re.search(r"\d complex-like 14 ", attractions)
+    assert "held as a complex" not in contacts_page.read_text("utf-8")
+
+
+def test_a_large_fit_tells_a_complex_from_an_upper_limit_and_names_its_model(large_fit, large_page):
     verdict, methods = words(large_page, "verdict"), words(large_page, "methods")
     assert verdict.startswith(f"{large_fit.verdict} {large_fit.contacts.verdict}")
-    for fact in ("1 bound the links ask", "1 upper limit only", f"{large_fit.status.count('prior'):,} prior"):
+    for fact in (
+        f"1 held as a complex {STATUS_MEANINGS['bound']}",
+        "1 upper limit only",
+        f"{large_fit.status.count('prior'):,} prior",
+    ):
         assert fact in verdict
     for fact in ("negative binomial", "a known complex", "crowded the box", "Rare species", "held at a limit"):
         assert fact in methods
@@ -55,27 +66,27 @@ def test_a_large_fit_tells_bound_from_bounded_and_names_its_model(large_fit, lar
 
 
 def test_rankings_follow_the_intervals_and_leave_crowders_out(large_fit, large_page):
-    a, b = (column.proteins for column in tables.attraction_table(network_of(large_fit)).columns[:2])
+    a, b = (column.linked_proteins for column in tables.attraction_table(network_of(large_fit)).columns[:2])
     assert list(map(set, zip(a, b, strict=True))) == [
         *({HUB, PARTNER}, {"P0", "P1"}, {"Lost", "P2"}, {"P3", "P4"}, {"Duo", HUB})
     ]
     assert "geneP2 geneP5 −2.00 −3.00 to −1.00 upper limit only 0" in words(large_page, "avoidances")
 
 
-def test_the_network_has_true_copies_subunits_and_chances(large_fit):
+def test_the_network_has_true_copies_subunits_and_complex_probabilities(large_fit):
     network = network_of(large_fit)
     assert network.copies[network.names.index("Lost")] == 10
     assert network.subunits[network.names.index("Duo")] == (("S1", "Sub1"), ("S2", "Sub2"))
-    chances = {
-        frozenset(network.names[k] for k in ends): p for ends, p in zip(network.ends, network.p_bound, strict=True)
+    probabilities = {
+        frozenset(network.names[k] for k in ends): p for ends, p in zip(network.edges, network.p_bound, strict=True)
     }
     table = large_fit.contacts.to_dataframe().set_index(["a", "b"])
-    assert chances[frozenset(("P0", "P1"))] == table.p_bound["P0", "P1"]
-    assert np.isnan(chances[frozenset(("Duo", HUB))])
+    assert probabilities[frozenset(("P0", "P1"))] == table.p_bound["P0", "P1"]
+    assert np.isnan(probabilities[frozenset(("Duo", HUB))])
 
 
-def test_bound_pairs_are_drawn_first(large_fit, monkeypatch):
-    monkeypatch.setattr(explorer, "MAX_DRAWN", 1)
+def test_pairs_held_as_a_complex_are_drawn_first(large_fit, monkeypatch):
+    monkeypatch.setattr(explorer, "MAX_DRAWN_PAIRS", 1)
     network = network_of(large_fit)
     (row,), drawable = explorer.drawn_pairs(network)
     assert network.status[row] == "bound"
@@ -85,7 +96,7 @@ def test_bound_pairs_are_drawn_first(large_fit, monkeypatch):
 def test_a_large_fit_to_pair_numbers_never_reads_all_pairs(large_fit, tmp_path):
     model = large_fit.model.with_epsilon(large_fit.epsilon)
     data = PairNumbers(large_fit.pair_numbers, large_fit.epsilon != 0, 0 * large_fit.epsilon)
-    plain = {"contacts": None, "factors": None, "scale": None, "status": OnlySome(large_fit.status)}
+    plain = {"contacts": None, "factors": None, "scale": None, "status": NotIterable(large_fit.status)}
     report.write_report(
         dataclasses.replace(large_fit, problem=Problem(model, data), model=model, **plain), tmp_path / "r"
     )
@@ -99,14 +110,14 @@ def test_a_small_fit_gains_what_the_link_model_says(contacts, tmp_path):
     report.write_report(result, page := tmp_path / "report.html")
     assert {"well-depths", "pairs", "groups", "suspects"} <= set(sections(page))
     assert contacts.verdict in words(page, "verdict")
-    assert {"bound", "upper limit only"} <= picture_texts(page)[0]
+    assert {"held as a complex", "upper limit only"} <= picture_texts(page)[0]
     assert "Poisson" not in page.read_text("utf-8")
 
 
 def test_figures_of_a_large_fit_show_a_selection(large_fit):
     matrix, history, predictions, potentials = Figure().subplots(4)
     mixture = large_fit.model.mixture
-    report.plot_epsilon_matrix(matrix, mixture, OnlySome(large_fit.status))
+    report.plot_epsilon_matrix(matrix, mixture, NotIterable(large_fit.status))
     names = [text.get_text() for text in matrix.get_yticklabels()]
     assert len(names) == 40
     assert matrix.images[0].get_array()[names.index("P3"), names.index("P4")] == 4.5
@@ -117,15 +128,15 @@ def test_figures_of_a_large_fit_show_a_selection(large_fit):
     assert len(potentials.get_legend().get_texts()) == 6
 
     report.plot_predictions(predictions, large_fit)
-    (bound,) = (line for line in predictions.lines if line.get_marker() == "s")
-    np.testing.assert_allclose(bound.get_xydata(), [[14, 14.01]])
+    (held,) = (line for line in predictions.lines if line.get_marker() == "s")
+    np.testing.assert_allclose(held.get_xydata(), [[14, 14.01]])
     size = np.exp(-large_fit.contacts.fit.factors.likelihood.traits.log_dispersion)
     edge = max(y for x, y in predictions.collections[0].get_paths()[0].vertices if x == 0)
     assert nbinom.pmf(0, size, size / (size + edge)) == pytest.approx(0.025)
 
 
 def test_a_large_run_keeps_its_table_short(tmp_path, monkeypatch, ax):
-    monkeypatch.setattr(tables, "MAX_ROWS", 30)
+    monkeypatch.setattr(tables, "MAX_RUN_ROWS", 30)
     simulate(proteome(), tmp_path / "run.h5", 30, sampler=MonteCarlo(warmup=10), seed=1, replicas=1)
     analysis = analyze(read_record(tmp_path / "run.h5"))
     report.write_report(analysis, page := tmp_path / "run.html")

@@ -1,9 +1,9 @@
-"""The page that presents a fit or an analysed run, and its figures, each drawn on a matplotlib Axes of yours."""
+"""Writes the HTML report of a result, and offers its figures as functions that draw on your own matplotlib Axes."""
 
-from .distances import plot_potentials, plot_rdf
-from .matrix import plot_epsilon_matrix
+from .distance_plots import plot_potentials, plot_rdf
+from .fit_plots import plot_epsilon_history, plot_loss, plot_predictions
+from .heat_map import plot_epsilon_matrix
 from .page import write_report
-from .quality import plot_epsilon_history, plot_loss, plot_predictions
 from .space import plot_density_profiles, plot_local_densities, plot_snapshot
 
 __all__ = [

@@ -1,4 +1,7 @@
-"""The network in the formats that Cytoscape imports: GraphML, its own JSON, and a table of edges."""
+"""Writes a network of proteins in the formats that Cytoscape imports: GraphML, Cytoscape JSON and a CSV edge table.
+
+The nodes are proteins. The edges are pairs of them, and carry the well depth ε with its interval and its status.
+"""
 
 from __future__ import annotations
 
@@ -15,115 +18,135 @@ from openmm_xlpot.arrays import Ints
 from openmm_xlpot.files import atomic_path
 
 from ..inputs.tables.writing import write_table
-from .layout import lay_out
+from .graph_layout import lay_out
 from .network import Network
 
-Columns = dict[str, list[Any]]
+Attributes = dict[str, list[Any]]
+"""For each attribute's name, its value on every node or on every edge. None stands for a missing number."""
 
-EDGE_LENGTH = 130
-"""In Cytoscape's pixels. Its default node is 75 wide."""
+EDGE_LENGTH_PIXELS = 130
+"""The length of a typical edge in the JSON's layout. Cytoscape's default node is 75 pixels wide."""
+
 GRAPHML_TYPES = {str: "string", int: "int", float: "double"}
-NOT_XML = re.compile("[^\t\n -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+"""GraphML's name for the type of each attribute."""
+
+FORBIDDEN_IN_XML = re.compile("[^\t\n -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+"""The characters that XML cannot hold even if they are escaped, such as most control characters."""
 
 
 def write_network(network: Network, path: Path) -> int:
-    """Write the pairs that were seen or that avoid each other, and their proteins. Returns the number of pairs."""
-    rows = np.flatnonzero((network.observed > 0) | network.avoiding)
-    kept, ends = np.unique(network.ends[rows], return_inverse=True)
-    nodes, edges, ends = _nodes(network, kept), _edges(network, rows), ends.reshape(-1, 2)
-    if path.suffix.lower() == ".csv":
-        _write_edge_table(path, nodes, edges, ends)
-        return len(rows)
-    edges["name"] = [f"{nodes['name'][a]} – {nodes['name'][b]}" for a, b in ends.tolist()]
-    text = _as_json if path.suffix.lower() in (".json", ".cyjs") else _as_graphml
-    with atomic_path(path) as temporary:
-        temporary.write_text(text(nodes, edges, ends), encoding="utf-8")
-    return len(rows)
+    """Write the pairs that were seen or that clearly avoid each other, with their proteins, and return how many.
+
+    The suffix of `path` chooses the format: a table for .csv, JSON for .json or .cyjs, and otherwise GraphML.
+    """
+    edge_indices = np.flatnonzero((network.observed > 0) | network.avoiding)
+    node_indices, endpoints = np.unique(network.edges[edge_indices], return_inverse=True)
+    endpoints = endpoints.reshape(-1, 2)  # the two nodes of each edge, numbered among those that are written
+    nodes = _node_attributes(network, node_indices)
+    edges = _edge_attributes(network, edge_indices)
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        _write_edge_table(path, nodes, edges, endpoints)
+    else:
+        edges["name"] = [f"{nodes['name'][a]} – {nodes['name'][b]}" for a, b in endpoints.tolist()]
+        serialise = _as_json if suffix in (".json", ".cyjs") else _as_graphml
+        with atomic_path(path) as temporary:
+            temporary.write_text(serialise(nodes, edges, endpoints), encoding="utf-8")
+    return len(edge_indices)
 
 
-def _nodes(network: Network, kept: Ints) -> Columns:
-    columns = {
+def _node_attributes(network: Network, node_indices: Ints) -> Attributes:
+    of_all_nodes = {
         "name": network.names,
         "gene": network.genes,
         "label": network.labels,
         "copies": network.copies.astype(float).tolist(),
         "radius_nm": network.radii.tolist(),
     }
-    return {title: [values[k] for k in kept] for title, values in columns.items()}
+    return {name: [values[node] for node in node_indices] for name, values in of_all_nodes.items()}
 
 
-def _edges(network: Network, rows: Ints) -> Columns:
-    """None stands for a missing number."""
-    kinds = np.select([network.bound, network.attracting, network.avoiding], ["bound", "attracts", "avoids"], "unclear")
+def _edge_attributes(network: Network, edge_indices: Ints) -> Attributes:
+    interactions = np.select(
+        [network.suggests_complex, network.attracting, network.avoiding], ["bound", "attracts", "avoids"], "unclear"
+    )
+    attributes: Attributes = {
+        "interaction": interactions[edge_indices].tolist(),
+        "status": network.status[edge_indices].tolist(),
+    }
     numbers = {
         "epsilon_kT": network.epsilon,
         "ci_low": network.low,
         "ci_high": network.high,
-        "links" if network.of_links else "observed": network.observed,
+        "links" if network.counts_links else "observed": network.observed,
         "p_bound": network.p_bound,
     }
-    columns: Columns = {"interaction": kinds[rows].tolist(), "status": network.status[rows].tolist()}
-    for title, values in numbers.items():
-        kind = int if title == "links" else float
-        columns[title] = [kind(value) if math.isfinite(value) else None for value in values[rows].tolist()]
-    return columns
+    for name, values in numbers.items():
+        convert = int if name == "links" else float
+        attributes[name] = [convert(value) if math.isfinite(value) else None for value in values[edge_indices].tolist()]
+    return attributes
 
 
-def _write_edge_table(path: Path, nodes: Columns, edges: Columns, ends: Ints) -> None:
-    sides = {"source": ends[:, 0], "target": ends[:, 1]}
-    columns = {side: [nodes["name"][k] for k in places] for side, places in sides.items()} | edges
-    for title in ("gene", "copies", "radius_nm"):
-        columns |= {f"{side}_{title}": [nodes[title][k] for k in places] for side, places in sides.items()}
+def _write_edge_table(path: Path, nodes: Attributes, edges: Attributes, endpoints: Ints) -> None:
+    """Write a row for each edge, with the attributes of its two nodes in columns such as `source_gene`."""
+    sides = {"source": endpoints[:, 0], "target": endpoints[:, 1]}
+    columns = {side: [nodes["name"][node] for node in indices] for side, indices in sides.items()} | edges
+    for name in ("gene", "copies", "radius_nm"):
+        columns |= {f"{side}_{name}": [nodes[name][node] for node in indices] for side, indices in sides.items()}
     write_table(path, list(columns), zip(*columns.values(), strict=True))
 
 
-def _as_json(nodes: Columns, edges: Columns, ends: Ints) -> str:
-    """With positions, since Cytoscape would otherwise put all nodes on one spot."""
-    ids, positions = _ids(nodes), lay_out(len(nodes["name"]), ends)
-    alone = np.isnan(positions[:, 0])
-    positions[alone] = np.column_stack([np.arange(alone.sum()), np.full(alone.sum(), -1)])
+def _as_json(nodes: Attributes, edges: Attributes, endpoints: Ints) -> str:
+    """Return Cytoscape JSON. It includes a layout, since Cytoscape would otherwise put all nodes on one spot."""
+    ids = _node_ids(nodes)
+    positions = lay_out(len(ids), endpoints)
+    isolated = np.isnan(positions[:, 0])  # nodes whose only edge is to themselves get a row of their own
+    positions[isolated] = np.column_stack([np.arange(isolated.sum()), np.full(isolated.sum(), -1)])
+    pixels = (EDGE_LENGTH_PIXELS * positions).round().tolist()
     elements = {
         "nodes": [
-            {"data": {"id": own, **values}, "position": {"x": x, "y": y}}
-            for own, values, (x, y) in zip(
-                ids, _records(nodes), (EDGE_LENGTH * positions).round().tolist(), strict=True
-            )
+            {"data": {"id": node_id, **values}, "position": {"x": x, "y": y}}
+            for node_id, values, (x, y) in zip(ids, _by_element(nodes), pixels, strict=True)
         ],
         "edges": [
             {"data": {"id": f"edge:{number}", "source": ids[a], "target": ids[b], **values}}
-            for number, ((a, b), values) in enumerate(zip(ends.tolist(), _records(edges), strict=True))
+            for number, ((a, b), values) in enumerate(zip(endpoints.tolist(), _by_element(edges), strict=True))
         ],
     }
     return json.dumps({"data": {"name": "xlpot"}, "elements": elements}, allow_nan=False) + "\n"
 
 
-def _as_graphml(nodes: Columns, edges: Columns, ends: Ints) -> str:
-    """XML cannot hold control characters, not even escaped, so they become U+FFFD."""
-    root, ids = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns"), _ids(nodes)
-    for kind, columns in (("node", nodes), ("edge", edges)):
-        for title, values in columns.items():
-            form = next((GRAPHML_TYPES[type(value)] for value in values if value is not None), "double")
-            key = {"id": f"{kind}_{title}", "for": kind, "attr.name": title, "attr.type": form}
-            ElementTree.SubElement(root, "key", key)
+def _as_graphml(nodes: Attributes, edges: Attributes, endpoints: Ints) -> str:
+    """Return a GraphML document. A character that XML cannot hold becomes U+FFFD, the replacement character."""
+    root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
+    for tag, attributes in (("node", nodes), ("edge", edges)):
+        for name, values in attributes.items():
+            type_name = next((GRAPHML_TYPES[type(value)] for value in values if value is not None), "double")
+            declaration = {"id": f"{tag}_{name}", "for": tag, "attr.name": name, "attr.type": type_name}
+            ElementTree.SubElement(root, "key", declaration)
     graph = ElementTree.SubElement(root, "graph", id="xlpot", edgedefault="undirected")
-    elements = [ElementTree.SubElement(graph, "node", id=own) for own in ids]
-    elements += [ElementTree.SubElement(graph, "edge", source=ids[a], target=ids[b]) for a, b in ends.tolist()]
-    for element, record in zip(elements, _records(nodes) + _records(edges), strict=True):
-        for title, value in record.items():
-            data = ElementTree.SubElement(element, "data", key=f"{element.tag}_{title}")
-            data.text = NOT_XML.sub("\ufffd", str(value))
+    ids = _node_ids(nodes)
+    elements = [ElementTree.SubElement(graph, "node", id=node_id) for node_id in ids]
+    elements += [ElementTree.SubElement(graph, "edge", source=ids[a], target=ids[b]) for a, b in endpoints.tolist()]
+    for element, its_values in zip(elements, _by_element(nodes) + _by_element(edges), strict=True):
+        for name, value in its_values.items():
+            data = ElementTree.SubElement(element, "data", key=f"{element.tag}_{name}")
+            data.text = FORBIDDEN_IN_XML.sub("\ufffd", str(value))
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
 
-def _ids(nodes: Columns) -> list[str]:
-    """A node's name, unless GraphML would not take it as an identifier."""
-    return [name if re.fullmatch(r"[\w.-]+", name, re.ASCII) else f"node:{k}" for k, name in enumerate(nodes["name"])]
-
-
-def _records(columns: Columns) -> list[dict[str, Any]]:
-    """Without what is missing, which Cytoscape would read as 0."""
+def _node_ids(nodes: Attributes) -> list[str]:
+    """Return an identifier for each node: its name if GraphML allows that, and otherwise one made of its index."""
     return [
-        {title: value for title, value in zip(columns, row, strict=True) if value not in (None, "")}
-        for row in zip(*columns.values(), strict=True)
+        name if re.fullmatch(r"[\w.-]+", name, re.ASCII) else f"node:{index}"
+        for index, name in enumerate(nodes["name"])
+    ]
+
+
+def _by_element(attributes: Attributes) -> list[dict[str, Any]]:
+    """Return a dictionary for each node or edge. Missing values are left out, since Cytoscape would read them as 0."""
+    return [
+        {name: value for name, value in zip(attributes, row, strict=True) if value not in (None, "")}
+        for row in zip(*attributes.values(), strict=True)
     ]

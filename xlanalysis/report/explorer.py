@@ -1,4 +1,8 @@
-"""The data behind the page's network and search, as plain lists for JSON."""
+"""Prepares the data for the explorer, the interactive part of a proteome's report page.
+
+The explorer draws the network of proteins, and lists the partners of a protein that the reader searches for. Its data
+are embedded in the page as JSON, where `templates/network.js` and `templates/search.js` read them.
+"""
 
 from __future__ import annotations
 
@@ -10,55 +14,65 @@ import numpy as np
 from openmm_xlpot.arrays import Floats, Ints
 
 from ..sample import Sample
-from .layout import lay_out
+from .graph_layout import lay_out
 from .network import Network
-from .style import status_label
 
-MAX_DRAWN = 1500
-"""Pairs. More would only darken the picture."""
+MAX_DRAWN_PAIRS = 1500
+"""The picture shows at most this many edges, since more would only darken it."""
 
 
 def drawn_pairs(network: Network) -> tuple[Ints, int]:
-    """The rows of the bound pairs and then the best supported attractions, and how many there are in all."""
-    rows = np.flatnonzero((network.bound | network.attracting) & (network.ends[:, 0] != network.ends[:, 1]))
-    return rows[np.lexsort((-network.low[rows], ~network.bound[rows]))][:MAX_DRAWN], len(rows)
+    """Return the indices of the edges to draw, and the number that would be drawn if there were no limit.
+
+    Pairs that suggest a complex come first, and then the attractions with the highest lower limit of their well depth.
+    """
+    two_proteins = network.edges[:, 0] != network.edges[:, 1]
+    eligible = np.flatnonzero((network.suggests_complex | network.attracting) & two_proteins)
+    ranked = eligible[np.lexsort((-network.low[eligible], ~network.suggests_complex[eligible]))]
+    return ranked[:MAX_DRAWN_PAIRS], len(eligible)
 
 
 def explorer_data(network: Network, drawn: Ints, proteins: Sample | None, suspects: Iterable[str]) -> dict[str, Any]:
-    """With the `proteins` of the whole table, a search can also tell why one is not in the network."""
-    known = {*network.names, *(name for parts in network.subunits for name, _ in parts)}
-    others = zip(proteins.names, proteins.genes, strict=True) if proteins else ()
-    statuses, codes = np.unique(network.status, return_inverse=True)
-    x, y = lay_out(len(network.names), network.ends[drawn]).T
+    """Return the explorer's data as plain lists and dictionaries.
+
+    Args:
+        drawn: the indices of the edges to draw.
+        proteins: the user's whole protein table, if known. The search then tells why a protein is not in the network.
+        suspects: the names of the proteins whose links contradict their abundance.
+    """
+    in_network = {*network.names, *(name for subunits in network.subunits for name, _ in subunits)}
+    in_table = zip(proteins.names, proteins.genes, strict=True) if proteins else ()
+    statuses, status_indices = np.unique(network.status, return_inverse=True)
+    x, y = lay_out(len(network.names), network.edges[drawn]).T
     return {
         "nodes": {
             "name": network.names,
             "label": network.labels,
             "subunits": network.subunits,
             "copies": [float(f"{copies:.3g}") for copies in network.copies],
-            "radius": _numbers(network.radii),
-            "x": _numbers(x),
-            "y": _numbers(y),
+            "radius": _json_numbers(network.radii),
+            "x": _json_numbers(x),
+            "y": _json_numbers(y),
         },
         "pairs": {
-            "a": network.ends[:, 0].tolist(),
-            "b": network.ends[:, 1].tolist(),
-            "epsilon": _numbers(network.epsilon),
-            "low": _numbers(network.low),
-            "high": _numbers(network.high),
+            "a": network.edges[:, 0].tolist(),
+            "b": network.edges[:, 1].tolist(),
+            "epsilon": _json_numbers(network.epsilon),
+            "low": _json_numbers(network.low),
+            "high": _json_numbers(network.high),
             "observed": [None if np.isnan(value) else float(f"{value:.6g}") for value in network.observed],
-            "status": codes.tolist(),
-            "chance": _numbers(network.p_bound),
+            "status": status_indices.tolist(),
+            "complexProbability": _json_numbers(network.p_bound),
         },
-        "statuses": list(map(status_label, statuses.tolist())),
-        "drawn": list(zip(drawn.tolist(), network.bound[drawn].tolist(), strict=True)),
-        "ofLinks": network.of_links,
+        "statusLabels": list(map(network.status_label, statuses.tolist())),
+        "drawn": list(zip(drawn.tolist(), network.suggests_complex[drawn].tolist(), strict=True)),
+        "countsLinks": network.counts_links,
         "suspects": list(suspects),
-        "outside": [(name, gene) for name, gene in others if name not in known],
+        "notInNetwork": [(name, gene) for name, gene in in_table if name not in in_network],
         "unquantified": proteins.unquantified if proteins else (),
     }
 
 
-def _numbers(values: Floats) -> list[float | None]:
-    """To two decimals. JSON has no NaN."""
+def _json_numbers(values: Floats) -> list[float | None]:
+    """Round to two decimals, and put None for what is not finite, which JSON cannot hold."""
     return [value if np.isfinite(value) else None for value in values.round(2).tolist()]

@@ -1,4 +1,9 @@
-"""A fit or the link model as proteins and the pairs between them: what the page explores and Cytoscape imports."""
+"""Describes a result as a network whose nodes are proteins and whose edges are pairs of proteins.
+
+The report's search and rankings and the export to Cytoscape all work from this one description. It is made from a fit,
+or from the link model alone, which is the statistical model that infers contacts from cross-links without simulating.
+ε is a pair's well depth in kT, and is positive for an attraction. Arrays have K nodes and L pairs.
+"""
 
 from __future__ import annotations
 
@@ -13,26 +18,37 @@ from ..contacts.result import Contacts
 from ..problem import LinkCounts, Prior
 from ..result import FitResult
 from .selection import statuses_at
+from .style import status_label
 
-LIKELY = 0.5
-"""The chance of being bound from which a pair counts as bound."""
+MIN_COMPLEX_PROBABILITY = 0.5
+"""A pair is called complex-like if the link model gives that a probability above this."""
+
+LINK_MODEL_LABELS = {"bound": "complex-like", "loose": "non-specific"}
+"""The page's words for the two statuses of the link model. Without a fit, no ε was held, so "bound" differs here."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """K proteins or complexes, and the L pairs on which the data say something. Crowders are left out.
+    """K proteins or known complexes, and the L pairs of them on which the data say something.
+
+    Crowders, the species that only take up the volume of proteins that are not simulated, are left out.
 
     Attributes:
-        genes: of each protein, or "". A complex has those of its subunits.
-        subunits: for each complex the (name, gene) of its proteins; empty for a protein.
-        copies, radii: (K,) in the whole sample where that is known, else in the box; in nm.
-        ends: (L, 2) places in `names`.
-        epsilon, low, high: (L,) in kT, with the 95 % limits.
-        status: (L,) as in a fit. The link model alone has "bound" and "loose".
-        observed: (L,) links, or else pair numbers; NaN where the data are silent.
-        of_links: whether `observed` holds links.
-        p_bound: (L,) NaN where the link model says nothing, as of a complex.
-        default: the ε of any other pair.
+        names: the name of each node.
+        genes: the gene of each protein, or "". A complex has those of its subunits.
+        subunits: the (name, gene) of each protein of a complex. It is empty for a node that is one protein.
+        copies: (K,) the copies in the whole sample if that is known, and otherwise in the simulated box.
+        radii: (K,) in nm.
+        edges: (L, 2) the indices of the two nodes of each pair.
+        epsilon: (L,) the well depths, in kT.
+        low: (L,) the lower limits of their 95 % intervals.
+        high: (L,) the upper limits.
+        status: (L,) the fit's status of each pair as files spell it, or else a key of `LINK_MODEL_LABELS`.
+        observed: (L,) the measured links or mean contact numbers. It is NaN for a pair without data.
+        p_bound: (L,) the link model's probability that a pair is complex-like. It is NaN where that model has none.
+        default_epsilon: the ε of every pair that is not among the L, which is the mean of the prior.
+        counts_links: whether `observed` holds links.
+        from_fit: False if the network comes from the link model alone.
     """
 
     names: tuple[str, ...]
@@ -40,47 +56,53 @@ class Network:
     subunits: tuple[tuple[tuple[str, str], ...], ...]
     copies: Floats
     radii: Floats
-    ends: Ints
+    edges: Ints
     epsilon: Floats
     low: Floats
     high: Floats
     status: np.ndarray
     observed: Floats
-    of_links: bool
     p_bound: Floats
-    default: float
+    default_epsilon: float
+    counts_links: bool
+    from_fit: bool
 
     @property
     def labels(self) -> list[str]:
-        """What a biologist calls each: the gene of a protein, and the name of a complex."""
+        """The name that a biologist uses for each node: the gene of a protein, or the name of a complex."""
         return [
-            name if parts else gene or name
-            for name, gene, parts in zip(self.names, self.genes, self.subunits, strict=True)
+            name if subunits or not gene else gene
+            for name, gene, subunits in zip(self.names, self.genes, self.subunits, strict=True)
         ]
 
     @property
-    def bound(self) -> Bools:
-        """(L,) whether a pair was seen, and the fit or the link model takes it as bound."""
-        return (self.observed > 0) & ((self.status == "bound") | (self.p_bound > LIKELY))
+    def suggests_complex(self) -> Bools:
+        """An (L,) mask of the pairs that were seen, and are complex-like or were held as a complex by the fit."""
+        return (self.observed > 0) & ((self.status == "bound") | (self.p_bound > MIN_COMPLEX_PROBABILITY))
 
     @property
     def attracting(self) -> Bools:
-        """(L,) whether the whole interval lies above both zero and the default."""
-        return (self.observed > 0) & (self.low > max(self.default, 0))
+        """An (L,) mask of the pairs that were seen, and whose whole interval lies above both 0 and the default ε."""
+        return (self.observed > 0) & (self.low > max(self.default_epsilon, 0))
 
     @property
     def avoiding(self) -> Bools:
-        """(L,) whether it lies below both."""
-        return self.high < min(self.default, 0)
+        """An (L,) mask of the pairs whose whole interval lies below both 0 and the default ε."""
+        return self.high < min(self.default_epsilon, 0)
+
+    def status_label(self, status: str) -> str:
+        """Return the words in which the page shows one of the values of `status`."""
+        return status_label(status) if self.from_fit else LINK_MODEL_LABELS[status]
 
 
 def network_of(result: FitResult | Contacts) -> Network:
-    """Of the listed pairs."""
-    return _of_contacts(result) if isinstance(result, Contacts) else _of_fit(result)
+    """Return the network of the pairs in the table of a fit, or in that of the link model."""
+    return _network_of_contacts(result) if isinstance(result, Contacts) else _network_of_fit(result)
 
 
-def _of_contacts(contacts: Contacts) -> Network:
-    fit, sample = contacts.fit, contacts.fit.sample
+def _network_of_contacts(contacts: Contacts) -> Network:
+    fit = contacts.fit
+    sample = fit.sample
     low, epsilon, high = fit.posterior.epsilon.T
     return Network(
         names=sample.names,
@@ -88,51 +110,72 @@ def _of_contacts(contacts: Contacts) -> Network:
         subunits=((),) * len(sample.names),
         copies=sample.copies,
         radii=sample.radii,
-        ends=np.column_stack(fit.pairs),
+        edges=np.column_stack(fit.pairs),
         epsilon=epsilon,
         low=low,
         high=high,
-        status=np.where(fit.posterior.bound > LIKELY, "bound", "loose"),
+        status=np.where(fit.posterior.bound > MIN_COMPLEX_PROBABILITY, "bound", "loose"),
         observed=fit.links.astype(float),
-        of_links=True,
         p_bound=fit.posterior.bound,
-        default=fit.factors.likelihood.prior.mean,
+        default_epsilon=fit.factors.likelihood.prior.mean,
+        counts_links=True,
+        from_fit=False,
     )
 
 
-def _of_fit(result: FitResult) -> Network:
-    mixture, data, evidence = result.model.mixture, result.problem.data, result.problem.evidence_of_box
+def _network_of_fit(result: FitResult) -> Network:
+    mixture = result.model.mixture
+    data = result.problem.data
     assert data is not None
-    unit = evidence.units.indices_of(mixture.species) if evidence else np.arange(len(mixture.species))
-    kept, node = np.flatnonzero(unit >= 0), np.cumsum(unit >= 0) - 1
-    names = tuple(mixture.species[k] for k in kept)
-    ends = np.column_stack(species_of_pairs(result.places, len(unit)))
-    real = (unit[ends] >= 0).all(axis=1)
-    places, ends = result.places[real], node[ends[real]]
-    genes = tuple(evidence.units.genes[k] for k in unit[kept]) if evidence else ("",) * len(names)
+    # If the problem was read from a protein table, this holds the whole sample, of which the box is a small part.
+    evidence = result.problem.evidence_of_box
+    n_species = len(mixture.species)
+    index_in_sample = evidence.units.indices_of(mixture.species) if evidence else np.arange(n_species)
+    is_node = index_in_sample >= 0  # a crowder is not in the sample
+    names = tuple(mixture.species[species] for species in np.flatnonzero(is_node))
+    if evidence:
+        genes = tuple(evidence.units.genes[index] for index in index_in_sample[is_node])
+        subunits = evidence.subunits_of(names)
+        copies = evidence.units.copies[index_in_sample[is_node]]
+    else:
+        genes = ("",) * len(names)
+        subunits = ((),) * len(names)
+        copies = mixture.copies.astype(float)
+
+    species_pairs = np.column_stack(species_of_pairs(result.places, n_species))
+    joins_nodes = is_node[species_pairs].all(axis=1)
+    pair_indices = result.places[joins_nodes]
+    node_of_species = np.cumsum(is_node) - 1
+    edges = node_of_species[species_pairs[joins_nodes]]
     return Network(
         names=names,
         genes=genes,
-        subunits=evidence.subunits_of(names) if evidence else ((),) * len(names),
-        copies=evidence.units.copies[unit[kept]] if evidence else mixture.copies.astype(float),
-        radii=mixture.radii[kept],
-        ends=ends,
-        epsilon=result.epsilon[places],
-        low=result.ci_low[places],
-        high=result.ci_high[places],
-        status=statuses_at(result.status, places),
-        observed=np.where(data.observed[places], data.values[places], np.nan),
-        of_links=isinstance(data, LinkCounts),
-        p_bound=_chances(result.contacts, names, ends),
-        default=(result.problem.prior or Prior()).mean,
+        subunits=subunits,
+        copies=copies,
+        radii=mixture.radii[is_node],
+        edges=edges,
+        epsilon=result.epsilon[pair_indices],
+        low=result.ci_low[pair_indices],
+        high=result.ci_high[pair_indices],
+        status=statuses_at(result.status, pair_indices),
+        observed=np.where(data.observed[pair_indices], data.values[pair_indices], np.nan),
+        p_bound=_complex_probabilities(result.contacts, names, edges),
+        default_epsilon=(result.problem.prior or Prior()).mean,
+        counts_links=isinstance(data, LinkCounts),
+        from_fit=True,
     )
 
 
-def _chances(contacts: Contacts | None, names: tuple[str, ...], ends: Ints) -> Floats:
-    """(L,) that the pairs are bound."""
+def _complex_probabilities(contacts: Contacts | None, names: tuple[str, ...], edges: Ints) -> Floats:
+    """Return the (L,) probability that each pair is complex-like, or NaN if the link model does not list the pair.
+
+    The link model knows only single proteins, so a pair with a known complex always gets NaN.
+    """
     if contacts is None:
-        return np.full(len(ends), np.nan)
+        return np.full(len(edges), np.nan)
     fit = contacts.fit
-    known = dict(zip(zip(*(end.tolist() for end in fit.pairs), strict=True), fit.posterior.bound.tolist(), strict=True))
-    pairs = np.sort(fit.sample.indices_of(names)[ends], axis=1).tolist()
-    return np.array([known.get((a, b), np.nan) for a, b in pairs])
+    first, second = fit.pairs
+    listed = zip(first.tolist(), second.tolist(), strict=True)
+    probability_of = dict(zip(listed, fit.posterior.bound.tolist(), strict=True))
+    protein_pairs = np.sort(fit.sample.indices_of(names)[edges], axis=1).tolist()
+    return np.array([probability_of.get((a, b), np.nan) for a, b in protein_pairs])

@@ -1,4 +1,9 @@
-"""Gathers what the page shows, and writes it. The words are in `templates/`."""
+"""Writes the HTML report of a result, by computing its figures and tables and filling them into a Jinja template.
+
+Nearly all the words of the pages are in `templates/`. There is a template for each kind of result: a small fit, a large
+fit (more than 100 species), a simulation, a prediction of phases, and the contacts that the link model infers from
+cross-links without simulating. HNC is the hypernetted-chain integral equation, whose g(r) is shown for comparison.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +31,7 @@ from . import pictures, tables
 from .explorer import drawn_pairs, explorer_data
 from .network import Network, network_of
 from .phases import phase_parts, region_grid
-from .selection import mapped_species, notable_pairs, statuses_at
+from .selection import extreme_pairs, heat_map_species, statuses_at
 from .style import status_label
 
 if TYPE_CHECKING:
@@ -34,6 +39,7 @@ if TYPE_CHECKING:
     from ..sample import Sample
 
 MAX_HNC_SPECIES = 40
+"""With more species, solving HNC only for a figure would delay the page too long."""
 
 
 def write_report(
@@ -42,8 +48,8 @@ def write_report(
     """Write a result as one HTML file, which needs no network and no other file.
 
     Args:
-        result: of `fit`, `update`, `read_fit`, `infer_contacts`, `analyze` or `predict_phases`.
-        path: the file to write. It appears only once it is whole.
+        result: the result of `fit`, `update`, `read_fit`, `infer_contacts`, `analyze` or `predict_phases`.
+        path: the file to write. It appears only once it is complete.
         overwrite: replace a file at `path`.
 
     Raises:
@@ -77,18 +83,19 @@ def _contacts_page(contacts: Contacts) -> str:
     return _render(
         "contacts.html",
         versions=package_versions(),
-        **_link_parts(contacts),
-        **_network_parts(network_of(contacts), contacts.fit.sample, contacts),
+        **_link_model_values(contacts),
+        **_network_values(network_of(contacts), contacts.fit.sample, contacts),
     )
 
 
 def _large_fit_page(result: FitResult) -> str:
-    network, evidence = network_of(result), result.problem.evidence_of_box
+    network = network_of(result)
+    evidence = result.problem.evidence_of_box  # the whole sample, if the problem was read from a protein table
     return _render(
         "large_fit.html",
-        **_fit_parts(result, network),
-        **_link_parts(result.contacts),
-        **_network_parts(network, evidence.proteins if evidence else None, result.contacts),
+        **_fit_values(result, network),
+        **_link_model_values(result.contacts),
+        **_network_values(network, evidence.proteins if evidence else None, result.contacts),
     )
 
 
@@ -101,9 +108,9 @@ def _small_fit_page(result: FitResult) -> str:
     return _render(
         "small_fit.html",
         table=tables.fit_table(result),
-        **_fit_parts(result, network_of(result)),
-        **_link_parts(result.contacts),
-        **_model_parts(result.model, result.status, analysis, persist=result.engine == "hnc"),
+        **_fit_values(result, network_of(result)),
+        **_link_model_values(result.contacts),
+        **_model_values(result.model, result.status, analysis, hnc_continuation=result.engine == "hnc"),
     )
 
 
@@ -115,41 +122,50 @@ def _run_page(analysis: Analysis) -> str:
             f"Cannot report on a {type(analysis).__name__}; give the result of `fit`, `infer_contacts`, `analyze` "
             "or `predict_phases`."
         )
-    masks = [mask[analysis.listed] for mask in analysis.pair_numbers.flags.values()]
+    flag_masks = [mask[analysis.listed] for mask in analysis.pair_numbers.flags.values()]
     return _render(
         "run.html",
         record=analysis.record,
-        replicas=len(np.unique(analysis.record.replica)),
-        flagged=np.any(masks, axis=0).sum(),
+        n_replicas=len(np.unique(analysis.record.replica)),
+        n_flagged=np.any(flag_masks, axis=0).sum(),
         table=tables.run_table(analysis),
-        **_model_parts(analysis.record.model, None, analysis, persist=False),
+        **_model_values(analysis.record.model, None, analysis, hnc_continuation=False),
     )
 
 
-def _fit_parts(result: FitResult, network: Network) -> dict[str, Any]:
-    """What the page of any fit shows."""
-    model, data, evidence = result.model, result.problem.data, result.problem.evidence_of_box
-    counts = Counter(statuses_at(result.status, result.places).tolist())
-    counts["prior"] += model.mixture.n_pairs - len(result.places)
-    share = network.copies * model.volume / (evidence.units.volume if evidence else model.volume)
-    copies = dict(zip(model.mixture.species, model.mixture.copies.tolist(), strict=True))
+def _fit_values(result: FitResult, network: Network) -> dict[str, Any]:
+    """Return the template variables that the pages of small and large fits share."""
+    model = result.model
+    data = result.problem.data
+    status_counts = Counter(statuses_at(result.status, result.places).tolist())
+    status_counts["prior"] += model.mixture.n_pairs - len(result.places)  # the pairs that the fit does not list
     return {
         "result": result,
         "data": data,
-        "links": isinstance(data, LinkCounts),
+        "fitted_to_links": isinstance(data, LinkCounts),
         "prior": result.problem.prior or Prior(),
-        "counts": counts,
-        "meanings": STATUS_MEANINGS,
-        "complexes": sum(map(bool, network.subunits)),
-        "crowders": len(copies) - len(network.names),
-        "raised": any(copies[name] > own + 1 for name, own in zip(network.names, share, strict=True)),
+        "status_counts": status_counts,
+        "status_meanings": STATUS_MEANINGS,
+        "n_complexes": sum(map(bool, network.subunits)),
+        "n_crowders": len(model.mixture.species) - len(network.names),
+        "has_extra_copies": _has_extra_copies(result, network),
         "predictions": pictures.predictions_picture(result),
-        "learning": pictures.learning_picture(result) if len(result.history) > 1 else None,
+        "learning_curves": pictures.learning_picture(result) if len(result.history) > 1 else None,
     }
 
 
-def _link_parts(contacts: Contacts | None) -> dict[str, Any]:
-    """What the link model adds to a page, if there is one."""
+def _has_extra_copies(result: FitResult, network: Network) -> bool:
+    """Return whether the box holds more copies of some protein than its concentration in the sample would give."""
+    model = result.model
+    evidence = result.problem.evidence_of_box
+    sample_volume = evidence.units.volume if evidence else model.volume
+    proportional_copies = network.copies * model.volume / sample_volume
+    box_copies = dict(zip(model.mixture.species, model.mixture.copies.tolist(), strict=True))
+    return any(box_copies[name] > copies + 1 for name, copies in zip(network.names, proportional_copies, strict=True))
+
+
+def _link_model_values(contacts: Contacts | None) -> dict[str, Any]:
+    """Return the template variables for what the link model found. `contacts` is None if it was not used."""
     if contacts is None:
         return {"contacts": None}
     sample = contacts.fit.sample
@@ -157,65 +173,78 @@ def _link_parts(contacts: Contacts | None) -> dict[str, Any]:
         "contacts": contacts,
         "sample": sample,
         "genes": dict(zip(sample.names, sample.genes, strict=True)),
-        "groups": tables.group_rows(contacts),
+        "suggested_complexes": tables.suggested_complex_rows(contacts),
         "suspects": tables.suspect_rows(contacts),
-        "folds": FOLDS,
+        "n_folds": FOLDS,
         "suspect_factor": SUSPECT,
     }
 
 
-def _network_parts(network: Network, proteins: Sample | None, contacts: Contacts | None) -> dict[str, Any]:
-    """The network, the search and the rankings."""
-    drawn, drawable = drawn_pairs(network)
+def _network_values(network: Network, proteins: Sample | None, contacts: Contacts | None) -> dict[str, Any]:
+    """Return the template variables for the network, the search and the rankings. `proteins` is the user's table."""
+    drawn, n_drawable = drawn_pairs(network)
     return {
         "network": network,
-        "drawn": len(drawn),
-        "drawable": drawable,
+        "n_drawn": len(drawn),
+        "n_drawable": n_drawable,
         "explorer": explorer_data(network, drawn, proteins, contacts.suspects if contacts else ()),
         "attractions": tables.attraction_table(network),
         "avoidances": tables.avoidance_table(network),
     }
 
 
-def _model_parts(
-    model: Model, status: Sequence[str] | None, analysis: Analysis | None, persist: bool
+def _model_values(
+    model: Model, status: Sequence[str] | None, analysis: Analysis | None, hnc_continuation: bool
 ) -> dict[str, Any]:
-    """What a small fit and a run show. A picture is None where there is nothing to draw it from."""
+    """Return the template variables that a small fit and a simulation share. A picture without data is None."""
     mixture = model.mixture
-    hnc, no_hnc = _hnc_overlay(model, analysis, persist)
-    sampled = analysis is not None and bool(analysis.rdfs)
-    pairs = notable_pairs(mixture, status, analysis.record.histogram_pairs if analysis and sampled else None)
-    placed = analysis if analysis is not None and analysis.record.final else None
-    boxed = placed if placed is not None and placed.record.conditions.periodic else None
+    hnc, why_no_hnc = _hnc_for_comparison(model, analysis, hnc_continuation)
+    has_sampled_rdfs = analysis is not None and bool(analysis.rdfs)
+    recorded_pairs = analysis.record.histogram_pairs if analysis and has_sampled_rdfs else None
+    pairs = extreme_pairs(mixture, status, recorded_pairs)
     return {
         "model": model,
         "mixture": mixture,
         "analysis": analysis,
-        "sampled": sampled,
-        "no_hnc": no_hnc,
-        "mapped": len(mapped_species(mixture)),
-        "matrix": pictures.matrix_picture(mixture, status),
+        "has_sampled_rdfs": has_sampled_rdfs,
+        "why_no_hnc": why_no_hnc,
+        "n_heat_map_species": len(heat_map_species(mixture)),
+        "heat_map": pictures.heat_map_picture(mixture, status),
         "potentials": pictures.potentials_picture(mixture, pairs),
-        "rdfs": pictures.rdfs_picture(pairs, analysis, hnc) if pairs and (sampled or hnc) else None,
-        "snapshot": placed and pictures.snapshot_picture(placed),
-        "regions": boxed and region_grid(boxed),
-        "profiles": boxed and pictures.profiles_picture(boxed),
-        "local_densities": boxed and pictures.local_densities_picture(boxed),
+        "rdfs": pictures.rdfs_picture(pairs, analysis, hnc) if pairs and (has_sampled_rdfs or hnc) else None,
+        **_structure_values(analysis),
     }
 
 
-def _hnc_overlay(model: Model, analysis: Analysis | None, persist: bool) -> tuple[HNCSolution | None, str]:
-    """The solution, or why there is none. Only where one is known to exist is it worth the time to `persist`."""
-    if analysis is not None and analysis.hnc is not None:
-        return analysis.hnc, ""
-    if analysis is not None and analysis.record.conditions.departures:
-        return None, f"HNC is not shown: it describes the bare mixture, and this run had {analysis.record.conditions}."
-    if analysis is not None and analysis.phases:
-        return None, "HNC is not shown: it describes only homogeneous mixtures, and this one separates."
+def _structure_values(analysis: Analysis | None) -> dict[str, Any]:
+    """Return the template variables for the section on structure. All need positions, and densities need a box."""
+    values: dict[str, Any] = dict.fromkeys(["snapshot", "regions", "profiles", "local_densities"])
+    if analysis is not None and analysis.record.final:
+        values["snapshot"] = pictures.snapshot_picture(analysis)
+        if analysis.record.conditions.periodic:
+            values["regions"] = region_grid(analysis)
+            values["profiles"] = pictures.profiles_picture(analysis)
+            values["local_densities"] = pictures.local_densities_picture(analysis)
+    return values
+
+
+def _hnc_for_comparison(model: Model, analysis: Analysis | None, continuation: bool) -> tuple[HNCSolution | None, str]:
+    """Return the HNC solution and an empty string, or None and a sentence that says why there is no solution.
+
+    `continuation` makes the solver search longer, which is worth the time only if a solution is known to exist.
+    """
+    if analysis is not None:
+        conditions = analysis.record.conditions
+        if analysis.hnc is not None:
+            return analysis.hnc, ""
+        if conditions.departures:
+            return None, f"HNC is not shown: it describes the bare mixture, and this run had {conditions}."
+        if analysis.phases:
+            return None, "HNC is not shown: it describes only homogeneous mixtures, and this one separates."
     if len(model.mixture.species) > MAX_HNC_SPECIES:
         return None, f"HNC is not shown: above {MAX_HNC_SPECIES} species it is not solved for this page."
     try:
-        return solve_hnc(model, continuation=persist, tolerance=1e-4), ""
+        return solve_hnc(model, continuation=continuation, tolerance=1e-4), ""
     except XLPotError:
         return None, "HNC is not shown: one attempt found no homogeneous solution at these well depths."
 
@@ -226,7 +255,7 @@ def _render(template: str, **values: Any) -> str:
 
 @cache
 def _environment() -> jinja2.Environment:
-    """One for all pages, since it keeps the templates that it has compiled."""
+    """Return the Jinja environment. All pages share one, since it keeps the templates that it has compiled."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,

@@ -1,4 +1,7 @@
-"""Lays the figures out for the page, and turns them into images that it can embed."""
+"""Draws the report's figures at the sizes that its page needs, and turns them into images that the page can embed.
+
+Each function whose name ends in `_picture` returns an SVG image as a data URL, for the `src` of an HTML `<img>`.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +18,10 @@ from matplotlib.figure import Figure
 
 from openmm_xlpot.mixture import Mixture
 
-from .distances import plot_potentials, plot_rdf
-from .matrix import plot_epsilon_matrix
-from .quality import plot_epsilon_history, plot_loss, plot_predictions
-from .selection import Pairs, mapped_species
+from .distance_plots import plot_potentials, plot_rdf
+from .fit_plots import plot_epsilon_history, plot_loss, plot_predictions
+from .heat_map import plot_epsilon_matrix
+from .selection import PairNames, heat_map_species
 from .space import plot_density_profiles, plot_local_densities, plot_snapshot
 
 if TYPE_CHECKING:
@@ -33,20 +36,25 @@ PAGE_STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
+"""The matplotlib settings that differ from its defaults."""
+
+PANEL_GAP = 0.8
+"""The space between two panels of a figure, in inches, which holds the labels of their axes."""
 
 
 @contextmanager
 def page_style() -> Iterator[None]:
     """Draw with the page's settings, whatever the user's are, and put theirs back afterwards."""
     with matplotlib.style.context(PAGE_STYLE, after_reset=True), warnings.catch_warnings():
+        # matplotlib's own font lacks many scripts, which does not matter when the browser sets the text.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 
 
-def matrix_picture(mixture: Mixture, status: Sequence[str] | None) -> str:
-    """The heat map, which grows with the species so that each name can be read."""
-    m = len(mapped_species(mixture))
-    side = max(min(1.6 + 0.32 * m, 6.5), 0.087 * m)
+def heat_map_picture(mixture: Mixture, status: Sequence[str] | None) -> str:
+    """Draw the heat map of well depths, whose size grows with the species so that each name can be read."""
+    n_species = len(heat_map_species(mixture))
+    side = max(min(1.6 + 0.32 * n_species, 6.5), 0.087 * n_species)
     figure, (ax,) = panels(1, side, side)
     plot_epsilon_matrix(ax, mixture, status)
     return embedded(figure)
@@ -59,24 +67,25 @@ def predictions_picture(result: FitResult) -> str:
 
 
 def learning_picture(result: FitResult) -> str:
+    """Draw the loss and the well depths of a fit against the iteration, side by side."""
     figure, (left, right) = panels(2, 3.2, 2.6)
     plot_loss(left, result)
     plot_epsilon_history(right, result)
     return embedded(figure)
 
 
-def potentials_picture(mixture: Mixture, pairs: Pairs) -> str:
+def potentials_picture(mixture: Mixture, pairs: PairNames) -> str:
     figure, (ax,) = panels(1, 5.5, 2.6)
     plot_potentials(ax, mixture, pairs)
     return embedded(figure)
 
 
-def rdfs_picture(pairs: Pairs, analysis: Analysis | None, hnc: HNCSolution | None) -> str:
-    """One panel for each pair, and one legend for all."""
+def rdfs_picture(pairs: PairNames, analysis: Analysis | None, hnc: HNCSolution | None) -> str:
+    """Draw the radial distribution function of each pair in its own panel, with one legend for all."""
     figure, axes = panels(len(pairs), 2.4, 1.7)
     for ax, pair in zip(axes, pairs, strict=True):
         plot_rdf(ax, pair, analysis, hnc)
-        ax.title.set_fontsize(min(9.5, 280 / len(ax.get_title())))
+        ax.title.set_fontsize(min(9.5, 280 / len(ax.get_title())))  # so that long names fit the panel
     _drop_legends(axes[1:])
     return embedded(figure)
 
@@ -88,13 +97,13 @@ def snapshot_picture(analysis: Analysis) -> str:
 
 
 def profiles_picture(analysis: Analysis) -> str:
-    """The three axes of the box, on one scale."""
+    """Draw the density profiles along the three axes of the box, on one scale."""
     figure, axes = panels(3, 2.0, 2.2)
     for ax, axis in zip(axes, ("x", "y", "z"), strict=True):
         plot_density_profiles(ax, analysis, axis)  # type: ignore[arg-type]
-    top = max(ax.get_ylim()[1] for ax in axes)
+    y_max = max(ax.get_ylim()[1] for ax in axes)
     for ax in axes:
-        ax.set_ylim(0, top)
+        ax.set_ylim(0, y_max)
     _drop_legends(axes[:-1])
     return embedded(figure)
 
@@ -106,22 +115,31 @@ def local_densities_picture(analysis: Analysis) -> str:
 
 
 def panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
-    """Axes of a size in inches, three to a row. Labels overhang the figure, which is cropped to them when saved."""
-    gap, columns, rows = 0.8, min(count, 3), (count + 2) // 3
-    size = (columns * (width + gap) - gap, rows * (height + gap) - gap)
-    figure = Figure(figsize=size)
-    grid = figure.add_gridspec(rows, columns, left=0, right=1, bottom=0, top=1, wspace=gap / width, hspace=gap / height)
-    return figure, [figure.add_subplot(grid[place]) for place in range(count)]
+    """Return a figure and its `count` Axes, three to a row, each of this `width` and `height` in inches.
+
+    The labels overhang the figure's edge. That is harmless, since the saved image is fitted around all that was drawn.
+    """
+    columns = min(count, 3)
+    rows = (count + 2) // 3
+    figure = Figure(figsize=(columns * (width + PANEL_GAP) - PANEL_GAP, rows * (height + PANEL_GAP) - PANEL_GAP))
+    grid = figure.add_gridspec(
+        rows, columns, left=0, right=1, bottom=0, top=1, wspace=PANEL_GAP / width, hspace=PANEL_GAP / height
+    )
+    return figure, [figure.add_subplot(grid[index]) for index in range(count)]
 
 
 def _drop_legends(axes: Sequence[Axes]) -> None:
     for ax in axes:
-        if (legend := ax.get_legend()) is not None:
+        legend = ax.get_legend()
+        if legend is not None:
             legend.remove()
 
 
 def embedded(figure: Figure) -> str:
-    """A data URL. As an image of its own, the SVG can be saved from the page, and nothing in it can run."""
+    """Return the figure as the data URL of an SVG image.
+
+    Unlike inline SVG, such an image can be saved from the page, and no script in it can run.
+    """
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=160, bbox_inches="tight", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()

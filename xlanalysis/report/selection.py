@@ -1,4 +1,8 @@
-"""Which few pairs and species a figure shows when it cannot show all."""
+"""Chooses the pairs and the species that a figure shows when it cannot show them all.
+
+ε is a pair's well depth, and is positive for an attraction. A mixture of more than 100 species is called large. In it,
+only some pairs have their own ε, and all others share a default.
+"""
 
 from __future__ import annotations
 
@@ -16,66 +20,82 @@ from .style import COLOURS
 if TYPE_CHECKING:
     from ..analysis import Analysis
 
-Pairs = Sequence[tuple[str, str]]
+PairNames = Sequence[tuple[str, str]]
 
-DEEPEST = 4
-SHALLOWEST = 2
-MAX_MAPPED = 40
-"""Species in the heat map of a large mixture."""
+N_HIGHEST_PAIRS = 4
+"""By default, a figure shows this many of the pairs with the highest ε."""
+
+N_LOWEST_PAIRS = 2
+"""It adds this many of the pairs with the lowest ε, so that six panels fill two rows."""
+
+MAX_HEAT_MAP_SPECIES = 40
+"""The heat map of a large mixture shows this many species, so that their names can be read."""
 
 
-def own_pairs(mixture: Mixture) -> Ints:
-    """The places of all pairs, or in a large mixture of those with an ε of their own."""
+def pairs_with_own_epsilon(mixture: Mixture) -> Ints:
+    """Return the indices of the pairs that have their own ε. Unless the mixture is large, that is all pairs."""
     return mixture.sparse_epsilon.pair_indices if mixture.is_large else np.arange(mixture.n_pairs)
 
 
-def statuses_at(status: Sequence[str], places: Ints) -> np.ndarray:
-    """Some of a fit's statuses as an array, without the cost of all."""
-    return np.array([status[place] for place in places.ravel().tolist()], str).reshape(places.shape)
+def statuses_at(status: Sequence[str], pair_indices: Ints) -> np.ndarray:
+    """Return a fit's statuses at `pair_indices`, in an array of that shape, without converting millions of others."""
+    return np.array([status[pair] for pair in pair_indices.ravel().tolist()], str).reshape(pair_indices.shape)
 
 
-def notable_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: Ints | None = None) -> Pairs:
-    """The four pairs of highest ε and the two of lowest, from the determined ones if there are enough.
+def extreme_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: Ints | None = None) -> PairNames:
+    """Return the names of the four pairs of highest ε and of the two of lowest.
 
-    >>> notable_pairs(Mixture(["A", "B"], copies=[1, 9], radii=[2, 2], epsilon=[3.0, -1.0, 2.0]))
+    With a fit's `status`, only the pairs that the data determined are considered, if there are at least four. `among`
+    restricts the choice to some pair indices.
+
+    >>> extreme_pairs(Mixture(["A", "B"], copies=[1, 9], radii=[2, 2], epsilon=[3.0, -1.0, 2.0]))
     [('B', 'B'), ('A', 'B')]
     """
-    places = own_pairs(mixture) if among is None else among
-    places = places if len(places) else np.arange(DEEPEST)  # all pairs are alike
-    a, b = species_of_pairs(places, len(mixture.species))
-    places = places[(a != b) | (mixture.copies[a] > 1)]  # a single copy never meets its own kind
-    ranked = places[np.argsort(-mixture.epsilon[places], kind="stable")]
+    candidates = pairs_with_own_epsilon(mixture) if among is None else among
+    if not len(candidates):  # all pairs have the default ε, so any will do
+        candidates = np.arange(N_HIGHEST_PAIRS)
+    a, b = species_of_pairs(candidates, len(mixture.species))
+    candidates = candidates[(a != b) | (mixture.copies[a] > 1)]  # a single copy never meets its own species
+    ranked = candidates[np.argsort(-mixture.epsilon[candidates], kind="stable")]
     if status is not None:
         determined = ranked[statuses_at(status, ranked) == "determined"]
-        ranked = determined if len(determined) >= DEEPEST else ranked
-    return mixture.pair_names([*ranked[:DEEPEST], *ranked[DEEPEST:][-SHALLOWEST:]])
+        if len(determined) >= N_HIGHEST_PAIRS:
+            ranked = determined
+    return mixture.pair_names([*ranked[:N_HIGHEST_PAIRS], *ranked[N_HIGHEST_PAIRS:][-N_LOWEST_PAIRS:]])
 
 
-def stickiest_first(mixture: Mixture) -> Ints:
-    """(M,) the species in the order of their deepest wells, partners together. Of equal wells, the commonest lead."""
-    places, count = own_pairs(mixture), len(mixture.species)
-    ends = np.column_stack(species_of_pairs(places, count))
-    ranked = ends[np.lexsort((-mixture.copies[ends].min(axis=1), -mixture.epsilon[places]))]
-    return np.argsort(np.unique(np.append(ranked, np.arange(count)), return_index=True)[1])
+def species_by_deepest_well(mixture: Mixture) -> Ints:
+    """Return the indices of all species, in the order in which they first occur among the pairs of falling ε.
+
+    Among pairs of equal ε, those of abundant species come first.
+    """
+    pair_indices = pairs_with_own_epsilon(mixture)
+    n_species = len(mixture.species)
+    partners = np.column_stack(species_of_pairs(pair_indices, n_species))
+    ranked = partners[np.lexsort((-mixture.copies[partners].min(axis=1), -mixture.epsilon[pair_indices]))]
+    _, first_occurrence = np.unique(np.append(ranked, np.arange(n_species)), return_index=True)
+    return np.argsort(first_occurrence)
 
 
-def mapped_species(mixture: Mixture) -> Ints:
-    """Those of the heat map: all, or in a large mixture the stickiest."""
-    return stickiest_first(mixture)[:MAX_MAPPED] if mixture.is_large else np.arange(len(mixture.species))
+def heat_map_species(mixture: Mixture) -> Ints:
+    """Return the indices of the species in the heat map: all, or in a large mixture those with the deepest wells."""
+    if mixture.is_large:
+        return species_by_deepest_well(mixture)[:MAX_HEAT_MAP_SPECIES]
+    return np.arange(len(mixture.species))
 
 
-def notable_species(analysis: Analysis) -> list[str]:
-    """As many species as there are colours: those that demix, then those that attract others most.
+def species_to_colour(analysis: Analysis) -> list[str]:
+    """Return the names of as many species as there are colours: those that demix, then those with the deepest wells.
 
-    In a large mixture those are too rare to be seen, so the commonest with a well of their own take their place.
-    The most abundant comes last, to get the quietest colour.
+    In a large mixture the latter are too rare to be seen, so the most abundant species that have an ε of their own are
+    taken instead. The list ends with its most abundant species, which thus gets the least conspicuous colour.
     """
     mixture = analysis.mixture
-    order = stickiest_first(mixture)
+    order = species_by_deepest_well(mixture)
     if mixture.is_large:
-        own = np.isin(order, species_of_pairs(own_pairs(mixture), len(order)))
-        order = order[np.lexsort((-mixture.copies[order], ~own))]
-    sticky = [mixture.species[a] for a in order]
+        has_own_epsilon = np.isin(order, species_of_pairs(pairs_with_own_epsilon(mixture), len(order)))
+        order = order[np.lexsort((-mixture.copies[order], ~has_own_epsilon))]
     demixed = [name for phase in analysis.phases for name in phase.species]
+    ranked = list(dict.fromkeys(demixed + [mixture.species[species] for species in order]))
     copies = dict(zip(mixture.species, mixture.copies.tolist(), strict=True))
-    return sorted(list(dict.fromkeys(demixed + sticky))[: len(COLOURS)], key=copies.__getitem__)
+    return sorted(ranked[: len(COLOURS)], key=copies.__getitem__)

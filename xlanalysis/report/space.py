@@ -1,4 +1,7 @@
-"""Where the species are in the box: a snapshot, slab profiles and local densities."""
+"""Plots where the species are in the simulation box: a snapshot, density profiles and histograms of local density.
+
+A snapshot holds the positions of all N particles at one moment. A replica is one of several independent runs.
+"""
 
 from __future__ import annotations
 
@@ -15,17 +18,18 @@ from scipy.spatial import KDTree
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.frames import Snapshot
+from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
 
-from .selection import notable_species
+from .selection import species_to_colour
 from .style import GREY, INK, Entries, add_side_legend, colours_for, label, plain_ticks
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
     from ..structure.curves import Curve
 
-COVERAGE = 1.0
-"""The discs of a snapshot add up to this many times the picture's area at most. Any more would hide each other."""
+MAX_DISC_COVERAGE = 1.0
+"""The discs in a snapshot add up to at most this many times the picture's area, since more would hide each other."""
 
 
 def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = None) -> None:
@@ -35,8 +39,8 @@ def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = 
 
     Args:
         ax: the matplotlib Axes to draw on.
-        analysis: of a run. Its first replica is shown.
-        species: up to ten names. By default those that demix, then those with the deepest wells.
+        analysis: the analysis of a run, whose first replica is shown.
+        species: up to ten names. The default is the species that demix, then those with the deepest wells.
 
     Raises:
         InputError: the record has no configuration, a name is unknown, or there are more than ten.
@@ -52,10 +56,11 @@ def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = 
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['B', '1 other']
     """
-    chosen = _chosen_species(analysis, species)
-    centred = analysis.phases[0].species if analysis.phases else ()
-    mixture, periodic = analysis.mixture, analysis.record.conditions.periodic
-    draw_configuration(ax, mixture, analysis.record.final[0], mixture.species, chosen, centred, periodic)
+    colours = _species_colours(analysis, species)
+    centre_on = analysis.phases[0].species if analysis.phases else ()
+    mixture = analysis.mixture
+    record = analysis.record
+    draw_configuration(ax, mixture, record.final[0], mixture.species, colours, centre_on, record.conditions.periodic)
 
 
 def draw_configuration(
@@ -63,59 +68,75 @@ def draw_configuration(
     mixture: Mixture,
     snapshot: Snapshot,
     labels: Sequence[str],
-    chosen: dict[int, str],
-    centred: Sequence[str],
+    colours: dict[int, str],
+    centre_on: Sequence[str],
     periodic: bool = True,
 ) -> None:
-    """As `plot_snapshot`. `chosen` has the colours of some species, and the view is on those that are `centred`."""
-    types = mixture.particle_types
-    if not periodic:  # the frame is then drawn tightly about the particles
-        inside = snapshot.positions - snapshot.positions.min(axis=0) + mixture.radii.max()
-        snapshot = replace(snapshot, positions=inside, box=np.diag(inside.max(axis=0) + mixture.radii.max()))
-    fractions = snapshot.positions @ np.linalg.inv(snapshot.box)
-    if centred:
-        fractions += 0.5 - _densest_place(fractions[np.isin(mixture.species, centred)[types]])
-    lengths = np.diag(snapshot.box)
-    positions = (fractions % 1) @ snapshot.box % lengths
-    share = min(1.0, COVERAGE * lengths[0] * lengths[1] / (np.pi * mixture.copies @ mixture.radii**2))
-    shown = np.flatnonzero(np.abs(positions[:, 2] / lengths[2] - 0.5) <= share / 2)
-    shown = shown[np.argsort(positions[shown, 2])]
+    """Draw the particles of a snapshot as discs, seen along z. A crowded box is cut to a slice through its middle.
 
-    colours = to_rgba_array([chosen.get(a, GREY) for a in range(len(mixture.species))])
-    widths = 2 * mixture.radii[types[shown]]
+    Args:
+        labels: the legend's name for each species of the mixture.
+        colours: the colours of some species, by their index. All others are grey.
+        centre_on: the names of some species, or none. The view is centred on their densest cluster.
+        periodic: False for a run without a box. The picture's frame is then drawn tightly around the particles.
+    """
+    types = mixture.particle_types
+    if not periodic:
+        margin = mixture.radii.max()
+        shifted = snapshot.positions - snapshot.positions.min(axis=0) + margin
+        snapshot = replace(snapshot, positions=shifted, box=np.diag(shifted.max(axis=0) + margin))
+    fractional = snapshot.positions @ np.linalg.inv(snapshot.box)
+    if centre_on:
+        fractional += 0.5 - _densest_point(fractional[np.isin(mixture.species, centre_on)[types]])
+    lengths = np.diag(snapshot.box)
+    positions = (fractional % 1) @ snapshot.box % lengths  # the second modulo wraps a tilted box into a rectangle
+    disc_area = np.pi * mixture.copies @ mixture.radii**2
+    slice_fraction = min(1.0, MAX_DISC_COVERAGE * lengths[0] * lengths[1] / disc_area)
+    shown = np.flatnonzero(np.abs(positions[:, 2] / lengths[2] - 0.5) <= slice_fraction / 2)
+    shown = shown[np.argsort(positions[shown, 2])]  # from back to front
+
+    rgba = to_rgba_array([colours.get(species, GREY) for species in range(len(mixture.species))])
+    diameters = 2 * mixture.radii[types[shown]]
     discs = EllipseCollection(
-        widths,
-        widths,
-        0,
+        widths=diameters,
+        heights=diameters,
+        angles=0,
         units="xy",
         offsets=positions[shown, :2],
         offset_transform=ax.transData,
-        facecolors=colours[types[shown]],
+        facecolors=rgba[types[shown]],
         edgecolors="white",
         linewidths=0.25,
         rasterized=True,
     )
     ax.add_collection(discs, autolim=False)
     ax.set(xlim=(0, lengths[0]), ylim=(0, lengths[1]), aspect="equal", xlabel="x / nm", ylabel="y / nm")
-    whole = "the whole box" if periodic else "all particles"
-    ax.set_title(whole if share == 1 else f"a slice {share * lengths[2]:.0f} nm thick", size="medium")
+    if slice_fraction < 1:
+        ax.set_title(f"a slice {slice_fraction * lengths[2]:.0f} nm thick", size="medium")
+    else:
+        ax.set_title("the whole box" if periodic else "all particles", size="medium")
     ax.spines[:].set_visible(True)
-    names = {colour: label(labels[a]) for a, colour in chosen.items()}
-    if others := len(mixture.species) - len(chosen):
-        names[GREY] = f"{others:,} other{'s' * (others > 1)}"
-    add_side_legend(ax, [(ax.plot([], [], "o", color=colour, markersize=8)[0], name) for colour, name in names.items()])
+
+    legend_texts = {colour: label(labels[species]) for species, colour in colours.items()}
+    n_grey = len(mixture.species) - len(colours)
+    if n_grey:
+        legend_texts[GREY] = counted(n_grey, "other")
+    entries: Entries = [
+        (ax.plot([], [], "o", color=colour, markersize=8)[0], text) for colour, text in legend_texts.items()
+    ]
+    add_side_legend(ax, entries)
 
 
 def plot_density_profiles(
     ax: Axes, analysis: Analysis, axis: Literal["x", "y", "z"] = "z", species: Sequence[str] | None = None
 ) -> None:
-    """Draw each species' density over its mean, in slabs against their position in nm, with 95 % bands.
+    """Draw each species' density, divided by its mean, against the position along one axis in nm, with 95 % bands.
 
     Args:
         ax: the matplotlib Axes to draw on.
-        analysis: of a run. Only its first replica is used.
-        axis: of the box, along which the slabs follow each other.
-        species: up to ten names. By default those that demix, then those with the deepest wells.
+        analysis: the analysis of a run, whose first replica is used.
+        axis: the axis of the box along which the density is shown.
+        species: up to ten names. The default is the species that demix, then those with the deepest wells.
 
     Raises:
         InputError: the record has no configuration or no periodic box, or `axis` or `species` cannot be used.
@@ -133,20 +154,20 @@ def plot_density_profiles(
     """
     if axis not in ("x", "y", "z"):
         raise InputError(f"axis is {axis!r}; give 'x', 'y' or 'z'.")
-    _check_box(analysis)
-    chosen = _chosen_species(analysis, species)
+    _check_periodic(analysis)
+    colours = _species_colours(analysis, species)
     ax.axhline(1, color=INK, linewidth=0.6)
-    _draw_curves(ax, analysis, [profiles["xyz".index(axis)] for profiles in analysis.density_profiles], chosen)
+    _draw_curves(ax, analysis, [profiles["xyz".index(axis)] for profiles in analysis.density_profiles], colours)
     ax.set(xlabel=f"{axis} / nm", ylabel="density / mean density", ylim=(0, None))
 
 
 def plot_local_densities(ax: Axes, analysis: Analysis, species: Sequence[str] | None = None) -> None:
-    """Draw how often each density of a species, over its mean, is found in a probe sphere, with 95 % bands.
+    """Draw a histogram of each species' density in randomly placed test spheres, over its mean, with 95 % bands.
 
     Args:
         ax: the matplotlib Axes to draw on.
-        analysis: of a run. Its snapshots are used, or else its last configurations.
-        species: up to ten names. By default those that demix, then those with the deepest wells.
+        analysis: the analysis of a run. Its snapshots are used, or else its last configurations.
+        species: up to ten names. The default is the species that demix, then those with the deepest wells.
 
     Raises:
         InputError: the record has no configuration or no periodic box, or `species` cannot be used.
@@ -162,41 +183,48 @@ def plot_local_densities(ax: Axes, analysis: Analysis, species: Sequence[str] | 
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['A']
     """
-    _check_box(analysis)
-    chosen = _chosen_species(analysis, species)
-    means = analysis.mixture.copies / analysis.record.volume[analysis.equilibrated].mean()
-    curves = [replace(curve, x=curve.x / mean) for curve, mean in zip(analysis.local_densities, means, strict=True)]
-    _draw_curves(ax, analysis, curves, chosen)
-    ax.set(xlabel="density / mean density", ylabel="share of probe spheres", yscale="log", ylim=(1e-3, 1.1))
+    _check_periodic(analysis)
+    colours = _species_colours(analysis, species)
+    mean_densities = analysis.mixture.copies / analysis.record.volume[analysis.equilibrated].mean()
+    curves = [
+        replace(curve, x=curve.x / mean_density)
+        for curve, mean_density in zip(analysis.local_densities, mean_densities, strict=True)
+    ]
+    _draw_curves(ax, analysis, curves, colours)
+    ax.set(xlabel="density / mean density", ylabel="fraction of test spheres", yscale="log", ylim=(1e-3, 1.1))
     plain_ticks(ax.yaxis, *ax.get_ylim())
 
 
-def _check_box(analysis: Analysis) -> None:
+def _check_periodic(analysis: Analysis) -> None:
     if not analysis.record.conditions.periodic:
         raise InputError("The run was in open space, which has no mean density to compare with. Use plot_snapshot.")
 
 
-def _chosen_species(analysis: Analysis, species: Sequence[str] | None) -> dict[int, str]:
-    """The colour of each chosen species, by its index."""
+def _species_colours(analysis: Analysis, species: Sequence[str] | None) -> dict[int, str]:
+    """Return the colour of each species to draw, by its index. Raise an InputError if they cannot be drawn."""
     if not analysis.record.final:
         raise InputError("The record holds no configuration to draw. Let the simulation run beyond its warm-up.")
-    names, mixture = notable_species(analysis) if species is None else species, analysis.mixture
-    if unknown := [name for name in names if name not in mixture.species]:
-        raise InputError(f"The mixture has no species {unknown[0]!r}; give a list of names from `mixture.species`.")
-    return dict(zip(map(mixture.species.index, names), colours_for(names, "species"), strict=True))
+    known = analysis.mixture.species
+    names = species_to_colour(analysis) if species is None else species
+    for name in names:
+        if name not in known:
+            raise InputError(f"The mixture has no species {name!r}; give a list of names from `mixture.species`.")
+    return dict(zip(map(known.index, names), colours_for(names, "species"), strict=True))
 
 
-def _draw_curves(ax: Axes, analysis: Analysis, curves: Sequence[Curve], chosen: dict[int, str]) -> None:
+def _draw_curves(ax: Axes, analysis: Analysis, curves: Sequence[Curve], colours: dict[int, str]) -> None:
+    """Draw the curve and the band of each species that has a colour. `curves` has an entry for every species."""
     entries: Entries = []
-    for a, colour in chosen.items():
-        ax.fill_between(curves[a].x, curves[a].low, curves[a].high, color=colour, alpha=0.15, linewidth=0)
-        (line,) = ax.plot(curves[a].x, curves[a].mean, color=colour, linewidth=1.2)
-        entries.append((line, label(analysis.mixture.species[a])))
+    for species, colour in colours.items():
+        curve = curves[species]
+        ax.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.15, linewidth=0)
+        (line,) = ax.plot(curve.x, curve.mean, color=colour, linewidth=1.2)
+        entries.append((line, label(analysis.mixture.species[species])))
     add_side_legend(ax, entries)
 
 
-def _densest_place(fractions: Floats) -> Floats:
-    """(3,) of (N, 3) fractional coordinates, the one that has a quarter of the others, or 50, closest around it."""
-    wrapped = fractions % 1 % 1  # once leaves 1.0 of a tiny negative number
-    reach, _ = KDTree(wrapped, boxsize=1).query(wrapped, k=[min(len(wrapped) // 4, 50) + 1])
-    return wrapped[np.argmin(reach)]
+def _densest_point(fractional: Floats) -> Floats:
+    """Return the one of (N, 3) fractional coordinates whose k-th neighbour is nearest, with k = min(N / 4, 50)."""
+    wrapped = fractional % 1 % 1  # a single modulo turns a tiny negative number into 1.0, which KDTree refuses
+    distances, _ = KDTree(wrapped, boxsize=1).query(wrapped, k=[min(len(wrapped) // 4, 50) + 1])
+    return wrapped[np.argmin(distances)]

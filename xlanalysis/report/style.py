@@ -1,4 +1,4 @@
-"""Colours that colour-blind readers can tell apart, and names that matplotlib prints as they are."""
+"""Defines the colours, labels, legends and tick marks that all figures of the report share."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +12,13 @@ from matplotlib.ticker import FixedLocator, NullLocator
 from openmm_xlpot.errors import InputError
 
 COLOURS = ("#332288", "#cc6677", "#117733", "#88ccee", "#882255", "#ddcc77", "#44aa99", "#aa4499", "#999933", "#999999")
-"""Paul Tol's muted palette, and a grey. No figure repeats a colour; whatever is left over is paler still."""
+"""Paul Tol's muted palette, which colour-blind readers can tell apart, and a grey. No figure uses a colour twice."""
 
 GREY = "#d9d9d9"
+"""The pale grey of backgrounds, and of everything for which no colour is left."""
+
 INK = "#333333"
+"""The dark grey of reference lines, error bars and marks."""
 
 STATUS_STYLES = {
     "determined": ("o", COLOURS[0]),
@@ -24,60 +27,73 @@ STATUS_STYLES = {
     "prior": (".", "#777777"),
     "unreachable": ("X", COLOURS[1]),
 }
-"""The marker and the colour of each status."""
+"""The marker and the colour for each status that a fit can give a pair of proteins."""
 
-MAX_NAME = 20
+STATUS_LABELS = {"bound": "held as a complex", "bounded": "upper limit only"}
+"""The words that readers see for two statuses, whose names in the files look alike but mean nearly the opposite."""
+
+MAX_NAME_LENGTH = 20
+"""A name of more characters is shortened in a figure."""
 
 Entries = list[tuple[Artist, str]]
-"""Of a legend."""
+"""The entries of a legend: each is something that was drawn, and its text."""
 
 
-def label(*names: str, longest: int = MAX_NAME) -> str:
-    r"""A species or a pair, safe from mathtext. Long names lose their middle, since isoforms differ at the end.
+def label(*names: str, longest: int = MAX_NAME_LENGTH) -> str:
+    r"""Return the text for a species or a pair of species, with `$` escaped so that matplotlib sees no formula in it.
+
+    A name of more than `longest` characters loses its middle, since isoforms differ at the end.
 
     >>> print(label("$x^$", "Nucleoporin NUP145, isoform 2"))
     \$x^\$–Nucleopori…isoform 2
     """
-    return "–".join(_shortened(name, longest).replace("$", r"\$") for name in names)
+    return "–".join(_shorten(name, longest).replace("$", r"\$") for name in names)
 
 
 def status_label(status: str) -> str:
-    """As readers see it. They would take "bounded" for "bound", which is nearly its opposite."""
-    return "upper limit only" if status == "bounded" else status
+    """Return the words that readers see for a fit's status of a pair."""
+    return STATUS_LABELS.get(status, status)
 
 
-def colours_for(items: Sequence[object], what: str) -> tuple[str, ...]:
-    """One colour for each item."""
+def colours_for(items: Sequence[object], noun: str) -> tuple[str, ...]:
+    """Return a colour for each item. If there are too many, raise an InputError that calls them by a plural `noun`."""
     if len(items) > len(COLOURS):
-        raise InputError(f"{len(items)} {what} cannot be told apart by colour; choose at most {len(COLOURS)}.")
+        raise InputError(f"{len(items)} {noun} cannot be told apart by colour; choose at most {len(COLOURS)}.")
     return COLOURS[: len(items)]
 
 
-def add_legend(ax: Axes, entries: Entries, **placement: Any) -> None:
-    """A legend that, unlike matplotlib's own, keeps the texts that begin with an underscore."""
+def add_legend(ax: Axes, entries: Entries, **options: Any) -> None:
+    """Add a legend, unless there are no entries. The `options` go to `Axes.legend`."""
     if entries:
-        legend = ax.legend([artist for artist, _ in entries], ["name"] * len(entries), frameon=False, **placement)
-        for text, (_, words) in zip(legend.get_texts(), entries, strict=True):
-            text.set_text(words)
+        # matplotlib drops a label that begins with an underscore, so the real texts are put in afterwards.
+        legend = ax.legend([artist for artist, _ in entries], ["name"] * len(entries), frameon=False, **options)
+        for placeholder, (_, text) in zip(legend.get_texts(), entries, strict=True):
+            placeholder.set_text(text)
 
 
 def add_side_legend(ax: Axes, entries: Entries) -> None:
-    """A legend to the right of the Axes, where names of any length cover nothing."""
+    """Add a legend to the right of the Axes, where even long names cover nothing."""
     add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, handlelength=1.4)
 
 
 def plain_ticks(axis: Axis, low: float, high: float, zero: bool = False, fine: bool = True) -> None:
-    """Label a logarithmic axis 0.1, 1, 10, or more finely if it is short. Powers would load mathtext, which is slow."""
+    """Label a logarithmic axis from `low` to `high` as 0.1, 1, 10, since powers of ten would load the slow mathtext.
+
+    Args:
+        zero: add a tick at 0, for an axis that becomes linear near zero.
+        fine: add ticks at 2 and 5 on an axis of up to three decades. Otherwise only a single decade gets them.
+    """
     decades = np.arange(np.floor(np.log10(low)), np.log10(high))
-    ticks = np.outer(
-        10 ** decades[:: len(decades) // 8 + 1], [1, 2, 5] if len(decades) <= (3 if fine else 1) else [1]
-    ).ravel()
-    axis.set_major_locator(FixedLocator([0.0] * zero + ticks.tolist()))
+    max_subdivided_decades = 3 if fine else 1
+    multiples = [1, 2, 5] if len(decades) <= max_subdivided_decades else [1]
+    ticks = np.outer(10 ** decades[:: len(decades) // 8 + 1], multiples).ravel().tolist()
+    axis.set_major_locator(FixedLocator([0.0, *ticks] if zero else ticks))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())
 
 
-def _shortened(name: str, longest: int) -> str:
+def _shorten(name: str, max_length: int) -> str:
+    """Replace unprintable characters by spaces, and the middle of a long name by an ellipsis."""
     name = "".join(character if character.isprintable() else " " for character in name)
-    half = longest // 2
-    return name if len(name) <= longest else f"{name[:half]}…{name[1 - half :]}"
+    half = max_length // 2
+    return name if len(name) <= max_length else f"{name[:half]}…{name[1 - half :]}"

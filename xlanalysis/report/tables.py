@@ -1,4 +1,8 @@
-"""The tables of the page, as text to show and numbers to sort by."""
+"""Builds the tables of the report page, each as texts to show and numbers to sort by.
+
+A table has a row for each of L pairs of proteins. ε is a pair's well depth in kT, and is positive for an attraction. A
+pair number is the pair's mean number of contacts. `templates/parts.html` turns a table into HTML.
+"""
 
 from __future__ import annotations
 
@@ -20,109 +24,150 @@ if TYPE_CHECKING:
     from ..result import FitResult
     from .network import Network
 
-MAX_ROWS = 2000
-"""Of a large run."""
-ATTRACTIONS, AVOIDANCES, NEAR_AVOIDANCES = 50, 50, 10
+MAX_RUN_ROWS = 2000
+"""The table of a simulation of more than 100 species has at most this many rows, so that the page stays quick."""
+
+MAX_RANKED_PAIRS = 50
+"""The rankings of attractions and of avoidances each have at most this many rows."""
+
+MAX_NEAR_AVOIDANCES = 10
+"""If no pair clearly avoids, the ranking shows only this many of the pairs that come nearest."""
 
 
 @dataclass(frozen=True)
-class Column:
-    """A text for each of L pairs. With (L,) `keys` the column sorts by number, and NaN goes last.
+class ReportColumn:
+    """One column of a table on the page.
 
-    With `proteins`, each text leads to that protein's partners.
+    Attributes:
+        title: its heading.
+        texts: what each of the L cells shows.
+        sort_keys: (L,) the numbers by which it sorts, with NaN last. Without them it sorts alphabetically.
+        linked_proteins: for each cell, the name of the protein whose partners a click on it shows.
     """
 
     title: str
     texts: list[str]
-    keys: Floats | None = None
-    proteins: list[str] | None = None
+    sort_keys: Floats | None = None
+    linked_proteins: list[str] | None = None
 
 
 @dataclass(frozen=True)
-class Table:
-    """Rows in their `order`. `bars` is (L, 3): an interval's ends and centre, from −1 to 1."""
+class ReportTable:
+    """A table on the page, which the reader can sort.
 
-    columns: list[Column]
-    order: list[int]
-    bars: Floats | None = None
-
-
-def fit_table(result: FitResult) -> Table:
-    """ε with its interval, its status and the data behind it, for every pair of a small fit."""
-    mixture, data = result.model.mixture, result.problem.data
-    assert data is not None
-    what = "links" if isinstance(data, LinkCounts) else "pair number"
-    spans = np.column_stack([result.ci_low, result.ci_high, result.epsilon])
-    columns = [
-        *_pair_columns(mixture.pairs, result.epsilon),
-        *_certainty_columns(spans, result.status),
-        _optional_column(f"{what} observed", np.where(data.observed, data.values, np.nan), rounded),
-        Column("predicted", list(map(rounded, result.predicted)), result.predicted),
-    ]
-    return Table(columns, _strongest_first(result.epsilon), _bars(spans))
-
-
-def run_table(analysis: Analysis) -> Table:
-    """Pair numbers with their intervals and flags, beside HNC's if the analysis has them.
-
-    Of a large run, the listed pairs with most contacts.
+    Attributes:
+        columns: from left to right. The first three are the two proteins and ε. Any bars are drawn after the fourth.
+        row_order: the indices of the rows, in the order in which they are first shown.
+        interval_bars: (L, 3) the lower limit, upper limit and value of each ε, scaled to between −1 and 1 for drawing.
     """
-    mixture, estimate, places = analysis.mixture, analysis.pair_numbers, analysis.listed
-    if mixture.is_large:
-        places = places[np.argsort(-estimate.mean[places], kind="stable")[:MAX_ROWS]]
-    mean, low, high, times = (values[places] for values in (estimate.mean, estimate.low, estimate.high, estimate.times))
+
+    columns: list[ReportColumn]
+    row_order: list[int]
+    interval_bars: Floats | None = None
+
+
+def fit_table(result: FitResult) -> ReportTable:
+    """Return the table of a fit of up to 100 species: each pair's ε, interval and status, and the data behind them."""
+    data = result.problem.data
+    assert data is not None
+    quantity = "links" if isinstance(data, LinkCounts) else "pair number"
+    intervals = np.column_stack([result.ci_low, result.ci_high, result.epsilon])
     columns = [
-        *_pair_columns(mixture.pair_names(places), mixture.epsilon[places]),
-        Column("pair number", list(map(rounded, mean)), mean),
-        Column("95 % interval", [f"{rounded(a)} to {rounded(b)}" for a, b in zip(low, high, strict=True)], high - low),
-        Column("τ / frames", [f"{time:.1f}" for time in times], times),
-        Column("flags", [", ".join(estimate.flags_of(q)) for q in places.tolist()]),
+        *_name_and_epsilon_columns(result.model.mixture.pairs, result.epsilon),
+        _interval_column(intervals),
+        ReportColumn("status", list(map(status_label, result.status))),
+        _number_column(f"{quantity} observed", np.where(data.observed, data.values, np.nan), rounded),
+        ReportColumn("predicted", list(map(rounded, result.predicted)), result.predicted),
     ]
-    if analysis.hnc is not None and (deviation := analysis.hnc_deviation) is not None:
-        columns[5:5] = [
-            Column("HNC", list(map(rounded, analysis.hnc.pair_numbers[places])), analysis.hnc.pair_numbers[places]),
-            Column("against HNC", [f"{signed(100 * value, 1)} %" for value in deviation[places]], deviation[places]),
+    return ReportTable(columns, _highest_first(result.epsilon), _interval_bars(intervals))
+
+
+def run_table(analysis: Analysis) -> ReportTable:
+    """Return the table of a simulation: its pair numbers with their intervals, autocorrelation times and flags.
+
+    If the analysis has a solution of the hypernetted-chain (HNC) equations, its prediction is shown too. With more than
+    100 species, the table holds only the pairs with the most contacts.
+    """
+    mixture = analysis.mixture
+    estimate = analysis.pair_numbers
+    pair_indices = analysis.listed
+    if mixture.is_large:
+        pair_indices = pair_indices[_highest_first(estimate.mean[pair_indices])[:MAX_RUN_ROWS]]
+    mean = estimate.mean[pair_indices]
+    low = estimate.low[pair_indices]
+    high = estimate.high[pair_indices]
+    times = estimate.times[pair_indices]
+    interval_texts = [f"{rounded(lower)} to {rounded(upper)}" for lower, upper in zip(low, high, strict=True)]
+    columns = [
+        *_name_and_epsilon_columns(mixture.pair_names(pair_indices), mixture.epsilon[pair_indices]),
+        ReportColumn("pair number", list(map(rounded, mean)), mean),
+        ReportColumn("95 % interval", interval_texts, high - low),
+    ]
+    if analysis.hnc is not None and analysis.hnc_deviation is not None:
+        predicted = analysis.hnc.pair_numbers[pair_indices]
+        deviation = analysis.hnc_deviation[pair_indices]
+        columns += [
+            ReportColumn("HNC", list(map(rounded, predicted)), predicted),
+            ReportColumn("against HNC", [f"{signed(100 * value, 1)} %" for value in deviation], deviation),
         ]
-    return Table(columns, _strongest_first(mixture.epsilon[places]))
+    columns += [
+        ReportColumn("τ / frames", [f"{time:.1f}" for time in times], times),
+        ReportColumn("flags", [", ".join(estimate.flags_of(pair)) for pair in pair_indices.tolist()]),
+    ]
+    return ReportTable(columns, _highest_first(mixture.epsilon[pair_indices]))
 
 
-def attraction_table(network: Network) -> Table | None:
-    """The pairs with the highest lower limits of ε. Of those held at one limit, the best linked come first."""
-    rows = np.flatnonzero(network.attracting)
-    return _ranking(network, rows[np.lexsort((-network.observed[rows], -network.low[rows].round(2)))][:ATTRACTIONS])
+def attraction_table(network: Network) -> ReportTable | None:
+    """Return the attracting pairs with the highest lower limits of ε, or None if no pair clearly attracts.
+
+    Pairs that the fit held as a complex can share one limit. Such ties go to the pair with more links.
+    """
+    edges = np.flatnonzero(network.attracting)
+    ranked = edges[np.lexsort((-network.observed[edges], -network.low[edges].round(2)))]
+    return _ranking_table(network, ranked[:MAX_RANKED_PAIRS])
 
 
-def avoidance_table(network: Network) -> Table | None:
-    """The pairs with the lowest upper limits of ε. If none is clearly an avoidance, the few that come nearest."""
-    clear = network.avoiding.any()
-    rows = np.flatnonzero(network.avoiding if clear else network.epsilon < min(network.default, 0))
-    rows = rows[np.argsort(network.high[rows], kind="stable")]
-    return _ranking(network, rows[: AVOIDANCES if clear else NEAR_AVOIDANCES])
+def avoidance_table(network: Network) -> ReportTable | None:
+    """Return the avoiding pairs with the lowest upper limits of ε, or else the few that come nearest, or else None."""
+    if network.avoiding.any():
+        edges = np.flatnonzero(network.avoiding)
+        max_rows = MAX_RANKED_PAIRS
+    else:
+        edges = np.flatnonzero(network.epsilon < min(network.default_epsilon, 0))
+        max_rows = MAX_NEAR_AVOIDANCES
+    ranked = edges[np.argsort(network.high[edges], kind="stable")]
+    return _ranking_table(network, ranked[:max_rows])
 
 
-def group_rows(contacts: Contacts) -> list[tuple[tuple[str, ...], int]]:
-    """Each bound group, with the links between its proteins."""
-    sample, group = contacts.fit.sample, np.zeros(len(contacts.fit.sample.names), int)
+def suggested_complex_rows(contacts: Contacts) -> list[tuple[tuple[str, ...], int]]:
+    """Return the proteins of each complex that the links suggest, and the number of links between those proteins."""
+    sample = contacts.fit.sample
+    complex_of_protein = np.zeros(len(sample.names), int)  # complexes count from 1, and 0 stands for none
     for number, names in enumerate(contacts.groups, start=1):
-        group[list(map(contacts.find, names))] = number
-    a, b = group[sample.pairs].T
-    links = np.bincount(a, sample.links * (a == b) * sample.between, len(contacts.groups) + 1)
+        complex_of_protein[list(map(contacts.find, names))] = number
+    first, second = complex_of_protein[sample.pairs].T
+    links = np.bincount(first, sample.links * (first == second) * sample.between, len(contacts.groups) + 1)
     return list(zip(contacts.groups, links[1:].astype(int).tolist(), strict=True))
 
 
 def suspect_rows(contacts: Contacts) -> list[tuple[str, float, int, int, float]]:
-    """Each suspect protein, with its copies, its links to others and to itself, and its links over those explained."""
+    """Return a row for each protein whose links contradict its abundance.
+
+    A row holds its name, its copies, its links to other proteins, its self links, and the ratio of the links that were
+    seen to those that its abundance explains.
+    """
     sample = contacts.fit.sample
-    links = np.bincount(sample.pairs.ravel(), np.repeat(sample.links * sample.between, 2), len(sample.names))
-    return [
-        (name, float(sample.copies[k]), int(links[k]), int(sample.self_links[k]), factor)
-        for name, factor in contacts.suspects.items()
-        for k in [contacts.find(name)]
-    ]
+    links_to_others = np.bincount(sample.pairs.ravel(), np.repeat(sample.links * sample.between, 2), len(sample.names))
+    rows = []
+    for name, ratio in contacts.suspects.items():
+        protein = contacts.find(name)
+        copies = float(sample.copies[protein])
+        rows.append((name, copies, int(links_to_others[protein]), int(sample.self_links[protein]), ratio))
+    return rows
 
 
 def signed(value: float, decimals: int = 2) -> str:
-    """With a proper minus sign.
+    """Format a number with fixed decimals and a typographic minus sign.
 
     >>> signed(-1.234), signed(-0.001), signed(-math.inf)
     ('−1.23', '0.00', '−∞')
@@ -131,7 +176,7 @@ def signed(value: float, decimals: int = 2) -> str:
 
 
 def rounded(value: float) -> str:
-    """Three significant digits, but no whole one dropped.
+    """Format a number to three significant digits, but keep all digits before the decimal point.
 
     >>> rounded(12345.6), rounded(3), rounded(2.901)
     ('12,346', '3', '2.90')
@@ -139,52 +184,60 @@ def rounded(value: float) -> str:
     return f"{value:,.0f}" if math.fabs(value) >= 99.95 or float(value).is_integer() else f"{value:#.3g}"
 
 
-def _ranking(network: Network, rows: Ints) -> Table | None:
-    if not len(rows):
+def _ranking_table(network: Network, edges: Ints) -> ReportTable | None:
+    """Return a table of the network's pairs at these indices, in this order, or None if there are none."""
+    if not len(edges):
         return None
-    labels, spans = network.labels, np.column_stack([network.low, network.high, network.epsilon])[rows]
+    labels = network.labels
+    intervals = np.column_stack([network.low, network.high, network.epsilon])[edges]
     columns = [
-        *(
-            Column(title, [labels[k] for k in end], proteins=[network.names[k] for k in end])
-            for title, end in zip(("protein a", "protein b"), network.ends[rows].T, strict=True)
-        ),
-        _epsilon_column(network.epsilon[rows]),
-        *_certainty_columns(spans, network.status[rows].tolist()),
-        _optional_column("links" if network.of_links else "pair number", network.observed[rows], rounded),
+        ReportColumn(title, [labels[node] for node in nodes], linked_proteins=[network.names[node] for node in nodes])
+        for title, nodes in zip(("protein a", "protein b"), network.edges[edges].T, strict=True)
+    ]
+    columns += [
+        _epsilon_column(network.epsilon[edges]),
+        _interval_column(intervals),
+        ReportColumn("status", list(map(network.status_label, network.status[edges].tolist()))),
+        _number_column("links" if network.counts_links else "pair number", network.observed[edges], rounded),
     ]
     if np.isfinite(network.p_bound).any():
-        columns.append(_optional_column("P(bound)", network.p_bound[rows], signed))
-    return Table(columns, list(range(len(rows))), _bars(spans))
+        columns.append(_number_column("P(complex-like)", network.p_bound[edges], signed))
+    return ReportTable(columns, list(range(len(edges))), _interval_bars(intervals))
 
 
-def _pair_columns(pairs: Sequence[tuple[str, str]], epsilon: Floats) -> list[Column]:
+def _name_and_epsilon_columns(pairs: Sequence[tuple[str, str]], epsilon: Floats) -> list[ReportColumn]:
     return [
-        Column("protein a", [a for a, _ in pairs]),
-        Column("protein b", [b for _, b in pairs]),
+        ReportColumn("protein a", [a for a, _ in pairs]),
+        ReportColumn("protein b", [b for _, b in pairs]),
         _epsilon_column(epsilon),
     ]
 
 
-def _epsilon_column(epsilon: Floats) -> Column:
-    return Column("ε / kT", list(map(signed, epsilon)), epsilon)
+def _epsilon_column(epsilon: Floats) -> ReportColumn:
+    return ReportColumn("ε / kT", list(map(signed, epsilon)), epsilon)
 
 
-def _certainty_columns(spans: Floats, status: Sequence[str]) -> list[Column]:
-    """From (L, 3) lower limits, upper limits and values of ε. Intervals sort by their width."""
-    return [
-        Column("95 % interval", [f"{signed(low)} to {signed(high)}" for low, high, _ in spans], np.ptp(spans, axis=1)),
-        Column("status", list(map(status_label, status))),
-    ]
+def _interval_column(intervals: Floats) -> ReportColumn:
+    """Return the column for (L, 3) lower limits, upper limits and values of ε. It sorts by the interval's width."""
+    texts = [f"{signed(low)} to {signed(high)}" for low, high, _ in intervals]
+    return ReportColumn("95 % interval", texts, np.ptp(intervals, axis=1))
 
 
-def _optional_column(title: str, values: Floats, text: Callable[[float], str]) -> Column:
-    return Column(title, ["–" if math.isnan(value) else text(value) for value in values], values)
+def _number_column(title: str, values: Floats, formatted: Callable[[float], str]) -> ReportColumn:
+    """Return a column of numbers, in which NaN shows as a dash."""
+    return ReportColumn(title, ["–" if math.isnan(value) else formatted(value) for value in values], values)
 
 
-def _bars(spans: Floats) -> Floats:
-    reach = min(np.abs(spans[np.isfinite(spans)]).max(), np.abs(spans[:, 2]).max() + 3) or 1.0
-    return np.clip(spans / reach, -1, 1)
+def _interval_bars(intervals: Floats) -> Floats:
+    """Scale (L, 3) limits and values of ε to between −1 and 1.
+
+    The scale ends at most 3 kT beyond the largest |ε|, so that one very wide interval does not shrink all the others.
+    """
+    largest_limit = np.abs(intervals[np.isfinite(intervals)]).max()
+    largest_epsilon = np.abs(intervals[:, 2]).max()
+    full_scale = min(largest_limit, largest_epsilon + 3) or 1.0
+    return np.clip(intervals / full_scale, -1, 1)
 
 
-def _strongest_first(epsilon: Floats) -> list[int]:
-    return np.argsort(-epsilon, kind="stable").tolist()
+def _highest_first(values: Floats) -> list[int]:
+    return np.argsort(-values, kind="stable").tolist()

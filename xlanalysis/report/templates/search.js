@@ -1,129 +1,187 @@
-// Finds a protein and lists its partners. The address holds the choice, so "back" and bookmarks work.
+// Lets the reader search for a protein, and lists its partners beside the network.
+//
+// The data come from explorer.py. A node (a protein or a known complex) or a pair is an index into the arrays of
+// `nodes` or `pairs`, and -1 stands for no node. The selected protein is kept in the URL's hash, so that the back
+// button and bookmarks work. This script uses `collator` from table.js and `createNetworkView` from network.js.
+const HASH_PREFIX = "#protein=";
+const MAX_MATCHES = 12;  // further matches are only counted
+
 const data = JSON.parse(document.getElementById("explorer-data").textContent);
 const { nodes, pairs } = data;
 const lookup = document.querySelector(".lookup");
-const query = lookup.querySelector("input");
+const searchBox = lookup.querySelector("input");
 const panel = lookup.querySelector(".chosen");
-const ADDRESS = "#protein=";
-const MOST_MATCHES = 12;
 
-// All that can be searched for. A subunit leads to the node of its complex; a protein without a node says why.
+// There is an entry for everything that can be searched for. The nodes come first, so entries[node] is a node's own.
+// A subunit's entry leads to the node of its complex. A protein without a node has the reason for that.
 const entries = [
   ...nodes.name.map((name, node) => ({ name, gene: nodes.label[node], node })),
-  ...nodes.subunits.flatMap((parts, node) => parts.map(([name, gene]) => ({ name, gene, node, subunit: true }))),
-  ...data.outside.map(([name, gene]) => ({ name, gene, node: -1,
-    why: "It is in your table, but is no species of the fit: it has no link, or was left out as the notes on the inputs tell." })),
-  ...data.unquantified.map((name) => ({ name, gene: "", node: -1, why: "It has no amount in your table, so its links could not be used." })),
+  ...nodes.subunits.flatMap((subunits, node) => subunits.map(([name, gene]) => ({ name, gene, node, isSubunit: true }))),
+  ...data.notInNetwork.map(([name, gene]) => ({
+    name, gene, node: -1,
+    reason: "This protein is in your table, but not in the fit. It has no link, or the notes on the inputs say why it was left out.",
+  })),
+  ...data.unquantified.map((name) => ({
+    name, gene: "", node: -1,
+    reason: "This protein has no amount in your table, so its links could not be used.",
+  })),
 ];
-const byName = new Map(entries.map((entry) => [entry.name, entry]).reverse());
-const pairsOf = nodes.name.map(() => []);
-pairs.a.forEach((a, q) => new Set([a, pairs.b[q]]).forEach((k) => pairsOf[k].push(q)));
-const linkedPairs = pairsOf.map((rows) => rows.filter((q) => pairs.observed[q] > 0).length);
-const drawnNodes = new Set(data.drawn.flatMap(([q]) => [pairs.a[q], pairs.b[q]]));
+const entryByName = new Map(entries.map((entry) => [entry.name, entry]).reverse());  // the first of a name wins
 
-const fixed = (value) => (value === null ? "–" : value.toFixed(2).replace("-", "−"));
-const rounded = (value) => (value === null ? "–" : value.toLocaleString("en", value < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 }));
+const wasSeen = (pair) => pairs.observed[pair] > 0;
+const pairsOfNode = nodes.name.map(() => []);
+pairs.a.forEach((first, pair) => {
+  for (const node of new Set([first, pairs.b[pair]])) pairsOfNode[node].push(pair);
+});
+const partnerCounts = pairsOfNode.map((itsPairs) => itsPairs.filter(wasSeen).length);
+const drawnNodes = new Set(data.drawn.flatMap(([pair]) => [pairs.a[pair], pairs.b[pair]]));
+
+const twoDecimals = (value) => (value === null ? "–" : value.toFixed(2).replace("-", "−"));
 const titleOf = ({ name, gene }) => (gene && gene !== name ? `${gene} (${name})` : name);
-const addressOf = (name) => ADDRESS + encodeURIComponent(name);
+const hashOf = (name) => HASH_PREFIX + encodeURIComponent(name);
 
-// Users' names reach the page only here, and only as text.
-function make(tag, properties, ...children) {
+function rounded(value) {
+  if (value === null) return "–";
+  return value.toLocaleString("en", value < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
+}
+
+// Creates an element. Strings among its children become text and never markup, so any protein name is safe.
+function create(tag, properties, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children);
   return element;
 }
 
-const linkTo = (name, text) => make("a", { href: addressOf(name), title: name }, text);
+const linkToProtein = (name, text) => create("a", { href: hashOf(name), title: name }, text);
 
-function numberCell(key, text) {
-  const cell = make("td", {}, text);
-  cell.dataset.key = key ?? NaN;
+function numberCell(sortKey, text) {
+  const cell = create("td", {}, text);
+  cell.dataset.key = sortKey ?? NaN;
   return cell;
 }
 
-function partnerRow(q, own) {
-  const other = pairs.a[q] === own ? pairs.b[q] : pairs.a[q];
+// Returns the table row of one pair of the selected node.
+function partnerRow(pair, node) {
+  const partner = pairs.a[pair] === node ? pairs.b[pair] : pairs.a[pair];
   const cells = [
-    make("td", {}, other === own ? "another copy" : linkTo(nodes.name[other], nodes.label[other])),
-    numberCell(pairs.observed[q], rounded(pairs.observed[q])),
-    numberCell(pairs.epsilon[q], fixed(pairs.epsilon[q])),
-    numberCell(pairs.high[q] - pairs.low[q], `${fixed(pairs.low[q])} to ${fixed(pairs.high[q])}`),
-    make("td", {}, data.statuses[pairs.status[q]]),
-    numberCell(pairs.chance[q], fixed(pairs.chance[q])),
+    create("td", {}, partner === node ? "another copy" : linkToProtein(nodes.name[partner], nodes.label[partner])),
+    numberCell(pairs.observed[pair], rounded(pairs.observed[pair])),
+    numberCell(pairs.epsilon[pair], twoDecimals(pairs.epsilon[pair])),
+    numberCell(pairs.high[pair] - pairs.low[pair], `${twoDecimals(pairs.low[pair])} to ${twoDecimals(pairs.high[pair])}`),
+    create("td", {}, data.statusLabels[pairs.status[pair]]),
+    numberCell(pairs.complexProbability[pair], twoDecimals(pairs.complexProbability[pair])),
   ];
-  return make("tr", {}, ...cells.slice(0, panel.querySelectorAll("th").length));
+  const columnCount = panel.querySelectorAll("th").length;  // the last column exists only with the link model
+  return create("tr", {}, ...cells.slice(0, columnCount));
 }
 
+// Returns the sentences that introduce the table of a node's partners.
+function summarise(entry) {
+  const { node } = entry;
+  const seen = partnerCounts[node];
+  const unseen = pairsOfNode[node].length - seen;
+  const copies = `${rounded(nodes.copies[node])} ${nodes.copies[node] === 1 ? "copy" : "copies"}`;
+  const verb = data.countsLinks ? "is linked to" : "was seen with";
+  const sentences = [];
+  if (entry.isSubunit) sentences.push(`${titleOf(entry)} is a subunit of this complex, and its links count for the whole.`);
+  sentences.push(`${nodes.label[node]} has ${copies} and a radius of ${twoDecimals(nodes.radius[node])} nm.`);
+  if (seen > 1) sentences.push(`It ${verb} ${seen} partners, listed with the best supported attraction first.`);
+  else sentences.push(`It ${verb} ${seen ? "one" : "no"} partner.`);
+  if (unseen === 1) sentences.push("The last row is a pair that was never seen.");
+  if (unseen > 1) sentences.push(`The last ${unseen} rows are pairs that were never seen.`);
+  if (seen && !drawnNodes.has(node)) sentences.push("None of its pairs is drawn in the network.");
+  return sentences.join(" ");
+}
+
+// Returns the elements that stand between an entry's title and its table.
 function describe(entry) {
-  const k = entry.node;
-  if (k < 0) return [make("p", {}, entry.why)];
-  const linked = linkedPairs[k], unlinked = pairsOf[k].length - linked, verb = data.ofLinks ? "Linked to" : "Seen with";
-  const sentences = [
-    entry.subunit && `${titleOf(entry)} is a subunit of this complex, and its links count for the whole.`,
-    `${rounded(nodes.copies[k])} ${nodes.copies[k] === 1 ? "copy" : "copies"}, radius ${fixed(nodes.radius[k])} nm.`,
-    linked > 1 ? `${verb} ${linked} partners, the best supported attraction first.` : `${verb} ${linked ? "one" : "no"} partner.`,
-    unlinked && `The last ${unlinked === 1 ? "row is a pair that was" : `${unlinked} rows are pairs that were`} never seen.`,
-    !drawnNodes.has(k) && linked && "None of its pairs is among those drawn in the network.",
-  ];
-  const parts = [...new Set(nodes.subunits[k].map(([name, gene]) => gene || name))].sort(collator.compare);
-  return [
-    make("p", {}, sentences.filter(Boolean).join(" ")),
-    data.suspects.includes(entry.name) && make("p", {}, make("strong", {}, `The links of ${entry.gene || entry.name} contradict its abundance: `),
-      "see ", make("a", { href: "#suspects" }, "Suspect abundances"), "."),
-    parts.length && make("details", {}, make("summary", {}, "The proteins whose links count for it"), parts.join(", ")),
-  ].filter(Boolean);
+  if (entry.node < 0) return [create("p", {}, entry.reason)];
+  const elements = [create("p", {}, summarise(entry))];
+  if (data.suspects.includes(entry.name)) {
+    const warning = create("strong", {}, `The links of ${entry.gene || entry.name} contradict its abundance: `);
+    elements.push(create("p", {}, warning, "see ", create("a", { href: "#suspects" }, "Suspect abundances"), "."));
+  }
+  const subunits = [...new Set(nodes.subunits[entry.node].map(([name, gene]) => gene || name))].sort(collator.compare);
+  if (subunits.length) {
+    elements.push(create("details", {}, create("summary", {}, "The subunits of this complex"), subunits.join(", ")));
+  }
+  return elements;
 }
 
-function show(entry) {
+// Orders pairs: those that were seen come first, then the highest lower limit of ε, then the most links.
+function bySupport(first, second) {
+  return wasSeen(second) - wasSeen(first)
+    || pairs.low[second] - pairs.low[first]
+    || pairs.observed[second] - pairs.observed[first];
+}
+
+// Shows an entry in the panel and in the network. Without an entry, it clears both.
+function showEntry(entry) {
+  const node = entry?.node ?? -1;
   panel.hidden = !entry;
-  const k = entry?.node ?? -1;
-  highlight(k);
+  highlightNode(node);
   if (!entry) return;
-  const seen = (q) => pairs.observed[q] > 0;
-  const rows = [...(pairsOf[k] ?? [])].sort((p, q) => seen(q) - seen(p) || pairs.low[q] - pairs.low[p] || pairs.observed[q] - pairs.observed[p]);
-  panel.querySelector("h3").textContent = titleOf(entries[k] ?? entry);
+  const itsPairs = [...(pairsOfNode[node] ?? [])].sort(bySupport);
+  panel.querySelector("h3").textContent = titleOf(entries[node] ?? entry);
   panel.querySelector(".about").replaceChildren(...describe(entry));
-  panel.querySelector("tbody").replaceChildren(...rows.map((q) => partnerRow(q, k)));
+  panel.querySelector("tbody").replaceChildren(...itsPairs.map((pair) => partnerRow(pair, node)));
   panel.querySelector("[aria-sort]")?.removeAttribute("aria-sort");
-  Object.assign(panel.querySelector(".scroll"), { hidden: !rows.length, scrollTop: 0 });
+  Object.assign(panel.querySelector(".scroll"), { hidden: !itsPairs.length, scrollTop: 0 });
 }
 
-// Whole names come first, then beginnings, then any part; among equals, the best linked.
-function matching(text) {
-  const rank = ({ name, gene }) => Math.min(...[name, gene].map((word) => {
-    const at = word.toLowerCase().indexOf(text);
-    return at < 0 ? 3 : at > 0 ? 2 : word.length > text.length ? 1 : 0;
-  }));
-  const links = (entry) => linkedPairs[entry.node] ?? -1;
-  return entries.map((entry) => [rank(entry), entry]).filter(([order]) => order < 3)
-    .sort((a, b) => a[0] - b[0] || links(b[1]) - links(a[1])).map(([, entry]) => entry);
+// Returns 0 if the lower-case text is the whole word, 1 if it begins it, 2 if it is inside it, and otherwise Infinity.
+function matchRank(word, text) {
+  const position = word.toLowerCase().indexOf(text);
+  if (position < 0) return Infinity;
+  if (position > 0) return 2;
+  return word.length > text.length ? 1 : 0;
 }
 
+// Returns the entries whose name or gene holds the text. The best matches come first, then those with most partners.
+function findEntries(text) {
+  const partnersOf = (entry) => partnerCounts[entry.node] ?? -1;
+  return entries
+    .map((entry) => ({ entry, rank: Math.min(matchRank(entry.name, text), matchRank(entry.gene, text)) }))
+    .filter(({ rank }) => rank < Infinity)
+    .sort((a, b) => a.rank - b.rank || partnersOf(b.entry) - partnersOf(a.entry))
+    .map(({ entry }) => entry);
+}
+
+// Lists what matches the search box, and returns the best match. An empty box lists the best connected proteins.
 function listMatches() {
-  const text = query.value.trim().toLowerCase();
-  const found = text ? matching(text) : entries.filter((_, k) => linkedPairs[k]).sort((a, b) => linkedPairs[b.node] - linkedPairs[a.node]);
-  const links = found.slice(0, MOST_MATCHES).map((entry) => linkTo(entry.name, text ? titleOf(entry) : entry.gene));
-  const more = found.length > MOST_MATCHES ? `and ${rounded(found.length - MOST_MATCHES)} more` : "";
-  const words = text ? [...links, found.length ? more : "No protein of your table has this in its name or gene."] : ["With most partners: ", ...links];
-  lookup.querySelector(".matches").replaceChildren(...words);
-  return text ? found[0] : undefined;
+  const list = lookup.querySelector(".matches");
+  const text = searchBox.value.trim().toLowerCase();
+  if (!text) {
+    const hubs = entries.filter((_, node) => partnerCounts[node]).sort((a, b) => partnerCounts[b.node] - partnerCounts[a.node]);
+    list.replaceChildren("With most partners: ", ...hubs.slice(0, MAX_MATCHES).map(({ name, gene }) => linkToProtein(name, gene)));
+    return undefined;
+  }
+  const found = findEntries(text);
+  list.replaceChildren(...found.slice(0, MAX_MATCHES).map((entry) => linkToProtein(entry.name, titleOf(entry))));
+  if (found.length > MAX_MATCHES) list.append(`and ${rounded(found.length - MAX_MATCHES)} more`);
+  if (!found.length) list.append("No protein of your table has this in its name or gene.");
+  return found[0];
 }
 
-function followAddress() {
-  if (!location.hash.startsWith(ADDRESS)) return;
-  show(byName.get(new URLSearchParams(location.hash.slice(1)).get("protein")));
+function showProteinOfHash() {
+  if (!location.hash.startsWith(HASH_PREFIX)) return;
+  showEntry(entryByName.get(new URLSearchParams(location.hash.slice(1)).get("protein")));
   document.querySelector(".explorer").scrollIntoView({ block: "nearest" });
   lookup.scrollIntoView({ block: "nearest" });
 }
 
-function choose(name) {
-  if (location.hash === addressOf(name)) followAddress();
-  else location.hash = addressOf(name);
+// The browser fires no event for a hash that stays the same, so here and for links that case is handled directly.
+function pickNode(node) {
+  if (node < 0) showEntry(undefined);
+  else if (location.hash === hashOf(nodes.name[node])) showProteinOfHash();
+  else location.hash = hashOf(nodes.name[node]);
 }
 
-const highlight = networkMap(document.querySelector(".map"), data, (k) => (k < 0 ? show() : choose(nodes.name[k])));
-query.addEventListener("input", () => show(listMatches()));
-addEventListener("hashchange", followAddress);
-addEventListener("click", (event) => event.target.closest("a")?.hash === location.hash && followAddress());
+const highlightNode = createNetworkView(document.querySelector(".map"), data, pickNode);
+searchBox.addEventListener("input", () => showEntry(listMatches()));
+addEventListener("hashchange", showProteinOfHash);
+addEventListener("click", (event) => {
+  if (event.target.closest("a")?.hash === location.hash) showProteinOfHash();
+});
 listMatches();
-followAddress();
+showProteinOfHash();

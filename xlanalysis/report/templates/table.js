@@ -1,13 +1,16 @@
+// Lets the reader sort a table by clicking on a heading, and filter a table of pairs by typing protein names.
 "use strict";
 const collator = new Intl.Collator("en", { numeric: true });
 
-// Numbers start with the largest and text with A. A missing number goes last in either direction.
+// Sorts by one column. The first click puts the largest number or the letter A on top, and the next reverses that.
+// A cell of numbers has its value in `data-key`. A missing number goes last in either direction.
 function sortBy(heading) {
   const table = heading.closest("table");
   const rows = [...table.tBodies[0].rows];
   const numeric = heading.classList.contains("number");
-  const before = heading.getAttribute("aria-sort");
-  const sign = (before ? before === "ascending" : numeric) ? -1 : 1;
+  const previousOrder = heading.getAttribute("aria-sort");
+  const descending = previousOrder ? previousOrder === "ascending" : numeric;
+  const sign = descending ? -1 : 1;
   const keys = new Map(rows.map((row) => {
     const cell = row.cells[heading.cellIndex];
     return [row, numeric ? Number(cell.dataset.key.replace("inf", "Infinity")) : cell.textContent];
@@ -19,14 +22,14 @@ function sortBy(heading) {
   table.tBodies[0].replaceChildren();
   for (const row of rows) table.tBodies[0].append(row);
   for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
-  heading.setAttribute("aria-sort", sign < 0 ? "descending" : "ascending");
+  heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
   table.parentElement.scrollTop = 0;
 }
 
-// Every word must occur in one of the pair's names.
-function filter(search) {
-  const rows = [...search.closest("section").querySelector("tbody").rows];
-  const words = search.value.toLowerCase().split(/\s+/);
+// Shows only the rows in which every typed word occurs in one of the two protein names.
+function filterRows(searchBox) {
+  const rows = [...searchBox.closest("section").querySelector("tbody").rows];
+  const words = searchBox.value.toLowerCase().split(/\s+/);
   for (const row of rows) {
     const names = `${row.cells[0].textContent} ${row.cells[1].textContent}`.toLowerCase();
     row.hidden = !words.every((word) => names.includes(word));
@@ -38,7 +41,7 @@ function filter(search) {
 for (const button of document.querySelectorAll(".sortable th button")) {
   button.addEventListener("click", () => sortBy(button.parentElement));
 }
-for (const search of document.querySelectorAll(".filter input")) {
-  search.addEventListener("input", () => filter(search));
-  filter(search);
+for (const searchBox of document.querySelectorAll(".filter input")) {
+  searchBox.addEventListener("input", () => filterRows(searchBox));
+  filterRows(searchBox);
 }

@@ -1,4 +1,7 @@
-"""How well a fit went: its predictions against the data, and its learning curves."""
+"""Plots how well a fit went: its predictions against the data, and its loss and well depths ε at each iteration.
+
+The data are either counts of cross-links or pair numbers, which are the mean numbers of contacts between two species.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from openmm_xlpot.arrays import Floats
 
 from ..problem import LinkCounts
 from .network import network_of
-from .selection import Pairs, notable_pairs, own_pairs, statuses_at
+from .selection import PairNames, extreme_pairs, pairs_with_own_epsilon, statuses_at
 from .style import (
     COLOURS,
     GREY,
@@ -32,9 +35,11 @@ from .style import (
 if TYPE_CHECKING:
     from ..result import FitResult
 
-MAX_TRACES = 300
+MAX_GREY_CURVES = 300
+"""The history of ε shows at most this many pairs in the background, to keep the file small."""
+
 MAX_VECTOR_POINTS = 5000
-"""More are drawn as pixels, to keep the file small."""
+"""More points than this are drawn as pixels, to keep the file small."""
 
 
 def plot_predictions(ax: Axes, result: FitResult) -> None:
@@ -44,7 +49,7 @@ def plot_predictions(ax: Axes, result: FitResult) -> None:
 
     Args:
         ax: the matplotlib Axes to draw on.
-        result: of a fit. Of more than 100 species, its listed pairs are shown.
+        result: the result of a fit. With more than 100 species, only the pairs in its table are shown.
 
     Examples:
         >>> from matplotlib.figure import Figure
@@ -59,46 +64,61 @@ def plot_predictions(ax: Axes, result: FitResult) -> None:
     """
     data = result.problem.data
     assert data is not None
-    seen = result.places[data.observed[result.places]]
-    observed, predicted, status = data.values[seen], result.predicted_at(seen), statuses_at(result.status, seen)
+    pair_indices = result.places[data.observed[result.places]]
+    observed = data.values[pair_indices]
+    predicted = result.predicted_at(pair_indices)
+    status = statuses_at(result.status, pair_indices)
+    # The axes are linear below the decade of the smallest positive observation, so that they can show zero.
     linear_below = 10 ** np.floor(np.log10(observed[observed > 0].min()))
-    top = 1.6 * max(observed.max(), predicted.max(), 3 * linear_below)
-    line = np.concatenate([np.linspace(0, linear_below, 20), np.geomspace(linear_below, top, 60)])
+    axis_max = 1.6 * max(observed.max(), predicted.max(), 3 * linear_below)
+    diagonal = np.concatenate([np.linspace(0, linear_below, 20), np.geomspace(linear_below, axis_max, 60)])
 
     entries: Entries = []
     for name, (marker, colour) in STATUS_STYLES.items():
-        if (chosen := status == name).any():
+        chosen = status == name
+        if chosen.any():
             (points,) = ax.plot(observed[chosen], predicted[chosen], marker, color=colour, mew=0, alpha=0.7)
-            points.set(markersize=4 if len(seen) > 500 else 5, rasterized=len(seen) > MAX_VECTOR_POINTS)
+            points.set(markersize=4 if len(observed) > 500 else 5, rasterized=len(observed) > MAX_VECTOR_POINTS)
             entries.append((points, status_label(name)))
-    ax.plot(line, line, color=INK, linewidth=0.7, zorder=1)
+    ax.plot(diagonal, diagonal, color=INK, linewidth=0.7, zorder=1)
     if isinstance(data, LinkCounts):
-        what = "links"
-        low, high = _plausible_means(result, np.maximum(line, 1e-9), 0.025), _plausible_means(result, line + 1, 0.975)
-        entries.append((ax.fill_between(line, low, high, color=GREY, alpha=0.5, lw=0, zorder=0), "counting noise"))
+        quantity = "links"
+        low, high = _limits_on_mean_links(result, diagonal)
+        band = ax.fill_between(diagonal, low, high, color=GREY, alpha=0.5, lw=0, zorder=0)
+        entries.append((band, "counting noise"))
     else:
-        what = "pair number"
-        across, up = 1.96 * data.sem[seen], 1.96 * result.pair_number_sem[seen]
-        ax.hlines(predicted, observed - across, observed + across, color=INK, linewidth=0.7)
-        ax.vlines(observed, predicted - up, predicted + up, color=INK, linewidth=0.7)
+        quantity = "pair number"
+        x_error = 1.96 * data.sem[pair_indices]
+        y_error = 1.96 * result.pair_number_sem[pair_indices]
+        ax.hlines(predicted, observed - x_error, observed + x_error, color=INK, linewidth=0.7)
+        ax.vlines(observed, predicted - y_error, predicted + y_error, color=INK, linewidth=0.7)
 
     ax.set_xscale("symlog", linthresh=linear_below, linscale=0.5)
     ax.set_yscale("symlog", linthresh=linear_below, linscale=0.5)
-    plain_ticks(ax.xaxis, linear_below, top, zero=True)
-    plain_ticks(ax.yaxis, linear_below, top, zero=True)
+    plain_ticks(ax.xaxis, linear_below, axis_max, zero=True)
+    plain_ticks(ax.yaxis, linear_below, axis_max, zero=True)
     lowest = min(observed.min(), predicted.min())
-    limits = (-0.15 * linear_below if lowest < linear_below else lowest / 1.6, top)
-    ax.set(xlim=limits, ylim=limits, xlabel=f"observed {what}", ylabel=f"predicted {what}")
+    axis_min = -0.15 * linear_below if lowest < linear_below else lowest / 1.6
+    limits = (axis_min, axis_max)
+    ax.set(xlim=limits, ylim=limits, xlabel=f"observed {quantity}", ylabel=f"predicted {quantity}")
     add_legend(ax, entries, loc="upper left", handlelength=1.2)
 
 
-def _plausible_means(result: FitResult, links: Floats, level: float) -> Floats:
-    """A confidence limit of the mean of a count: Poisson, or negative binomial with the link model's dispersion."""
-    if result.contacts is None:
-        return gammaincinv(links, level)
-    likelihood = result.contacts.fit.factors.likelihood
-    size = len(likelihood.exposures) * np.exp(-likelihood.traits.log_dispersion)
-    return size / betaincinv(size, links, 1 - level) - size
+def _limits_on_mean_links(result: FitResult, links: Floats) -> tuple[Floats, Floats]:
+    """Return the lower and upper 95 % confidence limits on a pair's mean links, for each observed number of `links`.
+
+    The count is Poisson-distributed, unless the fit used the link model, in which it is negative binomial.
+    """
+
+    def limit(count: Floats, quantile: float) -> Floats:
+        if result.contacts is None:
+            return gammaincinv(count, quantile)
+        likelihood = result.contacts.fit.factors.likelihood
+        # Each file of links adds 1 / dispersion to the size parameter of the negative binomial.
+        size = len(likelihood.exposures) * np.exp(-likelihood.traits.log_dispersion)
+        return size / betaincinv(size, count, 1 - quantile) - size
+
+    return limit(np.maximum(links, 1e-9), 0.025), limit(links + 1, 0.975)
 
 
 def plot_loss(ax: Axes, result: FitResult) -> None:
@@ -106,7 +126,7 @@ def plot_loss(ax: Axes, result: FitResult) -> None:
 
     Args:
         ax: the matplotlib Axes to draw on.
-        result: of a fit.
+        result: the result of a fit.
 
     Examples:
         >>> from matplotlib.figure import Figure
@@ -120,10 +140,10 @@ def plot_loss(ax: Axes, result: FitResult) -> None:
         True
     """
     history = result.history
-    entries: Entries = [(ax.plot(np.arange(len(history)) + 1, history.loss, ".-", color=COLOURS[0])[0], "iteration")]
+    (line,) = ax.plot(np.arange(len(history)) + 1, history.loss, ".-", color=COLOURS[0])
     if len(history.validated):
         (points,) = ax.plot(history.validated + 1, history.validation_loss, "D", color=COLOURS[1], markersize=5)
-        add_legend(ax, [*entries, (points, "validation run")], loc="upper right")
+        add_legend(ax, [(line, "iteration"), (points, "validation run")], loc="upper right")
     if len(history) and 0 < 10 * history.loss.min() < history.loss.max():
         ax.set_yscale("log")
         plain_ticks(ax.yaxis, *ax.get_ylim())
@@ -131,13 +151,13 @@ def plot_loss(ax: Axes, result: FitResult) -> None:
     ax.set(xlabel="iteration", ylabel="loss")
 
 
-def plot_epsilon_history(ax: Axes, result: FitResult, pairs: Pairs | None = None) -> None:
+def plot_epsilon_history(ax: Axes, result: FitResult, pairs: PairNames | None = None) -> None:
     """Draw ε in kT against the iteration: some pairs in colour, and up to 300 others in grey.
 
     Args:
         ax: the matplotlib Axes to draw on.
-        result: of a fit.
-        pairs: up to ten, each two names. By default the four of highest ε and the two of lowest.
+        result: the result of a fit.
+        pairs: up to ten pairs of species names. The default is the four of highest ε and the two of lowest.
 
     Raises:
         InputError: a name is unknown, or there are more than ten pairs.
@@ -153,14 +173,17 @@ def plot_epsilon_history(ax: Axes, result: FitResult, pairs: Pairs | None = None
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['A–A']
     """
-    mixture, depths = result.model.mixture, result.history.epsilon
-    pairs = notable_pairs(mixture, result.status) if pairs is None else pairs
+    mixture = result.model.mixture
+    depths = result.history.epsilon
+    pairs = extreme_pairs(mixture, result.status) if pairs is None else pairs
     iterations = np.arange(len(depths)) + 1
-    own = own_pairs(mixture)
-    others = depths[:, own[:: len(own) // MAX_TRACES + 1]].T
-    ax.add_collection(LineCollection([np.column_stack([iterations, row]) for row in others], colors=GREY, lw=0.6))
-    network = network_of(result) if mixture.is_large else None  # its page calls proteins by their genes
-    genes = dict(zip(network.names, network.labels, strict=True)) if network else {}
+    fitted = pairs_with_own_epsilon(mixture)
+    background = depths[:, fitted[:: len(fitted) // MAX_GREY_CURVES + 1]].T
+    ax.add_collection(LineCollection([np.column_stack([iterations, row]) for row in background], colors=GREY, lw=0.6))
+    genes = {}
+    if mixture.is_large:  # the report of more than 100 species calls proteins by their genes, so this figure does too
+        network = network_of(result)
+        genes = dict(zip(network.names, network.labels, strict=True))
     entries: Entries = []
     for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True):
         (line,) = ax.plot(iterations, depths[:, mixture.pair_index(a, b)], ".-", color=colour, markersize=3)
