@@ -14,7 +14,7 @@ import numpy as np
 
 from openmm_xlpot import CollapseError, Mixture, Model
 from xlanalysis import Prior, Problem, fit
-from xlanalysis.demo import synthetic_links
+from xlanalysis.demo import problem_with_synthetic_links
 
 
 def draw_problem(seed: int) -> tuple[Problem, Model]:
@@ -30,7 +30,7 @@ def draw_problem(seed: int) -> tuple[Problem, Model]:
     without_wells = Model(mixture, 4 / 3 * np.pi * mixture.copies @ mixture.radii**3 / rng.uniform(0.04, 0.12))
     truth = without_wells.with_epsilon(rng.normal(Prior.mean, Prior.width, len(mixture.pairs)))
     scale = float(np.exp(rng.uniform(np.log(0.5), np.log(20))))
-    return synthetic_links(truth, scale, seed, frames=10_000), truth
+    return problem_with_synthetic_links(truth, scale, seed, frames=10_000), truth
 
 
 def main() -> None:

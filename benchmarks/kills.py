@@ -190,16 +190,16 @@ def fit_arguments(problem, frames=2000):
 
 def kill_fits(folder, arguments, kills, rng):
     """Kill a fit `kills` times. Whenever it reaches its end, check the result and begin it again."""
-    from xlanalysis.storage.stored import load
+    from xlanalysis.storage.fit_file import load_fit
 
     def saved(path):
-        stored = load(path)
+        stored = load_fit(path)
         return len(stored.history) + (stored.result is not None)
 
     uninterrupted, output = folder / "whole", folder / "killed"
     finish([*arguments, uninterrupted])
     while kills:
-        while kills and not (output.exists() and load(output / "fit.h5").result):
+        while kills and not (output.exists() and load_fit(output / "fit.h5").result):
             kills -= kill_once([*arguments, output], output / "fit.h5", saved, rng)
         finish([*arguments, output])
         assert (output / "epsilon.csv").read_text() == (uninterrupted / "epsilon.csv").read_text()

@@ -15,7 +15,7 @@ import numpy as np
 
 from openmm_xlpot import Mixture, Model
 from xlanalysis import fit
-from xlanalysis.demo import synthetic_links
+from xlanalysis.demo import problem_with_synthetic_links
 
 
 def main() -> None:
@@ -24,7 +24,7 @@ def main() -> None:
     mixture = Mixture([f"P{k}" for k in range(100)], copies, np.clip(rng.lognormal(1.05, 0.25, 100), 1.5, 6))
     volume = 4 / 3 * np.pi * copies @ mixture.radii**3 / 0.1
     truth = Model(mixture.with_epsilon(rng.normal(0, 1.0, 5050)), volume)
-    problem = synthetic_links(truth, scale=5.0, seed=0)
+    problem = problem_with_synthetic_links(truth, scale=5.0, seed=0)
     with tempfile.TemporaryDirectory() as scratch:
         began = monotonic()
         result = fit(problem, sys.argv[1] if len(sys.argv) > 1 else scratch, seed=1, overwrite=True, progress=print)

@@ -41,7 +41,7 @@ def simulated_contacts(proteome, folder, seed):
     simulate(model, folder / "truth.h5", FRAMES, sampler=MonteCarlo(4, 400), seed=seed)
     a, b = species_of_all_pairs(SPECIES)
     excess = mixture.copies / (share * proteome.copies)  # from rounding the copies up
-    dilute = proteome.loose_contacts()
+    dilute = proteome.nonspecific_contacts()
     expected = FRAMES * dilute * share * excess[a] * excess[b]
     return dilute * (read_record(folder / "truth.h5").series.pair_counts.sum(axis=0) + 10) / (expected + 10)
 
@@ -65,12 +65,12 @@ def one_problem(seed, folder, dilute):
     pair_indices = pair_index(a[real], b[real], SPECIES)
     truth = proteome.apparent_epsilon()[pair_indices]
     found = np.zeros(len(proteome.epsilon), bool)
-    found[result.contacts.fit.places] = result.contacts.fit.posterior.bound > 0.5
+    found[result.contacts.fit.pair_indices] = result.contacts.fit.posterior.p_complex > 0.5
     covered = (result.ci_low[real] <= truth) & (truth <= result.ci_high[real])
     linked = problem.data.values[real] > 0
     held = np.array(result.status)[real] == "bound"
     print(f"seed {seed}: {covered.mean():.1%} and {covered[linked].mean():.1%} cover. {result.verdict}", flush=True)
-    return np.array([covered, linked, proteome.bound[pair_indices], held, found[pair_indices]])
+    return np.array([covered, linked, proteome.is_complex_like[pair_indices], held, found[pair_indices]])
 
 
 def main():

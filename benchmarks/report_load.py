@@ -56,13 +56,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
         count = arguments.proteins
-        proteome = draw_proteome(count, seed=1, decades=2, bound_share=2 / count)
+        proteome = draw_proteome(count, seed=1, decades=2, complex_like_share=2 / count)
         write_experiment(proteome, folder, seed=1, links=6 * count, self_links=5 * count)
         files = {"crosslinks": folder / "links.csv", "proteins": folder / "proteins.csv"}
         problem = init_problem(folder / "problem.toml", **files, volume=proteome.volume, overwrite=True)
         contacts = infer_contacts(problem)
         sample = contacts.fit.sample
-        print(f"{sample.linked.sum():,} linked proteins, {sample.links.sum():,} links on {len(sample.links):,} pairs")
+        print(
+            f"{sample.has_links.sum():,} linked proteins, {sample.links.sum():,} links on {len(sample.links):,} pairs"
+        )
         measure(contacts, folder / "contacts.html")
         if arguments.fit:
             quick = dataclasses.replace(problem, monte_carlo=MonteCarlo(warmup=100))

@@ -101,7 +101,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             yield temporary
             with temporary.open("r+b") as written:
                 sync(written.fileno())
-            replace_patiently(temporary, target)
+            replace_with_retries(temporary, target)
         except BaseException:
             with suppress(OSError):
                 temporary.unlink()
@@ -122,7 +122,7 @@ def sync(descriptor: int) -> None:
     os.fsync(descriptor)
 
 
-def is_same_place(one: Path, other: Path) -> bool:
+def is_same_destination(one: Path, other: Path) -> bool:
     """Return whether writing to one path would replace the file at the other.
 
     macOS ignores the case of file names, so two paths that differ in case may name one file. Two hard links with
@@ -147,7 +147,7 @@ def refuse_if_in_use(path: Path) -> None:
             path.open("r+b").close()
 
 
-def replace_patiently(source: Path, target: Path) -> None:
+def replace_with_retries(source: Path, target: Path) -> None:
     """Rename `source` over `target`, and retry for `RENAME_RETRY_SECONDS` while another program holds either open."""
     deadline = time.monotonic() + RENAME_RETRY_SECONDS
     while time.monotonic() < deadline:

@@ -147,7 +147,7 @@ class Frames:
         return len(self.step)
 
 
-def no_frames(mixture: Mixture, bins: int) -> Frames:
+def empty_frames(mixture: Mixture, bins: int) -> Frames:
     """Return a `Frames` with T = 0, whose tables are dense or sparse as the mixture requires."""
     rows: PairRows = np.zeros((0, mixture.n_pairs))
     if mixture.is_large:

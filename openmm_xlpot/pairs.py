@@ -55,12 +55,12 @@ def species_of_pairs(pair_indices: ArrayLike, n_species: int) -> tuple[Ints, Int
     return a, pair_indices - row_starts[a] + a
 
 
-def look_up(listed: Ints, pair_indices: ArrayLike) -> tuple[Ints, Bools]:
+def find_listed_pairs(listed: Ints, pair_indices: ArrayLike) -> tuple[Ints, Bools]:
     """Find pairs in a table that lists only some, given the sorted pair indices `listed` of its rows.
 
     Return the row of each of `pair_indices`, and whether it was found. The row of a missing pair has no meaning.
 
-    >>> [each.tolist() for each in look_up(np.array([2, 5]), [5, 9])]
+    >>> [each.tolist() for each in find_listed_pairs(np.array([2, 5]), [5, 9])]
     [[1, 1], [True, False]]
     """
     rows = np.searchsorted(listed, pair_indices).clip(max=max(len(listed) - 1, 0))

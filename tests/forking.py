@@ -5,7 +5,7 @@ import os
 import sys
 
 PRELOADED = [
-    *(f"xlanalysis.{name}" for name in ("cli", "analysis", "tasks.fitting", "report")),
+    *(f"xlanalysis.{name}" for name in ("cli", "analysis", "tasks.fit", "report")),
     *(f"openmm_xlpot.{name}.engine" for name in ("montecarlo", "dynamics")),
     __name__,
 ]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from openmm_xlpot import ComputationError, InputError
-from openmm_xlpot.files import atomic_path, replace_patiently, writer_lock
+from openmm_xlpot.files import atomic_path, replace_with_retries, writer_lock
 
 
 def test_a_file_is_replaced_whole_or_not_at_all(tmp_path):
@@ -29,7 +29,7 @@ def test_a_rename_that_is_blocked_for_a_moment_is_tried_again(tmp_path, monkeypa
 
     (tmp_path / "new").write_text("result")
     monkeypatch.setattr(Path, "replace", blocked_once)
-    replace_patiently(tmp_path / "new", tmp_path / "old")
+    replace_with_retries(tmp_path / "new", tmp_path / "old")
     assert (tmp_path / "old").read_text() == "result"
 
 

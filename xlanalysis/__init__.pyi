@@ -16,7 +16,7 @@ from .problem import Prior as Prior
 from .problem import Problem as Problem
 from .report import write_report as write_report
 from .result import FitResult as FitResult
-from .storage.access import read_fit as read_fit
+from .storage.fit_folder import read_fit as read_fit
 from .tasks.check_problem import ProblemCheck as ProblemCheck
 from .tasks.check_problem import check_problem as check_problem
 from .tasks.fit import fit as fit

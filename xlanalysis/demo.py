@@ -46,10 +46,10 @@ def demo_problem() -> tuple[Problem, Model]:
     is_inter_protein = [a != b for a, b in TEGUMENT.pairs]
     copies = TEGUMENT.copies // TEGUMENT_COPIES_DIVISOR
     truth = Model(Mixture(TEGUMENT.species, copies, TEGUMENT.radii, is_inter_protein * epsilon), TEGUMENT_VOLUME)
-    return synthetic_links(truth, TEGUMENT_LINKS_PER_CONTACT, seed=1), truth
+    return problem_with_synthetic_links(truth, TEGUMENT_LINKS_PER_CONTACT, seed=1), truth
 
 
-def synthetic_links(truth: Model, scale: float, seed: int, frames: int = 1500) -> Problem:
+def problem_with_synthetic_links(truth: Model, scale: float, seed: int, frames: int = 1500) -> Problem:
     """Simulate the model `truth` by Monte Carlo, and return a problem whose links are drawn from its contacts.
 
     The links of each pair of different species are Poisson, with a mean of `scale` links per contact. The returned
@@ -78,7 +78,7 @@ def write_proteome(folder: Path, overwrite: bool = False, seed: int = 1) -> None
         folder.mkdir(parents=True, exist_ok=True)
 
     # Start from a random proteome with weak wells, and make P0 and P1 two rare proteins that attract strongly.
-    drawn = draw_proteome(12, seed=0, bound_share=0)
+    drawn = draw_proteome(12, seed=0, complex_like_share=0)
     copies = np.array([25, 25, *np.geomspace(200, 40, 10)]).round()
     lengths = drawn.lengths.copy()
     lengths[:2] = 430, 470

@@ -13,7 +13,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import look_up, species_of_pairs
+from openmm_xlpot.pairs import find_listed_pairs, species_of_pairs
 from openmm_xlpot.record.contents import Record
 
 from .problem import LinkCounts, Problem
@@ -203,7 +203,7 @@ class FitResult:
         if self.factors is None or self.link_rates is None:
             return self.scale * data.detectability[places] * numbers
         a, b = species_of_pairs(places, len(self.factors))
-        rows, listed = look_up(self.places, places)
+        rows, listed = find_listed_pairs(self.places, places)
         return np.where(listed, self.link_rates[rows], self.scale * self.factors[a] * self.factors[b]) * numbers
 
     def to_dataframe(self) -> pd.DataFrame:

@@ -61,17 +61,17 @@ class Sample:
         return float(4 / 3 * np.pi * self.copies @ self.radii**3 / self.volume)
 
     @property
-    def places(self) -> Ints:
+    def pair_indices(self) -> Ints:
         """The (P,) position of each linked pair in an array over all K (K + 1) / 2 pairs."""
         return pair_index(self.pairs[:, 0], self.pairs[:, 1], len(self.names))
 
     @property
-    def between(self) -> Bools:
+    def is_inter_protein(self) -> Bools:
         """A (P,) mask of the linked pairs that consist of two different proteins."""
         return self.pairs[:, 0] != self.pairs[:, 1]
 
     @property
-    def linked(self) -> Bools:
+    def has_links(self) -> Bools:
         """A (K,) mask of the proteins that have a link of any kind, self links included."""
         return np.isin(np.arange(len(self.names)), self.pairs) | (self.self_links > 0)
 

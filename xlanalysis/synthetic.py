@@ -34,14 +34,15 @@ class Proteome:
         lengths: (K,) in residues.
         volume: in nm³.
         epsilon: (Q,) the well depths of the non-specific contacts, in kT.
-        bound_contacts: (Q,) the contacts that a complex-like pair has beyond its non-specific ones; 0 for other pairs.
+        complex_like_contacts: (Q,) the contacts that a complex-like pair has beyond its non-specific ones; 0 for other
+            pairs.
     """
 
     copies: Floats
     lengths: Ints
     volume: float
     epsilon: Floats
-    bound_contacts: Floats
+    complex_like_contacts: Floats
 
     @property
     def names(self) -> list[str]:
@@ -54,22 +55,24 @@ class Proteome:
         return radius_from_length(self.lengths)
 
     @property
-    def bound(self) -> Bools:
+    def is_complex_like(self) -> Bools:
         """A (Q,) mask of the complex-like pairs."""
-        return self.bound_contacts > 0
+        return self.complex_like_contacts > 0
 
-    def loose_contacts(self) -> Floats:
+    def nonspecific_contacts(self) -> Floats:
         """Return the (Q,) mean numbers of non-specific contacts, in the low-density limit where g(r) ∝ exp(−u(r))."""
         a, b = species_of_all_pairs(len(self.copies))
         particle_pairs = self.copies[a] * self.copies[b] / (1 + (a == b))
         limit = self._low_density_limit()
         log_contacts_at_zero = limit.log_random_contacts(particle_pairs, self.radii[a] + self.radii[b], self.volume)
-        return np.exp(log_contacts_at_zero + limit.log_gain(self.epsilon))
+        return np.exp(log_contacts_at_zero + limit.log_boltzmann_factor(self.epsilon))
 
     def apparent_epsilon(self) -> Floats:
         """Return the (Q,) well depths in kT that would give all of a pair's contacts, complex-like ones included."""
         limit = self._low_density_limit()
-        log_factor = limit.log_gain(self.epsilon) + np.log1p(self.bound_contacts / self.loose_contacts())
+        log_factor = limit.log_boltzmann_factor(self.epsilon) + np.log1p(
+            self.complex_like_contacts / self.nonspecific_contacts()
+        )
         return limit.epsilon_for(log_factor)
 
     def _low_density_limit(self) -> LowDensityLimit:
@@ -77,7 +80,7 @@ class Proteome:
 
 
 def draw_proteome(
-    proteins: int, seed: int, *, decades: float = 3.0, bound_share: float = 0.01, volume_fraction: float = 0.08
+    proteins: int, seed: int, *, decades: float = 3.0, complex_like_share: float = 0.01, volume_fraction: float = 0.08
 ) -> Proteome:
     """Draw a random proteome.
 
@@ -88,7 +91,7 @@ def draw_proteome(
         proteins: the number of proteins.
         seed: of the random numbers.
         decades: the copies are log-uniform over this many powers of ten.
-        bound_share: the probability that a pair of different proteins is complex-like.
+        complex_like_share: the probability that a pair of different proteins is complex-like.
         volume_fraction: the fraction of the volume that the proteins fill, which sets the volume.
     """
     rng = np.random.default_rng(seed)
@@ -98,7 +101,7 @@ def draw_proteome(
     volume = 4 / 3 * np.pi * copies @ radius_from_length(lengths) ** 3 / volume_fraction
 
     a, b = species_of_all_pairs(proteins)
-    complex_like = np.flatnonzero((a != b) & (rng.random(len(a)) < bound_share))
+    complex_like = np.flatnonzero((a != b) & (rng.random(len(a)) < complex_like_share))
     # Each copy of the rarer partner has from about 0.02 to 2 complex-like contacts.
     rarer_copies = np.minimum(copies[a[complex_like]], copies[b[complex_like]])
     complex_contacts = np.zeros(len(a))
@@ -130,8 +133,8 @@ def write_experiment(
         false_share: the fraction of the links between proteins that are false matches.
     """
     rng = np.random.default_rng(seed)
-    non_specific = proteome.loose_contacts() if contacts is None else contacts
-    all_contacts = non_specific + proteome.bound_contacts
+    non_specific = proteome.nonspecific_contacts() if contacts is None else contacts
+    all_contacts = non_specific + proteome.complex_like_contacts
     link_counts = _draw_link_counts(proteome, all_contacts, links, self_links, false_share, rng)
     _write_links(folder / "links.csv", proteome.names, link_counts)
 

@@ -20,8 +20,8 @@ import numpy as np
 import openmm
 
 from ..arrays import Floats
-from ..frames import Frames, Snapshot, no_frames, stack_rows
-from ..health import check_collapse, check_overlapping_particles
+from ..collapse import check_mean_neighbours, check_particle_neighbours
+from ..frames import Frames, Snapshot, empty_frames, stack_rows
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, check_chain, derive_seed
@@ -91,7 +91,7 @@ def run_segment(
     check_positions(mixture, chain.positions, model.box)
 
     frame_steps = chain.step + settings.interval * (segment.discard + np.arange(1, segment.frames + 1))
-    empty = no_frames(mixture, segment.bins)  # gives the arrays their shapes, even if no frame follows
+    empty = empty_frames(mixture, segment.bins)  # gives the arrays their shapes, even if no frame follows
     pair_counts = [empty.pair_counts]
     dh_depsilon = [empty.dh_depsilon]
     histogram = empty.histogram
@@ -103,13 +103,13 @@ def run_segment(
         for _ in range(segment.frames):
             chain = _advance(context, settings, model, chain, settings.interval, ends_in_frame=True)
             tally = tally_pairs(mixture, chain.positions, model.box, segment.bins)
-            check_collapse(mixture, model.volume, tally.pair_counts)
+            check_mean_neighbours(mixture, model.volume, tally.pair_counts)
             pair_counts.append(tally.pair_counts)
             dh_depsilon.append(tally.dh_depsilon)
             histogram += tally.histogram
             if segment.positions_every and chain.step // settings.interval % segment.positions_every == 0:
                 snapshots.append(Snapshot(chain.step, chain.positions, model.box))
-    check_overlapping_particles(model, chain.positions)
+    check_particle_neighbours(model, chain.positions)
     frames = Frames(
         step=frame_steps,
         pair_counts=stack_rows(pair_counts),
@@ -164,7 +164,9 @@ def _advance(
         integrator.step(pause_step - chain.step)
         positions, velocities = _positions_and_velocities(context, model)
         if pause_step < end_step or not ends_in_frame:
-            check_collapse(model.mixture, model.volume, tally_pairs(model.mixture, positions, model.box).pair_counts)
+            check_mean_neighbours(
+                model.mixture, model.volume, tally_pairs(model.mixture, positions, model.box).pair_counts
+            )
         # The count is kept in the chain, so that lasting heat is noticed across many short segments too.
         steps_if_hot = float(np.sum(chain.memory.get("hot_steps", 0) + pause_step - chain.step))
         hot_steps = _count_hot_steps(settings, model, velocities, steps_if_hot)

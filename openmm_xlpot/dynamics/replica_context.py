@@ -17,9 +17,9 @@ import numpy as np
 import openmm
 
 from ..arrays import Floats
+from ..collapse import check_mean_neighbours
 from ..errors import ComputationError, InputError
-from ..frames import Frames, Snapshot, join_frames, no_frames
-from ..health import check_collapse
+from ..frames import Frames, Snapshot, empty_frames, join_frames
 from ..model import Model
 from ..sampler import Chain, Segment, derive_seed
 from .engine import MAX_STEPS_BETWEEN_CHECKS
@@ -112,7 +112,7 @@ class ReplicaContext:
             ComputationError: the run is unstable, collapses, or shows anything that the monitor warns of.
         """
         monitor = self._monitor
-        frames = [no_frames(model.mixture, segment.bins)]
+        frames = [empty_frames(model.mixture, segment.bins)]
         with using_context(self._context) as context:
             if not np.array_equal(monitor.force.mixture.epsilon, model.mixture.epsilon):
                 # Setting ε may reinitialise the Context, which would replay the random numbers of the old seed.
@@ -150,7 +150,7 @@ class ReplicaContext:
         """Measure one frame. Raise `CollapseError` if its contacts show spheres piling onto each other."""
         force = self._monitor.force
         frame = measure_frame(model.mixture, snapshot, force.periodic, force.exclusions, bins, keep_snapshot)
-        check_collapse(model.mixture, model.volume, frame.pair_counts)
+        check_mean_neighbours(model.mixture, model.volume, frame.pair_counts)
         return frame
 
     def _current_chain(self) -> Chain:

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
+from ..collapse import MAX_NEIGHBOUR_FLUCTUATION, check_mean_neighbours, check_particle_neighbours
 from ..errors import InputError
 from ..frames import Frames, Snapshot, histogram_pairs, stack_rows
-from ..health import NEIGHBOUR_FLUCTUATION, check_collapse, check_overlapping_particles
 from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, check_chain
@@ -49,8 +49,8 @@ def run_segment(
     positions = system.positions()
     # Pair counts are averages, and can miss a collapse around a few particles. The closer look is slow, so it is taken
     # only if some particle has many contacts.
-    if system.state.particle_sums["contacts"].max() > NEIGHBOUR_FLUCTUATION:
-        check_overlapping_particles(model, positions)
+    if system.state.particle_sums["contacts"].max() > MAX_NEIGHBOUR_FLUCTUATION:
+        check_particle_neighbours(model, positions)
     return frames, Chain(positions, start_sweep + segment.frames * interval, dump_tuning(tuning))
 
 
@@ -75,7 +75,7 @@ def _equilibrate(
             schedule = system.with_gathering_field(schedule)
         move_counts = np.zeros(tuning.move_counts.shape)
         system.advance(schedule, n_frames, move_counts)
-        check_collapse(model.mixture, model.volume, system.pair_counts())
+        check_mean_neighbours(model.mixture, model.volume, system.pair_counts())
         tuning = update_tuning(model, tuning, move_counts)
     return tuning
 
@@ -101,7 +101,7 @@ def _measure(system: ParticleSystem, tuning: Tuning, segment: Segment, interval:
         chunk_schedule = system.with_gathering_field(schedule) if segment.gather else schedule
         pair_counts, dh_depsilon = system.sample(chunk_schedule, last + 1 - done, move_counts)
         chunks.append((pair_counts, dh_depsilon))
-        check_collapse(mixture, model.volume, pair_counts[-1:])
+        check_mean_neighbours(mixture, model.volume, pair_counts[-1:])
         done = last + 1
         if has_histogram[last]:
             histogram += tally_pairs(mixture, system.positions(), model.box, segment.bins).histogram

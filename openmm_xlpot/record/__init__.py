@@ -14,10 +14,10 @@ from .assembling import record_from_frames
 from .changes import model_change
 from .conditions import Conditions
 from .contents import Record
+from .file_formats import CONTACTS_FORMAT, FIT_FORMAT, PHASE_RUN_FORMAT, RECORD_FORMAT, create_versioned, open_versioned
 from .hdf5_groups import read_chain, read_model, write_chain, write_model
 from .reading import read_record
 from .series import Series
-from .versions import CONTACTS_FORMAT, FIT_FORMAT, PHASE_RUN_FORMAT, RECORD_FORMAT, create_stamped, open_stamped
 from .writer import RecordWriter
 from .writing import write_record
 
@@ -30,9 +30,9 @@ __all__ = [
     "Record",
     "RecordWriter",
     "Series",
-    "create_stamped",
+    "create_versioned",
     "model_change",
-    "open_stamped",
+    "open_versioned",
     "read_chain",
     "read_model",
     "read_record",

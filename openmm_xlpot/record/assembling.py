@@ -14,10 +14,10 @@ import numpy as np
 
 from ..frames import RECORD_BINS, Frames, Snapshot, bin_edges
 from ..model import Model
-from .contents import Record, pairs_of_histograms
+from .contents import Record, histogram_pair_indices
 from .hdf5_groups import Arrays
+from .header import RecordHeader, new_header
 from .histogram_blocks import HistogramAccumulator, HistogramBlock, merge_short_blocks
-from .layout import RecordHeader, new_header
 from .rows import histogram_block_of, histogram_rows, measured_columns
 from .series import Series, series_from_columns
 
@@ -45,7 +45,7 @@ def record_from_frames(
     header = new_header(model, engine, settings, seed, RECORD_BINS)
     if blocks:
         n_histograms, n_bins = blocks[0].counts.shape
-        header = replace(header, n_bins=n_bins, histogram_pairs=pairs_of_histograms(model.mixture, n_histograms))
+        header = replace(header, n_bins=n_bins, histogram_pairs=histogram_pair_indices(model.mixture, n_histograms))
 
     measured = [measured_columns(model, frames) for _, frames in segments]
     columns = {name: np.concatenate([segment[name] for segment in measured]) for name in measured[0]}

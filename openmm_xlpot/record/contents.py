@@ -122,7 +122,7 @@ class Record:
             dh_depsilon = values["series"][1]
         values["series"] = as_series(model.mixture, pair_counts, dh_depsilon)
         if values["histogram_pairs"] is None:
-            values["histogram_pairs"] = pairs_of_histograms(model.mixture, np.shape(values["histograms"])[1])
+            values["histogram_pairs"] = histogram_pair_indices(model.mixture, np.shape(values["histograms"])[1])
         n_frames = len(values["step"])
         if len(values["temperature"]) != n_frames:  # it was omitted, or `dataclasses.replace` changed the frames
             values["temperature"] = np.full(n_frames, model.temperature)
@@ -149,7 +149,7 @@ class Record:
         )
 
 
-def pairs_of_histograms(mixture: Mixture, n_rows: int) -> Ints:
+def histogram_pair_indices(mixture: Mixture, n_rows: int) -> Ints:
     """Return the pair index of each row of a histogram array that has `n_rows` rows.
 
     Such an array covers either all pairs of the mixture, or the subset that `histogram_pairs` selects.

@@ -17,9 +17,9 @@ from ..files import PathLike
 from ..frames import Snapshot
 from .assembling import assemble_record
 from .contents import Record
+from .file_formats import RECORD_FORMAT, open_binary, open_hdf5_on
 from .series import series_from_columns
-from .stored import read_column, read_stored
-from .versions import RECORD_FORMAT, open_bytes, open_hdf5_on
+from .stored import read_column, read_summary
 from .writer import flush_writer_of
 
 MAX_LOADED_SNAPSHOT_BYTES = 2**25
@@ -50,8 +50,8 @@ def read_record(path: PathLike) -> Record:
     """
     flush_writer_of(path)
     with ExitStack() as stack:
-        raw = stack.enter_context(open_bytes(path))
-        stored = read_stored(raw, path)
+        raw = stack.enter_context(open_binary(path))
+        stored = read_summary(raw, path)
         mixture = stored.header.model.mixture
         with open_hdf5_on(raw, path, RECORD_FORMAT) as file:
             columns = {

@@ -17,8 +17,8 @@ from ..frames import Frames
 from ..model import Model
 from .columns import COLUMNS
 from .hdf5_groups import Arrays
+from .header import RecordHeader
 from .histogram_blocks import HistogramBlock
-from .layout import RecordHeader
 from .series import checked_series, series_to_columns
 
 

@@ -24,16 +24,16 @@ from ..frames import Frames, Snapshot
 from ..sampler import Chain
 from .changes import model_change
 from .conditions import Conditions, conditions_change, merge_conditions
+from .file_formats import open_binary
 from .growing_file import GrowingFile
 from .hdf5_groups import Arrays
+from .header import RecordHeader
 from .histogram_blocks import HistogramAccumulator, HistogramBlock
 from .interrupts import interrupts_deferred
-from .layout import RecordHeader
 from .rows import histogram_rows
-from .stored import read_column_in_batches, read_stored, reopen_columns
+from .stored import read_column_in_batches, read_summary, reopen_columns
 from .superblock import Superblock
 from .version_1 import restrict_histograms
-from .versions import open_bytes
 from .writer_state import WriterState
 
 
@@ -127,13 +127,13 @@ class WriteSession:
         cannot grow in place, `state.datasets` stays empty, which makes the first `append` copy it.
         """
         wanted = self.state.header
-        with open_bytes(self.given_path) as raw:
-            stored = read_stored(raw, self.given_path)
+        with open_binary(self.given_path) as raw:
+            stored = read_summary(raw, self.given_path)
             datasets = reopen_columns(raw, self.given_path, stored.header)
             self._superblock = raw.superblock
         if change := _run_change(stored.header, wanted):
             if stored.table_lengths["frames"]:
-                raise cannot_continue(self.given_path, change)
+                raise cannot_continue_error(self.given_path, change)
             return False
 
         header = stored.header
@@ -159,7 +159,7 @@ class WriteSession:
         """Yield all rows of the loaded record in the current format, a few megabytes at a time."""
         header = self.state.header
         yield histogram_rows(header, self._blocks_to_copy)
-        with open_bytes(self.given_path) as raw:
+        with open_binary(self.given_path) as raw:
             for name, column in header.columns.items():
                 if column.table != "histograms":
                     for rows in read_column_in_batches(raw, self.given_path, name, self._table_lengths_to_copy):
@@ -167,7 +167,7 @@ class WriteSession:
 
     def _adopt_new_file(self, state: WriterState) -> None:
         """Continue from the file that was just written to `path` with this state."""
-        with open_bytes(self.path) as raw:
+        with open_binary(self.path) as raw:
             self._superblock = raw.superblock
         self.state = self._committed_state = state
 
@@ -189,7 +189,7 @@ def _run_change(stored: RecordHeader, wanted: RecordHeader) -> str | None:
     return None
 
 
-def cannot_continue(path: PathLike, reason: str) -> InputError:
+def cannot_continue_error(path: PathLike, reason: str) -> InputError:
     """Return the error for an attempt to append to the record of another run. `reason` says what differs."""
     return InputError(
         f"{path} cannot be continued: {reason}. Choose another name, or start again with --overwrite "

@@ -22,13 +22,13 @@ from numpy.typing import NDArray
 
 from ..files import PathLike
 from .columns import COLUMNS, SPARSE_COLUMNS
+from .file_formats import RECORD_FORMAT, open_hdf5_on
 from .growing_dataset import GrowingDataset, reopen_dataset
+from .header import RecordHeader, read_header
 from .histogram_blocks import HistogramAccumulator, HistogramBlock, merge_short_blocks
-from .layout import RecordHeader, read_header
 from .resume_state import RecordedReplica, read_state
 from .superblock import ConsistentReader
 from .version_1 import sparse_column_batches
-from .versions import RECORD_FORMAT, open_hdf5_on
 
 BATCH_BYTES = 2**22
 """The size of the pieces in which a column is copied, so that a record of any length needs little memory."""
@@ -52,7 +52,7 @@ class RecordSummary(NamedTuple):
     replicas: dict[int, RecordedReplica]
 
 
-def read_stored(raw: io.FileIO, path: PathLike) -> RecordSummary:
+def read_summary(raw: io.FileIO, path: PathLike) -> RecordSummary:
     """Read the summary of a record as of its latest flush. Raise `InputError` if the file is not a valid record."""
     with open_hdf5_on(raw, path, RECORD_FORMAT) as file:
         header = read_header(file)

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Ints
+from .header import RecordHeader
 from .histogram_blocks import HistogramBlock
-from .layout import RecordHeader
 from .series import series_to_columns, sparse_series
 
 VALUES_PER_BATCH = 2**21

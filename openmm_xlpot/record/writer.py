@@ -23,7 +23,7 @@ from ..frames import RECORD_BINS, Frames, Snapshot
 from ..model import Model
 from ..sampler import Chain
 from .conditions import Conditions
-from .layout import RecordHeader, new_header
+from .header import RecordHeader, new_header
 from .resume_state import RecordedReplica
 from .self_check import check_hdf5_library
 from .session import WriteSession

@@ -21,8 +21,8 @@ from ..sampler import Chain
 from .growing_dataset import GrowingDataset
 from .growing_file import GrowingFile
 from .hdf5_groups import Arrays
+from .header import RecordHeader, write_header
 from .histogram_blocks import HistogramAccumulator
-from .layout import RecordHeader, write_header
 from .resume_state import RecordedReplica, write_state
 from .rows import frame_rows, histogram_block_of, histogram_rows
 

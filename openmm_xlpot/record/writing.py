@@ -9,7 +9,7 @@ import numpy as np
 
 from ..files import PathLike, atomic_path, refuse_overwrite, writer_lock
 from .contents import Record
-from .layout import RecordHeader
+from .header import RecordHeader
 from .resume_state import RecordedReplica
 from .rows import checked_rows
 from .self_check import check_hdf5_library

@@ -19,7 +19,7 @@ from ..messages import counted
 from ..model import Model
 from ..sampler import Sampler
 
-MAX_WAIT = 3.0
+MAX_SHUTDOWN_SECONDS = 3.0
 """The seconds for which a closing pool waits for segments that still run. A slower one is left to end by itself."""
 
 WORKING_BYTES_PER_PARTICLE = {"mc": 200, "openmm": 500}
@@ -91,6 +91,6 @@ def workers(scheduler: str | None = None, replicas: int | None = None) -> Iterat
         # `shutdown` can only wait for ever or not at all, so the threads are joined here with a deadline.
         pool.shutdown(wait=False, cancel_futures=True)
         was_interrupted = isinstance(sys.exception(), KeyboardInterrupt)
-        deadline = monotonic() + (0 if was_interrupted else MAX_WAIT)
+        deadline = monotonic() + (0 if was_interrupted else MAX_SHUTDOWN_SECONDS)
         for thread in threads:
             thread.join(max(deadline - monotonic(), 0))

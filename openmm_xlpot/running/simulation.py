@@ -30,7 +30,7 @@ from ..frames import Frames
 from ..messages import counted
 from ..model import Model, check_model
 from ..record import RecordWriter
-from ..record.session import cannot_continue
+from ..record.session import cannot_continue_error
 from ..sampler import Chain, Sampler, Segment, derive_seed
 from .executors import check_memory, default_replicas, workers
 from .stopping import StopRequest, stop_requests
@@ -141,7 +141,7 @@ def simulate(
         )
         conflict = _why_not_continuable(writer, settings, seed)
         if conflict and writer.frames:
-            raise cannot_continue(path, conflict)
+            raise cannot_continue_error(path, conflict)
         if conflict:  # a record without frames has nothing to lose
             writer.restart(settings=settings, seed=new_seed)
         assert writer.header.seed is not None

@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 from openmm_xlpot import ComputationError, InputError, Mixture, MonteCarlo, read_record, simulate
 from openmm_xlpot.frames import Snapshot
 from xlanalysis import analyze
-from xlanalysis.statistics.counts import equilibrated_frames
-from xlanalysis.statistics.sparse_counts import estimate_sparse_pair_numbers
-from xlanalysis.structure.phases import describe_phases, find_phases
+from xlanalysis.statistics.pair_numbers import equilibrated_frames
+from xlanalysis.statistics.sparse_pair_numbers import estimate_sparse_pair_numbers
+from xlanalysis.structure.demixing import describe_phases, find_phases
 
 from ..proteomes import proteome, scattered
 

@@ -23,7 +23,7 @@ HEADER = "protein1,position1,protein2,position2\n"
 def with_truth(proteome, contacts):
     table = contacts.to_dataframe()
     places = pair_index(table.a.str[1:].astype(int), table.b.str[1:].astype(int), len(proteome.names))
-    return table.assign(truth=proteome.apparent_epsilon()[places], bound=proteome.bound[places])
+    return table.assign(truth=proteome.apparent_epsilon()[places], bound=proteome.is_complex_like[places])
 
 
 def coverage(table):
@@ -101,9 +101,9 @@ def test_files_have_their_own_scales_and_a_fitted_dispersion(proteome, tmp_path)
 
 @pytest.mark.ci
 def test_a_planted_complex_is_suggested(tmp_path):
-    proteome, members = draw_proteome(120, seed=3, decades=1.5, bound_share=0), np.array([4, 17, 33, 80, 101])
+    proteome, members = draw_proteome(120, seed=3, decades=1.5, complex_like_share=0), np.array([4, 17, 33, 80, 101])
     a, b = (members[end] for end in np.triu_indices(5, 1))
-    proteome.bound_contacts[pair_index(a, b, 120)] = 1.5 * np.minimum(proteome.copies[a], proteome.copies[b])
+    proteome.complex_like_contacts[pair_index(a, b, 120)] = 1.5 * np.minimum(proteome.copies[a], proteome.copies[b])
     groups = infer_contacts(experiment(proteome, tmp_path, seed=3, self_links=2000)).groups
     assert groups[0] == tuple(f"P{k}" for k in members)
 

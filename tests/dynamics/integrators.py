@@ -100,7 +100,7 @@ def wall_energy(positions):
     return WALL_STIFFNESS * np.sum(np.maximum(np.linalg.norm(positions, axis=1) - WALL_RADIUS, 0) ** 2)
 
 
-def host(periodic=True):
+def user_system(periodic=True):
     """Return a user's System of 27 particles, without the mixture's force.
 
     If it is not periodic, it has a spherical wall in force group 1. It still has a box, as users' scripts often do.
@@ -132,7 +132,7 @@ def simulation_under(name, positions, periodic=True, platform="Reference", tempe
     """Return a Simulation of the mixture under the named integrator. Drude integrators get an extra Drude pair."""
     if not hasattr(openmm, name.partition(",")[0]):
         pytest.skip(f"This release of OpenMM has no {name}")
-    system, species = host(periodic), SPECIES
+    system, species = user_system(periodic), SPECIES
     if name == "AndersenThermostat":
         system.addForce(thermostat := openmm.AndersenThermostat(temperature, FRICTION))
         thermostat.setRandomNumberSeed(7)

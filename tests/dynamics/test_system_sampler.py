@@ -21,7 +21,7 @@ from openmm_xlpot import (
     simulate,
 )
 from openmm_xlpot.sampler import Segment
-from tests.dynamics.integrators import BOX, INTEGRATORS, MIXTURE, SPECIES, host, lattice
+from tests.dynamics.integrators import BOX, INTEGRATORS, MIXTURE, SPECIES, lattice, user_system
 from tests.dynamics.systems import KT, context_of, direct_sum
 from tests.oracles import paper_potential
 
@@ -35,7 +35,7 @@ def sampler_of(system, name="LangevinMiddleIntegrator", temperature=298, **optio
 
 
 def test_each_segment_moves_under_its_own_epsilon():
-    sampler = sampler_of(host(), "VerletIntegrator", platform="CPU")
+    sampler = sampler_of(user_system(), "VerletIntegrator", platform="CPU")
     _, chain = sampler.run(MODEL, sampler.start(MODEL, 1), Segment(1), 1)
     changed = MODEL.with_epsilon([2.0, -3.0, 1.0])
     context = context_of(build_system(changed), chain.positions)
@@ -73,7 +73,11 @@ def test_two_particles_in_a_trap_follow_each_new_epsilon():
 
 @pytest.mark.parametrize("platform", ["Reference", "CPU"])
 def test_a_chain_keeps_its_context_and_can_do_without(platform, monkeypatch):
-    sampler, made, create = sampler_of(host(), "NoseHooverIntegrator", platform=platform), [], openmm.Context.__init__
+    sampler, made, create = (
+        sampler_of(user_system(), "NoseHooverIntegrator", platform=platform),
+        [],
+        openmm.Context.__init__,
+    )
     monkeypatch.setattr(openmm.Context, "__init__", lambda *arguments: made.append(create(*arguments)))
     whole, _ = sampler.run(MODEL, sampler.start(MODEL, 1), Segment(4), 1)
     _, half = sampler.run(MODEL, sampler.start(MODEL, 1), Segment(2), 1)
@@ -87,7 +91,7 @@ def test_a_chain_keeps_its_context_and_can_do_without(platform, monkeypatch):
 
 @pytest.mark.parametrize("name", ["CompoundIntegrator", "MTSLangevinIntegrator", "BrownianIntegrator"])
 def test_a_record_in_a_wall_is_continued(name, tmp_path):
-    sampler, path = sampler_of(host(periodic=False), name), tmp_path / "run.h5"
+    sampler, path = sampler_of(user_system(periodic=False), name), tmp_path / "run.h5"
     for frames in (2, 4):
         simulate(MODEL, path, frames, sampler=sampler, seed=1, replicas=2)
     record = read_record(path)
@@ -96,13 +100,13 @@ def test_a_record_in_a_wall_is_continued(name, tmp_path):
     expected = [direct_sum(MIXTURE, SPECIES, final.positions, 100 * BOX)[3] for final in record.final]
     np.testing.assert_allclose(record.dh_depsilon[2:], expected, atol=1e-9)
     assert not np.allclose(*expected)
-    (stiffer := host(periodic=False)).getForce(0).setEnergyFunction("x^2 + y^2 + z^2")
+    (stiffer := user_system(periodic=False)).getForce(0).setEnergyFunction("x^2 + y^2 + z^2")
     with pytest.raises(InputError, match="the setting fingerprint was"):
         simulate(MODEL, path, 6, sampler=sampler_of(stiffer, name))
 
 
 def test_the_integrators_groups_and_the_systems_box_are_kept(tmp_path):
-    system, integrator = host(periodic=False), INTEGRATORS["LangevinMiddleIntegrator"](298, 2.0)
+    system, integrator = user_system(periodic=False), INTEGRATORS["LangevinMiddleIntegrator"](298, 2.0)
     system.setDefaultPeriodicBoxVectors(*(box := BOX * (1.25, 1, 0.8)))
     add_force(system, MIXTURE, 298, periodic=True)
     integrator.setIntegrationForceGroups({0})
@@ -118,20 +122,20 @@ def test_what_cannot_be_sampled_is_refused():
         sampler.run(model, sampler.start(model, 1), Segment(frames), 1)
 
     with pytest.raises(InputError, match="the volume was 6859 and is now 9000"):
-        run(sampler_of(host()), Model(MIXTURE, 9000))
+        run(sampler_of(user_system()), Model(MIXTURE, 9000))
     with pytest.raises(InputError, match="copy number of P was 14 and is now 15"):
-        run(sampler_of(host()), Model(Mixture(["P", "Q"], [15, 13], MIXTURE.radii), 6859))
+        run(sampler_of(user_system()), Model(Mixture(["P", "Q"], [15, 13], MIXTURE.radii), 6859))
     with pytest.raises(ComputationError, match="is at 310 K"):
-        run(sampler_of(host(), temperature=310))
+        run(sampler_of(user_system(), temperature=310))
     with pytest.raises(ComputationError, match="velocities show a temperature of"):
-        run(sampler_of(host(), "CustomIntegrator", temperature=1500, interval=25), frames=30)
-    (system := host()).addForce(openmm.MonteCarloBarostat(1, 298))
+        run(sampler_of(user_system(), "CustomIntegrator", temperature=1500, interval=25), frames=30)
+    (system := user_system()).addForce(openmm.MonteCarloBarostat(1, 298))
     with pytest.raises(InputError, match="has a barostat"):
         sampler_of(system)
     with pytest.raises(InputError, match="Call add_force"):
-        SystemSampler(host(), openmm.VerletIntegrator(1), lattice(5.0))
+        SystemSampler(user_system(), openmm.VerletIntegrator(1), lattice(5.0))
     with pytest.raises(InputError, match=r"cannot copy this RPMDIntegrator.*xlpot update"):
-        sampler_of(host(), "RPMDIntegrator")
+        sampler_of(user_system(), "RPMDIntegrator")
     (not_finite := lattice(5.0))[4, 1] = np.nan
     with pytest.raises(InputError, match="particle 4 is not finite"):
         SystemSampler(build_system(MODEL), openmm.VerletIntegrator(1), not_finite)

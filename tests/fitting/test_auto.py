@@ -9,7 +9,7 @@ from scipy.stats import poisson
 
 from openmm_xlpot import CollapseError, Dynamics, InputError, Mixture, Model, MonteCarlo
 from xlanalysis import LinkCounts, NoHomogeneousSolution, PairNumbers, Prior, Problem, fit, load_problem, solve_hnc
-from xlanalysis.demo import synthetic_links
+from xlanalysis.demo import problem_with_synthetic_links
 
 from ..oracles import two_particle_pair_number
 from .conftest import asking_for
@@ -134,7 +134,7 @@ def test_a_soft_core_does_not_cap_a_well():
 def one_deep_well():
     """Twelve species, of which two bind. The others would hide them in any mean over the pairs."""
     truth = Model(Mixture([f"P{k}" for k in range(12)], 4, 2.0, {("P0", "P1"): 4.5}), 200_000)
-    return synthetic_links(truth, scale=200, seed=1, frames=20_000)
+    return problem_with_synthetic_links(truth, scale=200, seed=1, frames=20_000)
 
 
 @pytest.mark.ci

@@ -7,8 +7,8 @@ import pytest
 from scipy.sparse import csr_array
 
 from openmm_xlpot import CollapseError, Mixture, Model, MonteCarlo
+from openmm_xlpot.collapse import check_mean_neighbours
 from openmm_xlpot.frames import CONTACT_BINS, histogram_pairs, join_frames
-from openmm_xlpot.health import check_collapse
 from openmm_xlpot.montecarlo.interactions import tabulate_interactions
 from openmm_xlpot.montecarlo.tuning import swap_partners
 from openmm_xlpot.pair_kernel import tally_pairs
@@ -72,10 +72,12 @@ def test_histograms_go_to_the_listed_and_the_abundant_pairs():
 
 def test_a_sparse_row_shows_a_collapse(proteome):
     positions = SAMPLER.start(proteome, 1).positions
-    check_collapse(proteome.mixture, proteome.volume, tally_pairs(proteome.mixture, positions, proteome.box)[0])
+    check_mean_neighbours(proteome.mixture, proteome.volume, tally_pairs(proteome.mixture, positions, proteome.box)[0])
     positions[502:702] = np.random.default_rng(0).uniform(0, 1, (200, 3))
     with pytest.raises(CollapseError, match="each P2 touches 199 P2"):
-        check_collapse(proteome.mixture, proteome.volume, tally_pairs(proteome.mixture, positions, proteome.box)[0])
+        check_mean_neighbours(
+            proteome.mixture, proteome.volume, tally_pairs(proteome.mixture, positions, proteome.box)[0]
+        )
 
 
 def test_a_mixture_is_pickled_without_its_default_depths(proteome):

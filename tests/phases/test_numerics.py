@@ -20,7 +20,7 @@ from xlanalysis.phases.slab_profile import (
     count_profile,
     locate_slabs,
 )
-from xlanalysis.structure.phases import find_phases
+from xlanalysis.structure.demixing import find_phases
 from xlanalysis.structure.regions import find_regions
 
 from ..proteomes import proteome

@@ -14,7 +14,7 @@ from xlanalysis import predict_phases
 from xlanalysis.phases.boxes import slab_box
 from xlanalysis.phases.runs import PhaseRunner
 from xlanalysis.phases.tie_lines import measure_tie_line
-from xlanalysis.storage.phases import RunFolder
+from xlanalysis.storage.phases_folder import RunFolder
 
 from .conftest import DENSE, DILUTE, condensate
 

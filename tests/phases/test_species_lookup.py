@@ -42,24 +42,24 @@ def lookup(tmp_path_factory):
 
 @pytest.mark.parametrize("name", ["P00001", "hub", "HUB", "sp|P00001|HUB_ECOLI"])
 def test_a_protein_goes_by_any_name(lookup, name):
-    match = lookup.part(name)
+    match = lookup.find(name)
     assert (match.label, match.amount, np.count_nonzero(match.densities), match.remark) == ("hub", 3e-4, 1, "")
 
 
 def test_a_subunit_stands_for_its_complex(lookup):
-    assert lookup.part("armB").label == "arm" and "changes as a whole" in lookup.part("P00003").remark
+    assert lookup.find("armB").label == "arm" and "changes as a whole" in lookup.find("P00003").remark
 
 
 def test_an_unlinked_protein_is_its_share_of_a_crowder(lookup):
-    match = lookup.part("idle")
+    match = lookup.find("idle")
     assert match.densities[lookup.crowders].sum() == pytest.approx(5e-4, rel=0.01)
     assert "only takes up room" in match.remark
-    assert match.label == lookup.part("P00006").label == "idle"
+    assert match.label == lookup.find("P00006").label == "idle"
 
 
 def test_the_copies_that_stay_in_complexes_are_named(lookup):
     assert (
-        lookup.part("armA").remark == "armA stands for its free copies. The 20% that are in complexes stay as they are."
+        lookup.find("armA").remark == "armA stands for its free copies. The 20% that are in complexes stay as they are."
     )
 
 
@@ -72,4 +72,4 @@ def test_a_rare_protein_is_known_to_be_overrepresented_in_the_box(lookup):
 )
 def test_other_names_are_refused(lookup, name, message):
     with pytest.raises(InputError, match=message):
-        lookup.part(name)
+        lookup.find(name)

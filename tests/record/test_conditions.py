@@ -7,7 +7,7 @@ import openmm
 import pytest
 
 from openmm_xlpot import Conditions, InputError, Model, XLReporter, add_force, read_record
-from tests.dynamics.integrators import MIXTURE, host, lattice, simulation_of
+from tests.dynamics.integrators import MIXTURE, lattice, simulation_of, user_system
 from xlanalysis import PairNumbers, Problem, analyze, solve_hnc, update, write_report
 
 MODEL = Model(MIXTURE, volume=19.0**3)
@@ -24,14 +24,14 @@ def recorded(system, path, frames, **options):
 
 @pytest.fixture(scope="module")
 def bare(tmp_path_factory):
-    add_force(system := host(), MIXTURE, 298)
+    add_force(system := user_system(), MIXTURE, 298)
     for idle in (openmm.CMMotionRemover(), openmm.HarmonicBondForce()):
         system.addForce(idle)
     return recorded(system, tmp_path_factory.mktemp("bare") / "run.h5", 40)
 
 
 def test_all_that_acted_is_listed(tmp_path):
-    system = host(periodic=False)
+    system = user_system(periodic=False)
     system.getForce(0).setName('wall/"α"')
     system.addConstraint(0, 1, 5.0)
     system.setParticleMass(13, 0)
@@ -70,7 +70,7 @@ def test_frames_that_are_too_cold_are_named(bare):
 
 
 def test_a_barostat_that_is_switched_on_later_is_noted(tmp_path):
-    (system := host()).addForce(barostat := openmm.MonteCarloBarostat(0.1, 298, 0))
+    (system := user_system()).addForce(barostat := openmm.MonteCarloBarostat(0.1, 298, 0))
     add_force(system, MIXTURE, 298)
     simulation = simulation_of(system, lattice(5.0))
     simulation.reporters.append(XLReporter(tmp_path / "run.h5", 5))
@@ -95,7 +95,7 @@ def test_under_a_barostat_the_mean_volume_counts(bare):
 
 
 def test_a_run_in_open_space(tmp_path):
-    add_force(system := host(periodic=False), MIXTURE, 298)
+    add_force(system := user_system(periodic=False), MIXTURE, 298)
     recorded(system, tmp_path / "run.h5", 2)
     with pytest.warns(UserWarning, match="goes up to step 10"):
         record = recorded(system, tmp_path / "run.h5", 20, append=True)

@@ -8,8 +8,8 @@ from openmm_xlpot import InputError
 from openmm_xlpot.record import (
     FIT_FORMAT,
     RecordWriter,
-    create_stamped,
-    open_stamped,
+    create_versioned,
+    open_versioned,
     read_chain,
     read_model,
     read_record,
@@ -80,18 +80,18 @@ def test_a_missing_file_or_a_folder(tmp_path):
 
 
 def test_our_two_formats_are_told_apart(path):
-    with pytest.raises(InputError, match="is the record of a simulation, not"), open_stamped(path, FIT_FORMAT):
+    with pytest.raises(InputError, match="is the record of a simulation, not"), open_versioned(path, FIT_FORMAT):
         pass
-    with create_stamped(path, FIT_FORMAT):
+    with create_versioned(path, FIT_FORMAT):
         pass
     assert_refused(path, "is the state of a fit, not")
 
 
 def test_a_model_and_a_chain_in_any_group(path):
     chain = Chain(np.random.default_rng(0).random((7, 3)), 2**40, {"sizes": np.array([0.1, 0.2])})
-    with create_stamped(path, FIT_FORMAT) as file:
+    with create_versioned(path, FIT_FORMAT) as file:
         write_model(file.create_group("a/model"), MODEL)
         write_chain(file.create_group("a/chain"), chain)
-    with open_stamped(path, FIT_FORMAT) as file:
+    with open_versioned(path, FIT_FORMAT) as file:
         assert read_model(file["a/model"]) == MODEL
         np.testing.assert_equal(vars(read_chain(file["a/chain"])), vars(chain))

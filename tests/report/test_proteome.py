@@ -130,7 +130,7 @@ def test_figures_of_a_large_fit_show_a_selection(large_fit):
     report.plot_predictions(predictions, large_fit)
     (held,) = (line for line in predictions.lines if line.get_marker() == "s")
     np.testing.assert_allclose(held.get_xydata(), [[14, 14.01]])
-    size = np.exp(-large_fit.contacts.fit.factors.likelihood.traits.log_dispersion)
+    size = np.exp(-large_fit.contacts.fit.factors.likelihood.hyperparameters.log_dispersion)
     edge = max(y for x, y in predictions.collections[0].get_paths()[0].vertices if x == 0)
     assert nbinom.pmf(0, size, size / (size + edge)) == pytest.approx(0.025)
 

@@ -45,7 +45,7 @@ def test_the_time_limit_works_off_the_main_thread():
 def test_a_command_does_not_wait_for_a_segment_that_never_ends(system_file, tmp_path):
     script = """
 import threading, openmm_xlpot.running.executors, xlanalysis.cli
-openmm_xlpot.running.executors.MAX_WAIT = 0
+openmm_xlpot.running.executors.MAX_SHUTDOWN_SECONDS = 0
 openmm_xlpot.MonteCarlo.run = lambda *_: threading.Event().wait()
 xlanalysis.cli.main()
 """
@@ -61,7 +61,9 @@ def test_the_time_limit_holds_in_every_stage_of_a_fit(system_file, monkeypatch, 
     release = threading.Event()
     monkeypatch.setattr(f"xlanalysis.{stage}", lambda *_, **__: release.wait())
     monkeypatch.setattr("xlanalysis.fitting.loop.GRACE_SECONDS", 0.3)
-    monkeypatch.setattr("openmm_xlpot.running.executors.MAX_WAIT", 1000)  # which only the replicas are given
+    monkeypatch.setattr(
+        "openmm_xlpot.running.executors.MAX_SHUTDOWN_SECONDS", 1000
+    )  # which only the replicas are given
     with pytest.raises(ComputationError, match="stopped by the time limit before its first iteration"):
         fit(system_file, engine="hnc", max_time=0.01)
     release.set()

@@ -7,8 +7,8 @@ from openmm_xlpot import InputError
 from tests.statistics.ar1_series import ar1
 from xlanalysis.statistics.autocorrelation import autocorrelation_times
 from xlanalysis.statistics.block_bootstrap import block_counts, width_has_converged
-from xlanalysis.statistics.counts import estimate_pair_numbers
 from xlanalysis.statistics.estimates import estimate_means
+from xlanalysis.statistics.pair_numbers import estimate_pair_numbers
 
 
 def test_autocorrelation_time_of_ar1():

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tests.statistics.ar1_series import ar1
-from xlanalysis.statistics.counts import equilibrated_frames
-from xlanalysis.statistics.stationarity import drifts, equilibration_frames, replicas_differ
+from xlanalysis.statistics.pair_numbers import equilibrated_frames
+from xlanalysis.statistics.stationarity import equilibration_frames, has_drift, replicas_differ
 
 
 def test_a_transient_in_one_column_is_cut():
@@ -19,7 +19,7 @@ def test_stationary_series_seldom_raise_a_false_alarm():
         series = ar1(5, 2500, 10, seed)
         halves = np.split(series, 2)
         alarms.append(
-            [equilibration_frames(series) > 0, drifts(series).any(), replicas_differ(halves, np.full(10, 5.0)).any()]
+            [equilibration_frames(series) > 0, has_drift(series).any(), replicas_differ(halves, np.full(10, 5.0)).any()]
         )
     assert np.sum(alarms, axis=0).max() <= 3  # at 1 %, four or more of 60 have a probability of 0.3 %
 
@@ -28,7 +28,7 @@ def test_drift_is_found_where_it_is():
     series = ar1(5, 4000, 4)
     series[:, 1] += np.linspace(0, 1.5, 4000)
     series[:, 2] = np.arange(4000)
-    assert drifts(series).tolist() == [False, True, True, False]
+    assert has_drift(series).tolist() == [False, True, True, False]
 
 
 def test_each_replica_has_its_own_cut_and_a_rare_encounter_is_no_transient():

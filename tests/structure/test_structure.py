@@ -8,8 +8,8 @@ from openmm_xlpot import Mixture
 from openmm_xlpot.frames import RECORD_BINS, Snapshot, bin_edges
 from openmm_xlpot.pair_kernel import tally_pairs
 from xlanalysis.structure.curves import counts_per_frame
+from xlanalysis.structure.demixing import describe_phases, find_phases
 from xlanalysis.structure.densities import local_density_histograms, slab_profiles
-from xlanalysis.structure.phases import describe_phases, find_phases
 from xlanalysis.structure.rdf import radial_distributions
 
 CUBE = 100 * np.eye(3)

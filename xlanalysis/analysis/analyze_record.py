@@ -13,16 +13,16 @@ import numpy as np
 
 from openmm_xlpot.arguments import whole_number
 from openmm_xlpot.arrays import Bools
+from openmm_xlpot.collapse import check_mean_neighbours
 from openmm_xlpot.errors import CollapseError, InputError
 from openmm_xlpot.files import PathLike
-from openmm_xlpot.health import check_collapse
 from openmm_xlpot.record import Record, read_record
 
 from ..hnc import HNCSolution, NoHomogeneousSolution, solve_hnc
-from ..statistics.counts import equilibrated_frames, estimate_pair_numbers
 from ..statistics.estimates import MeanEstimate
 from ..statistics.listed_pairs import pair_notices
-from ..statistics.sparse_counts import estimate_sparse_pair_numbers
+from ..statistics.pair_numbers import equilibrated_frames, estimate_pair_numbers
+from ..statistics.sparse_pair_numbers import estimate_sparse_pair_numbers
 from .result import Analysis, select_frames
 
 TEMPERATURE_TOLERANCE = 0.1
@@ -112,7 +112,7 @@ def _estimate_pair_numbers(record: Record, kept: Bools, seed: int) -> MeanEstima
 def _collapse_notices(record: Record) -> list[str]:
     """Return a notice if the soft spheres have piled onto each other in the last frame."""
     try:
-        check_collapse(record.model.mixture, record.volume[-1], record.series.pair_counts[[len(record) - 1]])
+        check_mean_neighbours(record.model.mixture, record.volume[-1], record.series.pair_counts[[len(record) - 1]])
     except CollapseError as error:
         return [str(error)]
     return []

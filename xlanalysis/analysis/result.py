@@ -29,8 +29,8 @@ from ..statistics.estimates import MeanEstimate
 from ..statistics.jacobians import exact_jacobian, exact_jacobian_diagonal, ldl_jacobian
 from ..statistics.listed_pairs import listed_pairs
 from ..structure.curves import Curve
+from ..structure.demixing import Phase, describe_phases, find_phases
 from ..structure.densities import half_box_width, local_density_histograms, slab_profiles
-from ..structure.phases import Phase, describe_phases, find_phases
 from ..structure.rdf import radial_distributions
 from ..structure.regions import Region, find_regions
 

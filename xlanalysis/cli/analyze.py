@@ -40,12 +40,12 @@ def command(
     For each pair, the table gives the pair number z (its mean number of contacts), its autocorrelation time τ, and the
     derivative of z by the pair's own well depth ε, both exactly and in the low-density limit (LDL).
     """
-    from openmm_xlpot.files import is_same_place, refuse_overwrite
+    from openmm_xlpot.files import is_same_destination, refuse_overwrite
 
     from ..analysis import analyze
 
     if report:
-        if is_same_place(report, record):
+        if is_same_destination(report, record):
             raise InputError(f"--report {report} is the record itself; give the page another name, such as run.html.")
         refuse_overwrite(report, overwrite)
     analysis = analyze(record, hnc=hnc, discard=discard)

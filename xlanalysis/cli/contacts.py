@@ -26,7 +26,7 @@ def command(
     show_notices(contacts.notices)
     for warning in contacts.warnings:
         say(f"Warning: {warning}")
-    n_complex_like = int((contacts.fit.posterior.bound > 0.5).sum())
+    n_complex_like = int((contacts.fit.posterior.p_complex > 0.5).sum())
     print(contacts.verdict)
     print(f"Probably complex-like: {counted(n_complex_like, 'pair')}, in {counted(len(contacts.groups), 'group')}.")
     print("\nAssumed:", *contacts.assumptions, sep="\n- ")

@@ -56,18 +56,24 @@ def command(
 
 def _export_network(folder: Path, output: Path, overwrite: bool) -> None:
     """Write the proteins and pairs in the folder of `xlpot fit` or `xlpot contacts` as a network for Cytoscape."""
-    from openmm_xlpot.files import is_same_place, refuse_overwrite
+    from openmm_xlpot.files import is_same_destination, refuse_overwrite
     from openmm_xlpot.messages import counted
 
     from ..report.cytoscape import write_network
     from ..report.network import network_of
-    from ..storage import access
+    from ..storage import fit_folder
     from ..tasks.infer_contacts import read_predictor
 
     if folder.is_file():
         raise InputError(f"{folder} is a file. A network comes from the folder of `xlpot fit` or `xlpot contacts`.")
-    result_files = (*access.RESULTS, *access.LINK_RESULTS, access.STATE, access.CHECK, access.CONTACTS)
-    if any(is_same_place(output, folder / name) for name in result_files):
+    result_files = (
+        *fit_folder.RESULT_FILES,
+        *fit_folder.LINK_RESULT_FILES,
+        fit_folder.FIT_FILE,
+        fit_folder.LAST_RUN_FILE,
+        fit_folder.CONTACTS_FILE,
+    )
+    if any(is_same_destination(output, folder / name) for name in result_files):
         raise InputError(f"{output} is one of the folder's own files; give the network another name.")
     refuse_overwrite(output, overwrite)
     n_edges = write_network(network_of(read_predictor(folder)), output)

@@ -68,7 +68,7 @@ def command(
 
     from openmm_xlpot.running import workers
 
-    from ..storage.phases import PAGE
+    from ..storage.phases_folder import REPORT_FILE
     from ..tasks.predict_phases import predict_phases
 
     if scan is None and (span or points):
@@ -99,7 +99,7 @@ def command(
     else:
         _print_text(prediction)
     if output:
-        say(f"Open {output / PAGE} for the page.")
+        say(f"Open {output / REPORT_FILE} for the page.")
 
 
 def _parse_scale_options(texts: list[str]) -> dict[str, float]:
@@ -118,9 +118,9 @@ def _parse_scale_options(texts: list[str]) -> dict[str, float]:
 
 
 def _print_text(prediction: PhasePrediction) -> None:
-    from ..phases.tables import grids
+    from ..phases.tables import phase_tables
 
     print(*prediction.answer, sep="\n\n")
-    for grid in grids(prediction, MAX_TABLE_ROWS):
+    for grid in phase_tables(prediction, MAX_TABLE_ROWS):
         print(f"\n{grid.title}")
-        print_table(grid.header, grid.rows)
+        print_table(table.header, table.rows)

@@ -44,7 +44,7 @@ class HeldOut(NamedTuple):
 
 def can_cross_validate(sample: Sample) -> bool:
     """Return whether the sample has enough links, among at least three proteins."""
-    return bool(sample.links[sample.between].sum() >= MIN_LINKS and np.count_nonzero(sample.linked) >= 3)
+    return bool(sample.links[sample.is_inter_protein].sum() >= MIN_LINKS and np.count_nonzero(sample.has_links) >= 3)
 
 
 def cross_validate(fit: LinkFit) -> HeldOut | None:
@@ -52,8 +52,8 @@ def cross_validate(fit: LinkFit) -> HeldOut | None:
     sample, likelihood = fit.sample, fit.factors.likelihood
     if not can_cross_validate(sample):
         return None
-    pairs, links = sample.pairs[sample.between], sample.links[sample.between]
-    candidates = np.flatnonzero(sample.linked)
+    pairs, links = sample.pairs[sample.is_inter_protein], sample.links[sample.is_inter_protein]
+    candidates = np.flatnonzero(sample.has_links)
     copies = sample.copies[candidates]
     by_abundance = 2 * sample.copies[pairs].prod(axis=1) / (copies.sum() ** 2 - copies @ copies)
 

@@ -105,10 +105,10 @@ def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> F
         np.bincount(bin_of, values) / bin_sizes
         for values in (np.log(sample.copies), sample.radii, np.log(sample.sites), sample.self_links)
     )
-    linked_bins = bin_of[sample.pairs[sample.between]]
-    links = sample.links_by_file[:, sample.between]
-    prior_mean = log_sites - np.log(sample.sites[sample.linked].mean())
-    centred_log_copies = log_copies - log_copies[bin_of][sample.linked].mean()
+    linked_bins = bin_of[sample.pairs[sample.is_inter_protein]]
+    links = sample.links_by_file[:, sample.is_inter_protein]
+    prior_mean = log_sites - np.log(sample.sites[sample.has_links].mean())
+    centred_log_copies = log_copies - log_copies[bin_of][sample.has_links].mean()
     design = np.column_stack([np.ones(len(bin_sizes)), centred_log_copies, prior_mean])
     regression = SelfLinkRegression(self_links, bin_sizes, design)
     hyperprior_width = np.array(HYPERPRIOR_WIDTH._replace(log_scale=0 if sample.scale else np.inf))
@@ -117,7 +117,7 @@ def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> F
     mean = prior_mean + np.bincount(bin_of, _initial_excess(sample)) / bin_sizes
     variance = np.ones(len(bin_sizes)) / 2
     coefficients = COEFFICIENT_PRIOR_MEAN
-    exposures = links.sum(axis=1) / sample.links[sample.between].sum()
+    exposures = links.sum(axis=1) / sample.links[sample.is_inter_protein].sum()
     initial = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, mean[bin_of]))
     likelihood = Likelihood(initial, exposures, prior, low_density)
     for _ in range(MAX_ROUNDS):
@@ -164,7 +164,7 @@ def _initial_excess(sample: Sample) -> Floats:
     The fit starts from this. From a start at the prior's mean, the links of a protein whose abundance is far too low
     would pass for false ones, and stay so.
     """
-    partners = np.bincount(sample.pairs[sample.between].ravel(), minlength=len(sample.names))
+    partners = np.bincount(sample.pairs[sample.is_inter_protein].ravel(), minlength=len(sample.names))
     all_sites = sample.copies * sample.sites
     return np.log(np.maximum((partners - 2) / (partners.sum() * all_sites / all_sites.sum()), 1))
 
@@ -180,8 +180,8 @@ def _initial_log_scale(sample: Sample, low_density: LowDensityLimit, log_factors
 
 def _linked_log_likelihoods(sample: Sample, likelihood: Likelihood, log_factors: Floats) -> tuple[Floats, Floats]:
     """Return the log-likelihood of each linked pair of different proteins, and the false links to expect on it."""
-    rates = pair_rates(sample, likelihood, log_factors, *sample.pairs[sample.between].T)
-    return likelihood.log_marginal(sample.links_by_file[:, sample.between], *rates[:3]), rates.false_links
+    rates = pair_rates(sample, likelihood, log_factors, *sample.pairs[sample.is_inter_protein].T)
+    return likelihood.log_marginal(sample.links_by_file[:, sample.is_inter_protein], *rates[:3]), rates.false_links
 
 
 def _improve_hyperparameters(

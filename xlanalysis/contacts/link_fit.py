@@ -15,7 +15,7 @@ from scipy.sparse import csr_array, triu
 from scipy.special import expit, ndtri
 
 from openmm_xlpot.arrays import Floats, Ints
-from openmm_xlpot.pairs import MAX_DENSE_SPECIES, look_up, pair_index, species_of_pairs
+from openmm_xlpot.pairs import MAX_DENSE_SPECIES, find_listed_pairs, pair_index, species_of_pairs
 
 from ..low_density import LowDensityLimit
 from ..problem import Prior
@@ -62,7 +62,7 @@ class LinkFit:
 
     def expected_links(self, a: Ints, b: Ints) -> Floats:
         """Return the mean links between the proteins `a` and `b` in a repeat of the experiment."""
-        rows, listed = look_up(self.pair_indices, pair_index(a, b, len(self.sample.names)))
+        rows, listed = find_listed_pairs(self.pair_indices, pair_index(a, b, len(self.sample.names)))
         unlisted = expected_links_of_unlinked(self.sample, self.factors, a, b)
         return np.where(listed, self.posterior.expected_links[rows], unlisted)
 
@@ -77,8 +77,8 @@ def fit_links(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> Lin
         links = _links_at(sample, pair_indices, sample.links_by_file)
         return pair_posterior(sample, factors, pairs, links, np.broadcast_to(odds_ratio, len(pairs)))
 
-    sharing, shared_partners = _pairs_with_shared_partners(sample, posterior_of(sample.places).p_complex)
-    listed = np.unique(np.concatenate([sample.places, sharing, _informative_pairs(sample, factors)]))
+    sharing, shared_partners = _pairs_with_shared_partners(sample, posterior_of(sample.pair_indices).p_complex)
+    listed = np.unique(np.concatenate([sample.pair_indices, sharing, _informative_pairs(sample, factors)]))
     odds_ratio = np.ones(len(listed))
     odds_ratio[np.searchsorted(listed, sharing)] = _fit_odds_ratio(
         factors, shared_partners, posterior_of(sharing).p_complex
@@ -88,7 +88,7 @@ def fit_links(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> Lin
 
 def _links_at(sample: Sample, pair_indices: Ints, links: Ints) -> Ints:
     """Take `links`, whose last axis runs over the sample's linked pairs, at these pairs; 0 for one without a link."""
-    rows, linked = look_up(sample.places, pair_indices)
+    rows, linked = find_listed_pairs(sample.pair_indices, pair_indices)
     return links[..., rows] * linked
 
 
@@ -119,7 +119,7 @@ def _pairs_with_shared_partners(sample: Sample, p_complex: Floats) -> tuple[Ints
     `p_complex` is the probability of being complex-like for each linked pair of the sample.
     """
     n_proteins = len(sample.names)
-    likely = sample.between & (p_complex > MIN_SHARED_PARTNERS)
+    likely = sample.is_inter_protein & (p_complex > MIN_SHARED_PARTNERS)
     graph = csr_array((p_complex[likely], sample.pairs[likely].T), shape=(n_proteins, n_proteins))
     shared = triu((graph + graph.T) @ (graph + graph.T), 1)
     best = np.argsort(-shared.data, kind="stable")[: MAX_SHARING_PER_LINKED_PAIR * len(p_complex)]

@@ -30,7 +30,7 @@ BIN_WIDTHS = np.array([0.25, 0.15, 0.2])
 def bin_proteins(sample: Sample) -> Ints:
     """Return the (K,) bin of each protein, counted from 0. A protein with a link has a bin to itself."""
     features = np.floor(np.log([sample.copies, sample.radii, sample.sites]).T / BIN_WIDTHS)
-    identity = np.where(sample.linked, np.arange(len(sample.names)), -1)
+    identity = np.where(sample.has_links, np.arange(len(sample.names)), -1)
     return np.unique(np.column_stack([identity, features]), axis=0, return_inverse=True)[1].ravel()
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.record.layout import package_versions
+from openmm_xlpot.record.header import package_versions
 from openmm_xlpot.sampler import derive_seed
 
 from ..result import FitResult

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from openmm_xlpot.arrays import Floats
-from openmm_xlpot.pairs import look_up
+from openmm_xlpot.pairs import find_listed_pairs
 from openmm_xlpot.sampler import Chain
 
 from ..result import History
@@ -103,7 +103,7 @@ def state_to_tree(targets: Targets, state: State) -> dict[str, Any]:
 
 def state_from_tree(targets: Targets, tree: dict[str, Any], history: History) -> State:
     """Invert `state_to_tree`. Another machine's rounding may list a few other pairs, and these start anew."""
-    rows, was_listed = look_up(tree["places"], targets.pair_indices)
+    rows, was_listed = find_listed_pairs(tree["places"], targets.pair_indices)
 
     def on_listed_pairs(values: Floats, default: Floats | float) -> Floats:
         # `take` keeps the rows contiguous, so that sums round as they did before the fit was stopped.

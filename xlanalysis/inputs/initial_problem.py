@@ -15,7 +15,7 @@ from openmm_xlpot.files import PathLike, atomic_path, explained_write_errors, re
 from ..problem import Problem
 from .initial_settings import ASSUMED_VOLUME_FRACTION, Document, assumed_volume, choose_box_size, proteome_settings
 from .loading import ProblemContents, build_problem
-from .names import listing
+from .names import format_names
 from .problem_file.commented_text import commented_text
 from .problem_file.schema import FORMAT_VERSION, check_document
 from .sources import ProblemSources, read_sources
@@ -115,7 +115,7 @@ def init_problem(
     notices = [f"{key} is assumed ({why}), and ε depends on it. Set it in {path}." for key, why in assumed.items()]
     if not samples and len(available_samples) > 1:
         notices.append(
-            f"The amounts are those of {columns_read[0]}. With --sample, pick from: {listing(available_samples)}."
+            f"The amounts are those of {columns_read[0]}. With --sample, pick from: {format_names(available_samples)}."
         )
     return dataclasses.replace(problem, notices=(*problem.notices, *notices))
 

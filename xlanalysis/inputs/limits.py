@@ -25,5 +25,5 @@ MAX_SPECIES = 5_000
 MAX_PARTICLES = 10_000_000
 """The most particles in a box. A larger sample must be scaled down with the key `particles`."""
 
-POOR_Q_VALUE = 0.05
+MAX_UNREPORTED_Q_VALUE = 0.05
 """The highest false discovery rate in common use. A link or a protein above it is never used without a notice."""

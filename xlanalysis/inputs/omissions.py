@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from .names import listing
+from .names import format_names
 
 
 @dataclass
@@ -26,5 +26,5 @@ class Omissions:
 
     def sentences(self) -> tuple[str, ...]:
         """Return the notices without repeats, followed by one sentence for each reason for leaving proteins out."""
-        left_out = [f"Left out, {reason}: {listing(names)}." for reason, names in self.left_out.items()]
+        left_out = [f"Left out, {reason}: {format_names(names)}." for reason, names in self.left_out.items()]
         return (*dict.fromkeys(self.notices), *left_out)

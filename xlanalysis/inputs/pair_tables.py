@@ -21,7 +21,7 @@ from ..problem import PairNumbers
 from .omissions import Omissions
 from .proteins.catalogue import ProteinCatalogue
 from .tables.cells import is_missing
-from .tables.reading import Row, Table, has_columns, open_table
+from .tables.reading import InputTable, TableRow, has_columns, open_table
 
 _NAME_COLUMNS = {"a": ("a", "protein_a", "protein1"), "b": ("b", "protein_b", "protein2")}
 """The headers that are accepted for the columns with the two proteins' names."""
@@ -65,9 +65,9 @@ def read_pair_numbers(
     """
     columns = {"pair_number": ("pair_number", "pair_numbers"), "sem": ("sem",)}
     table = _open_pair_table(path, sheet, columns["pair_number"], omissions)
-    hint = "" if table.columns("sem") else " Standard errors are read from a column named sem."
+    hint = "" if table.column_indices("sem") else " Standard errors are read from a column named sem."
     known_headers = [*_NAME_COLUMNS.values(), *columns.values()]
-    omissions.notices += [notice + hint for notice in table.unread_notices(known_headers)]
+    omissions.notices += [notice + hint for notice in table.unused_column_notices(known_headers)]
 
     max_contacts = mixture.possible_pairs
     n_pairs = len(max_contacts)
@@ -101,7 +101,7 @@ def read_pairs(path: Path, check: Callable[[str], object], notices: list[str]) -
     table = open_table(path, lambda keys: has_columns(keys, *_NAME_COLUMNS.values()), "the columns a, b")
     check_once = cache(check)
     pairs = []
-    for row in table.records(_NAME_COLUMNS):
+    for row in table.labelled_rows(_NAME_COLUMNS):
         pairs.append((row.cells["a"], row.cells["b"]))
         for name in _names_in(row):
             try:
@@ -112,7 +112,7 @@ def read_pairs(path: Path, check: Callable[[str], object], notices: list[str]) -
     return pairs
 
 
-def _names_in(row: Row) -> Iterator[str]:
+def _names_in(row: TableRow) -> Iterator[str]:
     """Yield the two proteins' names, and raise `InputError` for an empty one."""
     for column in _NAME_COLUMNS:
         if not row.cells[column]:
@@ -120,7 +120,7 @@ def _names_in(row: Row) -> Iterator[str]:
         yield row.cells[column]
 
 
-def _open_pair_table(path: Path, sheet: str | None, value_headers: Sequence[str], omissions: Omissions) -> Table:
+def _open_pair_table(path: Path, sheet: str | None, value_headers: Sequence[str], omissions: Omissions) -> InputTable:
     """Open a table that has the columns a and b, and a column with one of the `value_headers`."""
     expected = f"the columns a, b, {value_headers[0]}"
     table = open_table(path, lambda keys: has_columns(keys, *_NAME_COLUMNS.values(), value_headers), expected, sheet)
@@ -129,12 +129,12 @@ def _open_pair_table(path: Path, sheet: str | None, value_headers: Sequence[str]
 
 
 def _pair_rows(
-    table: Table,
+    table: InputTable,
     value_columns: Mapping[str, Sequence[str]],
     mixture: Mixture,
     catalogue: ProteinCatalogue,
     omissions: Omissions,
-) -> Iterator[tuple[Row, int, list[float]]]:
+) -> Iterator[tuple[TableRow, int, list[float]]]:
     """Yield each row about two species of the mixture, with its pair index and the numbers in its `value_columns`.
 
     The first value column is required, and an empty cell in another counts as 0. A row about a protein that is in the
@@ -146,7 +146,7 @@ def _pair_rows(
     required, *optional = value_columns
     first_seen: dict[int, tuple[int, list[float]]] = {}
     n_skipped = 0
-    for row in table.records({**_NAME_COLUMNS, **value_columns}):
+    for row in table.labelled_rows({**_NAME_COLUMNS, **value_columns}):
         for name in _names_in(row):
             if match(name) is None:
                 raise row.error(

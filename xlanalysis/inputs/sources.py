@@ -14,8 +14,8 @@ from typing import NamedTuple
 from openmm_xlpot.errors import InputError
 
 from .abundances.reading import read_proteins
-from .links import Filters, Links, count_links
-from .names import accession, listing, targets_among
+from .links import LinkFilters, Links, count_links
+from .names import accession_or_name, format_names, real_decoy_lookalikes
 from .omissions import Omissions
 from .problem_file.schema import EARLIER_FORMAT_VERSION, FORMAT_VERSION, AbundanceTable, DataTable, ProblemFile
 from .proteins.amounts import protein_table_from_links
@@ -70,7 +70,7 @@ def read_sources(file: ProblemFile, path: Path, assumed_version: int = FORMAT_VE
             table, omissions = _read_protein_table(file, resolve_path(path, system.proteins), assumed_version)
         else:
             assert file.data is not None
-            links = _read_links(file.data, path, accession, ())
+            links = _read_links(file.data, path, accession_or_name, ())
             omissions = Omissions(notices=list(links.notices))
             table = protein_table_from_links(links, omissions)
         sequences = read_sequences([resolve_path(path, name) for name in system.sequences or ()])
@@ -88,7 +88,7 @@ def read_sources(file: ProblemFile, path: Path, assumed_version: int = FORMAT_VE
             if genes := matched.ambiguous_genes:
                 # Such a link cannot tell the gene's proteins apart, so they become one protein.
                 omissions.notices.append(
-                    f"The links name these genes, whose rows in the protein table are added: {listing(genes)}."
+                    f"The links name these genes, whose rows in the protein table are added: {format_names(genes)}."
                 )
                 table = merge_groups(table, genes.values())
                 catalogue, _ = build_catalogue(table)
@@ -164,11 +164,11 @@ def _match_links(settings: DataTable, path: Path, table: ProteinTable, catalogue
             return min(proteins)  # any will do, since the caller merges them and reads the links again
         protein = catalogue.match(name)
         if protein is None:
-            protein = accession(name)
+            protein = accession_or_name(name)
             unknown.add(protein)
         return protein
 
-    links = _read_links(settings, path, name_in_table, targets_among(table.amounts))
+    links = _read_links(settings, path, name_in_table, real_decoy_lookalikes(table.amounts))
     return _MatchedLinks(links, sorted(unknown.intersection(links.proteins)), ambiguous_genes)
 
 
@@ -181,7 +181,7 @@ def _read_links(settings: DataTable, path: Path, rename: Callable[[str], str], n
         [resolve_path(path, name) for name in settings.crosslinks or ()],
         settings.sheet,
         settings.columns.model_dump(exclude_unset=True) if settings.columns else None,
-        Filters(settings.min_score, settings.max_score, settings.max_fdr, settings.min_confidence),
+        LinkFilters(settings.min_score, settings.max_score, settings.max_fdr, settings.min_confidence),
         rename,
         non_decoys,
     )

@@ -19,7 +19,7 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
-from openmm_xlpot.running.stopping import Stopped
+from openmm_xlpot.stop_flag import Stopped
 
 from .coexistence import FULL_ACCURACY, ROUGH_ACCURACY, Accuracy, Coexistence, find_coexistence
 from .comparison import Saturation, effect_of_removal, find_saturation, have_same_phases, segregation

@@ -22,11 +22,11 @@ from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 
-from ..structure.phases import find_phases
+from ..structure.demixing import find_phases
 from ..structure.regions import Region, find_regions
 from .boxes import SimulationBox, crowded_box, mixture_box
 from .composition import composition_distance, sphere_volumes
-from .runs import KEPT_SNAPSHOTS, SWEEPS_PER_SEGMENT, PhaseRunner, Run, is_drifting
+from .runs import KEPT_SNAPSHOTS, SWEEPS_PER_SEGMENT, PhaseRun, PhaseRunner, is_drifting
 from .slab_profile import FROZEN_OVERLAP, configuration_overlap
 
 SEARCH_MOVES = 60_000_000
@@ -121,7 +121,7 @@ def search_candidates(model: Model, total: Floats, runner: PhaseRunner) -> Candi
     )
 
 
-def _search_mixture_box(box: SimulationBox, runner: PhaseRunner) -> tuple[Run, list[Region], bool]:
+def _search_mixture_box(box: SimulationBox, runner: PhaseRunner) -> tuple[PhaseRun, list[Region], bool]:
     """Simulate the mixture itself, and return the run, its regions, and whether its energy has stopped drifting."""
     affordable = SEARCH_MOVES / (box.model.mixture.n_particles * SWEEPS_PER_SEGMENT)
     planned = int(np.clip(affordable, MIN_SEARCH_SEGMENTS, MAX_SEARCH_SEGMENTS))
@@ -154,7 +154,7 @@ def _search_crowded_box(box: SimulationBox | None, runner: PhaseRunner) -> tuple
     return sorted(regions, key=lambda region: -region.share), []
 
 
-def _regions_of(box: SimulationBox, run: Run) -> list[Region]:
+def _regions_of(box: SimulationBox, run: PhaseRun) -> list[Region]:
     """Return the regions in the run's kept snapshots, with densities for all M species."""
     mixture = box.model.mixture
     snapshots = run.snapshots(box.model)
@@ -192,7 +192,7 @@ def _is_too_rare(region: Region, box: SimulationBox) -> bool:
     return bool(np.minimum(needed, available).sum() < MIN_SUPPLY * needed.sum())
 
 
-def _is_frozen(box: SimulationBox, run: Run) -> bool:
+def _is_frozen(box: SimulationBox, run: PhaseRun) -> bool:
     """Return whether the particles of a box without slabs still sit where they did in the oldest kept snapshot."""
     mixture = box.model.mixture
     now = run.fractional_positions(-1)

@@ -87,8 +87,10 @@ def contact_shares(mixture: Mixture, densities: Floats, pair_indices: Ints) -> F
     unlisted_random_contacts = max(moments[0] * moments[3] + 3 * moments[1] * moments[2] - random_contacts.sum(), 0)
 
     low_density = LowDensityLimit(mixture.core_strength, mixture.cutoff_factor)
-    contacts = random_contacts * np.exp(low_density.log_gain(mixture.epsilon[pair_indices]))
-    unlisted_contacts = unlisted_random_contacts * np.exp(low_density.log_gain(mixture.sparse_epsilon.default))
+    contacts = random_contacts * np.exp(low_density.log_boltzmann_factor(mixture.epsilon[pair_indices]))
+    unlisted_contacts = unlisted_random_contacts * np.exp(
+        low_density.log_boltzmann_factor(mixture.sparse_epsilon.default)
+    )
     return contacts / (contacts.sum() + unlisted_contacts)
 
 

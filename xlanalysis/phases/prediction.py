@@ -35,7 +35,7 @@ PHASE_COLUMNS = "name", "volume_share", "volume_share_sem"
 """The columns of `phases.csv` that describe a whole phase. They are keys of the JSON too."""
 SPECIES_COLUMNS = "concentration_uM", "concentration_sem_uM", "partition", "partition_sem"
 """The columns that describe one species in one phase. They too are keys of the JSON."""
-COLUMNS = "kind", "mixture", "factor", "phase", *PHASE_COLUMNS, "protein", *SPECIES_COLUMNS
+CSV_COLUMNS = "kind", "mixture", "factor", "phase", *PHASE_COLUMNS, "protein", *SPECIES_COLUMNS
 """The header of `phases.csv`."""
 
 
@@ -81,7 +81,9 @@ class PhasePrediction:
         """Return the table of `phases.csv`, which has one row for each species in each phase of each mixture."""
         import pandas as pd
 
-        return pd.DataFrame(self.to_rows(), columns=COLUMNS).astype(dict.fromkeys(("factor", *SPECIES_COLUMNS), float))
+        return pd.DataFrame(self.to_rows(), columns=CSV_COLUMNS).astype(
+            dict.fromkeys(("factor", *SPECIES_COLUMNS), float)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `xlpot phases --json` prints. Its "phases" are those of the requested mixture, densest first."""

@@ -25,10 +25,10 @@ from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.model import Model
 from openmm_xlpot.montecarlo import MonteCarlo
 from openmm_xlpot.running import StopRequest
-from openmm_xlpot.running.stopping import Stopped
 from openmm_xlpot.sampler import Chain, Segment, derive_seed
+from openmm_xlpot.stop_flag import Stopped
 
-from ..statistics.stationarity import drifts
+from ..statistics.stationarity import has_drift
 from .boxes import SimulationBox
 from .slab_profile import PROFILE_BINS, configuration_overlap, count_profile, locate_slabs
 
@@ -56,13 +56,13 @@ SAVE_SECONDS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class PhaseRun:
     """The state and the time series of one simulated box, after T segments.
 
     Attributes:
         chain: the sampler's state, from which the run continues.
-        places: (up to KEPT_SNAPSHOTS, N, 3) the latest configurations, oldest first, as integer coordinates from 0 to
-            `POSITION_LEVELS`.
+        kept_positions: (up to KEPT_SNAPSHOTS, N, 3) the latest configurations, oldest first, as integer coordinates
+            from 0 to `POSITION_LEVELS`.
         rows: the time series, with one row for each segment, under the names that they have in stored runs. "energy"
             (T,) is the energy of the wells, in kT. A box of two slabs has three more, which `slab_profile` defines:
             "profile" (T, PROFILE_BINS, M) is the density profile in 1/nm³, "waves" (T, 2) holds the structure factors,
@@ -70,7 +70,7 @@ class Run:
     """
 
     chain: Chain
-    places: np.ndarray
+    kept_positions: np.ndarray
     rows: dict[str, Floats]
 
     def __len__(self) -> int:
@@ -78,20 +78,20 @@ class Run:
 
     def fractional_positions(self, index: int) -> Floats:
         """Return the (N, 3) coordinates of one kept configuration, as fractions of the box's edge."""
-        return self.places[index] / POSITION_LEVELS
+        return self.kept_positions[index] / POSITION_LEVELS
 
     def snapshots(self, model: Model) -> list[Snapshot]:
         """Return the kept configurations in nm, oldest first. `model` is the one that was simulated."""
-        return [Snapshot(0, levels * (model.box_length / POSITION_LEVELS), model.box) for levels in self.places]
+        return [Snapshot(0, levels * (model.box_length / POSITION_LEVELS), model.box) for levels in self.kept_positions]
 
 
 class RunStore(Protocol):
     """Somewhere to keep runs, each under a key that is a digest of everything on which the run depends."""
 
-    def load(self, name: str) -> Run | None:
+    def load(self, name: str) -> PhaseRun | None:
         """Return the run that has this key, or None if there is none."""
 
-    def save(self, name: str, run: Run) -> None:
+    def save(self, name: str, run: PhaseRun) -> None:
         """Keep the run under this key, replacing any earlier one."""
 
 
@@ -114,7 +114,9 @@ class PhaseRunner:
     sweeps: int = 0
     _locks: dict[str, threading.Lock] = field(default_factory=lambda: defaultdict(threading.Lock))
 
-    def extend(self, box: SimulationBox, run: Run | None, n_segments: int, gathering_segments: int = 0) -> Run:
+    def extend(
+        self, box: SimulationBox, run: PhaseRun | None, n_segments: int, gathering_segments: int = 0
+    ) -> PhaseRun:
         """Return a run of the box with at least `n_segments`, continuing from `run` or else from the stored one.
 
         During the first `gathering_segments`, an external field draws droplets together so that they merge sooner.
@@ -149,17 +151,19 @@ class PhaseRunner:
             raise Stopped
         return future.result()
 
-    def _add_segment(self, box: SimulationBox, run: Run | None, run_seed: int, gathering_segments: int) -> Run:
+    def _add_segment(
+        self, box: SimulationBox, run: PhaseRun | None, run_seed: int, gathering_segments: int
+    ) -> PhaseRun:
         """Return the run with one more segment, or a new run of one segment if `run` is None."""
         chain = run.chain if run else Chain(box.initial_positions(run_seed))
-        earlier = run.places[0] if run else None
+        earlier = run.kept_positions[0] if run else None
         seed = derive_seed(run_seed, len(run) if run else 0)
         chain, levels, row = self.call_on_worker(_simulate_segment, box, chain, seed, gathering_segments, earlier)
         self.sweeps += SWEEPS_PER_SEGMENT
         if run is None:
-            return Run(chain, levels[None], {name: np.array([value]) for name, value in row.items()})
+            return PhaseRun(chain, levels[None], {name: np.array([value]) for name, value in row.items()})
         rows = {name: np.concatenate([run.rows[name], [value]]) for name, value in row.items()}
-        return Run(chain, np.concatenate([run.places[1 - KEPT_SNAPSHOTS :], levels[None]]), rows)
+        return PhaseRun(chain, np.concatenate([run.kept_positions[1 - KEPT_SNAPSHOTS :], levels[None]]), rows)
 
     def _run_key(self, box: SimulationBox, gathering_segments: int) -> str:
         """Return a digest of all that a run depends on. If this changes, runs that users have stored do not resume."""
@@ -174,13 +178,13 @@ class PhaseRunner:
 def is_drifting(energy: Floats) -> bool:
     """Return whether a (T,) series of energies has a trend that is both significant and large enough to matter."""
     first, second = (half.mean() for half in np.array_split(energy, 2))
-    return bool(abs(second - first) > MIN_RELATIVE_DRIFT * abs(second) and drifts(energy[:, None])[0])
+    return bool(abs(second - first) > MIN_RELATIVE_DRIFT * abs(second) and has_drift(energy[:, None])[0])
 
 
 def _simulate_segment(
     box: SimulationBox, chain: Chain, seed: int, gathering_segments: int, earlier: np.ndarray | None
 ) -> tuple[Chain, np.ndarray, dict[str, Floats]]:
-    """Simulate one segment, and return the new chain, its (N, 3) integer coordinates, and one row of `Run.rows`.
+    """Simulate one segment, and return the new chain, its (N, 3) integer coordinates, and one row of `PhaseRun.rows`.
 
     This runs on a worker. `earlier` holds the integer coordinates of the run's oldest kept configuration, if any.
     """

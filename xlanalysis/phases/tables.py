@@ -28,7 +28,7 @@ class PhaseTable(NamedTuple):
 
     Attributes:
         kind: "composition", "scan" or "screen", which decides the section of the report that shows it.
-        numbers: the indices of the columns that hold numbers, and are aligned as such.
+        numeric_columns: the indices of the columns that hold numbers, and are aligned as such.
         truncated: whether some species were left out, as the title then says.
     """
 
@@ -36,11 +36,11 @@ class PhaseTable(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
-    numbers: range
+    numeric_columns: range
     truncated: bool = False
 
 
-def grids(prediction: PhasePrediction, max_species: int) -> list[PhaseTable]:
+def phase_tables(prediction: PhasePrediction, max_species: int) -> list[PhaseTable]:
     """Return all the tables of a prediction. A table of compositions lists at most `max_species`."""
     question, outcome = prediction.question, prediction.outcome
     tables = [

@@ -16,7 +16,7 @@ from openmm_xlpot.arrays import Floats
 from .boxes import SimulationBox
 from .composition import sphere_volumes, typical_diameter
 from .jackknife import BLOCKS, jackknife_densities, jackknife_error
-from .runs import SWEEPS_PER_SEGMENT, PhaseRunner, Run, is_drifting
+from .runs import SWEEPS_PER_SEGMENT, PhaseRun, PhaseRunner, is_drifting
 from .slab_profile import FROZEN_OVERLAP, PROFILE_BINS, are_flat_slabs, bulk_bins
 
 STAGES = ((16, 8), (24, 16), (36, 24), (60, 40), (96, 64), (144, 96))
@@ -48,10 +48,10 @@ class TieLine:
     has_plateaus: bool = False
     equilibrated: bool = True
     box: SimulationBox | None = None
-    run: Run | None = None
+    run: PhaseRun | None = None
 
 
-def measure_tie_line(box: SimulationBox, run: Run | None, runner: PhaseRunner, tolerance: float) -> TieLine | None:
+def measure_tie_line(box: SimulationBox, run: PhaseRun | None, runner: PhaseRunner, tolerance: float) -> TieLine | None:
     """Simulate a box of two slabs and return its tie line, or None if the slabs mix or break up.
 
     The run continues from `run`, if one is given. It ends when a typical density has a relative error below
@@ -74,7 +74,7 @@ def measure_tie_line(box: SimulationBox, run: Run | None, runner: PhaseRunner, t
     return tie_line
 
 
-def _average_bulk(box: SimulationBox, run: Run, rows: dict[str, Floats]) -> TieLine:
+def _average_bulk(box: SimulationBox, run: PhaseRun, rows: dict[str, Floats]) -> TieLine:
     """Return the tie line that these rows of `run.rows` give."""
     mixture = box.model.mixture
     profiles = rows["profile"]

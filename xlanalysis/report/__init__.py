@@ -4,7 +4,7 @@ from .distance_plots import plot_potentials, plot_rdf
 from .fit_plots import plot_epsilon_history, plot_loss, plot_predictions
 from .heat_map import plot_epsilon_matrix
 from .page import write_report
-from .space import plot_density_profiles, plot_local_densities, plot_snapshot
+from .spatial_plots import plot_density_profiles, plot_local_densities, plot_snapshot
 
 __all__ = [
     "plot_density_profiles",

@@ -19,7 +19,7 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pairs import species_of_pairs
 
 from .selection import PairNames, extreme_pairs
-from .style import COLOURS, GREY, Entries, add_legend, add_side_legend, colours_for, label
+from .style import COLOURS, PALE_GREY, LegendEntries, add_legend, add_side_legend, colours_for, label
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
@@ -54,8 +54,8 @@ def plot_potentials(ax: Axes, mixture: Mixture, pairs: PairNames | None = None) 
     """
     pairs = extreme_pairs(mixture) if pairs is None else pairs
     x = np.union1d(np.linspace(0, 1, 80), np.linspace(1, 1.1 * mixture.cutoff_factor, 60))  # in contact distances
-    ax.axhline(0, color=GREY, linewidth=0.8)
-    entries: Entries = []
+    ax.axhline(0, color=PALE_GREY, linewidth=0.8)
+    entries: LegendEntries = []
     for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True):
         r = x * _contact_distance(mixture, mixture.pair_index(a, b))
         (line,) = ax.plot(r, mixture.potential(a, b, r), color=colour)
@@ -92,7 +92,7 @@ def plot_rdf(ax: Axes, pair: tuple[str, str], analysis: Analysis | None = None, 
     """
     if analysis is None and hnc is None:
         raise InputError("plot_rdf has nothing to draw; give an analysis, an HNC solution or both.")
-    entries: Entries = []
+    entries: LegendEntries = []
     if analysis is not None:
         hnc = hnc or analysis.hnc
         pair_index = analysis.mixture.pair_index(*pair)
@@ -107,7 +107,7 @@ def plot_rdf(ax: Axes, pair: tuple[str, str], analysis: Analysis | None = None, 
     if hnc is not None:
         entries.append((_draw_hnc_rdf(ax, hnc, hnc.model.mixture.pair_index(*pair)), "HNC"))
     peak = max((np.max(line.get_ydata(), initial=1) for line in ax.lines), default=1)
-    ax.axhline(1, color=GREY, linewidth=0.8, zorder=0)
+    ax.axhline(1, color=PALE_GREY, linewidth=0.8, zorder=0)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.set(xlabel="r / nm", ylabel="g(r)", ylim=(0, 1.2 * peak))

@@ -20,15 +20,15 @@ from .network import network_of
 from .selection import PairNames, extreme_pairs, pairs_with_own_epsilon, statuses_at
 from .style import (
     COLOURS,
-    GREY,
-    INK,
+    DARK_GREY,
+    PALE_GREY,
     STATUS_STYLES,
-    Entries,
+    LegendEntries,
     add_legend,
     add_side_legend,
     colours_for,
     label,
-    plain_ticks,
+    set_log_ticks,
     status_label,
 )
 
@@ -73,30 +73,30 @@ def plot_predictions(ax: Axes, result: FitResult) -> None:
     axis_max = 1.6 * max(observed.max(), predicted.max(), 3 * linear_below)
     diagonal = np.concatenate([np.linspace(0, linear_below, 20), np.geomspace(linear_below, axis_max, 60)])
 
-    entries: Entries = []
+    entries: LegendEntries = []
     for name, (marker, colour) in STATUS_STYLES.items():
         chosen = status == name
         if chosen.any():
             (points,) = ax.plot(observed[chosen], predicted[chosen], marker, color=colour, mew=0, alpha=0.7)
             points.set(markersize=4 if len(observed) > 500 else 5, rasterized=len(observed) > MAX_VECTOR_POINTS)
             entries.append((points, status_label(name)))
-    ax.plot(diagonal, diagonal, color=INK, linewidth=0.7, zorder=1)
+    ax.plot(diagonal, diagonal, color=DARK_GREY, linewidth=0.7, zorder=1)
     if isinstance(data, LinkCounts):
         quantity = "links"
         low, high = _limits_on_mean_links(result, diagonal)
-        band = ax.fill_between(diagonal, low, high, color=GREY, alpha=0.5, lw=0, zorder=0)
+        band = ax.fill_between(diagonal, low, high, color=PALE_GREY, alpha=0.5, lw=0, zorder=0)
         entries.append((band, "counting noise"))
     else:
         quantity = "pair number"
         x_error = 1.96 * data.sem[pair_indices]
         y_error = 1.96 * result.pair_number_sem[pair_indices]
-        ax.hlines(predicted, observed - x_error, observed + x_error, color=INK, linewidth=0.7)
-        ax.vlines(observed, predicted - y_error, predicted + y_error, color=INK, linewidth=0.7)
+        ax.hlines(predicted, observed - x_error, observed + x_error, color=DARK_GREY, linewidth=0.7)
+        ax.vlines(observed, predicted - y_error, predicted + y_error, color=DARK_GREY, linewidth=0.7)
 
     ax.set_xscale("symlog", linthresh=linear_below, linscale=0.5)
     ax.set_yscale("symlog", linthresh=linear_below, linscale=0.5)
-    plain_ticks(ax.xaxis, linear_below, axis_max, zero=True)
-    plain_ticks(ax.yaxis, linear_below, axis_max, zero=True)
+    set_log_ticks(ax.xaxis, linear_below, axis_max, zero=True)
+    set_log_ticks(ax.yaxis, linear_below, axis_max, zero=True)
     lowest = min(observed.min(), predicted.min())
     axis_min = -0.15 * linear_below if lowest < linear_below else lowest / 1.6
     limits = (axis_min, axis_max)
@@ -115,7 +115,7 @@ def _limits_on_mean_links(result: FitResult, links: Floats) -> tuple[Floats, Flo
             return gammaincinv(count, quantile)
         likelihood = result.contacts.fit.factors.likelihood
         # Each file of links adds 1 / dispersion to the size parameter of the negative binomial.
-        size = len(likelihood.exposures) * np.exp(-likelihood.traits.log_dispersion)
+        size = len(likelihood.exposures) * np.exp(-likelihood.hyperparameters.log_dispersion)
         return size / betaincinv(size, count, 1 - quantile) - size
 
     return limit(np.maximum(links, 1e-9), 0.025), limit(links + 1, 0.975)
@@ -146,7 +146,7 @@ def plot_loss(ax: Axes, result: FitResult) -> None:
         add_legend(ax, [(line, "iteration"), (points, "validation run")], loc="upper right")
     if len(history) and 0 < 10 * history.loss.min() < history.loss.max():
         ax.set_yscale("log")
-        plain_ticks(ax.yaxis, *ax.get_ylim())
+        set_log_ticks(ax.yaxis, *ax.get_ylim())
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     ax.set(xlabel="iteration", ylabel="loss")
 
@@ -179,12 +179,14 @@ def plot_epsilon_history(ax: Axes, result: FitResult, pairs: PairNames | None = 
     iterations = np.arange(len(depths)) + 1
     fitted = pairs_with_own_epsilon(mixture)
     background = depths[:, fitted[:: len(fitted) // MAX_GREY_CURVES + 1]].T
-    ax.add_collection(LineCollection([np.column_stack([iterations, row]) for row in background], colors=GREY, lw=0.6))
+    ax.add_collection(
+        LineCollection([np.column_stack([iterations, row]) for row in background], colors=PALE_GREY, lw=0.6)
+    )
     genes = {}
     if mixture.is_large:  # the report of more than 100 species calls proteins by their genes, so this figure does too
         network = network_of(result)
         genes = dict(zip(network.names, network.labels, strict=True))
-    entries: Entries = []
+    entries: LegendEntries = []
     for (a, b), colour in zip(pairs, colours_for(pairs, "pairs"), strict=True):
         (line,) = ax.plot(iterations, depths[:, mixture.pair_index(a, b)], ".-", color=colour, markersize=3)
         entries.append((line, label(genes.get(a, a), genes.get(b, b))))

@@ -17,7 +17,7 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pairs import pair_index
 
 from .selection import heat_map_species, statuses_at
-from .style import INK, STATUS_STYLES, Entries, add_legend, label, status_label
+from .style import DARK_GREY, STATUS_STYLES, LegendEntries, add_legend, label, status_label
 from .tables import signed
 
 MAX_NUMBERED_SPECIES = 12
@@ -93,14 +93,14 @@ def cluster_order(depths: Floats) -> Ints:
 def _mark_undetermined(ax: Axes, status: np.ndarray, is_dark: Bools, cell_size: float) -> None:
     """Put a marker in each cell whose (M, M) `status` is not "determined", and add a legend of the markers."""
     shift = 0.32 if len(status) <= MAX_NUMBERED_SPECIES else 0.0  # into the corner, to leave the number readable
-    entries: Entries = []
+    entries: LegendEntries = []
     for name, (marker, _) in STATUS_STYLES.items():
         if name == "determined" or not (status == name).any():
             continue
         style: dict[str, Any] = {"marker": marker, "linestyle": "", "markeredgewidth": 0}
-        for cells, colour in ((~is_dark, INK), (is_dark, "white")):
+        for cells, colour in ((~is_dark, DARK_GREY), (is_dark, "white")):
             rows, columns = np.nonzero((status == name) & cells)
             ax.plot(columns + shift, rows - shift, color=colour, markersize=min(7, 0.4 * cell_size), **style)
-        (legend_marker,) = ax.plot([], [], color=INK, markersize=7, **style)
+        (legend_marker,) = ax.plot([], [], color=DARK_GREY, markersize=7, **style)
         entries.append((legend_marker, status_label(name)))
     add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, handletextpad=0, borderaxespad=0.1)

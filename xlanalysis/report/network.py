@@ -114,9 +114,9 @@ def _network_of_contacts(contacts: Contacts) -> Network:
         epsilon=epsilon,
         low=low,
         high=high,
-        status=np.where(fit.posterior.bound > MIN_COMPLEX_PROBABILITY, "bound", "loose"),
+        status=np.where(fit.posterior.p_complex > MIN_COMPLEX_PROBABILITY, "bound", "loose"),
         observed=fit.links.astype(float),
-        p_bound=fit.posterior.bound,
+        p_bound=fit.posterior.p_complex,
         default_epsilon=fit.factors.likelihood.prior.mean,
         counts_links=True,
         from_fit=False,
@@ -176,6 +176,6 @@ def _complex_probabilities(contacts: Contacts | None, names: tuple[str, ...], ed
     fit = contacts.fit
     first, second = fit.pairs
     listed = zip(first.tolist(), second.tolist(), strict=True)
-    probability_of = dict(zip(listed, fit.posterior.bound.tolist(), strict=True))
+    probability_of = dict(zip(listed, fit.posterior.p_complex.tolist(), strict=True))
     protein_pairs = np.sort(fit.sample.indices_of(names)[edges], axis=1).tolist()
     return np.array([probability_of.get((a, b), np.nan) for a, b in protein_pairs])

@@ -19,9 +19,9 @@ import numpy as np
 from openmm_xlpot.errors import InputError, XLPotError
 from openmm_xlpot.files import PathLike, atomic_path, refuse_overwrite
 from openmm_xlpot.model import Model
-from openmm_xlpot.record.layout import package_versions
+from openmm_xlpot.record.header import package_versions
 
-from ..contacts.checks import FOLDS, SUSPECT
+from ..contacts.checks import FOLDS, SUSPECT_FACTOR
 from ..contacts.result import Contacts
 from ..hnc import HNCSolution, solve_hnc
 from ..phases.prediction import PhasePrediction
@@ -30,7 +30,7 @@ from ..result import STATUS_MEANINGS, FitResult
 from . import pictures, tables
 from .explorer import drawn_pairs, explorer_data
 from .network import Network, network_of
-from .phases import phase_parts, region_grid
+from .phases import phase_page_variables, region_table
 from .selection import extreme_pairs, heat_map_species, statuses_at
 from .style import status_label
 
@@ -72,7 +72,7 @@ def write_report(
         elif isinstance(result, FitResult):
             page = _large_fit_page(result) if result.model.mixture.is_large else _small_fit_page(result)
         elif isinstance(result, PhasePrediction):
-            page = _render("phases.html", versions=package_versions(), **phase_parts(result))
+            page = _render("phases.html", versions=package_versions(), **phase_page_variables(result))
         else:
             page = _run_page(result)
     with atomic_path(path) as temporary:
@@ -176,7 +176,7 @@ def _link_model_values(contacts: Contacts | None) -> dict[str, Any]:
         "suggested_complexes": tables.suggested_complex_rows(contacts),
         "suspects": tables.suspect_rows(contacts),
         "n_folds": FOLDS,
-        "suspect_factor": SUSPECT,
+        "suspect_factor": SUSPECT_FACTOR,
     }
 
 
@@ -222,7 +222,7 @@ def _structure_values(analysis: Analysis | None) -> dict[str, Any]:
     if analysis is not None and analysis.record.final:
         values["snapshot"] = pictures.snapshot_picture(analysis)
         if analysis.record.conditions.periodic:
-            values["regions"] = region_grid(analysis)
+            values["regions"] = region_table(analysis)
             values["profiles"] = pictures.profiles_picture(analysis)
             values["local_densities"] = pictures.local_densities_picture(analysis)
     return values

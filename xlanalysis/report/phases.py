@@ -23,11 +23,11 @@ from ..phases.descriptions import enriched_species
 from ..phases.formatting import format_number, format_percent, join_names
 from ..phases.prediction import PhasePrediction
 from ..phases.questions import MixtureResult, Question
-from ..phases.tables import PhaseTable, grids, main_species
-from .diagram import plot_binodal, plot_dense_volume, plot_tie_lines
-from .pictures import embedded, panels
-from .space import draw_configuration
-from .style import COLOURS, GREY, Entries, add_side_legend, label
+from ..phases.tables import PhaseTable, main_species, phase_tables
+from .phase_diagram import plot_binodal, plot_dense_volume, plot_tie_lines
+from .pictures import as_data_url, make_panels
+from .spatial_plots import draw_configuration
+from .style import COLOURS, PALE_GREY, LegendEntries, add_side_legend, label
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
@@ -36,7 +36,7 @@ MAX_TABLE_SPECIES = 40
 """A table on a page lists at most this many species, so that a proteome does not swamp it."""
 
 
-def phase_parts(prediction: PhasePrediction) -> dict[str, Any]:
+def phase_page_variables(prediction: PhasePrediction) -> dict[str, Any]:
     """Return the variables that the template `phases.html` needs."""
     question, outcome = prediction.question, prediction.outcome
     results = [result for result in (outcome.asked, outcome.unchanged) if result and result.phases.n_phases]
@@ -48,14 +48,14 @@ def phase_parts(prediction: PhasePrediction) -> dict[str, Any]:
         "prediction": prediction,
         "question": question,
         "model": question.model,
-        "tables": grids(prediction, MAX_TABLE_SPECIES),
+        "tables": phase_tables(prediction, MAX_TABLE_SPECIES),
         "compositions": _compositions_picture(question, results, colours),
         "diagram": _diagram_picture(prediction) if has_diagram else None,
         "snapshots": [(result, _snapshot_picture(question, result.phases, colours)) for result in results],
     }
 
 
-def region_grid(analysis: Analysis) -> PhaseTable | None:
+def region_table(analysis: Analysis) -> PhaseTable | None:
     """Return a table of the concentrations in each region of a simulated box, or None if the box is uniform."""
     mixture, regions = analysis.mixture, analysis.regions
     if len(regions) < 2:
@@ -70,7 +70,7 @@ def region_grid(analysis: Analysis) -> PhaseTable | None:
 
 def _compositions_picture(question: Question, results: list[MixtureResult], colours: dict[int, str]) -> str:
     """Return a picture with one panel of stacked bars for each mixture. The requested mixture is the first."""
-    figure, axes = panels(len(results), 6.4 / len(results), 2.8)
+    figure, axes = make_panels(len(results), 6.4 / len(results), 2.8)
     percent_volumes = 100 * sphere_volumes(question.model.mixture)
     top = 1.12 * max((result.phases.densities[0] @ percent_volumes).max() for result in results)
     titles = ("changed", "unchanged") if question.change else ("",)
@@ -79,10 +79,10 @@ def _compositions_picture(question: Question, results: list[MixtureResult], colo
         ax.set(xlim=(0, 100), ylim=(0, top), xlabel="% of the volume", ylabel="% filled with protein")
         ax.set_title(title, size="medium")
     add_side_legend(axes[-1], legend)
-    return embedded(figure)
+    return as_data_url(figure)
 
 
-def _draw_stacked_bars(ax: Axes, question: Question, phases: Coexistence, colours: dict[int, str]) -> Entries:
+def _draw_stacked_bars(ax: Axes, question: Question, phases: Coexistence, colours: dict[int, str]) -> LegendEntries:
     """Draw each phase as a bar, and return the entries of the legend.
 
     A bar is as wide as the phase's share of the volume, and stacks the volume fractions of the species in the phase.
@@ -91,12 +91,12 @@ def _draw_stacked_bars(ax: Axes, question: Question, phases: Coexistence, colour
     stack = [(percent_filled[:, k], colour, label(question.labels[k])) for k, colour in colours.items()]
     n_others = percent_filled.shape[1] - len(colours)
     if n_others:
-        stack.append((np.delete(percent_filled, list(colours), axis=1).sum(axis=1), GREY, f"{n_others:,} more"))
+        stack.append((np.delete(percent_filled, list(colours), axis=1).sum(axis=1), PALE_GREY, f"{n_others:,} more"))
 
     widths = 100 * phases.volume_shares[0]
     left = np.cumsum(widths) - widths
     bottom = np.zeros(phases.n_phases)
-    legend = Entries()
+    legend = LegendEntries()
     for heights, colour, name in stack:
         bars = ax.bar(left, heights, widths, bottom, align="edge", color=colour)
         legend.append((bars[0], name))
@@ -110,10 +110,10 @@ def _diagram_picture(prediction: PhasePrediction) -> str:
     plots = [plot_binodal, plot_dense_volume]
     if np.count_nonzero(prediction.question.total) > 1:
         plots.append(plot_tie_lines)
-    figure, axes = panels(len(plots), 2.6, 2.6)
+    figure, axes = make_panels(len(plots), 2.6, 2.6)
     for ax, plot in zip(axes, plots, strict=True):
         plot(ax, prediction)
-    return embedded(figure)
+    return as_data_url(figure)
 
 
 def _snapshot_picture(question: Question, phases: Coexistence, colours: dict[int, str]) -> str:
@@ -132,6 +132,6 @@ def _snapshot_picture(question: Question, phases: Coexistence, colours: dict[int
     axis_order = np.argsort(-np.abs(np.exp(1j * angles).sum(axis=0)), kind="stable")
     turned = replace(snapshot, positions=snapshot.positions[:, axis_order])
 
-    figure, (ax,) = panels(1, 3.4, 3.4)
+    figure, (ax,) = make_panels(1, 3.4, 3.4)
     draw_configuration(ax, mixture, turned, [question.labels[k] for k in present], box_colours, centred_on)
-    return embedded(figure)
+    return as_data_url(figure)

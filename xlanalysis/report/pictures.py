@@ -22,7 +22,7 @@ from .distance_plots import plot_potentials, plot_rdf
 from .fit_plots import plot_epsilon_history, plot_loss, plot_predictions
 from .heat_map import plot_epsilon_matrix
 from .selection import PairNames, heat_map_species
-from .space import plot_density_profiles, plot_local_densities, plot_snapshot
+from .spatial_plots import plot_density_profiles, plot_local_densities, plot_snapshot
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
@@ -55,66 +55,66 @@ def heat_map_picture(mixture: Mixture, status: Sequence[str] | None) -> str:
     """Draw the heat map of well depths, whose size grows with the species so that each name can be read."""
     n_species = len(heat_map_species(mixture))
     side = max(min(1.6 + 0.32 * n_species, 6.5), 0.087 * n_species)
-    figure, (ax,) = panels(1, side, side)
+    figure, (ax,) = make_panels(1, side, side)
     plot_epsilon_matrix(ax, mixture, status)
-    return embedded(figure)
+    return as_data_url(figure)
 
 
 def predictions_picture(result: FitResult) -> str:
-    figure, (ax,) = panels(1, 4.2, 4.2)
+    figure, (ax,) = make_panels(1, 4.2, 4.2)
     plot_predictions(ax, result)
-    return embedded(figure)
+    return as_data_url(figure)
 
 
 def learning_picture(result: FitResult) -> str:
     """Draw the loss and the well depths of a fit against the iteration, side by side."""
-    figure, (left, right) = panels(2, 3.2, 2.6)
+    figure, (left, right) = make_panels(2, 3.2, 2.6)
     plot_loss(left, result)
     plot_epsilon_history(right, result)
-    return embedded(figure)
+    return as_data_url(figure)
 
 
 def potentials_picture(mixture: Mixture, pairs: PairNames) -> str:
-    figure, (ax,) = panels(1, 5.5, 2.6)
+    figure, (ax,) = make_panels(1, 5.5, 2.6)
     plot_potentials(ax, mixture, pairs)
-    return embedded(figure)
+    return as_data_url(figure)
 
 
 def rdfs_picture(pairs: PairNames, analysis: Analysis | None, hnc: HNCSolution | None) -> str:
     """Draw the radial distribution function of each pair in its own panel, with one legend for all."""
-    figure, axes = panels(len(pairs), 2.4, 1.7)
+    figure, axes = make_panels(len(pairs), 2.4, 1.7)
     for ax, pair in zip(axes, pairs, strict=True):
         plot_rdf(ax, pair, analysis, hnc)
         ax.title.set_fontsize(min(9.5, 280 / len(ax.get_title())))  # so that long names fit the panel
     _drop_legends(axes[1:])
-    return embedded(figure)
+    return as_data_url(figure)
 
 
 def snapshot_picture(analysis: Analysis) -> str:
-    figure, (ax,) = panels(1, 5.5, 5.5)
+    figure, (ax,) = make_panels(1, 5.5, 5.5)
     plot_snapshot(ax, analysis)
-    return embedded(figure)
+    return as_data_url(figure)
 
 
 def profiles_picture(analysis: Analysis) -> str:
     """Draw the density profiles along the three axes of the box, on one scale."""
-    figure, axes = panels(3, 2.0, 2.2)
+    figure, axes = make_panels(3, 2.0, 2.2)
     for ax, axis in zip(axes, ("x", "y", "z"), strict=True):
         plot_density_profiles(ax, analysis, axis)  # type: ignore[arg-type]
     y_max = max(ax.get_ylim()[1] for ax in axes)
     for ax in axes:
         ax.set_ylim(0, y_max)
     _drop_legends(axes[:-1])
-    return embedded(figure)
+    return as_data_url(figure)
 
 
 def local_densities_picture(analysis: Analysis) -> str:
-    figure, (ax,) = panels(1, 5.5, 2.4)
+    figure, (ax,) = make_panels(1, 5.5, 2.4)
     plot_local_densities(ax, analysis)
-    return embedded(figure)
+    return as_data_url(figure)
 
 
-def panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+def make_panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
     """Return a figure and its `count` Axes, three to a row, each of this `width` and `height` in inches.
 
     The labels overhang the figure's edge. That is harmless, since the saved image is fitted around all that was drawn.
@@ -135,7 +135,7 @@ def _drop_legends(axes: Sequence[Axes]) -> None:
             legend.remove()
 
 
-def embedded(figure: Figure) -> str:
+def as_data_url(figure: Figure) -> str:
     """Return the figure as the data URL of an SVG image.
 
     Unlike inline SVG, such an image can be saved from the page, and no script in it can run.

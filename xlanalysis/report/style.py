@@ -14,10 +14,10 @@ from openmm_xlpot.errors import InputError
 COLOURS = ("#332288", "#cc6677", "#117733", "#88ccee", "#882255", "#ddcc77", "#44aa99", "#aa4499", "#999933", "#999999")
 """Paul Tol's muted palette, which colour-blind readers can tell apart, and a grey. No figure uses a colour twice."""
 
-GREY = "#d9d9d9"
+PALE_GREY = "#d9d9d9"
 """The pale grey of backgrounds, and of everything for which no colour is left."""
 
-INK = "#333333"
+DARK_GREY = "#333333"
 """The dark grey of reference lines, error bars and marks."""
 
 STATUS_STYLES = {
@@ -35,7 +35,7 @@ STATUS_LABELS = {"bound": "held as a complex", "bounded": "upper limit only"}
 MAX_NAME_LENGTH = 20
 """A name of more characters is shortened in a figure."""
 
-Entries = list[tuple[Artist, str]]
+LegendEntries = list[tuple[Artist, str]]
 """The entries of a legend: each is something that was drawn, and its text."""
 
 
@@ -62,7 +62,7 @@ def colours_for(items: Sequence[object], noun: str) -> tuple[str, ...]:
     return COLOURS[: len(items)]
 
 
-def add_legend(ax: Axes, entries: Entries, **options: Any) -> None:
+def add_legend(ax: Axes, entries: LegendEntries, **options: Any) -> None:
     """Add a legend, unless there are no entries. The `options` go to `Axes.legend`."""
     if entries:
         # matplotlib drops a label that begins with an underscore, so the real texts are put in afterwards.
@@ -71,12 +71,12 @@ def add_legend(ax: Axes, entries: Entries, **options: Any) -> None:
             placeholder.set_text(text)
 
 
-def add_side_legend(ax: Axes, entries: Entries) -> None:
+def add_side_legend(ax: Axes, entries: LegendEntries) -> None:
     """Add a legend to the right of the Axes, where even long names cover nothing."""
     add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, handlelength=1.4)
 
 
-def plain_ticks(axis: Axis, low: float, high: float, zero: bool = False, fine: bool = True) -> None:
+def set_log_ticks(axis: Axis, low: float, high: float, zero: bool = False, fine: bool = True) -> None:
     """Label a logarithmic axis from `low` to `high` as 0.1, 1, 10, since powers of ten would load the slow mathtext.
 
     Args:

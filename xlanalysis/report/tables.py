@@ -146,7 +146,7 @@ def suggested_complex_rows(contacts: Contacts) -> list[tuple[tuple[str, ...], in
     for number, names in enumerate(contacts.groups, start=1):
         complex_of_protein[list(map(contacts.find, names))] = number
     first, second = complex_of_protein[sample.pairs].T
-    links = np.bincount(first, sample.links * (first == second) * sample.between, len(contacts.groups) + 1)
+    links = np.bincount(first, sample.links * (first == second) * sample.is_inter_protein, len(contacts.groups) + 1)
     return list(zip(contacts.groups, links[1:].astype(int).tolist(), strict=True))
 
 
@@ -157,7 +157,9 @@ def suspect_rows(contacts: Contacts) -> list[tuple[str, float, int, int, float]]
     seen to those that its abundance explains.
     """
     sample = contacts.fit.sample
-    links_to_others = np.bincount(sample.pairs.ravel(), np.repeat(sample.links * sample.between, 2), len(sample.names))
+    links_to_others = np.bincount(
+        sample.pairs.ravel(), np.repeat(sample.links * sample.is_inter_protein, 2), len(sample.names)
+    )
     rows = []
     for name, ratio in contacts.suspects.items():
         protein = contacts.find(name)

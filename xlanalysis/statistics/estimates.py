@@ -15,7 +15,7 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 
 from .autocorrelation import autocorrelation_times, check_series
 from .block_bootstrap import bootstrap_intervals
-from .stationarity import FALSE_ALARM_RATE, drifts, replicas_differ
+from .stationarity import FALSE_ALARM_RATE, has_drift, replicas_differ
 
 MIN_RELIABLE_LENGTH = 50
 """A replica must span this many autocorrelation times for the estimate of that time to be trusted, as in emcee."""
@@ -96,6 +96,6 @@ def _sampling_flags(replicas: list[Floats], times: Floats) -> dict[str, Bools]:
     return {
         "constant": np.all([(frames == first_frame).all(axis=0) for frames in replicas], axis=0),
         "short": max(map(len, replicas)) < MIN_RELIABLE_LENGTH * times,
-        "drift": np.any([drifts(frames, FALSE_ALARM_RATE / len(replicas)) for frames in replicas], axis=0),
+        "drift": np.any([has_drift(frames, FALSE_ALARM_RATE / len(replicas)) for frames in replicas], axis=0),
         "replicas": replicas_differ(replicas, times),
     }

@@ -50,7 +50,7 @@ def equilibration_frames(series: Floats | Ints) -> int:
     return 0
 
 
-def drifts(series: Floats | Ints, false_alarm_rate: float = FALSE_ALARM_RATE) -> Bools:
+def has_drift(series: Floats | Ints, false_alarm_rate: float = FALSE_ALARM_RATE) -> Bools:
     """Return a (Q,) mask of the columns of a (T, Q) series whose least-squares slope differs significantly from 0."""
     n_frames, n_columns = series.shape
     drifting = np.zeros(n_columns, dtype=bool)

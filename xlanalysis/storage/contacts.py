@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from openmm_xlpot.record import CONTACTS_FORMAT, create_stamped, open_stamped
+from openmm_xlpot.record import CONTACTS_FORMAT, create_versioned, open_versioned
 
 from ..contacts.checks import HeldOut
 from ..contacts.factors import Factors
@@ -19,7 +19,7 @@ from ..low_density import LowDensityLimit
 from ..problem import Prior
 from ..sample import Sample
 from . import schema
-from .trees import Tree, attributes, read_tree, write_tree
+from .trees import Tree, attributes_as_tree, read_tree, write_tree
 
 HYPERPARAMETER_NAMES = {
     "log_scale": "log_scale",
@@ -46,13 +46,13 @@ POSTERIOR_NAMES = {
 
 def save_contacts(path: Path, contacts: Contacts) -> None:
     """Write the file, replacing an earlier one in a single step."""
-    with create_stamped(path, CONTACTS_FORMAT) as file:
+    with create_versioned(path, CONTACTS_FORMAT) as file:
         write_tree(file, contacts_tree(contacts), schema.CONTACTS)
 
 
 def load_contacts(path: Path) -> Contacts:
     """Read what `save_contacts` wrote."""
-    with open_stamped(path, CONTACTS_FORMAT) as file:
+    with open_versioned(path, CONTACTS_FORMAT) as file:
         return contacts_of(read_tree(file, schema.CONTACTS))
 
 
@@ -60,14 +60,14 @@ def contacts_tree(contacts: Contacts) -> Tree:
     """Return the contacts as nested dictionaries under the stored names."""
     fit, likelihood = contacts.fit, contacts.fit.factors.likelihood
     return {
-        "sample": attributes(fit.sample, schema.SAMPLE),
-        "prior": attributes(likelihood.prior, schema.PRIOR),
-        "mixing": attributes(likelihood.low_density, schema.CONTACTS["mixing"]),
+        "sample": attributes_as_tree(fit.sample, schema.SAMPLE),
+        "prior": attributes_as_tree(likelihood.prior, schema.PRIOR),
+        "mixing": attributes_as_tree(likelihood.low_density, schema.CONTACTS["mixing"]),
         "traits": _to_stored(likelihood.hyperparameters, HYPERPARAMETER_NAMES),
         "exposures": likelihood.exposures,
         "factors": _to_stored(fit.factors, FACTOR_NAMES),
         "pairs": {"places": fit.pair_indices, **_to_stored(fit.posterior, POSTERIOR_NAMES)},
-        "held_out": attributes(contacts.held_out, schema.CONTACTS["held_out?"]),
+        "held_out": attributes_as_tree(contacts.held_out, schema.CONTACTS["held_out?"]),
         "notices": contacts.notices,
     }
 

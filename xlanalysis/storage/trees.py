@@ -59,7 +59,7 @@ def read_tree(group: h5py.Group, schema: Schema) -> Tree:
     return tree
 
 
-def attributes(value: Any, schema: Schema) -> Tree | None:
+def attributes_as_tree(value: Any, schema: Schema) -> Tree | None:
     """Return those attributes of an object that the schema names, as a tree. Return None if the object is None."""
     return None if value is None else {name: getattr(value, name) for name in _member_names(schema)}
 

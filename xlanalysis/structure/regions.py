@@ -17,7 +17,7 @@ from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.mixture import Mixture
 
-from .phases import Phase
+from .demixing import Phase
 
 MIN_VOXELS = 8
 """The smallest number of voxels along an edge of the box. Within the limits, a voxel is half a diameter wide."""

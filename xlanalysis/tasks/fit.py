@@ -27,8 +27,8 @@ from ..fitting.sampling.engines import HNCEngine, SamplingEngine
 from ..fitting.state import State
 from ..problem import Problem
 from ..result import FitResult
-from ..storage import access
-from ..storage.stored import StoredFit, save
+from ..storage import fit_folder
+from ..storage.fit_file import StoredFit, save_fit
 from .load_in_time import load_in_time
 from .preparing import PreparedFit, check_fit_memory, check_options, prepare
 from .resuming import is_finished, open_for_resuming, refuse_changed_options
@@ -121,12 +121,12 @@ def fit(
             given = {"seed": seed, "replicas": replicas, "frames": frames}
             options = dataclasses.replace(options, **{key: stored.options[key] for key in given if given[key] is None})
             refuse_changed_options(folder, stored, options)
-            has_all_files = all((folder / name).exists() for name in access.RESULTS)
+            has_all_files = all((folder / name).exists() for name in fit_folder.RESULT_FILES)
             if stored.result and has_all_files and is_finished(stored, options):
-                return access.with_record(stored.result, folder)
+                return fit_folder.with_record(stored.result, folder)
 
         if folder:
-            access.refuse_results_in_use(folder)
+            fit_folder.refuse_results_in_use(folder)
         check_fit_memory(problem, options)
         chosen_engine: HNCEngine | SamplingEngine = HNCEngine()
         if engine != "hnc":
@@ -138,7 +138,7 @@ def fit(
                 prepared = prepare(problem, options, chosen_engine)
         except Stopped:
             if folder and stored and stored.result:
-                return access.with_record(stored.result, folder)
+                return fit_folder.with_record(stored.result, folder)
             raise stop.no_result_error() from None
         return _run(prepared, folder, stored, stop, progress or (lambda _: None))
 
@@ -156,19 +156,21 @@ def _run(
         if not folder:
             return
         try:
-            save(folder / access.STATE, prepared.to_stored(state))
+            save_fit(folder / fit_folder.FIT_FILE, prepared.to_stored(state))
         except FileInUse:
             if not state.iterations:
                 raise
-            progress(f"{folder / access.STATE} is open in another program; close it, so that the fit can be saved")
+            progress(
+                f"{folder / fit_folder.FIT_FILE} is open in another program; close it, so that the fit can be saved"
+            )
 
     state = prepared.starting_state(stored, prepared.method.job.problem.model.mixture.epsilon)
     if folder and not stored:
         checkpoint(state)
-        access.clear_results(folder)
+        fit_folder.clear_results(folder)
     ending = run_to_end(prepared.method, state, stop, checkpoint, progress)
     if folder and ending.stopped_by and stored and stored.result and len(stored.history) == ending.state.iterations:
-        result = access.with_record(stored.result, folder)  # nothing was gained, so nothing is replaced
+        result = fit_folder.with_record(stored.result, folder)  # nothing was gained, so nothing is replaced
     else:
         result = prepared.add_contacts(result_before_stop(prepared.method, ending, stop), stop)
         cut_short = bool(ending.stopped_by or stop.reason)

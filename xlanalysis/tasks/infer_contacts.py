@@ -10,20 +10,20 @@ from threadpoolctl import threadpool_limits
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
-from openmm_xlpot.files import PathLike, explained_write_errors, is_same_place, refuse_overwrite, writer_lock
+from openmm_xlpot.files import PathLike, explained_write_errors, is_same_destination, refuse_overwrite, writer_lock
 
 from ..contacts.checks import cross_validate
 from ..contacts.link_fit import LinkFit, fit_links
 from ..contacts.result import Contacts
 from ..fitting.data.objectives import checked_prior
 from ..inputs import load_problem, write_table
-from ..inputs.names import listing
+from ..inputs.names import format_names
 from ..inputs.pair_tables import read_pairs
 from ..low_density import low_density_limit
 from ..problem import LinkCounts, Problem
 from ..result import FitResult
 from ..sample import Sample
-from ..storage import access
+from ..storage import fit_folder
 from ..storage.contacts import load_contacts, save_contacts
 
 
@@ -61,15 +61,17 @@ def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, 
     with explained_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with writer_lock(folder):
-        if (folder / access.STATE).exists():
+        if (folder / fit_folder.FIT_FILE).exists():
             raise InputError(f"{folder} holds a fit, whose report would be lost. Choose another folder.")
-        access.protect_inputs(folder, problem, access.LINK_RESULTS)
-        for name in (*access.LINK_RESULTS, access.CONTACTS):
+        fit_folder.protect_inputs(folder, problem, fit_folder.LINK_RESULT_FILES)
+        for name in (*fit_folder.LINK_RESULT_FILES, fit_folder.CONTACTS_FILE):
             refuse_overwrite(folder / name, overwrite)
         contacts = contacts_with_checks(problem)
-        access.write_contact_tables(folder, contacts)
+        fit_folder.write_contact_tables(folder, contacts)
         write_report(contacts, folder / "report.html", overwrite=True)
-        save_contacts(folder / access.CONTACTS, contacts)  # last, so that a later file is one that the user saved
+        save_contacts(
+            folder / fit_folder.CONTACTS_FILE, contacts
+        )  # last, so that a later file is one that the user saved
     return contacts
 
 
@@ -108,7 +110,7 @@ def predict_links(source: Contacts | FitResult | PathLike, pairs: Iterable[tuple
 
 def predict_table(folder: Path, source: Path, output: Path, overwrite: bool) -> tuple[int, list[str]]:
     """Predict the links of the pairs in the table `source`, and write them. Return the number of pairs, and notices."""
-    if is_same_place(output, source):
+    if is_same_destination(output, source):
         raise InputError(f"{output} is the table of pairs itself; give the result another name.")
     refuse_overwrite(output, overwrite)
     found, notices = read_predictor(folder), list[str]()
@@ -119,17 +121,19 @@ def predict_table(folder: Path, source: Path, output: Path, overwrite: bool) -> 
     links = predict_links(found, pairs).tolist()
     write_table(output, ("a", "b", "links"), ((*pair, mean) for pair, mean in zip(pairs, links, strict=True)))
     if contacts and (absent := sorted(name for name in set().union(*pairs) if contacts.find(name) < 0)):
-        notices.append(f"These proteins have an amount of zero, so no link is predicted for them: {listing(absent)}.")
+        notices.append(
+            f"These proteins have an amount of zero, so no link is predicted for them: {format_names(absent)}."
+        )
     return len(pairs), notices
 
 
 def read_predictor(folder: Path) -> Contacts | FitResult:
     """Read the result that `fit` or `infer_contacts` wrote into this folder."""
-    if (folder / access.STATE).exists():
-        return access.read_fit(folder)
-    if not (folder / access.CONTACTS).exists():
+    if (folder / fit_folder.FIT_FILE).exists():
+        return fit_folder.read_fit(folder)
+    if not (folder / fit_folder.CONTACTS_FILE).exists():
         raise InputError(f"{folder} holds no result. Give a folder that `xlpot contacts` or `xlpot fit` wrote.")
-    return load_contacts(folder / access.CONTACTS)
+    return load_contacts(folder / fit_folder.CONTACTS_FILE)
 
 
 def contacts_with_checks(problem: Problem, fitted: LinkFit | None = None) -> Contacts:

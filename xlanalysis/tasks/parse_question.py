@@ -55,7 +55,7 @@ def parse_question(
 
     def find_in_requested_mixture(name: str) -> SpeciesMatch:
         """Look up a protein, and return it with the amount that it has after the changes."""
-        protein = lookup.part(name)
+        protein = lookup.find(name)
         factor = changes[protein.label][1] if protein.label in changes else 1.0
         if factor == 0:
             raise InputError(f"{name} is removed, so it cannot also be scanned or screened. Keep one of the two.")
@@ -92,7 +92,7 @@ def _parse_changes(lookup: SpeciesLookup, without: Iterable[str], scale: Mapping
     removals = [(name, 0.0) for name in _as_list(without)]
     changes: Changes = {}
     for name, factor in [*removals, *scale.items()]:
-        protein = lookup.part(name)
+        protein = lookup.find(name)
         checked = _checked_factor(factor, f"The factor of {name}")
         _, first_factor = changes.setdefault(protein.label, (protein, checked))
         if first_factor != factor:

@@ -35,8 +35,8 @@ from ..phases.questions import Question
 from ..phases.runs import PhaseRunner
 from ..problem import Problem
 from ..result import FitResult
-from ..storage import phases as folder
-from ..storage.access import STATE, read_fit
+from ..storage import phases_folder
+from ..storage.fit_folder import FIT_FILE, read_fit
 from .load_in_time import load_in_time
 from .parse_question import parse_question
 
@@ -97,7 +97,7 @@ def predict_phases(
         ('The mixture forms one phase.',)
     """
     if isinstance(source, str | os.PathLike):
-        is_fit = Path(source).is_dir() or Path(source).name == STATE
+        is_fit = Path(source).is_dir() or Path(source).name == FIT_FILE
         source, max_time = load_in_time(source, max_time, read_fit if is_fit else load_problem)
     problem, fit = _problem_and_fit(source)
     with ExitStack() as stack:
@@ -111,7 +111,9 @@ def predict_phases(
         directory = None if output is None else Path(output)
         store = None
         if directory:
-            store = stack.enter_context(folder.claim(directory, _question_digest(question, seed), overwrite))
+            store = stack.enter_context(
+                phases_folder.lock_phases_folder(directory, _question_digest(question, seed), overwrite)
+            )
         executor = executor or stack.enter_context(workers())
         stack.enter_context(threadpool_limits(1, "blas"))  # the workers already use every core
         n_threads = machine.cores() + 1 if isinstance(executor, ThreadPoolExecutor) else CLUSTER_MIXTURES
@@ -132,11 +134,11 @@ def predict_phases(
             remarks += _remarks_on_fit(fit)
         prediction = PhasePrediction(question, outcome, tuple(remarks), seed, tuple(caveats))
         # An answer that a stop cut short must not replace a complete one.
-        if directory and not (outcome.missing and folder.holds_whole_answer(directory)):
+        if directory and not (outcome.missing and phases_folder.has_complete_prediction(directory)):
             from ..report import write_report  # matplotlib is slow to import
 
-            folder.write_answer(directory, prediction)
-            write_report(prediction, directory / folder.PAGE, overwrite=True)
+            phases_folder.write_prediction(directory, prediction)
+            write_report(prediction, directory / phases_folder.REPORT_FILE, overwrite=True)
         return prediction
 
 

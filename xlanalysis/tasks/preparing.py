@@ -22,8 +22,8 @@ from ..fitting.sampling.engines import HNCEngine, SamplingEngine
 from ..fitting.state import State, initial_state, state_from_tree, state_to_tree
 from ..problem import Problem
 from ..result import FitResult
-from ..storage import access
-from ..storage.stored import StoredFit
+from ..storage import fit_folder
+from ..storage.fit_file import StoredFit
 from .infer_contacts import contacts_with_checks, fit_link_model
 
 
@@ -70,7 +70,7 @@ class PreparedFit:
         from ..report import write_report
 
         write_report(result, folder / "report.html", overwrite=True)
-        access.write_results(folder, self.to_stored(state, result, cut_short)._replace(runs=runs))
+        fit_folder.write_results(folder, self.to_stored(state, result, cut_short)._replace(runs=runs))
 
 
 def check_options(problem: Problem, options: Options, engines: tuple[str, ...]) -> None:

@@ -17,8 +17,8 @@ from ..fitting.plan.options import Options
 from ..inputs.loading import load_problem, problem_of
 from ..inputs.problem_file.schema import read_problem_file
 from ..problem import Problem
-from ..storage.access import claim
-from ..storage.stored import StoredFit
+from ..storage.fit_file import StoredFit
+from ..storage.fit_folder import lock_fit_folder
 
 START_AGAIN = "Choose another folder, or start again with --overwrite (overwrite=True in Python)."
 
@@ -32,7 +32,7 @@ def open_for_resuming(
     With `any_epsilon`, the well depths of the problem's model may differ from the stored ones. `update` needs that,
     since it starts from the ε of the user's run.
     """
-    with claim(folder, problem, overwrite, any_epsilon) if folder else nullcontext() as stored:
+    with lock_fit_folder(folder, problem, overwrite, any_epsilon) if folder else nullcontext() as stored:
         if stored:
             problem = _as_begun(problem, stored.problem, any_epsilon)
             if change := _problem_change(stored.problem, problem):

@@ -25,7 +25,7 @@ from ..fitting.plan.options import Options
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
-from ..storage.stored import StoredFit
+from ..storage.fit_file import StoredFit
 from .preparing import check_fit_memory, check_options, prepare
 from .resuming import START_AGAIN, open_for_resuming, refuse_changed_options
 from .usable_frames import usable_frames

@@ -14,7 +14,7 @@ from openmm_xlpot.record import Record, model_change
 
 from ..analysis import run_cautions
 from ..problem import Problem
-from ..statistics.counts import equilibrated_frames
+from ..statistics.pair_numbers import equilibrated_frames
 
 MIN_FRAMES = 4
 """A replica with fewer equilibrated frames is left out."""

@@ -15,15 +15,15 @@ from typing import Literal
 import numpy as np
 import openmm
 
+from ...collapse import check_mean_neighbours
 from ...errors import CollapseError, InputError
 from ...frames import RECORD_BINS, Snapshot
-from ...health import check_collapse
 from ...mixture import Mixture
 from ...model import Model
 from ...record import RecordWriter, model_change
 from ...record.conditions import Conditions, conditions_change
-from ...record.stored import read_stored
-from ...record.versions import open_bytes
+from ...record.file_formats import open_binary
+from ...record.stored import read_summary
 from ..integrators import read_run_settings, read_seed
 from ..monitoring.monitor import ContextMonitor, ContextSetup
 from ..state import measure_frame, read_snapshot, snapshot_volume
@@ -139,7 +139,7 @@ class FrameRecorder:
         # In open space a frame's volume is that which its particles occupy. That shrinks in a collapse, and hides it.
         volume = frame.volume[0] if force.periodic else self._writer.header.model.volume
         try:
-            check_collapse(mixture, volume, frame.pair_counts)
+            check_mean_neighbours(mixture, volume, frame.pair_counts)
         except CollapseError:
             self.flush()
             raise
@@ -177,8 +177,8 @@ class FrameRecorder:
         """
         volume_varies = conditions.barostat or not conditions.periodic
         if volume_varies and self._mode == "continue" and self.path.exists():
-            with open_bytes(self.path) as source:
-                return read_stored(source, self.path).header.model.volume
+            with open_binary(self.path) as source:
+                return read_summary(source, self.path).header.model.volume
         volume = snapshot_volume(start, conditions.periodic)
         if conditions.periodic:
             return volume

@@ -5,7 +5,7 @@ import openmm
 import pytest
 
 from openmm_xlpot import ComputationError, InputError, Mixture, XLReporter, add_force
-from tests.dynamics.integrators import BOX, MIXTURE, SPECIES, host, lattice, simulation_of
+from tests.dynamics.integrators import BOX, MIXTURE, SPECIES, lattice, simulation_of, user_system
 from tests.dynamics.systems import context_of, direct_sum, energy_of, forces_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -44,7 +44,7 @@ def charges(method, cutoff):
     ],
 )
 def test_beside_another_nonbonded_force(method, cutoff, group, platform):
-    system, periodic = host(), method == "CutoffPeriodic"
+    system, periodic = user_system(), method == "CutoffPeriodic"
     system.addForce(charges(method, cutoff))
     alone = energy_of(context_of(system, POSITIONS))
     force = add_force(system, MIXTURE, 298)
@@ -56,7 +56,7 @@ def test_beside_another_nonbonded_force(method, cutoff, group, platform):
 
 
 def test_a_force_with_its_own_neighbour_list_also_decides_the_periodicity():
-    (system := host()).addForce(openmm.CustomHbondForce("distance(a1, d1)"))
+    (system := user_system()).addForce(openmm.CustomHbondForce("distance(a1, d1)"))
     assert not add_force(system, MIXTURE, 298).periodic
 
 
@@ -73,13 +73,13 @@ def test_periodic_and_open_space_differ_in_these_tests():
     ],
 )
 def test_only_a_wall_that_encloses_means_open_space(expression, periodic):
-    (system := host()).addForce(external(expression))
+    (system := user_system()).addForce(external(expression))
     assert add_force(system, MIXTURE, 298).periodic == periodic
 
 
 @pytest.mark.parametrize(("expression", "particles"), [("z^2", 27), ("(x + y + z)^2", 27), ("x^2 + y^2 + z^2", 3)])
 def test_a_force_that_wrapping_would_change_gets_a_warning(expression, particles):
-    (system := host()).addForce(external(expression, particles))
+    (system := user_system()).addForce(external(expression, particles))
     assert add_force(openmm.XmlSerializer.clone(system), MIXTURE, 298, periodic=True).periodic
     with pytest.warns(UserWarning, match="its CustomExternalForce is not.*periodicdistance"):
         assert add_force(system, MIXTURE, 298).periodic
@@ -87,7 +87,7 @@ def test_a_force_that_wrapping_would_change_gets_a_warning(expression, particles
 
 @pytest.mark.slow
 def test_a_wall_added_after_the_force_is_found_on_a_platform_that_wraps(tmp_path):
-    add_force(system := host(), MIXTURE, 298)
+    add_force(system := user_system(), MIXTURE, 298)
     system.addForce(external("max(0, sqrt(x^2 + y^2 + z^2) - 9)^2"))
     simulation = simulation_of(system, POSITIONS, platform="OpenCL")
     simulation.reporters.append(XLReporter(tmp_path / "run.h5", 1))
@@ -96,7 +96,7 @@ def test_a_wall_added_after_the_force_is_found_on_a_platform_that_wraps(tmp_path
 
 
 def test_without_a_box(tmp_path):
-    (system := host()).setDefaultPeriodicBoxVectors(*(2 * np.eye(3)))
+    (system := user_system()).setDefaultPeriodicBoxVectors(*(2 * np.eye(3)))
     with pytest.raises(InputError, match="or pass periodic=False"):
         add_force(system, MIXTURE, 298, periodic=True)
     force = add_force(system, MIXTURE, 298, probe=False)
@@ -109,10 +109,10 @@ def test_without_a_box(tmp_path):
 
 
 def test_nonbonded_forces_must_agree_on_periodicity(tmp_path):
-    (system := host()).addForce(charges("CutoffNonPeriodic", 5.0))
+    (system := user_system()).addForce(charges("CutoffNonPeriodic", 5.0))
     with pytest.raises(InputError, match="nonbonded forces are not periodic"):
         add_force(system, MIXTURE, 298, periodic=True)
-    add_force(system := host(), MIXTURE, 298)
+    add_force(system := user_system(), MIXTURE, 298)
     system.addForce(charges("CutoffNonPeriodic", 5.0))
     with pytest.warns(UserWarning, match="Call add_force after adding that force"):
         XLReporter(tmp_path / "run.h5").record(simulation_of(system, POSITIONS).context)
@@ -120,7 +120,7 @@ def test_nonbonded_forces_must_agree_on_periodicity(tmp_path):
 
 @PLATFORMS
 def test_a_particle_outside_the_mixture_may_coincide_with_any_other(platform):
-    system, positions = host(), np.vstack([POSITIONS, POSITIONS[[3, 3]]])
+    system, positions = user_system(), np.vstack([POSITIONS, POSITIONS[[3, 3]]])
     system.addParticle(0)
     system.addParticle(100)
     force = add_force(system, MIXTURE, 298, [*SPECIES, None, None])

@@ -13,11 +13,11 @@ from tests.dynamics.integrators import (
     INTEGRATORS,
     MIXTURE,
     SPECIES,
-    host,
     lattice,
     positions_of,
     simulation_of,
     simulation_under,
+    user_system,
 )
 from tests.dynamics.systems import KT, direct_sum
 
@@ -41,7 +41,7 @@ def simulation():
 
 def reference_positions(name, mixture, steps):
     """Return the positions after `steps` steps with all force groups integrated, and with no reporter or probe."""
-    add_force(system := host(), mixture, 298, probe=False)
+    add_force(system := user_system(), mixture, 298, probe=False)
     simulation = simulation_of(system, START, INTEGRATORS[name](298, 2.0))
     simulation.step(steps)
     return positions_of(simulation)
@@ -127,7 +127,7 @@ def test_a_group_that_was_left_out_is_added(name, path):
     integrator.setIntegrationForceGroups(0b10)
     if name == "CompoundIntegrator":
         integrator.getIntegrator(1).setIntegrationForceGroups(0b10)
-    add_force(system := host(), MIXTURE, 298)
+    add_force(system := user_system(), MIXTURE, 298)
     simulation = simulation_of(system, START, integrator)
     simulation.reporters.append(XLReporter(path, 10))
     with pytest.warns(UserWarning, match="force group, 0. It has been added"):
@@ -137,7 +137,7 @@ def test_a_group_that_was_left_out_is_added(name, path):
 
 @pytest.mark.parametrize("shares_its_group", [False, True])
 def test_a_group_that_cannot_be_added_is_named(shares_its_group, path):
-    add_force(system := host(periodic=False), MIXTURE, 298)
+    add_force(system := user_system(periodic=False), MIXTURE, 298)
     integrator = openmm.MTSIntegrator(2.0, [(1, 1)])
     if shares_its_group:
         system.getForce(0).setForceGroup(0)
@@ -154,7 +154,7 @@ def test_a_custom_integrator_that_weakens_the_force_is_detected(path):
     integrator = openmm.CustomIntegrator(8.0)
     integrator.addComputePerDof("v", f"0.96*(v + dt*f/m/4) + 0.28*sqrt({KT}/m)*gaussian")
     integrator.addComputePerDof("x", "x + dt*v")
-    add_force(system := host(), MIXTURE, 298)
+    add_force(system := user_system(), MIXTURE, 298)
     simulation = simulation_of(system, START, integrator)
     simulation.reporters.append(XLReporter(path, 20))
     with pytest.warns(UserWarning, match="overlaps show a temperature"):
@@ -174,7 +174,7 @@ def test_each_member_of_a_compound_is_checked_in_its_turn(path):
 
 def test_only_the_thermostats_of_the_mixture_count(path):
     def record(first, second):
-        (system := host()).addParticle(30_000)
+        (system := user_system()).addParticle(30_000)
         add_force(system, MIXTURE, 298, [*SPECIES, None])
         integrator = openmm.NoseHooverIntegrator(2.0)
         for particles, temperature in (([*range(27)], first), ([27], second)):
@@ -202,7 +202,7 @@ def test_frames_at_another_temperature_are_left_out(simulation, path):
 
 
 def test_a_change_of_a_users_global_parameter_is_noted(path):
-    (system := host(periodic=False)).getForce(0).addGlobalParameter("radius", 11.0)
+    (system := user_system(periodic=False)).getForce(0).addGlobalParameter("radius", 11.0)
     add_force(system, MIXTURE, 298)
     simulation = simulation_of(system, START)
     simulation.reporters.append(XLReporter(path, 5))

@@ -16,7 +16,7 @@ from openmm_xlpot.frames import CONTACT_BINS, bin_edges
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 from openmm_xlpot.potential import reduced_energy, well
-from openmm_xlpot.record.contents import pairs_of_histograms
+from openmm_xlpot.record.contents import histogram_pair_indices
 
 from ...low_density import low_density_limit, low_density_pair_numbers
 from ...statistics.jacobians import exact_jacobian, ldl_jacobian
@@ -71,7 +71,7 @@ def evaluate_averages(
     unseen_jacobian = unseen_numbers * low_density_limit(model).slope(mixture.epsilon)
 
     contacts = np.zeros((len(seen), CONTACT_BINS))
-    contacts[pairs_of_histograms(mixture, len(histograms)), : histograms.shape[1]] = histograms[:, :CONTACT_BINS]
+    contacts[histogram_pair_indices(mixture, len(histograms)), : histograms.shape[1]] = histograms[:, :CONTACT_BINS]
     energy = reduced_energy(x, mixture.epsilon[:, None], mixture.core_strength, mixture.cutoff_factor)
     contacts = np.where(contacts.any(axis=1, keepdims=True), contacts, x**2 * np.exp(-np.maximum(energy, -100)))
     return Evaluation(

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.pairs import look_up, species_of_pairs
+from openmm_xlpot.pairs import find_listed_pairs, species_of_pairs
 
 from ...low_density import log_random_contacts
 from ..data.targets import Targets
@@ -47,7 +47,7 @@ def contradicted_droplets(
     """
     frequent = sums.counts > TRANSIENT_PAIR_NUMBER * sums.frames
     pair_indices, numbers = sums.pair_indices[frequent], sums.counts[frequent] / sums.frames
-    rows, listed = look_up(targets.pair_indices, pair_indices)
+    rows, listed = find_listed_pairs(targets.pair_indices, pair_indices)
     log_random = log_random_contacts(targets.model, pair_indices)
 
     def exceeds_low_density(listed_epsilon: Floats, unlisted_epsilon: Floats | float) -> Bools:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints, PairRows
-from openmm_xlpot.pairs import look_up
+from openmm_xlpot.pairs import find_listed_pairs
 
 FRAMES_PER_CONTACT = 3
 """One contact typically lasts so many consecutive frames, so a sum of n contacts has a variance of about 3 n."""
@@ -27,7 +27,7 @@ class ContactSums(NamedTuple):
 
     def of_pairs(self, pair_indices: Ints) -> Floats:
         """Return the counts of these pairs, with 0 for a pair that had no contact."""
-        rows, found = look_up(self.pair_indices, pair_indices)
+        rows, found = find_listed_pairs(self.pair_indices, pair_indices)
         return np.append(self.counts, 0)[rows] * found
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 
 from ..tables.cells import CellError, first_listed
-from ..tables.reading import Row, Table
+from ..tables.reading import InputTable, TableRow
 from .columns import AmountColumn
 from .formats import AmountUnit
 
 
-def make_amount_reader(table: Table, columns: Sequence[AmountColumn]) -> Callable[[Row], float | None]:
+def make_amount_reader(table: InputTable, columns: Sequence[AmountColumn]) -> Callable[[TableRow], float | None]:
     """Return a function that gives a row's mean amount in these columns, or None if all its values are missing.
 
     Missing values are left out of the mean. So are zeros among relative amounts, because programs write zero for a
@@ -19,7 +19,7 @@ def make_amount_reader(table: Table, columns: Sequence[AmountColumn]) -> Callabl
     can_parse_fast = all(len(column.indices) == 1 and not column.log_base for column in columns)
     zero_is_missing = columns[0].unit is not AmountUnit.COPIES
 
-    def mean_amount(row: Row) -> float | None:
+    def mean_amount(row: TableRow) -> float | None:
         values = None
         if can_parse_fast:
             values = table.number_style.parse_many_fast([row.raw_cells[index] for index in indices])
@@ -35,7 +35,7 @@ def make_amount_reader(table: Table, columns: Sequence[AmountColumn]) -> Callabl
     return mean_amount
 
 
-def _parse_amount(row: Row, column: AmountColumn) -> float | None:
+def _parse_amount(row: TableRow, column: AmountColumn) -> float | None:
     """Return the amount in one cell, with a percentage or a logarithm undone, or None if it is missing."""
     cell = first_listed(row.table.cell(row.line, row.raw_cells, column.indices))
     is_percentage = cell.endswith("%") and column.unit in (AmountUnit.MOLAR, AmountUnit.SIGNAL)

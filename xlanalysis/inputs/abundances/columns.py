@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..tables.cells import CellError, first_listed
-from ..tables.reading import Table, column_key
+from ..tables.reading import InputTable, column_key
 from .formats import AmountUnit, ProteinFormat
 
 _LOGARITHM = re.compile("log(2|10)(?:transformed)?")
@@ -69,7 +69,7 @@ def recognised_columns(header: Sequence[str], protein_format: ProteinFormat) -> 
 
 
 def unrecognised_columns(
-    table: Table, preview: Sequence[list[str]], used_indices: Iterable[int], requested: Sequence[str]
+    table: InputTable, preview: Sequence[list[str]], used_indices: Iterable[int], requested: Sequence[str]
 ) -> list[AmountColumn]:
     """Return the columns besides `used_indices` that may be samples, although their names do not say so.
 
@@ -88,7 +88,7 @@ def unrecognised_columns(
 
 
 def without_text_columns(
-    table: Table, preview: Sequence[list[str]], columns: Sequence[AmountColumn]
+    table: InputTable, preview: Sequence[list[str]], columns: Sequence[AmountColumn]
 ) -> list[AmountColumn]:
     """Return the columns without those that are named like a sample but hold only text in the `preview` rows."""
     return [
@@ -110,7 +110,7 @@ def _is_statistic(name: str, sample_column_keys: set[str]) -> bool:
     return not sample_column_keys.isdisjoint(keys_of_mean)
 
 
-def _cell_types(table: Table, rows: Sequence[list[str]], index: int) -> set[type]:
+def _cell_types(table: InputTable, rows: Sequence[list[str]], index: int) -> set[type]:
     """Return a set with `float` if the column has non-zero numbers in these rows, and with `str` if it has words."""
     types: set[type] = set()
     for cell in {first_listed(cells[index]) for cells in rows}:

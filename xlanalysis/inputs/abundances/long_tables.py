@@ -7,15 +7,15 @@ form, each run is a sample with its own column of amounts.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..names import folded
-from ..tables.reading import Table, column_key
+from ..names import normalise_name
+from ..tables.reading import InputTable, column_key
 from .columns import AmountColumn
 from .formats import ProteinFormat
 
 
 def pivot_if_long(
-    table: Table, protein_format: ProteinFormat, columns: Sequence[AmountColumn]
-) -> tuple[Table, list[AmountColumn]]:
+    table: InputTable, protein_format: ProteinFormat, columns: Sequence[AmountColumn]
+) -> tuple[InputTable, list[AmountColumn]]:
     """Return the table in wide form, and its columns of amounts. A table that is not long is returned as it is.
 
     For each of the long table's amount `columns` and each run, a new column is appended to the header.
@@ -23,10 +23,10 @@ def pivot_if_long(
     A program repeats a protein's amounts in the row of each of its peptides, and such repeats count once. If a protein
     has rows with different amounts in one run, it gets as many rows in the wide table.
     """
-    run_indices = table.columns(*protein_format.runs)
+    run_indices = table.column_indices(*protein_format.runs)
     if not run_indices or not columns or any(column.sample for column in columns):
         return table, list(columns)
-    protein_index = table.columns(*protein_format.proteins)[0]
+    protein_index = table.column_indices(*protein_format.proteins)[0]
     amount_indices = [column.indices[0] for column in columns]
     width = len(table.header)
 
@@ -41,7 +41,7 @@ def pivot_if_long(
             original_rows.append((line, cells))
         protein = cells[protein_index]
         run = cells[run_indices[0]].strip()
-        run = first_spelling.setdefault(folded(run), run)
+        run = first_spelling.setdefault(normalise_name(run), run)
         amounts = [cells[index] for index in amount_indices]
         amounts_so_far = distinct_amounts.setdefault((protein, run), [])
         if amounts not in amounts_so_far:

@@ -13,11 +13,11 @@ from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 
-from ..names import date_notices, decoy_lookalike_notices, listing
+from ..names import date_notices, decoy_lookalike_notices, format_names
 from ..omissions import Omissions
 from ..problem_file.schema import FORMAT_VERSION
 from ..proteins.protein import ProteinTable, without_shared_members
-from ..tables.reading import PREVIEW_ROWS, NoHeaderError, Table, column_key, has_columns, open_table
+from ..tables.reading import PREVIEW_ROWS, InputTable, NoHeaderError, column_key, has_columns, open_table
 from .amounts import make_amount_reader
 from .columns import AmountColumn, recognised_columns, unrecognised_columns, without_text_columns
 from .formats import LEGACY_FORMATS, PLAIN, PREFERRED_TOTALS, AmountUnit, ColumnNames, ProteinFormat, recognise_format
@@ -54,7 +54,7 @@ def read_proteins(
 
     read_amount = make_amount_reader(table, chosen)
     # Each row's raw cells are let go once its amount is read, because a table may have hundreds of samples.
-    rows_with_amounts = [(replace(row, raw_cells=[]), read_amount(row)) for row in table.records(descriptive)]
+    rows_with_amounts = [(replace(row, raw_cells=[]), read_amount(row)) for row in table.labelled_rows(descriptive)]
     proteins = proteins_from_rows(rows_with_amounts, protein_format, unit, omissions)
     proteins, in_several_groups = without_shared_members(proteins)
     if not any(protein.amount for protein in proteins):
@@ -65,13 +65,13 @@ def read_proteins(
     if in_several_groups:
         omissions.notices.append(
             f"These proteins are in several groups of {table.source}, and are counted for the most abundant: "
-            f"{listing(in_several_groups)}."
+            f"{format_names(in_several_groups)}."
         )
     omissions.notices += _amount_notices(table, chosen, max(protein.amount or 0 for protein in proteins))
     available_samples = sample_columns(columns)
     if not protein_format.written_by_program:  # in a person's table, an unused column may be a misspelt one
         amount_names = [(column.name,) for column in (*chosen, *available_samples) if column.unit is unit]
-        omissions.notices += table.unread_notices([*descriptive.values(), *amount_names])
+        omissions.notices += table.unused_column_notices([*descriptive.values(), *amount_names])
 
     are_copies = None if unit is AmountUnit.UNKNOWN else unit is AmountUnit.COPIES
     chosen_names = tuple(column.name for column in chosen)
@@ -79,7 +79,7 @@ def read_proteins(
     return ProteinTable(proteins, are_copies, chosen_names, sample_names)
 
 
-def _open_legacy_table(path: Path, samples: Sequence[str]) -> tuple[Table, ProteinFormat] | None:
+def _open_legacy_table(path: Path, samples: Sequence[str]) -> tuple[InputTable, ProteinFormat] | None:
     """Return the table and its format as for problem files before version 3, or None if those could not read it."""
 
     def is_header(keys: list[str]) -> bool:
@@ -93,7 +93,7 @@ def _open_legacy_table(path: Path, samples: Sequence[str]) -> tuple[Table, Prote
     return (table, protein_format) if protein_format else None
 
 
-def _open_protein_table(path: Path, samples: Sequence[str]) -> tuple[Table, ProteinFormat]:
+def _open_protein_table(path: Path, samples: Sequence[str]) -> tuple[InputTable, ProteinFormat]:
     """Return the table and its format.
 
     A header that names both proteins and amounts is looked for first, because a title or a legend above the table may
@@ -117,7 +117,7 @@ def _open_protein_table(path: Path, samples: Sequence[str]) -> tuple[Table, Prot
     except NoHeaderError:
         table = open_table(path, names_proteins, expected)
     protein_format = recognise_format(table.keys) or _PLAIN_WITH_ROW_NAMES
-    if table.columns(*protein_format.peptides):
+    if table.column_indices(*protein_format.peptides):
         raise InputError(
             f"{table.source} lists peptides. Give the table of protein groups that {protein_format.name} also writes."
         )
@@ -125,13 +125,13 @@ def _open_protein_table(path: Path, samples: Sequence[str]) -> tuple[Table, Prot
 
 
 def _find_amount_columns(
-    table: Table, protein_format: ProteinFormat, descriptive: dict[str, ColumnNames], samples: Sequence[str]
-) -> tuple[Table, list[AmountColumn]]:
+    table: InputTable, protein_format: ProteinFormat, descriptive: dict[str, ColumnNames], samples: Sequence[str]
+) -> tuple[InputTable, list[AmountColumn]]:
     """Return the table with one column for each sample, and its columns that may hold amounts, the best first.
 
     The `descriptive` columns, such as names and sizes, are ruled out. This reads rows, so use only the table returned.
     """
-    used_indices = {index for names in descriptive.values() for index in table.columns(*names)}
+    used_indices = {index for names in descriptive.values() for index in table.column_indices(*names)}
     recognised = recognised_columns(table.header, protein_format)
     recognised = [column for column in recognised if used_indices.isdisjoint(column.indices)]
     table, columns = pivot_if_long(table, protein_format, recognised)
@@ -149,10 +149,10 @@ def _find_amount_columns(
     return replace(table, rows=chain(first_rows, table.rows)), columns
 
 
-def _no_amounts_error(table: Table, columns: Sequence[AmountColumn], chosen: Sequence[AmountColumn]) -> InputError:
+def _no_amounts_error(table: InputTable, columns: Sequence[AmountColumn], chosen: Sequence[AmountColumn]) -> InputError:
     """Return the error for `chosen` columns that hold only zeros and missing values. It offers the other `columns`."""
-    chosen_names = listing(column.name for column in chosen)
-    other_names = listing(column.name for column in columns if column.is_recognised and column not in chosen)
+    chosen_names = format_names(column.name for column in chosen)
+    other_names = format_names(column.name for column in columns if column.is_recognised and column not in chosen)
     alternative = f", or pick another column: {other_names}" if other_names else ""
     return InputError(
         f"{table.source} lists no protein with an amount above zero in {chosen_names}. Add some below the "
@@ -160,11 +160,11 @@ def _no_amounts_error(table: Table, columns: Sequence[AmountColumn], chosen: Seq
     )
 
 
-def _amount_notices(table: Table, chosen: Sequence[AmountColumn], largest_amount: float) -> list[str]:
+def _amount_notices(table: InputTable, chosen: Sequence[AmountColumn], largest_amount: float) -> list[str]:
     """Return notices that say which columns gave the amounts, and what was assumed about their values."""
     notices = []
     first = chosen[0]  # all the chosen columns are of one kind
-    names = listing(column.name for column in chosen)
+    names = format_names(column.name for column in chosen)
     if len(chosen) > 1:
         notices.append(f"Each amount is the mean of these {len(chosen)} samples, without missing values: {names}.")
     elif first.sample:

@@ -10,21 +10,21 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..limits import POOR_Q_VALUE
+from ..limits import MAX_UNREPORTED_Q_VALUE
 from ..names import (
-    accession,
+    accession_or_name,
     date_notices,
+    format_names,
     genes_mistaken_for_date,
     is_contaminant,
     is_decoy,
-    listing,
+    real_decoy_lookalikes,
     split_group,
-    targets_among,
 )
 from ..omissions import Omissions
-from ..proteins.protein import Protein, added
+from ..proteins.protein import Protein, merge_proteins
 from ..tables.cells import is_missing, is_missing_name, parse_flag
-from ..tables.reading import Row, Table
+from ..tables.reading import InputTable, TableRow
 from .formats import AmountUnit, ColumnNames, ProteinFormat
 from .sizes import SIZE_LABELS, mass_unit_in_daltons, parse_optional_number, parse_size, with_sizes
 
@@ -36,7 +36,7 @@ _OTHER_NAME_PREFIX = "other name: "
 _EXCLUSION_VALUE_PREFIX = "exclusion value: "
 
 
-def descriptive_columns(table: Table, protein_format: ProteinFormat) -> dict[str, ColumnNames]:
+def descriptive_columns(table: InputTable, protein_format: ProteinFormat) -> dict[str, ColumnNames]:
     """Return the columns to read besides the amounts, as a label for each and the names that the column may have.
 
     The other functions of this module find a row's cells under these labels.
@@ -49,7 +49,7 @@ def descriptive_columns(table: Table, protein_format: ProteinFormat) -> dict[str
     for label in SIZE_LABELS:
         columns[label] = getattr(protein_format, label)
     for name in (*protein_format.accessions, *protein_format.names, *protein_format.genes):
-        if table.columns(name):
+        if table.column_indices(name):
             columns[_OTHER_NAME_PREFIX + name] = (name,)
     columns.update(protein_format.exclusion_flags)
     for reason, (names, _) in protein_format.exclusion_values.items():
@@ -58,7 +58,7 @@ def descriptive_columns(table: Table, protein_format: ProteinFormat) -> dict[str
 
 
 def proteins_from_rows(
-    rows_with_amounts: Sequence[tuple[Row, float | None]],
+    rows_with_amounts: Sequence[tuple[TableRow, float | None]],
     protein_format: ProteinFormat,
     unit: AmountUnit,
     omissions: Omissions,
@@ -79,7 +79,7 @@ def proteins_from_rows(
     elif protein_format.written_by_program:
         trusted_names = set()
     else:
-        trusted_names = targets_among(names)
+        trusted_names = real_decoy_lookalikes(names)
 
     entries_by_name: dict[str, list[Protein]] = defaultdict(list)
     unitless_masses: dict[tuple[str, int], float] = {}  # by the protein's name and the entry's index under that name
@@ -113,11 +113,13 @@ def proteins_from_rows(
             omissions.notices.append(f"The masses in {rows[0].table.source} are so small that they are read as kDa.")
     repeated = [name for name, entries in entries_by_name.items() if len(entries) > 1]
     if repeated:
-        omissions.notices.append(f"These proteins have several rows, whose amounts are added: {listing(repeated)}.")
-    return [added(entries) for entries in entries_by_name.values()]
+        omissions.notices.append(
+            f"These proteins have several rows, whose amounts are added: {format_names(repeated)}."
+        )
+    return [merge_proteins(entries) for entries in entries_by_name.values()]
 
 
-def _clear_missing_names(rows: Sequence[Row]) -> None:
+def _clear_missing_names(rows: Sequence[TableRow]) -> None:
     """Empty, in place, the cells that stand for a missing name.
 
     NA in a single row is a name, such as that of influenza's neuraminidase. In several rows of a column, it is missing.
@@ -134,7 +136,7 @@ def _clear_missing_names(rows: Sequence[Row]) -> None:
                 row.cells[label] = ""
 
 
-def _named_protein(row: Row, protein_format: ProteinFormat, amount: float | None) -> Protein:
+def _named_protein(row: TableRow, protein_format: ProteinFormat, amount: float | None) -> Protein:
     """Return the row's protein with its amount and all its names, but without its size.
 
     A program's protein group is named after the accession of its first member, and a person's name is kept as written.
@@ -155,7 +157,7 @@ def _named_protein(row: Row, protein_format: ProteinFormat, amount: float | None
     group = split_group(written_name, protein_format.group_separator) or [written_name]
     if row.cells["other_members"]:
         group += split_group(row.cells["other_members"].replace(",", ";"))
-    name = accession(group[0]) if protein_format.written_by_program else written_name
+    name = accession_or_name(group[0]) if protein_format.written_by_program else written_name
     return Protein(name, amount, tuple(group), accessions, official_genes, other_names + gene_synonyms)
 
 
@@ -169,7 +171,9 @@ def _split_gene_names(entry: str) -> list[str]:
     return re.sub(r"\b(?:primary|synonym|ORF|ordered locus):|,", " ", entry).split()
 
 
-def _exclusion_reason(row: Row, protein_format: ProteinFormat, protein: Protein, *, trust_name: bool) -> str | None:
+def _exclusion_reason(
+    row: TableRow, protein_format: ProteinFormat, protein: Protein, *, trust_name: bool
+) -> str | None:
     """Return why the row is left out, in words that complete "Left out, ...", or None if it is kept.
 
     With `trust_name`, a label such as REV__ or CON__ on the protein's name is not a reason.
@@ -189,6 +193,6 @@ def _exclusion_reason(row: Row, protein_format: ProteinFormat, protein: Protein,
             return "marked as contaminant"
     if protein_format.q_value:
         q_value = parse_optional_number(row, "q_value", row.cells["q_value"])
-        if q_value is not None and q_value > POOR_Q_VALUE:
-            return f"with a q-value above {POOR_Q_VALUE:g}"
+        if q_value is not None and q_value > MAX_UNREPORTED_Q_VALUE:
+            return f"with a q-value above {MAX_UNREPORTED_Q_VALUE:g}"
     return None

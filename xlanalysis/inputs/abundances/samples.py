@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from openmm_xlpot.errors import InputError
 
-from ..names import folded
-from ..tables.reading import Table, column_key
+from ..names import normalise_name
+from ..tables.reading import InputTable, column_key
 from .columns import AmountColumn
 from .formats import PREFERRED_TOTALS, AmountUnit
 
@@ -47,7 +47,7 @@ def sample_columns(columns: Sequence[AmountColumn]) -> list[AmountColumn]:
     return [column for column in by_sample if column.rank == by_sample[0].rank]
 
 
-def choose_columns(table: Table, columns: Sequence[AmountColumn], requested: Sequence[str]) -> list[AmountColumn]:
+def choose_columns(table: InputTable, columns: Sequence[AmountColumn], requested: Sequence[str]) -> list[AmountColumn]:
     """Return those of the table's `columns`, sorted by rank, whose mean is to be each protein's amount.
 
     They are the samples that the user `requested`. Without a request, the table's total or its only sample is taken,
@@ -110,7 +110,7 @@ def _columns_meant_by(
     Proteome Discoverer may mean several. `samples` is the result of `sample_columns`.
     """
     exact = [column for column in columns if column.name == name]
-    exact = exact or [column for column in columns if folded(column.name) == folded(name)]
+    exact = exact or [column for column in columns if normalise_name(column.name) == normalise_name(name)]
     if exact:
         return exact if len(exact) == 1 else []
 
@@ -140,8 +140,8 @@ def _prefer_same_punctuation(name: str, columns: list[AmountColumn]) -> list[Amo
 
     Keys alone would confuse Dox+ with Dox-, and t1_* with t10.
     """
-    pattern = re.compile(".*".join(map(re.escape, folded(name).split("*"))))
-    return [column for column in columns if pattern.search(folded(column.name))] or columns
+    pattern = re.compile(".*".join(map(re.escape, normalise_name(name).split("*"))))
+    return [column for column in columns if pattern.search(normalise_name(column.name))] or columns
 
 
 def _keys_of(column: AmountColumn) -> _ColumnKeys:

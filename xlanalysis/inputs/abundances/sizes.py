@@ -7,7 +7,7 @@ from statistics import median
 
 from ..proteins.protein import Protein
 from ..tables.cells import CellError, first_listed
-from ..tables.reading import Row
+from ..tables.reading import TableRow
 from .formats import ProteinFormat
 
 SIZE_LABELS = ("radius_nm", "residues", "mass_Da", "mass_kDa", "mass")
@@ -17,7 +17,7 @@ MAX_MEDIAN_MASS_KDA = 1000
 """Masses without a unit are in kDa if their median is below this. Most proteins weigh less in kDa, and more in Da."""
 
 
-def with_sizes(protein: Protein, row: Row, protein_format: ProteinFormat) -> Protein:
+def with_sizes(protein: Protein, row: TableRow, protein_format: ProteinFormat) -> Protein:
     """Return the protein with the radius (nm), the number of residues and the mass (Da) that its row states.
 
     A mass without a unit is not read here, because `mass_unit_in_daltons` needs all the rows to infer that unit.
@@ -40,7 +40,7 @@ def mass_unit_in_daltons(masses: Iterable[float]) -> int:
     return 1000 if median(masses) < MAX_MEDIAN_MASS_KDA else 1
 
 
-def parse_size(row: Row, label: str, protein_format: ProteinFormat) -> float | None:
+def parse_size(row: TableRow, label: str, protein_format: ProteinFormat) -> float | None:
     """Return the positive number under one of the `SIZE_LABELS`, or None if the row gives none.
 
     If the cell lists a size for each member of a protein group, the first is taken. Programs write zero for an unknown
@@ -59,7 +59,7 @@ def parse_size(row: Row, label: str, protein_format: ProteinFormat) -> float | N
     return value or None
 
 
-def parse_optional_number(row: Row, label: str, cell: str, *, likely_integer: bool = False) -> float | None:
+def parse_optional_number(row: TableRow, label: str, cell: str, *, likely_integer: bool = False) -> float | None:
     """Return the number in a cell, or None if it is missing. An error names the row's line and the column's label."""
     try:
         return row.table.number_style.parse_optional(cell, likely_integer=likely_integer)

@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.pairs import species_of_all_pairs
 
-from ..names import listing
+from ..names import format_names
 from ..omissions import Omissions
 from ..proteins.components import Component, component_size, unused_name
 from ..proteins.sizes import Size
@@ -161,5 +161,5 @@ def _rounding_notices(names: list[str], exact: Floats, rounded: Ints, is_explici
     changed = np.flatnonzero(is_explicit & (np.abs(rounded / exact - 1) > MAX_UNREPORTED_ROUNDING))
     if not changed.size:
         return []
-    changes = listing(f"{names[k]} ({exact[k]:.3g} to {rounded[k]})" for k in changed)
+    changes = format_names(f"{names[k]} ({exact[k]:.3g} to {rounded[k]})" for k in changed)
     return [f"Rounding to whole copies changes the concentration of {changes}."]

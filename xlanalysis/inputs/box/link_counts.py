@@ -22,7 +22,7 @@ from openmm_xlpot.pairs import pair_index, species_of_all_pairs
 from ...problem import LinkCounts
 from ...sample import Sample
 from ..links import Links
-from ..names import listing
+from ..names import format_names
 from ..omissions import Omissions
 from ..problem_file.schema import DataTable
 from ..proteins.catalogue import ProteinCatalogue
@@ -99,7 +99,7 @@ def link_notices(
     ]
     links_in_box = links_per_component(links, explicit)
     n_read = sum(links.pairs.values())
-    n_between_proteins = int(proteins.links[proteins.between].sum())
+    n_between_proteins = int(proteins.links[proteins.is_inter_protein].sum())
     n_between_components = int(components.links[components.between].sum())
     n_between_species = links_in_box.total() // 2  # each link was counted at both ends
     dropped = {
@@ -110,7 +110,7 @@ def link_notices(
     if clauses := [f"{count:,} {reason}" for reason, count in dropped.items() if count]:
         notices.append(f"Of the inter-protein links, the fit leaves out {'; '.join(clauses)}.")
     if unlinked := [component.name for component in explicit if component.name not in links_in_box]:
-        notices.append(f"Kept, though linked to no other protein in the box: {listing(unlinked)}.")
+        notices.append(f"Kept, though linked to no other protein in the box: {format_names(unlinked)}.")
     simulated_proteins = [name for component in explicit for name in component.represented_proteins]
     return notices + _position_notices(links, simulated_proteins, catalogue)
 
@@ -118,7 +118,7 @@ def link_notices(
 def _same_residue_notices(single_copy_species: Sequence[str]) -> list[str]:
     notices = []
     if single_copy_species:
-        notices.append(f"Same-residue links need two copies, and are not used for {listing(single_copy_species)}.")
+        notices.append(f"Same-residue links need two copies, and are not used for {format_names(single_copy_species)}.")
     notices.append(
         "Same-residue links count as contacts between two copies. They are only some of the links between copies, "
         "so those self pairs are underestimated; self pairs without one are unobserved."
@@ -155,6 +155,6 @@ def _position_notices(links: Links, proteins: Sequence[str], catalogue: ProteinC
     if not too_short:
         return []
     return [
-        f"Links lie past the end of {listing(too_short)}. They are counted; check that the sequence is the one that "
+        f"Links lie past the end of {format_names(too_short)}. They are counted; check that the sequence is the one that "
         "was searched."
     ]

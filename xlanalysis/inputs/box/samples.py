@@ -20,7 +20,7 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.pairs import pair_index, species_of_pairs
 
 from ...sample import Sample
-from ..names import listing
+from ..names import format_names
 from ..problem_file.schema import DataTable
 from ..proteins.catalogue import ProteinCatalogue
 from ..proteins.components import Component, component_size
@@ -86,7 +86,7 @@ def component_sample(sample: Sample, components: Sequence[Component], sizes: Map
     # Keep the links between two components, and those between two copies of a free protein.
     a, b = component_of[sample.pairs].T
     is_free_protein = np.array([component.name in protein_index for component in components])
-    kept = (a != b) | (~sample.between & is_free_protein[a])
+    kept = (a != b) | (~sample.is_inter_protein & is_free_protein[a])
     pair_indices, merged_pair = np.unique(pair_index(a, b, len(components))[kept], return_inverse=True)
 
     def merge(links: Ints) -> Ints:
@@ -115,7 +115,9 @@ def component_sample(sample: Sample, components: Sequence[Component], sizes: Map
 def require_sequences(proteins: Sequence[str], catalogue: ProteinCatalogue) -> None:
     """Raise `InputError` if one of these proteins has no sequence, so that its lysines cannot be counted."""
     if missing := [name for name in proteins if catalogue.sequence(name) is None]:
-        raise InputError(f'detectability = "lysines" needs the sequence of {listing(missing)}. Add it to sequences.')
+        raise InputError(
+            f'detectability = "lysines" needs the sequence of {format_names(missing)}. Add it to sequences.'
+        )
 
 
 def _count_links(

@@ -15,7 +15,7 @@ from openmm_xlpot.errors import InputError
 
 from ..limits import MAX_PARTICLES, MAX_SPECIES
 from ..links import Links
-from ..names import listing
+from ..names import format_names
 from ..omissions import Omissions
 from ..problem_file.schema import SystemTable
 from ..proteins.components import Component
@@ -89,7 +89,7 @@ def require_inter_protein_links(links: Links, components: Sequence[Component]) -
     if not any(a in proteins and b in proteins for a, b in links.pairs):
         raise InputError(
             f"There is no inter-protein link between two proteins of the table. The links name "
-            f"{listing(links.proteins[:5])}; the table has {listing(sorted(proteins)[:5])}. If these are other names "
+            f"{format_names(links.proteins[:5])}; the table has {format_names(sorted(proteins)[:5])}. If these are other names "
             "of the same proteins, add a FASTA file that has both (sequences), or an alias table (aliases)."
         )
 

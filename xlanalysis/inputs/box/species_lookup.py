@@ -19,7 +19,7 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
 
 from ...problem import Evidence, Problem
-from ..names import NameIndex, listing
+from ..names import NameIndex, format_names
 
 MIN_REPORTED_COMPLEX_FRACTION = 0.005
 """The fraction of a protein's copies that must be in complexes for a remark to say so. Less would print as 0 %."""
@@ -65,7 +65,7 @@ class SpeciesLookup:
         if self._evidence:
             self._add_sample(self._evidence)
 
-    def part(self, name: str) -> SpeciesMatch:
+    def find(self, name: str) -> SpeciesMatch:
         """Return the part of the box that `name` stands for.
 
         Raise `InputError` if the name is unknown or ambiguous, or if its protein is not in the box.
@@ -148,7 +148,7 @@ class SpeciesLookup:
             return exact[name]
         found = self._names.find(name) if name.strip() else set()
         if len(found) > 1:
-            raise InputError(f"{name!r} may mean {listing(sorted(found))}. Give one of these names.")
+            raise InputError(f"{name!r} may mean {format_names(sorted(found))}. Give one of these names.")
         if not found:
             nearest = difflib.get_close_matches(name[:200], exact, n=1, cutoff=0)[0]  # a long name would be slow
             raise InputError(f"The mixture has no protein {name!r}; the nearest name is {nearest!r}.")

@@ -5,6 +5,6 @@ into a reason to drop it. `tally` counts the rows of one file, and `counting` po
 """
 
 from .counting import Links, count_links, read_links
-from .filters import Filters
+from .filters import LinkFilters
 
-__all__ = ["Filters", "Links", "count_links", "read_links"]
+__all__ = ["LinkFilters", "Links", "count_links", "read_links"]

@@ -9,7 +9,7 @@ from functools import cache, lru_cache, partial
 from itertools import product
 from operator import itemgetter
 
-from ..tables.reading import Table
+from ..tables.reading import InputTable
 from .formats import LinkFormat
 from .outcomes import CandidateLinks, Site
 from .sites import parse_links, parse_positions, parse_proteins, parse_sites, resolve_c_terminus, zip_sites
@@ -18,10 +18,10 @@ CandidateReader = Callable[[int, list[str]], CandidateLinks]
 """A function from a row's line number and cells to its candidate links."""
 
 
-def make_candidate_reader(table: Table, link_format: LinkFormat) -> CandidateReader:
+def make_candidate_reader(table: InputTable, link_format: LinkFormat) -> CandidateReader:
     """Return a function that reads the candidate links of any row of this table."""
     if link_format.link_column:  # one column holds the whole link, as A(12)-B(34)
-        link_indices = table.columns(link_format.link_column)
+        link_indices = table.column_indices(link_format.link_column)
         return lambda line, cells: parse_links(table.cell(line, cells, link_indices))
 
     first_end, second_end = _columns_of_each_end(table, link_format)
@@ -41,7 +41,7 @@ def make_candidate_reader(table: Table, link_format: LinkFormat) -> CandidateRea
     return read_candidates
 
 
-def _make_site_reader(table: Table, link_format: LinkFormat) -> Callable[[tuple[str, ...]], list[Site]]:
+def _make_site_reader(table: InputTable, link_format: LinkFormat) -> Callable[[tuple[str, ...]], list[Site]]:
     """Return a function from the cells of one end to its sites.
 
     The cells are the proteins and the position, followed by the peptide's start and sequence if the format has them.
@@ -66,13 +66,13 @@ def _make_site_reader(table: Table, link_format: LinkFormat) -> Callable[[tuple[
     return lambda cells: zip_sites(proteins_in(cells[0]), positions_in_protein(*cells[1:]))
 
 
-def _columns_of_each_end(table: Table, link_format: LinkFormat) -> tuple[list[list[int]], list[list[int]]]:
+def _columns_of_each_end(table: InputTable, link_format: LinkFormat) -> tuple[list[list[int]], list[list[int]]]:
     """Return, for each of the two ends, the columns of its proteins, position, peptide start and peptide.
 
     Those that the format lacks are left out. Each column is a list of indices, since a header may repeat a name.
     """
     name_pairs = (link_format.proteins, link_format.positions, link_format.peptide_starts, link_format.peptides)
-    index_pairs = [(table.columns(names[0]), table.columns(names[1])) for names in name_pairs if names]
+    index_pairs = [(table.column_indices(names[0]), table.column_indices(names[1])) for names in name_pairs if names]
     second_end_is_left = next((first > second for first, second in index_pairs if first != second), False)
     first_end, second_end = [], []
     for first, second in index_pairs:

@@ -21,17 +21,17 @@ from openmm_xlpot.files import PathLike
 from openmm_xlpot.messages import counted
 
 from ..names import (
-    accession,
+    accession_or_name,
     case_notices,
     date_notices,
     decoy_lookalike_notices,
+    format_names,
     is_decoy,
-    listing,
     unsplit_group_notices,
 )
 from ..tables.cells import is_missing
 from ..tables.workbooks import is_workbook
-from .filters import Filters
+from .filters import LinkFilters
 from .opening import open_link_file
 from .outcomes import DropReason
 from .tally import LinkTally, ResiduePair
@@ -185,8 +185,8 @@ def read_links(
         <Links: 3 rows gave 2 unique links (1 inter-protein, 1 self) after removing 1 duplicate row.>
     """
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    filters = Filters(min_score, max_score, max_fdr, min_confidence)
-    return count_links(files, None if sheet is None else str(sheet), columns, filters, rename=accession)
+    filters = LinkFilters(min_score, max_score, max_fdr, min_confidence)
+    return count_links(files, None if sheet is None else str(sheet), columns, filters, rename=accession_or_name)
 
 
 @contextmanager
@@ -206,7 +206,7 @@ def count_links(
     paths: Sequence[Path],
     sheet: str | None,
     columns: Mapping[str, str] | None,
-    filters: Filters,
+    filters: LinkFilters,
     rename: Callable[[str], str],
     targets: Collection[str] = (),
 ) -> Links:
@@ -269,7 +269,7 @@ def _name_notices(linked_proteins: set[str], names_as_written: set[str]) -> list
     like_missing_values = sorted(filter(is_missing, linked_proteins))
     if like_missing_values:
         notices.append(
-            f"These count as names of proteins: {listing(like_missing_values)}. If they mean that a value is "
+            f"These count as names of proteins: {format_names(like_missing_values)}. If they mean that a value is "
             "missing, empty the cells."
         )
     return notices

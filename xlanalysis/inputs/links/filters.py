@@ -15,9 +15,9 @@ from functools import lru_cache
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.messages import counted
 
-from ..limits import POOR_Q_VALUE
+from ..limits import MAX_UNREPORTED_Q_VALUE
 from ..tables.cells import CellError, is_missing
-from ..tables.reading import Table
+from ..tables.reading import InputTable
 from .formats import LinkFormat
 
 CONFIDENCE_LEVELS = ("low", "medium", "high")
@@ -25,7 +25,7 @@ CONFIDENCE_LEVELS = ("low", "medium", "high")
 
 
 @dataclass(frozen=True)
-class Filters:
+class LinkFilters:
     """The user's limits on the rows to keep. None sets no limit. A row that lacks a value fails the limit on it."""
 
     min_score: float | None = None
@@ -53,7 +53,7 @@ class Filters:
 class RowFilter:
     """The filters as applied to one table, with counts of the rows that they remove and of poor rows that they keep."""
 
-    def __init__(self, table: Table, link_format: LinkFormat, filters: Filters) -> None:
+    def __init__(self, table: InputTable, link_format: LinkFormat, filters: LinkFilters) -> None:
         self._table = table
         self._format = link_format
         self._filters = filters
@@ -61,7 +61,7 @@ class RowFilter:
         self._n_poor_q_value = 0
         self._n_low_confidence = 0
 
-        fdr_columns = table.columns(*link_format.fdr)
+        fdr_columns = table.column_indices(*link_format.fdr)
         self._fdr_in_per_cent = any(re.search("%|per ?cent", table.header[i], re.IGNORECASE) for i in fdr_columns)
 
         self._tests: dict[str, Callable[[int, list[str]], bool]] = {}
@@ -78,7 +78,7 @@ class RowFilter:
         self._watched_confidence_column: int | None = None
         if filters.max_fdr is None and filters.min_confidence is None:
             self._watched_fdr_column = min(fdr_columns, default=None)
-            self._watched_confidence_column = min(table.columns(*link_format.confidence), default=None)
+            self._watched_confidence_column = min(table.column_indices(*link_format.confidence), default=None)
         self._is_poor_q_value_cached = lru_cache(2**12)(self._is_poor_q_value)
 
     def passes(self, line: int, cells: list[str]) -> bool:
@@ -116,7 +116,9 @@ class RowFilter:
         if self._format.low_score_is_better and self._filters.min_score is not None and self._filters.max_score is None:
             notices.append(f"In {source}, low scores are the good ones. To keep those, set max_score, not min_score.")
         if self._n_poor_q_value:
-            poor = f"{counted(self._n_poor_q_value, 'target row')} with a q-value or FDR above {POOR_Q_VALUE:g}"
+            poor = (
+                f"{counted(self._n_poor_q_value, 'target row')} with a q-value or FDR above {MAX_UNREPORTED_Q_VALUE:g}"
+            )
             if self._format.unfiltered:
                 notices.append(f"{source} is not filtered by FDR. Left out: {poor}. Set max_fdr for another limit.")
             else:
@@ -140,7 +142,7 @@ class RowFilter:
     ) -> None:
         """Require the parsed cell in the first column of `column_names` that exists to lie within the two limits."""
         table = self._table
-        indices = table.columns(*column_names)
+        indices = table.column_indices(*column_names)
         if not indices:
             raise InputError(
                 f"{table.source} ({self._format.name}) has no {quantity} column to filter on; looked for "
@@ -162,7 +164,7 @@ class RowFilter:
 
     def _is_poor_q_value(self, cell: str) -> bool:
         try:
-            return self._parse_fdr(cell.strip()) > POOR_Q_VALUE
+            return self._parse_fdr(cell.strip()) > MAX_UNREPORTED_Q_VALUE
         except CellError:
             return False  # The user did not ask for this filter, so a cell such as "<0.01" must not be an error.
 

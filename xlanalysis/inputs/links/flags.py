@@ -9,9 +9,9 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
-from ..names import listing
+from ..names import format_names
 from ..tables.cells import CellError, is_missing, parse_flag
-from ..tables.reading import Table, column_key
+from ..tables.reading import InputTable, column_key
 from .formats import LinkFormat
 from .outcomes import DropReason
 
@@ -27,14 +27,14 @@ _CLASS_INITIALS = {
 """The replacements, in order, that shorten a class such as "Target-Decoy" or "double decoy" to its initials."""
 
 
-def make_flag_reader(table: Table, link_format: LinkFormat) -> Callable[[list[str]], DropReason | None]:
+def make_flag_reader(table: InputTable, link_format: LinkFormat) -> Callable[[list[str]], DropReason | None]:
     """Return a function that gives, from a row's cells, the reason for which its flags drop it, or None.
 
     If the table has a column about decoys that is not understood, a warning is added to the table's notices.
     """
 
     def indices_of_all(*names: str) -> list[int]:
-        return [index for name in names for index in table.columns(name)]
+        return [index for name in names for index in table.column_indices(name)]
 
     # Some columns flag one end, and others describe the whole row. Each of those has its own way to count decoy ends.
     columns_of_each_end = [indices_of_all(*(names[end] for names in link_format.end_decoy_flags)) for end in (0, 1)]
@@ -42,7 +42,7 @@ def make_flag_reader(table: Table, link_format: LinkFormat) -> Callable[[list[st
     parser_of_column |= dict.fromkeys(indices_of_all(*link_format.decoy), _decoy_ends_from_flag)
     parser_of_column |= dict.fromkeys(indices_of_all(*link_format.target_counts), _decoy_ends_from_target_count)
     parser_of_column |= {i: _decoy_ends_from_dd_flag for i in indices_of_all("isDD") if i in parser_of_column}
-    link_type_columns = table.columns(*link_format.link_type)
+    link_type_columns = table.column_indices(*link_format.link_type)
     flag_columns = [*parser_of_column, *columns_of_each_end[0], *columns_of_each_end[1], *link_type_columns]
     _warn_of_unread_decoy_columns(table, flag_columns)
 
@@ -60,12 +60,12 @@ def make_flag_reader(table: Table, link_format: LinkFormat) -> Callable[[list[st
     return lambda cells: drop_reason(*map(cells.__getitem__, flag_columns))
 
 
-def _warn_of_unread_decoy_columns(table: Table, flag_columns: list[int]) -> None:
+def _warn_of_unread_decoy_columns(table: InputTable, flag_columns: list[int]) -> None:
     other_keys = {name: column_key(name) for index, name in enumerate(table.header) if index not in flag_columns}
     unread = [name for name, key in other_keys.items() if "decoy" in key and not _NOT_A_FLAG.search(key)]
     if unread:
         table.notices.append(
-            f"These columns of {table.source} are not read: {listing(unread)}. If one of them flags decoys, "
+            f"These columns of {table.source} are not read: {format_names(unread)}. If one of them flags decoys, "
             "rename it to decoy."
         )
 

@@ -21,9 +21,9 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.machine import require_memory
 
 from ..limits import MAX_LOADED_BYTES
-from ..names import bare
-from ..tables.text import detect_encoding, explain_read_errors, occurrences, open_bytes
-from .filters import Filters
+from ..names import strip_name
+from ..tables.text import count_occurrences, detect_encoding, explain_read_errors, open_bytes
+from .filters import LinkFilters
 from .outcomes import DropReason, RowOutcome, Site
 from .rows import outcome_from_names
 from .sites import zip_sites
@@ -41,15 +41,15 @@ def is_mzidentml(path: Path) -> bool:
         return b"<MzIdentML" in stream.read(4096)
 
 
-def mzidentml_outcomes(path: Path, filters: Filters, is_decoy: Callable[[str], bool]) -> Iterator[RowOutcome]:
+def mzidentml_outcomes(path: Path, filters: LinkFilters, is_decoy: Callable[[str], bool]) -> Iterator[RowOutcome]:
     """Yield, for each spectrum, the links that it could stand for or the reason to drop it.
 
     `is_decoy` says whether a protein's name is that of a decoy. It is an error if any of the `filters` is set.
     """
-    if filters != Filters():
+    if filters != LinkFilters():
         raise InputError(f"{path} is mzIdentML, for which pyXLMS gives no value to filter on. Remove the filter.")
     detect_encoding(path, MAX_LOADED_BYTES)  # called only to refuse a file that is too large
-    n_peptides = occurrences(path, b"<SpectrumIdentificationItem ")
+    n_peptides = count_occurrences(path, b"<SpectrumIdentificationItem ")
     require_memory(
         MIN_BYTES_PER_PEPTIDE * n_peptides,
         f"The {n_peptides:,} matched peptides of {path}",
@@ -126,5 +126,5 @@ def _sites_of_end(csm: Any, end: str) -> list[Site]:
     # mzIdentML puts a peptide's C-terminus one past its last residue. It is counted as that residue.
     overshoot = max(csm[f"{end}_peptide_crosslink_position"] - len(csm[f"{end}_peptide"]), 0)
     positions = [position - overshoot for position in csm[f"{end}_proteins_crosslink_positions"] or ()]
-    proteins = [bare(name) for name in csm[f"{end}_proteins"] or ()]
+    proteins = [strip_name(name) for name in csm[f"{end}_proteins"] or ()]
     return zip_sites(proteins, positions)

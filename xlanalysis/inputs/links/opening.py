@@ -9,9 +9,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..tables.reading import Table, open_archived_table, open_table
+from ..tables.reading import InputTable, open_archived_table, open_table
 from ..tables.text import explain_read_errors
-from .filters import Filters
+from .filters import LinkFilters
 from .formats import MEROX, MEROX_HEADER, implied_header, recognise_format, user_defined_format
 from .mzidentml import is_mzidentml, mzidentml_outcomes
 from .outcomes import RowOutcome
@@ -28,7 +28,11 @@ _EXPECTED_HEADER = (
 
 
 def open_link_file(
-    path: Path, sheet: str | None, columns: Mapping[str, str] | None, filters: Filters, is_decoy: Callable[[str], bool]
+    path: Path,
+    sheet: str | None,
+    columns: Mapping[str, str] | None,
+    filters: LinkFilters,
+    is_decoy: Callable[[str], bool],
 ) -> tuple[str, Iterator[RowOutcome], list[str]]:
     """Return the name of the file's format, an iterator over the outcomes of its rows, and a list of warnings.
 
@@ -65,7 +69,7 @@ def _is_merox_archive(path: Path) -> bool:
     return False
 
 
-def _open_merox_archive(path: Path) -> Table:
+def _open_merox_archive(path: Path) -> InputTable:
     """Return the archive's table of matches, without the further columns that `MEROX_HEADER` does not name."""
     table = open_archived_table(path, _MEROX_RESULT_FILE, ";", MEROX_HEADER)
     return replace(table, rows=((line, cells[: len(MEROX_HEADER)]) for line, cells in table.rows))

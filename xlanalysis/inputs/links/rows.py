@@ -8,12 +8,12 @@ result over several lines, and those lines are put together here.
 from collections.abc import Callable, Iterator
 from itertools import groupby
 
-from ..names import listing
+from ..names import format_names
 from ..tables.cells import CellError
-from ..tables.reading import Table
+from ..tables.reading import InputTable
 from ..tables.rows import NumberedRows
 from .candidates import make_candidate_reader
-from .filters import Filters, RowFilter
+from .filters import LinkFilters, RowFilter
 from .flags import make_flag_reader
 from .formats import LinkFormat
 from .outcomes import CandidateLinks, DropReason, RowOutcome
@@ -23,7 +23,7 @@ LineOutcomes = Iterator[tuple[list[str], RowOutcome]]
 
 
 def table_outcomes(
-    table: Table, link_format: LinkFormat, filters: Filters, is_decoy: Callable[[str], bool]
+    table: InputTable, link_format: LinkFormat, filters: LinkFilters, is_decoy: Callable[[str], bool]
 ) -> Iterator[RowOutcome]:
     """Return an iterator over the outcomes of the table's rows. After the last, warnings are added to its notices.
 
@@ -31,8 +31,8 @@ def table_outcomes(
     """
     lines = _line_outcomes(table, link_format, filters, is_decoy)
     if link_format.order_column:
-        return _merge_sameset_lines(lines, table.columns(link_format.order_column)[0])
-    tie_columns = [table.columns(name) for name in link_format.tie_columns]
+        return _merge_sameset_lines(lines, table.column_indices(link_format.order_column)[0])
+    tie_columns = [table.column_indices(name) for name in link_format.tie_columns]
     if tie_columns and all(tie_columns):
         return _pool_tied_matches(lines, [indices[0] for indices in tie_columns])
     return (outcome for _, outcome in lines)
@@ -53,7 +53,7 @@ def outcome_from_names(candidates: CandidateLinks, is_decoy: Callable[[str], boo
 
 
 def _line_outcomes(
-    table: Table, link_format: LinkFormat, filters: Filters, is_decoy: Callable[[str], bool]
+    table: InputTable, link_format: LinkFormat, filters: LinkFilters, is_decoy: Callable[[str], bool]
 ) -> LineOutcomes:
     row_filter = RowFilter(table, link_format, filters)
     reason_from_flags = make_flag_reader(table, link_format)
@@ -79,19 +79,19 @@ def _line_outcomes(
     table.notices.extend(row_filter.notices())
     if overlong_lines:
         table.notices.append(
-            f"{table.source} has more fields than its header on line {listing(overlong_lines)}. The extra fields "
+            f"{table.source} has more fields than its header on line {format_names(overlong_lines)}. The extra fields "
             "were ignored; check that the others are in the right columns."
         )
 
 
-def _result_lines(table: Table, link_format: LinkFormat) -> NumberedRows:
+def _result_lines(table: InputTable, link_format: LinkFormat) -> NumberedRows:
     """Return the lines that hold results, without the headings and the lists of spectra in pLink's nested tables."""
     if link_format.indent_column and link_format.link_column:
-        indent_indices = table.columns(link_format.indent_column)
+        indent_indices = table.column_indices(link_format.indent_column)
         if any(index > 0 for index in indent_indices):
             # A heading has text to the left of where the matches begin, and no link such as A(12)-B(34).
             heading_index = indent_indices[-1] - 1
-            link_index = table.columns(link_format.link_column)[0]
+            link_index = table.column_indices(link_format.link_column)[0]
             return (
                 (line, cells)
                 for line, cells in table.rows
@@ -102,9 +102,9 @@ def _result_lines(table: Table, link_format: LinkFormat) -> NumberedRows:
     return table.rows
 
 
-def _numbered_and_sameset_lines(table: Table, order_column: str) -> NumberedRows:
+def _numbered_and_sameset_lines(table: InputTable, order_column: str) -> NumberedRows:
     """Yield the lines of pLink's peptide or site table whose `order_column` holds a number or "SameSet"."""
-    order_index = table.columns(order_column)[0]
+    order_index = table.column_indices(order_column)[0]
     for line, cells in table.rows:
         label = cells[order_index].strip().lower()
         if label in ("", "subset"):

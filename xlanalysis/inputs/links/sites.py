@@ -8,7 +8,7 @@ is counted here as residue 1.
 import re
 from collections.abc import Sequence
 
-from ..names import bare, split_group
+from ..names import split_group, strip_name
 from ..tables.cells import CellError, is_missing, is_missing_name, unescape_formula
 from ..tables.number_style import NumberStyle
 from .outcomes import CandidateLinks, Site
@@ -99,4 +99,4 @@ def parse_links(cell: str) -> CandidateLinks:
 
 
 def _site(protein: str, position: str) -> Site:
-    return bare(protein), int(position) or 1
+    return strip_name(protein), int(position) or 1

@@ -5,28 +5,35 @@ user, which is empty if there is nothing to say.
 """
 
 from .dates import date_notices, genes_mistaken_for_date
-from .decoys import decoy_lookalike_notices, is_contaminant, is_decoy, targets_among
+from .decoys import decoy_lookalike_notices, is_contaminant, is_decoy, real_decoy_lookalikes
 from .groups import split_group, unsplit_group_notices
-from .identifiers import accession, bare, case_notices, fields, folded, synonyms
+from .identifiers import (
+    accession_or_name,
+    case_notices,
+    custom_name_fields,
+    normalise_name,
+    strip_name,
+    synonyms_in_header,
+)
 from .index import Item, NameIndex
-from .messages import listing
+from .messages import format_names
 
 __all__ = [
     "Item",
     "NameIndex",
-    "accession",
-    "bare",
+    "accession_or_name",
     "case_notices",
+    "custom_name_fields",
     "date_notices",
     "decoy_lookalike_notices",
-    "fields",
-    "folded",
+    "format_names",
     "genes_mistaken_for_date",
     "is_contaminant",
     "is_decoy",
-    "listing",
+    "normalise_name",
+    "real_decoy_lookalikes",
     "split_group",
-    "synonyms",
-    "targets_among",
+    "strip_name",
+    "synonyms_in_header",
     "unsplit_group_notices",
 ]

@@ -10,8 +10,8 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from .identifiers import ACCESSION_PATTERN, accession, bare, fields
-from .messages import listing
+from .identifiers import ACCESSION_PATTERN, accession_or_name, custom_name_fields, strip_name
+from .messages import format_names
 
 _DATABASE_ID = rf"(?:>?(?:sp|tr)\||{ACCESSION_PATTERN}(?![a-z\d]))"
 """A pattern for the start of a database's identifier: UniProt's sp| or tr|, or a whole accession."""
@@ -71,8 +71,8 @@ def is_decoy(name: str) -> bool:
     >>> [is_decoy(name) for name in ("REV_ACTB", "DECOY1_A", "P11111_rev", "REV1", "REV_HV1H2", "sp|P62826|RAN_HUMAN")]
     [True, True, True, False, False, False]
     """
-    name = bare(name)
-    begins_with_identifier = accession(name) != name or len(fields(name)) > 1
+    name = strip_name(name)
+    begins_with_identifier = accession_or_name(name) != name or len(custom_name_fields(name)) > 1
     if begins_with_identifier:
         name = _ENTRY_NAME_AFTER_ACCESSION.sub("", name.split()[0])
     return bool(_DECOY_LABEL.search(name)) and not (_REV_OR_RAN_ENTRY_NAME.match(name) or _KNOWN_REAL_NAME.match(name))
@@ -83,12 +83,12 @@ def is_contaminant(name: str) -> bool:
     return bool(_CONTAMINANT_LABEL.search(name))
 
 
-def targets_among(names: Collection[str]) -> set[str]:
+def real_decoy_lookalikes(names: Collection[str]) -> set[str]:
     """Return the names in a user's own list of proteins that are real, although they begin like decoys.
 
     These are shuffled controls, and constructs of a gene such as Ran. But REV_Actb stays a decoy if Actb is listed too.
 
-    >>> sorted(targets_among({"Ran_mutant", "REV_Actb", "Actb", "Shuffled_Actb", "rev_P11111", "decoy_X"}))
+    >>> sorted(real_decoy_lookalikes({"Ran_mutant", "REV_Actb", "Actb", "Shuffled_Actb", "rev_P11111", "decoy_X"}))
     ['Ran_mutant', 'Shuffled_Actb']
     """
     constructs = {name for name in names if (match := _GENE_WITH_SUFFIX.fullmatch(name)) and match[1] not in names}
@@ -104,11 +104,11 @@ def decoy_lookalike_notices(names: Collection[str]) -> list[str]:
     if entry_names:
         notices.append(
             "These names begin like decoys, but count as UniProt's entry names of Rev and Ran: "
-            f"{listing(sorted(entry_names))}."
+            f"{format_names(sorted(entry_names))}."
         )
     if suspects:
         notices.append(
-            f"These names look like decoys, but count as proteins: {listing(sorted(suspects))}. If they are "
+            f"These names look like decoys, but count as proteins: {format_names(sorted(suspects))}. If they are "
             "decoys, flag their rows in a column named decoy."
         )
     return notices

@@ -6,8 +6,8 @@ program joins them differently, and most of the separators also occur within sin
 
 import re
 
-from .identifiers import ACCESSION_PATTERN, bare, is_fasta_header, starts_with_database_id
-from .messages import listing
+from .identifiers import ACCESSION_PATTERN, is_fasta_header, starts_with_database_id, strip_name
+from .messages import format_names
 
 _SINGLE_NAME = re.compile(r"[\w.-]+|sp\|\w+\|\w+")
 """One word or one Swiss-Prot identifier, which needs no splitting."""
@@ -54,14 +54,14 @@ def split_group(cell: str, separator: str = ";") -> list[str]:
     if bracketed := _LEADER_THEN_BRACKETS.fullmatch(text):
         leader, in_brackets = bracketed.groups()
         if ">" in in_brackets:  # MeroX
-            return [bare(name) for name in (leader, *re.split(r"/(?=\w*>)", in_brackets))]
+            return [strip_name(name) for name in (leader, *re.split(r"/(?=\w*>)", in_brackets))]
         text = in_brackets  # MaxLynx repeats the leading protein there
     names: list[str] = []
     for piece in text.split(";"):
         if names and _continues_description(names[-1], piece):
             names[-1] += f";{piece}"
         else:
-            names += filter(None, map(bare, _split_at_other_separators(bare(piece), separator)))
+            names += filter(None, map(strip_name, _split_at_other_separators(strip_name(piece), separator)))
     return names
 
 
@@ -75,7 +75,7 @@ def unsplit_group_notices(names: set[str]) -> list[str]:
     if not suspects:
         return []
     return [
-        f"These names look like lists, but each counts as one protein: {listing(suspects)}. If they are lists, "
+        f"These names look like lists, but each counts as one protein: {format_names(suspects)}. If they are lists, "
         "separate their proteins with ';'."
     ]
 

@@ -14,7 +14,7 @@ from collections import Counter
 from collections.abc import Collection
 from functools import lru_cache
 
-from .messages import listing
+from .messages import format_names
 
 ACCESSION_PATTERN = (
     r"(?:[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2}|[ANWXY]P_\d{5,}|ENS[A-Z]*P\d{9,})(?:[-.]\d+)?"
@@ -43,26 +43,26 @@ _GENE_IN_HEADER = re.compile(
 )
 
 
-def bare(name: str) -> str:
+def strip_name(name: str) -> str:
     """Return the name without surrounding spaces and without the `>` that begins a FASTA header."""
     return name.strip().removeprefix(">").strip()
 
 
-def folded(name: str) -> str:
+def normalise_name(name: str) -> str:
     """Return the name in a form for comparison: in lower case, with one Unicode spelling of each space and accent."""
     return unicodedata.normalize("NFKC", name).casefold()
 
 
-def accession(name: str) -> str:
+def accession_or_name(name: str) -> str:
     """Return the accession within a UniProt identifier, or any other name whole.
 
     Simulated species are named by this function, and stored fits know their species by name. So shortening further
     kinds of name here would keep those fits from resuming.
 
-    >>> [accession(name) for name in (">sp|P08518|RPB2_YEAST", "lab|C7|C7_SYNTH")]
+    >>> [accession_or_name(name) for name in (">sp|P08518|RPB2_YEAST", "lab|C7|C7_SYNTH")]
     ['P08518', 'lab|C7|C7_SYNTH']
     """
-    name = bare(name)
+    name = strip_name(name)
     uniprot = _UNIPROT_ID.match(name)
     return uniprot["accession"] if uniprot else name
 
@@ -84,12 +84,12 @@ def identifier_keys(name: str) -> tuple[str, ...]:
     >>> identifier_keys("ref|NP_000537.3| p53")
     ('ref|np_000537.3| p53', 'ref|np_000537.3|', 'np_000537.3', 'np_000537')
     """
-    name = bare(name)
+    name = strip_name(name)
     database_id = _UNIPROT_ID.match(name) or _NCBI_ID.match(name)
-    name = folded(name)
+    name = normalise_name(name)
     keys = [name]
     if database_id:
-        keys += [name.split()[0], folded(database_id["accession"])]
+        keys += [name.split()[0], normalise_name(database_id["accession"])]
     elif name and (_VERSIONED_ACCESSION.fullmatch(name.split()[0]) or is_fasta_header(name)):
         keys.append(name.split()[0])
     if versioned := _VERSIONED_ACCESSION.fullmatch(keys[-1]):
@@ -97,30 +97,30 @@ def identifier_keys(name: str) -> tuple[str, ...]:
     return tuple(keys)
 
 
-def synonyms(header: str) -> list[str]:
+def synonyms_in_header(header: str) -> list[str]:
     """Return the UniProt entry name and the gene names in a FASTA header.
 
-    >>> [synonyms(header) for header in ("sp|P1|A_YEAST Alpha GN=ALP1", "label_sp|P1|A_YEAST")]
+    >>> [synonyms_in_header(header) for header in ("sp|P1|A_YEAST Alpha GN=ALP1", "label_sp|P1|A_YEAST")]
     [['A_YEAST', 'ALP1'], []]
     """
-    header = bare(header)
+    header = strip_name(header)
     uniprot = _UNIPROT_ID.match(header)
     entry_names = [uniprot["entry_name"]] if uniprot and uniprot["entry_name"] else []
     # Each alternative of the pattern has one group, so the last group that matched is the gene.
     return entry_names + [match[match.lastindex or 0] for match in _GENE_IN_HEADER.finditer(header)]
 
 
-def fields(name: str) -> list[str]:
+def custom_name_fields(name: str) -> list[str]:
     """Return the bar-separated parts of a name that a laboratory made up. Any other name has none.
 
     A part may name the protein, or only a set of constructs. A leading tag such as "lab" is left out.
 
-    >>> [fields(name) for name in ("lab|C7|C7_SYNTH tagged", "C7|His-Alp1", "pdb|1ABC|A")]
+    >>> [custom_name_fields(name) for name in ("lab|C7|C7_SYNTH tagged", "C7|His-Alp1", "pdb|1ABC|A")]
     [['C7', 'C7_SYNTH'], ['C7', 'His-Alp1'], []]
     """
     if "|" not in name:
         return []
-    first_word = bare(name).split()[0]
+    first_word = strip_name(name).split()[0]
     if "|" not in first_word or _HAS_MISLEADING_FIELDS.search(first_word):
         return []
     parts = first_word.split("|")
@@ -131,6 +131,6 @@ def fields(name: str) -> list[str]:
 
 def case_notices(names: Collection[str]) -> list[str]:
     """Return a warning about names that differ only in case, since they may be meant as one protein."""
-    n_spellings = Counter(folded(name) for name in names)
-    similar = sorted(name for name in names if n_spellings[folded(name)] > 1)
-    return [f"These names differ only in case, and are counted apart: {listing(similar)}."] if similar else []
+    n_spellings = Counter(normalise_name(name) for name in names)
+    similar = sorted(name for name in names if n_spellings[normalise_name(name)] > 1)
+    return [f"These names differ only in case, and are counted apart: {format_names(similar)}."] if similar else []

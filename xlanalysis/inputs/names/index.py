@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 from typing import Generic, TypeVar
 
 from .dates import genes_mistaken_for_date
-from .identifiers import fields, identifier_keys, synonyms
+from .identifiers import custom_name_fields, identifier_keys, synonyms_in_header
 
 Item = TypeVar("Item", bound=Hashable)
 """What an index holds, such as a row of the protein table or the path of a structure."""
@@ -38,7 +38,7 @@ class NameIndex(Generic[Item]):
         for name in names:
             for key in identifier_keys(name):
                 self._by_identifier[key].add(item)
-            for field in fields(name):
+            for field in custom_name_fields(name):
                 for key in identifier_keys(field):
                     self._by_field[key].add(item)
         for name in other_names:
@@ -55,7 +55,7 @@ class NameIndex(Generic[Item]):
                     return items_by_key[key]
         # A field or a synonym within the name is weak evidence, so it may match only an item's identifier.
         if "|" in name:
-            for part in (*fields(name), *synonyms(name)):
+            for part in (*custom_name_fields(name), *synonyms_in_header(name)):
                 for key in identifier_keys(part):
                     if key in self._by_identifier:
                         return self._by_identifier[key]

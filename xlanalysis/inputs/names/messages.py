@@ -6,7 +6,7 @@ MAX_LISTED_NAMES = 30
 """A message spells out at most this many names, so that one about a whole proteome stays readable."""
 
 
-def listing(names: Iterable[object]) -> str:
+def format_names(names: Iterable[object]) -> str:
     """Return the names joined by commas. A long list is cut short, and ends like "and 20 more"."""
     texts = list(map(str, names))
     n_omitted = len(texts) - MAX_LISTED_NAMES

@@ -12,7 +12,7 @@ import numpy as np
 from openmm_xlpot.errors import InputError
 
 from ..links import Links
-from ..names import listing
+from ..names import format_names
 from ..omissions import Omissions
 from ..problem_file.schema import AbundanceTable
 from .catalogue import ProteinCatalogue
@@ -37,7 +37,7 @@ def absolute_copies(
     if scaling is None or not (scaling.total_copies or scaling.anchors):
         if table.absolute is None:
             omissions.notices.append(
-                f"The values of {listing(table.columns)} are taken as copies. If they are relative, give total_copies "
+                f"The values of {format_names(table.columns)} are taken as copies. If they are relative, give total_copies "
                 "or anchors in [abundance]."
             )
         elif not table.absolute:

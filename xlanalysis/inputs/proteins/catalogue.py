@@ -13,7 +13,16 @@ from pathlib import Path
 
 from openmm_xlpot.errors import InputError
 
-from ..names import Item, NameIndex, accession, bare, fields, folded, listing, synonyms
+from ..names import (
+    Item,
+    NameIndex,
+    accession_or_name,
+    custom_name_fields,
+    format_names,
+    normalise_name,
+    strip_name,
+    synonyms_in_header,
+)
 from ..tables.reading import has_columns, open_table
 from .protein import Protein
 from .sequences import FastaEntry
@@ -40,7 +49,7 @@ class ProteinCatalogue:
         for protein in proteins:
             names = [protein.name, *protein.members, *protein.accessions]
             # An identifier such as sp|P11111|ONE_HUMAN also holds the entry name ONE_HUMAN.
-            entry_names = [entry_name for name in names if "|" in name for entry_name in synonyms(name)]
+            entry_names = [entry_name for name in names if "|" in name for entry_name in synonyms_in_header(name)]
             self._table_names.add(protein.name, names, [*gene_names[protein.name], *entry_names])
         self._assign_sequences()
 
@@ -48,7 +57,7 @@ class ProteinCatalogue:
         """Add the aliases of a table whose rows each give two names of one protein, and return notices about it."""
         table = open_table(path, lambda keys: has_columns(keys, *_ALIAS_COLUMNS.values()), "the columns alias, protein")
         unmatched = []
-        for row in table.records(_ALIAS_COLUMNS):
+        for row in table.labelled_rows(_ALIAS_COLUMNS):
             alias, name = row.cells["alias"], row.cells["protein"]
             if not alias or not name:
                 raise row.error("a name is missing. Give both the alias and the protein")
@@ -61,14 +70,16 @@ class ProteinCatalogue:
                 continue
             if alias in self._proteins and alias != protein:
                 raise row.error(f"{alias} and {protein} are two rows of the protein table. Merge them there")
-            first_protein = self._protein_of_alias.setdefault(folded(bare(alias)), protein)
+            first_protein = self._protein_of_alias.setdefault(normalise_name(strip_name(alias)), protein)
             if first_protein != protein:
                 raise row.error(f"{alias} is an alias of both {first_protein} and {protein}. Keep one")
             self._aliases_of[protein].append(alias)
         self._assign_sequences()  # an alias may lead to another sequence
         notices = list(table.notices)
         if unmatched:
-            notices.append(f"These aliases in {table.source} lead to no protein of the table: {listing(unmatched)}.")
+            notices.append(
+                f"These aliases in {table.source} lead to no protein of the table: {format_names(unmatched)}."
+            )
         return notices
 
     def match(self, name: str) -> str | None:
@@ -77,17 +88,17 @@ class ProteinCatalogue:
             return name
         aliases = self._protein_of_alias
         if aliases:
-            for spelling in (bare(name), accession(name)):
-                if protein := aliases.get(folded(spelling)):
+            for spelling in (strip_name(name), accession_or_name(name)):
+                if protein := aliases.get(normalise_name(spelling)):
                     return protein
         found = self._table_names.find(name)
         if not found:  # try a FASTA entry whose header has both this name and one of the table's
             found = {protein for entry in self._sequences.find(name) for protein in self._proteins_of.get(entry, ())}
         if not found:  # try an alias of one field of a name such as lab|construct7|tagged
-            found = {aliases[key] for key in map(folded, fields(name)) if key in aliases}
+            found = {aliases[key] for key in map(normalise_name, custom_name_fields(name)) if key in aliases}
         if len(found) > 1:
             raise InputError(
-                f"The name {name!r} is ambiguous: it fits the proteins {listing(sorted(found))}. Say which it is in "
+                f"The name {name!r} is ambiguous: it fits the proteins {format_names(sorted(found))}. Say which it is in "
                 "an alias table ([system] aliases)."
             )
         return next(iter(found), None)
@@ -99,7 +110,7 @@ class ProteinCatalogue:
         """
         found = self._table_names.find(name)
         is_their_gene = all(name.casefold() in map(str.casefold, self._proteins[protein].genes) for protein in found)
-        has_other_meaning = name in self._proteins or folded(name) in self._protein_of_alias
+        has_other_meaning = name in self._proteins or normalise_name(name) in self._protein_of_alias
         return found if len(found) > 1 and is_their_gene and not has_other_meaning else set()
 
     def unambiguous_names(self) -> dict[str, str]:
@@ -108,7 +119,7 @@ class ProteinCatalogue:
         for protein, row in self._proteins.items():
             fasta_names = [name for entry in self._entries_of[protein] for name in (entry.name, *entry.other_names)]
             names = {*self._identifying_names(protein), *row.genes, *row.synonyms, *fasta_names}
-            for spelling in names.union(map(accession, names), *map(fields, names)):
+            for spelling in names.union(map(accession_or_name, names), *map(custom_name_fields, names)):
                 with suppress(InputError):  # raised for an ambiguous name
                     if self.match(spelling) == protein:
                         protein_of[spelling.casefold()] = protein
@@ -122,7 +133,7 @@ class ProteinCatalogue:
         """Return the protein's FASTA entry, or None. Raise `InputError` if several fit."""
         entries = self._entries_of[protein]
         if len(entries) > 1:
-            choices = listing(f"{entry.name} ({entry.residues} residues)" for entry in sorted(entries))
+            choices = format_names(f"{entry.name} ({entry.residues} residues)" for entry in sorted(entries))
             raise InputError(
                 f"The protein {protein!r} is ambiguous: it fits the sequences {choices}. Keep one in the FASTA file, "
                 "or say which it is in an alias table ([system] aliases)."
@@ -137,7 +148,7 @@ class ProteinCatalogue:
         files = _best_match(structures, names) or _best_match(structures, self._unique_gene_names[protein])
         if len(files) > 1:
             raise InputError(
-                f"The protein {protein!r} is ambiguous: it fits the structures {listing(sorted(files))}. Keep one, "
+                f"The protein {protein!r} is ambiguous: it fits the structures {format_names(sorted(files))}. Keep one, "
                 "or give its radius_nm."
             )
         return next(iter(files), None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from pathlib import Path
 
-from ..names import case_notices, listing
+from ..names import case_notices, format_names
 from ..omissions import Omissions
 from ..tables.cells import is_missing
 from ..tables.reading import has_columns, open_table
@@ -31,7 +31,7 @@ def read_complexes(path: Path, catalogue: ProteinCatalogue, omissions: Omissions
     table = open_table(path, lambda keys: has_columns(keys, *required), "the columns complex, protein, subunits")
     complexes: dict[str, Stoichiometry] = defaultdict(dict)
     with_missing_counts = set()
-    for row in table.records(_COLUMNS):
+    for row in table.labelled_rows(_COLUMNS):
         name = row.cells["complex"]
         protein = row.cells["protein"]
         if not name or not protein:
@@ -50,7 +50,9 @@ def read_complexes(path: Path, catalogue: ProteinCatalogue, omissions: Omissions
     if not complexes:
         omissions.notices.append(f"{table.source} lists no complex.")
     omissions.notices += case_notices(complexes)
-    omissions.notices += table.notices + table.unread_notices([*_COLUMNS.values(), ("gene",)])
+    omissions.notices += table.notices + table.unused_column_notices([*_COLUMNS.values(), ("gene",)])
     if with_missing_counts:
-        omissions.notices.append(f"A subunit without a count is taken once, in {listing(sorted(with_missing_counts))}.")
+        omissions.notices.append(
+            f"A subunit without a count is taken once, in {format_names(sorted(with_missing_counts))}."
+        )
     return complexes

@@ -16,7 +16,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from statistics import median_low
 
-from ..names import listing
+from ..names import format_names
 from ..omissions import Omissions
 from .complexes import Stoichiometry
 from .sizes import Size
@@ -188,4 +188,4 @@ def _complex_notices(
         f"{len(formed):,} of {len(listed):,} complexes are formed, each one sphere with its subunits' volume and "
         "the copies of its median subunit. A protein's links count for the species that holds most of its copies."
     )
-    return [summary, *(f"{text}: {listing(names)}." for text, names in findings.items() if names)]
+    return [summary, *(f"{text}: {format_names(names)}." for text, names in findings.items() if names)]

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..names import accession
+from ..names import accession_or_name
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class ProteinTable:
         return {protein.name: protein.amount for protein in self.proteins if protein.amount}
 
 
-def added(rows: Sequence[Protein]) -> Protein:
+def merge_proteins(rows: Sequence[Protein]) -> Protein:
     """Merge several rows into one protein, which has the sum of their amounts and all their names.
 
     It is named after the most abundant row, and takes its size from the most abundant row that gives one.
@@ -91,7 +91,7 @@ def merge_groups(table: ProteinTable, groups: Iterable[Iterable[str]]) -> Protei
     rows_to_merge: dict[int | str, list[Protein]] = defaultdict(list)
     for protein in table.proteins:
         rows_to_merge[group_of.get(protein.name, protein.name)].append(protein)
-    return replace(table, proteins=[added(rows) for rows in rows_to_merge.values()])
+    return replace(table, proteins=[merge_proteins(rows) for rows in rows_to_merge.values()])
 
 
 class _MemberPriority(NamedTuple):
@@ -109,7 +109,7 @@ def without_shared_members(proteins: Sequence[Protein]) -> tuple[list[Protein], 
     A member stays in the group that it leads, or else in the most abundant one. Return the changed rows, and the
     accessions of the shared members that lead no group, whose assignment is only a guess.
     """
-    groups = [[accession(name) for name in protein.members] for protein in proteins]
+    groups = [[accession_or_name(name) for name in protein.members] for protein in proteins]
     n_groups_with = Counter(member for group in groups for member in set(group))
     winner: dict[str, _MemberPriority] = {}
     for row, group in enumerate(groups):
@@ -124,8 +124,8 @@ def without_shared_members(proteins: Sequence[Protein]) -> tuple[list[Protein], 
         if len(group) > 1 and removed:
             result[row] = replace(
                 protein,
-                members=tuple(name for name in protein.members if accession(name) not in removed),
-                accessions=tuple(name for name in protein.accessions if accession(name) not in removed),
+                members=tuple(name for name in protein.members if accession_or_name(name) not in removed),
+                accessions=tuple(name for name in protein.accessions if accession_or_name(name) not in removed),
             )
     return result, sorted(member for member, priority in winner.items() if not priority.is_leading_member)
 

@@ -13,8 +13,8 @@ from typing import Any
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.machine import require_memory
 
-from ..names import NameIndex, bare, is_decoy, synonyms
-from ..tables.text import blocks_of, detect_encoding, read_lines
+from ..names import NameIndex, is_decoy, strip_name, synonyms_in_header
+from ..tables.text import detect_encoding, read_chunks, read_lines
 
 MEAN_RESIDUE_MASS = 110.0
 """The mean mass of an amino acid residue, in Da."""
@@ -63,7 +63,7 @@ def read_sequences(paths: Sequence[Path]) -> NameIndex[FastaEntry]:
             name = header.split()[0]
             if is_decoy(name):
                 continue
-            entry = FastaEntry(name, len(sequence), sequence.upper().count("K"), tuple(synonyms(header)))
+            entry = FastaEntry(name, len(sequence), sequence.upper().count("K"), tuple(synonyms_in_header(header)))
             index.add(entry, [name, header], entry.other_names)
             n_entries += 1
             if n_entries == SAMPLED_ENTRIES:
@@ -78,7 +78,7 @@ def _check_memory(path: Path, keys_per_entry: float) -> None:
     A chunk whose first entry is a decoy is taken to hold only decoys.
     """
     n_entries = 0
-    for chunk in blocks_of(path):
+    for chunk in read_chunks(path):
         start = chunk[: 2**16]
         first_name = re.search(rb">(\S+)", start)
         if first_name and not is_decoy(first_name[1].decode("latin-1")):
@@ -100,7 +100,7 @@ def _parse_fasta(path: Path) -> Iterator[tuple[int, str, str]]:
             if header_line:
                 yield header_line, header, "".join(sequence_lines)
             header_line = line
-            header = bare(text)
+            header = strip_name(text)
             sequence_lines = []
         elif header_line and not text.startswith((";", "#")):
             letters = text if text.isalpha() else re.sub(r"[\s\d*.-]", "", text)

@@ -12,7 +12,7 @@ from pathlib import Path
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.mixture import DEFAULT_MASS
 
-from ..names import listing
+from ..names import format_names
 from ..omissions import Omissions
 from ..problem_file.schema import SystemTable
 from .catalogue import ProteinCatalogue
@@ -78,14 +78,16 @@ def protein_sizes(
 
     if unknown and not system.default_radius_nm:
         raise InputError(
-            f"No radius is known for {listing(unknown)}. Give radius_nm, a length or a mass in the protein table, or a "
+            f"No radius is known for {format_names(unknown)}. Give radius_nm, a length or a mass in the protein table, or a "
             "sequence or a structure under the same name or an alias, or set default_radius_nm in [system]."
         )
     if unknown:
-        omissions.notices.append(f"No size is known for {listing(unknown)}; they get {system.default_radius_nm:g} nm.")
+        omissions.notices.append(
+            f"No size is known for {format_names(unknown)}; they get {system.default_radius_nm:g} nm."
+        )
     if unused := [path for path in structures if path not in used_paths]:
         omissions.notices.append(
-            f"No radius comes from {listing(unused)}. A structure is used if its file is named after a protein in the "
+            f"No radius comes from {format_names(unused)}. A structure is used if its file is named after a protein in the "
             "box, as NAME.pdb or AF-ACCESSION-F1-model_v4.cif, and the table gives that protein no radius_nm."
         )
     omissions.notices += _estimate_notices(proteins, sizes)
@@ -124,7 +126,7 @@ def _estimate_notices(proteins: Sequence[Protein], sizes: Sequence[Size]) -> lis
     for source, conversion in {"length": "", "mass": f", at {MEAN_RESIDUE_MASS:g} Da a residue"}.items():
         estimated = [protein.name for protein, size in zip(proteins, sizes, strict=True) if size.source == source]
         if estimated:
-            subject = "All radii" if len(estimated) == len(sizes) else f"The radii of {listing(estimated)}"
+            subject = "All radii" if len(estimated) == len(sizes) else f"The radii of {format_names(estimated)}"
             notices.append(
                 f"{subject} are those of a folded protein of that {source}, 0.22 nm · residues^0.38{conversion}."
             )

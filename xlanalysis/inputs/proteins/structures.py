@@ -17,7 +17,7 @@ from openmm_xlpot.machine import require_memory
 
 from ..limits import MAX_LOADED_BYTES
 from ..names import NameIndex
-from ..tables.text import detect_encoding, occurrences, read_lines
+from ..tables.text import count_occurrences, detect_encoding, read_lines
 
 MIN_BYTES_PER_ATOM = {"pdb": 200, "cif": 800}
 """The least memory that each atom takes while a file of each format is parsed."""
@@ -84,7 +84,7 @@ def _read_first_model(path: Path) -> Any:
     import gemmi  # imported late, since most problems have no structures
 
     encoding = detect_encoding(path, MAX_LOADED_BYTES)
-    n_atoms = occurrences(path, b"\nATOM ")
+    n_atoms = count_occurrences(path, b"\nATOM ")
     file_format = "cif" if path.name.lower().removesuffix(".gz").endswith("cif") else "pdb"
     require_memory(
         MIN_BYTES_PER_ATOM[file_format] * n_atoms,

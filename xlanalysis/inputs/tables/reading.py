@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from openmm_xlpot.errors import InputError
 
-from ..names import listing
+from ..names import format_names
 from .cells import CellError, unescape_formula
 from .delimited import UnmatchedQuoteError, split_lines
 from .number_style import NumberStyle
@@ -64,7 +64,7 @@ def has_columns(keys: Sequence[str], *columns: Sequence[str]) -> bool:
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     """A table that is being read from a user's file.
 
     Attributes:
@@ -86,7 +86,7 @@ class Table:
         """The `column_key` of each name in the header."""
         return [column_key(name) for name in self.header]
 
-    def columns(self, *names: str) -> list[int]:
+    def column_indices(self, *names: str) -> list[int]:
         """Return the indices of the columns that bear the first of the alternative `names` found in the header.
 
         The list is empty if the header has none of the names, and has several entries if the header repeats that name.
@@ -94,11 +94,11 @@ class Table:
         wanted = next((key for key in map(column_key, names) if key in self.keys), None)
         return [index for index, key in enumerate(self.keys) if key == wanted]
 
-    def unread_notices(self, used_columns: Iterable[Sequence[str]]) -> list[str]:
+    def unused_column_notices(self, used_columns: Iterable[Sequence[str]]) -> list[str]:
         """Return a notice that lists any columns besides `used_columns`, each given as the names that it may have."""
-        used = {index for names in used_columns for index in self.columns(*names)}
+        used = {index for names in used_columns for index in self.column_indices(*names)}
         unused = [name for index, name in enumerate(self.header) if index not in used and column_key(name)]
-        return [f"These columns of {self.source} are not used: {listing(unused)}."] if unused else []
+        return [f"These columns of {self.source} are not used: {format_names(unused)}."] if unused else []
 
     def error(self, line: int, message: str) -> InputError:
         """Return an error, for the caller to raise, that puts the file and the line before the message."""
@@ -128,16 +128,16 @@ class Table:
                 )
             yield line, cells
 
-    def records(self, columns: Mapping[str, Sequence[str]]) -> Iterator[Row]:
+    def labelled_rows(self, columns: Mapping[str, Sequence[str]]) -> Iterator[TableRow]:
         """Yield the rows with their cells labelled. `columns` maps each label to the names that its column may have."""
-        indices_of = {label: self.columns(*names) for label, names in columns.items()}
+        indices_of = {label: self.column_indices(*names) for label, names in columns.items()}
         for line, cells in self.aligned_rows():
             labelled = {label: self.cell(line, cells, indices) for label, indices in indices_of.items()}
-            yield Row(self, line, labelled, cells)
+            yield TableRow(self, line, labelled, cells)
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     """One row of a table, with its line number in the file.
 
     Attributes:
@@ -145,7 +145,7 @@ class Row:
         raw_cells: all the cells of the row, as they are written.
     """
 
-    table: Table
+    table: InputTable
     line: int
     cells: dict[str, str]
     raw_cells: list[str]
@@ -178,7 +178,7 @@ def open_table(
     expected: str,
     sheet: str | None = None,
     implied_header: HeaderGuess | None = None,
-) -> Table:
+) -> InputTable:
     """Return the table below the first row of the file that `is_header` accepts, or raise `NoHeaderError`.
 
     Args:
@@ -186,7 +186,7 @@ def open_table(
         sheet: a workbook's sheet, by name or by number from 1. By default, the first that has the header is read.
         implied_header: if given, a table may lack its header. It is asked about the first row that is not a title.
     """
-    tables: list[Table] = []
+    tables: list[InputTable] = []
     rejected_rows: list[list[str]] = []
     quote_errors = []
     raw_tables = _each_sheet(path, sheet) if is_workbook(path) else _each_separator(path, sheet)
@@ -217,7 +217,7 @@ def open_table(
     return table
 
 
-def open_archived_table(path: Path, member: str, separator: str, header: Sequence[str]) -> Table:
+def open_archived_table(path: Path, member: str, separator: str, header: Sequence[str]) -> InputTable:
     """Return the table in the file `member` of a zip archive. That file has no header, so the caller supplies it."""
     rows = nonempty_rows(split_lines(path, read_archive_lines(path, member), separator))
     return _build_table(header, _RawTable(f"{path}, {member}", separator, rows, notices=[]))
@@ -258,7 +258,7 @@ def _find_header(
     return None
 
 
-def _build_table(header: Sequence[str], body: _RawTable) -> Table:
+def _build_table(header: Sequence[str], body: _RawTable) -> InputTable:
     """Tidy the header and the rows below it, and infer the style of numbers from the first rows."""
     names = [name.strip() for name in header]
     n_columns = math.inf if body.is_sheet else len(names)  # a sheet has unnamed columns without end
@@ -269,4 +269,4 @@ def _build_table(header: Sequence[str], body: _RawTable) -> Table:
         rows = nonempty_rows(without_remarks(rows, len(names), n_columns))
     preview = list(islice(rows, PREVIEW_ROWS))
     number_style = NumberStyle.from_cells((cell for _, cells in preview for cell in cells), body.separator)
-    return Table(body.source, names, chain(preview, rows), number_style, body.notices)
+    return InputTable(body.source, names, chain(preview, rows), number_style, body.notices)

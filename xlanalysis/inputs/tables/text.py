@@ -121,15 +121,15 @@ def open_bytes(path: Path) -> IO[bytes]:
     return cast(IO[bytes], gzip.open(path)) if is_gzipped else path.open("rb")
 
 
-def blocks_of(path: Path) -> Iterator[bytes]:
+def read_chunks(path: Path) -> Iterator[bytes]:
     """Yield the file's decompressed bytes a megabyte at a time, for scans that need no decoding."""
     with explain_read_errors(path), open_bytes(path) as stream:
         yield from iter(lambda: stream.read(_CHUNK_BYTES), b"")
 
 
-def occurrences(path: Path, pattern: bytes) -> int:
+def count_occurrences(path: Path, pattern: bytes) -> int:
     """Estimate how often the file contains these bytes. An occurrence that straddles two chunks is missed."""
-    return sum(chunk.count(pattern) for chunk in blocks_of(path))
+    return sum(chunk.count(pattern) for chunk in read_chunks(path))
 
 
 def _checked_lines(path: Path, stream: IO[str]) -> Iterator[str]:

@@ -18,7 +18,14 @@ import numpy as np
 from openmm_xlpot.arguments import whole_number
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import InputError
-from openmm_xlpot.files import PathLike, atomic_path, is_same_place, refuse_overwrite, replace_patiently, writer_lock
+from openmm_xlpot.files import (
+    PathLike,
+    atomic_path,
+    is_same_destination,
+    refuse_overwrite,
+    replace_with_retries,
+    writer_lock,
+)
 from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot, stack_rows
 from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
@@ -74,7 +81,7 @@ def import_trajectory(
     positions_every = whole_number(positions_every, "positions_every", 0)
     refuse_overwrite(output, overwrite)
     path = Path(trajectory)
-    if is_same_place(Path(output), path):
+    if is_same_destination(Path(output), path):
         raise InputError(f"{output} is the trajectory itself; give the record another name.")
     cautions: list[str] = []
     with closing(read_snapshots(path, model.mixture, cautions.append)) as snapshots:
@@ -107,7 +114,7 @@ def _published_on_success(output: PathLike) -> Iterator[Path]:
     with writer_lock(output), atomic_path(output) as temporary, TemporaryDirectory(dir=temporary.parent) as folder:
         staged = Path(folder) / Path(output).name
         yield staged
-        replace_patiently(staged, temporary)
+        replace_with_retries(staged, temporary)
 
 
 def _measure_frame(mixture: Mixture, snapshot: Snapshot, keep_positions: bool) -> Frames:

@@ -22,7 +22,7 @@ from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
 
 from .selection import species_to_colour
-from .style import GREY, INK, Entries, add_side_legend, colours_for, label, plain_ticks
+from .style import DARK_GREY, PALE_GREY, LegendEntries, add_side_legend, colours_for, label, set_log_ticks
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
@@ -95,7 +95,7 @@ def draw_configuration(
     shown = np.flatnonzero(np.abs(positions[:, 2] / lengths[2] - 0.5) <= slice_fraction / 2)
     shown = shown[np.argsort(positions[shown, 2])]  # from back to front
 
-    rgba = to_rgba_array([colours.get(species, GREY) for species in range(len(mixture.species))])
+    rgba = to_rgba_array([colours.get(species, PALE_GREY) for species in range(len(mixture.species))])
     diameters = 2 * mixture.radii[types[shown]]
     discs = EllipseCollection(
         widths=diameters,
@@ -120,8 +120,8 @@ def draw_configuration(
     legend_texts = {colour: label(labels[species]) for species, colour in colours.items()}
     n_grey = len(mixture.species) - len(colours)
     if n_grey:
-        legend_texts[GREY] = counted(n_grey, "other")
-    entries: Entries = [
+        legend_texts[PALE_GREY] = counted(n_grey, "other")
+    entries: LegendEntries = [
         (ax.plot([], [], "o", color=colour, markersize=8)[0], text) for colour, text in legend_texts.items()
     ]
     add_side_legend(ax, entries)
@@ -156,7 +156,7 @@ def plot_density_profiles(
         raise InputError(f"axis is {axis!r}; give 'x', 'y' or 'z'.")
     _check_periodic(analysis)
     colours = _species_colours(analysis, species)
-    ax.axhline(1, color=INK, linewidth=0.6)
+    ax.axhline(1, color=DARK_GREY, linewidth=0.6)
     _draw_curves(ax, analysis, [profiles["xyz".index(axis)] for profiles in analysis.density_profiles], colours)
     ax.set(xlabel=f"{axis} / nm", ylabel="density / mean density", ylim=(0, None))
 
@@ -192,7 +192,7 @@ def plot_local_densities(ax: Axes, analysis: Analysis, species: Sequence[str] | 
     ]
     _draw_curves(ax, analysis, curves, colours)
     ax.set(xlabel="density / mean density", ylabel="fraction of test spheres", yscale="log", ylim=(1e-3, 1.1))
-    plain_ticks(ax.yaxis, *ax.get_ylim())
+    set_log_ticks(ax.yaxis, *ax.get_ylim())
 
 
 def _check_periodic(analysis: Analysis) -> None:
@@ -214,7 +214,7 @@ def _species_colours(analysis: Analysis, species: Sequence[str] | None) -> dict[
 
 def _draw_curves(ax: Axes, analysis: Analysis, curves: Sequence[Curve], colours: dict[int, str]) -> None:
     """Draw the curve and the band of each species that has a colour. `curves` has an entry for every species."""
-    entries: Entries = []
+    entries: LegendEntries = []
     for species, colour in colours.items():
         curve = curves[species]
         ax.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.15, linewidth=0)

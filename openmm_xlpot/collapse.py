@@ -25,7 +25,7 @@ CLOSE_PACKING = 0.74
 IDEAL_GAS_FACTOR = 4
 """A number of neighbours is no collapse unless it exceeds this multiple of the mean number in an ideal gas."""
 
-NEIGHBOUR_FLUCTUATION = 20
+MAX_NEIGHBOUR_FLUCTUATION = 20
 """The further neighbours that are allowed to a single particle, whose count fluctuates far more than an average does.
 
 Even where spheres overlap freely, random fluctuations never add this many to `IDEAL_GAS_FACTOR` times the mean. A
@@ -36,7 +36,7 @@ MIN_CAPACITY = 8 * CLOSE_PACKING
 """The number of neighbours that fit whatever the radii, as the ball's radius is over 2 r_b. Fewer need no check."""
 
 
-def check_collapse(mixture: Mixture, volume: float, pair_counts: PairRows) -> None:
+def check_mean_neighbours(mixture: Mixture, volume: float, pair_counts: PairRows) -> None:
     """Raise `CollapseError` if the average particle of some species has more neighbours than can fit.
 
     `pair_counts` holds the contacts of each pair in one frame, as a (Q,) array or one sparse row, and `volume` is in
@@ -53,15 +53,15 @@ def check_collapse(mixture: Mixture, volume: float, pair_counts: PairRows) -> No
     _check_neighbour_limits(mixture, volume, a, b, neighbours, 0, "The mixture collapsed: on average, each")
 
 
-def check_overlapping_particles(model: Model, positions: Floats) -> None:
+def check_particle_neighbours(model: Model, positions: Floats) -> None:
     """Raise `CollapseError` if any single particle has more neighbours than can fit, which is how a collapse begins.
 
-    `positions` is (N, 3), in nm. The check needs a neighbour search, so it costs more than `check_collapse`.
+    `positions` is (N, 3), in nm. The check needs a neighbour search, so it costs more than `check_mean_neighbours`.
     """
-    particles, b, neighbours = count_neighbours(model, positions, more_than=NEIGHBOUR_FLUCTUATION)
+    particles, b, neighbours = count_neighbours(model, positions, more_than=MAX_NEIGHBOUR_FLUCTUATION)
     a = model.mixture.particle_types[particles]
     opening = "The mixture is collapsing: one"
-    _check_neighbour_limits(model.mixture, model.volume, a, b, neighbours, NEIGHBOUR_FLUCTUATION, opening)
+    _check_neighbour_limits(model.mixture, model.volume, a, b, neighbours, MAX_NEIGHBOUR_FLUCTUATION, opening)
 
 
 def _check_neighbour_limits(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from openmm_xlpot.dynamics import Dynamics
 from openmm_xlpot.montecarlo import MonteCarlo
-from openmm_xlpot.record import FIT_FORMAT, create_stamped, open_stamped
+from openmm_xlpot.record import FIT_FORMAT, create_versioned, open_versioned
 
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
 from ..result import FitResult, History
@@ -20,7 +20,7 @@ from ..sample import Sample
 from . import schema
 from .contacts import contacts_of, contacts_tree
 from .migrations import read_earlier_version
-from .trees import Tree, attributes, read_tree, write_tree
+from .trees import Tree, attributes_as_tree, read_tree, write_tree
 
 
 class StoredFit(NamedTuple):
@@ -45,7 +45,7 @@ class StoredFit(NamedTuple):
     runs: tuple[str, ...] = ()
 
 
-def save(path: Path, stored: StoredFit) -> None:
+def save_fit(path: Path, stored: StoredFit) -> None:
     """Write `fit.h5` to `path`, atomically replacing any earlier file.
 
     A result's problem and history are not stored a second time, and its `record` belongs in a file of its own.
@@ -53,19 +53,19 @@ def save(path: Path, stored: StoredFit) -> None:
     tree = {
         "problem": _problem_to_tree(stored.problem),
         "options": stored.options,
-        "history": attributes(stored.history, schema.HISTORY),
+        "history": attributes_as_tree(stored.history, schema.HISTORY),
         "state": stored.state,
-        "result": attributes(stored.result, schema.RESULT),
+        "result": attributes_as_tree(stored.result, schema.RESULT),
         "contacts": contacts_tree(stored.result.contacts) if stored.result and stored.result.contacts else None,
     }
-    with create_stamped(path, FIT_FORMAT) as file:
+    with create_versioned(path, FIT_FORMAT) as file:
         write_tree(file, tree, schema.FIT)
         file.attrs.update(cut_short=stored.cut_short, runs=" ".join(stored.runs))
 
 
-def load(path: Path) -> StoredFit:
+def load_fit(path: Path) -> StoredFit:
     """Read a `fit.h5` of this or any earlier release. The result, if there is one, comes without its `record`."""
-    with open_stamped(path, FIT_FORMAT) as file:
+    with open_versioned(path, FIT_FORMAT) as file:
         if file.attrs["format_version"] < FIT_FORMAT.version:
             tree = read_earlier_version(file)
         else:
@@ -86,14 +86,14 @@ def _problem_to_tree(problem: Problem) -> Tree:
     has_links = isinstance(problem.data, LinkCounts)
     return {
         "model": problem.model,
-        "pair_numbers": attributes(None if has_links else problem.data, schema.PAIR_NUMBERS),
-        "link_counts": attributes(problem.data if has_links else None, schema.LINK_COUNTS),
+        "pair_numbers": attributes_as_tree(None if has_links else problem.data, schema.PAIR_NUMBERS),
+        "link_counts": attributes_as_tree(problem.data if has_links else None, schema.LINK_COUNTS),
         "evidence": _evidence_to_tree(problem.evidence)
         if problem.evidence and problem.link_model == "factors"
         else None,
-        "prior": attributes(problem.prior, schema.PRIOR),
-        "dynamics": attributes(problem.dynamics, schema.DYNAMICS),
-        "monte_carlo": attributes(problem.monte_carlo, schema.MONTE_CARLO),
+        "prior": attributes_as_tree(problem.prior, schema.PRIOR),
+        "dynamics": attributes_as_tree(problem.dynamics, schema.DYNAMICS),
+        "monte_carlo": attributes_as_tree(problem.monte_carlo, schema.MONTE_CARLO),
         "notices": problem.notices,
         "source": problem.source.name if problem.source else None,
     }
@@ -102,7 +102,10 @@ def _problem_to_tree(problem: Problem) -> Tree:
 def _evidence_to_tree(evidence: Evidence) -> Tree:
     """Return the tree that stores the whole sample. Without known complexes, its units are just its proteins."""
     units = None if evidence.units is evidence.proteins else evidence.units
-    return {"proteins": attributes(evidence.proteins, schema.SAMPLE), "units": attributes(units, schema.SAMPLE)}
+    return {
+        "proteins": attributes_as_tree(evidence.proteins, schema.SAMPLE),
+        "units": attributes_as_tree(units, schema.SAMPLE),
+    }
 
 
 def _problem_from_tree(tree: Tree) -> Problem:

@@ -44,7 +44,7 @@ _HDF5_SIGNATURE = b"\x89HDF"
 
 
 @contextmanager
-def create_stamped(path: PathLike, file_format: HDF5Format) -> Iterator[h5py.File]:
+def create_versioned(path: PathLike, file_format: HDF5Format) -> Iterator[h5py.File]:
     """Yield an empty HDF5 file to fill. If the `with` block succeeds, it atomically replaces `path`.
 
     The name and the version of the format are added to the file's attributes.
@@ -65,16 +65,16 @@ def write_format_attributes(root: h5py.Group, file_format: HDF5Format) -> None:
 
 
 @contextmanager
-def open_stamped(path: PathLike, file_format: HDF5Format) -> Iterator[h5py.File]:
+def open_versioned(path: PathLike, file_format: HDF5Format) -> Iterator[h5py.File]:
     """Open an HDF5 file for reading, and check that it has this format, in this version or an earlier one.
 
     Errors within the `with` block that point to damage, such as a missing dataset, become an `InputError`.
     """
-    with open_bytes(path) as raw, open_hdf5_on(raw, path, file_format) as file:
+    with open_binary(path) as raw, open_hdf5_on(raw, path, file_format) as file:
         yield file
 
 
-def open_bytes(path: PathLike) -> ConsistentReader:
+def open_binary(path: PathLike) -> ConsistentReader:
     """Open `path` as a binary file for reading. A record that is still being written is seen as it is now."""
     try:
         return ConsistentReader(path)
@@ -84,7 +84,7 @@ def open_bytes(path: PathLike) -> ConsistentReader:
 
 @contextmanager
 def open_hdf5_on(raw: io.FileIO, path: PathLike, file_format: HDF5Format) -> Iterator[h5py.File]:
-    """Do what `open_stamped` does on the open binary file `raw`, and leave that open. `path` serves for messages."""
+    """Do what `open_versioned` does on the open binary file `raw`, and leave that open. `path` serves for messages."""
     try:
         file = h5py.File(raw, "r")
     except (OSError, OverflowError, ValueError) as error:

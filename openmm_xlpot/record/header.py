@@ -23,9 +23,9 @@ from ..frames import bin_edges, histogram_pairs
 from ..model import Model
 from .columns import COLUMNS, DENSE_COLUMNS, MAX_CHUNK_ROWS, SPARSE_COLUMNS, RecordColumn
 from .conditions import Conditions, conditions_from_dict, has_no_energy
+from .file_formats import RECORD_FORMAT, write_format_attributes
 from .growing_dataset import RowFormat
 from .hdf5_groups import Arrays, prefix_paths, read_arrays, read_model, write_model
-from .versions import RECORD_FORMAT, write_format_attributes
 
 _MAX_PROBED_SPECIES_BEFORE_VERSION_3 = 14
 """Up to this many species, the releases that wrote versions 1 and 2 added by default a second force, for dH/dε."""

@@ -15,7 +15,7 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import (
     PathLike,
     explained_write_errors,
-    is_same_place,
+    is_same_destination,
     refuse_if_in_use,
     refuse_overwrite,
     remove,
@@ -28,21 +28,21 @@ from ..inputs.problem_file.writing import write_system
 from ..inputs.tables.writing import write_table
 from ..problem import Prior, Problem
 from ..result import FitResult, result_columns
-from .stored import StoredFit, load, save
+from .fit_file import StoredFit, load_fit, save_fit
 
-STATE = "fit.h5"
+FIT_FILE = "fit.h5"
 """The file with the problem, the result, and the state from which the fit resumes."""
 
-CHECK = "check.h5"
+LAST_RUN_FILE = "check.h5"
 """The record of the fit's last simulation, which is normally the verification run at the fitted ε."""
 
-CONTACTS = "contacts.h5"
+CONTACTS_FILE = "contacts.h5"
 """The file in which `xlpot contacts` stores the fitted link model."""
 
-LINK_RESULTS = "contacts.csv", "suggested_complexes.csv", "report.html"
+LINK_RESULT_FILES = "contacts.csv", "suggested_complexes.csv", "report.html"
 """The files for users that come from the link model, whether `xlpot contacts` or a fit writes them."""
 
-RESULTS = "epsilon.csv", "ensemble.csv", "system.toml", "proteins.csv", "report.html"
+RESULT_FILES = "epsilon.csv", "ensemble.csv", "system.toml", "proteins.csv", "report.html"
 """The files for users that every finished fit has."""
 
 
@@ -65,9 +65,9 @@ def read_fit(folder: PathLike) -> FitResult:
         >>> fit(problem, "out", engine="hnc").verdict == read_fit("out").verdict
         True
     """
-    path = Path(folder) if Path(folder).is_file() else Path(folder) / STATE
+    path = Path(folder) if Path(folder).is_file() else Path(folder) / FIT_FILE
     folder = path.parent
-    result = load(path).result
+    result = load_fit(path).result
     if result is None:
         raise InputError(f"The fit in {folder} has no result yet. If it is not running, run it again to finish it.")
     return with_record(result, folder)
@@ -75,46 +75,50 @@ def read_fit(folder: PathLike) -> FitResult:
 
 def with_record(result: FitResult, folder: Path) -> FitResult:
     """Return the result with the record of its last simulation attached, if the folder holds one of the same model."""
-    record = read_record(folder / CHECK) if (folder / CHECK).exists() else None
+    record = read_record(folder / LAST_RUN_FILE) if (folder / LAST_RUN_FILE).exists() else None
     return dataclasses.replace(result, record=record if record and record.model == result.model else None)
 
 
 @contextmanager
-def claim(folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = False) -> Iterator[StoredFit | None]:
+def lock_fit_folder(
+    folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = False
+) -> Iterator[StoredFit | None]:
     """Create the folder and lock it for writing. Yield the stored fit that is to be continued, or None for a new fit.
 
     Raise `InputError` if a result would replace an input of the problem, or, without `overwrite`, a file that belongs
     to no stored fit. With `any_epsilon`, the problem may read its ε from the `epsilon.csv` of the stored fit, as it
     does when a user alternates their own runs with `update`.
     """
-    replaceable_inputs = {"epsilon.csv"} if any_epsilon and (folder / STATE).exists() else set()
-    protect_inputs(folder, problem, [name for name in (*RESULTS, *LINK_RESULTS) if name not in replaceable_inputs])
+    replaceable_inputs = {"epsilon.csv"} if any_epsilon and (folder / FIT_FILE).exists() else set()
+    protect_inputs(
+        folder, problem, [name for name in (*RESULT_FILES, *LINK_RESULT_FILES) if name not in replaceable_inputs]
+    )
     with explained_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with writer_lock(folder):
-        if overwrite or not (folder / STATE).exists():
+        if overwrite or not (folder / FIT_FILE).exists():
             # A fit may follow `xlpot contacts` in the same folder, and then replaces that command's results.
             replaceable = () if overwrite else _unedited_link_results(folder)
-            for name in (*RESULTS, *LINK_RESULTS, CHECK):
+            for name in (*RESULT_FILES, *LINK_RESULT_FILES, LAST_RUN_FILE):
                 refuse_overwrite(folder / name, overwrite or name in replaceable)
             yield None
         else:
-            yield load(folder / STATE)
+            yield load_fit(folder / FIT_FILE)
 
 
 def _unedited_link_results(folder: Path) -> Sequence[str]:
     """Return the names of the files that `xlpot contacts` wrote in this folder and the user has not saved since."""
-    if not (folder / CONTACTS).exists():
+    if not (folder / CONTACTS_FILE).exists():
         return ()
-    finish_time = (folder / CONTACTS).stat().st_mtime  # the command writes this file last
-    present = [name for name in LINK_RESULTS if (folder / name).exists()]
+    finish_time = (folder / CONTACTS_FILE).stat().st_mtime  # the command writes this file last
+    present = [name for name in LINK_RESULT_FILES if (folder / name).exists()]
     return [name for name in present if (folder / name).stat().st_mtime <= finish_time]
 
 
 def protect_inputs(folder: Path, problem: Problem, results: Sequence[str]) -> None:
     """Raise `InputError` if writing one of the files named in `results` would replace an input of the problem."""
     for name in results:
-        if any(is_same_place(folder / name, source) for source in problem.inputs):
+        if any(is_same_destination(folder / name, source) for source in problem.inputs):
             raise InputError(
                 f"{folder / name} is an input of this problem, and a result would replace it. Choose another folder."
             )
@@ -122,13 +126,13 @@ def protect_inputs(folder: Path, problem: Problem, results: Sequence[str]) -> No
 
 def refuse_results_in_use(folder: Path) -> None:
     """Raise `InputError` now, rather than after the fit, if a program such as Excel has locked a result file."""
-    for name in (*RESULTS, *LINK_RESULTS):
+    for name in (*RESULT_FILES, *LINK_RESULT_FILES):
         refuse_if_in_use(folder / name)
 
 
 def clear_results(folder: Path) -> None:
     """Remove the results of the fit that is being overwritten, so that none is mistaken for a new result."""
-    for name in (*RESULTS, *LINK_RESULTS, CHECK, CONTACTS):
+    for name in (*RESULT_FILES, *LINK_RESULT_FILES, LAST_RUN_FILE, CONTACTS_FILE):
         remove(folder / name)
 
 
@@ -151,10 +155,10 @@ def write_results(folder: Path, stored: StoredFit) -> None:
     if result.contacts:
         write_contact_tables(folder, result.contacts)
     if result.record:
-        write_record(result.record, folder / CHECK, overwrite=True)
+        write_record(result.record, folder / LAST_RUN_FILE, overwrite=True)
     else:
-        remove(folder / CHECK)
-    save(folder / STATE, stored)
+        remove(folder / LAST_RUN_FILE)
+    save_fit(folder / FIT_FILE, stored)
 
 
 def write_contact_tables(folder: Path, contacts: Contacts) -> None:

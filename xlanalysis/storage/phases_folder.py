@@ -21,14 +21,14 @@ from openmm_xlpot.files import (
     remove,
     writer_lock,
 )
-from openmm_xlpot.record import PHASE_RUN_FORMAT, create_stamped, open_stamped
+from openmm_xlpot.record import PHASE_RUN_FORMAT, create_versioned, open_versioned
 
 from ..inputs.tables.writing import write_table
-from ..phases.prediction import COLUMNS, PhasePrediction
-from ..phases.runs import Run
+from ..phases.prediction import CSV_COLUMNS, PhasePrediction
+from ..phases.runs import PhaseRun
 from .trees import ARRAY, CHAIN, read_tree, write_tree
 
-PAGE = "phases.html"
+REPORT_FILE = "phases.html"
 """The report of the prediction."""
 
 TABLE_FILE = "phases.csv"
@@ -59,24 +59,24 @@ class RunFolder:
 
     path: Path
 
-    def load(self, name: str) -> Run | None:
+    def load(self, name: str) -> PhaseRun | None:
         """Return the saved run, or None if its file is missing or damaged. The caller then repeats it from its seed."""
         try:
-            with open_stamped(self.path / f"{name}.h5", PHASE_RUN_FORMAT) as file:
+            with open_versioned(self.path / f"{name}.h5", PHASE_RUN_FORMAT) as file:
                 tree = read_tree(file, RUN_SCHEMA)
         except InputError:
             return None
         time_series = {key: values for key, values in tree["rows"].items() if values is not None}
-        return Run(tree["chain"], tree["places"], time_series)
+        return PhaseRun(tree["chain"], tree["places"], time_series)
 
-    def save(self, name: str, run: Run) -> None:
+    def save(self, name: str, run: PhaseRun) -> None:
         """Save a run, atomically replacing any earlier one of this name."""
-        with create_stamped(self.path / f"{name}.h5", PHASE_RUN_FORMAT) as file:
-            write_tree(file, {"chain": run.chain, "places": run.places, "rows": run.rows}, RUN_SCHEMA)
+        with create_versioned(self.path / f"{name}.h5", PHASE_RUN_FORMAT) as file:
+            write_tree(file, {"chain": run.chain, "places": run.kept_positions, "rows": run.rows}, RUN_SCHEMA)
 
 
 @contextmanager
-def claim(folder: Path, question_digest: str, overwrite: bool) -> Iterator[RunFolder]:
+def lock_phases_folder(folder: Path, question_digest: str, overwrite: bool) -> Iterator[RunFolder]:
     """Create the folder, lock it for writing, and yield the subfolder of saved runs.
 
     `question_digest` is a hash of what is to be predicted. Results that are in the folder may be replaced if they were
@@ -87,7 +87,7 @@ def claim(folder: Path, question_digest: str, overwrite: bool) -> Iterator[RunFo
         runs.mkdir(parents=True, exist_ok=True)
     with writer_lock(runs):
         digest_file = runs / "question"
-        results = [folder / name for name in (PAGE, TABLE_FILE, JSON_FILE)]
+        results = [folder / name for name in (REPORT_FILE, TABLE_FILE, JSON_FILE)]
         is_same_question = digest_file.exists() and digest_file.read_bytes() == question_digest.encode()
         for path in results:
             refuse_overwrite(path, overwrite or is_same_question)
@@ -100,15 +100,15 @@ def claim(folder: Path, question_digest: str, overwrite: bool) -> Iterator[RunFo
         yield RunFolder(runs)
 
 
-def holds_whole_answer(folder: Path) -> bool:
+def has_complete_prediction(folder: Path) -> bool:
     """Return whether the folder holds a complete prediction, which an interrupted repeat of it must not replace."""
     with suppress(OSError, ValueError):
-        return (folder / PAGE).exists() and json.loads((folder / JSON_FILE).read_bytes()).get("complete") is True
+        return (folder / REPORT_FILE).exists() and json.loads((folder / JSON_FILE).read_bytes()).get("complete") is True
     return False
 
 
-def write_answer(folder: Path, prediction: PhasePrediction) -> None:
+def write_prediction(folder: Path, prediction: PhasePrediction) -> None:
     """Write the prediction as a table and as JSON. The caller writes the page."""
-    write_table(folder / TABLE_FILE, COLUMNS, prediction.to_rows())
+    write_table(folder / TABLE_FILE, CSV_COLUMNS, prediction.to_rows())
     with atomic_path(folder / JSON_FILE) as temporary:
         temporary.write_text(json.dumps(prediction.to_dict(), allow_nan=False, indent=1), encoding="utf-8")

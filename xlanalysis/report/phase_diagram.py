@@ -17,7 +17,7 @@ from ..phases.composition import sphere_volumes
 from ..phases.jackknife import jackknife_error
 from ..phases.prediction import PhasePrediction
 from ..phases.questions import MixtureResult, Scan
-from .style import COLOURS, GREY, INK, add_legend, label, plain_ticks
+from .style import COLOURS, DARK_GREY, PALE_GREY, add_legend, label, set_log_ticks
 
 DENSE_COLOUR = COLOURS[0]
 """The colour of every phase but the most dilute."""
@@ -38,12 +38,12 @@ def plot_binodal(ax: Axes, prediction: PhasePrediction) -> None:
         for value, error, colour in zip(in_phases[0], jackknife_error(in_phases), _phase_colours(phases), strict=True):
             # An error bar must end above zero on a logarithmic axis.
             ax.errorbar(total, value, min(error, 0.9 * value), fmt="o", color=colour, markersize=4, linewidth=1)
-    ax.plot(totals, totals, color=GREY, zorder=0)  # a mixture of one phase lies on this diagonal
+    ax.plot(totals, totals, color=PALE_GREY, zorder=0)  # a mixture of one phase lies on this diagonal
     ax.set(yscale="log", ylabel=f"{label(scan.label)} in each phase / µM")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], totals[0] / 10**MAX_DECADES))
-    plain_ticks(ax.yaxis, *ax.get_ylim())
+    set_log_ticks(ax.yaxis, *ax.get_ylim())
     _set_up_x_axis(ax, prediction)
-    names = {DENSE_COLOUR: "denser", DILUTE_COLOUR: "most dilute", INK: "one phase"}
+    names = {DENSE_COLOUR: "denser", DILUTE_COLOUR: "most dilute", DARK_GREY: "one phase"}
     add_legend(
         ax,
         [(ax.plot([], [], "o", color=colour, markersize=4)[0], name) for colour, name in names.items()],
@@ -74,15 +74,15 @@ def plot_tie_lines(ax: Axes, prediction: PhasePrediction) -> None:
         ends = point.phases.densities[0][:, plane] / MICROMOLAR
         for end, colour in zip(ends, _phase_colours(point.phases), strict=True):
             # A straight tie line is curved on logarithmic axes, so it needs many vertices.
-            ax.plot(*np.linspace(total, end, 200).T, color=GREY, linewidth=0.8, zorder=0)
+            ax.plot(*np.linspace(total, end, 200).T, color=PALE_GREY, linewidth=0.8, zorder=0)
             ax.plot(*end, "o", color=colour, markersize=4)
-        ax.plot(*total, "+", color=INK, markersize=4)
+        ax.plot(*total, "+", color=DARK_GREY, markersize=4)
     x_name, y_name = (label(prediction.question.labels[k]) for k in plane)
     ax.set(xscale="log", yscale="log", xlabel=f"{x_name} / µM", ylabel=f"{y_name} / µM")
     x_min, y_min = points[0].phases.total[plane] / MICROMOLAR / 10**MAX_DECADES
     ax.set(xlim=(max(ax.get_xlim()[0], x_min), None), ylim=(max(ax.get_ylim()[0], y_min), None))
-    plain_ticks(ax.xaxis, *ax.get_xlim(), fine=False)
-    plain_ticks(ax.yaxis, *ax.get_ylim())
+    set_log_ticks(ax.xaxis, *ax.get_xlim(), fine=False)
+    set_log_ticks(ax.yaxis, *ax.get_ylim())
 
 
 def _species_to_plot(prediction: PhasePrediction) -> list[int]:
@@ -113,7 +113,7 @@ def _scanned_totals(prediction: PhasePrediction) -> Floats:
 
 def _phase_colours(phases: Coexistence) -> list[str]:
     if phases.n_phases == 1:
-        return [INK]
+        return [DARK_GREY]
     return [DENSE_COLOUR] * (phases.n_phases - 1) + [DILUTE_COLOUR]
 
 
@@ -122,6 +122,6 @@ def _set_up_x_axis(ax: Axes, prediction: PhasePrediction) -> None:
     scan = _scan_of(prediction)
     saturation = prediction.outcome.saturation
     if saturation:
-        ax.axvline(saturation.factor * scan.amount / MICROMOLAR, color=INK, linewidth=0.8, linestyle="--")
+        ax.axvline(saturation.factor * scan.amount / MICROMOLAR, color=DARK_GREY, linewidth=0.8, linestyle="--")
     ax.set(xscale="log", xlabel=f"{label(scan.label)} in total / µM")
-    plain_ticks(ax.xaxis, *ax.get_xlim(), fine=False)
+    set_log_ticks(ax.xaxis, *ax.get_xlim(), fine=False)

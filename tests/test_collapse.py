@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from openmm_xlpot import CollapseError, Mixture, Model
-from openmm_xlpot.health import check_overlapping_particles, count_neighbours
+from openmm_xlpot.collapse import check_particle_neighbours, count_neighbours
 from openmm_xlpot.sampler import grid_positions
 
 
@@ -25,10 +25,10 @@ def test_neighbours_match_a_sum_over_all_pairs():
 def test_a_local_collapse_in_a_large_box_names_its_pair():
     model = Model(Mixture(["Calm", "Sticky"], [1000, 1000], 2.0), 2e6)
     positions = grid_positions(model, 0)
-    check_overlapping_particles(model, positions)
+    check_particle_neighbours(model, positions)
     positions[-30:] = np.random.default_rng(0).uniform(-1, 1, (30, 3))
     with pytest.raises(CollapseError, match="one Sticky touches") as caught:
-        check_overlapping_particles(model, positions)
+        check_particle_neighbours(model, positions)
     assert caught.value.pair == ("Sticky", "Sticky")
 
 
@@ -37,4 +37,4 @@ def test_freely_overlapping_spheres_are_no_collapse(volume):
     model = Model(Mixture(["A", "B"], [2000, 2000], [0.5, 2.2], core_strength=0.01), volume)
     positions = np.random.default_rng(0).uniform(0, model.box_length, (4000, 3))
     assert count_neighbours(model, positions, more_than=4)[0].size
-    check_overlapping_particles(model, positions)
+    check_particle_neighbours(model, positions)

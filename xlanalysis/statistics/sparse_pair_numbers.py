@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 from openmm_xlpot.arrays import Floats, Ints
 
 from .block_bootstrap import small_sample_factor
-from .counts import estimate_pair_numbers, poisson_limits
 from .estimates import FLAG_MEANINGS, MIN_RELIABLE_LENGTH, MeanEstimate
+from .pair_numbers import estimate_pair_numbers, poisson_limits
 
 N_BATCHES = 20
 """The number of batches of consecutive frames whose scatter gives a pair's autocorrelation time."""
