@@ -4,14 +4,16 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from importlib import import_module
 
 import numpy as np
 import pytest
 
 from openmm_xlpot import ComputationError
 from openmm_xlpot.running import stop_requests
-from xlanalysis import fit, read_fit
+from xlanalysis import fit, load_problem, read_fit
 from xlanalysis.cli import app
 
 
@@ -54,43 +56,69 @@ xlanalysis.cli.main()
     assert (done.returncode, "Stopped by the time limit" in done.stdout) == (0, True)
 
 
+def interrupt_at(monkeypatch, name):
+    """Press Ctrl-C whenever the function of this name is first called. Returns the list of its calls."""
+    module, _, attribute = name.rpartition(".")
+    function, calls = getattr(import_module(module), attribute), []
+
+    def interrupted(*arguments, **options):
+        if not calls:
+            signal.raise_signal(signal.SIGINT)
+        calls.append(arguments)
+        return function(*arguments, **options)
+
+    monkeypatch.setattr(name, interrupted)
+    monkeypatch.setattr("xlanalysis.fitting.loop.GRACE_SECONDS", 0)
+    return calls
+
+
+def write_link_problem(system_file, complexes=""):
+    folder = system_file.parent
+    links = [f"{a},{k},{b},1" for a, b in ("PQ", "PR", "QS") for k in range(1, 12)]
+    (folder / "links.csv").write_text("\n".join(["protein1,position1,protein2,position2", *links]))
+    (folder / "proteins.csv").write_text("protein,copies,radius_nm\nP,24,2\nQ,30,2\nR,9,2\nS,9,2\n")
+    (folder / "complexes.csv").write_text("complex,protein,subunits\nRS,R,1\nRS,S,1\n")
+    system = f'[system]\nvolume_nm3 = 40000\nproteins = "proteins.csv"\n{complexes}'
+    system_file.write_text(f'{system}\n[data]\ncrosslinks = "links.csv"')
+
+
 @pytest.mark.parametrize(
-    "stage", ["tasks.fit.prepare", "fitting.measuring.engines.solve_hnc", "fitting.methods.stepwise.take_in"]
+    "loop_body",
+    [
+        "contacts.factors.partner_histograms",
+        "contacts.posterior._integrate",
+        "hnc.anderson._solve_normal_equations",
+        "fitting.methods.paper_steps._loss_and_gradient",
+    ],
 )
-def test_the_time_limit_holds_in_every_stage_of_a_fit(system_file, monkeypatch, stage):
-    release = threading.Event()
-    monkeypatch.setattr(f"xlanalysis.{stage}", lambda *_, **__: release.wait())
-    monkeypatch.setattr("xlanalysis.fitting.loop.GRACE_SECONDS", 0.3)
-    monkeypatch.setattr(
-        "openmm_xlpot.running.executors.MAX_SHUTDOWN_SECONDS", 1000
-    )  # which only the replicas are given
-    with pytest.raises(ComputationError, match="stopped by the time limit before its first iteration"):
-        fit(system_file, engine="hnc", max_time=0.01)
-    release.set()
+def test_a_stop_ends_each_long_loop_of_a_fit_and_leaves_no_thread(system_file, monkeypatch, loop_body):
+    write_link_problem(system_file)
+    calls, threads = interrupt_at(monkeypatch, f"xlanalysis.{loop_body}"), set(threading.enumerate())
+    with pytest.raises(ComputationError, match="stopped by Ctrl-C before its first iteration"):
+        fit(system_file, engine="hnc", method="newton-ldl")
+    assert len(calls) == 1
+    assert set(threading.enumerate()) <= threads
 
 
 @pytest.mark.parametrize("command", ["simulate", "fit"])
 def test_the_time_limit_holds_while_the_problem_is_read(system_file, tmp_path, monkeypatch, command):
-    release = threading.Event()
-    monkeypatch.setattr("xlanalysis.tasks.load_in_time.load_problem", lambda _: release.wait())
+    def slow_start(path):
+        time.sleep(0.3)
+        return load_problem(path)
+
+    monkeypatch.setattr("xlanalysis.tasks.load_in_time.load_problem", slow_start)
     monkeypatch.setattr("xlanalysis.tasks.load_in_time.GRACE_SECONDS", 0)
     with pytest.raises(ComputationError, match=r"time limit came while the files of .*problem\.toml"):
-        app([command, str(system_file), "-o", str(tmp_path / "out"), "--max-time", "0.01"])
-    release.set()
+        app([command, str(system_file), "-o", str(tmp_path / "out"), "--max-time", "0.2"])
 
 
-def test_a_stop_leaves_out_the_posterior_and_the_next_run_makes_up_for_it(system_file, tmp_path, monkeypatch):
-    def interrupted(*_):
-        signal.raise_signal(signal.SIGINT)
-        release.wait()
-
-    release, options = threading.Event(), {"engine": "hnc", "posterior": True}
+def test_a_stop_leaves_out_the_posterior_and_the_next_run_makes_up_for_it(system_file, tmp_path, monkeypatch, capsys):
+    options = {"engine": "hnc", "posterior": True}
     with monkeypatch.context() as patch:
-        patch.setattr("xlanalysis.fitting.loop.GRACE_SECONDS", 0)
-        patch.setattr("xlanalysis.fitting.conclusion.posterior_draws", interrupted)
+        interrupt_at(patch, "xlanalysis.fitting.conclusion.sample_joint_posterior")
         early = fit(system_file, tmp_path / "out", **options)
-        release.set()
     assert "stopped by Ctrl-C" in early.verdict and "Run the fit again" in early.warnings[0]
+    assert not capsys.readouterr().out
     assert fit(system_file, tmp_path / "out", **options).converged
 
 
@@ -99,28 +127,16 @@ def test_a_stopped_hnc_fit_gives_its_best_iteration_though_that_is_not_the_last(
         if line.startswith("iteration 2 "):
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("xlanalysis.fitting.methods.stepwise.published_step", lambda *_: (np.full(3, -9.0), None))
+    monkeypatch.setattr("xlanalysis.fitting.methods.paper.paper_step", lambda *_: (np.full(3, -9.0), None))
     result = fit(system_file, engine="hnc", method="gd-ldl", progress=interrupt)
     assert "stopped by Ctrl-C" in result.verdict and not result.epsilon.any()
 
 
 @pytest.mark.parametrize("complexes", ["", 'complexes = "complexes.csv"'])
 def test_a_stop_leaves_out_the_self_check_of_the_link_model(system_file, tmp_path, monkeypatch, complexes):
-    def interrupted(*_):
-        signal.raise_signal(signal.SIGINT)
-        release.wait()
-
-    links = [f"{a},{k},{b},1" for a, b in ("PQ", "PR", "QS") for k in range(1, 12)]
-    (tmp_path / "links.csv").write_text("\n".join(["protein1,position1,protein2,position2", *links]))
-    (tmp_path / "proteins.csv").write_text("protein,copies,radius_nm\nP,24,2\nQ,30,2\nR,9,2\nS,9,2\n")
-    (tmp_path / "complexes.csv").write_text("complex,protein,subunits\nRS,R,1\nRS,S,1\n")
-    system = f'[system]\nvolume_nm3 = 40000\nproteins = "proteins.csv"\n{complexes}'
-    system_file.write_text(f'{system}\n[data]\ncrosslinks = "links.csv"')
-    release = threading.Event()
-    monkeypatch.setattr("xlanalysis.fitting.loop.GRACE_SECONDS", 0)
-    monkeypatch.setattr("xlanalysis.tasks.preparing.checked_contacts", interrupted)
+    write_link_problem(system_file, complexes)
+    interrupt_at(monkeypatch, "xlanalysis.tasks.preparing.contacts_with_checks")
     fit(system_file, tmp_path / "out", engine="hnc", iterations=1)
-    release.set()
     result = read_fit(tmp_path / "out")
     assert "Run the fit again" in result.warnings[0]
     assert result.contacts is None if complexes else "has not checked itself" in result.contacts.verdict

@@ -121,6 +121,6 @@ def _print_text(prediction: PhasePrediction) -> None:
     from ..phases.tables import phase_tables
 
     print(*prediction.answer, sep="\n\n")
-    for grid in phase_tables(prediction, MAX_TABLE_ROWS):
-        print(f"\n{grid.title}")
+    for table in phase_tables(prediction, MAX_TABLE_ROWS):
+        print(f"\n{table.title}")
         print_table(table.header, table.rows)

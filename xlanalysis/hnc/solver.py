@@ -18,6 +18,7 @@ from openmm_xlpot.errors import ComputationError, InputError
 from openmm_xlpot.machine import require_memory
 from openmm_xlpot.model import Model, check_model
 from openmm_xlpot.pairs import pair_index_table
+from openmm_xlpot.stop_flag import raise_if_stopped
 
 from .anderson import HISTORY_LENGTH, find_fixed_point
 from .equations import hnc_closure, ornstein_zernike
@@ -149,6 +150,7 @@ class _Solver:
         indirect = np.zeros_like(boltzmann)  # each evaluation overwrites it, so it ends as the γ of the solution
 
         def residual_of(flat_direct: Floats) -> Floats | None:
+            raise_if_stopped()
             direct = flat_direct.reshape(boltzmann.shape)
             try:
                 indirect[:] = grid.to_real(ornstein_zernike(grid.to_fourier(direct), densities))

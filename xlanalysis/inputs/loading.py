@@ -104,11 +104,6 @@ def load_with_contents(path: Path, assumed_version: int = FORMAT_VERSION) -> Loa
     return LoadedProblem(build_problem(file, contents, path), contents)
 
 
-def problem_of(file: ProblemFile, path: Path) -> Problem:
-    """Load the problem file at `path`, assuming the format of `file`. Only `tasks.resuming` calls this."""
-    return load_with_contents(path, file.format_version or FORMAT_VERSION).problem
-
-
 def compose(file: ProblemFile, sources: ProblemSources, path: Path) -> ProblemContents:
     """Choose the species of the box, with their copies and sizes. `path` is where `file` lies."""
     omissions = deepcopy(sources.omissions)  # the same sources may be composed again

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import FileInUse, PathLike
+from openmm_xlpot.record.self_check import check_hdf5_library
 from openmm_xlpot.running import default_replicas, stop_requests, workers
 from openmm_xlpot.running.executors import check_memory
 from openmm_xlpot.sampler import Sampler
@@ -131,6 +132,7 @@ def fit(
         chosen_engine: HNCEngine | SamplingEngine = HNCEngine()
         if engine != "hnc":
             executor = executor or stack.enter_context(workers(None, options.replicas))
+            check_hdf5_library()  # now, and not after the fit, when its last run is stored
             check_memory(problem.model, sampler, options.replicas, executor)
             chosen_engine = SamplingEngine(sampler_for_fit(problem, sampler), options.replicas, executor)
         try:

@@ -14,8 +14,8 @@ from openmm_xlpot.record import model_change
 
 from ..fitting.methods import method_class
 from ..fitting.plan.options import Options
-from ..inputs.loading import load_problem, problem_of
-from ..inputs.problem_file.schema import read_problem_file
+from ..inputs.loading import load_problem, load_with_contents
+from ..inputs.problem_file.schema import EARLIER_FORMAT_VERSION
 from ..problem import Problem
 from ..storage.fit_file import StoredFit
 from ..storage.fit_folder import lock_fit_folder
@@ -82,10 +82,9 @@ def _as_begun(problem: Problem, stored: Problem, any_epsilon: bool) -> Problem:
     kept, path = adapted(problem), problem.source
     if path and _problem_change(stored, kept):
         with suppress(InputError):
-            if file := read_problem_file(path).as_before():
-                earlier = adapted(problem_of(file, path))
-                if not (_problem_change(stored, earlier) or _problem_change(load_problem(path), problem)):
-                    return earlier
+            earlier = adapted(load_with_contents(path, EARLIER_FORMAT_VERSION).problem)
+            if not (_problem_change(stored, earlier) or _problem_change(load_problem(path), problem)):
+                return earlier
     return kept
 
 

@@ -53,7 +53,6 @@ def sample_joint_posterior(targets: Targets, free: Bools, response: Floats | Non
     angle = 0.5
 
     def log_posterior(points: Floats) -> Floats:
-        raise_if_stopped()
         epsilon = centre + points @ covariance_root
         log_change = log_boltzmann_factor(epsilon) - log_boltzmann_factor(centre) + (epsilon - centre) @ collective.T
         pair_numbers = central_numbers * np.exp(np.clip(log_change, -50, 50))
@@ -61,6 +60,7 @@ def sample_joint_posterior(targets: Targets, free: Bools, response: Floats | Non
         return -np.sum(objective.negative_log_likelihood(pair_numbers) + prior_cost, axis=1)
 
     def propose(points: Floats, rng: Any) -> tuple[Floats, Floats]:
+        raise_if_stopped()
         proposed = np.cos(angle) * points + np.sin(angle) * rng.randn(*points.shape)
         return proposed, np.sum(proposed**2 - points**2, axis=1) / 2
 

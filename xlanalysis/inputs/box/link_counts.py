@@ -58,12 +58,12 @@ def link_counts_in_box(
 
     first, second = species_of_component[components.pairs].T
     # Links between two copies of one species need two copies in the box.
-    usable = (first >= 0) & (second >= 0) & (components.between | (mixture.copies[first] > 1))
+    usable = (first >= 0) & (second >= 0) & (components.is_inter_protein | (mixture.copies[first] > 1))
     a, b = species_of_all_pairs(n_species)
     counts = np.zeros(len(a), np.int64)
     counts[pair_index(first[usable], second[usable], n_species)] = components.links[usable]
     if settings.same_residue:
-        single_copies = components.pairs[~usable & ~components.between & (first >= 0), 0]
+        single_copies = components.pairs[~usable & ~components.is_inter_protein & (first >= 0), 0]
         omissions.notices += _same_residue_notices([components.names[index] for index in single_copies])
 
     is_inter_component = (a != b) & (component_of_species[a] >= 0) & (component_of_species[b] >= 0)
@@ -100,7 +100,7 @@ def link_notices(
     links_in_box = links_per_component(links, explicit)
     n_read = sum(links.pairs.values())
     n_between_proteins = int(proteins.links[proteins.is_inter_protein].sum())
-    n_between_components = int(components.links[components.between].sum())
+    n_between_components = int(components.links[components.is_inter_protein].sum())
     n_between_species = links_in_box.total() // 2  # each link was counted at both ends
     dropped = {
         "at a protein without an amount": n_read - n_between_proteins,
@@ -155,6 +155,6 @@ def _position_notices(links: Links, proteins: Sequence[str], catalogue: ProteinC
     if not too_short:
         return []
     return [
-        f"Links lie past the end of {format_names(too_short)}. They are counted; check that the sequence is the one that "
-        "was searched."
+        f"Links lie past the end of {format_names(too_short)}. They are counted; check that the sequence is the "
+        "one that was searched."
     ]

@@ -89,8 +89,8 @@ def require_inter_protein_links(links: Links, components: Sequence[Component]) -
     if not any(a in proteins and b in proteins for a, b in links.pairs):
         raise InputError(
             f"There is no inter-protein link between two proteins of the table. The links name "
-            f"{format_names(links.proteins[:5])}; the table has {format_names(sorted(proteins)[:5])}. If these are other names "
-            "of the same proteins, add a FASTA file that has both (sequences), or an alias table (aliases)."
+            f"{format_names(links.proteins[:5])}; the table has {format_names(sorted(proteins)[:5])}. If these are "
+            "other names of the same proteins, add a FASTA file that has both (sequences), or an alias table (aliases)."
         )
 
 

@@ -19,6 +19,7 @@ from unittest.mock import patch
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.machine import require_memory
+from openmm_xlpot.stop_flag import raise_if_stopped
 
 from ..limits import MAX_LOADED_BYTES
 from ..names import strip_name
@@ -107,6 +108,7 @@ def _indexed_mzid_module(xml: bytes) -> SimpleNamespace:
 
     element_by_id: dict[str, Any] = {}
     for _, element in etree.iterparse(io.BytesIO(xml), remove_comments=True, resolve_entities=False):
+        raise_if_stopped()
         if str(element.tag).endswith("SpectrumIdentificationItem"):  # all that matches refer to comes before the first
             break
         if "id" in element.attrib:
@@ -114,6 +116,7 @@ def _indexed_mzid_module(xml: bytes) -> SimpleNamespace:
 
     class IndexedMzIdentML(mzid.MzIdentML):
         def _find_by_id_no_reset(self, element_id: str, *args: Any, **kwargs: Any) -> Any:
+            raise_if_stopped()
             if element_id in element_by_id:
                 return element_by_id[element_id]
             return super()._find_by_id_no_reset(element_id, *args, **kwargs)

@@ -175,10 +175,6 @@ class ProblemFile(_TomlTable):
     md: MDTable = MDTable()
     mc: MCTable = MCTable()
 
-    def as_before(self) -> "ProblemFile | None":
-        """Return a copy in the earlier format, or None if the file states its own. Only `tasks.resuming` calls this."""
-        return None if self.format_version else self.model_copy(update={"format_version": EARLIER_FORMAT_VERSION})
-
 
 TABLES: dict[str, type[_TomlTable]] = {
     "": ProblemFile,

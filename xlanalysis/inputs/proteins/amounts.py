@@ -37,8 +37,8 @@ def absolute_copies(
     if scaling is None or not (scaling.total_copies or scaling.anchors):
         if table.absolute is None:
             omissions.notices.append(
-                f"The values of {format_names(table.columns)} are taken as copies. If they are relative, give total_copies "
-                "or anchors in [abundance]."
+                f"The values of {format_names(table.columns)} are taken as copies. If they are relative, "
+                "give total_copies or anchors in [abundance]."
             )
         elif not table.absolute:
             raise InputError(

@@ -98,8 +98,8 @@ class ProteinCatalogue:
             found = {aliases[key] for key in map(normalise_name, custom_name_fields(name)) if key in aliases}
         if len(found) > 1:
             raise InputError(
-                f"The name {name!r} is ambiguous: it fits the proteins {format_names(sorted(found))}. Say which it is in "
-                "an alias table ([system] aliases)."
+                f"The name {name!r} is ambiguous: it fits the proteins {format_names(sorted(found))}. Say which it "
+                "is in an alias table ([system] aliases)."
             )
         return next(iter(found), None)
 
@@ -148,8 +148,8 @@ class ProteinCatalogue:
         files = _best_match(structures, names) or _best_match(structures, self._unique_gene_names[protein])
         if len(files) > 1:
             raise InputError(
-                f"The protein {protein!r} is ambiguous: it fits the structures {format_names(sorted(files))}. Keep one, "
-                "or give its radius_nm."
+                f"The protein {protein!r} is ambiguous: it fits the structures {format_names(sorted(files))}. "
+                "Keep one, or give its radius_nm."
             )
         return next(iter(files), None)
 

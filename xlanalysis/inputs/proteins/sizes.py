@@ -78,8 +78,8 @@ def protein_sizes(
 
     if unknown and not system.default_radius_nm:
         raise InputError(
-            f"No radius is known for {format_names(unknown)}. Give radius_nm, a length or a mass in the protein table, or a "
-            "sequence or a structure under the same name or an alias, or set default_radius_nm in [system]."
+            f"No radius is known for {format_names(unknown)}. Give radius_nm, a length or a mass in the protein table, "
+            "or a sequence or a structure under the same name or an alias, or set default_radius_nm in [system]."
         )
     if unknown:
         omissions.notices.append(
@@ -87,8 +87,8 @@ def protein_sizes(
         )
     if unused := [path for path in structures if path not in used_paths]:
         omissions.notices.append(
-            f"No radius comes from {format_names(unused)}. A structure is used if its file is named after a protein in the "
-            "box, as NAME.pdb or AF-ACCESSION-F1-model_v4.cif, and the table gives that protein no radius_nm."
+            f"No radius comes from {format_names(unused)}. A structure is used if its file is named after a protein "
+            "in the box, as NAME.pdb or AF-ACCESSION-F1-model_v4.cif, and the table gives that protein no radius_nm."
         )
     omissions.notices += _estimate_notices(proteins, sizes)
     return sizes

@@ -14,6 +14,7 @@ import numpy as np
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.machine import require_memory
+from openmm_xlpot.stop_flag import raise_if_stopped
 
 from ..limits import MAX_LOADED_BYTES
 from ..names import NameIndex
@@ -62,6 +63,7 @@ def measure_structure(path: Path, min_plddt: float | None = None) -> StructureSi
 
     Atoms with a pLDDT below `min_plddt` do not count towards the radius.
     """
+    raise_if_stopped()
     model = _read_first_model(path)
     rows = ((*site.atom.pos.tolist(), site.atom.element.weight, site.atom.b_iso) for site in model.all())
     atoms = np.fromiter(rows, (float, 5))  # the columns are x, y, z, mass and B-factor

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from openmm_xlpot.errors import InputError
+from openmm_xlpot.stop_flag import raise_if_stopped
 
 from ..limits import MAX_LINE_CHARACTERS, MAX_TEXT_BYTES
 
@@ -135,6 +136,7 @@ def count_occurrences(path: Path, pattern: bytes) -> int:
 def _checked_lines(path: Path, stream: IO[str]) -> Iterator[str]:
     """Yield the stream's lines, and refuse an absurdly long one before it fills the memory."""
     while line := stream.readline(MAX_LINE_CHARACTERS):
+        raise_if_stopped()
         if len(line) == MAX_LINE_CHARACTERS:
             raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters. Is it the right file?")
         yield line.lstrip("\ufeff")  # concatenated files have byte-order marks in their middle

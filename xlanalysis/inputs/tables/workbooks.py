@@ -16,6 +16,7 @@ from typing import Any
 
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.machine import require_memory
+from openmm_xlpot.stop_flag import raise_if_stopped
 
 from ..limits import MAX_LOADED_BYTES, MAX_SHEET_CELLS
 from .rows import NumberedRows
@@ -146,6 +147,7 @@ def _peek_at_sheets(path: Path, n_bytes: int) -> list[tuple[bytes, int]]:
 def _rows_as_text(path: Path, values: SheetValues) -> NumberedRows:
     with _explain_parser_errors(path):
         for line, row in enumerate(values, 1):
+            raise_if_stopped()
             yield line, [_cell_text(value) for value in row]
 
 
