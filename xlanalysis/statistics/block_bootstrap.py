@@ -6,9 +6,11 @@ A series is a (T, Q) array that holds Q quantities in each of T frames.
 """
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
+
+from .batch_means import student_factor
 
 INTERVAL_QUANTILES = (0.025, 0.975)
 """The quantiles at the two ends of a 95 % interval."""
@@ -86,8 +88,7 @@ def small_sample_factor(n_blocks: int) -> float:
     """Return the factor that widens a percentile interval from few blocks to the width of Student's t interval."""
     if n_blocks < 2:
         return 1.0
-    quantile = INTERVAL_QUANTILES[1]
-    return float(np.sqrt(n_blocks / (n_blocks - 1)) * stdtrit(n_blocks - 1, quantile) / ndtri(quantile))
+    return float(np.sqrt(n_blocks / (n_blocks - 1)) * student_factor(n_blocks) / ndtri(INTERVAL_QUANTILES[1]))
 
 
 def _bootstrap_weights(n_blocks: int, seed: int) -> Floats:

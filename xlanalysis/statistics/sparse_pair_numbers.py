@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from openmm_xlpot.arrays import Floats, Ints
 
+from .batch_means import batch_indices
 from .block_bootstrap import small_sample_factor
 from .estimates import FLAG_MEANINGS, MIN_RELIABLE_LENGTH, MeanEstimate
 from .pair_numbers import estimate_pair_numbers, poisson_limits
@@ -70,6 +71,7 @@ def _batch_means_estimate(pair_counts: csr_array, replica: Ints, possible_pairs:
     variance = variance[variance > 0]
 
     n_batches = min(N_BATCHES, n_frames)
+    # `variance_of_mean` would need a dense array of batches by pairs, so the same scatter comes from sums of squares.
     between_batches = _batch_sum_of_squares(pair_counts, replica, n_batches)[varying] - n_frames * mean[varying] ** 2
     times = np.ones(n_pairs)
     times[varying] = np.maximum(between_batches / max(n_batches - 1, 1) / variance, 1)
@@ -96,9 +98,8 @@ def _batch_means_estimate(pair_counts: csr_array, replica: Ints, possible_pairs:
 
 def _batch_sum_of_squares(pair_counts: csr_array, replica: Ints, n_batches: int) -> Floats:
     """Return the (Q,) sum over batches of (a batch's total count)² / (its length), with the replicas end to end."""
-    n_frames = len(replica)
     rows = np.argsort(replica, kind="stable")
-    batch = np.arange(n_frames) * n_batches // n_frames
+    batch = batch_indices(len(replica), n_batches)
     weights = 1 / np.sqrt(np.bincount(batch)[batch])
     scaled_totals = csr_array((weights, (batch.astype(np.int32), rows.astype(np.int32)))) @ pair_counts
     return np.bincount(scaled_totals.indices, scaled_totals.data**2, pair_counts.shape[1]).astype(float, copy=False)

@@ -16,6 +16,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 
+from ...statistics.batch_means import batch_indices, variance_of_mean
 from ..data.targets import Targets
 from .contact_sums import FRAMES_PER_CONTACT, ContactSums
 
@@ -127,7 +128,7 @@ def _sum_by_batch(blocks: Blocks, values: Floats) -> Floats:
     n_batches = min(BATCHES, max(map(np.sum, masks)))
     sums = np.zeros((len(masks), n_batches, values.shape[1]))
     for replica_sums, mask in zip(sums, masks, strict=True):
-        np.add.at(replica_sums, np.arange(mask.sum()) * n_batches // mask.sum(), values[mask])
+        np.add.at(replica_sums, batch_indices(mask.sum(), n_batches), values[mask])
     return sums
 
 
@@ -138,7 +139,7 @@ def _replica_gap(residuals: Floats, counting_error: Floats) -> Floats:
         return 0 * counting_error
     # The changes of ε act on all replicas alike, so they add no noise to the replicas' differences.
     differences = residuals - residuals.mean(axis=0)
-    batch_variance = n_batches * differences.var(axis=1, ddof=1).mean(axis=0)
+    batch_variance = n_batches**2 * variance_of_mean(differences.swapaxes(0, 1)).mean(axis=0)
     error = np.sqrt(np.maximum(batch_variance, counting_error**2 * (n_replicas - 1) / n_replicas**2))
     largest = np.abs(differences.sum(axis=1)).max(axis=0)
     return np.where(largest > OUTLIER_Z_SCORE * error, largest * n_replicas**2 / (n_replicas - 1), 0)

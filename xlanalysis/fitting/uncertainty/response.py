@@ -15,6 +15,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, PairRows
 
+from ...statistics.batch_means import variance_of_mean
 from ...statistics.jacobians import exact_jacobian
 from ..data.targets import Targets
 from ..sampling.contact_sums import FRAMES_PER_CONTACT
@@ -41,7 +42,7 @@ def collective_response(targets: Targets, series: Sequence[Series]) -> Floats | 
     if len(counts) < 2 * BATCHES:
         return None
     batch_means = np.array([batch.mean(axis=0) for batch in np.array_split(counts, BATCHES)])
-    samples = BATCHES * counts.var(axis=0) / np.maximum(batch_means.var(axis=0, ddof=1), 1e-300)
+    samples = counts.var(axis=0) / np.maximum(variance_of_mean(batch_means), 1e-300)
     samples = np.minimum(samples, np.minimum(len(counts), counts.sum(axis=0) / FRAMES_PER_CONTACT))
     shrinkage = np.sqrt(samples / (samples + SAMPLES_PER_PAIR * len(samples)))
     collective = exact_jacobian(counts, dh_depsilon) + np.diag(dh_depsilon.mean(axis=0))

@@ -6,16 +6,13 @@ Array shapes count L listed pairs and K batches of consecutive iterations.
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import stdtrit
 
 from openmm_xlpot.arrays import Floats
 
+from ...statistics.batch_means import ar1_inefficiency, student_factor
 from ..data.targets import Z95, Targets
 from ..job import Solution
 from .response import apply_coupling
-
-MAX_CORRELATION = 0.9
-"""The correlation between neighbouring batches is capped at this, since so few batches cannot measure more."""
 
 
 def sampling_error(solution: Solution, coupling: Floats | None = None) -> tuple[Floats, Floats]:
@@ -32,11 +29,9 @@ def sampling_error(solution: Solution, coupling: Floats | None = None) -> tuple[
     targets, cavity = solution.targets, solution.cavity
     sensitivity = targets.sensitivity(solution.epsilon)
     batches = apply_coupling(cavity.batch_deviations * sensitivity, coupling)
-    variance = np.sum(batches**2, axis=0)
-    correlation = np.clip(np.sum(batches[1:] * batches[:-1], axis=0) / (variance + 1e-300), 0, MAX_CORRELATION)
-    inefficiency = (1 + correlation) / (1 - correlation)
-    error = np.sqrt(variance * inefficiency)
-    student_t = stdtrit(np.maximum(len(batches) / inefficiency - 1, 2), 0.975)
+    inefficiency = ar1_inefficiency(batches)
+    error = np.sqrt(np.sum(batches**2, axis=0) * inefficiency)
+    student_t = student_factor(np.maximum(len(batches) / inefficiency, 3))
 
     counting_error = cavity.counting_error * sensitivity
     half_width = np.minimum(np.maximum(student_t * error, Z95 * counting_error), Z95 * targets.prior_width)
