@@ -20,6 +20,7 @@ from openmm_xlpot.record import Record, record_from_frames
 from openmm_xlpot.sampler import Chain, Segment, derive_seed
 
 from ..low_density import low_density_pair_numbers
+from ..statistics.batch_means import variance_of_mean
 from .job import Solution
 from .plan.budget import with_short_warmup
 from .sampling.contact_sums import FRAMES_PER_CONTACT, ContactSums, add_sums, sum_frames
@@ -140,7 +141,7 @@ def _measure(run: VerificationRun, pair_indices: Ints, expected: Floats) -> tupl
     )
     sem = numbers * np.sqrt(FRAMES_PER_CONTACT / (counts + PSEUDOCOUNT))
     block_means = np.array([block.of_pairs(pair_indices[frequent]) / block.frames for block in blocks], np.float32)
-    sem[frequent] = block_means.std(axis=0, ddof=1) / np.sqrt(len(blocks))
+    sem[frequent] = np.sqrt(variance_of_mean(block_means))
     return numbers, sem
 
 

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from openmm_xlpot.arrays import Floats, Ints
+
+from ..statistics.batch_means import student_factor, variance_of_mean
 
 MAX_BLOCKS = 10
 """Consecutive histograms are summed into at most this many blocks, which are taken to be independent."""
@@ -57,11 +59,8 @@ def counts_per_frame(histograms: Sequence[Ints], frames: Sequence[int] | Ints) -
     centre = total + z**2 / 2
     half_width = z * np.sqrt(total + z**2 / 4)
     if len(blocks) >= MIN_BLOCKS:
-        sum_of_squares = sum(
-            (counts - length * total / n_frames) ** 2 / length
-            for counts, length in zip(block_counts, block_frames, strict=True)
-        )
-        student_half_width = stdtrit(len(blocks) - 1, 0.975) * np.sqrt(sum_of_squares * n_frames / (len(blocks) - 1))
+        variance = variance_of_mean((block_counts.T / block_frames).T, block_frames)
+        student_half_width = student_factor(len(blocks)) * n_frames * np.sqrt(variance)
         well_filled = total >= MIN_BIN_COUNT
         centre = np.where(well_filled, total, centre)
         half_width = np.where(well_filled, student_half_width, half_width)
