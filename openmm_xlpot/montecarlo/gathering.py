@@ -9,10 +9,11 @@ There are M species, N particles and Q pairs of species.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints, PairRows
+from ..arrays import Floats, PairRows
 from ..model import Model
-from ..pairs import pair_index
+from ..pairs import find_listed_pairs, pair_index
 from .coordinates import Point
 from .jit import inlined
 
@@ -46,8 +47,12 @@ def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> F
     copies = mixture.copies
     species = np.arange(len(mixture.species))
 
+    # scipy's own indexing may walk through the whole row once for each pair.
+    row = csr_array(pair_counts)
+    entries, found = find_listed_pairs(row.indices, pair_index(species, species, len(species)))
+    like_contacts = np.append(row.data, 0)[entries] * found
+
     # Clustering runs from 0 to 1. It counts a particle's contacts with its own species, beyond twice the random ones.
-    like_contacts = _counts_of(pair_counts, pair_index(species, species, len(species)))
     contact_volume = 4 / 3 * np.pi * (2 * mixture.cutoff_factor * mixture.radii) ** 3
     random_contacts = copies * (copies - 1) / 2 * contact_volume / model.volume
     clustering = np.clip(2 * (like_contacts - 2 * random_contacts) / copies, 0, 1)
@@ -57,18 +62,6 @@ def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> F
     density_modes = np.add.reduceat(np.stack([np.cos(phases), np.sin(phases)], axis=2), first_particle)
     gain = BASE_GAIN + CLUSTER_GAIN * clustering
     return -2 * density_modes * (gain / (copies + DAMPING_COPIES))[:, None, None]
-
-
-def _counts_of(pair_counts: PairRows, pair_indices: Ints) -> Ints:
-    """Return the entries of some pairs in a (1, Q) array, dense or sparse."""
-    if isinstance(pair_counts, np.ndarray):
-        return pair_counts[0, pair_indices]
-    # scipy's indexing would walk through the row once for each pair. A difference of cumulative sums is the pair's
-    # entry if it has one, and otherwise 0.
-    cumulative = np.append(0, np.cumsum(pair_counts.data))
-    after = np.searchsorted(pair_counts.indices, pair_indices, "right")
-    before = np.searchsorted(pair_counts.indices, pair_indices)
-    return cumulative[after] - cumulative[before]
 
 
 @inlined
