@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Bools, Floats, Ints
 from .errors import InputError
+from .identity import EqualByFields
 from .pairs import MAX_DENSE_SPECIES, pair_index, pair_index_table, species_of_all_pairs, species_of_pairs
 from .potential import reduced_energy
 from .units import strip_unit
@@ -60,7 +61,7 @@ class SparseEpsilon(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False)
-class Mixture:
+class Mixture(EqualByFields):
     """An immutable mixture of M species of soft spheres, with Q = M (M + 1) / 2 pairs of species and N particles.
 
     Each argument becomes an attribute. Lengths and masses may be OpenMM Quantities.
@@ -90,10 +91,10 @@ class Mixture:
     """
 
     species: tuple[str, ...]
-    copies: Ints
-    radii: Floats
-    epsilon: Floats
-    masses: Floats
+    copies: Ints = dataclasses.field(metadata={"label": "the copy number of {species}"})
+    radii: Floats = dataclasses.field(metadata={"label": "the radius of {species}"})
+    epsilon: Floats = dataclasses.field(metadata={"label": "ε({a}, {b})", "compact": "sparse_epsilon"})
+    masses: Floats = dataclasses.field(metadata={"label": "the mass of {species}"})
     core_strength: float
     cutoff_factor: float
 
@@ -126,12 +127,6 @@ class Mixture:
             cutoff_factor=float(cutoff_factor),
         )
         self._set_epsilon(epsilon)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mixture) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the state to pickle, with ε in sparse form, so that no array of length Q is sent to a worker."""
@@ -238,12 +233,6 @@ class Mixture:
 
     def _fields_without_epsilon(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "epsilon"}
-
-    def _key(self) -> tuple[Any, ...]:
-        """Return a hashable value that is equal for two mixtures exactly if all their parameters are."""
-        default, pair_indices, values = self.sparse_epsilon
-        arrays = (self.copies, self.radii, self.masses, pair_indices, values + 0.0)  # −0.0 and 0.0 differ as bytes
-        return (self.species, self.core_strength, self.cutoff_factor, default, *(array.tobytes() for array in arrays))
 
     def _species_index(self, name: str) -> int:
         if not isinstance(name, str) or name not in self._species_indices:

@@ -13,12 +13,21 @@ import numpy as np
 from .arguments import positive_number
 from .arrays import Floats
 from .errors import InputError
+from .identity import EqualByFields
 from .mixture import Mixture, WellDepths
 from .units import strip_unit
 
+PLAIN_MIXTURE_FIELDS = "species", "copies", "radii", "epsilon", "masses", "core_strength", "cutoff_factor"
+PLAIN_MODEL_FIELDS = (*(f"mixture.{name}" for name in PLAIN_MIXTURE_FIELDS), "volume", "temperature")
+"""The fields that every file format, export and stored digest has dealt with from the start.
 
-@dataclasses.dataclass(frozen=True)
-class Model:
+Never add a field here. Each place that learns to hold a new one names it in its own call of `refuse_other_fields`, so
+that all other places go on refusing it.
+"""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Model(EqualByFields):
     """A mixture in a periodic cube, at one temperature. Each argument becomes an attribute.
 
     Args:
@@ -36,8 +45,8 @@ class Model:
     """
 
     mixture: Mixture
-    volume: float
-    temperature: float = 298.0
+    volume: float = dataclasses.field(metadata={"label": "the volume"})
+    temperature: float = dataclasses.field(default=298.0, metadata={"label": "the temperature"})
 
     def __post_init__(self) -> None:
         for name, unit, power in (("volume", "nanometer", 3), ("temperature", "kelvin", 1)):

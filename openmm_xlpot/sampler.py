@@ -11,9 +11,10 @@ configuration, and is taken every `interval` steps.
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from dataclasses import asdict, dataclass, field
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -21,6 +22,21 @@ from .arrays import Floats
 from .errors import InputError
 from .frames import RECORD_BINS, Frames, Snapshot
 from .model import Model
+
+HARDWARE_SETTINGS = "platform", "precision", "threads"
+"""The settings of a sampler that may change when a run is continued, since they do not change what is sampled."""
+
+SPEED_SETTINGS = (
+    *HARDWARE_SETTINGS,
+    "interval",
+    "warmup",
+    "time_step",
+    "friction",
+    "gathering",
+    "minimisation_steps",
+    "minimisation_tolerance",
+)
+"""The settings that may change when a fit is resumed. They decide how fast the averages converge, but not to what."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +106,13 @@ class Sampler(Protocol):
 
         A `ComputationError` is raised if the particles collapse onto each other or the integration blows up.
         """
+
+
+def describe_sampler(sampler: Sampler) -> dict[str, Any]:
+    """Return what decides a sampler's averages, as JSON values: its class, and all but its `SPEED_SETTINGS`."""
+    settings = asdict(sampler)  # type: ignore[call-overload]
+    decisive = {name: value for name, value in settings.items() if name not in SPEED_SETTINGS}
+    return json.loads(json.dumps({"class": type(sampler).__name__, **decisive}, default=repr))
 
 
 def check_chain(model: Model, chain: Chain) -> None:

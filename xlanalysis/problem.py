@@ -16,6 +16,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.dynamics import Dynamics
+from openmm_xlpot.identity import first_difference
 from openmm_xlpot.model import Model
 from openmm_xlpot.montecarlo import MonteCarlo
 
@@ -23,6 +24,15 @@ from .sample import Sample
 
 if TYPE_CHECKING:
     from pathlib import Path
+
+_INDEPENDENT_OF_SAMPLE = (
+    "temperature",
+    "mixture.epsilon",
+    "mixture.masses",
+    "mixture.core_strength",
+    "mixture.cutoff_factor",
+)
+"""The fields of a model that a caller may change, after which its box still stands for the same sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +49,9 @@ class PairNumbers:
         [True, True, False]
     """
 
-    values: Floats
-    observed: Bools
-    sem: Floats
+    values: Floats = field(metadata={"label": "the target of {a}–{b}"})
+    observed: Bools = field(metadata={"label": "the flag `observed` of {a}–{b}"})
+    sem: Floats = field(metadata={"label": "the sem of {a}–{b}"})
 
     def __post_init__(self) -> None:
         _convert_to_arrays(self, values=float, observed=bool, sem=float)
@@ -66,10 +76,10 @@ class LinkCounts:
         [0, 7, 0]
     """
 
-    values: Ints
-    observed: Bools
-    detectability: Floats
-    scale: float | None = None
+    values: Ints = field(metadata={"label": "the target of {a}–{b}"})
+    observed: Bools = field(metadata={"label": "the flag `observed` of {a}–{b}"})
+    detectability: Floats = field(metadata={"label": "the detectability of {a}–{b}"})
+    scale: float | None = field(default=None, metadata={"label": "the scale", "unset": "fitted"})
 
     def __post_init__(self) -> None:
         _convert_to_arrays(self, values=None, observed=bool, detectability=float)
@@ -91,9 +101,10 @@ class Evidence:
 
     proteins: Sample
     units: Sample
-    link_model: str | None
-    counts: LinkCounts
-    model: Model
+    # Two problems are compared in their own link model, data and model, and so not in these.
+    link_model: str | None = field(compare=False)
+    counts: LinkCounts = field(compare=False)
+    model: Model = field(compare=False)
 
     def subunits_of(self, components: Sequence[str]) -> tuple[tuple[tuple[str, str], ...], ...]:
         """Return the (name, gene) of the proteins in each named component; nothing for a single protein.
@@ -130,8 +141,8 @@ class Prior:
         Prior(mean=0.0, width=1.0)
     """
 
-    mean: float = 0.0
-    width: float = 1.5
+    mean: float = field(default=0.0, metadata={"label": "the prior's mean"})
+    width: float = field(default=1.5, metadata={"label": "the prior's width"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,12 +169,13 @@ class Problem:
 
     model: Model
     data: PairNumbers | LinkCounts | None = None
-    prior: Prior | None = None
-    dynamics: Dynamics = field(default_factory=Dynamics)
-    monte_carlo: MonteCarlo = field(default_factory=MonteCarlo)
-    notices: tuple[str, ...] = ()
-    source: Path | None = None
-    inputs: tuple[Path, ...] = ()
+    prior: Prior | None = field(default=None, metadata={"label": "the prior", "unset": "the default"})
+    # The fields that are not compared do not change the answer, so a fit resumes whatever they are.
+    dynamics: Dynamics = field(default_factory=Dynamics, compare=False)
+    monte_carlo: MonteCarlo = field(default_factory=MonteCarlo, compare=False)
+    notices: tuple[str, ...] = field(default=(), compare=False)
+    source: Path | None = field(default=None, compare=False)
+    inputs: tuple[Path, ...] = field(default=(), compare=False)
     evidence: Evidence | None = None
 
     @property
@@ -176,20 +188,16 @@ class Problem:
         if not isinstance(self.data, LinkCounts):
             return None
         evidence = self.evidence
-        if evidence and evidence.counts is self.data and _box_contents(evidence.model) == _box_contents(self.model):
-            return evidence.link_model or "factors"
-        return "poisson"
+        if not evidence or evidence.counts is not self.data:
+            return "poisson"
+        is_other_box = first_difference(evidence.model, self.model, _INDEPENDENT_OF_SAMPLE)
+        return "poisson" if is_other_box else evidence.link_model or "factors"
 
     @property
     def evidence_of_box(self) -> Evidence | None:
         """The whole sample behind the model, or None if it is unknown or has other species. It is internal."""
         evidence = self.evidence
         return evidence if evidence and evidence.model.mixture.species == self.model.mixture.species else None
-
-
-def _box_contents(model: Model) -> tuple:
-    """Return the parts of a model that are derived from the sample, in a form that `==` can compare."""
-    return model.volume, model.mixture.species, model.mixture.copies.tolist(), model.mixture.radii.tolist()
 
 
 def _convert_to_arrays(data: PairNumbers | LinkCounts, **dtypes: type | None) -> None:

@@ -41,7 +41,7 @@ class Sample:
     """
 
     names: tuple[str, ...]
-    genes: tuple[str, ...]
+    genes: tuple[str, ...] = field(compare=False)
     copies: Floats
     radii: Floats
     sites: Floats
@@ -52,8 +52,8 @@ class Sample:
     self_links: Ints
     measured: bool = True
     scale: float | None = None
-    unquantified: tuple[str, ...] = ()
-    synonyms: Mapping[str, str] = field(default_factory=dict)
+    unquantified: tuple[str, ...] = field(default=(), compare=False)
+    synonyms: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def volume_fraction(self) -> float:

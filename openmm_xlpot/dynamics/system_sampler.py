@@ -8,8 +8,6 @@ by one segment of a few seconds. A segment yields frames: the contacts measured 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
-import re
 import weakref
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -28,6 +26,7 @@ from .forces.force import XLForce
 from .forces.periodicity import default_box
 from .forces.user_system import PROBE_NAME
 from .monitoring.conditions import read_conditions
+from .monitoring.digests import ensemble_digest, fingerprint, forces_digest
 from .monitoring.thermometer import DegreesOfFreedom
 from .protocol import Dynamics
 from .replica_context import ReplicaContext, SerializedSimulation, serialize_simulation
@@ -92,6 +91,8 @@ class SystemSampler:
     integrator: str
     fingerprint: str
     conditions: Conditions
+    forces_digest: str
+    ensemble_digest: str
 
     if TYPE_CHECKING:  # these are not dataclass fields, since a run's record stores every field as a setting
         _simulation: SerializedSimulation
@@ -120,14 +121,14 @@ class SystemSampler:
             raise InputError("The System has a barostat, but a model has one volume. Remove it, and set the box.")
         start = finite_positions(positions, system.getNumParticles(), "the System")
         simulation = serialize_simulation(system, integrator, start, settings)
-        # The fingerprint keeps a record from being continued with another System. A new seed or release is allowed.
-        xml = simulation.system_xml + simulation.integrator_xml
-        described = re.sub(r'openmmVersion="[^"]*"|randomSeed="[^"]*"', "", xml)
+        xml = simulation.system_xml, simulation.integrator_xml
         volume = float(np.linalg.det(default_box(system))) if force.periodic else None
         vars(self).update(  # the dataclass is frozen, so its attributes cannot be assigned
             {name: getattr(settings, name) for name in ("interval", "warmup", "platform", "precision", "threads")},
             integrator=type(integrator).__name__,
-            fingerprint=hashlib.sha256(described.encode()).hexdigest()[:12],
+            fingerprint=fingerprint(*xml),
+            forces_digest=forces_digest(system, force, integrator, {}),
+            ensemble_digest=ensemble_digest(system, *xml, start),
             conditions=conditions,
             _simulation=simulation,
             _system_model=_SystemModel(force.mixture, force.temperature, force.particles, volume),
@@ -170,9 +171,8 @@ class SystemSampler:
     def _check_model(self, model: Model) -> None:
         """Raise `InputError` if the model differs from the System in anything but its well depths and masses."""
         mixture, temperature, _, volume = self._system_model
-        if mixture.species == model.mixture.species:  # masses affect no equilibrium average, and the System's are used
-            mixture = dataclasses.replace(mixture, masses=model.mixture.masses, epsilon=model.mixture.epsilon)
-        if change := model_change(Model(mixture, volume or model.volume, temperature), model):
+        may_differ = "mixture.epsilon", "mixture.masses"  # masses affect no equilibrium average
+        if change := model_change(Model(mixture, volume or model.volume, temperature), model, may_differ):
             raise InputError(
                 f"The model is not that of the sampler's System: {change}. Build the System for the model's mixture, "
                 "temperature and volume."

@@ -1,49 +1,85 @@
-"""Describe in words how two models differ.
+"""Describe in words how two models, or the settings of two samplers, differ.
 
-A record or a fit may be continued only with the model that it began with. The description goes into the error message.
+A record or a fit may be continued only with the model that it began with. The description goes into the error message,
+as a clause such as "the temperature was 298 and is now 310". `identity.py` finds the difference.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import textwrap
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..identity import Difference, first_difference
+from ..mixture import Mixture
 from ..model import Model
 
-RELATIVE_TOLERANCE = 1e-9
-"""Numbers this close count as equal, since radii from sequences or structures round differently between machines."""
+MAX_VALUE_LENGTH = 60
+"""A message shows at most so many characters of a value."""
+
+DIGEST_MEANINGS = {
+    "fingerprint": "the System or its integrator",
+    "forces_digest": "a force, a parameter or a constraint of the System",
+    "ensemble_digest": "the System, its integrator or the position of a massless particle",
+}
+"""What has changed if one of these settings has. Their values are digests, which would tell a user nothing."""
 
 
-def model_change(old: Model, new: Model) -> str | None:
-    """Return the first difference between two models, or None if there is none.
+def model_change(old: Model, new: Model, ignore: Collection[str] = ()) -> str | None:
+    """Return the first difference between two models as a clause, or None if there is none.
 
-    The result is a clause for an error message, such as "the temperature was 298 and is now 310".
+    `ignore` names the fields that may differ, such as "volume" or "mixture.epsilon".
     """
-    before, after = old.mixture, new.mixture
-    if before.species != after.species:
-        kept = set(before.species) & set(after.species)
-        if gone := [name for name in before.species if name not in kept]:
-            return f"the species {gone[0]} is gone"
-        if added := [name for name in after.species if name not in kept]:
-            return f"the species {added[0]} is new"
-        return "the species are in another order"
-    # Each row holds a function that names a quantity's entry by its index, the old values and the new values.
-    quantities: list[tuple[Callable[[int], str], Any, Any]] = [
-        (lambda a: f"the copy number of {before.species[a]}", before.copies, after.copies),
-        (lambda a: f"the radius of {before.species[a]}", before.radii, after.radii),
-        (lambda a: f"the mass of {before.species[a]}", before.masses, after.masses),
-        (lambda q: "ε({}, {})".format(*before.pair_names([q])[0]), before.epsilon, after.epsilon),
-        (lambda _: "core_strength", before.core_strength, after.core_strength),
-        (lambda _: "cutoff_factor", before.cutoff_factor, after.cutoff_factor),
-        (lambda _: "the volume", old.volume, new.volume),
-        (lambda _: "the temperature", old.temperature, new.temperature),
-    ]
-    for label, *values in quantities:
-        was, now = np.atleast_1d(*values)
-        unequal = np.flatnonzero(was != now)
-        changed = unequal[~np.isclose(was[unequal], now[unequal], rtol=RELATIVE_TOLERANCE, atol=0)]
-        if changed.size:
-            return f"{label(changed[0])} was {was[changed[0]]:.10g} and is now {now[changed[0]]:.10g}"
+    difference = first_difference(old, new, ignore)
+    return describe_difference(difference, old.mixture) if difference else None
+
+
+def describe_difference(difference: Difference, mixture: Mixture) -> str:
+    """Return a difference as a clause. `mixture` names the species or the pair of an array's entry."""
+    _, field, was, now, entry = difference
+    if field.name == "species":
+        return _species_change(was, now)
+    label = field.metadata.get("label", field.name)
+    if entry is None:
+        label = field.name if "{" in label else label
+    elif "{species}" in label:
+        label = label.format(species=mixture.species[entry])
+    elif "{a}" in label:
+        a, b = mixture.pair_names([entry])[0]
+        label = label.format(a=a, b=b)
+    else:
+        label = f"an entry of {label}"
+
+    def shown(value: Any) -> str:
+        if value is None:
+            return field.metadata.get("unset", "not set")
+        return (
+            f"{value:.10g}"
+            if isinstance(value, float | np.floating)
+            else textwrap.shorten(str(value), MAX_VALUE_LENGTH)
+        )
+
+    return f"{label} was {shown(was)} and is now {shown(now)}"
+
+
+def settings_change(old: Mapping[str, Any], new: Mapping[str, Any], ignore: Collection[str] = ()) -> str | None:
+    """Return the first difference between two samplers' settings, as JSON values, or None if there is none.
+
+    A setting that only one of them has is skipped, since an earlier release may not have stored it.
+    """
+    for name, now in new.items():
+        if name not in ignore and (was := old.get(name, now)) != now:
+            change = f"the setting {name} was {was} and is now {now}"
+            return f"{DIGEST_MEANINGS[name]} has changed ({change})" if name in DIGEST_MEANINGS else change
     return None
+
+
+def _species_change(old: Sequence[str], new: Sequence[str]) -> str:
+    kept = set(old) & set(new)
+    if gone := [name for name in old if name not in kept]:
+        return f"the species {gone[0]} is gone"
+    if added := [name for name in new if name not in kept]:
+        return f"the species {added[0]} is new"
+    return "the species are in another order"

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..identity import refuse_other_fields
 from ..mixture import Mixture, SparseEpsilon
-from ..model import Model
+from ..model import PLAIN_MODEL_FIELDS, Model
 from ..sampler import Chain
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -25,6 +26,7 @@ Arrays = Mapping[str, NDArray[Any]]
 
 def write_model(group: h5py.Group, model: Model) -> None:
     """Write a model into an empty group. Each numeric dataset gets the attribute `units`."""
+    refuse_other_fields(model, PLAIN_MODEL_FIELDS, "A stored run or fit")
     mixture = model.mixture
     group.create_dataset("species", data=mixture.species, dtype=h5py.string_dtype())
     for name, value, units in (

@@ -30,16 +30,14 @@ from ..frames import Frames
 from ..messages import counted
 from ..model import Model, check_model
 from ..record import RecordWriter
+from ..record.changes import settings_change
 from ..record.session import cannot_continue_error
-from ..sampler import Chain, Sampler, Segment, derive_seed
+from ..sampler import HARDWARE_SETTINGS, Chain, Sampler, Segment, derive_seed
 from .executors import check_memory, default_replicas, workers
 from .stopping import StopRequest, stop_requests
 
 MIN_SEGMENTS = 16
 """The fewest segments in a run. Each gives one distance histogram, and the error of g(r) needs a dozen or so."""
-
-HARDWARE_SETTINGS = "platform", "precision", "threads"
-"""The settings of a sampler that may change when a run is continued, since they do not change what is sampled."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -252,7 +250,6 @@ def _why_not_continuable(writer: RecordWriter, settings: Mapping[str, Any], seed
         return "it was not written by `simulate`, so it lacks the state from which to continue"
     if seed not in (None, stored.seed):
         return f"the seed was {stored.seed} and is now {seed}"
-    for name, value in json.loads(json.dumps(settings)).items():  # the record holds them as JSON
-        if name not in HARDWARE_SETTINGS and stored.settings.get(name, value) != value:
-            return f"the setting {name} was {stored.settings[name]} and is now {value}"
-    return None
+    if foreign := [name for name in stored.settings if name not in settings]:  # two samplers may share an engine
+        return f"it was made by another kind of sampler, which has the setting {foreign[0]}"
+    return settings_change(stored.settings, json.loads(json.dumps(settings)), HARDWARE_SETTINGS)  # stored as JSON

@@ -10,6 +10,7 @@ import pytest
 
 from openmm_xlpot import InputError
 from xlanalysis import fit, load_problem, predict_links, read_fit
+from xlanalysis.storage.fit_file import load_fit, save_fit
 from xlanalysis.storage.trees import ARRAY, JSON_VALUE, read_tree, write_tree
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -41,6 +42,13 @@ def test_a_finished_fit_opens_and_goes_on(stored, name, link_model):
     longer = fit(folder / "problem.toml", folder / "out", **options)
     np.testing.assert_array_equal(longer.history.epsilon[:-1], result.history.epsilon)
     assert longer.problem.link_model == read_fit(folder / "out").problem.link_model == link_model
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("fit_*/out/fit.h5")), ids=lambda path: path.parts[-3])
+def test_an_old_fit_can_be_saved_as_it_was_loaded(path, tmp_path):
+    save_fit(tmp_path / "fit.h5", old := load_fit(path))
+    saved = load_fit(tmp_path / "fit.h5")
+    assert saved.problem.model == old.problem.model and saved.state["error"] == old.state["error"]
 
 
 def test_an_unfinished_fit_of_version_1_goes_on_with_its_history_and_its_link_model(stored):

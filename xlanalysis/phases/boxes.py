@@ -8,13 +8,14 @@ The mixture has M species, and a box has N particles. All densities are (M,) num
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.identity import refuse_other_fields
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.model import Model
+from openmm_xlpot.model import PLAIN_MODEL_FIELDS, Model
 from openmm_xlpot.pairs import pair_index, species_of_all_pairs
 from openmm_xlpot.sampler import grid_positions
 
@@ -132,18 +133,19 @@ def _min_volume(mixture: Mixture, densities: Floats) -> float:
 
 def _build_box(model: Model, copies: Ints, volume: float, inner_copies: Ints | None = None) -> SimulationBox:
     """Return a box with these (M,) copies of the model's species, leaving out those that have none."""
+    refuse_other_fields(model, PLAIN_MODEL_FIELDS, "The rescaled boxes in which phases are predicted")
     original = model.mixture
     present = np.flatnonzero(copies)
     a, b = species_of_all_pairs(len(present))
-    mixture = Mixture(
-        [original.species[k] for k in present],
-        copies[present],
-        original.radii[present],
-        original.epsilon[pair_index(present[a], present[b], len(copies))],
-        core_strength=original.core_strength,
-        cutoff_factor=original.cutoff_factor,
+    mixture = replace(
+        original,
+        species=tuple(original.species[k] for k in present),
+        copies=copies[present],
+        radii=original.radii[present],
+        epsilon=original.epsilon[pair_index(present[a], present[b], len(copies))],
+        masses=original.masses[present],
     )
     # Rare and very large species that were rounded up to one copy could otherwise overfill the box.
     volume = max(volume, 1.001 * float(copies @ sphere_volumes(original)))
     inner_present = None if inner_copies is None else inner_copies[present]
-    return SimulationBox(Model(mixture, volume), present, len(copies), inner_present)
+    return SimulationBox(replace(model, mixture=mixture, volume=volume), present, len(copies), inner_present)

@@ -22,7 +22,8 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.frames import Snapshot
-from openmm_xlpot.model import Model
+from openmm_xlpot.identity import other_fields_as_bytes
+from openmm_xlpot.model import PLAIN_MODEL_FIELDS, Model
 from openmm_xlpot.montecarlo import MonteCarlo
 from openmm_xlpot.running import StopRequest
 from openmm_xlpot.sampler import Chain, Segment, derive_seed
@@ -172,6 +173,7 @@ class PhaseRunner:
         numbers = box.model.volume, mixture.core_strength, mixture.cutoff_factor, mixture.copies, mixture.radii
         for part in (*numbers, *mixture.sparse_epsilon, () if box.inner_copies is None else box.inner_copies):
             digest.update(np.asarray(part, "<f4").tobytes() + b"|")
+        digest.update(other_fields_as_bytes(box.model, PLAIN_MODEL_FIELDS))
         return digest.hexdigest()[:20]
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from openmm_xlpot.dynamics import Dynamics
+from openmm_xlpot.identity import refuse_other_fields
 from openmm_xlpot.montecarlo import MonteCarlo
 from openmm_xlpot.record import FIT_FORMAT, create_versioned, open_versioned
 
@@ -55,7 +56,7 @@ def save_fit(path: Path, stored: StoredFit) -> None:
         "options": stored.options,
         "history": attributes_as_tree(stored.history, schema.HISTORY),
         "state": stored.state,
-        "result": attributes_as_tree(stored.result, schema.RESULT),
+        "result": attributes_as_tree(stored.result, schema.RESULT, ("problem", "history", "contacts", "record")),
         "contacts": contacts_tree(stored.result.contacts) if stored.result and stored.result.contacts else None,
     }
     with create_versioned(path, FIT_FORMAT) as file:
@@ -84,7 +85,7 @@ def load_fit(path: Path) -> StoredFit:
 def _problem_to_tree(problem: Problem) -> Tree:
     """Return the tree that stores a problem. Only the default link model ("factors") needs the whole sample."""
     has_links = isinstance(problem.data, LinkCounts)
-    return {
+    tree = {
         "model": problem.model,
         "pair_numbers": attributes_as_tree(None if has_links else problem.data, schema.PAIR_NUMBERS),
         "link_counts": attributes_as_tree(problem.data if has_links else None, schema.LINK_COUNTS),
@@ -97,15 +98,21 @@ def _problem_to_tree(problem: Problem) -> Tree:
         "notices": problem.notices,
         "source": problem.source.name if problem.source else None,
     }
+    refuse_other_fields(
+        problem, [*tree, "data", "inputs"], "A stored fit"
+    )  # the inputs' paths hold only on one machine
+    return tree
 
 
 def _evidence_to_tree(evidence: Evidence) -> Tree:
     """Return the tree that stores the whole sample. Without known complexes, its units are just its proteins."""
     units = None if evidence.units is evidence.proteins else evidence.units
-    return {
+    tree = {
         "proteins": attributes_as_tree(evidence.proteins, schema.SAMPLE),
         "units": attributes_as_tree(units, schema.SAMPLE),
     }
+    refuse_other_fields(evidence, [*tree, "link_model", "counts", "model"], "A stored fit")  # these are the problem's
+    return tree
 
 
 def _problem_from_tree(tree: Tree) -> Problem:

@@ -1,8 +1,9 @@
-"""Read a `fit.h5` of format version 1 or 2, and convert it to the tree (nested dictionaries) of the current version.
+"""Read a `fit.h5` of an earlier format version, and convert it to the tree (nested dictionaries) of the current one.
 
-Mostly the group `state` differs, from which a fit resumes. Version 2 had two forms of it: `steered` for stochastic
-approximation, and `dense` for Newton's method and the methods of von Seggern and Sadeghi, with arrays over all pairs of
-species. Version 1 had only the second. The string keys here are names in the files; `schema.STATE` explains them.
+Version 3 lacks only optional members. Before it, mostly the group `state` differs, from which a fit resumes. Version 2
+had two forms of it: `steered` for stochastic approximation, and `dense` for Newton's method and the methods of von
+Seggern and Sadeghi, with arrays over all pairs of species. Version 1 had only the second. The string keys here are
+names in the files; `schema.STATE` explains them.
 """
 
 from __future__ import annotations
@@ -49,7 +50,9 @@ _VERSION_2_OTHER_TOLERANCE = 0.006
 
 
 def read_earlier_version(file: h5py.File) -> Tree:
-    """Read a file of format version 1 or 2, and return its contents as `schema.FIT` describes them."""
+    """Read a file of an earlier format version, and return its contents as `schema.FIT` describes them."""
+    if file.attrs["format_version"] == 3:
+        return read_tree(file, FIT)
     if file.attrs["format_version"] == 1:
         tree = _read_version_1(file)
     else:
@@ -71,7 +74,8 @@ def _convert_stochastic_state(state: Tree, history: Tree) -> Tree:
     iteration_of_block = state["blocks"]["iteration"]
     blocks_per_iteration = np.bincount(iteration_of_block)
     frames = history["frames"][iteration_of_block] // blocks_per_iteration[iteration_of_block]
-    return state | {"blocks": state["blocks"] | {"frames": frames}, "adam": None}
+    kept = {name: value for name, value in state.items() if name != "remaining"}
+    return kept | {"blocks": state["blocks"] | {"frames": frames}, "adam": None}
 
 
 def _convert_dense_state(state: Tree, tree: Tree) -> Tree:

@@ -1,4 +1,4 @@
-"""List every name in the files `fit.h5` (format version 3) and `contacts.h5` (version 1), and how its value is stored.
+"""List every name in the files `fit.h5` (format version 4) and `contacts.h5` (version 1), and how its value is stored.
 
 A schema is a nested dictionary that mirrors the groups of the HDF5 file. A name that ends in "?" is optional, and a
 list stands for any number of members of one kind. `trees.py` reads and writes files by these schemas, and
@@ -57,8 +57,10 @@ PROBLEM = {
 each known complex counts as one. `source` is the name of the problem file.
 """
 
-OPTIONS = stored_as(JSON_VALUE, "engine method seed replicas frames? validate tolerance? iterations? posterior")
-"""The arguments of `fit`."""
+OPTIONS = stored_as(
+    JSON_VALUE, "engine method seed replicas frames? validate tolerance? iterations? posterior sampler?"
+)
+"""The arguments of `fit`. `sampler` describes a user's own sampler, or the runs given to `update`, since version 4."""
 
 HISTORY = {"epsilon": EPSILON_ROWS, **stored_as(ARRAY, "loss frames seconds validated validation_loss")}
 """The attributes of `History`: ε, the loss and the cost of each iteration."""

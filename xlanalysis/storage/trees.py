@@ -7,6 +7,7 @@ format. The project's schemas are in `schema.py`.
 
 from __future__ import annotations
 
+import dataclasses
 import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from openmm_xlpot.identity import refuse_other_fields
 from openmm_xlpot.record import read_chain, read_model, write_chain, write_model
 
 from ..result import ListedRows
@@ -59,9 +61,17 @@ def read_tree(group: h5py.Group, schema: Schema) -> Tree:
     return tree
 
 
-def attributes_as_tree(value: Any, schema: Schema) -> Tree | None:
-    """Return those attributes of an object that the schema names, as a tree. Return None if the object is None."""
-    return None if value is None else {name: getattr(value, name) for name in _member_names(schema)}
+def attributes_as_tree(value: Any, schema: Schema, elsewhere: Sequence[str] = ()) -> Tree | None:
+    """Return those attributes of an object that the schema names, as a tree. Return None if the object is None.
+
+    Raise `InputError` if a dataclass has a field that would be lost: one that is neither named nor stored `elsewhere`.
+    """
+    if value is None:
+        return None
+    names = _member_names(schema)
+    if dataclasses.is_dataclass(value):
+        refuse_other_fields(value, [*names, *elsewhere], "A stored result")
+    return {name: getattr(value, name) for name in names}
 
 
 def _member_names(schema: Schema) -> list[str]:

@@ -16,7 +16,7 @@ from openmm_xlpot.files import FileInUse, PathLike
 from openmm_xlpot.record.self_check import check_hdf5_library
 from openmm_xlpot.running import default_replicas, stop_requests, workers
 from openmm_xlpot.running.executors import check_memory
-from openmm_xlpot.sampler import Sampler
+from openmm_xlpot.sampler import Sampler, describe_sampler
 from openmm_xlpot.stop_flag import Stopped, watching
 
 from ..fitting.data.objectives import make_objective
@@ -32,7 +32,7 @@ from ..storage import fit_folder
 from ..storage.fit_file import StoredFit, save_fit
 from .load_in_time import load_in_time
 from .preparing import PreparedFit, check_fit_memory, check_options, prepare
-from .resuming import is_finished, open_for_resuming, refuse_changed_options
+from .resuming import check_same_sampler, is_finished, open_for_resuming, refuse_changed_options
 
 MIN_THREADED_PAIRS = 1000
 """With fewer pairs, the threads of linear algebra only take cores from the replicas."""
@@ -85,7 +85,7 @@ def fit(
         The well depths in kT, with their intervals, a verdict and warnings.
 
     Raises:
-        InputError: the problem or an option cannot be used, or `output` holds another fit.
+        InputError: the problem or an option cannot be used, or `output` holds the fit of another problem or System.
         ComputationError: the engine failed. The result of the iterations before that is in `output`.
 
     Examples:
@@ -110,6 +110,7 @@ def fit(
         tolerance=tolerance,
         iterations=iterations,
         posterior=bool(posterior),
+        sampler=None if isinstance(engine, str) else describe_sampler(engine),
     )
     check_options(problem, options, ENGINES if isinstance(engine, str) else ("own",))
     folder = None if output is None else Path(output)
@@ -118,13 +119,15 @@ def fit(
         threaded = method_class(options).needs_matrices and problem.model.mixture.n_pairs >= MIN_THREADED_PAIRS
         stack.enter_context(threadpool_limits(None if threaded else 1, "blas"))
         problem, stored = stack.enter_context(open_for_resuming(folder, problem, overwrite))
+        notes: tuple[str, ...] = ()
         if folder and stored:
             given = {"seed": seed, "replicas": replicas, "frames": frames}
             options = dataclasses.replace(options, **{key: stored.options[key] for key in given if given[key] is None})
             refuse_changed_options(folder, stored, options)
+            notes = check_same_sampler(folder, stored, options)
             has_all_files = all((folder / name).exists() for name in fit_folder.RESULT_FILES)
             if stored.result and has_all_files and is_finished(stored, options):
-                return fit_folder.with_record(stored.result, folder)
+                return _with_warnings(fit_folder.with_record(stored.result, folder), *notes)
 
         if folder:
             fit_folder.refuse_results_in_use(folder)
@@ -142,7 +145,7 @@ def fit(
             if folder and stored and stored.result:
                 return fit_folder.with_record(stored.result, folder)
             raise stop.no_result_error() from None
-        return _run(prepared, folder, stored, stop, progress or (lambda _: None))
+        return _run(prepared, folder, stored, stop, progress or (lambda _: None), notes)
 
 
 def _run(
@@ -151,8 +154,9 @@ def _run(
     stored: StoredFit | None,
     stop: DelayedStop,
     progress: Callable[[str], None],
+    notes: tuple[str, ...],
 ) -> FitResult:
-    """Run the fit from its stored state or from the start, and write the result into the folder."""
+    """Run the fit from its stored state or from the start, and write the result, with the `notes`, into the folder."""
 
     def checkpoint(state: State) -> None:
         if not folder:
@@ -175,10 +179,11 @@ def _run(
         result = fit_folder.with_record(stored.result, folder)  # nothing was gained, so nothing is replaced
     else:
         result = prepared.add_contacts(result_before_stop(prepared.method, ending, stop), stop)
+        result = _with_warnings(result, *notes)
         cut_short = bool(ending.stopped_by or stop.reason)
         if cut_short:
             note = str(ending.error or "Run the fit again, without --overwrite, to continue it.")
-            result = dataclasses.replace(result, warnings=(note, *result.warnings))
+            result = _with_warnings(result, note)
         if folder:
             prepared.write(folder, ending.state, result, cut_short)
     if ending.error:
@@ -186,10 +191,14 @@ def _run(
     return result
 
 
+def _with_warnings(result: FitResult, *warnings: str) -> FitResult:
+    return dataclasses.replace(result, warnings=(*warnings, *result.warnings))
+
+
 def _choose_sampler(problem: Problem, engine: str | Sampler) -> Sampler:
     if isinstance(engine, str):
         return problem.dynamics if engine == "openmm" else problem.monte_carlo
-    if not hasattr(engine, "run"):
+    if isinstance(engine, type) or not (hasattr(engine, "run") and dataclasses.is_dataclass(engine)):
         raise InputError(f"engine is {engine!r}; give one of {', '.join(ENGINES)}, or a sampler.")
     return engine
 

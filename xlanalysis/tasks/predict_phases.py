@@ -21,8 +21,9 @@ from openmm_xlpot import machine
 from openmm_xlpot.arguments import whole_number
 from openmm_xlpot.errors import ComputationError, InputError
 from openmm_xlpot.files import PathLike
+from openmm_xlpot.identity import other_fields_as_bytes
 from openmm_xlpot.messages import counted
-from openmm_xlpot.model import Model
+from openmm_xlpot.model import PLAIN_MODEL_FIELDS, Model
 from openmm_xlpot.running import stop_requests, workers
 from openmm_xlpot.stop_flag import Stopped
 
@@ -192,4 +193,5 @@ def _question_digest(question: Question, seed: int) -> str:
     numbers = mixture.core_strength, mixture.cutoff_factor, mixture.radii, *mixture.sparse_epsilon, question.total
     for part in (*numbers, scan.factors if scan else ()):
         digest.update(np.asarray(part, "<f4").tobytes())
+    digest.update(other_fields_as_bytes(question.model, PLAIN_MODEL_FIELDS))
     return digest.hexdigest()

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
-import numpy as np
-
 from openmm_xlpot.errors import InputError
-from openmm_xlpot.record import model_change
+from openmm_xlpot.identity import first_difference
+from openmm_xlpot.record import read_record
+from openmm_xlpot.record.changes import describe_difference, settings_change
 
 from ..fitting.methods import method_class
 from ..fitting.plan.options import Options
@@ -18,7 +18,7 @@ from ..inputs.loading import load_problem, load_with_contents
 from ..inputs.problem_file.schema import EARLIER_FORMAT_VERSION
 from ..problem import Problem
 from ..storage.fit_file import StoredFit
-from ..storage.fit_folder import lock_fit_folder
+from ..storage.fit_folder import LAST_RUN_FILE, lock_fit_folder
 
 START_AGAIN = "Choose another folder, or start again with --overwrite (overwrite=True in Python)."
 
@@ -48,6 +48,29 @@ def refuse_changed_options(folder: Path, stored: StoredFit, options: Options) ->
                 f"The fit in {folder} cannot be continued: {name} was {was} and is now {now}. Repeat the options that "
                 f"it began with. Otherwise: {START_AGAIN}"
             )
+
+
+def check_same_sampler(folder: Path, stored: StoredFit, options: Options) -> tuple[str, ...]:
+    """Raise `InputError` if the user's sampler or runs are of another System than the stored fit's. Return warnings.
+
+    A `fit.h5` before format version 4 does not describe the sampler. The record of its last run does, if it has one.
+    """
+    began_with = stored.options.get("sampler")
+    may_differ = (
+        ["fingerprint"] if began_with else []
+    )  # it covers the step size too, but old records have no other digest
+    if began_with is None and options.engine == "own":
+        if not (folder / LAST_RUN_FILE).exists():
+            return (
+                f"An earlier release began the fit in {folder}, and did not store its sampler. This one was taken "
+                "to be the same. If your System has changed since, start again with overwrite=True.",
+            )
+        began_with = dict(read_record(folder / LAST_RUN_FILE).settings)
+        if ("fingerprint" in began_with) != ("fingerprint" in (options.sampler or {})):
+            began_with["class"] = "SystemSampler" if "fingerprint" in began_with else "no SystemSampler"
+    if change := settings_change(began_with or {}, options.sampler or {}, may_differ):
+        raise InputError(f"{folder} holds the fit of another System or sampler: {change}. {START_AGAIN}")
+    return ()
 
 
 def is_finished(stored: StoredFit, options: Options) -> bool:
@@ -90,27 +113,15 @@ def _as_begun(problem: Problem, stored: Problem, any_epsilon: bool) -> Problem:
 
 def _problem_change(old: Problem, new: Problem) -> str | None:
     """Return the first difference that would change the answer, as a clause. Sampler settings change only the speed."""
-    if change := model_change(old.model, new.model):
-        return change
-    if type(old.data) is not type(new.data):
+    difference = first_difference(old, new, ignore=["evidence"])
+    if difference and difference.path == "data":
         return "the data were links and are now pair numbers, or the reverse"
-    for name, was in vars(old.data).items():
-        now = getattr(new.data, name)
-        if name == "scale":
-            if was != now:
-                return f"the scale was {was or 'fitted'} and is now {now or 'fitted'}"
-        elif (changed := np.flatnonzero(~np.isclose(was, now, rtol=1e-9, atol=0))).size:
-            q, what = changed[0], {"values": "target", "observed": "flag `observed`"}.get(name, name)
-            return f"the {what} of {'–'.join(new.model.mixture.pair_names([q])[0])} was {was[q]} and is now {now[q]}"
+    if difference:
+        return describe_difference(difference, old.model.mixture)
     if old.link_model != new.link_model:
         return f"the link model was {old.link_model} and is now {new.link_model}"
-    if old.evidence and new.evidence and old.link_model == "factors":
-        for name in ("names", "copies", "radii", "sites", "pairs", "links_by_file", "self_links"):
-            was, now = (np.asarray(getattr(each.evidence.proteins, name)) for each in (old, new) if each.evidence)
-            if was.shape != now.shape or not (
-                np.all(was == now) or (name != "names" and np.allclose(was, now, 1e-9, 0))
-            ):
-                return f"the table's proteins or their links differ, in their {name.replace('_', ' ')}"
-    if old.prior != new.prior:
-        return f"the prior was {old.prior or 'the default'} and is now {new.prior or 'the default'}"
+    # Only the default link model reads the whole sample.
+    if old.link_model == "factors" and (difference := first_difference(old.evidence, new.evidence)):
+        what = "the known complexes" if difference.path.startswith("units.") else "the table's proteins"
+        return f"{what} or their links differ, in their {difference.field.name.replace('_', ' ')}"
     return None

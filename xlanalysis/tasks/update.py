@@ -27,8 +27,8 @@ from ..problem import Problem
 from ..result import FitResult
 from ..storage.fit_file import StoredFit
 from .preparing import check_fit_memory, check_options, prepare
-from .resuming import START_AGAIN, open_for_resuming, refuse_changed_options
-from .usable_frames import usable_frames
+from .resuming import START_AGAIN, check_same_sampler, open_for_resuming, refuse_changed_options
+from .usable_frames import describe_system, usable_frames
 
 IDENTIFYING_FRAMES = 20
 """A run is recognised by so many of its first frames."""
@@ -74,7 +74,7 @@ def update(
     record = record if isinstance(record, Record) else read_record(record)
     problem = problem if isinstance(problem, Problem) else load_problem(problem)
     make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
-    options = Options("record", method, seed=0, replicas=1)
+    options = Options("record", method, seed=0, replicas=1, sampler=describe_system(record))
     check_options(problem, options, engines=(options.engine,))
     check_fit_memory(problem, options)
     rows, notes = usable_frames(record, problem, name)
@@ -83,6 +83,10 @@ def update(
     with open_for_resuming(folder, problem, overwrite, any_epsilon=True) as (problem, stored):
         if folder and stored:
             refuse_changed_options(folder, stored, options)
+            check_same_sampler(folder, stored, options)
+            # What an earlier run told of the System is kept, since a later one may tell less.
+            known = (stored.options.get("sampler") or {}) | describe_system(record)
+            options = dataclasses.replace(options, sampler=known)
             assert stored.result is not None  # an update stores nothing without one
             if run_id in stored.runs or (not stored.runs and _looks_like_last_run(stored, record, rows)):
                 repeat = f"{name} was taken in before, so nothing has changed."

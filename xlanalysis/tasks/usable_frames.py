@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -24,15 +22,10 @@ VOLUME_TOLERANCE = 0.1
 
 def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence[Ints], list[str]]:
     """Return each replica's rows of the record after equilibration, and warnings about the run called `name`."""
-    run, model = record.model.mixture, problem.model
-    if run.species == model.mixture.species:
-        model = dataclasses.replace(
-            model, mixture=dataclasses.replace(model.mixture, epsilon=run.epsilon, masses=run.masses)
-        )
+    may_differ = ["mixture.epsilon", "mixture.masses"]
     if record.conditions.barostat or not record.conditions.periodic:  # the first volume then means little
-        with suppress(InputError):  # another mixture may not fit into it
-            model = dataclasses.replace(model, volume=record.model.volume)
-    if change := model_change(record.model, model):
+        may_differ.append("volume")
+    if change := model_change(record.model, problem.model, may_differ):
         raise InputError(f"{name} is a run of another system than the problem's: {change}. Simulate the problem's.")
     keep = equilibrated_frames(record.series.pair_counts, record.replica) if len(record) else np.zeros(0, bool)
     rows = [np.flatnonzero(keep & (record.replica == number)) for number in np.unique(record.replica)]
@@ -47,6 +40,16 @@ def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence
     elif not record.conditions.complete:
         notes.append(f"{name} does not list every force of its run. Any wall or constraint in it is part of the fit.")
     return rows, [*notes, *run_cautions(record, keep)]
+
+
+def describe_system(record: Record) -> dict[str, str]:
+    """Return all that a record tells of what acted besides its model. The runs of one fit must agree in it."""
+    conditions, description = record.conditions, {}
+    if conditions.complete:
+        description["conditions"] = ", ".join(sorted(conditions.departures)) or str(conditions)
+    if "forces_digest" in record.settings:
+        description["forces_digest"] = record.settings["forces_digest"]
+    return description
 
 
 def _volume_notes(record: Record, sampled: float, wanted: float, name: str) -> list[str]:

@@ -20,7 +20,9 @@ import openmm
 from ...arguments import positive_number
 from ...arrays import Floats, Ints
 from ...errors import InputError
+from ...identity import refuse_other_fields
 from ...mixture import Mixture, WellDepths
+from ...model import PLAIN_MIXTURE_FIELDS
 from ...units import MOLAR_GAS_CONSTANT, strip_unit
 from ..integrators import set_force_group
 from ..state import read_snapshot
@@ -273,8 +275,10 @@ def _forces_named(system: openmm.System, prefix: str) -> list[openmm.Force]:
 
 def _write_description(mixture: Mixture, temperature: float, version: int) -> str:
     """Return the JSON for the force's name. It holds all but ε, which is kept only in the force's tables."""
-    fields = "species", "copies", "radii", "masses", "core_strength", "cutoff_factor"
-    description = {field: np.asarray(getattr(mixture, field)).tolist() for field in fields}
+    refuse_other_fields(mixture, PLAIN_MIXTURE_FIELDS, "The OpenMM force")
+    description = {
+        name: np.asarray(getattr(mixture, name)).tolist() for name in PLAIN_MIXTURE_FIELDS if name != "epsilon"
+    }
     return json.dumps({"version": version, **description, "temperature": temperature})
 
 

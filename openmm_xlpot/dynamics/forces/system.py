@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import openmm
 
-from ...model import Model, check_model
+from ...identity import refuse_other_fields
+from ...model import PLAIN_MODEL_FIELDS, Model, check_model
 from .force import add_force
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
         150
     """
     check_model(model)
+    refuse_other_fields(model, PLAIN_MODEL_FIELDS, "An OpenMM System")
     system = openmm.System()
     system.setDefaultPeriodicBoxVectors(*model.box)
     for mass in model.mixture.masses[model.mixture.particle_types].tolist():

@@ -21,14 +21,10 @@ def read_conditions(system: openmm.System, force: XLForce, masses: Floats, integ
 
     `masses` holds the mass of each of the System's particles, which is slow to read again at every frame.
     """
-    info = read_integrator(integrator, force.force.getForceGroup())
-    labels = [
-        force_label(other)
-        for other in forces_with_energy(system)
-        if info.integrates(other.getForceGroup()) and not is_xl_force(other)
-    ]
+    labels = [force_label(other) for other in acting_forces(system, force, integrator)]
     if is_accelerated_md(current_integrator(integrator)):
-        labels.append(f"of {info.name}'s boost")  # messages put "the force" before each label
+        name = type(current_integrator(integrator)).__name__
+        labels.append(f"of {name}'s boost")  # messages put "the force" before each label
     return Conditions(
         periodic=force.periodic,
         forces=tuple(labels),
@@ -37,6 +33,16 @@ def read_conditions(system: openmm.System, force: XLForce, masses: Floats, integ
         immobile=int(np.sum(masses[force.particles] == 0)),
         barostat=has_barostat(system),
     )
+
+
+def acting_forces(system: openmm.System, force: XLForce, integrator: openmm.Integrator) -> list[openmm.Force]:
+    """Return the forces that the integrator feels besides the pair potential `force`."""
+    info = read_integrator(integrator, force.force.getForceGroup())
+    return [
+        other
+        for other in forces_with_energy(system)
+        if info.integrates(other.getForceGroup()) and not is_xl_force(other)
+    ]
 
 
 def forces_with_energy(system: openmm.System) -> list[openmm.Force]:

@@ -25,6 +25,7 @@ from ...record.conditions import Conditions, conditions_change
 from ...record.file_formats import open_binary
 from ...record.stored import read_summary
 from ..integrators import read_run_settings, read_seed
+from ..monitoring.digests import forces_digest
 from ..monitoring.monitor import ContextMonitor, ContextSetup
 from ..state import measure_frame, read_snapshot, snapshot_volume
 
@@ -167,6 +168,11 @@ class FrameRecorder:
         model = Model(setup.mixture, volume, monitor.force.temperature)
         settings = read_run_settings(monitor.context) | {"interval": self._interval}
         settings["conditions"] = dataclasses.asdict(conditions)
+        context = monitor.context
+        parameters = dict(context.getParameters())
+        settings["forces_digest"] = forces_digest(
+            context.getSystem(), monitor.force, context.getIntegrator(), parameters
+        )
         seed = read_seed(monitor.context.getIntegrator())
         return RecordWriter(self.path, model, engine="openmm", settings=settings, seed=seed, mode=self._mode)
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from openmm_xlpot.arguments import whole_number
 from openmm_xlpot.errors import InputError
@@ -19,7 +21,7 @@ class Options:
     """The arguments of `fit` that decide the result. None stands for a default.
 
     Besides one of `ENGINES`, `engine` may be "own" for a sampler that the user gave, or "record" for `update`, which
-    takes the user's finished runs.
+    takes the user's finished runs. With these two, `sampler` holds JSON values that say which System is sampled.
     """
 
     engine: str
@@ -31,6 +33,7 @@ class Options:
     tolerance: float | None = None
     iterations: int | None = None
     posterior: bool = False
+    sampler: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for name, minimum in {"seed": 0, "replicas": 1, "frames": 8, "iterations": 1}.items():
