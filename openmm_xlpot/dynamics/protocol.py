@@ -122,7 +122,7 @@ class Dynamics:
         return max(1, SEGMENT_PARTICLE_STEPS // work_per_frame)
 
     def start(self, model: Model, seed: int) -> Chain:
-        """Return a new replica's state: the particles on grid sites that `seed` picks, after energy minimisation."""
+        """Return a new replica of `model`: its particles on grid sites that `seed` picks, after energy minimisation."""
         from .engine import minimise_energy
 
         positions = grid_positions(model, seed)

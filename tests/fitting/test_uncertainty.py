@@ -89,7 +89,7 @@ def test_a_well_that_still_falls_has_not_converged():
 
 
 def test_each_failed_verification_run_asks_for_one_more_that_passes(sampled_problem, monkeypatch):
-    verdicts = [False, True, False, True, True, True]
+    verdicts = [False, True, False, True, True, True, True]  # the last run is judged once more, for the result
     monkeypatch.setattr(stochastic_approximation, "missed_pairs", lambda *_: (np.zeros(6, bool), verdicts.pop(0)))
     assert fit(sampled_problem, seed=1, replicas=1, frames=50, tolerance=0.5).converged
     assert not verdicts

@@ -196,7 +196,7 @@ class XLForce:
         return mixture.with_epsilon(mixture.epsilon + shifts) if any(shifts) else mixture
 
     def is_shifted(self, context: openmm.Context) -> bool:
-        """Return whether `context.setParameter` has shifted any well depth. The probe must then not be skipped."""
+        """Return whether `setParameter` has shifted any well depth of the `context`, which then needs the probe."""
         return any(self._shifts(context))
 
     def skip_probe(self, integrator: openmm.Integrator) -> None:

@@ -144,7 +144,7 @@ class XLReporter:
         return {"steps": steps_to_frame, "periodic": False, "include": ["positions", "velocities"]}
 
     def report(self, simulation: Simulation, state: openmm.State) -> None:
-        """Record the frame in `state`, if one is due. OpenMM calls this.
+        """Record the frame of the `simulation` that is in `state`, if one is due. OpenMM calls this.
 
         Raises:
             ComputationError: the mixture has collapsed, or a position is not finite.
