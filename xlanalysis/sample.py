@@ -54,6 +54,8 @@ class Sample:
     scale: float | None = None
     unquantified: tuple[str, ...] = ()
     synonyms: Mapping[str, str] = field(default_factory=dict)
+    may_condense: Bools | None = None
+    homomeric_shares: Floats | None = None
 
     @property
     def volume_fraction(self) -> float:

@@ -11,7 +11,7 @@ Array shapes count K proteins, P pairs, U bins of proteins and G grid points; `u
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from ..sample import Sample
 from .likelihood import Hyperparameters, Likelihood
 from .newton import newton_step, slope_and_curvature
 from .self_links import COEFFICIENT_PRIOR_MEAN, SelfLinkRegression
-from .unlinked import LOG_RATE_GRID, bin_proteins, partner_histograms
+from .unlinked import LOG_RATE_GRID, bin_proteins, cavity_of_bins, partner_histograms
 
 HYPERPRIOR_MEAN = Hyperparameters(0.0, float(logit(0.02)), -2.0, float(logit(0.05)), float(np.log(0.2)))
 """A priori, 2 % of the pairs are complex-like, 5 % of the links false, and the dispersion is that of repeat runs."""
@@ -49,6 +49,7 @@ class Factors:
         prior_mean: (K,) the prior mean of ln d.
         scale_information: the inverse variance of ln s if the factors were known; infinite where the scale is given.
         converged: whether the rounds of Newton steps came to rest.
+        self_link_coefficients: of the regression in `self_links`. Only a refit needs them, so they are not stored.
     """
 
     likelihood: Likelihood
@@ -57,6 +58,7 @@ class Factors:
     prior_mean: Floats
     scale_information: float
     converged: bool
+    self_link_coefficients: Floats = field(default_factory=COEFFICIENT_PRIOR_MEAN.copy)
 
     @property
     def log_expected(self) -> Floats:
@@ -71,7 +73,7 @@ class PairRates(NamedTuple):
         log_nonspecific: ln of the links that the pair's random contacts would give.
         log_complex: ln of the links that it would have if every copy of the rarer protein touched the other.
         false_links: the mean number of false links on the pair.
-        log_random_contacts: ln of its contacts in a random mixture.
+        log_random_contacts: ln of its contacts at ε = 0, which include its cavity factor.
     """
 
     log_nonspecific: Floats
@@ -87,44 +89,75 @@ def pair_rates(sample: Sample, likelihood: Likelihood, log_factors: Floats, a: I
     log_random = likelihood.low_density.log_random_contacts(
         symmetry * sample.copies[a] * sample.copies[b], sample.radii[a] + sample.radii[b], sample.volume
     )
-    log_links_per_contact = hyperparameters.log_scale + log_factors[a] + log_factors[b]
+    if likelihood.cavity is not None:
+        log_random = log_random + likelihood.cavity.log_of_pairs(a, b)
+    # Most links between two copies of one protein look like links within one copy.
+    recognised = 1 if sample.homomeric_shares is None else np.where(a == b, sample.homomeric_shares[a], 1)
+    log_links_per_contact = hyperparameters.log_scale + log_factors[a] + log_factors[b] + np.log(recognised)
     sizes = sample.radii**3 / np.sum(sample.radii**3)
-    false = expit(hyperparameters.false_logit) * sample.links.sum() * 2 * sizes[a] * sizes[b] / (1 - sizes @ sizes)
+    false = expit(hyperparameters.false_logit) * sample.links.sum() * 2 * sizes[a] * sizes[b] / (1 - sizes @ sizes or 1)
     log_fewer_copies = np.log(symmetry * np.minimum(sample.copies[a], sample.copies[b]))
     return PairRates(
-        log_links_per_contact + log_random, log_links_per_contact + log_fewer_copies, symmetry * false, log_random
+        log_nonspecific=log_links_per_contact + log_random,
+        log_complex=log_links_per_contact + log_fewer_copies,
+        false_links=symmetry * recognised * false,
+        log_random_contacts=log_random,
     )
 
 
 def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> Factors:
-    """Fit the link model to a sample. Each round makes one Newton step in the hyperparameters, one in the regression
-    of the self links, and a damped one in every factor."""
-    bin_of = bin_proteins(sample)
-    bin_sizes = np.bincount(bin_of).astype(float)
-    log_copies, radii, log_sites, self_links = (
-        np.bincount(bin_of, values) / bin_sizes
-        for values in (np.log(sample.copies), sample.radii, np.log(sample.sites), sample.self_links)
+    """Fit the link model to a sample, taken as a uniform mixture."""
+    bin_of, n_proteins = bin_proteins(sample), len(sample.names)
+    prior_mean = (_mean_by_bin(bin_of, np.log(sample.sites)) - np.log(sample.sites[sample.has_links].mean()))[bin_of]
+    if not sample.is_inter_protein.any():
+        # Only the given scale is known. It is that of a typical protein, so a single protein has the factor 1 exactly.
+        hyperparameters = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, prior_mean))
+        likelihood = Likelihood(
+            hyperparameters, sample.links_by_file.sum(axis=1) / sample.links.sum(), prior, low_density
+        )
+        return Factors(likelihood, prior_mean, np.full(n_proteins, 1 + 1e-9 - 1 / n_proteins), prior_mean, np.inf, True)
+    mean = prior_mean + _mean_by_bin(bin_of, _initial_excess(sample))[bin_of]
+    exposures = (
+        sample.links_by_file[:, sample.is_inter_protein].sum(axis=1) / sample.links[sample.is_inter_protein].sum()
     )
-    linked_bins = bin_of[sample.pairs[sample.is_inter_protein]]
-    links = sample.links_by_file[:, sample.is_inter_protein]
-    prior_mean = log_sites - np.log(sample.sites[sample.has_links].mean())
+    hyperparameters = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, mean))
+    likelihood = Likelihood(hyperparameters, exposures, prior, low_density)
+    return refit_factors(
+        sample, Factors(likelihood, mean, np.ones(n_proteins) / 2, prior_mean, np.inf, False), MAX_ROUNDS
+    )
+
+
+def refit_factors(sample: Sample, start: Factors, max_rounds: int) -> Factors:
+    """Improve the link model `start`, with the cavity factors that its likelihood holds.
+
+    Each round makes one Newton step in the hyperparameters, one in the regression of the self links, and a damped one
+    in every factor. Links between two copies of one protein take no part, since that pair's own ε can explain them.
+    """
+    if not sample.is_inter_protein.any():
+        return start
+    bin_of = bin_proteins(sample)
+    bin_sizes, one_of_bin = np.bincount(bin_of).astype(float), np.unique(bin_of, return_index=True)[1]
+    log_copies, radii, self_links = (
+        _mean_by_bin(bin_of, values) for values in (np.log(sample.copies), sample.radii, sample.self_links)
+    )
+    mean, variance, prior_mean = start.mean[one_of_bin], start.variance[one_of_bin], start.prior_mean[one_of_bin]
+    likelihood, coefficients = start.likelihood, start.self_link_coefficients
+    linked_bins, cavity = (
+        bin_of[sample.pairs[sample.is_inter_protein]],
+        cavity_of_bins(sample, bin_of, likelihood.cavity),
+    )
+
     centred_log_copies = log_copies - log_copies[bin_of][sample.has_links].mean()
     design = np.column_stack([np.ones(len(bin_sizes)), centred_log_copies, prior_mean])
     regression = SelfLinkRegression(self_links, bin_sizes, design)
     hyperprior_width = np.array(HYPERPRIOR_WIDTH._replace(log_scale=0 if sample.scale else np.inf))
-    hyperprior_width[-1] *= len(links) > 1  # in one file, dispersion looks the same as a spread of ε
+    hyperprior_width[-1] *= len(sample.links_by_file) > 1  # in one file, dispersion looks the same as a spread of ε
 
-    mean = prior_mean + np.bincount(bin_of, _initial_excess(sample)) / bin_sizes
-    variance = np.ones(len(bin_sizes)) / 2
-    coefficients = COEFFICIENT_PRIOR_MEAN
-    exposures = links.sum(axis=1) / sample.links[sample.is_inter_protein].sum()
-    initial = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, mean[bin_of]))
-    likelihood = Likelihood(initial, exposures, prior, low_density)
-    for _ in range(MAX_ROUNDS):
+    for _ in range(max_rounds):
         raise_if_stopped()
         log_factors, before = mean + variance / 2, likelihood.hyperparameters
-        offsets = before.log_scale + np.array([low_density.log_contact_volume - np.log(sample.volume), 0])
-        partners = partner_histograms(log_factors, log_copies, radii, bin_sizes, offsets, linked_bins)
+        offsets = before.log_scale + np.array([likelihood.low_density.log_contact_volume - np.log(sample.volume), 0])
+        partners = partner_histograms(log_factors, log_copies, radii, bin_sizes, offsets, linked_bins, *cavity)
         all_partners = bin_sizes @ partners.swapaxes(0, 1)
         likelihood = _improve_hyperparameters(sample, likelihood, log_factors[bin_of], all_partners, hyperprior_width)
         slope, curvature = _factor_derivatives(
@@ -151,7 +184,13 @@ def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> F
         converged = bool(np.abs(np.append(step, np.subtract(likelihood.hyperparameters, before))).max() < TOLERANCE)
         if converged:
             break
-    return Factors(likelihood, mean[bin_of], variance[bin_of], prior_mean[bin_of], scale_information, converged)
+    return Factors(
+        likelihood, mean[bin_of], variance[bin_of], start.prior_mean, scale_information, converged, coefficients
+    )
+
+
+def _mean_by_bin(bin_of: Ints, values: Floats | Ints) -> Floats:
+    return np.bincount(bin_of, values) / np.bincount(bin_of)
 
 
 def _with_hyperparameters(likelihood: Likelihood, values: Floats) -> Likelihood:

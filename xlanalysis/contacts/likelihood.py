@@ -29,6 +29,7 @@ from openmm_xlpot.arrays import Floats, Ints
 
 from ..low_density import LowDensityLimit
 from ..problem import Prior
+from .cavity import CavityFactors
 
 LOG_OCCUPANCY_WIDTH = 1.5
 """The standard deviation of ln θ."""
@@ -64,12 +65,14 @@ class Likelihood:
         exposures: (F,) the links of each file, over the unique links of all files.
         prior: of a non-specific pair's ε.
         low_density: gives the Boltzmann factor of an ε.
+        cavity: the factors by which a simulation corrects the random contacts z₀; None for a uniform mixture.
     """
 
     hyperparameters: Hyperparameters
     exposures: Floats
     prior: Prior
     low_density: LowDensityLimit
+    cavity: CavityFactors | None = None
 
     def log_given_mean(self, links: Ints, mean: Floats) -> Floats:
         """Return the (P, ...) log probability of the (F, P) links, for each of the (P, ...) means."""

@@ -35,12 +35,17 @@ MAX_PRIOR_PROBABILITY = 0.4
 
 @dataclass(frozen=True, eq=False)
 class LinkFit:
-    """The fitted link model of a sample, with the `posterior` of the L listed pairs at the sorted `pair_indices`."""
+    """The fitted link model of a sample, with the `posterior` of the L listed pairs at the sorted `pair_indices`.
+
+    `odds_ratio` (L,) is the factor by which shared partners raise each pair's prior odds of being complex-like. Only a
+    refit needs it, so it is not stored.
+    """
 
     sample: Sample
     factors: Factors
     pair_indices: Ints
     posterior: PairPosterior
+    odds_ratio: Floats | None = None
 
     @property
     def pairs(self) -> tuple[Ints, Ints]:
@@ -60,6 +65,11 @@ class LinkFit:
         half_width = likelihood.prior.width * float(ndtri((1 + min(0.95 / nonspecific_share, 0.999)) / 2))
         return likelihood.prior.mean - half_width, likelihood.prior.mean + half_width
 
+    def posterior_given(self, factors: Factors, rows: Ints) -> PairPosterior:
+        """Return the posteriors of the listed pairs in these `rows`, under other factors."""
+        odds_ratio = 1.0 if self.odds_ratio is None else self.odds_ratio[rows]
+        return _posterior_of(self.sample, factors, self.pair_indices[rows], odds_ratio)
+
     def expected_links(self, a: Ints, b: Ints) -> Floats:
         """Return the mean links between the proteins `a` and `b` in a repeat of the experiment."""
         rows, listed = find_listed_pairs(self.pair_indices, pair_index(a, b, len(self.sample.names)))
@@ -71,19 +81,24 @@ def fit_links(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> Lin
     """Fit the factors, and then compute the posteriors: first from each pair's own links, and again with a prior that
     favours a complex where two proteins share partners."""
     factors = fit_factors(sample, prior, low_density)
-
-    def posterior_of(pair_indices: Ints, odds_ratio: Floats | float = 1.0) -> PairPosterior:
-        pairs = np.column_stack(species_of_pairs(pair_indices, len(sample.names)))
-        links = _links_at(sample, pair_indices, sample.links_by_file)
-        return pair_posterior(sample, factors, pairs, links, np.broadcast_to(odds_ratio, len(pairs)))
-
-    sharing, shared_partners = _pairs_with_shared_partners(sample, posterior_of(sample.pair_indices).p_complex)
-    listed = np.unique(np.concatenate([sample.pair_indices, sharing, _informative_pairs(sample, factors)]))
+    sharing, shared_partners = _pairs_with_shared_partners(
+        sample, _posterior_of(sample, factors, sample.pair_indices).p_complex
+    )
+    informative = _informative_pairs(sample, factors), _informative_self_pairs(sample, factors)
+    listed = np.unique(np.concatenate([sample.pair_indices, sharing, *informative]))
     odds_ratio = np.ones(len(listed))
     odds_ratio[np.searchsorted(listed, sharing)] = _fit_odds_ratio(
-        factors, shared_partners, posterior_of(sharing).p_complex
+        factors, shared_partners, _posterior_of(sample, factors, sharing).p_complex
     )
-    return LinkFit(sample, factors, listed, posterior_of(listed, odds_ratio))
+    return LinkFit(sample, factors, listed, _posterior_of(sample, factors, listed, odds_ratio), odds_ratio)
+
+
+def _posterior_of(
+    sample: Sample, factors: Factors, pair_indices: Ints, odds_ratio: Floats | float = 1.0
+) -> PairPosterior:
+    pairs = np.column_stack(species_of_pairs(pair_indices, len(sample.names)))
+    links = _links_at(sample, pair_indices, sample.links_by_file)
+    return pair_posterior(sample, factors, pairs, links, np.broadcast_to(odds_ratio, len(pairs)))
 
 
 def _links_at(sample: Sample, pair_indices: Ints, links: Ints) -> Ints:
@@ -111,6 +126,16 @@ def _informative_pairs(sample: Sample, factors: Factors) -> Ints:
     b = order[np.concatenate([np.arange(number) for number in n_partners])]
     informative = pair_rates(sample, likelihood, factors.log_expected, a, b).log_nonspecific > threshold
     return pair_index(a[informative], b[informative], n_proteins)
+
+
+def _informative_self_pairs(sample: Sample, factors: Factors) -> Ints:
+    """Return the pairs of a protein with itself for which even no link is informative, if such links are counted."""
+    n_proteins = len(sample.names)
+    proteins = np.arange(0 if sample.homomeric_shares is None else n_proteins)
+    if n_proteins > MAX_DENSE_SPECIES:
+        rates = pair_rates(sample, factors.likelihood, factors.log_expected, proteins, proteins)
+        proteins = proteins[rates.log_nonspecific > np.log(MIN_INFORMATIVE_LINKS)]
+    return pair_index(proteins, proteins, n_proteins)
 
 
 def _pairs_with_shared_partners(sample: Sample, p_complex: Floats) -> tuple[Ints, Floats]:

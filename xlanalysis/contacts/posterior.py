@@ -52,6 +52,10 @@ class PairPosterior:
     expected_links: Floats
     log_error: Floats
 
+    def of_rows(self, rows: Ints) -> PairPosterior:
+        """Return the posteriors of only these pairs."""
+        return PairPosterior(**{name: values[rows] for name, values in vars(self).items()})
+
 
 def pair_posterior(sample: Sample, factors: Factors, pairs: Ints, links: Ints, odds_ratio: Floats) -> PairPosterior:
     """Return the posteriors of the (L, 2) `pairs` of proteins, which have these (F, L) `links`.

@@ -14,8 +14,10 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.compiling import cached
+from openmm_xlpot.pairs import species_of_pairs
 
 from ..sample import Sample
+from .cavity import CavityFactors, uniform_mixture
 
 MIN_LOG_RATE = -20.0
 """Below this, a pair expects 10⁻⁹ links and counts for nothing."""
@@ -36,7 +38,15 @@ def bin_proteins(sample: Sample) -> Ints:
 
 @cached
 def partner_histograms(
-    log_factors: Floats, log_copies: Floats, radii: Floats, bin_sizes: Floats, offsets: Floats, linked_bins: Ints
+    log_factors: Floats,
+    log_copies: Floats,
+    radii: Floats,
+    bin_sizes: Floats,
+    offsets: Floats,
+    linked_bins: Ints,
+    log_accessibility: Floats,
+    measured_bins: Ints,
+    measured_log_cavity: Floats,
 ) -> Floats:
     """Return (U, 2, G) histograms: the unlinked partners of one protein of each bin, by either base rate.
 
@@ -49,14 +59,17 @@ def partner_histograms(
         bin_sizes: (U,) the number of proteins in each bin.
         offsets: (2,) the constant that all pairs add to the non-specific and to the complex-like log rate.
         linked_bins: (P, 2) the pairs of bins that have links, and so are left out.
+        log_accessibility: (U,) each bin's part of ln of a pair's cavity factor; see `cavity`.
+        measured_bins: (C, 2) the unlinked pairs of bins that have a cavity factor of their own instead.
+        measured_log_cavity: (C,) its logarithm.
     """
     histograms = np.zeros((len(log_factors), 2, GRID_POINTS))
 
-    def add_pair(a: int, b: int, sign: int) -> None:
+    def add_pair(a: int, b: int, log_cavity: float, sign: int) -> None:
         both_factors = log_factors[a] + log_factors[b]
         log_nonspecific = offsets[0] + both_factors + log_copies[a] + log_copies[b] + 3 * np.log(radii[a] + radii[b])
         log_complex = offsets[1] + both_factors + min(log_copies[a], log_copies[b])
-        for kind, log_rate in enumerate((log_nonspecific, log_complex)):
+        for kind, log_rate in enumerate((log_nonspecific + log_cavity, log_complex)):
             position = min((log_rate - MIN_LOG_RATE) / GRID_SPACING, GRID_POINTS - 1.001)
             if position > 0:
                 lower, fraction = int(position), position % 1
@@ -66,7 +79,19 @@ def partner_histograms(
 
     for a in range(len(log_factors)):
         for b in range(a + 1):
-            add_pair(a, b, 1)
-    for a, b in linked_bins:
-        add_pair(a, b, -1)
+            add_pair(a, b, log_accessibility[a] + log_accessibility[b], 1)
+    for a, b in np.concatenate((linked_bins, measured_bins)):
+        add_pair(a, b, log_accessibility[a] + log_accessibility[b], -1)
+    for row, (a, b) in enumerate(measured_bins):
+        add_pair(a, b, measured_log_cavity[row], 1)
     return histograms
+
+
+def cavity_of_bins(sample: Sample, bin_of: Ints, cavity: CavityFactors | None) -> tuple[Floats, Ints, Floats]:
+    """Return the last three arguments of `partner_histograms`, from the cavity factors of the proteins."""
+    cavity, bin_sizes = cavity or uniform_mixture(len(bin_of)), np.bincount(bin_of)
+    a, b = species_of_pairs(cavity.pair_indices, len(bin_of))
+    alone = bin_sizes[bin_of] == 1
+    measured = (a != b) & alone[a] & alone[b] & ~np.isin(cavity.pair_indices, sample.pair_indices)
+    measured_bins = np.column_stack([bin_of[a[measured]], bin_of[b[measured]]])
+    return np.bincount(bin_of, cavity.log_accessibility) / bin_sizes, measured_bins, cavity.log_factors[measured]

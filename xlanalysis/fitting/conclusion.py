@@ -5,7 +5,6 @@ Array shapes count the L pairs of species that are listed for the fit.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +22,7 @@ from .methods.base import Assessment
 from .state import State
 from .uncertainty.intervals import ENSEMBLE_SIZE, Intervals, assign_statuses, estimate_intervals
 from .uncertainty.joint_posterior import sample_joint_posterior
-from .uncertainty.response import Series, collective_response
+from .uncertainty.response import Fluctuations, collective_response
 from .verification import VerificationRun, reported_pair_numbers
 
 MAX_SETTLED_HALF_WIDTH = 0.15
@@ -36,7 +35,7 @@ def build_result(
     method: Method,
     state: State,
     run: VerificationRun | None,
-    series: Sequence[Series],
+    fluctuations: Fluctuations | None,
     stopped_by: str | None = None,
     sample_posterior: bool = False,
 ) -> FitResult:
@@ -46,13 +45,13 @@ def build_result(
         method: the one that made them.
         state: the last one.
         run: the verification run, if one was made.
-        series: frames at or near the fitted ε, which show how pairs act on each other. There may be none.
+        fluctuations: frames at or near the fitted ε, if there are any. They show how pairs act on each other.
         stopped_by: what cut the fit short, if anything did.
         sample_posterior: whether the intervals and draws are to come from the joint posterior.
     """
     job, problem = method.job, method.job.problem
     assert problem.data is not None
-    response = collective_response(job.targets, series)
+    response = collective_response(job.targets, fluctuations)
     assessment = method.assess(state, run, response, stopped=bool(stopped_by))
     solution, held = assessment.solution, assessment.held
     targets, epsilon = solution.targets, solution.epsilon
@@ -70,7 +69,7 @@ def build_result(
     if run and run.record.conditions.departures:
         notes.append(f"ε is fitted for a System with {run.record.conditions}. system.toml holds only the mixture.")
 
-    held_as_complex, off_target = held & targets.holds_complexes, _off_target(assessment, data)
+    held_as_complex, off_target = held & targets.may_be_complex, _off_target(assessment, data)
     unsettled = (half_width > np.maximum(MAX_SETTLED_HALF_WIDTH, targets.interval_width / 4)) & ~off_target
     findings = {
         "unreachable": off_target & ~held_as_complex,
@@ -80,8 +79,7 @@ def build_result(
         "unsettled": unsettled,
     }
     warnings = messages.pair_warnings(targets, findings)
-    if lowered := int(np.sum(held & (state.epsilon_max < targets.epsilon_max))):
-        warnings.append(messages.lowered_wells(targets, lowered))
+    warnings += messages.lowered_wells(targets, held & (state.epsilon_max < targets.epsilon_max))
 
     status = assign_statuses(targets, data, intervals, off_target, held_as_complex)
     ending = messages.ending(method, state, assessment.converged, int(unsettled.sum()), stopped_by)

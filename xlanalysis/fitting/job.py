@@ -5,7 +5,7 @@ Array shapes count the L pairs that are listed for the fit.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.sampler import derive_seed
 
 from ..problem import Problem
+from .data.condensates import CondensateTargets
+from .data.from_objective import with_cavity_factors
 from .data.targets import Targets
 from .plan.budget import Budget
 from .plan.options import Options
@@ -32,12 +34,28 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A problem, the targets that its data set, the user's options, and the budget of work."""
+    """A problem, the `targets` that its data set for a uniform mixture, the user's options, and the budget of work.
+
+    Where links are fitted with condensates, `condensates` derives the targets anew as the simulation goes on.
+    """
 
     problem: Problem
     targets: Targets
     options: Options
     budget: Budget
+    condensates: CondensateTargets | None = None
+
+    def targets_at(self, state: State, cavity: Floats) -> Targets:
+        """Return the targets that the data set if the simulation has these (L,) cavity factors."""
+        if self.condensates:
+            return self.condensates.targets(state.link_parameters, cavity)
+        return with_cavity_factors(self.targets, cavity)
+
+    def with_refitted_links(self, state: State) -> State:
+        """Return the state with the link model refitted to its cavity factors, if the fit allows for condensates."""
+        if not self.condensates:
+            return state
+        return replace(state, link_parameters=self.condensates.refit(state.link_parameters, state.cavity))
 
     def seed(self, stream: Stream, state: State, *path: int) -> int:
         """Return a seed for the next step from this state. Each `path` of integers gives an independent one."""

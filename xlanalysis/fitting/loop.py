@@ -103,12 +103,12 @@ def with_elapsed_time(state: State, began: float) -> State:
 
 def result_before_stop(method: Method, ending: Ending, stop: StopRequest) -> FitResult:
     """Return the fit's result. A stop leaves out the sampling of the joint posterior, which can take hours."""
-    series, stopped_by = [ending.run.record.series] if ending.run else [], ending.stopped_by
+    fluctuations, stopped_by = ending.run.fluctuations if ending.run else None, ending.stopped_by
     if method.job.options.posterior:
         with suppress(Stopped), watching(stop):
-            return build_result(method, ending.state, ending.run, series, stopped_by, sample_posterior=True)
+            return build_result(method, ending.state, ending.run, fluctuations, stopped_by, sample_posterior=True)
         stopped_by = stopped_by or stop.reason
-    return build_result(method, ending.state, ending.run, series, stopped_by)
+    return build_result(method, ending.state, ending.run, fluctuations, stopped_by)
 
 
 def _progress_line(job: Job, state: State) -> str:

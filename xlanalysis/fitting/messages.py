@@ -145,11 +145,17 @@ def pair_warnings(targets: Targets, findings: Mapping[str, Bools]) -> list[str]:
     return warnings
 
 
-def lowered_wells(targets: Targets, count: int) -> str:
-    """Return the warning about so many wells that the fit has held below their usual limit."""
-    if not targets.holds_complexes:
-        return f"Wells held back because the mixture collapsed beyond them: {count:,}. A larger core_strength may help."
-    return (
-        f"Of the pairs held as a complex, {count:,} are held below the usual {targets.epsilon_max:g} kT, since their "
-        "groups formed droplets that the links contradict or that a fresh start did not repeat."
-    )
+def lowered_wells(targets: Targets, lowered: Bools) -> list[str]:
+    """Return the warnings about the listed pairs whose wells the fit has `lowered` below their usual limit."""
+    warnings = []
+    if collapsed := int(np.sum(lowered & ~targets.may_be_complex)):
+        warnings.append(
+            f"Wells held back because the mixture collapsed beyond them: {collapsed:,}. A larger core_strength may help."
+        )
+    if (in_complex := lowered & targets.may_be_complex).any():
+        warnings.append(
+            f"Of the pairs held as a complex, {in_complex.sum():,} are held below the usual "
+            f"{targets.epsilon_max[in_complex].max():g} kT, since their groups formed droplets that the links contradict "
+            "or that a fresh start did not repeat."
+        )
+    return warnings

@@ -15,6 +15,7 @@ from openmm_xlpot.pairs import find_listed_pairs
 from openmm_xlpot.sampler import Chain
 
 from ..result import History
+from .data.condensates import LinkParameters
 from .data.targets import Targets
 from .sampling.tail_average import Blocks, no_blocks
 
@@ -52,6 +53,7 @@ class State:
         error: the remaining error in kT, which is compared with the tolerance.
         restarts: the number of failed verification runs, and of steps that had to be taken back.
         adam: for the paper's Adam methods.
+        link_parameters: the link model as it was last refitted to the cavity factors, in a fit with condensates.
     """
 
     epsilon: Floats
@@ -65,6 +67,7 @@ class State:
     error: float = np.inf
     restarts: int = 0
     adam: AdamMoments | None = None
+    link_parameters: LinkParameters | None = None
 
     @property
     def iterations(self) -> int:
@@ -97,6 +100,7 @@ def state_to_tree(targets: Targets, state: State) -> dict[str, Any]:
         "enhancement": state.cavity,
         "blocks": blocks,
         "adam": state.adam and state.adam._asdict(),
+        "link_parameters": state.link_parameters and state.link_parameters._asdict(),
         **{stored: getattr(state, name) for name, stored in STORED_NAMES.items()},
     }
 
@@ -118,5 +122,6 @@ def state_from_tree(targets: Targets, tree: dict[str, Any], history: History) ->
         blocks=Blocks(blocks["iteration"], blocks["replica"], blocks["frames"], counts, low_density_counts),
         history=replace(history, epsilon=history.epsilon.take(targets.pair_indices, axis=1)),
         adam=tree["adam"] and AdamMoments(**tree["adam"]),
+        link_parameters=tree["link_parameters"] and LinkParameters(**tree["link_parameters"]),
         **{name: tree[stored] for name, stored in STORED_NAMES.items()},
     )

@@ -25,6 +25,7 @@ from .plan.budget import with_short_warmup
 from .sampling.contact_sums import FRAMES_PER_CONTACT, ContactSums, add_sums, sum_frames
 from .sampling.engines import SamplingEngine
 from .sampling.tail_average import BATCHES
+from .uncertainty.response import Fluctuations, Series, condensate_rows, select_pairs
 
 MAX_UNIFORM_EPSILON = 1.0
 MAX_UNIFORM_CAVITY = 2.0
@@ -52,11 +53,19 @@ TRANSIENT_PAIR_NUMBER = 0.3
 
 
 class VerificationRun(NamedTuple):
-    """A finished run: `sums[r][k]` for block k of replica r, the replicas' last `chains`, and a thinned `record`."""
+    """A finished run.
+
+    Attributes:
+        sums: `sums[r][k]` holds the contacts of block k of replica r.
+        chains: the replicas' last states.
+        record: the run, thinned to a size that can be stored.
+        fluctuations: the frames from which the error bars learn how pairs act on each other.
+    """
 
     sums: list[list[ContactSums]]
     chains: tuple[Chain, ...]
     record: Record
+    fluctuations: Fluctuations
 
     @property
     def total(self) -> ContactSums:
@@ -76,17 +85,23 @@ def run_verification(engine: SamplingEngine, solution: Solution, frames: int, se
 
     sums: list[list[ContactSums]] = [[] for _ in range(engine.replicas)]
     recorded: list[list[Frames]] = [[] for _ in range(engine.replicas)]
+    rows = condensate_rows(solution.targets, solution.pair_numbers)
+    condensate_series: list[list[Series]] = [[] for _ in range(engine.replicas)]
     chains: tuple[Chain, ...] = ()
     for block in range(BATCHES):
         observed, chains = engine.run(model, chains, work, derive_seed(seed, block), sampler)
         for replica, segments in enumerate(observed):
             sums[replica].append(add_sums([sum_frames(segment.pair_counts) for segment in segments]))
             recorded[replica] += [_select(part, part.step // sampler.interval % thinning == 0) for part in segments]
+            if rows is not None:
+                pairs = solution.targets.pair_indices[rows]
+                condensate_series[replica] += [select_pairs((x.pair_counts, x.dh_depsilon), pairs) for x in segments]
 
     final = [chain.snapshot(model) for chain in chains]
     settings = asdict(sampler) | {"interval": sampler.interval * thinning}  # type: ignore[call-overload]
     record = record_from_frames(model, recorded, engine=sampler.name, settings=settings, seed=seed, final=final)
-    return VerificationRun(sums, chains, record)
+    series = [record.series] if rows is None else [part for replica in condensate_series for part in replica]
+    return VerificationRun(sums, chains, record, Fluctuations(series, rows))
 
 
 def missed_pairs(solution: Solution, run: VerificationRun) -> tuple[Bools, bool]:

@@ -11,6 +11,7 @@ from openmm_xlpot.stop_flag import Stopped, StopRequest, watching
 
 from ..contacts.link_fit import LinkFit
 from ..contacts.result import Contacts
+from ..fitting.data.condensates import CondensateTargets
 from ..fitting.data.from_link_model import targets_from_link_model
 from ..fitting.data.from_objective import targets_from_objective
 from ..fitting.data.objectives import make_objective
@@ -87,10 +88,12 @@ def check_fit_memory(problem: Problem, options: Options) -> None:
 def prepare(problem: Problem, options: Options, engine: HNCEngine | SamplingEngine | None) -> PreparedFit:
     """Derive the targets from the problem's data, which may take a fit of the link model, and set the method up."""
     model, method = problem.model, method_class(options)
-    every_pair, link_fit = method.fits_every_pair(model.mixture), None
+    every_pair, link_fit, condensates = method.fits_every_pair(model.mixture), None, None
     if problem.evidence and problem.link_model == "factors":
         link_fit = fit_link_model(problem, problem.evidence.units)
-        targets = targets_from_link_model(model, link_fit, every_pair)
+        targets = targets_from_link_model(model, link_fit, every_pair, method.fits_condensates)
+        condensates = CondensateTargets(link_fit, targets) if targets.may_condense.any() else None
     else:
         targets = targets_from_objective(model, make_objective(problem), every_pair)
-    return PreparedFit(method(Job(problem, targets, options, method.budget(problem, options)), engine), link_fit)
+    job = Job(problem, targets, options, method.budget(problem, options), condensates)
+    return PreparedFit(method(job, engine), link_fit)

@@ -19,9 +19,12 @@ from openmm_xlpot.stop_flag import StopRequest
 
 from ..fitting.conclusion import build_result
 from ..fitting.data.objectives import make_objective
+from ..fitting.data.targets import Targets
 from ..fitting.loop import with_elapsed_time
 from ..fitting.methods.base import UserRun
 from ..fitting.plan.options import Options
+from ..fitting.state import State
+from ..fitting.uncertainty.response import Fluctuations, Series, condensate_rows, select_pairs
 from ..inputs import load_problem
 from ..problem import Problem
 from ..result import FitResult
@@ -99,12 +102,21 @@ def update(
         series = [(pair_counts[replica_rows], dh_depsilon[replica_rows]) for replica_rows in rows]
         run = UserRun(epsilon, series, record.histograms.sum(axis=0))
         state = with_elapsed_time(prepared.method.absorb_run(prepared.starting_state(stored, epsilon), run), began)
-        result = prepared.add_contacts(build_result(prepared.method, state, None, series), StopRequest())
+        fluctuations = _fluctuations(prepared.method.job.targets, state, series)
+        result = prepared.add_contacts(build_result(prepared.method, state, None, fluctuations), StopRequest())
         warnings = (*notes, *result.warnings)
         result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(rows), warnings=warnings)
         if folder:
             prepared.write(folder, state, result, runs=(*(stored.runs if stored else ()), run_id))
         return result
+
+
+def _fluctuations(targets: Targets, state: State, series: Sequence[Series]) -> Fluctuations:
+    """Return the frames from which the step and its errors learn how pairs act on each other."""
+    rows = condensate_rows(targets, state.cavity * targets.low_density_numbers(state.epsilon))
+    if rows is not None:
+        series = [select_pairs(replica, targets.pair_indices[rows]) for replica in series]
+    return Fluctuations(series, rows)
 
 
 def _identify(record: Record) -> str:

@@ -1,73 +1,119 @@
 """Converts the fitted link model into a target for each pair of species in the simulated box.
 
-The link model gives each pair of proteins the well depth that would explain its links at low density. The target is
-the pair number that this depth would give in the box, so a species gets the same ε however many copies the box holds.
+The link model gives each pair of proteins the well depth that would explain its links. The target is the pair number
+that this depth would give in the box, so a species gets the same ε however many copies the box holds.
 
 Array shapes count M species of the box, K proteins of the sample, and L listed pairs of species.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import pair_index, species_of_pairs
+from openmm_xlpot.pairs import MAX_DENSE_SPECIES, pair_index, species_of_pairs
 
+from ...contacts.factors import Factors
 from ...contacts.link_fit import LinkFit
+from ...contacts.posterior import PairPosterior
 from ...low_density import log_random_contacts, low_density_limit
-from .targets import MAX_COMPLEX_EPSILON, Targets
+from ...sample import Sample
+from .targets import MAX_COMPLEX_EPSILON, MAX_EPSILON, Targets
 
 MIN_EPSILON_SHIFT = 0.2
 """In a large mixture, a pair without links keeps the default ε unless the data move it by this many kT."""
 
 
-def targets_from_link_model(model: Model, fit: LinkFit, every_pair: bool) -> Targets:
-    """Return the targets of all pairs of the model, or without `every_pair` of those that the links inform."""
-    mixture, sample, factors, posterior = model.mixture, fit.sample, fit.factors, fit.posterior
-    prior, n_species = factors.likelihood.prior, len(mixture.species)
+def targets_from_link_model(model: Model, fit: LinkFit, every_pair: bool, with_condensates: bool) -> Targets:
+    """Return the targets of all pairs of the model, or without `every_pair` of those that the links inform.
+
+    Unless the fit is made `with_condensates`, every dense group is taken as a complex, whatever the sample allows.
+    """
+    mixture, sample, prior = model.mixture, fit.sample, fit.factors.likelihood.prior
+    n_species = len(mixture.species)
 
     # A crowder has no protein, and most proteins of a proteome have no species. Both are marked by −1.
     protein_of = sample.indices_of(mixture.species)
     is_protein = protein_of >= 0
     species_of = np.full(len(sample.names), -1)
     species_of[protein_of[is_protein]] = np.flatnonzero(is_protein)
+    may_condense = np.zeros(n_species, bool)
+    if with_condensates and sample.may_condense is not None:
+        may_condense = is_protein & sample.may_condense[protein_of]
 
     a, b = (species_of[end] for end in fit.pairs)
-    informed = (fit.links > 0) | (np.abs(posterior.epsilon[:, 1] - prior.mean) > MIN_EPSILON_SHIFT) | every_pair
+    informed = (fit.links > 0) | (np.abs(fit.posterior.epsilon[:, 1] - prior.mean) > MIN_EPSILON_SHIFT) | every_pair
     rows_in_fit = np.flatnonzero(informed & (a >= 0) & (b >= 0) & ((a != b) | (mixture.copies[a] > 1)))
     informed_pairs = pair_index(a[rows_in_fit], b[rows_in_fit], n_species)
-    pair_indices = np.arange(mixture.n_pairs) if every_pair else np.sort(informed_pairs)
-    rows = np.searchsorted(pair_indices, informed_pairs)
+    pair_indices = np.arange(mixture.n_pairs) if every_pair else np.union1d(informed_pairs, _pairs_among(may_condense))
 
     low, high = fit.unlisted_interval
-    quantiles = np.tile([low, prior.mean, high], (len(pair_indices), 1))
-    quantiles[rows] = posterior.epsilon[rows_in_fit]
-    log_boltzmann_factors = low_density_limit(model).log_boltzmann_factor(quantiles[:, 1])
-    log_target = log_random_contacts(model, pair_indices) + log_boltzmann_factors
-    log_error = np.full(len(pair_indices), np.inf)
-    # A complex-like pair gets a smaller error, so that the narrow prior of non-specific pairs does not hold it back.
-    log_error[rows] = (posterior.log_error * np.sqrt(1.01 - posterior.p_complex))[rows_in_fit]
-
-    concentration_ratio = mixture.copies / model.volume * sample.volume / sample.copies[protein_of]
-    scale = float(np.exp(factors.likelihood.hyperparameters.log_scale)) * sample.volume / model.volume
-    species_factors = is_protein * np.exp(factors.log_expected[protein_of]) / concentration_ratio
-    links_per_contact = scale * species_factors[np.array(species_of_pairs(pair_indices, n_species))].prod(axis=0)
-    links_per_contact[rows] = posterior.expected_links[rows_in_fit] / np.exp(log_target[rows])
-    # The mean of the factors' logarithms is known only to 1 / √K, and twice that error passes into ln s.
-    log_scale_error = 0 if sample.scale else float(np.sqrt(1 / factors.scale_information + 4 / np.sum(is_protein)))
-    return Targets(
+    n_listed, core_strength = len(pair_indices), mixture.core_strength
+    within_condensate = may_condense[np.array(species_of_pairs(pair_indices, n_species))].all(axis=0)
+    without_data = Targets(
         model=model.with_epsilon(prior.mean),
         pair_indices=pair_indices,
+        log_target=log_random_contacts(model, pair_indices) + low_density_limit(model).log_boltzmann_factor(prior.mean),
+        log_error=np.full(n_listed, np.inf),
+        prior_width=np.full(n_listed, prior.width),
+        quantiles=np.tile([low, prior.mean, high], (n_listed, 1)),
+        unlisted_interval=fit.unlisted_interval,
+        epsilon_max=np.where(within_condensate, min(MAX_EPSILON, core_strength), MAX_COMPLEX_EPSILON * core_strength),
+        may_condense=may_condense,
+        holds_complexes=bool(np.any(is_protein & ~may_condense)),
+    )
+    rows = np.searchsorted(pair_indices, informed_pairs)
+    return revise_targets(without_data, sample, fit.factors, rows, fit.posterior.of_rows(rows_in_fit))
+
+
+def revise_targets(
+    targets: Targets,
+    sample: Sample,
+    factors: Factors,
+    rows: Ints,
+    posterior: PairPosterior,
+    log_cavity: Floats | float = 0,
+) -> Targets:
+    """Return the targets with the link model's `factors`, and with its `posterior` for the listed pairs in `rows`.
+
+    `log_cavity` is ln of the cavity factors of those pairs with which the posterior was computed.
+    """
+    quantiles, log_target, log_error = targets.quantiles.copy(), targets.log_target.copy(), targets.log_error.copy()
+    quantiles[rows] = posterior.epsilon
+    log_boltzmann_factors = targets.low_density.log_boltzmann_factor(posterior.epsilon[:, 1])
+    log_target[rows] = targets.log_random_contacts[rows] + log_boltzmann_factors + log_cavity
+    # A complex-like pair gets a smaller error, so that the narrow prior of non-specific pairs does not hold it back.
+    log_error[rows] = posterior.log_error * np.sqrt(1.01 - posterior.p_complex)
+
+    model = targets.model
+    protein_of = sample.indices_of(model.mixture.species)
+    is_protein = protein_of >= 0
+    concentration_ratio = model.mixture.copies / model.volume * sample.volume / sample.copies[protein_of]
+    scale = float(np.exp(factors.likelihood.hyperparameters.log_scale)) * sample.volume / model.volume
+    species_factors = is_protein * np.exp(factors.log_expected[protein_of]) / concentration_ratio
+    links_per_contact = scale * species_factors[np.array(targets.species)].prod(axis=0)
+    if targets.links_per_contact is not None:
+        links_per_contact[targets.observed] = targets.links_per_contact[targets.observed]
+    links_per_contact[rows] = posterior.expected_links / np.exp(log_target[rows])
+    # The mean of the factors' logarithms is known only to 1 / √K, and twice that error passes into ln s.
+    log_scale_error = 0 if sample.scale else float(np.sqrt(1 / factors.scale_information + 4 / np.sum(is_protein)))
+    return replace(
+        targets,
         log_target=log_target,
         log_error=log_error,
-        prior_width=np.full(len(pair_indices), prior.width),
         quantiles=quantiles,
-        unlisted_interval=fit.unlisted_interval,
-        epsilon_max=MAX_COMPLEX_EPSILON * mixture.core_strength,
-        holds_complexes=True,
         scale=scale,
         log_scale_error=log_scale_error,
         factors=species_factors,
         log_factor_errors=np.where(is_protein, np.sqrt(factors.variance[protein_of]), 0),
         links_per_contact=links_per_contact,
     )
+
+
+def _pairs_among(species: Bools) -> Ints:
+    """Return all pairs among the species of this (M,) mask, or none if they are so many that a fit would slow down."""
+    chosen = np.flatnonzero(species) if species.sum() <= MAX_DENSE_SPECIES else np.zeros(0, np.int64)
+    return pair_index(*chosen[np.array(np.triu_indices(len(chosen)))], len(species))

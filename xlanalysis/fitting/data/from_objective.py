@@ -41,6 +41,7 @@ def targets_from_objective(model: Model, objective: Objective, every_pair: bool)
         unlisted_contacts, holds_complexes = float(random_contacts @ (objective.exposure * ~listed)), True
     pair_indices = np.flatnonzero(listed)
     listed_objective, pending = objective.of_pairs(pair_indices), np.zeros(len(pair_indices))
+    epsilon_max = MAX_COMPLEX_EPSILON * core_strength if holds_complexes else min(MAX_EPSILON, core_strength)
     without_data = Targets(
         model=model.with_epsilon(mean),
         pair_indices=pair_indices,
@@ -49,7 +50,8 @@ def targets_from_objective(model: Model, objective: Objective, every_pair: bool)
         prior_width=listed_objective.prior_width,
         quantiles=pending,
         unlisted_interval=(mean - Z95 * width, mean + Z95 * width),
-        epsilon_max=MAX_COMPLEX_EPSILON * core_strength if holds_complexes else min(MAX_EPSILON, core_strength),
+        epsilon_max=np.full(len(pair_indices), epsilon_max),
+        may_condense=np.zeros(len(model.mixture.species), bool),
         holds_complexes=holds_complexes,
         objective=listed_objective,
     )
@@ -91,7 +93,7 @@ def objective_for_descent(targets: Targets) -> Objective:
     """Return the loss that the paper's methods descend: the data's own, or else the log loss of the targets."""
     if targets.objective:
         return targets.objective
-    reachable = targets.low_density_numbers(np.full_like(targets.median, targets.epsilon_max))
+    reachable = targets.low_density_numbers(targets.epsilon_max)
     values = np.minimum(np.exp(targets.log_target), reachable)
     observed = targets.observed & (targets.log_random_contacts > np.log(NO_PARTICLE_PAIRS) / 2)
     sem = np.where(observed, values * targets.log_error, 1)

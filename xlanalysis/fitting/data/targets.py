@@ -46,9 +46,10 @@ class Targets:
         prior_width: (L,) the standard deviation of the prior of ε, in kT.
         quantiles: (L, 3) the lower 95 % limit, the median and the upper limit of each pair's own posterior of ε.
         unlisted_interval: the 95 % interval of ε for any other pair.
-        epsilon_max: no well may become deeper than this, in kT.
-        holds_complexes: whether the links may come from complexes. If so, wells that would make a droplet of a complex
-            are lowered, and a pair that is held below its target gets the status `bound`.
+        epsilon_max: (L,) no well may become deeper than this, in kT.
+        may_condense: (M,) the species whose dense groups are taken as condensates.
+        holds_complexes: whether the links of other species may come from complexes. If so, wells that would make a
+            droplet of a complex are lowered, and a pair that is held below its target gets the status `bound`.
         objective: the likelihood of the L pairs, if the targets must be derived again when the cavity factors change.
         scale: the links per contact in the box; None for pair numbers.
         log_scale_error: the standard error of its logarithm.
@@ -64,7 +65,8 @@ class Targets:
     prior_width: Floats
     quantiles: Floats
     unlisted_interval: tuple[float, float]
-    epsilon_max: float
+    epsilon_max: Floats
+    may_condense: Bools
     holds_complexes: bool = False
     objective: Objective | None = None
     scale: float | None = None
@@ -87,6 +89,16 @@ class Targets:
     def observed(self) -> Bools:
         """For each listed pair, whether the data say anything about it."""
         return np.isfinite(self.log_error)
+
+    @cached_property
+    def follows_cavity(self) -> Bools:
+        """For each listed pair, whether it has a species that may condense, so that its target follows the simulation."""
+        return self.may_condense[np.array(self.species)].any(axis=0)
+
+    @cached_property
+    def may_be_complex(self) -> Bools:
+        """For each listed pair, whether its well is limited as that of a complex."""
+        return self.holds_complexes & ~self.may_condense[np.array(self.species)].all(axis=0)
 
     @property
     def lists_every_pair(self) -> bool:

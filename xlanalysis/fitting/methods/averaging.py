@@ -18,7 +18,6 @@ import numpy as np
 from openmm_xlpot.arrays import Bools, Floats
 
 from ...problem import Problem
-from ..data.from_objective import with_cavity_factors
 from ..data.targets import Targets
 from ..job import Solution
 from ..plan.budget import UPDATES_PER_ITERATION, Budget, sampling_budget
@@ -43,6 +42,7 @@ class TailAveraging(Method):
     """The base of the default method, whether the fit or the user runs the simulations."""
 
     needs_matrices = False
+    fits_condensates = True
     recovers_from_failed_verification = True
     failure_message = "the verification run did not confirm the answer. Run again with more --iterations"
     min_error_ratio: ClassVar[float] = 0.0
@@ -56,7 +56,7 @@ class TailAveraging(Method):
     def solution(self, state: State, coupling: Floats | None = None) -> Solution:
         """Return the solution from the averaged iterations. A `coupling` matrix corrects the step from their mean ε."""
         cavity = estimate_cavity_factors(state.blocks, state.cavity)
-        targets, mean_epsilon = with_cavity_factors(self.job.targets, cavity.factors), _averaged_epsilon(state)
+        targets, mean_epsilon = self.job.targets_at(state, cavity.factors), _averaged_epsilon(state)
         wanted = mean_epsilon + apply_coupling(targets.solve(cavity.factors) - mean_epsilon, coupling)
         return Solution(step_toward(wanted, mean_epsilon, state.epsilon_max, UPDATES_PER_ITERATION), cavity, targets)
 
@@ -72,7 +72,7 @@ class TailAveraging(Method):
             sums: its contacts on all pairs.
             prolong_burn_in: whether the burn-in must go on, even if the wells have arrived.
         """
-        targets, iteration = with_cavity_factors(self.job.targets, state.cavity), state.iterations
+        targets, iteration = self.job.targets_at(state, state.cavity), state.iterations
         wanted = targets.solve(state.cavity)
         # One more contact, in the time that it takes at low density, keeps the logarithm of an unseen pair finite.
         pair_numbers = (sums.of_pairs(targets.pair_indices) + 1) / (

@@ -70,6 +70,8 @@ class Method(ABC):
 
     needs_matrices: ClassVar[bool] = True
     """Whether the method holds matrices over all pairs, however many there are."""
+    fits_condensates: ClassVar[bool] = False
+    """Whether it can fit links with condensates. Otherwise it takes every dense group as a complex."""
     uses_tolerance: ClassVar[bool] = True
     """Whether the tolerance decides when it stops."""
     recovers_from_failed_verification: ClassVar[bool] = False

@@ -2,7 +2,7 @@
 
 A sphere can bind any number of neighbours. So where the sample has a complex of a few subunits, wells deep enough for
 its links make a droplet instead, which brings together pairs that the links keep apart. A droplet that contradicts no
-data is left alone.
+data is left alone, and so is every pair with a species that the user allows to condense.
 
 Array shapes count M species, Q pairs, and the L pairs that are listed for the fit.
 """
@@ -45,7 +45,8 @@ def contradicted_droplets(
         sums: the contacts of the run.
         observed: (Q,) the pairs about which the data say something.
     """
-    frequent = sums.counts > TRANSIENT_PAIR_NUMBER * sums.frames
+    may_condense = targets.may_condense[np.array(species_of_pairs(sums.pair_indices, len(targets.may_condense)))]
+    frequent = (sums.counts > TRANSIENT_PAIR_NUMBER * sums.frames) & ~may_condense.any(axis=0)
     pair_indices, numbers = sums.pair_indices[frequent], sums.counts[frequent] / sums.frames
     rows, listed = find_listed_pairs(targets.pair_indices, pair_indices)
     log_random = log_random_contacts(targets.model, pair_indices)

@@ -20,7 +20,6 @@ from openmm_xlpot.arrays import Bools, Floats
 from openmm_xlpot.errors import CollapseError
 from openmm_xlpot.sampler import Chain, Segment
 
-from ..data.from_objective import with_cavity_factors
 from ..job import Solution, Stream
 from ..plan.budget import UPDATES_PER_ITERATION, default_frames
 from ..sampling.contact_sums import add_sums, sum_frames
@@ -58,10 +57,14 @@ class StochasticApproximation(TailAveraging):
 
     def iterate(self, state: State) -> State:
         """Simulate and adjust ε in turn. After a collapse, return the state to restart from instead."""
-        targets, iteration = with_cavity_factors(self.job.targets, state.cavity), state.iterations
+        targets, iteration = self.job.targets_at(state, state.cavity), state.iterations
         epsilon, cavity, chains, frames = state.epsilon, state.cavity, state.chains, self._frames(state)
         gather = state.in_burn_in and iteration < GATHERING_ITERATIONS
-        if targets.holds_complexes and iteration == state.averaged_from and not state.in_burn_in:
+        if (
+            (targets.holds_complexes or self.job.condensates)
+            and iteration == state.averaged_from
+            and not state.in_burn_in
+        ):
             chains = self._nucleate_droplets(state)
 
         epsilons, stretches, all_sums = [], [], []
@@ -86,7 +89,7 @@ class StochasticApproximation(TailAveraging):
             **{name: np.sum([getattr(each, name) for each in stretches], axis=0) for name in summed}
         )
         still_gathering = gather and iteration + 1 < GATHERING_ITERATIONS and epsilon.max() > SHALLOW_WELL
-        state = replace(state, epsilon=epsilon, cavity=cavity, chains=chains)
+        state = self.job.with_refitted_links(replace(state, epsilon=epsilon, cavity=cavity, chains=chains))
         return self.finish_iteration(state, np.mean(epsilons, axis=0), blocks, add_sums(all_sums), still_gathering)
 
     def verify(self, state: State, announce: Callable[[], None]) -> VerificationRun | State:
@@ -135,7 +138,8 @@ class StochasticApproximation(TailAveraging):
         """Return the state to go on from, after a verification run that differed on the `missed` pairs."""
         targets, total = self.job.targets, run.total
         measured = total.of_pairs(targets.pair_indices) / total.frames
-        if targets.holds_complexes:
+        missed = missed & ~targets.follows_cavity
+        if targets.holds_complexes and missed.any():
             groups = label_groups(targets, targets.pair_indices[missed], missed[missed])
             pair_numbers = np.maximum(solution.pair_numbers, measured)
             epsilon_max = lower_wells(targets, solution.epsilon, pair_numbers, state.epsilon_max, groups)

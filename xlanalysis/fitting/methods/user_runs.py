@@ -8,7 +8,6 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats
 
-from ..data.from_objective import with_cavity_factors
 from ..plan.budget import UPDATES_PER_ITERATION
 from ..sampling.contact_sums import add_sums, sum_blocks
 from ..sampling.tail_average import BATCHES, estimate_cavity_factors, make_blocks
@@ -35,10 +34,11 @@ class AverageOfUserRuns(TailAveraging):
         sums = [sum_blocks(pair_counts, BATCHES) for pair_counts, _ in run.series]
         blocks = make_blocks(targets, state.iterations, epsilon, sums)
         cavity = estimate_cavity_factors(blocks, state.cavity).factors
-        wanted = with_cavity_factors(targets, cavity).solve(cavity)
+        state = self.job.with_refitted_links(replace(state, cavity=cavity))
+        wanted = self.job.targets_at(state, cavity).solve(cavity)
         proposed = step_toward(wanted, epsilon, state.epsilon_max, UPDATES_PER_ITERATION)
         total = add_sums([block for replica in sums for block in replica])
-        return self.finish_iteration(replace(state, epsilon=proposed, cavity=cavity), epsilon, blocks, total)
+        return self.finish_iteration(replace(state, epsilon=proposed), epsilon, blocks, total)
 
     def assess(self, state: State, run: VerificationRun | None, response: Floats | None, stopped: bool) -> Assessment:
         """Return the next ε, which has converged if it is within the tolerance of the runs' mean."""

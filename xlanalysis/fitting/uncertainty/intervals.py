@@ -56,7 +56,9 @@ def estimate_intervals(
     root: Any = hstack([shared, diags(np.sqrt(own_error**2 - shared.power(2).sum(axis=1)))], format="csr")
     if coupling is not None:
         nonlinearity = _nonlinearity(targets, epsilon)
-        root = (coupling * nonlinearity / nonlinearity[:, None]) @ root.toarray()
+        if isinstance(coupling, np.ndarray):
+            root = root.toarray()
+        root = (coupling * nonlinearity / nonlinearity[:, None]) @ root
     stretch = np.sqrt((root**2).sum(axis=1)) / own_error
     noise = sampling_half_width * ~held
     below, above = np.hypot(below * stretch, noise), np.hypot(above * stretch, noise)
@@ -69,7 +71,7 @@ def estimate_intervals(
 
     covariance = None
     if targets.lists_every_pair:
-        covariance = root @ root.T if coupling is not None else (root @ root.T).toarray()
+        covariance = root @ root.T if isinstance(root, np.ndarray) else (root @ root.T).toarray()
         np.fill_diagonal(covariance, total_error**2)
     return Intervals(epsilon - below, epsilon + above, draws, covariance)
 

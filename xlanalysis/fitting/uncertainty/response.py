@@ -10,10 +10,12 @@ Array shapes count T frames and L listed pairs.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 
-from openmm_xlpot.arrays import Bools, Floats, PairRows
+from openmm_xlpot.arrays import Bools, Floats, Ints, PairRows
 
 from ...statistics.jacobians import exact_jacobian
 from ..data.targets import Targets
@@ -25,39 +27,86 @@ BATCHES = 16
 """The scatter of so many batches of frames gives each pair's effective number of samples."""
 SAMPLES_PER_PAIR = 4
 """A covariance of L series needs several times L independent samples before its inverse can be believed."""
+MAX_CONDENSATE_PAIRS = 60
+CONDENSATE_CONTACT_SHARE = 0.9
+"""With condensates, the response is measured for the pairs that make this share of their proteins' contacts."""
 
+Matrix = Any
+"""A dense array, or a sparse one in CSR form."""
 Series = tuple[PairRows, PairRows]
 """One replica's contact counts and dH/dε, with one row for each frame and one column for each pair."""
 
 
-def collective_response(targets: Targets, series: Sequence[Series]) -> Floats | None:
+class Fluctuations(NamedTuple):
+    """Each replica's `series`. Its columns are the listed pairs in `rows`, or with None all pairs of the mixture."""
+
+    series: Sequence[Series]
+    rows: Ints | None = None
+
+
+def condensate_rows(targets: Targets, pair_numbers: Floats) -> Ints | None:
+    """Return the listed pairs whose response is measured in a fit with condensates, or None for any other fit.
+
+    These are the few pairs that make most of the contacts of the proteins that may condense. Their covariance can be
+    measured in a mixture of any size, and needs far fewer frames than that of all pairs.
+    """
+    if not targets.may_condense.any():
+        return None
+    contacts = pair_numbers * targets.may_condense[np.array(targets.species)].all(axis=0)
+    ranked = np.argsort(-contacts, kind="stable")[:MAX_CONDENSATE_PAIRS]
+    return np.sort(ranked[np.cumsum(contacts[ranked]) - contacts[ranked] < CONDENSATE_CONTACT_SHARE * contacts.sum()])
+
+
+def select_pairs(series: Series, pair_indices: Ints) -> Series:
+    """Return only the columns of these pairs, as dense arrays."""
+    counts, dh_depsilon = (rows[:, pair_indices] for rows in series)
+    return (counts, dh_depsilon) if isinstance(counts, np.ndarray) else (counts.toarray(), dh_depsilon.toarray())
+
+
+def collective_response(targets: Targets, fluctuations: Fluctuations | None) -> Matrix | None:
     """Return the (L, L) matrix ∂ ln z / ∂ε less its low-density limit, or None if the frames cannot give it.
 
-    Each pair's row and column are shrunk toward zero, the more the fewer independent samples that pair has.
+    Each pair's row and column are shrunk toward zero, the more the fewer independent samples that pair has. The matrix
+    is sparse if the frames hold only some pairs.
     """
-    if not series or len(targets.pair_indices) > MAX_PAIRS or targets.model.mixture.is_large:
+    if fluctuations is None:
         return None
-    counts, dh_depsilon = (np.concatenate(column) for column in zip(*series, strict=True))
-    if len(counts) < 2 * BATCHES:
+    rows, n_listed = fluctuations.rows, len(targets.pair_indices)
+    if rows is None and (n_listed > MAX_PAIRS or targets.model.mixture.is_large):
+        return None
+    counts, dh_depsilon = (np.concatenate(column) for column in zip(*fluctuations.series, strict=True))
+    if len(counts) < 2 * BATCHES or not counts.size:
         return None
     batch_means = np.array([batch.mean(axis=0) for batch in np.array_split(counts, BATCHES)])
     samples = BATCHES * counts.var(axis=0) / np.maximum(batch_means.var(axis=0, ddof=1), 1e-300)
     samples = np.minimum(samples, np.minimum(len(counts), counts.sum(axis=0) / FRAMES_PER_CONTACT))
     shrinkage = np.sqrt(samples / (samples + SAMPLES_PER_PAIR * len(samples)))
     collective = exact_jacobian(counts, dh_depsilon) + np.diag(dh_depsilon.mean(axis=0))
-    return collective * np.outer(shrinkage / np.maximum(counts.mean(axis=0), 1e-300), shrinkage)
+    response = collective * np.outer(shrinkage / np.maximum(counts.mean(axis=0), 1e-300), shrinkage)
+    return response if rows is None else _embed(response, rows, n_listed)
 
 
-def coupling_matrix(targets: Targets, epsilon: Floats, free: Bools, response: Floats | None) -> Floats | None:
+def coupling_matrix(targets: Targets, epsilon: Floats, free: Bools, response: Matrix | None) -> Matrix | None:
     """Return the (L, L) matrix that turns the shift that each ε would need alone into those that all need together.
 
     Only the `free` pairs take part. Without a collective `response`, the result is None.
     """
     if response is None:
         return None
-    return np.linalg.inv(np.eye(len(free)) + np.outer(targets.sensitivity(epsilon) * free, free) * response)
+    sensitivity = targets.sensitivity(epsilon) * free
+    if isinstance(response, np.ndarray):
+        return np.linalg.inv(np.eye(len(free)) + np.outer(sensitivity, free) * response)
+    rows = np.unique(response.indices)
+    identity = np.eye(len(rows))
+    block = np.linalg.inv(identity + np.outer(sensitivity[rows], free[rows]) * response[rows][:, rows].toarray())
+    return _embed(block - identity, rows, len(free)) + eye_array(len(free))
 
 
-def apply_coupling(shifts: Floats, coupling: Floats | None) -> Floats:
+def _embed(block: Floats, rows: Ints, size: int) -> Matrix:
+    """Return a sparse square matrix of this `size` that holds the `block` in these rows and columns."""
+    return csr_array((block.ravel(), (np.repeat(rows, len(rows)), np.tile(rows, len(rows)))), shape=(size, size))
+
+
+def apply_coupling(shifts: Floats, coupling: Matrix | None) -> Floats:
     """Return (..., L) shifts of ε multiplied by the coupling matrix, or unchanged if there is none."""
     return shifts if coupling is None else shifts @ coupling.T
