@@ -150,12 +150,13 @@ def lowered_wells(targets: Targets, lowered: Bools) -> list[str]:
     warnings = []
     if collapsed := int(np.sum(lowered & ~targets.may_be_complex)):
         warnings.append(
-            f"Wells held back because the mixture collapsed beyond them: {collapsed:,}. A larger core_strength may help."
+            f"Wells held back because the mixture collapsed beyond them: {collapsed:,}. A larger core_strength may "
+            "help."
         )
     if (in_complex := lowered & targets.may_be_complex).any():
         warnings.append(
             f"Of the pairs held as a complex, {in_complex.sum():,} are held below the usual "
-            f"{targets.epsilon_max[in_complex].max():g} kT, since their groups formed droplets that the links contradict "
-            "or that a fresh start did not repeat."
+            f"{targets.epsilon_max[in_complex].max():g} kT, since their groups formed droplets that the links "
+            "contradict or that a fresh start did not repeat."
         )
     return warnings

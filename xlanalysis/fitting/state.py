@@ -122,6 +122,6 @@ def state_from_tree(targets: Targets, tree: dict[str, Any], history: History) ->
         blocks=Blocks(blocks["iteration"], blocks["replica"], blocks["frames"], counts, low_density_counts),
         history=replace(history, epsilon=history.epsilon.take(targets.pair_indices, axis=1)),
         adam=tree["adam"] and AdamMoments(**tree["adam"]),
-        link_parameters=tree["link_parameters"] and LinkParameters(**tree["link_parameters"]),
+        link_parameters=LinkParameters(**tree["link_parameters"]) if tree.get("link_parameters") else None,
         **{name: tree[stored] for name, stored in STORED_NAMES.items()},
     )

@@ -37,7 +37,7 @@ MONTE_CARLO = stored_as(JSON_VALUE, "interval warmup")
 
 SAMPLE = {
     **stored_as(JSON_VALUE, "names genes volume measured scale? unquantified synonyms"),
-    **stored_as(ARRAY, "copies radii sites pairs links links_by_file self_links"),
+    **stored_as(ARRAY, "copies radii sites pairs links links_by_file self_links may_condense? homomeric_shares?"),
 }
 """The attributes of `Sample`: all proteins that were cross-linked, with their amounts and links."""
 
@@ -69,6 +69,10 @@ STATE = {
     "chains": [CHAIN],
     "blocks": stored_as(ARRAY, "iteration replica frames counts dilute"),
     "adam?": {**stored_as(ARRAY, "first second"), "steps": JSON_VALUE},
+    "link_parameters?": {
+        **stored_as(ARRAY, "hyperparameters self_link_coefficients mean variance"),
+        "scale_information": JSON_VALUE,
+    },
 }
 """What a fit resumes from.
 
@@ -83,6 +87,7 @@ STATE = {
 - `blocks`: the blocks of frames in the tail average, with their contacts (`counts`) and the low-density contacts
   (`dilute`).
 - `adam`: the first and second moments of the gradient, for the optimiser Adam.
+- `link_parameters`: the link model as it was last refitted to the cavity factors, in a fit with condensates.
 """
 
 CONTACTS: Schema = {

@@ -29,7 +29,7 @@ from .targets import Targets
 ROUNDS_PER_REFIT = 10
 """The rounds of Newton steps in one refit. Each iteration makes one refit, which goes on from the last."""
 MAX_OUTSIDE_CAVITY = 2.0
-"""A protein's accessibility is measured on its partners with a cavity factor below this, which lie outside its droplet."""
+"""A protein's accessibility is measured on the partners outside its droplet, whose cavity factor is below this."""
 
 
 class LinkParameters(NamedTuple):
@@ -111,7 +111,7 @@ class CondensateTargets:
 
     @cached_property
     def _measured_pairs(self) -> tuple[Ints, Ints]:
-        """The listed pairs whose cavity factor the link model is told: their rows, and their sorted pairs of proteins."""
+        """The pairs whose cavity factor the link model is given: their rows, and their sorted indices in the sample."""
         a, b = (self._protein_of[species] for species in self.initial.species)
         rows = np.flatnonzero(self.initial.follows_cavity & (a >= 0) & (b >= 0))
         pair_indices = pair_index(a[rows], b[rows], len(self.link_fit.sample.names))

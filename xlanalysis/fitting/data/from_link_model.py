@@ -116,4 +116,5 @@ def revise_targets(
 def _pairs_among(species: Bools) -> Ints:
     """Return all pairs among the species of this (M,) mask, or none if they are so many that a fit would slow down."""
     chosen = np.flatnonzero(species) if species.sum() <= MAX_DENSE_SPECIES else np.zeros(0, np.int64)
-    return pair_index(*chosen[np.array(np.triu_indices(len(chosen)))], len(species))
+    first, second = np.triu_indices(len(chosen))
+    return pair_index(chosen[first], chosen[second], len(species))

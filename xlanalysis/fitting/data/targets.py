@@ -92,7 +92,7 @@ class Targets:
 
     @cached_property
     def follows_cavity(self) -> Bools:
-        """For each listed pair, whether it has a species that may condense, so that its target follows the simulation."""
+        """For each listed pair, whether one of its species may condense, so that its target follows the simulation."""
         return self.may_condense[np.array(self.species)].any(axis=0)
 
     @cached_property
