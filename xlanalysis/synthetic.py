@@ -10,6 +10,7 @@ Array shapes: K proteins, Q = K (K + 1) / 2 pairs.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -121,6 +122,7 @@ def write_experiment(
     self_links: int = 0,
     abundance_error: float = 0.7,
     false_share: float = 0.03,
+    homomeric_share: float = 0.0,
 ) -> None:
     """Draw one noisy experiment on a proteome, and write it into `folder` as `links.csv` and `proteins.csv`.
 
@@ -131,12 +133,13 @@ def write_experiment(
         self_links: the expected number of links within proteins.
         abundance_error: the standard deviation of ln(stated copies / true copies).
         false_share: the fraction of the links between proteins that are false matches.
+        homomeric_share: the fraction of the links between two copies of a protein that join a residue to itself.
     """
     rng = np.random.default_rng(seed)
     non_specific = proteome.nonspecific_contacts() if contacts is None else contacts
     all_contacts = non_specific + proteome.complex_like_contacts
-    link_counts = _draw_link_counts(proteome, all_contacts, links, self_links, false_share, rng)
-    _write_links(folder / "links.csv", proteome.names, link_counts)
+    link_counts, homomeric_means = _draw_link_counts(proteome, all_contacts, links, self_links, false_share, rng)
+    _write_links(folder / "links.csv", proteome.names, link_counts, rng.poisson(homomeric_share * homomeric_means))
 
     stated_copies = _draw_stated_copies(proteome, abundance_error, rng)
     genes = [f"gene{name[1:]}" for name in proteome.names]
@@ -146,25 +149,27 @@ def write_experiment(
 
 def _draw_link_counts(
     proteome: Proteome, contacts: Floats, n_inter: int, n_self: int, false_share: float, rng: np.random.Generator
-) -> Ints:
+) -> tuple[Ints, Floats]:
     """Return (Q,) Poisson counts, of about `n_inter` links between proteins and `n_self` links within them.
 
-    Proteins differ in reactivity, and gamma factors of mean 1 make the counts overdispersed, as real ones are.
+    The (K,) mean links between two copies of each protein, at the same links per contact, are returned too. Proteins
+    differ in reactivity, and gamma factors of mean 1 make the counts overdispersed, as real ones are.
     """
     n_proteins = len(proteome.copies)
     a, b = species_of_all_pairs(n_proteins)
     reactivity = proteome.lengths**0.5 * rng.lognormal(0, 0.6, n_proteins)
-    true_weights = reactivity[a] * reactivity[b] * contacts * rng.gamma(5, 0.2, len(a)) * (a != b)
+    weights = reactivity[a] * reactivity[b] * contacts * rng.gamma(5, 0.2, len(a))
+    true_weights = weights * (a != b)
     false_weights = proteome.lengths[a] * proteome.lengths[b] * (a != b)  # a false match hits any residue alike
     means = n_inter * (
         (1 - false_share) * true_weights / true_weights.sum() + false_share * false_weights / false_weights.sum()
     )
     self_weights = (reactivity * proteome.copies) ** 0.7 * rng.gamma(3, 1 / 3, n_proteins)
     means[a == b] = n_self * self_weights / self_weights.sum()
-    return rng.poisson(means)
+    return rng.poisson(means), n_inter * (1 - false_share) * weights[a == b] / true_weights.sum()
 
 
-def _write_links(path: Path, names: list[str], link_counts: Ints) -> None:
+def _write_links(path: Path, names: list[str], link_counts: Ints, homomeric_counts: Ints) -> None:
     """Write one row for each link. The residue positions are arbitrary, and only keep a pair's links distinct."""
     a, b = species_of_all_pairs(len(names))
     rows = (
@@ -172,7 +177,8 @@ def _write_links(path: Path, names: list[str], link_counts: Ints) -> None:
         for pair in np.flatnonzero(link_counts)
         for link in range(link_counts[pair])
     )
-    write_table(path, ("protein1", "position1", "protein2", "position2"), rows)
+    homomeric = ((name, k + 1, name, k + 1) for name, n in zip(names, homomeric_counts, strict=True) for k in range(n))
+    write_table(path, ("protein1", "position1", "protein2", "position2"), chain(rows, homomeric))
 
 
 def _draw_stated_copies(proteome: Proteome, log_error: float, rng: np.random.Generator) -> Floats:

@@ -25,7 +25,7 @@ from ..plan.options import Options
 from ..sampling.contact_sums import ContactSums
 from ..sampling.tail_average import Blocks, estimate_cavity_factors
 from ..state import State, extend_history
-from ..uncertainty.response import apply_coupling
+from ..uncertainty.response import apply_coupling, condensate_rows
 from ..uncertainty.sampling_error import sampling_error, tolerance_scale
 from ..verification import MIN_MEASURABLE_PAIR_NUMBER
 from .base import Method
@@ -36,6 +36,8 @@ MIN_AVERAGED_ITERATIONS = 4
 """The errors of an average over fewer iterations are not believed."""
 MAX_DRIFT = 12
 """No single pair may be clearly further from its target than so many tolerances."""
+CONDENSATE_PRECISION = 2
+"""The wells that hold a condensate together must be so many times as precise, since its size follows them steeply."""
 
 
 class TailAveraging(Method):
@@ -125,8 +127,13 @@ def _remaining_error(solution: Solution, state: State) -> float:
     counted = (solution.epsilon < state.epsilon_max) & (solution.pair_numbers > MIN_MEASURABLE_PAIR_NUMBER)
     drift = np.abs(solution.epsilon - _averaged_epsilon(state))
     scale = tolerance_scale(solution.targets, solution.epsilon)
-    sum_of_squares = max(np.sum((error / scale)[counted] ** 2) for error in (sampling_error(solution)[0], drift))
-    typical_error = np.sqrt(sum_of_squares / max(counted.sum(), 1))
+    errors = np.array([sampling_error(solution)[0], drift]) / scale
+    typical_error = np.sqrt(max(np.sum(error[counted] ** 2) for error in errors) / max(counted.sum(), 1))
+    # The few pairs that hold a condensate together would vanish in the mean over all pairs.
+    rows = condensate_rows(solution.targets, solution.pair_numbers)
+    if rows is not None and len(rows := rows[counted[rows]]):
+        in_condensate = np.average(errors[:, rows] ** 2, axis=1, weights=solution.pair_numbers[rows])
+        typical_error = max(typical_error, CONDENSATE_PRECISION * np.sqrt(in_condensate.max()))
 
     # While ε is still drifting, the cavity factor drifts with it and inflates the noise estimate. So the drift is
     # tested against the noise of the raw pair number.

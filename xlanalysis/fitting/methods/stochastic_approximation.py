@@ -88,7 +88,9 @@ class StochasticApproximation(TailAveraging):
         blocks = blocks._replace(
             **{name: np.sum([getattr(each, name) for each in stretches], axis=0) for name in summed}
         )
-        still_gathering = gather and iteration + 1 < GATHERING_ITERATIONS and epsilon.max() > SHALLOW_WELL
+        # The field makes a condensate denser than its wells would, so they need one iteration without it.
+        goes_on = iteration + 1 < GATHERING_ITERATIONS or bool(self.job.condensates)
+        still_gathering = gather and goes_on and epsilon.max() > SHALLOW_WELL
         state = self.job.with_refitted_links(replace(state, epsilon=epsilon, cavity=cavity, chains=chains))
         return self.finish_iteration(state, np.mean(epsilons, axis=0), blocks, add_sums(all_sums), still_gathering)
 
