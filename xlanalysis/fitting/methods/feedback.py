@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from openmm_xlpot.arrays import Floats
+from openmm_xlpot.arrays import Bools, Floats
 
 MAX_WEIGHT = 0.25
 """The largest weight that the frames since the last update get in the running mean."""
@@ -24,6 +24,8 @@ MAX_RISE = 0.1
 """A deeper well rises by at most so many kT in one update. One that overshoots freezes droplets before they merge."""
 MAX_FALL = 0.5
 """A well falls by at most so many kT in one update."""
+MIN_CONDENSATE_STEP = 0.02
+"""The limit on the steps of a condensate's wells shrinks to no less than so many kT, so that they can still drift."""
 
 
 def update_running_mean(cavity: Floats, counts: Floats, low_density_counts: Floats) -> Floats:
@@ -36,3 +38,15 @@ def step_toward(wanted: Floats, epsilon: Floats, epsilon_max: Floats, updates: i
     """Return `epsilon` moved toward the `wanted` well depths, as far as so many `updates` may take it."""
     highest = np.minimum(np.maximum(SHALLOW_WELL, epsilon + updates * MAX_RISE), epsilon_max)
     return np.minimum(np.maximum(wanted, epsilon - updates * MAX_FALL), highest)
+
+
+def limit_condensate_step(proposed: Floats, epsilon: Floats, may_condense: Bools, averaged_iterations: int) -> Floats:
+    """Return the `proposed` well depths, with a shorter step from `epsilon` for the deep wells that `may_condense`.
+
+    Near its threshold, a droplet's size follows ε steeply and with a delay, so full steps would make it grow and
+    dissolve in a cycle. The limit shrinks as the average goes on, like the gain in Robbins and Monro's method.
+    """
+    limit = max(MAX_RISE / (1 + averaged_iterations / 2), MIN_CONDENSATE_STEP)
+    return np.where(
+        may_condense & (epsilon > SHALLOW_WELL), np.clip(proposed, epsilon - limit, epsilon + limit), proposed
+    )

@@ -31,7 +31,7 @@ from ..uncertainty.sampling_error import sampling_error
 from ..verification import VerificationRun, missed_pairs, run_verification, significant_log_gap
 from .averaging import TailAveraging
 from .base import Assessment, held_at_limit
-from .feedback import SHALLOW_WELL, step_toward, update_running_mean
+from .feedback import SHALLOW_WELL, limit_condensate_step, step_toward, update_running_mean
 from .lowering import label_groups, lower_wells
 
 GATHERING_ITERATIONS = 10
@@ -82,7 +82,8 @@ class StochasticApproximation(TailAveraging):
             stretches.append(blocks)
             all_sums += by_replica
             cavity = update_running_mean(cavity, blocks.counts.sum(axis=0), blocks.low_density_counts.sum(axis=0))
-            epsilon = step_toward(targets.solve(cavity), epsilon, state.epsilon_max)
+            proposed = step_toward(targets.solve(cavity), epsilon, state.epsilon_max)
+            epsilon = limit_condensate_step(proposed, epsilon, targets.follows_cavity, iteration - state.averaged_from)
 
         summed = ("frames", "counts", "low_density_counts")
         blocks = blocks._replace(
