@@ -18,7 +18,6 @@ import numpy as np
 from openmm_xlpot.arrays import Bools, Floats
 
 from ...problem import Problem
-from ..data.from_objective import with_cavity_factors
 from ..data.targets import Targets
 from ..job import Solution
 from ..plan.budget import UPDATES_PER_ITERATION, Budget, sampling_budget
@@ -26,7 +25,7 @@ from ..plan.options import Options
 from ..sampling.contact_sums import ContactSums
 from ..sampling.tail_average import Blocks, estimate_cavity_factors
 from ..state import State, extend_history
-from ..uncertainty.response import apply_coupling
+from ..uncertainty.response import apply_coupling, condensate_rows
 from ..uncertainty.sampling_error import sampling_error, tolerance_scale
 from ..verification import MIN_MEASURABLE_PAIR_NUMBER
 from .base import Method
@@ -37,12 +36,15 @@ MIN_AVERAGED_ITERATIONS = 4
 """The errors of an average over fewer iterations are not believed."""
 MAX_DRIFT = 12
 """No single pair may be clearly further from its target than so many tolerances."""
+CONDENSATE_PRECISION = 2
+"""The wells that hold a condensate together must be so many times as precise, since its size follows them steeply."""
 
 
 class TailAveraging(Method):
     """The base of the default method, whether the fit or the user runs the simulations."""
 
     needs_matrices = False
+    fits_condensates = True
     recovers_from_failed_verification = True
     failure_message = "the verification run did not confirm the answer. Run again with more --iterations"
     min_error_ratio: ClassVar[float] = 0.0
@@ -56,7 +58,7 @@ class TailAveraging(Method):
     def solution(self, state: State, coupling: Floats | None = None) -> Solution:
         """Return the solution from the averaged iterations. A `coupling` matrix corrects the step from their mean ε."""
         cavity = estimate_cavity_factors(state.blocks, state.cavity)
-        targets, mean_epsilon = with_cavity_factors(self.job.targets, cavity.factors), _averaged_epsilon(state)
+        targets, mean_epsilon = self.job.targets_at(state, cavity.factors), _averaged_epsilon(state)
         wanted = mean_epsilon + apply_coupling(targets.solve(cavity.factors) - mean_epsilon, coupling)
         return Solution(step_toward(wanted, mean_epsilon, state.epsilon_max, UPDATES_PER_ITERATION), cavity, targets)
 
@@ -72,7 +74,7 @@ class TailAveraging(Method):
             sums: its contacts on all pairs.
             prolong_burn_in: whether the burn-in must go on, even if the wells have arrived.
         """
-        targets, iteration = with_cavity_factors(self.job.targets, state.cavity), state.iterations
+        targets, iteration = self.job.targets_at(state, state.cavity), state.iterations
         wanted = targets.solve(state.cavity)
         # One more contact, in the time that it takes at low density, keeps the logarithm of an unseen pair finite.
         pair_numbers = (sums.of_pairs(targets.pair_indices) + 1) / (
@@ -125,8 +127,13 @@ def _remaining_error(solution: Solution, state: State) -> float:
     counted = (solution.epsilon < state.epsilon_max) & (solution.pair_numbers > MIN_MEASURABLE_PAIR_NUMBER)
     drift = np.abs(solution.epsilon - _averaged_epsilon(state))
     scale = tolerance_scale(solution.targets, solution.epsilon)
-    sum_of_squares = max(np.sum((error / scale)[counted] ** 2) for error in (sampling_error(solution)[0], drift))
-    typical_error = np.sqrt(sum_of_squares / max(counted.sum(), 1))
+    errors = np.array([sampling_error(solution)[0], drift]) / scale
+    typical_error = np.sqrt(max(np.sum(error[counted] ** 2) for error in errors) / max(counted.sum(), 1))
+    # The few pairs that hold a condensate together would vanish in the mean over all pairs.
+    rows = condensate_rows(solution.targets, solution.pair_numbers)
+    if rows is not None and len(rows := rows[counted[rows]]):
+        in_condensate = np.average(errors[:, rows] ** 2, axis=1, weights=solution.pair_numbers[rows])
+        typical_error = max(typical_error, CONDENSATE_PRECISION * np.sqrt(in_condensate.max()))
 
     # While ε is still drifting, the cavity factor drifts with it and inflates the noise estimate. So the drift is
     # tested against the noise of the raw pair number.
