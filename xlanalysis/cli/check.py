@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from openmm_xlpot.messages import counted
+
 from .console import print_json, print_table, show_notices
 
 
@@ -13,6 +15,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every protein that is left out.")] = False,
 ) -> None:
     """Show what a fit would use, and how long it would take."""
+    from ..inputs.names import format_names
     from ..tasks.check_problem import check_problem
 
     check = check_problem(problem)
@@ -25,7 +28,7 @@ def command(
     rows = [[f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row.values()] for row in species]
     print_table(list(species[0]), rows)
     print(
-        f"\nBox: {len(species)} proteins, {summary['particles']:,} particles, "
+        f"\nBox: {counted(len(species), 'protein')}, {summary['particles']:,} particles, "
         f"{check.problem.model.box_length:.3g} nm wide, volume fraction {summary['volume_fraction']:.3g}"
     )
     for reason, names in check.left_out.items():
@@ -37,6 +40,9 @@ def command(
         f"Data: {summary['observed_pairs']:,} of {summary['pairs']:,} pairs observed, "
         f"{summary['nonzero_pairs']:,} above zero"
     )
+    if check.problem.link_model == "factors":
+        names = summary["condensates"]
+        print(f"May condense: {'all proteins' if len(names) == len(species) else format_names(names) or 'no protein'}")
     typical, longest = map(_format_duration, check.expected_seconds)
     print(f"Expected run time: about {typical}, at most {longest}")
 

@@ -5,8 +5,25 @@ from typing import Annotated
 
 import typer
 
+from openmm_xlpot.messages import counted
+
 from .console import show_notices
 from .links import Columns, named_columns
+
+
+def condensates_from_options(options: list[str] | None) -> str | list[str] | None:
+    """Return the value of the key `condensates` from the options `--condensates`, or None if there is none.
+
+    "all" and "none" are keywords only if they stand alone, so a comma makes a protein's name of them.
+
+    >>> [condensates_from_options(options) for options in (["all"], ["A, B", "C"], ["all,"])]
+    ['all', ['A', 'B', 'C'], ['all']]
+    """
+    if not options:
+        return None
+    text = ",".join(options)
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    return names if "," in text and names else text.strip(", ")
 
 
 def command(
@@ -42,6 +59,24 @@ def command(
     total_copies: Annotated[
         float | None, typer.Option(help="Scale relative abundances to this many copies in all.")
     ] = None,
+    condensates: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="The proteins whose dense groups are condensates, not complexes: all, none, or names separated by "
+            "commas. Repeatable. Default: all for up to 100 linked proteins, and none beyond.",
+        ),
+    ] = None,
+    scale: Annotated[
+        float | None, typer.Option(help="The links per contact. Default: fit it, which needs inter-protein links.")
+    ] = None,
+    homomeric_share: Annotated[
+        float | None,
+        typer.Option(
+            help="The share of the links between two copies of a protein that can be recognised as such, at most 1. "
+            "Default: from its linkable residues."
+        ),
+    ] = None,
     output: Annotated[Path, typer.Option("-o", "--output", help="The file to write.")] = Path("problem.toml"),
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:
@@ -61,9 +96,12 @@ def command(
         columns=named_columns(column),
         volume=volume,
         total_copies=total_copies,
+        condensates=condensates_from_options(condensates),
+        scale=scale,
+        homomeric_share=homomeric_share,
         overwrite=overwrite,
     )
     show_notices(problem.notices)
     mixture = problem.model.mixture
-    print(f"Wrote {output}: {len(mixture.species)} proteins, {mixture.n_particles:,} particles.")
+    print(f"Wrote {output}: {counted(len(mixture.species), 'protein')}, {mixture.n_particles:,} particles.")
     print(f"Read its comments, then run: xlpot check {output}")

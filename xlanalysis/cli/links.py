@@ -52,5 +52,8 @@ def command(
     if as_json:
         print_json(links.to_dict())
         return
-    print(f"Format: {', '.join(links.formats)}\n{links.describe()}\n")
+    print(f"Format: {', '.join(links.formats)}\n{links.describe()}")
+    if links.homomeric:
+        print(f"Homomeric links, which join two copies of one protein: {len(links.homomeric):,} of the self links.")
+    print()
     print_table(("a", "b", "links"), [(a, b, str(count)) for (a, b), count in links.pairs.items()])

@@ -13,12 +13,20 @@ from typing import Any
 from openmm_xlpot.files import PathLike, atomic_path, explained_write_errors, refuse_overwrite
 
 from ..problem import Problem
-from .initial_settings import ASSUMED_VOLUME_FRACTION, Document, assumed_volume, choose_box_size, proteome_settings
+from .initial_settings import (
+    ASSUMED_VOLUME_FRACTION,
+    Document,
+    assumed_volume,
+    choose_box_size,
+    choose_same_residue,
+    default_condensates,
+    proteome_settings,
+)
 from .loading import ProblemContents, build_problem
 from .names import format_names
 from .problem_file.commented_text import commented_text
 from .problem_file.schema import FORMAT_VERSION, check_document
-from .sources import ProblemSources, read_sources
+from .sources import ProblemSources, errors_prefixed_with, read_sources
 
 ASSUMED_TOTAL_COPIES = 1_000_000
 """The copies of all proteins together that relative abundances are scaled to, if neither total nor volume is given."""
@@ -38,6 +46,9 @@ def init_problem(
     columns: Mapping[str, str] | None = None,
     volume: float | None = None,
     total_copies: float | None = None,
+    condensates: str | Sequence[str] | None = None,
+    scale: float | None = None,
+    homomeric_share: float | None = None,
     overwrite: bool = False,
 ) -> Problem:
     r"""Write a commented problem file for these inputs.
@@ -58,13 +69,18 @@ def init_problem(
         columns: for links in an unknown format, the names of their columns, as in `read_links`.
         volume: the volume that holds the copy numbers, in nm³. By default the spheres fill a tenth of it.
         total_copies: the copies of all proteins together in that volume, for a table of relative abundances.
+        condensates: "all", "none" or a list of names: the proteins whose dense groups are condensates and not
+            complexes. By default it is "all" for up to 100 linked proteins, and "none" beyond.
+        scale: the links per contact in that volume. It is fitted by default, which needs inter-protein links.
+        homomeric_share: the share of the links between two copies of a protein that can be recognised as such, above 0
+            and at most 1. By default it follows from each protein's linkable residues.
         overwrite: replace a file at `path`.
 
     Returns:
         The problem that the file describes.
 
     Raises:
-        InputError: an input cannot be used, no link joins two of the proteins, or `path` exists.
+        InputError: an input cannot be used, there is no link to fit, or `path` exists.
 
     Examples:
         >>> from pathlib import Path
@@ -91,6 +107,9 @@ def init_problem(
         data["sheet"] = sheet
     if columns:
         data["columns"] = {role.strip().lower(): name for role, name in columns.items()}
+    if scale is not None:
+        data["scale"] = scale
+    data["condensates"] = "none" if condensates is None else condensates
     document: Document = {"system": system, "data": data}
     if samples:
         document["abundance"] = {"column": samples if isinstance(samples, str) else list(samples)}
@@ -99,7 +118,7 @@ def init_problem(
 
     with explained_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)  # the relative paths of the inputs lead through this folder
-    sources = read_sources(check_document({"format_version": FORMAT_VERSION, **document}, path), path)
+    sources, notices = _read_and_choose_link_settings(document, path, condensates is None, homomeric_share)
     columns_read = sources.proteins.columns
     available_samples = sources.proteins.samples
     if samples or set(columns_read) & set(available_samples):
@@ -112,12 +131,37 @@ def init_problem(
     with atomic_path(path) as temporary:
         temporary.write_text(commented_text(document, assumed), encoding="utf-8")
 
-    notices = [f"{key} is assumed ({why}), and ε depends on it. Set it in {path}." for key, why in assumed.items()]
+    notices += [f"{key} is assumed ({why}), and ε depends on it. Set it in {path}." for key, why in assumed.items()]
     if not samples and len(available_samples) > 1:
         notices.append(
             f"The amounts are those of {columns_read[0]}. With --sample, pick from: {format_names(available_samples)}."
         )
     return dataclasses.replace(problem, notices=(*problem.notices, *notices))
+
+
+def _read_and_choose_link_settings(
+    document: Document, path: Path, choose_condensates: bool, homomeric_share: float | None
+) -> tuple[ProblemSources, list[str]]:
+    """Read the inputs, and set the keys of `[data]` that depend on the links. Return the inputs, and notices."""
+    data = document["data"]
+    homomeric_keys: dict[str, Any] = {"same_residue": True}
+    if homomeric_share is not None:
+        homomeric_keys["homomeric_share"] = homomeric_share
+    # The files are read as if homomeric links were to be fitted, which is decided once they have been counted.
+    file = check_document({"format_version": FORMAT_VERSION, **document, "data": data | homomeric_keys}, path)
+    assert file.data is not None
+    sources = read_sources(file, path)
+
+    condensates = default_condensates(sources) if choose_condensates else file.data.condensates
+    data["condensates"] = condensates if isinstance(condensates, str) else list(condensates)
+    with errors_prefixed_with(path):
+        same_residue, notices = choose_same_residue(sources, condensates, homomeric_share is not None)
+    assert sources.links is not None
+    if same_residue:
+        data |= file.data.model_dump(include=set(homomeric_keys))
+    elif sources.links.homomeric and not file.system.proteins:  # they are self links after all, which set the amounts
+        sources = read_sources(check_document({"format_version": FORMAT_VERSION, **document}, path), path)
+    return sources, notices
 
 
 def _set_concentrations(

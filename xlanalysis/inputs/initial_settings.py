@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from openmm_xlpot.messages import counted
 from openmm_xlpot.pairs import MAX_DENSE_SPECIES
 
+from .box.condensates import named_components, particles_for_droplet
 from .box.selection import MAX_CROWDER_SPECIES
 from .limits import MAX_SPECIES
 from .loading import ProblemContents, compose
-from .problem_file.schema import check_document
+from .problem_file.schema import Condensates, check_document
 from .proteins.sizes import TYPICAL_RADIUS, rough_size
-from .sources import ProblemSources
+from .sources import ProblemSources, errors_prefixed_with
 
 ASSUMED_VOLUME_FRACTION = 0.1
 """If no volume is given, the spheres are assumed to fill this fraction of it, which leaves them a fluid."""
@@ -32,6 +34,10 @@ WANTED_CONCENTRATION_RATIO = 0.9
 """Rare proteins' added copies displace abundant ones. The box grows until those keep this much of their share."""
 BOX_GROWTH_FACTOR = 1.3
 """The factor by which the number of particles grows in each such step."""
+MAX_GROWN_PARTICLES = 30_000
+"""A scaled box grows to at most this many particles to make room for a droplet of the proteins that are named."""
+USUAL_FDR = 0.01
+"""The fraction of a filtered list of links that is usually false."""
 
 Document = dict[str, dict[str, Any]]
 """The tables of a problem file, each with its keys and their values."""
@@ -62,10 +68,47 @@ def proteome_settings(sources: ProblemSources, has_protein_table: bool) -> dict[
     return settings
 
 
+def default_condensates(sources: ProblemSources) -> Condensates:
+    """Return "all", or "none" if so many proteins are linked that their dense groups are mostly stable complexes."""
+    return "none" if _has_many_linked_proteins(sources) else "all"
+
+
+def choose_same_residue(
+    sources: ProblemSources, condensates: Condensates, share_is_given: bool
+) -> tuple[bool, list[str]]:
+    """Return whether to set `same_residue`, and a notice if homomeric links, or a share for them, are left unused.
+
+    In a proteome, the key would put an upper limit on every protein's contacts with itself. If its homomeric links are
+    no more than its false links, they may all be false, and they do not show that the search could report real ones.
+    They are then used only if the user shows an interest in them, by a share or by naming one of their proteins.
+    """
+    links = sources.links
+    assert links is not None
+    amounts = sources.proteins.amounts
+    proteins = [link[0] for link in links.homomeric if link[0] in amounts]
+    if not proteins:
+        unused_share = "No protein with an amount has a homomeric link, so the homomeric share is not used."
+        return False, [unused_share] if share_is_given else []
+    named = set() if isinstance(condensates, str) else set(map(sources.catalogue.match, condensates))
+    may_be_false = _has_many_linked_proteins(sources) and len(proteins) <= USUAL_FDR * links.unique
+    if may_be_false and links.pairs and not share_is_given and named.isdisjoint(proteins):
+        return False, [
+            f"With only {counted(len(proteins), 'homomeric link')} among {links.unique:,} links, these may all be "
+            "false, and count as self links. To fit them, set same_residue = true in [data]."
+        ]
+    return True, []
+
+
+def _has_many_linked_proteins(sources: ProblemSources) -> bool:
+    assert sources.links is not None
+    return len(sources.proteins.amounts.keys() & sources.links.proteins) > MAX_DENSE_SPECIES
+
+
 def choose_box_size(document: Document, sources: ProblemSources, path: Path) -> ProblemContents:
     """Set or remove `particles` and `min_copies` in `document`, and return the contents of the resulting box.
 
-    The sample is simulated as it is if it is small, and every linked protein and every complex has a whole copy.
+    The sample is simulated as it is if it is small, and every linked protein and every complex has a whole copy. A box
+    that is scaled down is kept large enough for a droplet of the proteins that `condensates` names, within a limit.
     """
     assert sources.links is not None
     system = document["system"]
@@ -87,9 +130,22 @@ def choose_box_size(document: Document, sources: ProblemSources, path: Path) -> 
     while True:
         system.update(particles=int(float(f"{particles:.2g}")), min_copies=SUGGESTED_MIN_COPIES)
         contents = compose(check_document(document, path), sources, path)
-        if contents.box.abundant_concentration_ratio >= WANTED_CONCENTRATION_RATIO:
+        if contents.box.abundant_concentration_ratio < WANTED_CONCENTRATION_RATIO:
+            particles *= BOX_GROWTH_FACTOR
+        elif (for_droplet := _particles_for_condensates(document, contents, path)) > system["particles"]:
+            particles = for_droplet
+        else:
             return contents
-        particles *= BOX_GROWTH_FACTOR
+
+
+def _particles_for_condensates(document: Document, contents: ProblemContents, path: Path) -> int:
+    """Return the particles that a scaled-down box should have for the proteins in `condensates`; 0 if none is named."""
+    names = document["data"].get("condensates")
+    if not isinstance(names, list) or contents.selection.box_scale >= 1:
+        return 0
+    with errors_prefixed_with(path):
+        named = named_components(names, contents.sources, contents.components)
+    return min(particles_for_droplet(named, contents.selection), MAX_GROWN_PARTICLES)
 
 
 def assumed_volume(contents: ProblemContents) -> float:

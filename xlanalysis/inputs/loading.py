@@ -25,9 +25,10 @@ from openmm_xlpot.model import Model
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
 from .box.composition import BoxComposition, fill_box
 from .box.condensates import applicable_condensates, condensate_notices, named_components
-from .box.link_counts import link_counts_in_box, link_notices
-from .box.samples import component_sample, protein_sample, require_sequences
-from .box.selection import SpeciesSelection, require_inter_protein_links, select_species
+from .box.homomeric import links_between_copies, with_homomeric_shares
+from .box.link_counts import check_homomeric_links_suffice, link_counts_in_box, link_notices
+from .box.samples import component_sample, count_linkable_residues, protein_sample, require_sequences
+from .box.selection import SpeciesSelection, require_links_to_fit, select_species
 from .omissions import Omissions
 from .pair_tables import read_epsilon, read_pair_numbers
 from .problem_file.engine_settings import dynamics_from_table, monte_carlo_from_table
@@ -132,7 +133,7 @@ def compose(file: ProblemFile, sources: ProblemSources, path: Path) -> ProblemCo
     with errors_prefixed_with(path):
         copies = absolute_copies(sources.proteins, file.abundance, sources.catalogue, omissions)
         components = form_components(copies, sources.complexes, omissions)
-        selection = select_species(components, sources.links, file.system, omissions)
+        selection = select_species(components, sources.links, file, omissions)
         sizes = _sizes_of_all_proteins(file.system, sources, copies, selection, path, omissions)
         box = fill_box(selection, sizes, file.system.min_copies, omissions)
     return ProblemContents(sources, copies, sizes, components, selection, box, omissions)
@@ -245,9 +246,14 @@ def _build_evidence(file: ProblemFile, contents: ProblemContents, model: Model, 
     assert settings is not None
     if settings.detectability == "lysines":
         require_sequences([name for each in explicit for name in each.represented_proteins], sources.catalogue)
-    require_inter_protein_links(links, explicit)
+    require_links_to_fit(links, explicit, file)
 
-    proteins = protein_sample(sources, contents.copies, contents.sizes, settings, system.volume_nm3)
+    between_copies = links_between_copies(file, links)
+    proteins = protein_sample(sources, contents.copies, contents.sizes, settings, system.volume_nm3, between_copies)
+    if file.uses_homomeric_shares:
+        n_residues = count_linkable_residues(proteins, sources)
+        proteins, notice = with_homomeric_shares(proteins, settings.homomeric_share, n_residues, links.peptide_fraction)
+        contents.omissions.notices.append(notice)
     proteins = replace(proteins, measured=bool(system.proteins), may_condense=_may_condense(condensates, contents))
     components = component_sample(proteins, contents.components, contents.sizes)
     counts = link_counts_in_box(
@@ -258,6 +264,9 @@ def _build_evidence(file: ProblemFile, contents: ProblemContents, model: Model, 
         contents.box.concentration_ratios,
         contents.omissions,
     )
+    # A file of an earlier format whose inter-protein links all lie within complexes is accepted as it always was.
+    if not (components if file.uses_homomeric_shares else proteins).is_inter_protein.any():
+        check_homomeric_links_suffice(counts)
     contents.omissions.notices += link_notices(links, proteins, components, explicit, counts, sources.catalogue)
     return Evidence(proteins, components, settings.model, counts, model)
 

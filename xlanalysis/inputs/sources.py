@@ -72,7 +72,7 @@ def read_sources(file: ProblemFile, path: Path, assumed_version: int = FORMAT_VE
             assert file.data is not None
             links = _read_links(file.data, path, accession_or_name, ())
             omissions = Omissions(notices=list(links.notices))
-            table = protein_table_from_links(links, omissions)
+            table = protein_table_from_links(links, links.homomeric if file.uses_homomeric_shares else (), omissions)
         sequences = read_sequences([resolve_path(path, name) for name in system.sequences or ()])
 
         def build_catalogue(table: ProteinTable) -> tuple[ProteinCatalogue, list[str]]:

@@ -23,7 +23,7 @@ def test_every_row_is_accounted_for(count):
     assert links.to_dict() == {
         "formats": ["plain"],
         **{"rows": 9, "filtered": 0, "decoy": 1, "non_link": 1, "ambiguous": 1, "duplicate": 1, "unique": 5},
-        **{"inter": 3, "self": 2, "same_residue": 1, "proteins": 3, "inter_pairs": 2},
+        **{"inter": 3, "self": 2, "same_residue": 1, "homomeric": 1, "proteins": 3, "inter_pairs": 2},
         "pairs": [{"a": "B", "b": "C", "links": 2}, {"a": "A", "b": "B", "links": 1}],
     }
 

@@ -104,6 +104,12 @@ def test_stored_problem_file_of_format_3():
     assert (mixture.species, mixture.copies.tolist()) == (("Hub", "Arm"), [30, 60])
 
 
+def test_stored_problem_file_of_format_4():
+    sample = load_problem(Path(__file__).parents[2] / "stored/problem_v4/problem.toml").evidence.proteins
+    assert (sample.may_condense.tolist(), sample.homomeric_shares.tolist()) == ([True, False], [0.5, 0.5])
+    assert (sample.pairs.tolist(), sample.links.tolist()) == ([[0, 0], [0, 1]], [2, 1])
+
+
 def test_the_assumed_format_applies_only_to_a_file_that_states_none(write):
     write("p.csv", "protein,copies,radius_nm,MW\nA,60,2,110000\n")  # format 2 does not read the column MW
     text = '[system]\nvolume_nm3 = 1e5\nproteins = "p.csv"\n'

@@ -24,10 +24,11 @@ from ...sample import Sample
 from ..links import Links
 from ..names import format_names
 from ..omissions import Omissions
-from ..problem_file.schema import DataTable
+from ..problem_file.schema import FORMAT_VERSION, DataTable
 from ..proteins.catalogue import ProteinCatalogue
 from ..proteins.components import Component
-from .selection import links_per_component
+from .homomeric import NEGLIGIBLE_SHARE
+from .selection import SCALE_NEEDED, links_per_component
 
 MAX_POISSON_DEVIATIONS = 5.0
 """A count is impossible if it exceeds the largest mean that the copies allow by this many standard deviations."""
@@ -43,8 +44,8 @@ def link_counts_in_box(
 ) -> LinkCounts:
     """Return the links of each pair of the mixture's species.
 
-    Every pair of two different components counts as observed, even with no link. A species with itself is observed
-    only if it has same-residue links, and `settings` asks for those to be used.
+    Every pair of two different components counts as observed, even with no link. So does a species with itself if
+    the sample has homomeric shares, and the box has two copies. Without shares, it needs a same-residue link as well.
 
     Args:
         components: the whole sample, with one entry for each component.
@@ -64,18 +65,27 @@ def link_counts_in_box(
     counts[pair_index(first[usable], second[usable], n_species)] = components.links[usable]
     if settings.same_residue:
         single_copies = components.pairs[~usable & ~components.is_inter_protein & (first >= 0), 0]
-        omissions.notices += _same_residue_notices([components.names[index] for index in single_copies])
+        names = [components.names[index] for index in single_copies]
+        omissions.notices += _same_residue_notices(names, has_shares=components.homomeric_shares is not None)
 
     is_inter_component = (a != b) & (component_of_species[a] >= 0) & (component_of_species[b] >= 0)
     amines = components.sites[component_of_species] if settings.detectability == "lysines" else np.ones(n_species)
     detectability = amines[a] * amines[b]
-    mean_detectability = detectability[is_inter_component].mean() if is_inter_component.any() else 1
+    observed = is_inter_component | (counts > 0)
+    typical = is_inter_component if is_inter_component.any() else observed
+    mean_detectability = detectability[typical].mean() if typical.any() else 1
+    if components.homomeric_shares is not None:
+        shares = components.homomeric_shares[component_of_species]
+        can_show_links = (component_of_species >= 0) & (mixture.copies > 1) & (shares != NEGLIGIBLE_SHARE)
+        self_pairs = np.flatnonzero(a == b)[can_show_links]
+        observed[self_pairs] = True
+        detectability[self_pairs] *= shares[can_show_links]
     # The links are fixed, while contacts grow with the volume and the concentrations. So each contact in a larger or
     # more concentrated box accounts for fewer links.
     detectability /= mean_detectability * concentration_ratios[a] * concentration_ratios[b]
     scale = settings.scale / box_scale if settings.scale else None
 
-    data = LinkCounts(counts, is_inter_component | (counts > 0), detectability, scale)
+    data = LinkCounts(counts, observed, detectability, scale)
     _check_attainable(data, mixture)
     return data
 
@@ -109,21 +119,42 @@ def link_notices(
     }
     if clauses := [f"{count:,} {reason}" for reason, count in dropped.items() if count]:
         notices.append(f"Of the inter-protein links, the fit leaves out {'; '.join(clauses)}.")
-    if unlinked := [component.name for component in explicit if component.name not in links_in_box]:
+    n_within_complexes = proteins.links.sum() - n_between_proteins - (components.links.sum() - n_between_components)
+    if n_within_complexes and proteins.homomeric_shares is not None:
+        notices.append(
+            f"The fit leaves out {counted(n_within_complexes, 'homomeric link')} of proteins that a known complex "
+            "holds more than once."
+        )
+    unlinked = [component.name for component in explicit if component.name not in links_in_box]
+    if unlinked and len(explicit) > 1:
         notices.append(f"Kept, though linked to no other protein in the box: {format_names(unlinked)}.")
     simulated_proteins = [name for component in explicit for name in component.represented_proteins]
     return notices + _position_notices(links, simulated_proteins, catalogue)
 
 
-def _same_residue_notices(single_copy_species: Sequence[str]) -> list[str]:
+def _same_residue_notices(single_copy_species: Sequence[str], has_shares: bool) -> list[str]:
     notices = []
     if single_copy_species:
-        notices.append(f"Same-residue links need two copies, and are not used for {format_names(single_copy_species)}.")
-    notices.append(
-        "Same-residue links count as contacts between two copies. They are only some of the links between copies, "
-        "so those self pairs are underestimated; self pairs without one are unobserved."
-    )
+        kind = "Homomeric" if has_shares else "Same-residue"
+        notices.append(f"{kind} links need two copies, and are not used for {format_names(single_copy_species)}.")
+    if not has_shares:
+        notices.append(
+            "Same-residue links count as contacts between two copies. They are only some of the links between copies, "
+            "so those self pairs are underestimated; self pairs without one are unobserved. To allow for that, set "
+            f"format_version = {FORMAT_VERSION} or give homomeric_share."
+        )
     return notices
+
+
+def check_homomeric_links_suffice(data: LinkCounts) -> None:
+    """Raise `InputError` if a sample without any link between two of its components leaves nothing to fit."""
+    if not data.values.any():
+        raise InputError(
+            "No link is left to fit: each lies within a molecule or a known complex, or needs two copies of a protein "
+            "that has only one in the box. Check the copies and the complexes, or raise particles in [system]."
+        )
+    if data.scale is None:
+        raise InputError(f"No link joins two different species. {SCALE_NEEDED}")
 
 
 def _check_attainable(data: LinkCounts, mixture: Mixture) -> None:

@@ -9,7 +9,7 @@ Array shapes: K proteins, P linked pairs, F files of links.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,6 +20,7 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.pairs import pair_index, species_of_pairs
 
 from ...sample import Sample
+from ..links.tally import ResiduePair
 from ..names import format_names
 from ..problem_file.schema import DataTable
 from ..proteins.catalogue import ProteinCatalogue
@@ -27,26 +28,35 @@ from ..proteins.components import Component, component_size
 from ..proteins.sequences import length_from_radius
 from ..proteins.sizes import Size
 from ..sources import ProblemSources
+from .homomeric import component_shares, shows_contacts_between_copies
 
 TYPICAL_LYSINE_FRACTION = 0.06
-"""The fraction of residues that are taken to be lysines, in a protein outside the box whose sequence is unknown."""
+"""The fraction of residues that are taken to be lysines, in a protein whose sequence is unknown."""
 
 
 def protein_sample(
-    sources: ProblemSources, copies: Mapping[str, float], sizes: Mapping[str, Size], settings: DataTable, volume: float
+    sources: ProblemSources,
+    copies: Mapping[str, float],
+    sizes: Mapping[str, Size],
+    settings: DataTable,
+    volume: float,
+    between_copies: Collection[ResiduePair],
 ) -> Sample:
-    """Return the sample of the proteins that have `copies` in `volume` nm³. Links to other proteins are dropped."""
+    """Return the sample of the proteins that have `copies` in `volume` nm³. Links to other proteins are dropped.
+
+    The links in `between_copies` count for a protein's pair with itself, and not as self links.
+    """
     links = sources.links
     assert links is not None
     index_of = {name: index for index, name in enumerate(copies)}
     genes = {protein.name: next(iter(protein.genes), "") for protein in sources.proteins.proteins}
     radii = np.array([sizes[name].radius for name in copies])
 
-    pair_links, self_links = _count_links(links.residue_pairs, index_of, settings.same_residue)
+    pair_links, self_links = _count_links(links.residue_pairs, index_of, between_copies)
     pairs = sorted(pair_links)
     links_by_file = []
     for residue_pairs in links.by_file or [links.residue_pairs]:
-        file_links, _ = _count_links(residue_pairs, index_of, settings.same_residue)
+        file_links, _ = _count_links(residue_pairs, index_of, between_copies)
         links_by_file.append([file_links[pair] for pair in pairs])
 
     return Sample(
@@ -83,10 +93,13 @@ def component_sample(sample: Sample, components: Sequence[Component], sizes: Map
         component_of[members] = index
         gene_lists.append(" ".join(sample.genes[member] or sample.names[member] for member in members))
 
-    # Keep the links between two components, and those between two copies of a free protein.
+    # Keep the links between two components, and those that must join two copies of one.
     a, b = component_of[sample.pairs].T
-    is_free_protein = np.array([component.name in protein_index for component in components])
-    kept = (a != b) | (~sample.is_inter_protein & is_free_protein[a])
+    joins_copies = np.array([component.name in protein_index for component in components])[component_of]
+    if sample.homomeric_shares is not None:  # without shares, only the links of a free protein count
+        owners = (components[index] for index in component_of)
+        joins_copies = np.array(list(map(shows_contacts_between_copies, owners, sample.names)))
+    kept = (a != b) | (~sample.is_inter_protein & joins_copies[sample.pairs[:, 0]])
     pair_indices, merged_pair = np.unique(pair_index(a, b, len(components))[kept], return_inverse=True)
 
     def merge(links: Ints) -> Ints:
@@ -110,7 +123,16 @@ def component_sample(sample: Sample, components: Sequence[Component], sizes: Map
         links_by_file=_without_empty_files(links_by_file),
         self_links=np.bincount(component_of, sample.self_links).astype(np.int64),
         may_condense=None if sample.may_condense is None else np.bincount(component_of, sample.may_condense) > 0,
+        homomeric_shares=component_shares(sample, components, protein_index),
     )
+
+
+def count_linkable_residues(sample: Sample, sources: ProblemSources) -> Floats:
+    """Return the (K,) number of primary amines of each protein, from its sequence, its stated length or its radius."""
+    stated = {protein.name: protein.residues for protein in sources.proteins.proteins}
+    estimated = length_from_radius(sample.radii)
+    lengths = np.array([stated[name] or length for name, length in zip(sample.names, estimated, strict=True)])
+    return _primary_amines(sample.names, lengths, sources.catalogue)
 
 
 def require_sequences(proteins: Sequence[str], catalogue: ProteinCatalogue) -> None:
@@ -122,20 +144,17 @@ def require_sequences(proteins: Sequence[str], catalogue: ProteinCatalogue) -> N
 
 
 def _count_links(
-    residue_pairs: Iterable[tuple[str, int, str, int]], index_of: Mapping[str, int], same_residue: bool
+    residue_pairs: Iterable[ResiduePair], index_of: Mapping[str, int], between_copies: Collection[ResiduePair]
 ) -> tuple[Counter[tuple[int, int]], Counter[int]]:
-    """Count the links between molecules by pair of protein indices, and the self links by protein index.
-
-    A residue cannot link to itself, so a link between equal positions of one protein must join two copies of it. Such a
-    link counts as one between molecules if `same_residue` is set, and otherwise as a self link.
-    """
+    """Count the links between molecules by pair of protein indices, and the self links by protein index."""
     pair_links: Counter[tuple[int, int]] = Counter()
     self_links: Counter[int] = Counter()
-    for protein_a, position_a, protein_b, position_b in residue_pairs:
+    for link in residue_pairs:
+        protein_a, _, protein_b, _ = link
         if protein_a not in index_of or protein_b not in index_of:
             continue
         a, b = index_of[protein_a], index_of[protein_b]
-        if a != b or (same_residue and position_a == position_b):
+        if a != b or link in between_copies:
             pair_links[min(a, b), max(a, b)] += 1
         else:
             self_links[a] += 1
@@ -158,8 +177,11 @@ def _linkable_residues(
     if detectability == "uniform":
         return np.ones(len(names))
     lengths = length_from_radius(radii)
-    if detectability != "lysines":
-        return lengths**0.5
+    return _primary_amines(names, lengths, catalogue) if detectability == "lysines" else lengths**0.5
+
+
+def _primary_amines(names: Sequence[str], lengths: Floats, catalogue: ProteinCatalogue) -> Floats:
+    """Return each protein's lysines plus one, from its sequence or else from its number of residues in `lengths`."""
     amines = 1 + TYPICAL_LYSINE_FRACTION * lengths
     for index, name in enumerate(names):
         with suppress(InputError):  # a protein that fits several sequences keeps the estimate

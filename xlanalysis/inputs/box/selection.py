@@ -17,11 +17,17 @@ from ..limits import MAX_PARTICLES, MAX_SPECIES
 from ..links import Links
 from ..names import format_names
 from ..omissions import Omissions
-from ..problem_file.schema import SystemTable
+from ..problem_file.schema import FORMAT_VERSION, ProblemFile
 from ..proteins.components import Component
+from .homomeric import links_between_copies
 
 MAX_CROWDER_SPECIES = 4
 """The pooled components are sorted into this many classes by size, which keeps some of their spread of radii."""
+SCALE_NEEDED = (
+    "Homomeric links alone do not tell how many links a contact gives. Give that as scale in [data], or with --scale "
+    "of xlpot init."
+)
+"""The cure for a problem whose only links to fit are those between two copies of a protein."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +46,14 @@ class SpeciesSelection:
 
 
 def select_species(
-    components: Sequence[Component], links: Links | None, system: SystemTable, omissions: Omissions
+    components: Sequence[Component], links: Links | None, file: ProblemFile, omissions: Omissions
 ) -> SpeciesSelection:
     """Sort the components into explicit and pooled ones, and log those that are left out.
 
     Raise `InputError` if the box would be empty, or would have too many particles or species.
     """
-    explicit_names = _explicit_names(components, links, system)
+    system = file.system
+    explicit_names = _explicit_names(components, links, file)
     explicit = [component for component in components if component.name in explicit_names]
     others = [component for component in components if component.name not in explicit_names]
     pooled = others if system.crowders else []
@@ -81,17 +88,34 @@ def select_species(
     return SpeciesSelection(explicit, pooled, box_scale)
 
 
-def require_inter_protein_links(links: Links, components: Sequence[Component]) -> None:
-    """Raise `InputError` unless at least one link joins two different proteins of these components."""
-    if not links.pairs:
-        raise InputError(f"There is no inter-protein link to fit: {links.describe()} Check the file and the filters.")
+def require_links_to_fit(links: Links, components: Sequence[Component], file: ProblemFile) -> None:
+    """Raise `InputError` unless a link joins two different proteins of these components, or two copies of one.
+
+    Links between copies are enough only if the problem file counts them, and gives the scale.
+    """
     proteins = {protein for component in components for protein in component.represented_proteins}
-    if not any(a in proteins and b in proteins for a, b in links.pairs):
-        raise InputError(
-            f"There is no inter-protein link between two proteins of the table. The links name "
-            f"{format_names(links.proteins[:5])}; the table has {format_names(sorted(proteins)[:5])}. If these are "
-            "other names of the same proteins, add a FASTA file that has both (sequences), or an alias table (aliases)."
+    if any(a in proteins and b in proteins for a, b in links.pairs):
+        return
+    has_homomeric = any(link[0] in proteins for link in links.homomeric)
+    if any(link[0] in proteins for link in links_between_copies(file, links)):
+        if file.data and file.data.scale:
+            return
+        cure = SCALE_NEEDED
+    elif has_homomeric:
+        cure = (
+            f"To fit the homomeric links, set format_version = {FORMAT_VERSION}, and same_residue = true and scale "
+            "in [data]."
         )
+    else:
+        cure = "" if links.pairs else "Check the file and the filters."
+    names = f"The links name {format_names(links.proteins[:5])}; the table has {format_names(sorted(proteins)[:5])}."
+    if links.pairs or (links.homomeric and not has_homomeric):
+        raise InputError(
+            f"There is no inter-protein link between two proteins of the table. {names} If these are other names of "
+            "the same proteins, add a FASTA file that has both (sequences), or an alias table (aliases). "
+            f"{cure}".strip()
+        )
+    raise InputError(f"There is no inter-protein link to fit: {links.describe()} {cure}")
 
 
 def links_per_component(links: Links, components: Sequence[Component]) -> Counter[str]:
@@ -105,12 +129,17 @@ def links_per_component(links: Links, components: Sequence[Component]) -> Counte
     return n_links
 
 
-def _explicit_names(components: Sequence[Component], links: Links | None, system: SystemTable) -> set[str]:
+def _explicit_names(components: Sequence[Component], links: Links | None, file: ProblemFile) -> set[str]:
     """Return the names of the `best_linked` components; or, with `crowders`, of all linked ones; or else of all."""
+    system = file.system
     if links is not None:
-        require_inter_protein_links(links, components)
+        require_links_to_fit(links, components, file)
         if system.best_linked:
             n_links = links_per_component(links, components)
+            if file.uses_homomeric_shares or not n_links:
+                component_of = {protein: each.name for each in components for protein in each.represented_proteins}
+                linked_to_copy = (link[0] for link in links_between_copies(file, links))
+                n_links.update(component_of[protein] for protein in linked_to_copy if protein in component_of)
             return set(sorted(n_links, key=lambda name: (-n_links[name], name))[: system.best_linked])
         if system.crowders:
             linked = set(links.proteins)

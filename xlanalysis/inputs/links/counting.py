@@ -58,6 +58,9 @@ class Links:
         formats: the format of each file.
         notices: warnings, as sentences.
         by_file: the `residue_pairs` of each file, if there are several.
+        homomeric: the `residue_pairs` that must join two copies of one protein, because a residue is linked to itself,
+            the two peptides overlap, or the search engine says so. Here they still count among the self links.
+        peptide_fraction: the fraction of the links that come from a file which shows whether two peptides overlap.
 
     Examples:
         >>> from pathlib import Path
@@ -78,6 +81,8 @@ class Links:
     formats: tuple[str, ...]
     notices: tuple[str, ...]
     by_file: tuple[frozenset[ResiduePair], ...] = field(default=(), compare=False)
+    homomeric: frozenset[ResiduePair] = field(default=frozenset(), compare=False)
+    peptide_fraction: float = field(default=0.0, compare=False)
 
     def __repr__(self) -> str:
         return f"<Links: {self.describe()}>"
@@ -133,6 +138,7 @@ class Links:
             "inter": n_inter,
             "self": self.unique - n_inter,
             "same_residue": sum(link[:2] == link[2:] for link in self.residue_pairs),
+            "homomeric": len(self.homomeric),
             "proteins": len(self.proteins),
             "inter_pairs": len(self.pairs),
             "pairs": [{"a": a, "b": b, "links": links} for (a, b), links in self.pairs.items()],
@@ -232,14 +238,16 @@ def count_links(
 
     # The sheet applies only to workbooks. If there is none, the text files get it, so that the mistake is reported.
     paths_with_sheet = [path for path in paths if is_workbook(path)] or paths
-    tallies, format_names, notices = [], [], []
+    tallies, format_names, notices, links_with_peptides = [], [], [], []
     for path in paths:
         file_sheet = sheet if path in paths_with_sheet else None
-        format_name, outcomes, file_notices = open_link_file(path, file_sheet, columns, filters, is_decoy_name)
-        tally = LinkTally.from_outcomes(outcomes, rename_and_remember)
+        file = open_link_file(path, file_sheet, columns, filters, is_decoy_name)
+        tally = LinkTally.from_outcomes(file.outcomes, rename_and_remember)
         tallies.append(tally)
-        format_names.append(format_name)
-        notices += file_notices + tally.notices(path, format_name)
+        format_names.append(file.format_name)
+        notices += file.notices + tally.notices(path, file.format_name)
+        if file.sees_peptides:
+            links_with_peptides.append(tally.links)
 
     links = frozenset().union(*(tally.links for tally in tallies))
     n_dropped = sum((tally.n_dropped for tally in tallies), Counter[DropReason]())
@@ -255,6 +263,8 @@ def count_links(
         formats=tuple(format_names),
         notices=tuple(notices),
         by_file=tuple(frozenset(tally.links) for tally in tallies) if len(tallies) > 1 else (),
+        homomeric=frozenset().union(*(tally.homomeric for tally in tallies)),
+        peptide_fraction=len(set().union(*links_with_peptides)) / max(len(links), 1),
     )
 
 

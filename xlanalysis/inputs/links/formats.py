@@ -40,6 +40,12 @@ class LinkFormat:
         peptide_starts: the columns that say where each peptide begins in its protein.
         peptide_start_base: the start that the table gives to a protein's first peptide, 1 or 0.
         peptides: the columns of the peptides' sequences, needed where a position may name a peptide's C-terminus.
+        peptide_sequences: the columns of the two peptides, which show whether they overlap. A table may lack these and
+            the next, and is then read without that test.
+        peptide_positions: the columns of the linked residues, counted within those peptides. Without them, a peptide
+            reads `GAS[K]R`.
+        peptide_pair_pattern: if `peptide_sequences` is one column for both peptides, a regular expression for its
+            cells, with the groups peptide1, position1, peptide2 and position2.
         group_separator: the character between proteins that share a peptide.
         link_column: one column that reads `A(12)-B(34)`, in place of all the columns above.
         order_column: the column that numbers the rows in pLink's nested tables. It is empty on a line that only lists
@@ -65,6 +71,9 @@ class LinkFormat:
     peptide_starts: tuple[str, ...] = ()
     peptide_start_base: int = 1
     peptides: tuple[str, ...] = ()
+    peptide_sequences: tuple[str, ...] = ()
+    peptide_positions: tuple[str, ...] = ()
+    peptide_pair_pattern: str | None = None
     group_separator: str = ";"
     link_column: str | None = None
     order_column: str | None = None
@@ -102,16 +111,31 @@ class LinkFormat:
 
 _PROTEIN_1_2 = _both_ends("Protein{}")
 _ACCESSION_A_B = _both_ends("Accession {}", "AB")
+_SEQUENCE_A_B = _both_ends("Sequence {}", "AB")
+_CROSSLINKER_POSITION_A_B = _both_ends("Crosslinker Position {}", "AB")
 
+# What the tables of xiVIEW and xiFDR's table of matches have in common.
+_XIVIEW = LinkFormat(
+    "xiVIEW", _PROTEIN_1_2, peptide_sequences=_both_ends("PepSeq{}"), peptide_positions=_both_ends("LinkPos{}")
+)
 # What the several tables of pLink, and those of Kojak, have in common.
 _PLINK = LinkFormat(
     "pLink",
     link_column="Proteins",
+    peptide_sequences=("Peptide",),
+    peptide_pair_pattern=r"(?P<peptide1>\w+)\((?P<position1>\d+)\)-(?P<peptide2>\w+)\((?P<position2>\d+)\)",
     decoy_classes=(),  # its Target_Decoy has the same key as "Target/Decoy", but is a number
     target_counts=("Target_Decoy",),
     low_score_is_better=True,
 )
-_KOJAK = LinkFormat("Kojak", _both_ends("Protein #{}"), tie_columns=("Scan Number", "Score"), unfiltered=True)
+_KOJAK = LinkFormat(
+    "Kojak",
+    _both_ends("Protein #{}"),
+    peptide_sequences=_both_ends("Peptide #{}"),
+    peptide_positions=_both_ends("Linked AA #{}"),
+    tie_columns=("Scan Number", "Score"),
+    unfiltered=True,
+)
 
 MEROX = LinkFormat(
     "MeroX",
@@ -119,6 +143,8 @@ MEROX = LinkFormat(
     _both_ends("best linkage position peptide {}"),
     peptide_starts=("From", "From"),
     peptides=_both_ends("Peptide {}"),
+    peptide_sequences=_both_ends("Peptide {}"),
+    peptide_positions=_both_ends("best linkage position peptide {}"),
     fdr=("local False discovery rate",),
     # In place of its second peptide, a mono-link has 0 and a loop-link has 1.
     link_type=("Peptide 2",),
@@ -135,9 +161,16 @@ MEROX_HEADER = (
 FORMATS = (
     MEROX,
     replace(MEROX, peptide_starts=("From", "From.1")),  # saved again by pandas or R, which number repeated names
-    LinkFormat("MaxLynx", _both_ends("Proteins{}"), _both_ends("Protein index of Crosslink {}")),
+    LinkFormat(
+        "MaxLynx",
+        _both_ends("Proteins{}"),
+        _both_ends("Protein index of Crosslink {}"),
+        peptide_sequences=_both_ends("Sequence{}"),
+        peptide_positions=_both_ends("Peptide index of Crosslink {}"),
+    ),
     replace(_KOJAK, positions=_both_ends("Protein #{} Site")),
-    replace(_KOJAK, also_required=("Link #1", "Link #2", "dScore")),  # before version 1.6
+    # Kojak before version 1.6.
+    replace(_KOJAK, also_required=("Link #1", "Link #2", "dScore"), peptide_positions=_both_ends("Link #{}")),
     LinkFormat(
         "MetaMorpheus",
         ("Protein Accession", "Beta Peptide Protein Accession"),
@@ -151,23 +184,41 @@ FORMATS = (
         for accessions in (("Acc #", "Acc #"), ("Acc #", "Acc #.1"), _both_ends("Acc.{}"))
     ),
     LinkFormat(
-        "pyXLMS", _both_ends("{} Proteins", _ALPHA_BETA), _both_ends("{} Proteins Crosslink Positions", _ALPHA_BETA)
+        "pyXLMS",
+        _both_ends("{} Proteins", _ALPHA_BETA),
+        _both_ends("{} Proteins Crosslink Positions", _ALPHA_BETA),
+        peptide_sequences=_both_ends("{} Peptide", _ALPHA_BETA),
+        peptide_positions=_both_ends("{} Peptide Crosslink Position", _ALPHA_BETA),
     ),
     # xiFDR's table of peptide pairs also has FromSite and ToSite, but there they count within the peptides.
-    LinkFormat("xiFDR peptide pairs", _PROTEIN_1_2, ("FromProteinSite", "ToProteinSite")),
-    LinkFormat("xiFDR matches", _PROTEIN_1_2, _both_ends("ProteinLinkPos{}")),
+    LinkFormat(
+        "xiFDR peptide pairs",
+        _PROTEIN_1_2,
+        ("FromProteinSite", "ToProteinSite"),
+        peptide_sequences=_both_ends("Peptide{}"),
+        peptide_positions=("FromSite", "ToSite"),
+    ),
+    replace(_XIVIEW, name="xiFDR matches", positions=_both_ends("ProteinLinkPos{}")),
     LinkFormat("xiFDR links", _PROTEIN_1_2, ("fromSite", "ToSite"), forbidden=("PeptidePairID",)),
-    LinkFormat("xiSearch", _PROTEIN_1_2, _both_ends("ProteinLink{}")),
+    LinkFormat(
+        "xiSearch",
+        _PROTEIN_1_2,
+        _both_ends("ProteinLink{}"),
+        peptide_sequences=_both_ends("BasePeptide{}"),
+        peptide_positions=_both_ends("Link{}"),
+    ),
     LinkFormat(
         "xQuest",
         _PROTEIN_1_2,
         _both_ends("AbsPos{}"),
+        peptide_sequences=("Id",),
+        peptide_pair_pattern=r"(?P<peptide1>\w+)-(?P<peptide2>\w+)-a(?P<position1>\d+)-b(?P<position2>\d+)",
         also_required=("Type", "XLType"),
         non_link_pattern="mono|intralink|loop",
     ),
-    LinkFormat("xiVIEW", _PROTEIN_1_2, _both_ends("AbsPos{}")),
-    LinkFormat("xiVIEW", _PROTEIN_1_2, _both_ends("SeqPos{}")),
-    LinkFormat("xiVIEW", _PROTEIN_1_2, _both_ends("LinkPos{}"), peptide_starts=_both_ends("PepPos{}")),
+    replace(_XIVIEW, positions=_both_ends("AbsPos{}")),
+    replace(_XIVIEW, positions=_both_ends("SeqPos{}")),
+    replace(_XIVIEW, positions=_both_ends("LinkPos{}"), peptide_starts=_both_ends("PepPos{}")),
     # In a table that has peptides, LinkPos counts within the peptide and not within the protein.
     LinkFormat("xiNET", _PROTEIN_1_2, _both_ends("LinkPos{}"), forbidden=("PepSeq1", "PepPos1", "PepPos2")),
     replace(_PLINK, name="pLink report", also_required=("Peptide_Type", "Target_Decoy", "Q-value"), unfiltered=True),
@@ -176,19 +227,28 @@ FORMATS = (
     replace(_PLINK, name="pLink sites", link_column="Protein", order_column="Protein_Order"),
     # pLink 1 writes two header lines. Its reports by peptide, protein and spectrum all have these in the second.
     replace(_PLINK, name="pLink 1", also_required=("Calc_M", "ppm"), indent_column="Order"),
-    LinkFormat("MS Annika links", _ACCESSION_A_B, _both_ends("In protein {}", "AB"), score=("Best CSM Score",)),
+    LinkFormat(
+        "MS Annika links",
+        _ACCESSION_A_B,
+        _both_ends("In protein {}", "AB"),
+        peptide_sequences=_SEQUENCE_A_B,
+        score=("Best CSM Score",),
+    ),
     LinkFormat(
         "MS Annika matches",
         _ACCESSION_A_B,
-        _both_ends("Crosslinker Position {}", "AB"),
+        _CROSSLINKER_POSITION_A_B,
         peptide_starts=_both_ends("{} in protein", "AB"),
         peptide_start_base=0,
+        peptide_sequences=_SEQUENCE_A_B,
+        peptide_positions=_CROSSLINKER_POSITION_A_B,
         score=("Combined Score",),
     ),
     LinkFormat(
         "XlinkX links",
         _ACCESSION_A_B,
         _both_ends("Position {}", "AB"),
+        peptide_sequences=_SEQUENCE_A_B,
         also_required=("Max. XlinkX Score",),
         score=("Max. XlinkX Score",),
     ),
@@ -196,10 +256,16 @@ FORMATS = (
         "XlinkX matches",
         _both_ends("Protein Accession {}", "AB"),
         _both_ends("Leading Protein Position {}", "AB"),
+        peptide_sequences=_SEQUENCE_A_B,
+        peptide_positions=_CROSSLINKER_POSITION_A_B,
         score=("XlinkX Score",),
     ),
     LinkFormat(
-        "Scout", _both_ends("{} protein mapping(s)", _ALPHA_BETA), _both_ends("{} protein(s) position(s)", _ALPHA_BETA)
+        "Scout",
+        _both_ends("{} protein mapping(s)", _ALPHA_BETA),
+        _both_ends("{} protein(s) position(s)", _ALPHA_BETA),
+        peptide_sequences=_both_ends("{} peptide", _ALPHA_BETA),
+        peptide_positions=_both_ends("{} peptide position", _ALPHA_BETA),
     ),
     LinkFormat("residue pairs", link_column="Protein(residue)-protein(residue)", low_score_is_better=True),
     LinkFormat("IMP", _PROTEIN_1_2, _both_ends("Residue {}")),

@@ -25,7 +25,8 @@ from ..limits import MAX_LOADED_BYTES
 from ..names import strip_name
 from ..tables.text import count_occurrences, detect_encoding, explain_read_errors, open_bytes
 from .filters import LinkFilters
-from .outcomes import DropReason, RowOutcome, Site
+from .homomeric import mark_overlaps, peptide_extent
+from .outcomes import CandidateLinks, DropReason, RowOutcome, Site
 from .rows import outcome_from_names
 from .sites import zip_sites
 
@@ -67,7 +68,7 @@ def mzidentml_outcomes(path: Path, filters: LinkFilters, is_decoy: Callable[[str
         elif csm["alpha_decoy"] or csm["beta_decoy"]:
             yield DropReason.DECOY
         else:
-            yield outcome_from_names(list(product(_sites_of_end(csm, "alpha"), _sites_of_end(csm, "beta"))), is_decoy)
+            yield outcome_from_names(_candidate_links(csm), is_decoy)
     # pyXLMS skips the spectra that have a single peptide, but they too must be accounted for.
     n_spectra = len(re.findall(rb"<SpectrumIdentificationResult\s", xml))
     yield from repeat(DropReason.NON_LINK, n_spectra - len(csms))
@@ -122,6 +123,16 @@ def _indexed_mzid_module(xml: bytes) -> SimpleNamespace:
             return super()._find_by_id_no_reset(element_id, *args, **kwargs)
 
     return SimpleNamespace(MzIdentML=lambda source, **kwargs: IndexedMzIdentML(source, **kwargs | {"use_index": False}))
+
+
+def _candidate_links(csm: Any) -> CandidateLinks:
+    """Return the links that the CSM could stand for, with those between overlapping peptides marked as homomeric."""
+    candidates = list(product(_sites_of_end(csm, "alpha"), _sites_of_end(csm, "beta")))
+    first, second = (
+        peptide_extent(len(csm[f"{end}_peptide"]), csm[f"{end}_peptide_crosslink_position"])
+        for end in ("alpha", "beta")
+    )
+    return mark_overlaps(candidates, first, second) if first and second else candidates
 
 
 def _sites_of_end(csm: Any, end: str) -> list[Site]:

@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ..tables.reading import InputTable, open_archived_table, open_table
 from ..tables.text import explain_read_errors
 from .filters import LinkFilters
 from .formats import MEROX, MEROX_HEADER, implied_header, recognise_format, user_defined_format
+from .homomeric import HomomericMarker
 from .mzidentml import is_mzidentml, mzidentml_outcomes
 from .outcomes import RowOutcome
 from .rows import table_outcomes
@@ -27,17 +29,30 @@ _EXPECTED_HEADER = (
 """The end of the sentence "Expected ..." in the error for a table of unknown format."""
 
 
+class LinkFile(NamedTuple):
+    """A result file whose rows are read lazily.
+
+    Attributes:
+        format_name: what the user is told that the file is.
+        outcomes: for each row, the links that it could stand for or the reason to drop it.
+        notices: warnings. The list is complete only once `outcomes` is exhausted.
+        sees_peptides: whether the file shows if the two peptides of a link overlap.
+    """
+
+    format_name: str
+    outcomes: Iterator[RowOutcome]
+    notices: list[str]
+    sees_peptides: bool
+
+
 def open_link_file(
     path: Path,
     sheet: str | None,
     columns: Mapping[str, str] | None,
     filters: LinkFilters,
     is_decoy: Callable[[str], bool],
-) -> tuple[str, Iterator[RowOutcome], list[str]]:
-    """Return the name of the file's format, an iterator over the outcomes of its rows, and a list of warnings.
-
-    A row's outcome is the links that it could stand for, or the reason to drop it. Rows are read lazily, so the list of
-    warnings is complete only once the iterator is exhausted.
+) -> LinkFile:
+    """Recognise the file's format, and prepare to read its rows.
 
     Args:
         sheet: a workbook's sheet, by name or number. By default, the first that holds links is read.
@@ -48,7 +63,7 @@ def open_link_file(
         table = _open_merox_archive(path)
         link_format = MEROX
     elif is_mzidentml(path):
-        return "mzIdentML", mzidentml_outcomes(path, filters, is_decoy), []
+        return LinkFile("mzIdentML", mzidentml_outcomes(path, filters, is_decoy), [], sees_peptides=True)
     elif columns:
         wanted = user_defined_format(columns)
         table = open_table(path, wanted.matches, f"the columns {', '.join(wanted.required_columns)}", sheet)
@@ -60,7 +75,9 @@ def open_link_file(
         recognised = recognise_format(table.keys)
         assert recognised is not None
         link_format = recognised
-    return link_format.name, table_outcomes(table, link_format, filters, is_decoy), table.notices
+    marker = HomomericMarker(table, link_format)
+    outcomes = table_outcomes(table, link_format, filters, is_decoy, marker)
+    return LinkFile(link_format.name, outcomes, table.notices, marker.sees_peptides)
 
 
 def _is_merox_archive(path: Path) -> bool:

@@ -1,12 +1,20 @@
 """The types that describe what one row of a cross-link search result contributes: possible links, or nothing."""
 
 from enum import Enum
+from typing import NamedTuple
 
 Site = tuple[str, int]
 """One end of a link: a protein's name, and a residue's position from 1. Residues of an N-terminal tag are negative."""
 
 CandidateLinks = list[tuple[Site, Site]]
 """The links that one row could stand for. There are several if a peptide is shared, and none if an end is missing."""
+
+
+class HomomericLink(NamedTuple):
+    """A candidate link that joins two molecules, as its row shows by overlapping peptides or by a flag."""
+
+    first: Site
+    second: Site
 
 
 class DropReason(Enum):

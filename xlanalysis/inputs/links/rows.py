@@ -16,6 +16,7 @@ from .candidates import make_candidate_reader
 from .filters import LinkFilters, RowFilter
 from .flags import make_flag_reader
 from .formats import LinkFormat
+from .homomeric import HomomericMarker
 from .outcomes import CandidateLinks, DropReason, RowOutcome
 
 LineOutcomes = Iterator[tuple[list[str], RowOutcome]]
@@ -23,13 +24,17 @@ LineOutcomes = Iterator[tuple[list[str], RowOutcome]]
 
 
 def table_outcomes(
-    table: InputTable, link_format: LinkFormat, filters: LinkFilters, is_decoy: Callable[[str], bool]
+    table: InputTable,
+    link_format: LinkFormat,
+    filters: LinkFilters,
+    is_decoy: Callable[[str], bool],
+    marker: HomomericMarker,
 ) -> Iterator[RowOutcome]:
     """Return an iterator over the outcomes of the table's rows. After the last, warnings are added to its notices.
 
     `is_decoy` says whether a protein's name is that of a decoy.
     """
-    lines = _line_outcomes(table, link_format, filters, is_decoy)
+    lines = _line_outcomes(table, link_format, filters, is_decoy, marker)
     if link_format.order_column:
         return _merge_sameset_lines(lines, table.column_indices(link_format.order_column)[0])
     tie_columns = [table.column_indices(name) for name in link_format.tie_columns]
@@ -53,7 +58,11 @@ def outcome_from_names(candidates: CandidateLinks, is_decoy: Callable[[str], boo
 
 
 def _line_outcomes(
-    table: InputTable, link_format: LinkFormat, filters: LinkFilters, is_decoy: Callable[[str], bool]
+    table: InputTable,
+    link_format: LinkFormat,
+    filters: LinkFilters,
+    is_decoy: Callable[[str], bool],
+    marker: HomomericMarker,
 ) -> LineOutcomes:
     row_filter = RowFilter(table, link_format, filters)
     reason_from_flags = make_flag_reader(table, link_format)
@@ -75,8 +84,10 @@ def _line_outcomes(
             raise table.error(line, f"{error}{hint if is_overlong else ''}") from None
         if isinstance(outcome, list) and row_filter.drops_as_poor(cells):
             outcome = DropReason.POOR_Q_VALUE
+        if isinstance(outcome, list):
+            outcome = marker.mark(line, cells, outcome)
         yield cells, outcome
-    table.notices.extend(row_filter.notices())
+    table.notices.extend(row_filter.notices() + marker.notices())
     if overlong_lines:
         table.notices.append(
             f"{table.source} has more fields than its header on line {format_names(overlong_lines)}. The extra fields "

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from openmm_xlpot.messages import counted
 
-from .outcomes import CandidateLinks, DropReason, RowOutcome
+from .outcomes import CandidateLinks, DropReason, HomomericLink, RowOutcome
 
 MAX_DECOYS_PER_TARGET = 0.05
 """A file with more decoy rows per target row than this was probably not filtered by FDR, and brings a warning."""
@@ -29,6 +29,7 @@ class LinkTally:
 
     Attributes:
         links: the unique links.
+        homomeric: those of them that join two copies of one protein: a residue is linked to itself, or a row shows it.
         n_dropped: the rows that give no link, by their reason.
         n_unambiguous: the rows that give exactly one link, including repeats of a link.
         n_ambiguous: the rows that could stand for several links.
@@ -36,6 +37,7 @@ class LinkTally:
     """
 
     links: set[ResiduePair] = field(default_factory=set)
+    homomeric: set[ResiduePair] = field(default_factory=set)
     n_dropped: Counter[DropReason] = field(default_factory=Counter)
     n_unambiguous: int = 0
     n_ambiguous: int = 0
@@ -107,6 +109,8 @@ class LinkTally:
         if len(distinct_links) == 1:
             self.links |= distinct_links
             self.n_unambiguous += 1
+            if site1[0] == site2[0] and (site1 == site2 or any(isinstance(each, HomomericLink) for each in candidates)):
+                self.homomeric |= distinct_links
         elif distinct_links:
             self.n_ambiguous += 1
         else:

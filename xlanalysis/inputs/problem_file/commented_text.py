@@ -42,7 +42,13 @@ _KEYS: dict[str, list[tuple[str, Any, str]]] = {
         ("model", "poisson", "plain Poisson counts, without protein factors or complex-like pairs"),
         ("scale", 1.0, "links per contact; fitted unless given"),
         ("detectability", "lysines", "expect more links between proteins with more lysines"),
-        ("same_residue", True, "take links from a residue to itself as contacts between two copies"),
+        ("same_residue", True, "fit homomeric links, such as a residue to itself, as contacts between two copies"),
+        ("homomeric_share", 0.5, "their share of all links between two copies; by default from the linkable residues"),
+        (
+            "condensates",
+            "all",
+            'whose dense groups are condensates, not complexes: "all", "none" or a list such as ["FUS", "G3BP1"]',
+        ),
     ],
     "data.columns": [
         ("protein1", "Protein A", "for a link table of unknown format, the names of these four columns"),

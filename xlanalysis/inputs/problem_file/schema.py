@@ -144,6 +144,7 @@ class DataTable(_TomlTable):
     model: Annotated[Literal["factors", "poisson"], BeforeValidator(_lower_case)] | None = None
     detectability: Annotated[Literal["uniform", "lysines"], BeforeValidator(_lower_case)] | None = None
     same_residue: bool = False
+    homomeric_share: Annotated[Number, Field(gt=0, le=1)] | None = None
     condensates: Annotated[Condensates, BeforeValidator(parse_condensates)] = "none"
 
     @model_validator(mode="after")
@@ -153,6 +154,8 @@ class DataTable(_TomlTable):
         link_keys = sorted(self.model_fields_set - {"pair_numbers", "sheet"})
         if self.pair_numbers and link_keys:
             raise ValueError(f"{link_keys[0]} applies to crosslinks, not to pair_numbers; remove it")
+        if self.homomeric_share and not self.same_residue:
+            raise ValueError("homomeric_share needs same_residue = true; add that, or remove the share")
         return self
 
 
@@ -196,6 +199,18 @@ class ProblemFile(_TomlTable):
     prior: PriorTable | None = None
     md: MDTable = MDTable()
     mc: MCTable = MCTable()
+
+    @property
+    def uses_homomeric_shares(self) -> bool:
+        """Whether `same_residue` is set, and means all homomeric links, as a known share of the links between copies.
+
+        Before format 4 it meant only the links from a residue to itself, taken as they are. It still does in a file
+        that states an earlier format or none, unless that file has one of the keys that came with format 4.
+        """
+        if not (self.data and self.data.same_residue):
+            return False
+        has_new_key = not self.data.model_fields_set.isdisjoint({"condensates", "homomeric_share"})
+        return has_new_key or (self.format_version or 0) >= 4
 
 
 TABLES: dict[str, type[_TomlTable]] = {

@@ -6,12 +6,14 @@ from the links.
 """
 
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
 from openmm_xlpot.errors import InputError
 
 from ..links import Links
+from ..links.tally import ResiduePair
 from ..names import format_names
 from ..omissions import Omissions
 from ..problem_file.schema import AbundanceTable
@@ -53,13 +55,16 @@ def absolute_copies(
     return {name: factor * amount for name, amount in amounts.items()}
 
 
-def protein_table_from_links(links: Links, omissions: Omissions) -> ProteinTable:
+def protein_table_from_links(
+    links: Links, between_copies: Collection[ResiduePair], omissions: Omissions
+) -> ProteinTable:
     """Return a table of relative abundances for a problem that has links but no protein table.
 
     A protein's abundance is its number of self links, which grows with its copies but not with its interactions. If few
     proteins have self links, all link ends are counted instead. Half a link is added, so that no abundance is zero.
+    The links in `between_copies` join two copies of a protein, and so are no self links.
     """
-    counts = Counter(a for a, _, b, _ in links.residue_pairs if a == b)
+    counts = Counter(a for a, _, b, _ in links.residue_pairs.difference(between_copies) if a == b)
     source = "self links"
     if not counts or len(counts) < MIN_SELF_LINKED_FRACTION * len(links.proteins):
         counts = Counter(name for a, _, b, _ in links.residue_pairs for name in (a, b))
