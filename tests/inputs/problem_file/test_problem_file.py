@@ -95,13 +95,19 @@ def test_refusal_names_the_file_and_the_cause(load, parts, message):
 
 
 def test_newer_format_is_refused_before_its_unknown_keys(write):
-    with pytest.raises(InputError, match=r"format_version = 4.*Upgrade"):
-        load_problem(write("p.toml", "format_version = 4\n[future]"))
+    with pytest.raises(InputError, match=r"format_version = 5.*Upgrade"):
+        load_problem(write("p.toml", "format_version = 5\n[future]"))
 
 
 def test_stored_problem_file_of_format_3():
     mixture = load_problem(Path(__file__).parents[2] / "stored/problem_v3/problem.toml").model.mixture
     assert (mixture.species, mixture.copies.tolist()) == (("Hub", "Arm"), [30, 60])
+
+
+def test_stored_problem_file_of_format_4():
+    sample = load_problem(Path(__file__).parents[2] / "stored/problem_v4/problem.toml").evidence.proteins
+    assert (sample.may_condense.tolist(), sample.homomeric_shares.tolist()) == ([True, False], [0.5, 0.5])
+    assert (sample.pairs.tolist(), sample.links.tolist()) == ([[0, 0], [0, 1]], [2, 1])
 
 
 def test_the_assumed_format_applies_only_to_a_file_that_states_none(write):

@@ -6,6 +6,7 @@ Keys may be written in any letter case. The files that a problem file names are 
 
 import re
 import tomllib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -17,10 +18,10 @@ from ..limits import MAX_PROBLEM_BYTES
 from ..tables.text import detect_encoding, read_lines
 from .hints import explain_validation_error, syntax_hint, unknown_key_hint
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The format of the problem files that this release writes, and the newest that it reads."""
 EARLIER_FORMAT_VERSION = 2
-"""The format before that one, which reads fewer columns of a protein table. Format 1 is read in the same way."""
+"""The last format that reads fewer columns of a protein table. Format 1 is read in the same way."""
 
 _LINE_START = re.compile(r"^[\s\w=]*")
 """Matches the start of a line up to its first punctuation mark: a key, its equals sign and the spaces around them."""
@@ -39,6 +40,26 @@ def _lower_case(value: Any) -> Any:
 
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
+
+
+Condensates = Literal["all", "none"] | tuple[str, ...]
+"""The proteins whose dense groups are taken as condensates: all, none, or those of these names."""
+
+
+def parse_condensates(value: str | Sequence[str]) -> Condensates:
+    """Return "all", "none" or the names without repeats. Within a list, "all" and "none" are names like any other.
+
+    >>> [parse_condensates(value) for value in ("All", "FUS", ["all"], [])]
+    ['all', ('FUS',), ('all',), 'none']
+    """
+    keyword = _lower_case(value)
+    if isinstance(keyword, str) and keyword in ("all", "none"):
+        return "all" if keyword == "all" else "none"
+    names = value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
+    texts = [str(name).strip() if isinstance(name, str) or type(name) is int else "" for name in names]
+    if not all(texts):
+        raise ValueError('give "all", "none" or a list of names, as in ["FUS", "G3BP1"]')
+    return tuple(dict.fromkeys(texts)) or "none"
 
 
 Number = Annotated[float, BeforeValidator(_refuse_boolean)]
@@ -123,6 +144,8 @@ class DataTable(_TomlTable):
     model: Annotated[Literal["factors", "poisson"], BeforeValidator(_lower_case)] | None = None
     detectability: Annotated[Literal["uniform", "lysines"], BeforeValidator(_lower_case)] | None = None
     same_residue: bool = False
+    homomeric_share: Annotated[Number, Field(gt=0, le=1)] | None = None
+    condensates: Annotated[Condensates, BeforeValidator(parse_condensates)] = "none"
 
     @model_validator(mode="after")
     def _require_one_kind_of_data(self) -> "DataTable":
@@ -131,6 +154,8 @@ class DataTable(_TomlTable):
         link_keys = sorted(self.model_fields_set - {"pair_numbers", "sheet"})
         if self.pair_numbers and link_keys:
             raise ValueError(f"{link_keys[0]} applies to crosslinks, not to pair_numbers; remove it")
+        if self.homomeric_share and not self.same_residue:
+            raise ValueError("homomeric_share needs same_residue = true; add that, or remove the share")
         return self
 
 
@@ -174,6 +199,18 @@ class ProblemFile(_TomlTable):
     prior: PriorTable | None = None
     md: MDTable = MDTable()
     mc: MCTable = MCTable()
+
+    @property
+    def uses_homomeric_shares(self) -> bool:
+        """Whether `same_residue` is set, and means all homomeric links, as a known share of the links between copies.
+
+        Before format 4 it meant only the links from a residue to itself, taken as they are. It still does in a file
+        that states an earlier format or none, unless that file has one of the keys that came with format 4.
+        """
+        if not (self.data and self.data.same_residue):
+            return False
+        has_new_key = not self.data.model_fields_set.isdisjoint({"condensates", "homomeric_share"})
+        return has_new_key or (self.format_version or 0) >= 4
 
 
 TABLES: dict[str, type[_TomlTable]] = {
