@@ -7,11 +7,15 @@
 The steps are separate because `init_problem` reads the tables once, and then tries several sizes of box.
 """
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from openmm_xlpot.arrays import Bools
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike
 from openmm_xlpot.machine import require_memory
@@ -20,13 +24,22 @@ from openmm_xlpot.model import Model
 
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
 from .box.composition import BoxComposition, fill_box
+from .box.condensates import applicable_condensates, condensate_notices, named_components
 from .box.link_counts import link_counts_in_box, link_notices
 from .box.samples import component_sample, protein_sample, require_sequences
 from .box.selection import SpeciesSelection, require_inter_protein_links, select_species
 from .omissions import Omissions
 from .pair_tables import read_epsilon, read_pair_numbers
 from .problem_file.engine_settings import dynamics_from_table, monte_carlo_from_table
-from .problem_file.schema import FORMAT_VERSION, DataTable, PriorTable, ProblemFile, SystemTable, read_problem_file
+from .problem_file.schema import (
+    FORMAT_VERSION,
+    Condensates,
+    PriorTable,
+    ProblemFile,
+    SystemTable,
+    parse_condensates,
+    read_problem_file,
+)
 from .proteins.amounts import absolute_copies
 from .proteins.components import Component, form_components
 from .proteins.sizes import TYPICAL_RADIUS, Size, protein_sizes, rough_size
@@ -93,15 +106,24 @@ def load_problem(path: PathLike) -> Problem:
     return load_with_contents(Path(path)).problem
 
 
-def load_with_contents(path: Path, assumed_version: int = FORMAT_VERSION) -> LoadedProblem:
+def load_with_contents(
+    path: Path, assumed_version: int = FORMAT_VERSION, *, condensates: str | Sequence[str] | None = None
+) -> LoadedProblem:
     """Run all three steps on the problem file at `path`.
 
     `assumed_version` is the format in which a file without the key `format_version` is read. A fit that an earlier
     release began can be resumed by assuming that release's format.
+
+    `condensates` is "all", "none" or a sequence of names, and takes the place of that key of `[data]`. It changes
+    neither the box nor how the links are counted.
     """
+    try:
+        override = None if condensates is None else parse_condensates(condensates)
+    except ValueError as error:
+        raise InputError(f"condensates is {condensates!r}: {error}.") from None
     file = read_problem_file(path)
     contents = compose(file, read_sources(file, path, assumed_version), path)
-    return LoadedProblem(build_problem(file, contents, path), contents)
+    return LoadedProblem(build_problem(file, contents, path, override), contents)
 
 
 def compose(file: ProblemFile, sources: ProblemSources, path: Path) -> ProblemContents:
@@ -116,14 +138,23 @@ def compose(file: ProblemFile, sources: ProblemSources, path: Path) -> ProblemCo
     return ProblemContents(sources, copies, sizes, components, selection, box, omissions)
 
 
-def build_problem(file: ProblemFile, contents: ProblemContents, path: Path) -> Problem:
-    """Build the model of the box, and attach the data and the settings. `path` is where `file` lies."""
+def build_problem(
+    file: ProblemFile, contents: ProblemContents, path: Path, condensates: Condensates | None = None
+) -> Problem:
+    """Build the model of the box, and attach the data and the settings.
+
+    `path` is where `file` lies. `condensates`, if given, takes the place of the file's key.
+    """
     box_scale = contents.selection.box_scale
     data: PairNumbers | LinkCounts | None = None
     evidence = None
     with errors_prefixed_with(path):
         _check_box(file, contents.box)
         model = _build_model(file.system, contents, path)
+        if file.data:
+            condensates = applicable_condensates(
+                condensates or file.data.condensates, file.data, contents.omissions.notices
+            )
         if file.data and file.data.pair_numbers:
             data = read_pair_numbers(
                 resolve_path(path, file.data.pair_numbers),
@@ -134,7 +165,7 @@ def build_problem(file: ProblemFile, contents: ProblemContents, path: Path) -> P
                 contents.omissions,
             )
         elif file.data:
-            evidence = _build_evidence(file.system, file.data, contents, model)
+            evidence = _build_evidence(file, contents, model, condensates or "none")
             data = evidence.counts
         dynamics = dynamics_from_table(file.md)
         monte_carlo = monte_carlo_from_table(file.mc)
@@ -205,18 +236,19 @@ def _build_model(system: SystemTable, contents: ProblemContents, path: Path) -> 
     return Model(mixture, system.volume_nm3 * contents.selection.box_scale, system.temperature_K)
 
 
-def _build_evidence(system: SystemTable, settings: DataTable, contents: ProblemContents, model: Model) -> Evidence:
+def _build_evidence(file: ProblemFile, contents: ProblemContents, model: Model, condensates: Condensates) -> Evidence:
     """Count the links of the whole sample and of the box, and log what became of those that are not used."""
-    sources = contents.sources
+    system, settings, sources = file.system, file.data, contents.sources
     links = sources.links
     explicit = contents.selection.explicit
     assert links is not None
+    assert settings is not None
     if settings.detectability == "lysines":
         require_sequences([name for each in explicit for name in each.represented_proteins], sources.catalogue)
     require_inter_protein_links(links, explicit)
 
     proteins = protein_sample(sources, contents.copies, contents.sizes, settings, system.volume_nm3)
-    proteins = replace(proteins, measured=bool(system.proteins))
+    proteins = replace(proteins, measured=bool(system.proteins), may_condense=_may_condense(condensates, contents))
     components = component_sample(proteins, contents.components, contents.sizes)
     counts = link_counts_in_box(
         components,
@@ -228,6 +260,18 @@ def _build_evidence(system: SystemTable, settings: DataTable, contents: ProblemC
     )
     contents.omissions.notices += link_notices(links, proteins, components, explicit, counts, sources.catalogue)
     return Evidence(proteins, components, settings.model, counts, model)
+
+
+def _may_condense(condensates: Condensates, contents: ProblemContents) -> Bools | None:
+    """Return which of the quantified proteins may condense, or None for "none", and log what the names came to."""
+    if condensates == "none":
+        return None
+    if condensates == "all":
+        return np.ones(len(contents.copies), bool)
+    named = named_components(condensates, contents.sources, contents.components)
+    contents.omissions.notices += condensate_notices(named, contents.selection, contents.box)
+    proteins = {protein for each in named.values() if each for protein in each.represented_proteins}
+    return np.array([name in proteins for name in contents.copies])
 
 
 def _box_notices(model: Model, box_scale: float) -> list[str]:

@@ -95,8 +95,8 @@ def test_refusal_names_the_file_and_the_cause(load, parts, message):
 
 
 def test_newer_format_is_refused_before_its_unknown_keys(write):
-    with pytest.raises(InputError, match=r"format_version = 4.*Upgrade"):
-        load_problem(write("p.toml", "format_version = 4\n[future]"))
+    with pytest.raises(InputError, match=r"format_version = 5.*Upgrade"):
+        load_problem(write("p.toml", "format_version = 5\n[future]"))
 
 
 def test_stored_problem_file_of_format_3():

@@ -109,6 +109,7 @@ def component_sample(sample: Sample, components: Sequence[Component], sizes: Map
         links=merge(sample.links),
         links_by_file=_without_empty_files(links_by_file),
         self_links=np.bincount(component_of, sample.self_links).astype(np.int64),
+        may_condense=None if sample.may_condense is None else np.bincount(component_of, sample.may_condense) > 0,
     )
 
 

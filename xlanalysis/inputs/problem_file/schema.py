@@ -6,6 +6,7 @@ Keys may be written in any letter case. The files that a problem file names are 
 
 import re
 import tomllib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -17,10 +18,10 @@ from ..limits import MAX_PROBLEM_BYTES
 from ..tables.text import detect_encoding, read_lines
 from .hints import explain_validation_error, syntax_hint, unknown_key_hint
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The format of the problem files that this release writes, and the newest that it reads."""
 EARLIER_FORMAT_VERSION = 2
-"""The format before that one, which reads fewer columns of a protein table. Format 1 is read in the same way."""
+"""The last format that reads fewer columns of a protein table. Format 1 is read in the same way."""
 
 _LINE_START = re.compile(r"^[\s\w=]*")
 """Matches the start of a line up to its first punctuation mark: a key, its equals sign and the spaces around them."""
@@ -39,6 +40,26 @@ def _lower_case(value: Any) -> Any:
 
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
+
+
+Condensates = Literal["all", "none"] | tuple[str, ...]
+"""The proteins whose dense groups are taken as condensates: all, none, or those of these names."""
+
+
+def parse_condensates(value: str | Sequence[str]) -> Condensates:
+    """Return "all", "none" or the names without repeats. Within a list, "all" and "none" are names like any other.
+
+    >>> [parse_condensates(value) for value in ("All", "FUS", ["all"], [])]
+    ['all', ('FUS',), ('all',), 'none']
+    """
+    keyword = _lower_case(value)
+    if isinstance(keyword, str) and keyword in ("all", "none"):
+        return "all" if keyword == "all" else "none"
+    names = value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
+    texts = [str(name).strip() if isinstance(name, str) or type(name) is int else "" for name in names]
+    if not all(texts):
+        raise ValueError('give "all", "none" or a list of names, as in ["FUS", "G3BP1"]')
+    return tuple(dict.fromkeys(texts)) or "none"
 
 
 Number = Annotated[float, BeforeValidator(_refuse_boolean)]
@@ -123,6 +144,7 @@ class DataTable(_TomlTable):
     model: Annotated[Literal["factors", "poisson"], BeforeValidator(_lower_case)] | None = None
     detectability: Annotated[Literal["uniform", "lysines"], BeforeValidator(_lower_case)] | None = None
     same_residue: bool = False
+    condensates: Annotated[Condensates, BeforeValidator(parse_condensates)] = "none"
 
     @model_validator(mode="after")
     def _require_one_kind_of_data(self) -> "DataTable":
