@@ -16,6 +16,7 @@ from openmm_xlpot.model import Model
 from openmm_xlpot.pairs import find_listed_pairs, species_of_pairs
 from openmm_xlpot.record.contents import Record
 
+from .dense_groups.summary import dense_group_lines
 from .problem import LinkCounts, Problem
 
 if TYPE_CHECKING:
@@ -213,13 +214,15 @@ class FitResult:
         return pd.DataFrame(result_columns(self)).astype({"observed": float})
 
     def __repr__(self) -> str:
-        return f"<FitResult of {len(self.status)} pairs. {self.verdict}>"
+        groups = dense_group_lines(self, self.problem.source)
+        return "\n".join([f"<FitResult of {len(self.status)} pairs. {self.verdict}>", *groups])
 
     def _repr_html_(self) -> str:
         import html
 
         table = self.to_dataframe().to_html(index=False, max_rows=60, na_rep="", float_format="{:.3g}".format)
-        return "".join(f"<p>{html.escape(text)}</p>" for text in (self.verdict, *self.warnings)) + table
+        texts = self.verdict, *dense_group_lines(self, self.problem.source), *self.warnings
+        return "".join(f"<p>{html.escape(text)}</p>" for text in texts) + table
 
 
 def result_columns(result: FitResult) -> dict[str, list]:

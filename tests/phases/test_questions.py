@@ -15,6 +15,7 @@ from xlanalysis.inputs import write_system, write_table
 from xlanalysis.phases.coexistence import Coexistence
 from xlanalysis.phases.comparison import match_phases
 
+from ..dense_groups.made_up import dense_fit
 from ..report.made_up import made_up_fit
 from ..report.reading import picture_texts, words
 from .conftest import DENSE, DILUTE, analytic_phases, condensate
@@ -136,6 +137,19 @@ def test_a_scan_says_what_its_first_condensate_rests_on():
 def test_a_phase_that_the_data_do_not_fix_is_named(status, warning):
     text = predict_phases(fit_of(condensate(), [], status)).warnings[0]
     assert warning in text and "above all scaffold–scaffold, scaffold–client" in text
+
+
+def test_phases_say_how_the_fit_took_a_dense_group():
+    model = condensate()
+    names, pair = model.mixture.species, ("scaffold", "scaffold")
+
+    def warnings(fit, epsilon):
+        changes = {"model": model.with_epsilon(epsilon), "ensemble": np.zeros((0, 6)), "scale_interval": None}
+        return " ".join(predict_phases(dataclasses.replace(fit, **changes)).warnings)
+
+    free = dense_fit(names, {pair: (1.9, 10 * model.mixture.copies[0])}, may_condense=names)
+    assert "scaffold (Gene0) to come from a condensate" in warnings(free, model.mixture.epsilon)
+    assert "is no evidence against one" in warnings(dense_fit(names, {}, bound=[pair]), 1.0)
 
 
 def test_only_the_collapse_of_the_requested_mixture_is_an_error():

@@ -53,14 +53,15 @@ def test_the_link_model_alone_holds_no_pair_as_a_complex(contacts_page):
 
 def test_a_large_fit_tells_a_complex_from_an_upper_limit_and_names_its_model(large_fit, large_page):
     verdict, methods = words(large_page, "verdict"), words(large_page, "methods")
-    assert verdict.startswith(f"{large_fit.verdict} {large_fit.contacts.verdict}")
+    assert verdict.startswith(f"{large_fit.verdict} 2 dense groups")
     for fact in (
+        large_fit.contacts.verdict,
         f"1 held as a complex {STATUS_MEANINGS['bound']}",
         "1 upper limit only",
         f"{large_fit.status.count('prior'):,} prior",
     ):
         assert fact in verdict
-    for fact in ("negative binomial", "a known complex", "crowded the box", "Rare species", "held at a limit"):
+    for fact in ("negative binomial", "a known complex", "crowded the box", "Rare species", "held below"):
         assert fact in methods
     assert "Poisson" not in large_page.read_text("utf-8")
 

@@ -20,6 +20,7 @@ def command(
 
     This also finds the complex-like pairs, which have far more contacts than random ones, and their groups.
     """
+    from ..dense_groups.summary import CANNOT_TELL
     from ..tasks.infer_contacts import infer_contacts
 
     contacts = infer_contacts(problem, output, overwrite=overwrite)
@@ -29,5 +30,7 @@ def command(
     n_complex_like = int((contacts.fit.posterior.p_complex > 0.5).sum())
     print(contacts.verdict)
     print(f"Probably complex-like: {counted(n_complex_like, 'pair')}, in {counted(len(contacts.groups), 'group')}.")
+    if contacts.groups:
+        print(f"{CANNOT_TELL} `xlpot fit --condensates` can take a group as either.")
     print("\nAssumed:", *contacts.assumptions, sep="\n- ")
     print(f"\nThe pairs are in {output / 'contacts.csv'}. Open {output / 'report.html'} for the report.")

@@ -1,5 +1,7 @@
 """`xlpot fit` fits the well depths ε of a problem, writes them into a folder, and prints a summary."""
 
+import csv
+import io
 from pathlib import Path
 from time import monotonic
 from typing import Annotated
@@ -22,6 +24,14 @@ def command(
         ),
     ] = "auto",
     method: Method = "auto",
+    condensates: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="The proteins whose dense groups are taken as condensates and not as complexes: all, none, or names "
+            "separated by commas. Default: as the problem file says.",
+        ),
+    ] = None,
     iterations: Annotated[
         int | None,
         typer.Option(min=1, metavar="N", help="The most iterations, counting earlier ones. Default: 80 to 120."),
@@ -56,10 +66,14 @@ def command(
     began = monotonic()  # before the slow imports, which count towards --max-time
     from openmm_xlpot.running import workers
 
+    from ..inputs.loading import load_with_contents
     from ..tasks.fit import fit
     from ..tasks.load_in_time import load_in_time
 
-    loaded, max_time = load_in_time(problem, time_left(max_time, began))
+    chosen = None if condensates is None else split_names(condensates)
+    loaded, max_time = load_in_time(
+        problem, time_left(max_time, began), lambda path: load_with_contents(Path(path), condensates=chosen).problem
+    )
     show_notices(loaded.notices)
     with exit_on_interrupt(), workers(scheduler, replicas) as executor, progress_line() as progress:
         result = fit(
@@ -79,4 +93,11 @@ def command(
             overwrite=overwrite,
             progress=progress,
         )
-    show_result(result, output)
+    show_result(result, output, problem)
+
+
+def split_names(text: str) -> str | list[str]:
+    """Return the names between the commas, read as a row of CSV. A text without a comma is returned as it is."""
+    if "," not in text and not text.startswith('"'):
+        return text
+    return [name for row in csv.reader(io.StringIO(text), skipinitialspace=True) for name in row if name.strip()]

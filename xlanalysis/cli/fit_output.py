@@ -20,8 +20,13 @@ Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The
 Method = Annotated[str, typer.Option("--method", metavar="M", help=f"The fitting method: one of {', '.join(METHODS)}.")]
 
 
-def show_result(result: "FitResult", folder: Path) -> None:
-    """Print whether the fit converged, its deepest wells and its assumptions. Its warnings go to stderr."""
+def show_result(result: "FitResult", folder: Path, problem_file: Path | None = None) -> None:
+    """Print whether the fit converged, its deepest wells, its assumptions and its dense groups.
+
+    Its warnings go to stderr. `problem_file` is the path as the user typed it, since a stored fit keeps only its name.
+    """
+    from ..dense_groups.summary import dense_group_lines
+
     for warning in result.warnings:
         say(f"Warning: {warning}")
     print(result.verdict)
@@ -33,6 +38,8 @@ def show_result(result: "FitResult", folder: Path) -> None:
         low, high = result.scale_interval
         print(f"\nFitted scale: {result.scale:.3g} links per contact (95% interval {low:.3g} to {high:.3g}).")
     print("\nAssumed:", *result.assumptions, sep="\n- ")
+    if lines := dense_group_lines(result, problem_file or result.problem.source, folder):
+        print("", *lines, sep="\n")
     n_pairs = len(result.places)
     pairs = f"All {n_pairs:,} pairs" if result.listed is None else f"The {n_pairs:,} pairs with an ε of their own"
     print(f"\n{pairs} are in {folder / 'epsilon.csv'}. Open {folder / 'report.html'} for the report.")

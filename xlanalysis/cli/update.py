@@ -25,4 +25,4 @@ def command(
 
     loaded = load_problem(problem)
     show_notices(loaded.notices)
-    show_result(update(run, loaded, output, method=method, overwrite=overwrite), output)
+    show_result(update(run, loaded, output, method=method, overwrite=overwrite), output, problem)

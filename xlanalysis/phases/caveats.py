@@ -1,8 +1,9 @@
 """Warns where the predicted phases of a fitted model rest on something other than the data.
 
-There are three such cases. Many of a phase's contacts may be between pairs whose well depth ε comes from the prior.
-Many may be between pairs that the fit held as a complex, so that the droplet may really be a complex. Or the fit's box
-may have more of the phase's main protein than the sample has, since a rare protein is given extra copies.
+Many of a phase's contacts may be between pairs whose well depth ε comes from the prior. Many may be between pairs that
+the fit held as a complex, so that the droplet may really be a complex. The fit's box may have more of the phase's main
+protein than the sample has, since a rare protein is given extra copies. And whether a dense group has a phase at all
+depends on how the fit was told to take it, since links cannot tell a condensate from a complex.
 
 The model has M species, and the fit lists L of their pairs.
 """
@@ -17,6 +18,8 @@ from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pairs import species_of_pairs
 
+from ..dense_groups.groups import find_dense_groups
+from ..dense_groups.summary import CANNOT_TELL, MAX_NAMED_PROTEINS, name_proteins, protein_labels
 from ..low_density import LowDensityLimit
 from ..result import FitResult
 from .coexistence import Coexistence
@@ -72,6 +75,33 @@ def fit_caveats(fit: FitResult, question: Question, phases: Coexistence, overrep
                 f"The fit's box has {format_number(overrepresentation[main], 2)} times the concentration of "
                 f"{labels[main]} that the sample has, so the sample may lack the {name}."
             )
+    yield from _caveats_of_choice(fit, question, phases)
+
+
+def _caveats_of_choice(fit: FitResult, question: Question, phases: Coexistence) -> Iterator[str]:
+    """Yield a warning for the groups that were allowed to condense and do, and for those that were kept from it."""
+    species, labels = fit.model.mixture.species, protein_labels(fit.problem)
+    condensed = {
+        species[index] for phase in range(phases.n_phases - 1) for index in enriched_species(question, phases, phase)
+    }
+    as_condensate: list[str] = []
+    as_complex: list[str] = []
+    for group in find_dense_groups(fit):
+        condenses = not condensed.isdisjoint(group.proteins)
+        if group.taken_as == "condensate" and condenses:
+            as_condensate += group.proteins
+        elif group.taken_as == "complex" and not condenses:
+            as_complex += group.proteins
+    advice = f"{CANNOT_TELL} See the top of the fit's report."
+    if as_condensate:
+        named = name_proteins(as_condensate, labels, MAX_NAMED_PROTEINS)
+        yield f"The fit took the many links of {named} to come from a condensate. {advice}"
+    if as_complex:
+        named = name_proteins(as_complex, labels, MAX_NAMED_PROTEINS)
+        yield (
+            f"The fit took the many links of {named} to come from a complex, so that finding no condensate of them is "
+            f"no evidence against one. {advice}"
+        )
 
 
 def contact_shares(mixture: Mixture, densities: Floats, pair_indices: Ints) -> Floats:

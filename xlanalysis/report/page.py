@@ -23,6 +23,7 @@ from openmm_xlpot.record.header import package_versions
 
 from ..contacts.checks import FOLDS, SUSPECT_FACTOR
 from ..contacts.result import Contacts
+from ..dense_groups.summary import summarize_dense_groups
 from ..hnc import HNCSolution, solve_hnc
 from ..phases.prediction import PhasePrediction
 from ..problem import LinkCounts, Prior
@@ -33,6 +34,7 @@ from .network import Network, network_of
 from .phases import phase_page_variables, region_table
 from .selection import extreme_pairs, heat_map_species, statuses_at
 from .style import status_label
+from .truth import Truth, truth_comparison
 
 if TYPE_CHECKING:
     from ..analysis import Analysis
@@ -70,11 +72,21 @@ def write_report(
         if isinstance(result, Contacts):
             page = _contacts_page(result)
         elif isinstance(result, FitResult):
-            page = _large_fit_page(result) if result.model.mixture.is_large else _small_fit_page(result)
+            page = _fit_page(result, None)
         elif isinstance(result, PhasePrediction):
             page = _render("phases.html", versions=package_versions(), **phase_page_variables(result))
         else:
             page = _run_page(result)
+    _write_page(page, path)
+
+
+def write_report_with_truth(result: FitResult, truth: Truth, path: PathLike) -> None:
+    """Write or replace the report of a fit to synthetic links, with its condensates beside those of the `truth`."""
+    with pictures.page_style():
+        _write_page(_fit_page(result, truth), path)
+
+
+def _write_page(page: str, path: PathLike) -> None:
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
@@ -88,18 +100,22 @@ def _contacts_page(contacts: Contacts) -> str:
     )
 
 
-def _large_fit_page(result: FitResult) -> str:
+def _fit_page(result: FitResult, truth: Truth | None) -> str:
+    return _large_fit_page(result, truth) if result.model.mixture.is_large else _small_fit_page(result, truth)
+
+
+def _large_fit_page(result: FitResult, truth: Truth | None) -> str:
     network = network_of(result)
     evidence = result.problem.evidence_of_box  # the whole sample, if the problem was read from a protein table
     return _render(
         "large_fit.html",
-        **_fit_values(result, network),
+        **_fit_values(result, network, truth),
         **_link_model_values(result.contacts),
         **_network_values(network, evidence.proteins if evidence else None, result.contacts),
     )
 
 
-def _small_fit_page(result: FitResult) -> str:
+def _small_fit_page(result: FitResult, truth: Truth | None) -> str:
     analysis = None
     if result.record is not None:
         from ..analysis import analyze  # slow to import, and a fit by HNC has no use for it
@@ -108,7 +124,7 @@ def _small_fit_page(result: FitResult) -> str:
     return _render(
         "small_fit.html",
         table=tables.fit_table(result),
-        **_fit_values(result, network_of(result)),
+        **_fit_values(result, network_of(result), truth),
         **_link_model_values(result.contacts),
         **_model_values(result.model, result.status, analysis, hnc_continuation=result.engine == "hnc"),
     )
@@ -133,14 +149,17 @@ def _run_page(analysis: Analysis) -> str:
     )
 
 
-def _fit_values(result: FitResult, network: Network) -> dict[str, Any]:
+def _fit_values(result: FitResult, network: Network, truth: Truth | None) -> dict[str, Any]:
     """Return the template variables that the pages of small and large fits share."""
     model = result.model
     data = result.problem.data
     status_counts = Counter(statuses_at(result.status, result.places).tolist())
     status_counts["prior"] += model.mixture.n_pairs - len(result.places)  # the pairs that the fit does not list
+    source = result.problem.source  # the page may be passed on, so it holds only the file's name
     return {
         "result": result,
+        "dense_groups": summarize_dense_groups(result, Path(source.name) if source else None),
+        "truth": truth_comparison(result, truth) if truth else None,
         "data": data,
         "fitted_to_links": isinstance(data, LinkCounts),
         "prior": result.problem.prior or Prior(),
