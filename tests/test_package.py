@@ -10,7 +10,7 @@ import pytest
 import xlanalysis
 from openmm_xlpot import InputError
 from xlanalysis.cli import demo
-from xlanalysis.demo import demo_problem
+from xlanalysis.demo import problem_with_synthetic_links
 from xlanalysis.inputs import write_system, write_table
 
 ROOT = Path(__file__).parents[1]
@@ -30,10 +30,10 @@ def test_an_import_loads_no_unwanted_module(code, unwanted):
     assert not unwanted & set(done.stdout.split())
 
 
-def test_the_demo_has_links_between_species_only():
-    problem, truth = demo_problem()
-    assert problem.data.observed.sum() == 45
-    expected = problem.data.scale * xlanalysis.solve_hnc(truth).pair_numbers * problem.data.observed
+def test_synthetic_poisson_links_follow_the_contacts_between_species(trio):
+    problem = problem_with_synthetic_links(trio, 40.0, seed=1)
+    assert problem.data.observed.sum() == 3
+    expected = problem.data.scale * xlanalysis.solve_hnc(trio).pair_numbers * problem.data.observed
     assert problem.data.values.sum() == pytest.approx(expected.sum(), rel=0.1)
     assert not problem.data.values[~problem.data.observed].any()
     assert not problem.model.mixture.epsilon.any()

@@ -16,6 +16,8 @@ import pytest
 from benchmarks.kills import ALWAYS_FLUSHING_XLPOT, write_problem
 from openmm_xlpot import InputError, files, machine, read_record
 from xlanalysis import fit, init_problem, load_problem, read_fit
+from xlanalysis.demo import TEGUMENT_SCAFFOLDS
+from xlanalysis.dense_groups.groups import find_dense_groups
 
 from .windows import ENVIRONMENT
 
@@ -41,7 +43,11 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the imitation n
 @pytest.mark.ci
 def test_the_demo_runs(tmp_path):
     assert "The intervals contain" in finish(start("demo", "-o", tmp_path))
-    assert read_fit(tmp_path).converged
+    result = read_fit(tmp_path)
+    assert result.converged
+    condensates = [set(group.proteins) for group in find_dense_groups(result) if group.taken_as == "condensate"]
+    assert condensates == [set(TEGUMENT_SCAFFOLDS)]
+    assert "True and fitted" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_characters_that_the_code_page_lacks_are_spelled_out(tmp_path):

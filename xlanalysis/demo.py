@@ -1,7 +1,7 @@
-"""Makes the two synthetic data sets of `xlpot demo`, whose true well depths ε are known.
+"""Makes the two synthetic experiments of `xlpot demo`, whose true well depths ε are known.
 
-The first is a ready problem of ten viral proteins, with links drawn from a simulation, to try a fit without any file.
-The second is a set of input files for twelve made-up proteins, on which the tutorial is based.
+The first has ten proteins of a virus's tegument, which is the layer between its capsid and its envelope. Three of them
+form a condensate. The second, for the tutorial, has twelve made-up proteins that stay mixed.
 """
 
 from __future__ import annotations
@@ -15,9 +15,11 @@ from openmm_xlpot import Mixture, Model, MonteCarlo
 from openmm_xlpot.files import explained_write_errors, refuse_overwrite
 from openmm_xlpot.sampler import Segment, derive_seed
 
-from .inputs import write_table
+from .inputs import init_problem, write_table
+from .inputs.proteins.sequences import length_from_radius, radius_from_length
 from .problem import LinkCounts, Problem
-from .synthetic import draw_proteome, write_experiment
+from .report.truth import Truth
+from .synthetic import Proteome, draw_proteome, write_experiment
 
 TEGUMENT = Mixture(
     ["UL132", "UL88", "UL48", "UL47", "UL94", "UL35", "UL100", "UL25", "UL82", "UL83"],
@@ -26,11 +28,14 @@ TEGUMENT = Mixture(
 )
 """The ten most abundant proteins of the human cytomegalovirus tegument, as von Seggern and Sadeghi list them."""
 TEGUMENT_COPIES_DIVISOR = 3
-"""The demo divides the tegument's copies by this, so that its fit is quick."""
-TEGUMENT_VOLUME = 2e6
-"""The volume of the demo's box, in nm³."""
-TEGUMENT_LINKS_PER_CONTACT = 4.0
-"""The mean number of links that the demo draws for each contact."""
+"""The demo has the tegument's copies divided by this, so that it is quick."""
+TEGUMENT_VOLUME = 3e6
+"""The volume of the demo's sample, in nm³."""
+TEGUMENT_SCAFFOLDS = "UL35", "UL100", "UL25"
+TEGUMENT_SCAFFOLD_DEPTH = 3.0
+"""The invented ε in kT between any two of these proteins, at which they form a condensate."""
+TEGUMENT_WARMUP = 3000
+"""The sweeps after which that condensate has formed from a fresh start."""
 
 PROTEOME_FILES = "links.csv", "proteins.csv", "truth.csv"
 """The files that `write_proteome` writes."""
@@ -40,13 +45,41 @@ SCAFFOLD_EPSILON = 3.8
 """The well depth between the tutorial's P0 and P1, in kT. They would condense at a hundred times their amounts."""
 
 
-def demo_problem() -> tuple[Problem, Model]:
-    """Return the problem of the ten viral proteins, and the model with the invented ε that its links come from."""
-    epsilon = np.random.default_rng(0).normal(0, 1.2, len(TEGUMENT.pairs))
-    is_inter_protein = [a != b for a, b in TEGUMENT.pairs]
-    copies = TEGUMENT.copies // TEGUMENT_COPIES_DIVISOR
-    truth = Model(Mixture(TEGUMENT.species, copies, TEGUMENT.radii, is_inter_protein * epsilon), TEGUMENT_VOLUME)
-    return problem_with_synthetic_links(truth, TEGUMENT_LINKS_PER_CONTACT, seed=1), truth
+def simulate_tegument() -> Truth:
+    """Invent well depths at which three proteins of the tegument condense, and simulate the mixture."""
+    is_inter_protein = np.array([a != b for a, b in TEGUMENT.pairs])
+    within_condensate = np.isin(TEGUMENT.pairs, TEGUMENT_SCAFFOLDS).all(axis=1)
+    background = np.random.default_rng(0).normal(-0.5, 1.0, TEGUMENT.n_pairs).round(2)
+    epsilon = is_inter_protein * np.where(within_condensate, TEGUMENT_SCAFFOLD_DEPTH, background)
+    radii = radius_from_length(length_from_radius(TEGUMENT.radii).round())  # as the table of lengths will give them
+    model = Model(
+        Mixture(TEGUMENT.species, TEGUMENT.copies // TEGUMENT_COPIES_DIVISOR, radii, epsilon), TEGUMENT_VOLUME
+    )
+    sampler = MonteCarlo(interval=5, warmup=TEGUMENT_WARMUP)
+    work = Segment(400, discard=sampler.warmup // sampler.interval, bins=0)
+    frames, chain = sampler.run(model, sampler.start(model, 1), work, 1)
+    return Truth(model, frames.pair_counts.mean(axis=0), chain.snapshot(model))
+
+
+def write_tegument(truth: Truth, folder: Path, overwrite: bool) -> Path:
+    """Write an experiment on the `truth` and its problem file into the folder, and return the path of that file.
+
+    Without `overwrite`, the files of an earlier demo stay as they are, so that its fit resumes.
+    """
+    path, mixture = folder / "problem.toml", truth.model.mixture
+    if path.exists() and not overwrite:
+        return path
+    with explained_write_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    lengths = length_from_radius(mixture.radii).round().astype(int)
+    proteome = Proteome(
+        mixture.copies.astype(float), lengths, TEGUMENT_VOLUME, mixture.epsilon, 0 * mixture.epsilon, mixture.species
+    )
+    write_experiment(proteome, folder, 1, links=4000, contacts=truth.pair_numbers, self_links=3000, abundance_error=0.2)
+    init_problem(
+        path, crosslinks=folder / "links.csv", proteins=folder / "proteins.csv", volume=TEGUMENT_VOLUME, overwrite=True
+    )
+    return path
 
 
 def problem_with_synthetic_links(truth: Model, scale: float, seed: int, frames: int = 1500) -> Problem:

@@ -37,6 +37,7 @@ class Proteome:
         epsilon: (Q,) the well depths of the non-specific contacts, in kT.
         complex_like_contacts: (Q,) the contacts that a complex-like pair has beyond its non-specific ones; 0 for other
             pairs.
+        genes: (K,) names for the proteins, if they are to have real ones.
     """
 
     copies: Floats
@@ -44,11 +45,12 @@ class Proteome:
     volume: float
     epsilon: Floats
     complex_like_contacts: Floats
+    genes: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
-        """The names of the proteins: P0, P1 and so on."""
-        return [f"P{index}" for index in range(len(self.copies))]
+        """The names of the proteins: their `genes`, or else P0, P1 and so on."""
+        return list(self.genes) or [f"P{index}" for index in range(len(self.copies))]
 
     @property
     def radii(self) -> Floats:
@@ -142,7 +144,7 @@ def write_experiment(
     _write_links(folder / "links.csv", proteome.names, link_counts, rng.poisson(homomeric_share * homomeric_means))
 
     stated_copies = _draw_stated_copies(proteome, abundance_error, rng)
-    genes = [f"gene{name[1:]}" for name in proteome.names]
+    genes = proteome.genes or [f"gene{name[1:]}" for name in proteome.names]
     rows = zip(proteome.names, genes, proteome.lengths.tolist(), stated_copies.tolist(), strict=True)
     write_table(folder / "proteins.csv", ("protein", "gene", "length", "copies"), rows)
 

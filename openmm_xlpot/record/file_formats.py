@@ -36,7 +36,7 @@ class HDF5Format(NamedTuple):
 
 RECORD_FORMAT = HDF5Format("openmm-xlpot record", 3, "the record of a simulation")
 FIT_FORMAT = HDF5Format("openmm-xlpot fit", 4, "the state of a fit")
-CONTACTS_FORMAT = HDF5Format("openmm-xlpot contacts", 1, "the link model of a sample")
+CONTACTS_FORMAT = HDF5Format("openmm-xlpot contacts", 2, "the link model of a sample")
 PHASE_RUN_FORMAT = HDF5Format("openmm-xlpot phase run", 1, "a run of `xlpot phases`")
 
 _HDF5_SIGNATURE = b"\x89HDF"

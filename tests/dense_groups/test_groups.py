@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from xlanalysis import PairNumbers
-from xlanalysis.cli.fit import split_names
 from xlanalysis.cli.fit_output import show_result
+from xlanalysis.cli.init import condensates_from_options
 from xlanalysis.dense_groups.groups import find_dense_groups
 from xlanalysis.dense_groups.summary import CANNOT_TELL, format_condensates, shell_quote, summarize_dense_groups
 
@@ -98,7 +98,7 @@ def test_any_names_pass_through_the_shell_and_the_option(monkeypatch):
     script = "printf '%s\\0' " + " ".join(shell_quote(format_condensates(names)) for names in lists)
     monkeypatch.undo()
     received = subprocess.run(["sh"], input=script.encode(), capture_output=True, check=True).stdout.decode()
-    assert [split_names(text) for text in received.split("\0")[:-1]] == lists
+    assert [condensates_from_options([text]) for text in received.split("\0")[:-1]] == lists
 
 
 def test_windows_gets_double_quotes(monkeypatch):

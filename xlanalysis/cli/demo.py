@@ -17,7 +17,7 @@ def command(
         bool, typer.Option("--proteome", help="Only write the tutorial's input files, for 12 made-up proteins.")
     ] = False,
 ) -> None:
-    """Fit built-in synthetic links of ten viral proteins."""
+    """Recover a condensate from the synthetic links of ten viral proteins."""
     if proteome:
         _write_proteome(output, overwrite)
     else:
@@ -33,17 +33,33 @@ def _write_proteome(output: Path, overwrite: bool) -> None:
 
 
 def _fit_tegument(output: Path, overwrite: bool) -> None:
-    """Fit the synthetic links of a virus's tegument proteins, and compare the intervals with the true well depths."""
-    from ..demo import demo_problem
+    """Fit the synthetic links of a virus's tegument proteins, and compare the result with the truth."""
+    from dataclasses import replace
+
+    from openmm_xlpot import MonteCarlo
+
+    from ..demo import TEGUMENT_SCAFFOLDS, TEGUMENT_WARMUP, simulate_tegument, write_tegument
+    from ..inputs import load_problem
+    from ..report.page import write_report_with_truth
     from ..tasks.fit import fit
 
     with progress_line() as progress:
-        progress("simulating the links (the first run also compiles the engine)")
-        problem, truth = demo_problem()
+        progress("simulating the true sample (the first run also compiles the engine)")
+        truth = simulate_tegument()
+        problem_file = write_tegument(truth, output / "experiment", overwrite)
+        problem = load_problem(problem_file)
+        notice = "These links are synthetic, drawn from a simulation at invented ε. They describe no real protein."
+        problem = replace(problem, monte_carlo=MonteCarlo(warmup=TEGUMENT_WARMUP), notices=(notice, *problem.notices))
         result = fit(problem, output, seed=1, overwrite=overwrite, progress=progress)
+        write_report_with_truth(result, truth, output / "report.html")
     show_notices(problem.notices)
-    show_result(result, output)
-    true_epsilon = truth.mixture.epsilon
-    is_inter_protein = true_epsilon != 0  # only those pairs have an invented ε, and links
-    covered = ((result.ci_low <= true_epsilon) & (true_epsilon <= result.ci_high))[is_inter_protein]
+    show_result(result, output, problem_file)
+
+    true_epsilon = truth.model.mixture.epsilon
+    covered = ((result.ci_low <= true_epsilon) & (true_epsilon <= result.ci_high))[
+        [a != b for a, b in truth.model.mixture.pairs]
+    ]
+    print(
+        f"\nThe true sample has one condensate, of {', '.join(TEGUMENT_SCAFFOLDS)}. The report shows it beside the fit."
+    )
     print(f"The intervals contain {covered.sum()} of the {len(covered)} well depths that the links were drawn from.")

@@ -1,7 +1,5 @@
 """`xlpot fit` fits the well depths ε of a problem, writes them into a folder, and prints a summary."""
 
-import csv
-import io
 from pathlib import Path
 from time import monotonic
 from typing import Annotated
@@ -10,6 +8,7 @@ import typer
 
 from .console import progress_line, show_notices
 from .fit_output import Folder, Method, show_result
+from .init import condensates_from_options
 from .run_options import MaxTime, Overwrite, Replicas, Scheduler, Seed, exit_on_interrupt, time_left
 
 
@@ -25,7 +24,7 @@ def command(
     ] = "auto",
     method: Method = "auto",
     condensates: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
             metavar="LIST",
             help="The proteins whose dense groups are taken as condensates and not as complexes: all, none, or names "
@@ -70,7 +69,7 @@ def command(
     from ..tasks.fit import fit
     from ..tasks.load_in_time import load_in_time
 
-    chosen = None if condensates is None else split_names(condensates)
+    chosen = condensates_from_options(condensates)
     loaded, max_time = load_in_time(
         problem, time_left(max_time, began), lambda path: load_with_contents(Path(path), condensates=chosen).problem
     )
@@ -94,10 +93,3 @@ def command(
             progress=progress,
         )
     show_result(result, output, problem)
-
-
-def split_names(text: str) -> str | list[str]:
-    """Return the names between the commas, read as a row of CSV. A text without a comma is returned as it is."""
-    if "," not in text and not text.startswith('"'):
-        return text
-    return [name for row in csv.reader(io.StringIO(text), skipinitialspace=True) for name in row if name.strip()]

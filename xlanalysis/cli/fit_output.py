@@ -41,7 +41,7 @@ def show_result(result: "FitResult", folder: Path, problem_file: Path | None = N
     if lines := dense_group_lines(result, problem_file or result.problem.source, folder):
         print("", *lines, sep="\n")
     n_pairs = len(result.places)
-    pairs = f"All {n_pairs:,} pairs" if result.listed is None else f"The {n_pairs:,} pairs with an ε of their own"
+    pairs = "All pairs" if result.listed is None else f"The {n_pairs:,} pairs with an ε of their own"
     print(f"\n{pairs} are in {folder / 'epsilon.csv'}. Open {folder / 'report.html'} for the report.")
 
 

@@ -1,5 +1,6 @@
 """`xlpot init` writes a first, commented problem file for the user's links and protein table."""
 
+import csv
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +15,8 @@ from .links import Columns, named_columns
 def condensates_from_options(options: list[str] | None) -> str | list[str] | None:
     """Return the value of the key `condensates` from the options `--condensates`, or None if there is none.
 
-    "all" and "none" are keywords only if they stand alone, so a comma makes a protein's name of them.
+    "all" and "none" are keywords only if they stand alone, so a comma makes a protein's name of them. The text is read
+    as a row of CSV, so a name with a comma stands in double quotes.
 
     >>> [condensates_from_options(options) for options in (["all"], ["A, B", "C"], ["all,"])]
     ['all', ['A', 'B', 'C'], ['all']]
@@ -22,8 +24,8 @@ def condensates_from_options(options: list[str] | None) -> str | list[str] | Non
     if not options:
         return None
     text = ",".join(options)
-    names = [name.strip() for name in text.split(",") if name.strip()]
-    return names if "," in text and names else text.strip(", ")
+    names = [name.strip() for row in csv.reader([text], skipinitialspace=True) for name in row if name.strip()]
+    return names if names and ("," in text or text.startswith('"')) else text.strip(", ")
 
 
 def command(

@@ -119,12 +119,13 @@ class Contacts:
             self_links = "Self links help to determine it."
         else:
             self_links = "No self links help to determine it, so a protein that sticks to all others looks the same."
+        finding = "The fit finds" if sample.is_inter_protein.any() else "It is assumed"
         return (
             "A pair's unique cross-links are a negative binomial count whose mean is its contacts times a scale and a "
             "factor for each protein. The field has no accepted conversion; this one is openmm-xlpot's.",
             f"A protein's factor absorbs how well it links and how wrong its abundance is. {self_links}",
             f"Most pairs are non-specific, with a normal prior on ε (mean {prior.mean:g}, standard deviation "
-            f"{prior.width:g} kT). The fit finds that {expit(fitted.complex_logit):.2%} of the pairs are complex-like, "
+            f"{prior.width:g} kT). {finding} that {expit(fitted.complex_logit):.2%} of the pairs are complex-like, "
             f"and that {expit(fitted.false_logit):.1%} of the links are false.",
             f"The dispersion is {np.exp(fitted.log_dispersion):.2g}, "
             + ("as between repeats." if len(likelihood.exposures) == 1 else "fitted from the scatter between files."),

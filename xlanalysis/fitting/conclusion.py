@@ -15,7 +15,7 @@ from openmm_xlpot.sampler import derive_seed
 
 from ..result import FitResult
 from . import messages
-from .data.targets import Z95
+from .data.targets import MAX_COMPLEX_EPSILON, Z95, Targets
 from .job import Stream
 from .methods import Method
 from .methods.base import Assessment
@@ -85,7 +85,7 @@ def build_result(
     ending = messages.ending(method, state, assessment.converged, int(unsettled.sum()), stopped_by)
     pair_numbers, pair_number_sem = reported_pair_numbers(solution, run)
     scale, scale_spread = targets.scale, np.exp(Z95 * targets.log_scale_error)
-    draws = np.clip(intervals.draws, epsilon_min, np.maximum(state.epsilon_max, epsilon))
+    draws = np.clip(intervals.draws, epsilon_min, _deepest_draws(targets, state, epsilon))
     return FitResult(
         problem=problem,
         model=targets.model_at(epsilon),
@@ -128,6 +128,12 @@ def _total_sampling_error(assessment: Assessment) -> tuple[Floats, Floats]:
     largest_gap = np.where(gaps > assessment.sampling_half_width, gaps, 0).max(axis=0)
     bias = np.minimum(np.hypot(assessment.remaining_step, largest_gap / 2), solution.targets.prior_width)
     return np.hypot(assessment.sampling_error, bias) * free, np.hypot(assessment.sampling_half_width, Z95 * bias) * free
+
+
+def _deepest_draws(targets: Targets, state: State, epsilon: Floats) -> Floats:
+    """Return the (L,) limits on the drawn ε: those of the fit, and in a condensate also the depth at which it collapses."""
+    collapse = np.where(targets.follows_cavity, MAX_COMPLEX_EPSILON * targets.low_density.core_strength, np.inf)
+    return np.maximum(np.minimum(state.epsilon_max, collapse), epsilon)
 
 
 def _off_target(assessment: Assessment, data: Floats | Ints) -> Bools:

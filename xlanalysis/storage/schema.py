@@ -1,4 +1,4 @@
-"""List every name in the files `fit.h5` (format version 4) and `contacts.h5` (version 1), and how its value is stored.
+"""List every name in the files `fit.h5` (format version 4) and `contacts.h5` (version 2), and how its value is stored.
 
 A schema is a nested dictionary that mirrors the groups of the HDF5 file. A name that ends in "?" is optional, and a
 list stands for any number of members of one kind. `trees.py` reads and writes files by these schemas, and
@@ -39,7 +39,10 @@ SAMPLE = {
     **stored_as(JSON_VALUE, "names genes volume measured scale? unquantified synonyms"),
     **stored_as(ARRAY, "copies radii sites pairs links links_by_file self_links may_condense? homomeric_shares?"),
 }
-"""The attributes of `Sample`: all proteins that were cross-linked, with their amounts and links."""
+"""The attributes of `Sample`: all proteins that were cross-linked, with their amounts and links.
+
+The two optional arrays exist since version 4 of `fit.h5` and version 2 of `contacts.h5`.
+"""
 
 PROBLEM = {
     "model": MODEL,

@@ -56,9 +56,8 @@ def check_same_sampler(folder: Path, stored: StoredFit, options: Options) -> tup
     A `fit.h5` before format version 4 does not describe the sampler. The record of its last run does, if it has one.
     """
     began_with = stored.options.get("sampler")
-    may_differ = (
-        ["fingerprint"] if began_with else []
-    )  # it covers the step size too, but old records have no other digest
+    # The fingerprint covers the step size too, which may change. But an old record has no other digest.
+    may_differ = ["fingerprint"] if began_with else []
     if began_with is None and options.engine == "own":
         if not (folder / LAST_RUN_FILE).exists():
             return (
@@ -122,6 +121,8 @@ def _problem_change(old: Problem, new: Problem) -> str | None:
         return f"the link model was {old.link_model} and is now {new.link_model}"
     # Only the default link model reads the whole sample.
     if old.link_model == "factors" and (difference := first_difference(old.evidence, new.evidence)):
+        if difference.field.name == "may_condense":
+            return "other proteins are taken to form condensates"
         what = "the known complexes" if difference.path.startswith("units.") else "the table's proteins"
         return f"{what} or their links differ, in their {difference.field.name.replace('_', ' ')}"
     return None

@@ -18,7 +18,7 @@ import numpy as np
 from openmm_xlpot.arrays import Bools, Floats
 
 from ...problem import Problem
-from ..data.targets import Targets
+from ..data.targets import Z95, Targets
 from ..job import Solution
 from ..plan.budget import UPDATES_PER_ITERATION, Budget, sampling_budget
 from ..plan.options import Options
@@ -29,7 +29,7 @@ from ..uncertainty.response import apply_coupling, condensate_rows
 from ..uncertainty.sampling_error import sampling_error, tolerance_scale
 from ..verification import MIN_MEASURABLE_PAIR_NUMBER
 from .base import Method
-from .feedback import MAX_FALL, MAX_RISE, step_toward
+from .feedback import MAX_FALL, MAX_RISE, SHALLOW_WELL, step_toward
 from .lowering import contradicted_droplets, lower_wells
 
 MIN_AVERAGED_ITERATIONS = 4
@@ -59,7 +59,8 @@ class TailAveraging(Method):
         """Return the solution from the averaged iterations. A `coupling` matrix corrects the step from their mean ε."""
         cavity = estimate_cavity_factors(state.blocks, state.cavity)
         targets, mean_epsilon = self.job.targets_at(state, cavity.factors), _averaged_epsilon(state)
-        wanted = mean_epsilon + apply_coupling(targets.solve(cavity.factors) - mean_epsilon, coupling)
+        step = wanted_epsilon(targets, cavity.factors, mean_epsilon, state) - mean_epsilon
+        wanted = mean_epsilon + apply_coupling(step, coupling)
         return Solution(step_toward(wanted, mean_epsilon, state.epsilon_max, UPDATES_PER_ITERATION), cavity, targets)
 
     def finish_iteration(
@@ -107,6 +108,21 @@ class TailAveraging(Method):
             return after
         floor = self.min_error_ratio * state.error if state.error < np.inf else 0
         return replace(after, error=max(_remaining_error(self.solution(after), after), floor))
+
+
+def wanted_epsilon(targets: Targets, cavity: Floats, epsilon: Floats, state: State) -> Floats:
+    """Return the (L,) well depths toward which `epsilon` should move, given these cavity factors.
+
+    They are those that meet the targets, with one exception. A droplet below a certain size is unstable, so no fixed ε
+    gives the contacts of one, although feedback can hold it. The verification run then fails. From there on, the deep
+    wells of a condensate need only come within one standard error of their targets, so that the droplet can take a
+    stable size.
+    """
+    wanted = targets.solve(cavity)
+    if not state.restarts or state.in_burn_in:
+        return wanted
+    dead_band = targets.interval_width / (2 * Z95) * (targets.follows_cavity & (epsilon > SHALLOW_WELL))
+    return wanted - np.clip(wanted - epsilon, -dead_band, dead_band)
 
 
 def _loss(targets: Targets, pair_numbers: Floats, epsilon: Floats, free: Bools) -> float:

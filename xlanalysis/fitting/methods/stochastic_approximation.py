@@ -29,7 +29,7 @@ from ..state import State
 from ..uncertainty.response import coupling_matrix
 from ..uncertainty.sampling_error import sampling_error
 from ..verification import VerificationRun, missed_pairs, run_verification, significant_log_gap
-from .averaging import TailAveraging
+from .averaging import TailAveraging, wanted_epsilon
 from .base import Assessment, held_at_limit
 from .feedback import SHALLOW_WELL, limit_condensate_step, step_toward, update_running_mean
 from .lowering import label_groups, lower_wells
@@ -82,7 +82,7 @@ class StochasticApproximation(TailAveraging):
             stretches.append(blocks)
             all_sums += by_replica
             cavity = update_running_mean(cavity, blocks.counts.sum(axis=0), blocks.low_density_counts.sum(axis=0))
-            proposed = step_toward(targets.solve(cavity), epsilon, state.epsilon_max)
+            proposed = step_toward(wanted_epsilon(targets, cavity, epsilon, state), epsilon, state.epsilon_max)
             epsilon = limit_condensate_step(proposed, epsilon, targets.follows_cavity, iteration - state.averaged_from)
 
         summed = ("frames", "counts", "low_density_counts")
@@ -121,6 +121,7 @@ class StochasticApproximation(TailAveraging):
         missed, passed = missed_pairs(solution, run) if run else (np.zeros_like(held), not stopped)
         # ε responded to the contacts during the runs, so their noise already shows how pairs act on each other.
         error, half_width = sampling_error(solution)
+        wanted = wanted_epsilon(solution.targets, solution.cavity.factors, solution.epsilon, state)
         return Assessment(
             solution=solution,
             converged=passed and self.job.relative_error(state) <= 1,
@@ -128,7 +129,7 @@ class StochasticApproximation(TailAveraging):
             coupling=coupling_matrix(solution.targets, solution.epsilon, ~held, response),
             sampling_error=error,
             sampling_half_width=half_width,
-            remaining_step=solution.remaining_step * ~held,
+            remaining_step=(wanted - solution.epsilon) * ~held,
             missed=missed,
             verification_gap=significant_log_gap(solution, run) if run else np.zeros(len(held)),
         )
@@ -150,9 +151,11 @@ class StochasticApproximation(TailAveraging):
         # No well changes, so the average still holds and only grows. A fresh start whose droplets have not merged would
         # spoil it, so the run's configurations are adopted only if their energy is lower.
         has_lower_energy = solution.epsilon @ measured > solution.epsilon @ solution.pair_numbers
-        chains = run.chains if has_lower_energy else state.chains
+        state = replace(state, chains=run.chains if has_lower_energy else state.chains)
+        if self.job.condensates and not state.restarts:  # `wanted_epsilon` changes its rule now, so the average ends
+            return _restart(state, state.epsilon_max)
         error = ERROR_AFTER_FAILURE * self.job.budget.tolerance
-        return replace(state, chains=chains, error=error, restarts=state.restarts + 1)
+        return replace(state, error=error, restarts=state.restarts + 1)
 
     def _restart_after_collapse(self, state: State, error: CollapseError) -> State:
         """Limit the well that caused the collapse, and start from new configurations."""

@@ -59,6 +59,9 @@ def estimate_intervals(
         if isinstance(coupling, np.ndarray):
             root = root.toarray()
         root = (coupling * nonlinearity / nonlinearity[:, None]) @ root
+        # Linear response has no limit where a pair's contacts saturate, but the prior has.
+        limit = np.where(targets.follows_cavity, np.maximum(targets.prior_width, own_error), np.inf)
+        root = root * np.minimum(1, limit / np.sqrt((root**2).sum(axis=1)))[:, None]
     stretch = np.sqrt((root**2).sum(axis=1)) / own_error
     noise = sampling_half_width * ~held
     below, above = np.hypot(below * stretch, noise), np.hypot(above * stretch, noise)

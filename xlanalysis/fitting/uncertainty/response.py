@@ -28,6 +28,8 @@ BATCHES = 16
 """The scatter of so many batches of frames gives each pair's effective number of samples."""
 SAMPLES_PER_PAIR = 4
 """A covariance of L series needs several times L independent samples before its inverse can be believed."""
+MIN_CONDENSATE_PAIR_NUMBER = 1.0
+"""The response of a rarer pair is too noisy to be used as it is measured."""
 MAX_CONDENSATE_PAIRS = 60
 CONDENSATE_CONTACT_SHARE = 0.9
 """With condensates, the response is measured for the pairs that make this share of their proteins' contacts."""
@@ -54,6 +56,7 @@ def condensate_rows(targets: Targets, pair_numbers: Floats) -> Ints | None:
     if not targets.may_condense.any():
         return None
     contacts = pair_numbers * targets.may_condense[np.array(targets.species)].all(axis=0)
+    contacts = np.where(contacts > MIN_CONDENSATE_PAIR_NUMBER, contacts, 0)
     ranked = np.argsort(-contacts, kind="stable")[:MAX_CONDENSATE_PAIRS]
     return np.sort(ranked[np.cumsum(contacts[ranked]) - contacts[ranked] < CONDENSATE_CONTACT_SHARE * contacts.sum()])
 
@@ -67,8 +70,8 @@ def select_pairs(series: Series, pair_indices: Ints) -> Series:
 def collective_response(targets: Targets, fluctuations: Fluctuations | None) -> Matrix | None:
     """Return the (L, L) matrix ∂ ln z / ∂ε less its low-density limit, or None if the frames cannot give it.
 
-    Each pair's row and column are shrunk toward zero, the more the fewer independent samples that pair has. The matrix
-    is sparse if the frames hold only some pairs.
+    The matrix is sparse if the frames hold only the pairs of a condensate. One of all pairs is noisy, so each pair's
+    row and column are then shrunk toward zero, the more the fewer independent samples that pair has.
     """
     if fluctuations is None:
         return None
@@ -78,13 +81,15 @@ def collective_response(targets: Targets, fluctuations: Fluctuations | None) -> 
     counts, dh_depsilon = (np.concatenate(column) for column in zip(*fluctuations.series, strict=True))
     if len(counts) < 2 * BATCHES or not counts.size:
         return None
+    collective = exact_jacobian(counts, dh_depsilon) + np.diag(dh_depsilon.mean(axis=0))
+    mean_counts = np.maximum(counts.mean(axis=0), 1e-300)
+    if rows is not None:
+        return _embed(collective / mean_counts[:, None], rows, n_listed)
     batch_means = np.array([batch.mean(axis=0) for batch in np.array_split(counts, BATCHES)])
     samples = counts.var(axis=0) / np.maximum(variance_of_mean(batch_means), 1e-300)
     samples = np.minimum(samples, np.minimum(len(counts), counts.sum(axis=0) / FRAMES_PER_CONTACT))
     shrinkage = np.sqrt(samples / (samples + SAMPLES_PER_PAIR * len(samples)))
-    collective = exact_jacobian(counts, dh_depsilon) + np.diag(dh_depsilon.mean(axis=0))
-    response = collective * np.outer(shrinkage / np.maximum(counts.mean(axis=0), 1e-300), shrinkage)
-    return response if rows is None else _embed(response, rows, n_listed)
+    return collective * np.outer(shrinkage / mean_counts, shrinkage)
 
 
 def coupling_matrix(targets: Targets, epsilon: Floats, free: Bools, response: Matrix | None) -> Matrix | None:
