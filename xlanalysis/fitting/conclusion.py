@@ -131,7 +131,7 @@ def _total_sampling_error(assessment: Assessment) -> tuple[Floats, Floats]:
 
 
 def _deepest_draws(targets: Targets, state: State, epsilon: Floats) -> Floats:
-    """Return the (L,) limits on the drawn ε: those of the fit, and in a condensate also the depth at which it collapses."""
+    """Return the (L,) limits on the drawn ε: the fit's own, and for a condensate the depth at which it collapses."""
     collapse = np.where(targets.follows_cavity, MAX_COMPLEX_EPSILON * targets.low_density.core_strength, np.inf)
     return np.maximum(np.minimum(state.epsilon_max, collapse), epsilon)
 
