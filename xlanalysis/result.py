@@ -24,10 +24,14 @@ if TYPE_CHECKING:
 
     from .contacts.result import Contacts
 
+HELD_AS_COMPLEX = "bound"
+UPPER_LIMIT_ONLY = "bounded"
+"""Two statuses whose names in the files are easily confused, although their meanings are unrelated."""
+
 STATUS_MEANINGS = {
     "determined": "the data fix this well depth",
-    "bound": "held as a complex: the links ask for a deeper well than the fit allows, so ε is only where it was held",
-    "bounded": "upper limit only: no link or contact was seen, so the data say only how deep the well is at most",
+    HELD_AS_COMPLEX: "held as a complex: the links ask for a deeper well than the fit allows, so ε is only where it was held",
+    UPPER_LIMIT_ONLY: "upper limit only: no link or contact was seen, so the data say only how deep the well is at most",
     "prior": "the data say little or nothing; the value rests on the prior",
     "unreachable": "no well depth reproduces the target",
 }
