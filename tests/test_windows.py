@@ -47,7 +47,7 @@ def test_the_demo_runs(tmp_path):
     assert result.converged
     condensates = [set(group.proteins) for group in find_dense_groups(result) if group.taken_as == "condensate"]
     assert condensates == [set(TEGUMENT_SCAFFOLDS)]
-    assert "True and fitted" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The fit beside the truth" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_characters_that_the_code_page_lacks_are_spelled_out(tmp_path):

@@ -78,7 +78,10 @@ def test_a_posterior_matches_weighted_draws_from_the_prior(links):
 def test_histograms_give_the_sum_over_all_unlinked_pairs():
     rng, bin_sizes = np.random.default_rng(1), np.array([1, 1, 1, 3, 2.0])
     factors, copies, radii = rng.normal(size=5), rng.uniform(2, 6, 5), rng.uniform(1, 4, 5)
-    histograms = partner_histograms(factors, copies, radii, bin_sizes, np.array([-14.0, -3.0]), np.array([[0, 2]]))
+    uniform = np.zeros(5), np.zeros((0, 2), int), np.zeros(0)
+    histograms = partner_histograms(
+        factors, copies, radii, bin_sizes, np.array([-14.0, -3.0]), np.array([[0, 2]]), *uniform
+    )
     bin_of = np.repeat(np.arange(5), bin_sizes.astype(int))
     for first in (0, 3):
         others = [bin_of[k] for k in range(len(bin_of)) if k != first and {bin_of[k], first} != {0, 2}]

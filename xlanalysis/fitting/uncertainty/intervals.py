@@ -117,8 +117,8 @@ def _nonlinearity(targets: Targets, epsilon: Floats) -> Floats:
     """Return the (L,) factor by which an unobserved ε disturbs other pairs more than linear response says; else 1.
 
     It acts through its contacts, which grow exponentially in ε over a prior too wide for a tangent. The factor is the
-    root mean square of that log-normal growth, over the tangent's.
+    root mean square of that log-normal growth, over the tangent's. In a condensate, contacts saturate and do not grow so.
     """
     spread = np.clip(targets.low_density.slope(epsilon) * targets.prior_width, 0.01, 2)
     growth = np.sqrt(np.exp(2 * spread**2) - 2 * np.exp(spread**2 / 2) + 1) / spread
-    return np.where(targets.observed, 1, np.minimum(growth, MAX_NONLINEARITY))
+    return np.where(targets.observed | targets.follows_cavity, 1, np.minimum(growth, MAX_NONLINEARITY))
