@@ -50,7 +50,9 @@ def check_mean_neighbours(mixture: Mixture, volume: float, pair_counts: PairRows
     # Each species of a pair takes its turn as the centre. A contact within one species gives two particles a neighbour.
     a, b = np.append(first, second), np.append(second, first)
     neighbours = np.tile(counts[candidates], 2) * (1 + (a == b)) / mixture.copies[a]
-    _check_neighbour_limits(mixture, volume, a, b, neighbours, 0, "The mixture collapsed: on average, each")
+    _check_neighbour_limits(
+        mixture, volume, a, b, neighbours, fluctuation=0, opening="The mixture collapsed: on average, each"
+    )
 
 
 def check_particle_neighbours(model: Model, positions: Floats) -> None:

@@ -1,6 +1,6 @@
 """Writes files safely, so that a result is never lost, half written or written by two processes at once.
 
-`atomic_path` writes to a temporary file and renames that over the result, which a crash cannot leave half done.
+`atomic_path` writes to a temporary file and then renames it to the result's name, so a crash cannot leave half a file.
 `writer_lock` keeps a second process from writing the same result. `explained_write_errors` turns the operating system's
 error codes into messages that tell the user what to do.
 """
@@ -26,7 +26,7 @@ _DISK_FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 """The error codes for a full disk, an exhausted quota and a file that is too large."""
 
 _LOCKS_UNSUPPORTED = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}
-"""The error codes of a file system that has no locks. The last two are the same on Linux, but differ on macOS."""
+"""The error codes of a file system that has no locks. EOPNOTSUPP and ENOTSUP differ on macOS, though not on Linux."""
 
 _NOT_WRITABLE = {errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
 """The error codes for a path at which the user cannot create a file."""
@@ -148,7 +148,7 @@ def refuse_if_in_use(path: Path) -> None:
 
 
 def replace_with_retries(source: Path, target: Path) -> None:
-    """Rename `source` over `target`, and retry for `RENAME_RETRY_SECONDS` while another program holds either open."""
+    """Rename `source` to `target`, and retry for `RENAME_RETRY_SECONDS` while another program holds either open."""
     deadline = time.monotonic() + RENAME_RETRY_SECONDS
     while time.monotonic() < deadline:
         with suppress(PermissionError):
@@ -160,7 +160,7 @@ def replace_with_retries(source: Path, target: Path) -> None:
 
 @contextmanager
 def writer_lock(path: PathLike) -> Iterator[None]:
-    """Make this process the only writer of a file, or of an existing folder, or raise `InputError` if another is.
+    """Make this process the only writer of a file or an existing folder. Raise `InputError` if it has a writer.
 
     The lock is released when the `with` block or the process ends. It is held on an empty hidden file, because readers
     of an HDF5 file take a lock of their own on the result itself.
@@ -183,8 +183,8 @@ def writer_lock(path: PathLike) -> Iterator[None]:
 def _hold_lock(lock_file: Path) -> Iterator[None]:
     """Hold an exclusive lock on `lock_file`, or raise `BlockingIOError` or `TimeoutError` if another process has it.
 
-    The `filelock` package serves only on Windows. On POSIX it would leave the file behind, or fall back on a kind of
-    lock that outlives a killed job.
+    We use the `filelock` package on Windows, and call `flock` directly elsewhere. On POSIX, `filelock` would leave the
+    file behind, or fall back on a kind of lock that outlives a killed job.
     """
     if sys.platform == "win32":
         import filelock

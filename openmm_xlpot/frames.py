@@ -31,7 +31,7 @@ MAX_HISTOGRAMS = 300
 """The number of pairs that have a histogram in a large mixture, which has too many pairs to give one to each."""
 
 MAX_NON_DEFAULT_HISTOGRAMS = 250
-"""The most of those histograms that are given to pairs because their ε differs from the mixture's default."""
+"""At most this many histograms of a large mixture are reserved for pairs whose ε differs from the default."""
 
 MAX_RANKING_EPSILON = 20
 """The depth in kT at which wells are capped when pairs are ranked by exp(ε), so that the factor cannot overflow."""

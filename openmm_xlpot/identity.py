@@ -1,4 +1,4 @@
-"""Says what makes two models, or any two dataclasses, the same. It is derived from their fields.
+"""Compares and hashes two models, or any two dataclasses, field by field.
 
 A new field is therefore compared and hashed without further work, and `dataclasses.replace` copies it. A field that is
 only a label opts out with `field(compare=False)`. A field's `metadata` may hold:

@@ -1,6 +1,6 @@
 """Finds out how many cores and how much memory this process may use, so that a job can be sized or refused in time.
 
-Inside a batch job or a container, that is less than the machine has. Linux sets such limits through control groups
+A batch job or a container may use less than the machine has. Linux sets such limits through control groups
 (cgroups), of which version 2 is read here.
 """
 

@@ -30,8 +30,8 @@ from .units import strip_unit
 DEFAULT_MASS = 30_000.0
 """The paper's mass of every particle, in Da. Masses change the dynamics, but never an equilibrium average."""
 
-DEFAULT_DEPTH_SAMPLES = 1000
-"""How many pairs are sampled to find the most common ε. It is enough to find one that nearly all pairs share."""
+PAIRS_SAMPLED_FOR_DEFAULT = 1000
+"""How many pairs are inspected to find the default ε. This many suffice to find a value that nearly all pairs share."""
 
 SAMPLING_STRIDE = 2_654_435_761
 """The step between the sampled pair indices, modulo Q. It is a large prime, which scatters them over all pairs."""
@@ -76,7 +76,7 @@ class Mixture(EqualByFields):
         masses: (M,) in Da, or one number for all.
         core_strength: ς, the energy in kT of two spheres that lie on top of each other.
         cutoff_factor: the range of the potential, as a multiple of the sum of two radii. Two particles within this
-            range are in contact.
+            range count as a contact, even if they do not quite touch.
 
     Raises:
         InputError: a name is empty or repeated, a shape or a unit is wrong, or a number is out of range.
@@ -153,10 +153,10 @@ class Mixture(EqualByFields):
         >>> default, pair_indices.tolist(), values.tolist()
         (0.5, [1], [-1.0])
         """
-        # If no depth is common, the sample may miss the most frequent one, but then any default serves as well.
+        # If no depth is common, the sample may miss the most frequent depth, but then any default will do.
         sample = self.epsilon
-        if self.n_pairs > DEFAULT_DEPTH_SAMPLES:
-            sample = self.epsilon[np.arange(DEFAULT_DEPTH_SAMPLES) * SAMPLING_STRIDE % self.n_pairs]
+        if self.n_pairs > PAIRS_SAMPLED_FOR_DEFAULT:
+            sample = self.epsilon[np.arange(PAIRS_SAMPLED_FOR_DEFAULT) * SAMPLING_STRIDE % self.n_pairs]
         depths, occurrences = np.unique(sample, return_counts=True)
         default = float(depths[occurrences.argmax()]) + 0.0  # adding 0.0 turns −0.0 into 0.0
         pair_indices = np.flatnonzero(self.epsilon != default)
@@ -205,18 +205,18 @@ class Mixture(EqualByFields):
 
     @property
     def contact_distances(self) -> Floats:
-        """The (Q,) sums of two radii in nm. At this distance the spheres touch, and their energy is −ε."""
+        """The (Q,) sums of two radii in nm. Here the spheres touch, with the energy −ε. Contacts reach to `cutoffs`."""
         a, b = species_of_all_pairs(len(self.species))
         return self.radii[a] + self.radii[b]
 
     @property
     def cutoffs(self) -> Floats:
-        """The (Q,) distances in nm at which each pair's potential ends."""
+        """The (Q,) distances in nm at which each pair's potential ends. Any closer particles count as a contact."""
         return self.cutoff_factor * self.contact_distances
 
     @property
     def possible_pairs(self) -> Floats:
-        """The (Q,) numbers of distinct pairs of particles: N_a N_b, or N_a (N_a − 1) / 2 within one species."""
+        """The (Q,) numbers of particle pairs of each pair of species: N_a N_b, or N_a (N_a − 1) / 2 if a = b."""
         a, b = species_of_all_pairs(len(self.species))
         copies = self.copies.astype(float)
         return np.where(a == b, copies[a] * (copies[a] - 1) / 2, copies[a] * copies[b])

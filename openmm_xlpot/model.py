@@ -21,8 +21,8 @@ PLAIN_MIXTURE_FIELDS = "species", "copies", "radii", "epsilon", "masses", "core_
 PLAIN_MODEL_FIELDS = (*(f"mixture.{name}" for name in PLAIN_MIXTURE_FIELDS), "volume", "temperature")
 """The fields that every file format, export and stored digest has dealt with from the start.
 
-Never add a field here. Each place that learns to hold a new one names it in its own call of `refuse_other_fields`, so
-that all other places go on refusing it.
+Never add a field here. A format or export that learns to hold a new field names it in its own call of
+`refuse_other_fields`, so that all the others go on refusing that field.
 """
 
 
@@ -79,7 +79,7 @@ class Model(EqualByFields):
 
     @property
     def volume_fraction(self) -> float:
-        """The total volume of the spheres, divided by that of the box."""
+        """The total volume of the spheres, divided by the volume of the box."""
         return float(4 / 3 * np.pi * self.mixture.copies @ self.mixture.radii**3 / self.volume)
 
     def with_epsilon(self, epsilon: WellDepths) -> Model:

@@ -102,7 +102,7 @@ def tally_pairs(
 
 def find_contacts(mixture: Mixture, positions: Floats, box: Floats) -> ContactList:
     """Return all pairs of particles that are in contact. The arguments are those of `tally_pairs`."""
-    return _search_contacts(mixture, positions, box, _empty_histograms(mixture, 0), None)
+    return _search_contacts(mixture, positions, box, _empty_histograms(mixture, bins=0), exclusions=None)
 
 
 def _empty_histograms(mixture: Mixture, bins: int) -> _Histograms:
@@ -120,7 +120,7 @@ def _empty_histograms(mixture: Mixture, bins: int) -> _Histograms:
 def _choose_grid(mixture: Mixture, box_heights: Floats, max_x: float) -> tuple[Ints, float]:
     """Return the (3,) number of cells along each axis, and the radius in nm of the largest particles on the grid.
 
-    Each species' radius is tried as that largest one, and the choice that needs the fewest distance tests wins.
+    Each species' radius is tried as the largest on the grid, and the choice that needs the fewest distance tests wins.
     `box_heights` are the (3,) distances in nm between opposite faces of the box, and `max_x` is the largest reduced
     distance that the search must find.
     """
@@ -254,7 +254,7 @@ def _scan_cells(
             if column + w < cell:
                 continue
             start, end = cell_starts[column + max(w - 1, 0)], cell_starts[column + min(w + 2, shape[2])]
-            opposite = column + shape[2] - 1 - w  # a cell at one end of a column borders on that at the other end
+            opposite = column + shape[2] - 1 - w  # a cell at one end of a column borders on the other end
             for i in range(cell_starts[cell], cell_starts[cell + 1]):
                 add_pairs(i, max(start, i + 1), end, 1)
                 if shape[2] > 1 and (w == 0 or w == shape[2] - 1):

@@ -43,7 +43,7 @@ def scalar_shapes(x: float, inverse_width: float) -> tuple[float, float]:
 
 
 def shape_expressions(cutoff_factor: float) -> str:
-    """Return definitions of `core` and `well` for an OpenMM energy expression. The caller appends that of `x`."""
+    """Return definitions of `core` and `well` for an OpenMM energy expression. The caller must define `x`."""
     return f"well = (1-t)^2*(1+2*t) - core; core = max(1-x, 0)^2; t = min(max((x-1)/{cutoff_factor - 1!r}, 0), 1)"
 
 

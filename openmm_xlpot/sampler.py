@@ -109,7 +109,7 @@ class Sampler(Protocol):
 
 
 def describe_sampler(sampler: Sampler) -> dict[str, Any]:
-    """Return what decides a sampler's averages, as JSON values: its class, and all but its `SPEED_SETTINGS`."""
+    """Return what decides a sampler's averages, as JSON values: its class, and its settings except `SPEED_SETTINGS`."""
     settings = asdict(sampler)  # type: ignore[call-overload]
     decisive = {name: value for name, value in settings.items() if name not in SPEED_SETTINGS}
     return json.loads(json.dumps({"class": type(sampler).__name__, **decisive}, default=repr))

@@ -6,8 +6,8 @@
 - `XLReporter` (in `reporting`) records a simulation that the user runs.
 - `SystemSampler` (in `system_sampler`) runs copies of the user's System and integrator, through `replica_context`.
 
-`monitoring` checks that the last two sample the intended model, and `stability` finds a safe time step. The other
-modules read and set OpenMM's objects. The public names are imported on first use, because OpenMM is slow to load.
+`monitoring` checks that a user's simulation samples the intended model, and `stability` finds a safe time step. The
+other modules read and set OpenMM's objects. The public names are imported on first use, because OpenMM is slow to load.
 """
 
 import lazy_loader

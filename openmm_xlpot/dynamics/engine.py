@@ -44,6 +44,10 @@ MAX_STEPS_BETWEEN_CHECKS = 500
 MAX_COOLING_TIMES = 20
 """In units of 1 / friction. A change of ε releases heat, but heat that lasts longer comes from an unstable step."""
 
+# The two independent streams of random numbers that are derived from a segment's seed.
+THERMOSTAT_STREAM = 0
+VELOCITY_STREAM = 1
+
 
 class LangevinSettings(NamedTuple):
     """The settings of `Dynamics`, worked out for one model.
@@ -67,7 +71,7 @@ class LangevinSettings(NamedTuple):
 def minimise_energy(
     settings: LangevinSettings, model: Model, positions: Floats, tolerance: float, max_iterations: int, seed: int
 ) -> Floats:
-    """Return the (N, 3) `positions` in nm after minimising their energy, that of the gathering field included.
+    """Return the (N, 3) `positions` in nm after minimising their energy, which includes the gathering field.
 
     The minimiser stops once the RMS force is below `tolerance`, in kJ/(mol nm).
     """
@@ -134,7 +138,7 @@ def _langevin_context(
 
     def make_integrator() -> openmm.Integrator:
         integrator = openmm.LangevinMiddleIntegrator(model.temperature, settings.friction, settings.time_step)
-        integrator.setRandomNumberSeed(derive_seed(seed, 0))
+        integrator.setRandomNumberSeed(derive_seed(seed, THERMOSTAT_STREAM))
         return integrator
 
     return temporary_context(system, make_integrator, settings.platform_options)
@@ -176,7 +180,7 @@ def _advance(
 
 
 def _count_hot_steps(settings: LangevinSettings, model: Model, velocities: Floats, steps_if_hot: float) -> float:
-    """Return for how many steps in a row the run has been too hot: `steps_if_hot` if it is so now, and otherwise 0.
+    """Return for how many steps in a row the run has been too hot: `steps_if_hot` if it is hot now, or else 0.
 
     Raises:
         ComputationError: the thermostat has had time enough to remove the heat.
@@ -201,7 +205,7 @@ def _initial_velocities(model: Model, chain: Chain, seed: int) -> Floats:
     if "velocities" in chain.memory:
         return chain.memory["velocities"]
     thermal_speed = np.sqrt(MOLAR_GAS_CONSTANT * model.temperature / _particle_masses(model))
-    rng = np.random.default_rng(derive_seed(seed, 1))
+    rng = np.random.default_rng(derive_seed(seed, VELOCITY_STREAM))
     return thermal_speed * rng.standard_normal(chain.positions.shape)
 
 

@@ -106,7 +106,7 @@ def read_run_settings(context: openmm.Context) -> dict[str, Any]:
         "forces": [type(force).__name__ for force in context.getSystem().getForces()],
     }
     if hasattr(integrator, "getFriction"):
-        settings["friction"] = strip_unit(integrator.getFriction(), "picosecond", "getFriction()", -1)
+        settings["friction"] = strip_unit(integrator.getFriction(), "picosecond", "getFriction()", power=-1)
     if "Precision" in platform.getPropertyNames():
         settings["precision"] = platform.getPropertyValue(context, "Precision")
     return settings
@@ -172,8 +172,8 @@ def _read_custom_integrator(
         variable == "x" and re.search(r"\bv\b", expression) for variable, expression in computations
     )
 
-    # The time step is known only for the CustomIntegrators that OpenMM ships. Those with multiple time steps divide
-    # it among substeps, whose number appears in the velocity update of the pair force's group.
+    # The time step is known only for the CustomIntegrators that OpenMM ships. A multiple-time-step integrator divides
+    # its step into substeps, whose number appears in the velocity update of the pair force's group.
     time_step = step_size if is_accelerated_md(integrator) else None
     substeps = re.search(rf"v\+0\.5\*\(dt/(\d+)\)\*f{pair_force_group}/m", expressions)
     if substeps:

@@ -1,8 +1,8 @@
 """Defines `Dynamics`, the sampler that simulates a model by Langevin dynamics in OpenMM.
 
 A sampler holds only settings. The state of each replica (an independent simulation) is a `Chain`, which `run` advances
-by one segment of a few seconds. A segment yields frames: the contacts measured at regular intervals. "The paper" is
-that of von Seggern and Sadeghi.
+by one segment of a few seconds. A segment yields frames: the contacts measured at regular intervals. "The paper" is by
+von Seggern and Sadeghi.
 
 The work is done in `engine`, which is imported late, so that reading these settings loads neither OpenMM nor numba.
 """
@@ -37,9 +37,9 @@ STEP_OVERHEAD_PARTICLES = 100
 class Dynamics:
     """Langevin dynamics in OpenMM. The defaults are chosen to mix fast; `Dynamics.paper()` is the published protocol.
 
-    A new simulation starts on a random grid, and its energy is minimised. During that and the first quarter of the
-    warm-up, a weak harmonic well (the gathering field, Eq. 20 of the paper) draws particles to the centre of the box,
-    so that a dense phase forms in one place.
+    A new simulation starts on a random grid, and its energy is minimised. During the minimisation and the first quarter
+    of the warm-up, a weak harmonic well (the gathering field, Eq. 20 of the paper) draws particles to the centre of the
+    box, so that a dense phase forms in one place.
 
     Pass it as the `sampler` of `simulate`. Each argument becomes an attribute, and one with a unit may be a Quantity.
 
@@ -85,7 +85,9 @@ class Dynamics:
         settings: dict[str, Any] = vars(self)  # the dataclass is frozen, so converted values go into its dictionary
         if self.time_step is not None:
             settings["time_step"] = positive_number(strip_unit(self.time_step, "picosecond", "time_step"), "time_step")
-        settings["friction"] = positive_number(strip_unit(self.friction, "picosecond", "friction", -1), "friction")
+        settings["friction"] = positive_number(
+            strip_unit(self.friction, "picosecond", "friction", power=-1), "friction"
+        )
         settings["gathering"] = 0.0 if self.gathering == 0 else positive_number(self.gathering, "gathering")
         settings["minimisation_tolerance"] = positive_number(
             _strip_force_unit(self.minimisation_tolerance), "minimisation_tolerance"

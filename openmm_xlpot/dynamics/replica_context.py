@@ -30,6 +30,10 @@ from .platforms import CONTEXT_LOCK, PlatformOptions, create_context, delete_con
 from .protocol import Dynamics
 from .state import measure_frame, read_positions, read_snapshot, read_state, read_velocities
 
+# The two independent streams of random numbers that are derived from a segment's seed.
+VELOCITY_STREAM = 0
+THERMOSTAT_STREAM = 1
+
 
 class SerializedSimulation(NamedTuple):
     """All that is needed to start a replica, in a form that can be pickled and sent to a worker.
@@ -37,7 +41,7 @@ class SerializedSimulation(NamedTuple):
     Attributes:
         system_xml: the System, as `XmlSerializer` writes it.
         integrator_xml: the integrator, likewise.
-        force_group_masks: the force groups of the integrator and of each that it contains, which the XML leaves out.
+        force_group_masks: the force groups of the integrator and its member integrators, which the XML leaves out.
         positions: (P, 3) starting positions in nm.
         settings: gives the steps between two frames, and the platform.
     """
@@ -98,7 +102,7 @@ class ReplicaContext:
                 context.setVelocities(chain.memory["system_velocities"])
             else:
                 context.applyConstraints(context.getIntegrator().getConstraintTolerance())
-                context.setVelocitiesToTemperature(force.temperature, derive_seed(seed, 0))
+                context.setVelocitiesToTemperature(force.temperature, derive_seed(seed, VELOCITY_STREAM))
             self._monitor = ContextMonitor(context)
             self._monitor.enable_pair_force()
 
@@ -170,4 +174,4 @@ def _set_seeds(system: openmm.System, integrator: openmm.Integrator, seed: int) 
     """Seed every integrator and force that draws random numbers. The GPU platforms need them all to have one seed."""
     for component in (*all_integrators(integrator), *system.getForces()):
         if hasattr(component, "setRandomNumberSeed"):
-            component.setRandomNumberSeed(derive_seed(seed, 1))
+            component.setRandomNumberSeed(derive_seed(seed, THERMOSTAT_STREAM))

@@ -130,7 +130,8 @@ def check_positions(mixture: Mixture, positions: Floats, box: Floats, exclusions
         )
     fractional = positions @ np.linalg.inv(box) % 1.0 % 1.0  # twice, because −1e-20 % 1.0 rounds to 1.0
     excluded = set() if exclusions is None else set(map(frozenset, exclusions.tolist()))
-    # Single precision cannot tell closer points apart. Where it finds no neighbour, the tree returns the index N.
+    # Single precision cannot tell points apart within 2e-7 box edges. Where it finds no neighbour, the tree returns the
+    # index N.
     _, neighbours = KDTree(fractional, boxsize=1.0).query(fractional, k=4, distance_upper_bound=2e-7)
     is_other_particle = (neighbours < len(names)) & (neighbours != np.arange(len(names))[:, None])
     for i, rank in np.argwhere(is_other_particle):
@@ -176,7 +177,7 @@ def _has_self_pair(mixture: Mixture) -> Bools:
 def _candidate_pairs(mixture: Mixture) -> Ints:
     """Return the pair indices of the few pairs that could be the stiffest, out of what may be millions.
 
-    Most pairs of a large mixture share one default ε. Among those, only masses and radii decide, so each species
+    Most pairs of a large mixture share one default ε. Among these pairs, only masses and radii decide, so each species
     contributes its stiffest partner. Every pair with another ε is a candidate too.
     """
     n_species = len(mixture.species)

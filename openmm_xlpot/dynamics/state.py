@@ -20,7 +20,7 @@ from ..open_space import enclosing_box, occupied_volume
 def read_state(context: openmm.Context) -> tuple[openmm.State, int]:
     """Return the Context's present State, with positions and velocities, and the number of steps made so far.
 
-    Under ring-polymer dynamics (RPMD), the State is that of the first bead. Some platforms do not count that
+    Under ring-polymer dynamics (RPMD), the State describes the first bead. Some platforms do not count that
     integrator's steps, so their number is then worked out from the time.
     """
     integrator = context.getIntegrator()

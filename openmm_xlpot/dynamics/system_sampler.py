@@ -115,7 +115,7 @@ class SystemSampler:
         settings = Dynamics(interval=interval, warmup=warmup, platform=platform, precision=precision, threads=threads)
         system = _without_probe(system)
         force = XLForce(system)
-        force.set_epsilon(0.0, None)  # each segment sets its own ε, so the System's must not affect the fingerprint
+        force.set_epsilon(0.0, context=None)  # each segment sets its own ε, so ε must not affect the fingerprint
         conditions = read_conditions(system, force, DegreesOfFreedom(system, force.particles).masses, integrator)
         if conditions.barostat:
             raise InputError("The System has a barostat, but a model has one volume. Remove it, and set the box.")

@@ -53,6 +53,6 @@ def output_paths(path: str | Path, suffixes: list[str], overwrite: bool) -> tupl
     if path.suffix.lower() in suffixes:
         raise InputError(f"{path} has the suffix of a further file that this export writes; choose another suffix.")
     paths = path, *(path.with_suffix(suffix) for suffix in suffixes)
-    for each in paths:
-        refuse_overwrite(each, overwrite)
+    for output in paths:
+        refuse_overwrite(output, overwrite)
     return paths

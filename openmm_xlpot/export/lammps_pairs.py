@@ -4,9 +4,9 @@ The potential is Eq. 18 of the paper by von Seggern and Sadeghi: a soft repulsiv
 ε, in the reduced distance x = r / (r_a + r_b). Up to 100 species, each pair gets a table. In a larger mixture, nearly
 all pairs have one default ε. They share one formula (`lepton/sphere`), and only the other pairs get a table.
 
-LAMMPS interpolates force / r from a table. That is infinite at r = 0, where the soft core has a cusp and so a finite
-force. So a narrow parabola with the same cusp is subtracted from each table, and added back exactly by the pair style
-`harmonic/cut`.
+LAMMPS interpolates force / r from a table. This ratio is infinite at r = 0, where the soft core has a cusp and so a
+finite force. So a narrow parabola with the same cusp is subtracted from each table, and added back exactly by the pair
+style `harmonic/cut`.
 
 Output is in LAMMPS's `real` units, Å and kcal/mol, and atom types are the species counted from 1.
 """
@@ -133,7 +133,7 @@ def _spline_knots(cutoff_factor: float) -> Floats:
 
     LAMMPS joins the points by cubic splines, and the potential is a piecewise cubic. So few points are needed, except
     near x = `CUSP_RANGE` and x = 1, where the curvature jumps. The first point is close to 0, because LAMMPS stops
-    with an error if two particles come closer than that.
+    with an error if two particles come closer than the first point.
     """
     offsets = np.geomspace(1e-3, 0.1, 12, endpoint=False)
     near_cusp_range = CUSP_RANGE * (1 + np.concatenate([-offsets[::2], [0], offsets[::2]]))

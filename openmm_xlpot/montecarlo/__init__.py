@@ -4,7 +4,7 @@ Its inner loop, the kernel, is compiled by numba. From the top down, the modules
 
 - `settings`: the public class `MonteCarlo`.
 - `engine` and `particle_system`: run one segment of a simulation, and collect its frames.
-- `tuning` and `schedule`: choose step sizes, and the probability of each move.
+- `tuning` and `move_set`: choose step sizes, and the probability of each move.
 - `sweeps`: the compiled loop that draws moves and attempts them.
 - `moves`: the four moves, one to a file. `trial_points` serves the local move.
 - `gathering`: a temporary external field that merges droplets during the warm-up.

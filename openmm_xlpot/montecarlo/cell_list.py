@@ -57,8 +57,8 @@ class CellList(NamedTuple):
         radii: (M,) the radius of each species, as float32.
         radius_bits: (M,) the same bits as int32, which is how buckets hold them.
         search_range: (M,) the longest cutoff between a species and any species on the grid, in cell widths.
-        boundary_case: (side³,) for each cell, which of 27 cases says what faces of the box it touches.
-        stencil_offsets: (27, 27) for each such case, what to add to a cell's number to get each cell of `STENCIL`.
+        boundary_case: (side³,) for each cell, a code from 0 to 26 for the faces of the box that it touches.
+        stencil_offsets: (27, 27) for each such code, what to add to a cell's number to get each cell of `STENCIL`.
         exceeds_cache: whether buckets should be prefetched.
         buckets: (B, BUCKET_WORDS) the pool of buckets.
         words: the same memory as a flat array.
@@ -90,7 +90,7 @@ def choose_grid(model: Model) -> tuple[int, float]:
     They are chosen so that an average search reads as few buckets as possible.
     """
     mixture = model.mixture
-    # Oversized particles cost a search by the bucket. So it is enough to try the radii at which they would fill
+    # A search pays for oversized particles one bucket at a time. So try only the radii at which they would fill
     # 0, 1, 2, 3, ... buckets, in a roughly geometric series.
     largest_first = np.argsort(-mixture.radii)
     capacities = VECTOR_WIDTH * np.rint(1.4 ** np.arange(-3, 30))

@@ -71,11 +71,11 @@ def _list_contacts_of(
     n_species = len(cells.radii)
     hide(cells, particle)
     if cells.is_oversized[species]:
-        n_hits = scan(cells, state, species, point, 0.0)
+        n_hits = scan(cells, state, species, point, margin=0.0)
     else:
         radius, search_range = cells.radii[species], cells.search_range[species]
         n_hits = scan_adjacent_cells(cells, state, radius, search_range, point, HALF_STENCIL)
-    for k in range(evaluate_hits(cells, state, species, point, n_hits, 0).end):
+    for k in range(evaluate_hits(cells, state, species, point, n_hits, start=0).stop):
         contact = state.contacts[k]
         low, high = min(species, contact.species), max(species, contact.species)
         if n_contacts < len(encoded):

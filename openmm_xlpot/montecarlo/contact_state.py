@@ -32,8 +32,9 @@ CONTACT_DTYPE = np.dtype(
 pair energy, the well's shape well(x) = −∂u/∂ε, and the reduced distance."""
 
 PARTICLE_SUMS_DTYPE = np.dtype([("contacts", "i8"), ("energy", "f8"), ("jump_bias", "f8")])
-"""The running sums of one particle: its number of contacts, its energy with all other particles, and the summed
-`jump_bias` of those in whose shell it lies. The last tells how likely a jump is to propose the particle's position."""
+"""The running sums of one particle: its number of contacts, its energy with all other particles, and its
+`jump_bias`. That is the probability density with which a biased jump would propose the particle's present position,
+times the volume of the box (see `moves.jump`)."""
 
 
 class ContactState(NamedTuple):
@@ -65,10 +66,10 @@ class ContactState(NamedTuple):
 
 
 class FoundContacts(NamedTuple):
-    """The result of a neighbour search: the contacts `state.contacts[start:end]`, and two sums over them."""
+    """The result of a neighbour search: the contacts `state.contacts[start:stop]`, and two sums over them."""
 
     start: int
-    end: int
+    stop: int
     energy: float
     jump_bias: float
 
@@ -100,7 +101,7 @@ def in_jump_shell(x: Vector) -> Vector:
 def update_running_sums(state: ContactState, particle: int, found: FoundContacts, sign: int) -> None:
     """Add a particle's contacts to all running sums if `sign` is 1, or subtract them if it is −1."""
     sums = state.particle_sums
-    for k in range(found.start, found.end):
+    for k in range(found.start, found.stop):
         contact = state.contacts[np.uint64(k)]  # an unsigned index spares numba's check of the sign
         pair = state.interactions.pairs[contact.slot]
         sums[contact.particle].contacts += sign
@@ -108,6 +109,6 @@ def update_running_sums(state: ContactState, particle: int, found: FoundContacts
         sums[contact.particle].jump_bias += sign * in_jump_shell(contact.x) * pair.reverse_jump_bias
         state.pair_counts[pair.sum_index] += sign
         state.pair_wells[pair.sum_index] += sign * contact.well
-    sums[particle].contacts += sign * (found.end - found.start)
+    sums[particle].contacts += sign * (found.stop - found.start)
     sums[particle].energy += sign * found.energy
     sums[particle].jump_bias += sign * found.jump_bias

@@ -1,8 +1,9 @@
 """Runs one segment of a Monte Carlo simulation: first the frames that are discarded, then those that are measured.
 
-The moves are tuned during the first part, and stay fixed during the second. The compiled kernel runs in chunks of a few
-frames. Between chunks, Python checks that the spheres are not collapsing onto each other, tunes the moves, and takes
-distance histograms and snapshots. A sweep is as many attempted moves as there are particles.
+A chain is the state of one simulation, and a frame holds the contacts of one configuration. The moves are tuned during
+the discarded frames, and stay fixed during the measured ones. The compiled kernel runs in chunks of a few frames.
+Between chunks, Python checks that the spheres are not collapsing onto each other, tunes the moves, and takes distance
+histograms and snapshots. A sweep is as many attempted moves as there are particles.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from ..model import Model
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, check_chain
 from .particle_system import ParticleSystem
-from .tuning import Tuning, build_schedule, dump_tuning, load_tuning, update_tuning
+from .tuning import Tuning, build_move_set, dump_tuning, load_tuning, update_tuning
 
 MOVES_PER_CHUNK = 200_000
 """Roughly the number of moves after which the kernel returns to Python. A chunk is at least one frame."""
@@ -55,7 +56,7 @@ def run_segment(
 
 
 def _frames_per_chunk(system: ParticleSystem) -> int:
-    """Return the length of a chunk. The work of a frame is its moves, or its pair counts if there are more of those."""
+    """Return the length of a chunk. A frame costs as much as its moves or its pair counts, whichever are more."""
     return max(1, MOVES_PER_CHUNK // max(system.moves_per_frame, len(system.state.pair_counts)))
 
 
@@ -70,11 +71,11 @@ def _equilibrate(
     chunk_frames = _frames_per_chunk(system)
     for done in range(0, segment.discard, chunk_frames):
         n_frames = min(chunk_frames, segment.discard - done)
-        schedule = build_schedule(model, tuning, system.jump_proposals)
+        move_set = build_move_set(model, tuning, system.jump_proposals)
         if segment.gather or (done + n_frames) * interval <= gathering_sweeps:
-            schedule = system.with_gathering_field(schedule)
+            move_set = system.with_gathering_field(move_set)
         move_counts = np.zeros(tuning.move_counts.shape)
-        system.advance(schedule, n_frames, move_counts)
+        system.advance(move_set, n_frames, move_counts)
         check_mean_neighbours(model.mixture, model.volume, system.pair_counts())
         tuning = update_tuning(model, tuning, move_counts)
     return tuning
@@ -83,7 +84,7 @@ def _equilibrate(
 def _measure(system: ParticleSystem, tuning: Tuning, segment: Segment, interval: int, start_sweep: int) -> Frames:
     """Run the measured frames with a fixed tuning, and return them. The chain has made `start_sweep` sweeps before."""
     model, mixture = system.model, system.model.mixture
-    schedule = build_schedule(model, tuning, system.jump_proposals)
+    move_set = build_move_set(model, tuning, system.jump_proposals)
     sweeps = start_sweep + interval * np.arange(1, segment.frames + 1)
 
     # Histograms and chunks are counted back from the end, so that the last frame has a histogram and ends a chunk.
@@ -93,13 +94,13 @@ def _measure(system: ParticleSystem, tuning: Tuning, segment: Segment, interval:
     ends_chunk = has_histogram | has_snapshot | (frames_left % _frames_per_chunk(system) == 0)
 
     move_counts = np.zeros(tuning.move_counts.shape)  # the kernel needs them, but they change no tuning here
-    chunks = [system.sample(schedule, 0, move_counts)]  # gives the arrays their shape even if there are no frames
+    chunks = [system.sample(move_set, 0, move_counts)]  # gives the arrays their shape even if there are no frames
     histogram = np.zeros((len(histogram_pairs(mixture)), segment.bins), np.int64)
     snapshots = []
     done = 0
     for last in np.flatnonzero(ends_chunk).tolist():
-        chunk_schedule = system.with_gathering_field(schedule) if segment.gather else schedule
-        pair_counts, dh_depsilon = system.sample(chunk_schedule, last + 1 - done, move_counts)
+        chunk_move_set = system.with_gathering_field(move_set) if segment.gather else move_set
+        pair_counts, dh_depsilon = system.sample(chunk_move_set, last + 1 - done, move_counts)
         chunks.append((pair_counts, dh_depsilon))
         check_mean_neighbours(mixture, model.volume, pair_counts[-1:])
         done = last + 1

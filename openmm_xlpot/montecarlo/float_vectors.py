@@ -159,8 +159,10 @@ def periodic_sum(_: Any, offsets: Any, shift: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total = builder.add(builder.fptosi(arguments[0], INT_VECTOR), broadcast(builder, arguments[1], VECTOR_WIDTH))
-        return builder.sitofp(total, FLOAT_VECTOR)
+        wrapped_sum = builder.add(
+            builder.fptosi(arguments[0], INT_VECTOR), broadcast(builder, arguments[1], VECTOR_WIDTH)
+        )
+        return builder.sitofp(wrapped_sum, FLOAT_VECTOR)
 
     return _VECTOR(_VECTOR, types.int32), generate
 
@@ -182,7 +184,7 @@ def horizontal_minimum(_: Any, values: Any) -> Any:
 
 @intrinsic
 def _ldexp(_: Any, values: Any, exponents: Any) -> Any:
-    """Return `values` times 2 to the whole `exponents`, by adding those to the exponent bits of each float."""
+    """Return `values` times 2 to the whole `exponents`, by adding them to the exponent bits of each float."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         whole = builder.fptosi(arguments[1], INT_VECTOR)

@@ -25,7 +25,7 @@ JUMP_SHELL_START = 0.9
 """The shell in which a biased jump lands reaches from this multiple of the sum of the two radii to the cutoff."""
 
 MAX_BIASED_FRACTION = 0.5
-"""The largest fraction of a species' jumps that is biased. The uniform ones are needed to leave a partner."""
+"""The largest fraction of a species' jumps that is biased. Uniform jumps are needed to leave a partner."""
 
 MAX_BIAS_EPSILON = 20
 """A well deeper than this, in kT, biases jumps no further. This keeps its exponential from overflowing."""
@@ -34,9 +34,9 @@ PAIR_DTYPE = np.dtype([("epsilon", "f8"), ("jump_bias", "f8"), ("reverse_jump_bi
 """The parameters of the ordered pair of species (a, b).
 
 - `epsilon` is the well depth in kT.
-- `jump_bias` is the probability density with which a biased jump of an a lands in the shell of one given b, times the
-  volume of the box.
-- `reverse_jump_bias` is the same for a jump of a b into the shell of an a.
+- `jump_bias` is the probability density with which a biased jump of a particle of species a lands in the shell of one
+  given particle of species b, times the volume of the box.
+- `reverse_jump_bias` is the `jump_bias` of the pair (b, a).
 - `sum_index` says which running sum counts the pair's contacts. It is the pair index, or 0 in a large mixture.
 """
 
@@ -46,8 +46,8 @@ _compiled_row_offsets = cached(row_offsets)
 class InteractionTable(NamedTuple):
     """The parameters of every ordered pair of species.
 
-    Those of (a, b) are in the slot `offset[a] + b` of `pairs`, if a is the `owner` of that slot. Otherwise the pair is
-    not listed, and has the default parameters in `pairs[0]`.
+    The parameters of (a, b) are in the slot `offset[a] + b` of `pairs`, if a is the `owner` of that slot. Otherwise the
+    pair is not listed, and has the default parameters in `pairs[0]`.
     """
 
     offset: Ints  # (M,)
@@ -115,8 +115,9 @@ def tabulate_interactions(model: Model) -> tuple[InteractionTable, JumpProposals
 def _bias_jumps(model: Model, a: Ints, b: Ints, epsilon: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the excess weight, the probability of a biased jump, and the `jump_bias` of each ordered pair (a, b).
 
-    The excess Boltzmann weight is (exp(ε) − 1) times the fraction of the box that the shells of all b take up. An a
-    jumps toward each partner in proportion to it, and so lands roughly where it would be found at equilibrium.
+    The excess Boltzmann weight is (exp(ε) − 1) times the fraction of the box that the shells of all particles of
+    species b take up. Species a jumps toward each partner in proportion to this weight, and so lands roughly where it
+    would be found at equilibrium.
     """
     mixture = model.mixture
     radius_sum = mixture.radii[a] + mixture.radii[b]

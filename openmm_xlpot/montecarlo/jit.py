@@ -14,7 +14,7 @@ from ..compiling import Function, cached
 
 
 def _supported_options(**options: Any) -> dict[str, Any]:
-    """Return those of the given undocumented options that the installed numba has. They change only the speed."""
+    """Return the undocumented `options`, without any that the installed numba lacks. They change only the speed."""
     known = getattr(cpu, "CPUTargetOptions", None)
     return {name: value for name, value in options.items() if hasattr(known, name)}
 

@@ -1,8 +1,8 @@
 """The neighbour search of the Monte Carlo kernel, which finds the contacts of a particle at a point, and their energy.
 
 A search has two stages. A scan tests the particles of nearby cells against the cutoff, one bucket of 16 at a time, and
-notes those that pass in `state.hits`. Then `evaluate_hits` computes the potential for these alone, and lists them in
-`state.contacts`. Particles that are hidden in the cell list are never found.
+notes the particles in range in `state.hits`. Then `evaluate_hits` computes the potential for these particles alone, and
+lists them in `state.contacts`. A particle that is being moved is hidden in the cell list, and is not found.
 
 Energies are in kT. Lengths are in box units, of which 2³² make the edge of the box. The reduced distance x is the
 distance divided by the sum of the two radii. Indices are cast to `np.uint64` to spare numba's check for a negative one.
@@ -115,12 +115,13 @@ def evaluate_hits(
 ) -> FoundContacts:
     """Evaluate the potential between a particle of `species` at `point` and each particle that the latest scan noted.
 
-    The contacts are written to `state.contacts` from the index `start` on. The scan's `n_hits` entries are used up.
+    The contacts are written to `state.contacts` from the index `start` on. The scan's `n_hits` entries are used up. The
+    result sums their energy, and their `jump_bias`, which says how likely a biased jump is to propose `point`.
     """
     words = cells.words
     radius = cells.radii[np.uint64(species)]
     energy, jump_bias = 0.0, 0.0
-    end = start
+    stop = start
     hit_index = np.uint64(0)
     while hit_index < np.uint64(n_hits):
         hit = state.hits[hit_index]
@@ -132,7 +133,7 @@ def evaluate_hits(
         dy = np.float32(np.int32(point[1] - words[np.uint64(address + Y)]))
         dz = np.float32(np.int32(point[2] - words[np.uint64(address + Z)]))
 
-        contact = state.contacts[np.uint64(end)]
+        contact = state.contacts[np.uint64(stop)]
         contact.x = sqrt(dx * dx + dy * dy + dz * dz) * (ONE / (radius + cells.radii[np.uint64(other_species)]))
         contact.particle = words[np.uint64(address + PARTICLE)]
         contact.species = other_species
@@ -140,17 +141,17 @@ def evaluate_hits(
         contact.energy, contact.well = pair_terms(state, contact.x, pair.epsilon)
         energy += contact.energy
         jump_bias += in_jump_shell(contact.x) * pair.jump_bias
-        end += 1
+        stop += 1
 
         # Clear this particle's bit, and go on to the next entry if it was the last. Doing so needs no branch.
         hit &= hit - 1
         state.hits[hit_index] = hit
         hit_index += np.uint64(hit % (1 << VECTOR_WIDTH) == 0)
-    return FoundContacts(start, end, energy, jump_bias)
+    return FoundContacts(start, stop, energy, jump_bias)
 
 
 @inlined
 def search(cells: CellList, state: ContactState, species: int, point: Point, start: int) -> FoundContacts:
     """Find the contacts of a particle of `species` at `point`, and list them in `state.contacts` from `start` on."""
-    n_hits = scan(cells, state, species, point, 0.0)
+    n_hits = scan(cells, state, species, point, margin=0.0)
     return evaluate_hits(cells, state, species, point, n_hits, start)

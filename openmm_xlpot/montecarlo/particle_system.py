@@ -17,7 +17,7 @@ from .contact_state import empty_contact_state
 from .coordinates import to_points
 from .gathering import gathering_field
 from .interactions import tabulate_interactions
-from .schedule import N_BATCHED_KINDS, Schedule
+from .move_set import N_BATCHED_KINDS, MoveSet
 from .sweeps import insert_particles, run_frames
 
 
@@ -50,27 +50,27 @@ class ParticleSystem:
             return stack_sparse_frames([count_contacts(self.cells, self.state)], self.model.mixture.n_pairs)[0]
         return self.state.pair_counts[None]
 
-    def with_gathering_field(self, schedule: Schedule) -> Schedule:
-        """Return the schedule with an external field that draws the current droplets together."""
-        return schedule._replace(field=gathering_field(self.model, self.positions(), self.pair_counts()))
+    def with_gathering_field(self, move_set: MoveSet) -> MoveSet:
+        """Return the move set with an external field that draws the current droplets together."""
+        return move_set._replace(field=gathering_field(self.model, self.positions(), self.pair_counts()))
 
-    def advance(self, schedule: Schedule, n_frames: int, move_counts: Floats) -> None:
+    def advance(self, move_set: MoveSet, n_frames: int, move_counts: Floats) -> None:
         """Run for `n_frames` frames without measuring, and add the attempted and accepted moves to `move_counts`."""
-        self._run_kernel(schedule, n_frames, 0, move_counts)
+        self._run_kernel(move_set, n_frames, n_pairs=0, move_counts=move_counts)
 
-    def sample(self, schedule: Schedule, n_frames: int, move_counts: Floats) -> tuple[PairRows, PairRows]:
+    def sample(self, move_set: MoveSet, n_frames: int, move_counts: Floats) -> tuple[PairRows, PairRows]:
         """Run as `advance` does, and return the (T, Q) numbers of contacts and dH/dε of the frames."""
         mixture = self.model.mixture
         if not mixture.is_large:
-            return self._run_kernel(schedule, n_frames, mixture.n_pairs, move_counts)
+            return self._run_kernel(move_set, n_frames, mixture.n_pairs, move_counts)
         frames = []
         for _ in range(n_frames):
-            self.advance(schedule, 1, move_counts)
+            self.advance(move_set, 1, move_counts)
             frames.append(count_contacts(self.cells, self.state))
         return stack_sparse_frames(frames, mixture.n_pairs)
 
     def _run_kernel(
-        self, schedule: Schedule, n_frames: int, n_pairs: int, move_counts: Floats
+        self, move_set: MoveSet, n_frames: int, n_pairs: int, move_counts: Floats
     ) -> tuple[PairRows, PairRows]:
         """Run for `n_frames` frames, and return the contacts and dH/dε of `n_pairs` pairs, which is Q or 0."""
         counts = np.empty((n_frames, n_pairs), np.int32)
@@ -78,7 +78,7 @@ class ParticleSystem:
         run_frames(
             self.cells,
             self.state,
-            schedule,
+            move_set,
             self.rng,
             self.cursors,
             self.moves_per_frame,

@@ -48,8 +48,8 @@ def random_index(rng: Ints, cumulative: Floats) -> int:
 def metropolis_accepts(rng: Ints, energy_change: float, proposal_ratio: float) -> bool:
     """Return True with the Metropolis–Hastings probability, min(1, proposal_ratio · exp(−energy_change)).
 
-    The energy is in kT. `proposal_ratio` is the probability density of proposing the reverse move, divided by that of
-    proposing this move.
+    The energy is in kT. `proposal_ratio` is the probability density of proposing the reverse move, divided by the
+    density of proposing this move.
     """
     return uniform(rng) < proposal_ratio * np.exp(-energy_change)
 

@@ -59,7 +59,7 @@ class MonteCarlo:
         """Return how many frames of `model` make a segment, which is a second or two of work."""
         mixture = model.mixture
         frames_by_time = MOVES_PER_SEGMENT // (mixture.n_particles * self.interval)
-        # A large mixture stores only the pairs with a contact, and has roughly as many of those as particles.
+        # A large mixture stores only the pairs with a contact, which are roughly as many as its particles.
         counts_per_frame = min(mixture.n_pairs, mixture.n_particles) if mixture.is_large else mixture.n_pairs
         return max(1, min(frames_by_time, MAX_COUNTS_PER_SEGMENT // counts_per_frame, MAX_FRAMES_PER_SEGMENT))
 

@@ -1,4 +1,4 @@
-"""The compiled main loop of the Monte Carlo sampler, which draws moves from a schedule and attempts them.
+"""The compiled main loop of the Monte Carlo sampler, which attempts moves with the probabilities of a `MoveSet`.
 
 Local moves, jumps and swaps are made in batches of one kind and one species. Each kind goes through the particles of a
 species in order, and not at random. So no particle waits long for a move, and the memory of the next moves can be
@@ -15,13 +15,7 @@ from ..arrays import Floats, Ints
 from .cell_list import BUCKET_WORDS, CellList, insert, prefetch_around, prefetch_bucket
 from .contact_state import ContactState, update_running_sums
 from .jit import compiled, inlined
-from .moves.jump import jump_move
-from .moves.local import local_move
-from .moves.swap import swap_move
-from .moves.volume_bias import volume_bias_move
-from .neighbours import search
-from .random_numbers import random_index, random_point
-from .schedule import (
+from .move_set import (
     ACCEPTED,
     ATTEMPTED,
     JUMP,
@@ -29,10 +23,16 @@ from .schedule import (
     MAX_BATCH_MOVES,
     N_BATCHED_KINDS,
     SWAP,
-    Schedule,
+    MoveSet,
     copies_of,
     random_particle,
 )
+from .moves.jump import jump_move
+from .moves.local import local_move
+from .moves.swap import swap_move
+from .moves.volume_bias import volume_bias_move
+from .neighbours import search
+from .random_numbers import random_index, random_point
 
 
 @compiled
@@ -40,20 +40,20 @@ def insert_particles(cells: CellList, state: ContactState, species: Ints, points
     """Fill an empty box and its running sums, from the (N,) species and (N, 3) integer coordinates of the particles."""
     for particle in range(len(species)):
         point = points[particle, 0], points[particle, 1], points[particle, 2]
-        update_running_sums(state, particle, search(cells, state, species[particle], point, 0), 1)
+        update_running_sums(state, particle, search(cells, state, species[particle], point, start=0), sign=1)
         insert(cells, particle, species[particle], point)
 
 
 @inlined
-def _next_particle(schedule: Schedule, species: int, particle: int) -> int:
+def _next_particle(move_set: MoveSet, species: int, particle: int) -> int:
     """Return the next particle of the same species. After the last comes the first."""
-    return particle + 1 if particle + 1 < schedule.first_particle[species + 1] else schedule.first_particle[species]
+    return particle + 1 if particle + 1 < move_set.first_particle[species + 1] else move_set.first_particle[species]
 
 
 @inlined
-def _prefetch_ahead(cells: CellList, schedule: Schedule, species: int, particle: int) -> None:
+def _prefetch_ahead(cells: CellList, move_set: MoveSet, species: int, particle: int) -> None:
     """Prefetch the part of the cell list that holds the particle which moves two moves after this one."""
-    upcoming = _next_particle(schedule, species, _next_particle(schedule, species, particle))
+    upcoming = _next_particle(move_set, species, _next_particle(move_set, species, particle))
     prefetch_bucket(cells, cells.address[upcoming] // BUCKET_WORDS)
 
 
@@ -61,7 +61,7 @@ def _prefetch_ahead(cells: CellList, schedule: Schedule, species: int, particle:
 def _run_batch(
     cells: CellList,
     state: ContactState,
-    schedule: Schedule,
+    move_set: MoveSet,
     rng: Ints,
     cursors: Ints,
     move_index: int,
@@ -69,34 +69,34 @@ def _run_batch(
     move_counts: Floats,
 ) -> int:
     """Attempt up to `max_moves` moves of the kind and species that `move_index` stands for. Return their number."""
-    kind, species = divmod(move_index, len(schedule.trial_radius))
+    kind, species = divmod(move_index, len(move_set.trial_radius))
     partner_choice, partner_species, partner = 0, 0, 0  # only swaps use these
     if kind == SWAP:
-        partner_choice = random_index(rng, schedule.swap_cumulative[species])
-        partner_species = schedule.swap_partners[species, partner_choice]
-        partner = random_particle(rng, schedule, partner_species)
-    particle = schedule.first_particle[species] + cursors[kind, species]
+        partner_choice = random_index(rng, move_set.swap_cumulative[species])
+        partner_species = move_set.swap_partners[species, partner_choice]
+        partner = random_particle(rng, move_set, partner_species)
+    particle = move_set.first_particle[species] + cursors[kind, species]
     next_destination = random_point(rng)  # a jump's destination is drawn one move early, to prefetch its cells
-    n_attempted = min(MAX_BATCH_MOVES, copies_of(schedule, species), max_moves)
+    n_attempted = min(MAX_BATCH_MOVES, copies_of(move_set, species), max_moves)
     n_accepted = 0
     for _ in range(n_attempted):
         if cells.exceeds_cache:
-            _prefetch_ahead(cells, schedule, species, particle)
+            _prefetch_ahead(cells, move_set, species, particle)
         if kind == LOCAL:
-            n_accepted += local_move(cells, state, schedule, rng, particle, species)
+            n_accepted += local_move(cells, state, move_set, rng, particle, species)
         elif kind == JUMP:
             destination = next_destination
             next_destination = random_point(rng)
             if cells.exceeds_cache:
                 prefetch_around(cells, next_destination)
-            n_accepted += jump_move(cells, state, schedule, rng, particle, species, destination)
+            n_accepted += jump_move(cells, state, move_set, rng, particle, species, destination)
         else:
             if cells.exceeds_cache:
-                _prefetch_ahead(cells, schedule, partner_species, partner)
-            n_accepted += swap_move(cells, state, schedule, rng, particle, species, partner, partner_species)
-            partner = _next_particle(schedule, partner_species, partner)
-        particle = _next_particle(schedule, species, particle)
-    cursors[kind, species] = particle - schedule.first_particle[species]
+                _prefetch_ahead(cells, move_set, partner_species, partner)
+            n_accepted += swap_move(cells, state, move_set, rng, particle, species, partner, partner_species)
+            partner = _next_particle(move_set, partner_species, partner)
+        particle = _next_particle(move_set, species, particle)
+    cursors[kind, species] = particle - move_set.first_particle[species]
     move_counts[ATTEMPTED, species, kind + partner_choice] += n_attempted
     move_counts[ACCEPTED, species, kind + partner_choice] += n_accepted
     return n_attempted
@@ -106,7 +106,7 @@ def _run_batch(
 def run_frames(
     cells: CellList,
     state: ContactState,
-    schedule: Schedule,
+    move_set: MoveSet,
     rng: Ints,
     cursors: Ints,
     moves_per_frame: int,
@@ -120,16 +120,16 @@ def run_frames(
     of each species is next for each kind of move. `move_counts` (2, M, 2 + K) counts the attempted and the accepted
     moves of each species: local moves, jumps, and swaps with each partner.
     """
-    n_batch_indices = N_BATCHED_KINDS * len(schedule.trial_radius)
+    n_batch_indices = N_BATCHED_KINDS * len(move_set.trial_radius)
     for frame in range(len(pair_counts)):
         moves_left = moves_per_frame
         while moves_left:
-            move_index = random_index(rng, schedule.move_cumulative)
+            move_index = random_index(rng, move_set.move_cumulative)
             if move_index < n_batch_indices:
-                moves_left -= _run_batch(cells, state, schedule, rng, cursors, move_index, moves_left, move_counts)
+                moves_left -= _run_batch(cells, state, move_set, rng, cursors, move_index, moves_left, move_counts)
             else:
-                central_species, mobile_species = schedule.volume_bias_pairs[move_index - n_batch_indices]
-                volume_bias_move(cells, state, schedule, rng, central_species, mobile_species)
+                central_species, mobile_species = move_set.volume_bias_pairs[move_index - n_batch_indices]
+                volume_bias_move(cells, state, move_set, rng, central_species, mobile_species)
                 moves_left -= 1
         for pair in range(pair_counts.shape[1]):
             pair_counts[frame, pair] = state.pair_counts[pair]

@@ -51,7 +51,7 @@ class TrialWorkspace(NamedTuple):
     patterns: Floats  # (3 N_PATTERNS, 16) a row each for the x, y and z of a pattern's points, inside the unit ball
     neighbours: np.ndarray  # (MAX_NEIGHBOURS,) of NEIGHBOUR_DTYPE
     terms: Floats  # (MAX_NEIGHBOURS ROWS_PER_NEIGHBOUR, 16) what each neighbour contributes at each point
-    weights: Floats  # (1, 16) the Boltzmann weight of each point
+    weights: Floats  # (1, 16) the Boltzmann weight of each point, as one row so that `store` can write it
     cumulative_weights: Floats  # (17,) their cumulative sums, from 0
 
 
@@ -67,12 +67,13 @@ class TrialSet(NamedTuple):
 def _make_patterns() -> Floats:
     """Return `TrialWorkspace.patterns`, spread evenly by best-candidate sampling (Mitchell 1991).
 
-    Each point is that of a few random candidates which lies farthest from the earlier points. A pattern is then sorted
-    along an axis. The local move tends to choose a point half of the list away, which so lies in the ball's other half.
+    For each point, a few random candidates are drawn, and the candidate farthest from the earlier points is kept. A
+    pattern is then sorted along an axis. The local move tends to choose a point half of the list away, which then lies
+    in the ball's other half.
     """
     n_candidates = 8
     n_needed = N_PATTERNS * N_TRIALS * n_candidates
-    in_cube = np.random.default_rng(0).uniform(-1, 1, (3 * n_needed, 3))
+    in_cube = np.random.default_rng(0).uniform(-1, 1, (3 * n_needed, 3))  # ample, as half of them lie in the ball
     in_ball = in_cube[(in_cube**2).sum(axis=1) < 0.99]
     candidates = in_ball[:n_needed].reshape(N_TRIALS, N_PATTERNS, n_candidates, 3)
     points = candidates[:, :, 0].copy()  # (16, N_PATTERNS, 3)
@@ -175,7 +176,7 @@ def find_trial_neighbours(
 def compute_weights(state: ContactState, workspace: TrialWorkspace, n_neighbours: int) -> None:
     """Fill in each neighbour's energy and well rows, and then the Boltzmann weights of the points and their sums.
 
-    The weights are relative to that of the point with the lowest energy, so they cannot overflow.
+    The weights are relative to the point with the lowest energy, so they cannot overflow.
     """
     energies = zero_vector()
     for k in range(n_neighbours):
@@ -187,10 +188,10 @@ def compute_weights(state: ContactState, workspace: TrialWorkspace, n_neighbours
         store(workspace.terms, first_row + WELL_ROW, well * in_contact)
         energies = energies + energy * in_contact
     store(workspace.weights, 0, exp(horizontal_minimum(energies) - energies))
-    total = 0.0
+    weight_sum = 0.0
     for trial in range(N_TRIALS):
-        total += workspace.weights[0, trial]
-        workspace.cumulative_weights[trial + 1] = total
+        weight_sum += workspace.weights[0, trial]
+        workspace.cumulative_weights[trial + 1] = weight_sum
 
 
 @inlined

@@ -1,7 +1,8 @@
 """Tunes the Monte Carlo step sizes, and the probability of each move, from the acceptance rates seen so far.
 
-Any schedule of moves samples the right ensemble as long as it stays fixed. So the tuning is updated only while frames
-are discarded. It is saved with a replica's chain, so that the next segment goes on from it.
+Any move set (the moves' probabilities and parameters) samples the right ensemble as long as it stays fixed. So the
+tuning is updated only while frames are discarded. It is saved with a simulation's state, its chain, so that the next
+segment goes on from it.
 
 There are M species, each of which may swap with K others, and G pairs of species that take part in
 aggregation-volume-bias moves.
@@ -20,14 +21,14 @@ from ..model import Model
 from .coordinates import BOX_EDGE
 from .gathering import NO_FIELD
 from .interactions import JumpProposals
-from .schedule import ATTEMPTED, JUMP, LOCAL, MAX_BATCH_MOVES, N_BATCHED_KINDS, SWAP, Schedule
+from .move_set import ATTEMPTED, JUMP, LOCAL, MAX_BATCH_MOVES, N_BATCHED_KINDS, SWAP, MoveSet
 from .trial_points import empty_trial_workspace
 
 STEP_SIZE_KEY = "mc_step"
 """The name under which chains, and so records and fits, store `Tuning.step_size`."""
 
 MOVE_COUNTS_KEY = "mc_score"
-"""The name under which they store `Tuning.move_counts`."""
+"""The name under which chains store `Tuning.move_counts`."""
 
 INITIAL_STEP_SIZE = 0.4
 """The step size of a new chain, in radii of the species."""
@@ -57,7 +58,7 @@ SWAP_WEIGHT = 2.5
 """How much a swap is favoured over a local move. Half or twice as much mixes about as well."""
 
 JUMP_RATE_FLOOR = 0.002
-"""This is added to the acceptance rate of jumps. Species far below it are all alike: they rely on local moves."""
+"""Added to the acceptance rate of jumps. Species with far lower rates are treated alike: they rely on local moves."""
 
 EARLY_REJECTION_ENERGY = 2.0
 """A jump is rejected without a full search if its core overlap with one particle costs more than this, in kT."""
@@ -69,10 +70,10 @@ MIN_MOVES_PER_PARTICLE = 1 / 3
 """Roughly the fewest moves of each particle in a sweep, however many rare species get more than their share."""
 
 MAX_SWAP_PARTNERS = 20
-"""A species swaps with at most this many others, which are those next to it in size."""
+"""A species swaps with at most this many others, the nearest to it in size."""
 
 SWAP_SIZE_TOLERANCE = 0.2
-"""Until swaps have been counted, their acceptance is taken to fall off over this difference in ln(radius)."""
+"""Until swaps have been counted, their acceptance is taken to be a Gaussian of this width in ln(radius)."""
 
 MAX_CENTRAL_COPIES = 50
 """Only a species with at most this many copies is the centre of aggregation-volume-bias moves."""
@@ -141,8 +142,8 @@ def update_tuning(model: Model, tuning: Tuning, new_counts: Floats) -> Tuning:
     return Tuning(step_size, retained * tuning.move_counts + new_counts)
 
 
-def build_schedule(model: Model, tuning: Tuning, jump_proposals: JumpProposals) -> Schedule:
-    """Return a schedule that spends moves where they renew most contacts. Its gathering field is off."""
+def build_move_set(model: Model, tuning: Tuning, jump_proposals: JumpProposals) -> MoveSet:
+    """Return a move set that spends moves where they renew most contacts. Its gathering field is off."""
     mixture = model.mixture
     attempted, accepted = tuning.move_counts
     acceptance = (accepted[:, :SWAP] + 1) / (attempted[:, :SWAP] + PRIOR_ATTEMPTS)  # (M, 2) of local moves and jumps
@@ -155,7 +156,7 @@ def build_schedule(model: Model, tuning: Tuning, jump_proposals: JumpProposals) 
     move_shares = _kind_shares(acceptance, swap_acceptance, partner_weights) * species_weights / species_weights.sum()
     batch_weights = move_shares / np.minimum(MAX_BATCH_MOVES, mixture.copies)  # one draw makes a whole batch of moves
     volume_bias_pairs, volume_bias_shares = _plan_volume_bias(mixture, jump_proposals)
-    return Schedule(
+    return MoveSet(
         first_particle=np.concatenate([[0], np.cumsum(mixture.copies)]),
         move_cumulative=_cumulative(np.append((1 - volume_bias_shares.sum()) * batch_weights, volume_bias_shares)),
         volume_bias_pairs=volume_bias_pairs,
@@ -218,8 +219,9 @@ def _plan_volume_bias(mixture: Mixture, jump_proposals: JumpProposals) -> tuple[
     central = np.repeat(np.arange(len(copies)), np.diff(jump_proposals.start))
     mobile = jump_proposals.partner
     # Roughly the probability that a central particle is held by a partner. At most half of all jumps are biased.
-    held = 2 * (1 - jump_proposals.uniform_probability[central])
-    shares = copies[central] * held**2 * np.clip(jump_proposals.excess_weight, 2, 20) / mixture.n_particles
+    p_held = 2 * (1 - jump_proposals.uniform_probability[central])
+    expected_contacts = np.clip(jump_proposals.excess_weight, 2, 20)  # limited, so that no pair is starved or dominates
+    shares = copies[central] * p_held**2 * expected_contacts / mixture.n_particles
     chosen = (copies[central] <= MAX_CENTRAL_COPIES) & (copies[mobile] >= MIN_MOBILE_PER_CENTRAL * copies[central])
     shares = shares[chosen]
     return np.column_stack([central[chosen], mobile[chosen]]), shares / max(1, shares.sum() / MAX_VOLUME_BIAS_SHARE)

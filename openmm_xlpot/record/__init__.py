@@ -4,10 +4,10 @@
 
 - What callers use: `writer` (`RecordWriter`), `reading` (`read_record`), `assembling`, and the classes in `contents`,
   `conditions` and `series`.
-- What a record holds under which name: `layout`, `columns`, `rows`, `histogram_blocks` and `resume_state`.
+- What a record holds under which name: `header`, `columns`, `rows`, `histogram_blocks` and `resume_state`.
 - An HDF5 file that stays valid if its writer is killed: `growing_file`, `metadata_region`, `chunk_index` and
   `superblock`. These write parts of the file without the HDF5 library, so `self_check` tests them against it.
-- What the project's other HDF5 files share with records: `versions` and `hdf5_groups`.
+- What the project's other HDF5 files share with records: `file_formats` and `hdf5_groups`.
 """
 
 from .assembling import record_from_frames

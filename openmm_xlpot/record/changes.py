@@ -17,14 +17,14 @@ from ..mixture import Mixture
 from ..model import Model
 
 MAX_VALUE_LENGTH = 60
-"""A message shows at most so many characters of a value."""
+"""A message shows at most this many characters of a value."""
 
 DIGEST_MEANINGS = {
     "fingerprint": "the System or its integrator",
     "forces_digest": "a force, a parameter or a constraint of the System",
     "ensemble_digest": "the System, its integrator or the position of a massless particle",
 }
-"""What has changed if one of these settings has. Their values are digests, which would tell a user nothing."""
+"""What a change in each of these settings means. Their values are hashes, which would tell a user nothing."""
 
 
 def model_change(old: Model, new: Model, ignore: Collection[str] = ()) -> str | None:

@@ -4,9 +4,9 @@ A record is the HDF5 file of a simulation (see `docs/record-format.md`). Its gro
 four *tables*, and the columns of one table have equally many rows:
 
 - "frames" has a row for each measured configuration;
-- "histograms" has one for each block of consecutive frames, over which histograms of pair distances are summed;
-- "snapshots" has one for each configuration whose positions are kept;
-- "contacts" has one for each pair of species that is in contact in a frame. It exists only beyond 100 species.
+- "histograms" has a row for each block of consecutive frames, over which histograms of pair distances are summed;
+- "snapshots" has a row for each configuration whose positions are kept;
+- "contacts" has a row for each pair of species that is in contact in a frame. It exists only beyond 100 species.
 
 Shapes count Q pairs of species, H pairs that have a histogram, B bins and N particles.
 """
@@ -36,7 +36,7 @@ TABLES = ("frames", "histograms", "snapshots", "contacts")
 """The tables, in the order in which the dataset `state/lengths` gives their numbers of rows."""
 
 MAX_CHUNK_ROWS = {"frames": 2048, "histograms": 128, "snapshots": 128, "contacts": 2**15}
-"""The most rows in one HDF5 chunk, by table. A chunk takes its full space at once, so slow tables get short ones."""
+"""The most rows in one HDF5 chunk, by table. A chunk takes its full space at once, so slow-growing tables get fewer."""
 
 DENSE_COLUMNS = {
     "pair_counts": RecordColumn("frames", "<i4", "Q", "1"),
@@ -50,7 +50,7 @@ SPARSE_COLUMNS = {
     "contact_count": RecordColumn("contacts", "<i4", "", "1"),
     "contact_dh_depsilon": RecordColumn("contacts", "<f8", "", "1"),
 }
-"""The same for more species, as compressed sparse rows. `contact_rows` counts each frame's rows of "contacts"."""
+"""The counts and dH/dε beyond 100 species, as sparse rows. `contact_rows` counts each frame's rows of "contacts"."""
 
 COLUMNS = {
     "replica": RecordColumn("frames", "<i4", "", "1"),

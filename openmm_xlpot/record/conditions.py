@@ -71,7 +71,7 @@ def conditions_from_dict(fields: Mapping[str, Any]) -> Conditions:
 
 
 def merge_conditions(earlier: Conditions, later: Conditions) -> Conditions:
-    """Return the conditions of a whole run from those of two of its parts. They include whatever acted in either."""
+    """Combine the conditions of two parts of a run. The result includes whatever acted in either part."""
     new_forces = [name for name in later.forces if name not in earlier.forces]
     return Conditions(
         periodic=earlier.periodic,

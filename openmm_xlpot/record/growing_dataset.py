@@ -52,10 +52,10 @@ class RowFormat(NamedTuple):
 class GrowingDataset(NamedTuple):
     """The rows of a dataset that have been written so far. The default is an empty dataset.
 
-    It is immutable: appending returns a new one. So after an error or a Ctrl-C, the writer still holds a valid one.
+    It is immutable: appending returns a new one. So after an error or a Ctrl-C, the old one is still valid.
 
     Attributes:
-        n_rows: the number of rows, committed or not.
+        n_rows: the number of rows, whether or not a commit has made them visible to readers.
         chunk_index: the stored index of its chunks.
         unindexed_chunks: the later chunks, which the next commit adds to the index.
     """

@@ -30,7 +30,7 @@ from .metadata_region import build_metadata_region
 from .superblock import Superblock, read_superblock
 
 METADATA_GROWTH_FACTOR = 1.5
-"""The space reserved for a metadata region over its present size, so that later regions mostly fit there too."""
+"""A metadata region is given this multiple of its present size, so that later regions mostly fit there too."""
 
 _BEFORE_FIRST_COMMIT = Superblock(file_size=4096, metadata_address=0, metadata_size=0, n_commits=0)
 """The state of a new file. Its first 4096 bytes are reserved for the superblock."""
@@ -41,7 +41,7 @@ class GrowingFile:
 
     Args:
         raw: the binary file, which this object closes.
-        superblock: that of the file's latest commit, or None if the file is empty.
+        superblock: the superblock of the file's latest commit, or None if the file is empty.
     """
 
     def __init__(self, raw: io.FileIO | io.BytesIO, superblock: Superblock | None = None) -> None:
@@ -85,7 +85,7 @@ class GrowingFile:
     ) -> dict[str, GrowingDataset]:
         """Atomically make these datasets, and whatever `write_metadata` adds to the root group, the file's contents.
 
-        Return the datasets with all their chunks indexed. Later rows are to be appended to those.
+        Return the datasets with all their chunks indexed. Append any later rows to the returned datasets.
         """
         previous = self.checked_superblock()
         indexed = {name: self._index_chunks(dataset, formats[name]) for name, dataset in datasets.items()}

@@ -51,7 +51,7 @@ def read_model(group: h5py.Group) -> Model:
         mixture = Mixture(list(group["species"].asstr()[()]), **arrays, **numbers)
         return Model(mixture, group["volume"][()], group["temperature"][()])
     except InputError as error:
-        raise ValueError(f"its model is not valid ({error})") from error  # `open_stamped` adds the file's name
+        raise ValueError(f"its model is not valid ({error})") from error  # `open_versioned` adds the file's name
 
 
 def _write_epsilon(group: h5py.Group, mixture: Mixture) -> None:

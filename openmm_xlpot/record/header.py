@@ -1,7 +1,7 @@
 """Write and read the header of a record: its model, its engine, its settings and its conditions.
 
 A record is the HDF5 file of a simulation (see `docs/record-format.md`). The header also fixes which columns (datasets
-that grow during the run) the record has, and their shapes. Those count Q pairs of species, H pairs that have a
+that grow during the run) the record has, and their shapes. Shapes count Q pairs of species, H pairs that have a
 histogram of distances, B bins and N particles.
 """
 
@@ -96,7 +96,7 @@ def new_header(
     moved to the header's own field.
     """
     try:
-        # A round trip through JSON makes the settings equal to those that will be read back from the file.
+        # A round trip through JSON makes the settings equal to what will be read back from the file.
         json_settings = json.loads(json.dumps(dict(settings or {}), default=lambda value: value.tolist()))
     except (AttributeError, TypeError) as error:
         raise InputError(f"The settings {settings!r} cannot be stored; use numbers, strings and lists.") from error

@@ -36,7 +36,7 @@ class HistogramBlock(NamedTuple):
 
 
 class HistogramAccumulator(NamedTuple):
-    """The running sums from which finished blocks come. It is immutable, and the default is that of a new run.
+    """The running sums from which finished blocks come. It is immutable, and its defaults describe a new run.
 
     Attributes:
         block_length: the number of frames at which a block is finished.

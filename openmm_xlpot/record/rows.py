@@ -40,7 +40,7 @@ def frame_rows(header: RecordHeader, frames: Frames, replica: int) -> Arrays:
 def measured_columns(model: Model, frames: Frames) -> dict[str, Any]:
     """Return the contact counts, dH/dε, step, volume and temperature of the frames, by column.
 
-    Frames without a measured temperature get that of the model.
+    Frames without a measured temperature get the model's temperature.
     """
     series = checked_series(model.mixture, frames.pair_counts, frames.dh_depsilon)
     temperature = np.full(len(frames), model.temperature) if frames.temperature is None else frames.temperature

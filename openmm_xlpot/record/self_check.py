@@ -28,7 +28,7 @@ _FORMATS = {
     "vectors": RowFormat("<f8", (3,), 8),
     "group/compressed": RowFormat("<i8", (2, 3), 1),
 }
-"""The datasets of the test file. Like those of a record, they have one, two or three axes, and one is compressed."""
+"""The datasets of the test file. Like a record's datasets, they have one, two or three axes, and one is compressed."""
 
 _ROWS_PER_COMMIT = {"numbers": MAX_CHILDREN + 1, "vectors": 3, "group/compressed": 1}
 """The rows that each commit adds. They leave chunks partly filled, and give the first index a second level."""

@@ -51,7 +51,7 @@ def as_series(mixture: Mixture, pair_counts: PairRows, dh_depsilon: PairRows) ->
 
 
 def sparse_series(pair_counts: PairRows, dh_depsilon: PairRows) -> Series:
-    """Convert two dense or sparse (T, Q) arrays to CSR arrays that share one sparsity pattern, the union of theirs."""
+    """Convert two dense or sparse (T, Q) arrays to CSR arrays that both store every entry that is nonzero in either."""
     counts = csr_array(pair_counts)
     derivatives = csr_array(dh_depsilon)
     same_rows = np.array_equal(counts.indptr, derivatives.indptr)

@@ -78,7 +78,7 @@ class WriteSession:
         return self._owner_pid == os.getpid()
 
     def append(self, frames: Frames, replica: int, final: Snapshot, chain: Chain | None) -> None:
-        """Write a replica's next frames, with its configuration and its chain after them. `flush` commits them."""
+        """Write a replica's next frames, with its final configuration and sampler's state. `flush` commits them."""
         with self.mutex, explained_write_errors(self.given_path):
             if not self._file:
                 if not self.state.datasets:

@@ -4,7 +4,7 @@ A record is the HDF5 file of a simulation. Its *columns* are the datasets that g
 *tables* "frames", "histograms", "snapshots" and "contacts" (see `columns.py`). Columns that an earlier format version
 lacks are computed here from what it has, so callers see only the current format.
 
-`raw` is the open binary file from `open_bytes`, which shows one consistent state even while the record is being
+`raw` is the open binary file from `open_binary`, which shows one consistent state even while the record is being
 written. `path` serves only for error messages.
 """
 

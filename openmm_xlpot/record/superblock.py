@@ -31,8 +31,8 @@ MAX_READ_BYTES = 2**30
 class Superblock(NamedTuple):
     """The values that change from one commit to the next. Addresses and sizes are in bytes.
 
-    HDF5 has no fields for the last two. They are kept in the root group's scratch pad, which a cache type of 0 tells
-    HDF5 to ignore.
+    HDF5 has no fields for `metadata_size` and `n_commits`. They are kept in the root group's scratch pad, which a cache
+    type of 0 tells HDF5 to ignore.
 
     Attributes:
         file_size: the end of the committed part of the file.
@@ -70,8 +70,8 @@ def read_superblock(raw: io.FileIO | io.BytesIO) -> Superblock | None:
 class ConsistentReader(io.FileIO):
     """A binary file that keeps showing the commit that was the latest when it was opened.
 
-    A writer never changes committed rows. It overwrites only the superblock and old metadata regions, so reads of those
-    are served from a copy. Any other kind of file is read as usual, and its `superblock` is None.
+    A writer never changes committed rows. It overwrites only the superblock and old metadata regions, so reads of these
+    parts are served from a copy. Any other kind of file is read as usual, and its `superblock` is None.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -101,7 +101,7 @@ class ConsistentReader(io.FileIO):
     def _read_fully(self, buffer: Any) -> int:
         """Read until `buffer` is full or the file ends, and return the number of bytes read."""
         view = memoryview(buffer).cast("B")
-        total = 0
-        while total < len(view) and (n_read := super().readinto(view[total : total + MAX_READ_BYTES])):
-            total += n_read
-        return total
+        n_filled = 0
+        while n_filled < len(view) and (n_read := super().readinto(view[n_filled : n_filled + MAX_READ_BYTES])):
+            n_filled += n_read
+        return n_filled

@@ -1,6 +1,6 @@
 """Convert a record (the HDF5 file of a simulation) of format version 1 with over 100 species to the current format.
 
-Version 1 stored contact counts, dH/dε and histograms for every pair of species. For so many species, the current format
+Version 1 stored contact counts, dH/dε and histograms for every pair of species. Beyond 100 species, the current format
 stores only the pairs that are in contact in each frame, and histograms for only some pairs.
 """
 
@@ -40,7 +40,7 @@ def sparse_column_batches(file: h5py.File, name: str, n_frames: int) -> Iterator
 def restrict_histograms(
     header: RecordHeader, blocks: list[HistogramBlock], pair_indices: Ints
 ) -> tuple[RecordHeader, list[HistogramBlock]]:
-    """Cut histograms of all pairs down to those at `pair_indices`, the only ones that a run still adds to.
+    """Cut histograms of all pairs down to the pairs at `pair_indices`, which a continued run still adds to.
 
     Return the new header and the new blocks. The header keeps the sum of the full histograms, so no pair is lost.
     """

@@ -2,11 +2,11 @@
 
 A run consists of replicas, which are independent simulations of the model. Each is equilibrated in a warm-up, and then
 yields frames: the contact counts and dH/dε of one configuration. A replica advances in short segments, and its state,
-called a chain, is stored with each.
+called a chain, is stored after each segment.
 
 What a replica does next follows from the record alone. The seed of a segment is derived from the replica's number and
-step, and its share of the frames from the counts so far. So a run that was killed and continued writes the same frames
-as one that was never interrupted.
+step, and a replica's share of the frames from the numbers of frames so far. So a run that was killed and continued
+writes the same frames as one that was never interrupted.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ class RunStatus:
 
     Attributes:
         frames: the number of frames that the record holds now.
-        added: the number of those that this call added.
+        added: the number of frames that this call added.
         seed: the record's seed.
         stopped: None if the record is complete, otherwise "Ctrl-C", "SIGTERM" or "the time limit".
 
@@ -173,7 +173,7 @@ class _RunPlan:
         chain = chain or sampler.start(self.model, derive_seed(self.seed, replica))
         if chain.step < sampler.warmup:
             warmup_frames_left = math.ceil((sampler.warmup - chain.step) / sampler.interval)
-            segment = Segment(0, discard=min(max_frames, warmup_frames_left))
+            segment = Segment(frames=0, discard=min(max_frames, warmup_frames_left))
         else:
             length = min(max_frames, missing, max(1, self.frames // MIN_SEGMENTS))
             segment = Segment(length, positions_every=self.positions_every)
@@ -231,11 +231,11 @@ def allocate_frames(wanted: int, done: Sequence[int]) -> list[int]:
     [0, 3, 5]
     """
     counts = np.array(done)
-    total = max(wanted, 0)
-    # If the k lowest replicas share all new frames, they reach (total + their counts) // k. Take the lowest level.
-    level = int(np.min((total + np.cumsum(np.sort(counts))) // np.arange(1, len(counts) + 1)))
+    n_new = max(wanted, 0)
+    # If the k lowest replicas share all new frames, they reach (n_new + their counts) // k. Take the lowest level.
+    level = int(np.min((n_new + np.cumsum(np.sort(counts))) // np.arange(1, len(counts) + 1)))
     shares = np.maximum(level - counts, 0)
-    remainder = total - shares.sum()
+    remainder = n_new - shares.sum()
     shares[np.flatnonzero(counts <= level)[:remainder]] += 1
     return shares.tolist()
 

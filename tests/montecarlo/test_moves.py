@@ -6,10 +6,10 @@ import pytest
 
 from openmm_xlpot import Mixture, Model, MonteCarlo
 from openmm_xlpot.montecarlo import float_vectors
+from openmm_xlpot.montecarlo.move_set import JUMP, LOCAL, SWAP
 from openmm_xlpot.montecarlo.particle_system import ParticleSystem
-from openmm_xlpot.montecarlo.schedule import JUMP, LOCAL, SWAP
 from openmm_xlpot.montecarlo.trial_points import MAX_NEIGHBOURS, empty_trial_workspace
-from openmm_xlpot.montecarlo.tuning import build_schedule, load_tuning
+from openmm_xlpot.montecarlo.tuning import build_move_set, load_tuning
 from openmm_xlpot.sampler import Chain, Segment, grid_positions
 
 from ..averages import mean_and_error
@@ -18,17 +18,17 @@ from ..proteomes import proteome
 
 
 def system_with(model, kinds, step=1.0, positions=None):
-    """Return a system, a schedule of only these `kinds` of move with a `step` in radii, and move counts of zero."""
+    """Return a system, a move set of only these `kinds` of move with a `step` in radii, and move counts of zero."""
     mixture = model.mixture
     if positions is None:
         positions = grid_positions(model, 1)
     system = ParticleSystem(model, positions, 1, mixture.n_particles)
     tuning = load_tuning(model, {"mc_step": step * mixture.radii})
-    schedule = build_schedule(model, tuning, system.jump_proposals)
-    wanted = np.isin(np.arange(len(schedule.move_cumulative)) // len(mixture.species), kinds)
+    move_set = build_move_set(model, tuning, system.jump_proposals)
+    wanted = np.isin(np.arange(len(move_set.move_cumulative)) // len(mixture.species), kinds)
     return (
         system,
-        schedule._replace(move_cumulative=np.cumsum(wanted) / wanted.sum()),
+        move_set._replace(move_cumulative=np.cumsum(wanted) / wanted.sum()),
         np.zeros(tuning.move_counts.shape),
     )
 
@@ -37,9 +37,9 @@ def system_with(model, kinds, step=1.0, positions=None):
 @pytest.mark.parametrize("epsilon", [-2.0, 3.0])
 def test_two_particles_match_quadrature(kind, step, epsilon):
     model = Model(Mixture(["A", "B"], [1, 1], [2.0, 2.6], {("A", "B"): epsilon}), 1600)
-    system, schedule, move_counts = system_with(model, [kind], step)
+    system, move_set, move_counts = system_with(model, [kind], step)
     # A jump neither enters nor leaves a deep overlap, so by itself it would miss those few configurations.
-    counts, _ = system.sample(schedule._replace(overlap_limit=0.0), 600_000, move_counts)
+    counts, _ = system.sample(move_set._replace(overlap_limit=0.0), 600_000, move_counts)
     mean, error = mean_and_error(counts[:, 1])
     assert abs(mean - two_particle_pair_number(4.6, epsilon, 1600)) < 4 * error < 0.03 * mean
 
@@ -63,8 +63,8 @@ def four_particles():
 @pytest.mark.parametrize("kinds", [[LOCAL], [LOCAL, SWAP]])
 def test_four_particles_match_direct_averages(four_particles, kinds):
     model, expected, oracle_error = four_particles
-    system, schedule, move_counts = system_with(model, kinds)
-    mean, error = mean_and_error(system.sample(schedule, 300_000, move_counts)[0][:, [1, 2, 3, 5, 6, 8]])
+    system, move_set, move_counts = system_with(model, kinds)
+    mean, error = mean_and_error(system.sample(move_set, 300_000, move_counts)[0][:, [1, 2, 3, 5, 6, 8]])
     assert np.all(np.abs(mean - expected) < 4 * np.hypot(error, oracle_error))
 
 
@@ -78,8 +78,8 @@ def test_four_particles_match_direct_averages(four_particles, kinds):
     ids=["dense", "oversized", "proteome"],
 )
 def test_the_running_sums_equal_those_of_a_fresh_system(model):
-    system, schedule, move_counts = system_with(model, [LOCAL, JUMP, SWAP], 0.6)
-    system.advance(schedule, 100, move_counts)
+    system, move_set, move_counts = system_with(model, [LOCAL, JUMP, SWAP], 0.6)
+    system.advance(move_set, 100, move_counts)
     fresh = system_with(model, [LOCAL], positions=system.positions())[0]
     for name in ("contacts", "energy", "jump_bias"):
         np.testing.assert_allclose(
@@ -94,9 +94,9 @@ def test_the_running_sums_equal_those_of_a_fresh_system(model):
 def test_a_trial_set_with_too_many_neighbours_is_rejected():
     model = Model(Mixture(["Small", "Large"], [4 * MAX_NEIGHBOURS, 1], [0.3, 8.0], core_strength=1e-9), 50_000)
     heap = np.random.default_rng(0).uniform(0, 8, (4 * MAX_NEIGHBOURS + 1, 3))
-    system, schedule, move_counts = system_with(model, [LOCAL], 0.1, heap)
+    system, move_set, move_counts = system_with(model, [LOCAL], 0.1, heap)
     system.moves_per_frame = 10
-    system.advance(schedule._replace(move_cumulative=np.array([0.0, 1.0])), 1, move_counts)
+    system.advance(move_set._replace(move_cumulative=np.array([0.0, 1.0])), 1, move_counts)
     assert move_counts[:, 1, LOCAL].tolist() == [10, 0]
 
 

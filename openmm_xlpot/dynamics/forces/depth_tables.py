@@ -93,7 +93,7 @@ def square_table(matrix: ArrayLike, bystander: float) -> tuple[int, int, list[fl
 
 
 def _square_tables(mixture: Mixture) -> Tables:
-    return {"epsilon": square_table(mixture.epsilon_matrix, 0)}
+    return {"epsilon": square_table(mixture.epsilon_matrix, bystander=0)}
 
 
 def _packed_tables(mixture: Mixture) -> Tables:

@@ -3,10 +3,10 @@
 The pair potential (Eq. 18 of the paper) is u / kT = ς core(x) − ε well(x). Here x is the distance divided by the sum of
 the two radii, ς is the strength of the repulsive core, and ε is the well depth of the pair of species.
 
-A fit needs the derivative of the energy with respect to each ε, but computing those in the integrated force would make
-each step over ten times as costly. So there are two forces. The pair force moves the particles, and reads ε from a
-table, which loading a checkpoint or a State cannot overwrite as it would a global parameter. The probe is evaluated
-only on demand, and gives the derivatives.
+A fit needs the derivative of the energy with respect to each ε, but computing these derivatives in the integrated force
+would make each step over ten times as costly. So there are two forces. The pair force moves the particles, and reads ε
+from a table, which loading a checkpoint or a State cannot overwrite as it would a global parameter. The probe is
+evaluated only on demand, and gives the derivatives.
 
 Shapes: M species, Q pairs of species, N particles of the mixture, P particles of the System, E excluded particle pairs.
 """
@@ -63,11 +63,11 @@ def pair_force(mixture: Mixture, temperature: float, settings: NonbondedSettings
 def probe_force(mixture: Mixture, temperature: float, settings: NonbondedSettings) -> openmm.CustomNonbondedForce:
     """Return the probe, whose energy is −kT δε well(x), with one global parameter δε for each pair of species.
 
-    Every δε is 0 by default, so the probe adds no energy. Since the potential is linear in ε, its derivative with
-    respect to a δε is that of the pair force with respect to that pair's ε. Setting a δε shifts the well depth.
+    Every δε is 0 by default, so the probe adds no energy. Since the potential is linear in ε, the derivative of the
+    probe's energy with respect to a pair's δε equals that pair's dH/dε. Setting a δε shifts the well depth.
     """
     names = derivative_names(mixture)
-    # OpenMM cannot index parameters, so a sum of Kronecker deltas selects the one of the pair index q.
+    # OpenMM cannot index parameters, so a sum of Kronecker deltas selects the δε of the pair with the index q.
     depth_shift = _balanced_sum([f"{name}*delta(q - {q})" for q, name in enumerate(names)])
     force = _nonbonded_force(f"-well*{depth_shift}", mixture, temperature, settings, "; q = pair(type1, type2)")
     pair_table = square_table(pair_index_table(len(mixture.species)), -1)  # −1 selects nothing, for the type M

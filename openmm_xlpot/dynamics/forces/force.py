@@ -71,7 +71,7 @@ def add_force(
         temperature: in K. It converts the well depths from kT into kJ/mol, so it must be the thermostat's.
         species: (P,) the name of each particle's species, or None for a particle that is not in the mixture. By
             default, the System holds the mixture's particles in their order, and no others.
-        exclusions: pairs of indices that do not interact. By default, those of the System's other nonbonded forces.
+        exclusions: pairs of indices that do not interact. By default, the other nonbonded forces' exclusions.
         probe: whether to add the probe, a second force whose parameter derivatives give dH/dε. By default it is added
             for up to 14 species. It cannot be added beyond 100.
         periodic: whether the force uses periodic boundary conditions. By default it follows the System's other
@@ -163,7 +163,7 @@ class XLForce:
         self._tables: Tables = {}
         self._shift_names = self.derivative_names if self.probe else []
         types = [self.force.getParticleParameters(i)[0] for i in range(self.force.getNumParticles())]
-        # The mixture orders its particles by species. Any others have the highest type, and so are sorted to the end.
+        # The mixture orders its particles by species. Other particles have the highest type, and so come last.
         self.particles: Ints = np.argsort(types, kind="stable")[: self._mixture.n_particles]
         index_in_mixture = np.full(len(types), -1)
         index_in_mixture[self.particles] = np.arange(len(self.particles))

@@ -50,8 +50,9 @@ def default_box(system: openmm.System) -> Floats:
 def choose_periodic(system: openmm.System, particles: Ints, requested: bool | None) -> bool:
     """Return whether the pair force is to be periodic.
 
-    The System's other nonbonded forces decide, and without any, the user's request does. Failing both, the force is
-    periodic if another force or a barostat is, or if the System has a box and no wall confines the mixture.
+    The System's other nonbonded forces decide. If it has none, the user's request decides. If there is no request
+    either, the force is periodic if the System has a periodic force or a barostat, or if the System has a box and no
+    wall confines the mixture.
 
     Args:
         particles: the System's indices of the mixture's particles.
@@ -100,7 +101,7 @@ def check_box(system: openmm.System, mixture: Mixture) -> None:
 
 
 def has_barostat(system: openmm.System) -> bool:
-    """Return whether the System has a barostat that is switched on, which one with a frequency of 0 is not."""
+    """Return whether the System has a barostat that is switched on. A frequency of 0 switches a barostat off."""
     return any(type(force).__name__.endswith("Barostat") and force.getFrequency() for force in system.getForces())
 
 

@@ -80,10 +80,10 @@ def read_exclusions(force: openmm.NonbondedForce | openmm.CustomNonbondedForce) 
 
 
 def choose_exclusions(system: openmm.System, requested: Iterable[tuple[int, int]] | None) -> Ints:
-    """Return the (E, 2) exclusions of the pair force: those `requested`, or else those of the other nonbonded forces.
+    """Return the (E, 2) exclusions of the pair force: the `requested` ones, or else the other nonbonded forces'.
 
     Raises:
-        InputError: the two differ, which OpenMM does not allow, or a requested pair is not two of the particles.
+        InputError: two of these lists differ, which OpenMM does not allow, or a requested pair is not two particles.
     """
     exclusions = None
     if requested is not None:

@@ -1,4 +1,4 @@
-"""Digests by which a record or a fit recognises a user's System, and refuses to be continued with another.
+"""Hashes by which a run's record or a fit recognises a user's System, and refuses to be continued with another.
 
 They are stored, so what enters them must not change. Seeds and the version of OpenMM enter none of them.
 """
@@ -28,7 +28,7 @@ def ensemble_digest(system: openmm.System, system_xml: str, integrator_xml: str,
     """Return a digest of what decides the equilibrium averages, which is all that a fit needs to stay the same.
 
     Unlike the `fingerprint`, it omits the step size, the friction and the variables that an integrator changes as it
-    runs. It includes those of the (P, 3) `positions` that never change, since such particles may form a wall.
+    runs. Of the (P, 3) `positions`, it includes only the immobile particles, which may form a wall.
     """
     root = ElementTree.fromstring(integrator_xml)
     for element in list(root.iter()):
@@ -76,6 +76,6 @@ def _describe_force(force: openmm.Force, parameters: Mapping[str, float]) -> str
         return force_label(force)
     values = [
         float(parameters.get(force.getGlobalParameterName(index), force.getGlobalParameterDefaultValue(index)))
-        for index in range(getattr(force, "getNumGlobalParameters", int)())
+        for index in range(force.getNumGlobalParameters() if hasattr(force, "getNumGlobalParameters") else 0)
     ]
     return re.sub(r' (forceGroup|version)="[^"]*"', "", xml) + repr(values)

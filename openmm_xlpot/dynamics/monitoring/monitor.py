@@ -38,7 +38,7 @@ KINETIC_TOLERANCE = 0.1
 """The relative deviation of the kinetic temperature that is accepted, which leaves room for the time step's bias."""
 
 CONFIGURATIONAL_TOLERANCE = 0.25
-"""The same for the configurational temperature, which is estimated from the few overlaps and is much noisier."""
+"""The accepted relative deviation of the configurational temperature, which rests on few overlaps and is noisier."""
 
 KINETIC_CORRELATION_STEPS = 500
 """The steps after which two kinetic temperatures count as independent, if the integrator has no known friction."""
@@ -177,7 +177,7 @@ class ContextMonitor:
         if not integrator.integrates(pair_group):
             raise InputError(
                 f"The {integrator.name} leaves out force group {pair_group}, so the mixture's potential does not act. "
-                "Add that group to the integrator's, or move XLForce.force to one of them before the Context is made."
+                "Add that group to the integrator, or move XLForce.force to one of its groups before making a Context."
             )
         probe = self.force.probe
         if probe and self.force.is_shifted(self.context) and not integrator.integrates(probe.getForceGroup()):

@@ -121,7 +121,7 @@ def configurational_temperature(
 
 
 class _SampleSums(NamedTuple):
-    """The sums of consecutive `TemperatureSample`s, with the number of those frames and the steps that they span."""
+    """The sums of consecutive `TemperatureSample`s, with the number of samples and the steps that they span."""
 
     numerator: float = 0.0
     denominator: float = 0.0

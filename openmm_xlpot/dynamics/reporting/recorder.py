@@ -39,7 +39,7 @@ class FrameRecorder:
 
     Args:
         interval: the steps between two frames, or None if the user asks for each frame.
-        positions_every: keep the positions of every so many frames; 0 for only the last.
+        positions_every: keep the positions of every n-th frame, or only of the last frame if this is 0.
     """
 
     def __init__(self, path: Path, mode: WriteMode, interval: int | None, positions_every: int) -> None:
@@ -137,7 +137,8 @@ class FrameRecorder:
         self._writer.append(frame, replica, final=snapshot)
         self._warn_of(monitor.cautions)
 
-        # In open space a frame's volume is that which its particles occupy. That shrinks in a collapse, and hides it.
+        # In open space a frame's volume is the space that its particles occupy, which shrinks in a collapse and would
+        # hide it.
         volume = frame.volume[0] if force.periodic else self._writer.header.model.volume
         try:
             check_mean_neighbours(mixture, volume, frame.pair_counts)
@@ -177,9 +178,9 @@ class FrameRecorder:
         return RecordWriter(self.path, model, engine="openmm", settings=settings, seed=seed, mode=self._mode)
 
     def _model_volume(self, mixture: Mixture, start: Snapshot, conditions: Conditions) -> float:
-        """Return the volume in nm³ to store with the record's model, which is normally that of the `start`.
+        """Return the volume in nm³ to store with the record's model, normally the volume at the `start`.
 
-        Under a barostat or in open space the volume varies, so a record that is continued keeps the one that it has.
+        Under a barostat or in open space the volume varies, so a continued record keeps its stored volume.
         """
         volume_varies = conditions.barostat or not conditions.periodic
         if volume_varies and self._mode == "continue" and self.path.exists():

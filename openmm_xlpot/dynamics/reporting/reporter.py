@@ -62,7 +62,7 @@ class XLReporter:
     Args:
         path: the path of the record, an HDF5 file. It is created once the simulation has passed its first check.
         interval: the steps between two frames. Only a Simulation needs it.
-        positions_every: keep the positions of every so many frames; 0 for only the last.
+        positions_every: keep the positions of every n-th frame, or only of the last frame if this is 0.
         overwrite: replace an existing record.
         append: continue an existing record, as after loading a checkpoint. Steps that it already covers are skipped.
 

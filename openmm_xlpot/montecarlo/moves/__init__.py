@@ -4,5 +4,5 @@ Each move keeps detailed balance by itself, and the configuration never decides 
 which particle. So any sequence of them leaves the Boltzmann distribution unchanged.
 
 All moves take the same first arguments: the cell list `cells`, the `state` with the running sums over all contacts, the
-`schedule` with the moves' parameters, and the random generator `rng`. They return whether they were accepted.
+`move_set` with the moves' parameters, and the random generator `rng`. They return whether they were accepted.
 """

@@ -4,7 +4,8 @@ Jumps carry particles between droplets, and make and break rare contacts, far fa
 
 Proposal. With a probability p, the destination is uniform in the box, whose volume is V. Otherwise it is uniform in a
 shell around a random particle of an attractive partner species. The probability density of a point r is therefore
-q(r) = (p + b(r)) / V, where b(r) sums the `jump_bias` of all other particles in whose shell r lies.
+q(r) = (p + b(r)) / V, where b(r) is the `jump_bias` of r: V times the probability density of reaching r by a biased
+jump. Each other particle in whose shell r lies adds a term to b(r), which `interactions` tabulates.
 
 Acceptance. A jump that changes the energy by ΔU, in kT, is accepted with the probability
 min(1, exp(−ΔU) q(old) / q(new)).
@@ -23,34 +24,36 @@ from ..coordinates import Point
 from ..gathering import field_energy_change
 from ..interactions import JUMP_SHELL_START
 from ..jit import inlined
+from ..move_set import MoveSet, random_particle
 from ..neighbours import scan_cell, search
 from ..random_numbers import metropolis_accepts, random_index, random_point_in_shell
-from ..schedule import Schedule, random_particle
 from .shared import replace_contacts
 
 
 @inlined
-def _overlaps(cells: CellList, state: ContactState, schedule: Schedule, species: int, point: Point) -> bool:
+def _overlaps(cells: CellList, state: ContactState, move_set: MoveSet, species: int, point: Point) -> bool:
     """Return whether a particle of `species` at `point` would overlap deeply with a particle of the same cell."""
     cell = grid_cell(cells, point)
-    return scan_cell(cells, state, cell, cells.radii[species], point, schedule.overlap_limit, 0) > 0
+    return scan_cell(cells, state, cell, cells.radii[species], point, move_set.overlap_limit, n_hits=0) > 0
 
 
 @inlined
 def jump_move(
-    cells: CellList, state: ContactState, schedule: Schedule, rng: Ints, particle: int, species: int, destination: Point
+    cells: CellList, state: ContactState, move_set: MoveSet, rng: Ints, particle: int, species: int, destination: Point
 ) -> bool:
     """Attempt a jump of a particle, and return whether it was accepted.
 
     `destination` is a uniform random point, which the caller draws ahead of time so that it can prefetch the cells
     there. A biased jump replaces it.
     """
-    proposals = schedule.jump_proposals
-    start, end = proposals.start[species], proposals.start[species + 1]
-    choice = start + random_index(rng, proposals.cumulative[start:end])
-    if choice < end:  # the jump is biased
+    proposals = move_set.jump_proposals
+    first_entry, stop_entry = proposals.start[species], proposals.start[species + 1]
+    # The partners' probabilities sum to 1 − p. With the probability p, the choice falls past the last partner.
+    choice = first_entry + random_index(rng, proposals.cumulative[first_entry:stop_entry])
+    is_biased = choice < stop_entry
+    if is_biased:
         partner_species = proposals.partner[choice]
-        partner = random_particle(rng, schedule, partner_species)
+        partner = random_particle(rng, move_set, partner_species)
         if partner == particle:
             return False
         radius_sum = cells.radii[species] + cells.radii[partner_species]
@@ -58,16 +61,16 @@ def jump_move(
         destination = random_point_in_shell(rng, point_of(cells, partner), inner, outer)
 
     hide(cells, particle)
-    if not _overlaps(cells, state, schedule, species, destination):
-        new = search(cells, state, species, destination, 0)
+    if not _overlaps(cells, state, move_set, species, destination):
+        new = search(cells, state, species, destination, start=0)
         old = state.particle_sums[particle]
         uniform_probability = proposals.uniform_probability[species]
         proposal_ratio = (uniform_probability + old.jump_bias) / (uniform_probability + new.jump_bias)
         origin = point_of(cells, particle)
-        energy_change = new.energy - old.energy + field_energy_change(schedule.field, species, origin, destination)
+        energy_change = new.energy - old.energy + field_energy_change(move_set.field, species, origin, destination)
         accepted = metropolis_accepts(rng, energy_change, proposal_ratio)
-        if accepted and not _overlaps(cells, state, schedule, species, origin):
-            replace_contacts(cells, state, particle, species, new, new.end)
+        if accepted and not _overlaps(cells, state, move_set, species, origin):
+            replace_contacts(cells, state, particle, species, new, first_unused=new.stop)
             relocate(cells, particle, species, destination)
             return True
     unhide(cells, particle, species)

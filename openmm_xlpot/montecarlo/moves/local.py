@@ -6,11 +6,12 @@ set is equally likely to be proposed from each of its points.
 Acceptance. The points' Boltzmann weights w are laid around a circle as arcs. A position is drawn uniformly on the arc
 of the present point, and the particle goes to the point whose arc lies opposite. This is a reversible form of the
 geometric allocation of Suwa and Todo (2010). Unlike a heat-bath choice, it always leaves the present point unless that
-has over half of the total weight.
+point has more than half of the total weight.
 
-Detailed balance. The flow w_i P(i → j) is the length by which arc i, turned by half a circle, overlaps arc j. That is
-the same for j → i. A trial set with too many neighbours is rejected from all of its points alike. The gathering field,
-if it is on, is not part of the weights and gets a Metropolis test of its own.
+Detailed balance. The flow w_i P(i → j) is the length by which arc i, turned by half a circle, overlaps arc j. This
+length is the same for j → i. A trial set with too many neighbours is rejected from all of its points alike. The
+gathering field, an external potential that merges droplets during the warm-up, is not part of the weights and gets a
+Metropolis test of its own.
 """
 
 from __future__ import annotations
@@ -22,8 +23,8 @@ from ..cell_list import CellList, hide, point_of, relocate, unhide
 from ..contact_state import ContactState
 from ..gathering import field_energy_change
 from ..jit import inlined
+from ..move_set import MoveSet
 from ..random_numbers import metropolis_accepts, random_bits, uniform
-from ..schedule import Schedule
 from ..trial_points import (
     MAX_NEIGHBOURS,
     N_TRIALS,
@@ -50,21 +51,21 @@ def _opposite_trial(workspace: TrialWorkspace, trial: int, fraction: float) -> i
 
 
 @inlined
-def local_move(
-    cells: CellList, state: ContactState, schedule: Schedule, rng: Ints, particle: int, species: int
-) -> bool:
+def local_move(cells: CellList, state: ContactState, move_set: MoveSet, rng: Ints, particle: int, species: int) -> bool:
     """Attempt to move a particle to another point of a trial set around it. Return whether it moved."""
-    workspace = schedule.trial_workspace
+    workspace = move_set.trial_workspace
     origin = point_of(cells, particle)
-    trial_set, old_trial = place_trial_set(workspace, origin, schedule.trial_radius[species], random_bits(rng))
+    trial_set, old_trial = place_trial_set(workspace, origin, move_set.trial_radius[species], random_bits(rng))
     hide(cells, particle)
     n_neighbours = find_trial_neighbours(cells, state, workspace, trial_set, species)
     compute_weights(state, workspace, n_neighbours)
     new_trial = _opposite_trial(workspace, old_trial, uniform(rng))
     destination = trial_point(workspace, trial_set, new_trial)
     field_accepts = True
-    if len(schedule.field):
-        field_accepts = metropolis_accepts(rng, field_energy_change(schedule.field, species, origin, destination), 1.0)
+    if len(move_set.field):
+        field_accepts = metropolis_accepts(
+            rng, field_energy_change(move_set.field, species, origin, destination), proposal_ratio=1.0
+        )
     if new_trial == old_trial or n_neighbours == MAX_NEIGHBOURS or not field_accepts:
         unhide(cells, particle, species)
         return False

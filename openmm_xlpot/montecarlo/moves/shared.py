@@ -29,5 +29,5 @@ def replace_contacts(
     """
     if state.particle_sums[particle].contacts:
         old = search(cells, state, species, point_of(cells, particle), first_unused)
-        update_running_sums(state, particle, old, -1)
-    update_running_sums(state, particle, new, 1)
+        update_running_sums(state, particle, old, sign=-1)
+    update_running_sums(state, particle, new, sign=1)

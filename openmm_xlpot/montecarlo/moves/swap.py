@@ -17,15 +17,15 @@ from ..cell_list import CellList, hide, point_of, relocate, unhide
 from ..contact_state import ContactState
 from ..gathering import field_energy_change
 from ..jit import inlined
+from ..move_set import MoveSet
 from ..neighbours import search
 from ..random_numbers import metropolis_accepts
-from ..schedule import Schedule
 from .shared import may_touch, replace_contacts
 
 
 @inlined
 def swap_move(
-    cells: CellList, state: ContactState, schedule: Schedule, rng: Ints, i: int, species_i: int, j: int, species_j: int
+    cells: CellList, state: ContactState, move_set: MoveSet, rng: Ints, i: int, species_i: int, j: int, species_j: int
 ) -> bool:
     """Attempt to exchange the positions of the particles i and j, and return whether that was accepted."""
     point_i, point_j = point_of(cells, i), point_of(cells, j)
@@ -33,18 +33,18 @@ def swap_move(
         return False
     hide(cells, i)
     hide(cells, j)
-    field_change = field_energy_change(schedule.field, species_i, point_i, point_j)
-    field_change += field_energy_change(schedule.field, species_j, point_j, point_i)
-    new_i = search(cells, state, species_i, point_j, 0)
-    new_j = search(cells, state, species_j, point_i, new_i.end)
+    field_change = field_energy_change(move_set.field, species_i, point_i, point_j)
+    field_change += field_energy_change(move_set.field, species_j, point_j, point_i)
+    new_i = search(cells, state, species_i, point_j, start=0)
+    new_j = search(cells, state, species_j, point_i, start=new_i.stop)
     old_i, old_j = state.particle_sums[i], state.particle_sums[j]
     energy_change = new_i.energy + new_j.energy - old_i.energy - old_j.energy + field_change
-    if not metropolis_accepts(rng, energy_change, 1.0):
+    if not metropolis_accepts(rng, energy_change, proposal_ratio=1.0):
         unhide(cells, i, species_i)
         unhide(cells, j, species_j)
         return False
-    replace_contacts(cells, state, i, species_i, new_i, new_j.end)
-    replace_contacts(cells, state, j, species_j, new_j, new_j.end)
+    replace_contacts(cells, state, i, species_i, new_i, first_unused=new_j.stop)
+    replace_contacts(cells, state, j, species_j, new_j, first_unused=new_j.stop)
     relocate(cells, i, species_i, point_j)
     relocate(cells, j, species_j, point_i)
     return True

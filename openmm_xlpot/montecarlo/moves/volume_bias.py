@@ -5,8 +5,8 @@ seldom moved. So this move picks a particle of the rare, central species, and mo
 and out of a shell around it.
 
 Proposal. Let the shell hold n mobile particles, and let n₀ be the number that it would hold in an ideal gas. With equal
-probability, either a random one of all mobile particles goes to a uniform point in the shell, or a random one of the n
-goes to a uniform point in the box.
+probability, either a random mobile particle from anywhere goes to a uniform point in the shell, or one of the n
+particles in the shell goes to a uniform point in the box.
 
 Acceptance. With ΔU the change of energy in kT, a move inward is accepted with the probability
 min(1, exp(−ΔU) n₀ / (n + 1)), and a move outward with min(1, exp(−ΔU) n / n₀).
@@ -26,9 +26,9 @@ from ..contact_state import ContactState
 from ..coordinates import BOX_EDGE
 from ..gathering import field_energy_change
 from ..jit import inlined
+from ..move_set import MoveSet, copies_of, random_particle
 from ..neighbours import search
 from ..random_numbers import metropolis_accepts, random_point, random_point_in_shell, uniform
-from ..schedule import Schedule, copies_of, random_particle
 from .shared import may_touch, replace_contacts
 
 SHELL_START = 0.75
@@ -38,23 +38,23 @@ that lies deeper."""
 
 @inlined
 def volume_bias_move(
-    cells: CellList, state: ContactState, schedule: Schedule, rng: Ints, central_species: int, mobile_species: int
+    cells: CellList, state: ContactState, move_set: MoveSet, rng: Ints, central_species: int, mobile_species: int
 ) -> bool:
     """Attempt to move a mobile particle into or out of the shell of a central one. Return whether that was accepted."""
-    centre = point_of(cells, random_particle(rng, schedule, central_species))
+    centre = point_of(cells, random_particle(rng, move_set, central_species))
     # Collect the mobile particles of the shell at the front of the work array `contacts`.
     contacts = state.contacts
     n_in_shell = 0
-    for k in range(search(cells, state, central_species, centre, 0).end):
+    for k in range(search(cells, state, central_species, centre, start=0).stop):
         if contacts[k].species == mobile_species and contacts[k].x > SHELL_START:
             contacts[n_in_shell].particle = contacts[k].particle
             n_in_shell += 1
     radius_sum = cells.radii[central_species] + cells.radii[mobile_species]
     shell_fraction = 4 / 3 * np.pi * (state.cutoff_factor**3 - SHELL_START**3) * (radius_sum / BOX_EDGE) ** 3
-    n_ideal = shell_fraction * copies_of(schedule, mobile_species)
+    n_ideal = shell_fraction * copies_of(move_set, mobile_species)
 
     if uniform(rng) < 0.5:  # inward
-        particle = random_particle(rng, schedule, mobile_species)
+        particle = random_particle(rng, move_set, mobile_species)
         destination = random_point_in_shell(rng, centre, SHELL_START * radius_sum, state.cutoff_factor * radius_sum)
         outer_end = point_of(cells, particle)
         proposal_ratio = n_ideal / (n_in_shell + 1)
@@ -68,13 +68,13 @@ def volume_bias_move(
     if may_touch(state, outer_end, centre, radius_sum):
         return False
 
-    field_change = field_energy_change(schedule.field, mobile_species, point_of(cells, particle), destination)
+    field_change = field_energy_change(move_set.field, mobile_species, point_of(cells, particle), destination)
     hide(cells, particle)
-    new = search(cells, state, mobile_species, destination, 0)
+    new = search(cells, state, mobile_species, destination, start=0)
     energy_change = new.energy - state.particle_sums[particle].energy + field_change
     if not metropolis_accepts(rng, energy_change, proposal_ratio):
         unhide(cells, particle, mobile_species)
         return False
-    replace_contacts(cells, state, particle, mobile_species, new, new.end)
+    replace_contacts(cells, state, particle, mobile_species, new, first_unused=new.stop)
     relocate(cells, particle, mobile_species, destination)
     return True

@@ -1,6 +1,6 @@
-"""The schedule, which tells the Monte Carlo kernel how often to attempt each move, and with what parameters.
+"""The move set, which tells the Monte Carlo kernel how often to attempt each move, and with what parameters.
 
-`tuning` builds a schedule, and `sweeps` follows it. There are M species, each of which may swap with K others, and G
+`tuning` builds a move set, and `sweeps` follows it. There are M species, each of which may swap with K others, and G
 pairs of species that take part in aggregation-volume-bias moves. Lengths are in box units, of which 2³² make the edge
 of the box.
 """
@@ -22,8 +22,8 @@ SWAP = 2
 N_BATCHED_KINDS = 3
 
 MAX_BATCH_MOVES = 16
-"""The length of a batch. Like moves in a row let the processor predict their branches. A species with fewer particles
-has a batch of one move for each, since longer batches would be drawn less often and leave it waiting."""
+"""The length of a batch. Similar moves in a row let the processor predict their branches. For a species with fewer
+particles, a batch has one move per particle, since longer batches would be drawn less often and leave it waiting."""
 
 # Moves are counted in an array `move_counts` of shape (2, M, 2 + K). Its last axis is LOCAL, JUMP, and SWAP + k for
 # the swaps with a species' k-th partner. Its first axis has these two entries.
@@ -31,7 +31,7 @@ ATTEMPTED = 0
 ACCEPTED = 1
 
 
-class Schedule(NamedTuple):
+class MoveSet(NamedTuple):
     """The probabilities and the parameters of the moves.
 
     Attributes:
@@ -45,7 +45,7 @@ class Schedule(NamedTuple):
         jump_proposals: the partners toward which jumps are biased.
         trial_workspace: the work arrays of the local move.
         overlap_limit: a jump is rejected early if a particle is nearer than this multiple of the sum of the two radii.
-        field: (M, 3, 2) the amplitudes in kT of the gathering field. It is empty while the ensemble is sampled.
+        field: (M, 3, 2) the amplitudes in kT of the gathering field, which merges droplets. Empty if it is off.
     """
 
     first_particle: Ints
@@ -61,12 +61,12 @@ class Schedule(NamedTuple):
 
 
 @inlined
-def copies_of(schedule: Schedule, species: int) -> int:
+def copies_of(move_set: MoveSet, species: int) -> int:
     """Return the number of particles of a species."""
-    return schedule.first_particle[species + 1] - schedule.first_particle[species]
+    return move_set.first_particle[species + 1] - move_set.first_particle[species]
 
 
 @inlined
-def random_particle(rng: Ints, schedule: Schedule, species: int) -> int:
+def random_particle(rng: Ints, move_set: MoveSet, species: int) -> int:
     """Draw one particle of a species, each with the same probability."""
-    return schedule.first_particle[species] + int(uniform(rng) * copies_of(schedule, species))
+    return move_set.first_particle[species] + int(uniform(rng) * copies_of(move_set, species))
