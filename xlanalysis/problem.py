@@ -49,6 +49,7 @@ class PairNumbers:
         [True, True, False]
     """
 
+    # A "label" names its field in a message that says how two problems differ.
     values: Floats = field(metadata={"label": "the target of {a}–{b}"})
     observed: Bools = field(metadata={"label": "the flag `observed` of {a}–{b}"})
     sem: Floats = field(metadata={"label": "the sem of {a}–{b}"})
@@ -101,7 +102,7 @@ class Evidence:
 
     proteins: Sample
     units: Sample
-    # Two problems are compared in their own link model, data and model, and so not in these.
+    # These repeat what the `Problem` holds and is compared by, so they are not compared a second time.
     link_model: str | None = field(compare=False)
     counts: LinkCounts = field(compare=False)
     model: Model = field(compare=False)

@@ -38,11 +38,11 @@ class Sample:
         scale: the links per contact in `volume`, or None if that is to be fitted.
         unquantified: the proteins of the table that have no amount, and so are not among `names`.
         synonyms: maps accessions, gene names and aliases, in lower case, to the protein that each one stands for.
-        may_condense: (K,) the proteins whose dense groups a fit takes as condensates, or None for no protein. The dense
-            groups of the others are taken as complexes.
+        may_condense: (K,) the proteins whose dense groups (with far more contacts than random ones) a fit takes as
+            condensates, or None for no protein. Other dense groups are taken as complexes.
         homomeric_shares: (K,) the share of the links between two copies of a protein that can be recognised as such.
-            With these, a protein without such a link is evidence too. With None, only the pairs in `pairs` count, and
-            their links are taken to be all that there are.
+            With shares, the absence of such a link is evidence too. With None, a protein's pair with itself counts
+            only if it is in `pairs`, and its links are taken to be all the links between its copies.
     """
 
     names: tuple[str, ...]

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from ..analysis import Analysis
 
 MAX_JACOBIAN_PAIRS = 528
-"""The pairs of 32 species. With more, the JSON leaves out the Jacobian, which could take hundreds of megabytes."""
+"""Beyond this many pairs (32 species), the JSON leaves out the Jacobian, which could take hundreds of megabytes."""
 
 MAX_TABLE_ROWS = 40
-"""For a mixture of very many species, the table shows only this many pairs: those with the most contacts."""
+"""For a mixture of very many species, the number of pairs in the table. It shows the pairs with the most contacts."""
 
 
 def command(
@@ -38,7 +38,7 @@ def command(
     """Measure pair numbers, Jacobians and phases in a record.
 
     For each pair, the table gives the pair number z (its mean number of contacts), its autocorrelation time τ, and the
-    derivative of z by the pair's own well depth ε, both exactly and in the low-density limit (LDL).
+    derivative of z with respect to the pair's own well depth ε, both exactly and in the low-density limit (LDL).
     """
     from openmm_xlpot.files import is_same_destination, refuse_overwrite
 
@@ -91,7 +91,7 @@ def _print_text(analysis: Analysis) -> None:
     if analysis.hnc is not None:
         columns |= {"HNC": "{hnc_pair_number:.5g}", "against HNC": "{hnc_deviation:+.1%}"}
     columns["flags"] = "{flags}"
-    shown = listed = analysis.listed
+    shown = listed = analysis.listed  # the indices of the pairs that the analysis has results for
     if analysis.mixture.is_large:
         highest_first = (-analysis.pair_numbers.mean[listed]).argsort(kind="stable")
         shown = listed[highest_first[:MAX_TABLE_ROWS]]

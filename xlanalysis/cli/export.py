@@ -42,7 +42,7 @@ def command(
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The main file; the others are put beside it.")],
-    replica: Annotated[int, typer.Option(min=0, help="The replica of a record whose configurations to take.")] = 0,
+    replica: Annotated[int, typer.Option(min=0, help="Which of a record's independent simulations to export.")] = 0,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the starting grid and of LAMMPS's thermostat.")] = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
@@ -138,7 +138,8 @@ def _export_model(
 def _read_replica(path: Path, replica: int) -> tuple[Model, list[Snapshot], Conditions]:
     """Return a record's model, one replica's snapshots including its final one, and the conditions of the run.
 
-    The conditions tell what acted on the particles beyond the model, such as other forces.
+    A replica is one of the record's independent simulations. The conditions tell what acted on the particles beyond the
+    model, such as other forces.
     """
     from openmm_xlpot.record import read_record
 
@@ -158,7 +159,7 @@ def _read_replica(path: Path, replica: int) -> tuple[Model, list[Snapshot], Cond
 
 
 def _with_volume_of(snapshot: Snapshot, model: Model) -> Model:
-    """Return the model with the volume of the snapshot's box, which differs from its own if a barostat acted."""
+    """Return the model with the volume of the snapshot's box, which a barostat may have changed."""
     import dataclasses
 
     import numpy as np

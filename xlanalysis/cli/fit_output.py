@@ -12,9 +12,7 @@ if TYPE_CHECKING:
     from ..result import FitResult
 
 MAX_SUMMARY_ROWS = 10
-"""The summary lists this many pairs: those with the deepest wells."""
-_STATUS_MEANINGS = {"bound": "held as a complex", "bounded": "upper limit only"}
-"""The two statuses whose names are easily confused, and so are explained below the table."""
+"""The number of deepest wells that the summary lists."""
 
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
 Method = Annotated[str, typer.Option("--method", metavar="M", help=f"The fitting method: one of {', '.join(METHODS)}.")]
@@ -23,7 +21,8 @@ Method = Annotated[str, typer.Option("--method", metavar="M", help=f"The fitting
 def show_result(result: "FitResult", folder: Path, problem_file: Path | None = None) -> None:
     """Print whether the fit converged, its deepest wells, its assumptions and its dense groups.
 
-    Its warnings go to stderr. `problem_file` is the path as the user typed it, since a stored fit keeps only its name.
+    A dense group is a set of proteins with far more contacts among them than random ones. Warnings go to stderr.
+    `problem_file` is the path as the user typed it, since a stored fit keeps only its name.
     """
     from ..dense_groups.summary import dense_group_lines
 
@@ -46,6 +45,8 @@ def show_result(result: "FitResult", folder: Path, problem_file: Path | None = N
 
 
 def _print_deepest_wells(result: "FitResult") -> None:
+    from ..result import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY
+
     pair_indices = result.places
     # Among pairs of equal ε, the one whose interval has the higher lower end comes first.
     deepest_first = (-result.ci_low[pair_indices] * 1e-6 - result.epsilon[pair_indices]).argsort()
@@ -59,6 +60,7 @@ def _print_deepest_wells(result: "FitResult") -> None:
         for pair in pair_indices[deepest_first[:MAX_SUMMARY_ROWS]]
     ]
     print_table(("deepest wells", "epsilon_kT", "95% interval", "status"), rows)
-    for status, meaning in _STATUS_MEANINGS.items():
+    # The names of these two statuses are easily confused, so they are explained below the table.
+    for status, meaning in ((HELD_AS_COMPLEX, "held as a complex"), (UPPER_LIMIT_ONLY, "upper limit only")):
         if any(row[-1] == status for row in rows):
             print(f"The status {status} means {meaning}.")

@@ -15,8 +15,8 @@ from .links import Columns, named_columns
 def condensates_from_options(options: list[str] | None) -> str | list[str] | None:
     """Return the value of the key `condensates` from the options `--condensates`, or None if there is none.
 
-    "all" and "none" are keywords only if they stand alone, so a comma makes a protein's name of them. The text is read
-    as a row of CSV, so a name with a comma stands in double quotes.
+    "all" and "none" are keywords only if they stand alone, so "all," names a protein that is called all. The text is
+    read as a row of CSV, so a name with a comma stands in double quotes.
 
     >>> [condensates_from_options(options) for options in (["all"], ["A, B", "C"], ["all,"])]
     ['all', ['A', 'B', 'C'], ['all']]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..phases.prediction import PhasePrediction
 
 MAX_TABLE_ROWS = 12
-"""The most rows of each table that are printed to the terminal."""
+"""The most rows that are printed of each table."""
 
 
 def command(

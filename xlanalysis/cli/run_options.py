@@ -38,9 +38,9 @@ def parse_duration(text: str) -> float:
 
 @contextmanager
 def exit_on_interrupt() -> Iterator[None]:
-    """End the process with the usual status 130 if the block is interrupted.
+    """End the process with status 130, the shell's code for Ctrl-C, if the block is interrupted.
 
-    A long run handles the first Ctrl-C itself, by saving and stopping. So only a second one arrives here.
+    A long run handles the first Ctrl-C itself, by saving and stopping. So only a second Ctrl-C arrives here.
     """
     try:
         yield
@@ -69,7 +69,7 @@ def exit_process(status: str | int | None) -> NoReturn:
 
 Scheduler = Annotated[
     str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Run the replicas on this Dask scheduler's workers."),
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run the simulations on this Dask scheduler's workers."),
 ]
 Replicas = Annotated[
     int | None,

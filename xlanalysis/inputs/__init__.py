@@ -2,7 +2,7 @@
 
 Start at `loading`, which runs the steps in order. `problem_file` parses the TOML file. `links` and `abundances` read
 the tables that it names, with the help of `tables` and `names`. `proteins` works out each protein's copies and size,
-and `box` chooses what is simulated. Apart from these, `trajectories` imports the runs of other simulation programs.
+and `box` chooses what is simulated. Separately, `trajectories` imports the runs of other simulation programs.
 """
 
 from .initial_problem import init_problem

@@ -159,7 +159,7 @@ def _read_and_choose_link_settings(
     assert sources.links is not None
     if same_residue:
         data |= file.data.model_dump(include=set(homomeric_keys))
-    elif sources.links.homomeric and not file.system.proteins:  # they are self links after all, which set the amounts
+    elif sources.links.homomeric and not file.system.proteins:  # as self links, these change the amounts
         sources = read_sources(check_document({"format_version": FORMAT_VERSION, **document}, path), path)
     return sources, notices
 
@@ -181,9 +181,9 @@ def _set_concentrations(
         document["system"]["volume_nm3"] = assumed_volume(contents)
         assumed["volume_nm3"] = fraction_reason
     elif "total_copies" in assumed:
-        # The volume is fixed, so the assumed volume fraction decides the total instead.
-        total = ASSUMED_TOTAL_COPIES * volume / assumed_volume(contents)
-        document["abundance"]["total_copies"] = float(f"{total:.3g}")
+        # The volume is fixed, so the assumed volume fraction decides the total copies instead.
+        copies_in_volume = ASSUMED_TOTAL_COPIES * volume / assumed_volume(contents)
+        document["abundance"]["total_copies"] = float(f"{copies_in_volume:.3g}")
         assumed["total_copies"] += f"; {fraction_reason}"
         contents = choose_box_size(document, sources, path)
     return contents, assumed

@@ -31,7 +31,7 @@ MIN_PARTICLES_PER_SPECIES = 20
 SUGGESTED_MIN_COPIES = 4
 """The value of `min_copies` in a scaled box: the fewest copies that a rare protein gets there."""
 WANTED_CONCENTRATION_RATIO = 0.9
-"""Rare proteins' added copies displace abundant ones. The box grows until those keep this much of their share."""
+"""The box grows until the abundant proteins, which rare ones displace, keep this fraction of their concentration."""
 BOX_GROWTH_FACTOR = 1.3
 """The factor by which the number of particles grows in each such step."""
 MAX_GROWN_PARTICLES = 30_000
@@ -69,7 +69,7 @@ def proteome_settings(sources: ProblemSources, has_protein_table: bool) -> dict[
 
 
 def default_condensates(sources: ProblemSources) -> Condensates:
-    """Return "all", or "none" if so many proteins are linked that their dense groups are mostly stable complexes."""
+    """Return "all", or "none" for over `MAX_DENSE_SPECIES` linked proteins, whose dense groups are mostly complexes."""
     return "none" if _has_many_linked_proteins(sources) else "all"
 
 
@@ -78,9 +78,10 @@ def choose_same_residue(
 ) -> tuple[bool, list[str]]:
     """Return whether to set `same_residue`, and a notice if homomeric links, or a share for them, are left unused.
 
-    In a proteome, the key would put an upper limit on every protein's contacts with itself. If its homomeric links are
-    no more than its false links, they may all be false, and they do not show that the search could report real ones.
-    They are then used only if the user shows an interest in them, by a share or by naming one of their proteins.
+    A homomeric link must join two copies of one protein. In a proteome, `same_residue` would put an upper limit on
+    every protein's contacts with itself. But homomeric links that do not outnumber the expected false links may all be
+    false, and do not show that the search could report real ones. They are then used only if the user gives
+    `homomeric_share`, or names one of their proteins in `condensates`.
     """
     links = sources.links
     assert links is not None
@@ -156,8 +157,9 @@ def assumed_volume(contents: ProblemContents) -> float:
     """
     radii = np.array([size.radius for size in contents.box.sizes])
     sphere_volume = 4 / 3 * np.pi * contents.box.copies @ radii**3
-    longest_cutoff = 2 * 1.1 * radii.max()  # 1.1 is the default cutoff factor
-    box_volume = max(sphere_volume / ASSUMED_VOLUME_FRACTION, (2.1 * longest_cutoff) ** 3)
+    longest_cutoff = 2 * 1.1 * radii.max()  # the default cutoff is 1.1 times the sum of two radii
+    min_width = 2.1 * longest_cutoff  # two cutoffs and a margin
+    box_volume = max(sphere_volume / ASSUMED_VOLUME_FRACTION, min_width**3)
     volume = box_volume / contents.selection.box_scale
     second_digit = 10 ** (np.floor(np.log10(volume)) - 1)
     return float(f"{np.ceil(volume / second_digit) * second_digit:.2g}")

@@ -4,7 +4,8 @@
 2. `compose` works out the copies and the size of each protein, and chooses the species of the simulation box.
 3. `build_problem` makes the model, and converts the links or pair numbers into arrays over the box's pairs of species.
 
-The steps are separate because `init_problem` reads the tables once, and then tries several sizes of box.
+A *component* is a free protein or a known complex of the sample. The steps are separate because `init_problem` reads
+the tables once, and then tries several sizes of box.
 """
 
 from collections.abc import Sequence
@@ -238,7 +239,7 @@ def _build_model(system: SystemTable, contents: ProblemContents, path: Path) -> 
 
 
 def _build_evidence(file: ProblemFile, contents: ProblemContents, model: Model, condensates: Condensates) -> Evidence:
-    """Count the links of the whole sample and of the box, and log what became of those that are not used."""
+    """Count the links of the whole sample and of the box, and log why any links are not used."""
     system, settings, sources = file.system, file.data, contents.sources
     links = sources.links
     explicit = contents.selection.explicit
@@ -272,7 +273,7 @@ def _build_evidence(file: ProblemFile, contents: ProblemContents, model: Model, 
 
 
 def _may_condense(condensates: Condensates, contents: ProblemContents) -> Bools | None:
-    """Return which of the quantified proteins may condense, or None for "none", and log what the names came to."""
+    """Return which of the quantified proteins may condense, or None for "none", and log any doubt about the names."""
     if condensates == "none":
         return None
     if condensates == "all":

@@ -61,7 +61,8 @@ def read_pair_numbers(
 ) -> PairNumbers:
     """Return the table's pair numbers, converted to the simulation box. A pair that is not in it is unobserved.
 
-    `contact_ratios` are the (Q,) contacts of each pair in the box, divided by those in the volume of the table.
+    `contact_ratios` are the (Q,) contacts of each pair in the box, divided by its contacts in the problem file's
+    volume.
     """
     columns = {"pair_number": ("pair_number", "pair_numbers"), "sem": ("sem",)}
     table = _open_pair_table(path, sheet, columns["pair_number"], omissions)

@@ -1,7 +1,7 @@
 """Reads the proteins, sequences, aliases, links and complexes that a problem file names.
 
-These files often call one protein by different names. Every name is translated here into that of the protein table,
-so that later steps can compare names directly.
+These files often call one protein by different names. Every name is translated here into the protein table's name, so
+that later steps can compare names directly.
 """
 
 import os
@@ -154,7 +154,7 @@ def _read_protein_table(file: ProblemFile, table_path: Path, assumed_version: in
 
 
 def _match_links(settings: DataTable, path: Path, table: ProteinTable, catalogue: ProteinCatalogue) -> _MatchedLinks:
-    """Read the links, and translate their proteins' names into those of the protein table."""
+    """Read the links, and translate their proteins' names into the protein table's names."""
     unknown: set[str] = set()
     ambiguous_genes: dict[str, set[str]] = {}
 

@@ -1,6 +1,7 @@
 """Stores the link model's result, as the file `contacts.h5` or as a group of `fit.h5`.
 
-The dictionaries here map each attribute of a class to its name in the files, which never changes.
+The link model estimates each pair's contacts from its cross-links. `schema.CONTACTS` explains the stored names. The
+dictionaries here map each attribute of a class to its name in the files, which never changes.
 """
 
 from __future__ import annotations
@@ -51,7 +52,6 @@ def save_contacts(path: Path, contacts: Contacts) -> None:
 
 
 def load_contacts(path: Path) -> Contacts:
-    """Read what `save_contacts` wrote."""
     with open_versioned(path, CONTACTS_FORMAT) as file:
         return contacts_of(read_tree(file, schema.CONTACTS))
 
@@ -73,7 +73,7 @@ def contacts_tree(contacts: Contacts) -> Tree:
 
 
 def contacts_of(tree: Tree) -> Contacts:
-    """Invert `contacts_tree`."""
+    """Rebuild the contacts from the nested dictionaries that `contacts_tree` returns."""
     hyperparameters = Hyperparameters(**_from_stored(tree["traits"], HYPERPARAMETER_NAMES))
     likelihood = Likelihood(
         hyperparameters, tree["exposures"], Prior(**tree["prior"]), LowDensityLimit(**tree["mixing"])

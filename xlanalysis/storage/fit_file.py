@@ -2,7 +2,7 @@
 
 The file is replaced atomically after every iteration, so it is always complete. Its contents pass through a *tree* of
 nested dictionaries, whose names `schema.py` lists. The attributes of public classes are stored under their own names,
-since neither may change. The fit's internal state arrives here as a tree already.
+which never change. The fit's internal state arrives here as a tree already.
 """
 
 from __future__ import annotations
@@ -98,14 +98,13 @@ def _problem_to_tree(problem: Problem) -> Tree:
         "notices": problem.notices,
         "source": problem.source.name if problem.source else None,
     }
-    refuse_other_fields(
-        problem, [*tree, "data", "inputs"], "A stored fit"
-    )  # the inputs' paths hold only on one machine
+    # `inputs` is not stored, since its paths hold only on one machine.
+    refuse_other_fields(problem, [*tree, "data", "inputs"], "A stored fit")
     return tree
 
 
 def _evidence_to_tree(evidence: Evidence) -> Tree:
-    """Return the tree that stores the whole sample. Without known complexes, its units are just its proteins."""
+    """Return the tree that stores the whole sample. Without known complexes, `units` equals `proteins`."""
     units = None if evidence.units is evidence.proteins else evidence.units
     tree = {
         "proteins": attributes_as_tree(evidence.proteins, schema.SAMPLE),

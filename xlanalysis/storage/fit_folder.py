@@ -145,11 +145,11 @@ def write_results(folder: Path, stored: StoredFit) -> None:
     assert result is not None
     write_columns(folder / "epsilon.csv", result_columns(result))
     pair_indices = result.places
-    draws = result.ensemble[:, pair_indices].round(4)
+    draws = result.ensemble[:, pair_indices].round(4)  # each row is one set of ε, drawn from the posterior
     first_species, second_species = zip(*result.model.mixture.pair_names(pair_indices), strict=True)
     draw_columns = {f"draw_{number + 1}": draw for number, draw in enumerate(draws.tolist())}
     write_columns(folder / "ensemble.csv", {"a": first_species, "b": second_species, **draw_columns})
-    # If the tables list only some pairs, all others have the prior's mean. Otherwise the default is zero.
+    # If the tables list only some pairs, the other pairs have the prior's mean. Otherwise the default is zero.
     default_epsilon = (result.problem.prior or Prior()).mean * (result.listed is not None)
     write_system(result.problem, result.model, folder, default_epsilon, len(pair_indices))
     if result.contacts:

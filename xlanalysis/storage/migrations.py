@@ -1,9 +1,9 @@
 """Read a `fit.h5` of an earlier format version, and convert it to the tree (nested dictionaries) of the current one.
 
-Version 3 lacks only optional members. Before it, mostly the group `state` differs, from which a fit resumes. Version 2
-had two forms of it: `steered` for stochastic approximation, and `dense` for Newton's method and the methods of von
-Seggern and Sadeghi, with arrays over all pairs of species. Version 1 had only the second. The string keys here are
-names in the files; `schema.STATE` explains them.
+Version 3 lacks only optional members. Versions 1 and 2 differ mostly in the group `state`, from which a fit resumes.
+Version 2 had two forms of that group: `steered` for stochastic approximation, and `dense` for Newton's method and the
+methods of von Seggern and Sadeghi, with arrays over all pairs of species. Version 1 had only `dense`. The string keys
+here are names in the files; `schema.STATE` explains them.
 """
 
 from __future__ import annotations
@@ -70,7 +70,7 @@ def read_earlier_version(file: h5py.File) -> Tree:
 
 
 def _convert_stochastic_state(state: Tree, history: Tree) -> Tree:
-    """Convert the form `steered`. It lacks the frames of each block, which were an equal share of its iteration's."""
+    """Convert the form `steered`. It lacks each block's frames, since an iteration's blocks were equally long."""
     iteration_of_block = state["blocks"]["iteration"]
     blocks_per_iteration = np.bincount(iteration_of_block)
     frames = history["frames"][iteration_of_block] // blocks_per_iteration[iteration_of_block]

@@ -1,7 +1,7 @@
 """Manage the output folder of `xlpot phases`, the command that predicts which phases a mixture forms.
 
-The folder holds the results (a page, a table and a JSON file) and a subfolder of the Monte Carlo runs behind them. With
-those runs, an interrupted prediction resumes, and a later one reuses any run that it has in common with an earlier one.
+The folder holds the results (a page, a table and a JSON file) and a subfolder of the Monte Carlo runs behind them. The
+saved runs let an interrupted prediction resume, and let a later prediction reuse any run that it also needs.
 """
 
 from __future__ import annotations
@@ -29,13 +29,10 @@ from ..phases.runs import PhaseRun
 from .trees import ARRAY, CHAIN, read_tree, write_tree
 
 REPORT_FILE = "phases.html"
-"""The report of the prediction."""
 
 TABLE_FILE = "phases.csv"
-"""The prediction as a table."""
 
 JSON_FILE = "phases.json"
-"""The prediction for other programs to read."""
 
 RUNS_FOLDER = "phases-runs"
 """The subfolder with one HDF5 file for each run."""
@@ -45,7 +42,7 @@ RUN_SCHEMA = {
     "places": ARRAY,
     "rows": dict.fromkeys(("energy", "profile?", "waves?", "stillness?"), ARRAY),
 }
-"""The names in the file of one run. Those that end in "?" exist only for runs of two phases in direct coexistence.
+"""The names in the file of one run. A name that ends in "?" exists only for runs with two phases side by side.
 
 `chain` is the state from which the run continues, and `places` holds its latest positions, rounded to a grid. `rows`
 holds time series: the `energy`, the density `profile` across the slabs, the power of the longest density `waves`, and

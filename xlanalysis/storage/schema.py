@@ -82,13 +82,13 @@ STATE = {
 """What a fit resumes from.
 
 - `places`: the indices of the pairs that the other arrays cover.
-- `epsilon`, `ceiling`: the next ε of each, and the upper limit on it, in kT.
+- `epsilon`, `ceiling`: the next ε of each pair, and the upper limit on it, in kT.
 - `enhancement`: the cavity factors, which are the pair numbers divided by their low-density values.
-- `climbing`: whether the fit is still in its burn-in.
+- `climbing`: whether the fit is still in its burn-in, with ε far from its answer.
 - `since`: the first iteration of the tail average, from which the answer is taken.
 - `error`: the estimated error of ε in kT, which is compared with the tolerance.
 - `setbacks`: the number of restarts.
-- `chains`: the current state of each replica of the simulation.
+- `chains`: the current state of each replica, which is one of the fit's independent simulations.
 - `blocks`: the blocks of frames in the tail average, with their contacts (`counts`) and the low-density contacts
   (`dilute`).
 - `adam`: the first and second moments of the gradient, for the optimiser Adam.
@@ -111,10 +111,10 @@ CONTACTS: Schema = {
 - `mixing`: the parameters of the low-density limit, by which ε is converted to contacts.
 - `traits`: the hyperparameters that all pairs share.
 - `exposures`: each link file's number of links, divided by the number of unique links in all files.
-- `factors`: the posterior of the logarithm of each protein's factor. `usual` is its prior mean, and `settled` says
-  whether the estimate converged.
-- `pairs`: the posterior of each listed pair. `places` holds the pair indices, and `bound` the probability that a pair
-  is complex-like.
+- `factors`: the posterior of the logarithm of each protein's factor, which says how much more it links than a typical
+  protein. `usual` is its prior mean, and `settled` says whether the estimate converged.
+- `pairs`: the posterior of the pairs whose indices are in `places`. `bound` is the probability that a pair is
+  complex-like, with far more contacts than random ones. It is not the status of the same name.
 - `held_out`: the scores of cross-validation.
 """
 

@@ -147,7 +147,7 @@ def _read_categorical(group: h5py.Group) -> tuple[str, ...]:
 
 
 def _write_epsilon_rows(parent: h5py.Group, name: str, rows: np.ndarray | ListedRows) -> None:
-    """Write a numpy array as a dataset, and `ListedRows` as a group with the same members as a sparse vector has."""
+    """Write a numpy array as a dataset, and `ListedRows` as a group like the sparse vectors of `_write_array`."""
     if isinstance(rows, np.ndarray):
         parent[name] = rows
     else:

@@ -12,7 +12,7 @@ from .formats import AmountUnit
 def make_amount_reader(table: InputTable, columns: Sequence[AmountColumn]) -> Callable[[TableRow], float | None]:
     """Return a function that gives a row's mean amount in these columns, or None if all its values are missing.
 
-    Missing values are left out of the mean. So are zeros among relative amounts, because programs write zero for a
+    The mean leaves out missing values, and also zeros among relative amounts, because programs write zero for a
     protein that they did not quantify. Among copy numbers, zero is a value like any other.
     """
     indices = [column.indices[0] for column in columns]

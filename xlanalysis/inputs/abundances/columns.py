@@ -1,7 +1,7 @@
 """Finds the columns of a protein table that hold amounts, such as copy numbers, iBAQ values or intensities.
 
-Most are recognised by their names. Any other column of numbers is kept as a last resort, since a user may name a column
-after nothing but its sample. A *key* is a name in lower case without spaces or punctuation.
+Most such columns are recognised by their names. Any other column of numbers is kept as a last resort, since a user may
+name a column after nothing but its sample. A *key* is a name in lower case without spaces or punctuation.
 """
 
 import math
@@ -32,8 +32,9 @@ class AmountColumn:
         indices: its index in the header, or several indices if the header repeats the name.
         sample: the key of its sample's name. It is empty for a total, which belongs to no one sample.
         unit: what its numbers measure.
-        rank: the position of its kind of amount in the format's order of preference, where 0 is the best. Logarithms
-            rank a half below the same kind without them. The rank is infinite if the name was not recognised.
+        rank: the position of its kind of amount in the format's order of preference, where 0 is the best. A column of
+            logarithms gets 0.5 more, so plain values are preferred. The rank is infinite if the name was not
+            recognised.
         log_base: the base, if the column holds logarithms.
     """
 
@@ -73,7 +74,7 @@ def unrecognised_columns(
 ) -> list[AmountColumn]:
     """Return the columns besides `used_indices` that may be samples, although their names do not say so.
 
-    These are the columns that the user `requested` by name, and those with only numbers in the `preview` rows.
+    A column qualifies if the user `requested` it by name, or if it has only numbers in the `preview` rows.
     """
     used = set(used_indices)
     requested_keys = set(map(column_key, requested))
@@ -90,7 +91,7 @@ def unrecognised_columns(
 def without_text_columns(
     table: InputTable, preview: Sequence[list[str]], columns: Sequence[AmountColumn]
 ) -> list[AmountColumn]:
-    """Return the columns without those that are named like a sample but hold only text in the `preview` rows."""
+    """Return the columns, except any that is named like a sample but holds only text in the `preview` rows."""
     return [
         column for column in columns if not column.sample or _cell_types(table, preview, column.indices[0]) != {str}
     ]

@@ -31,8 +31,8 @@ The expression's groups capture the name of the sample. They are empty for a tot
 ColumnNames = tuple[str, ...]
 """The names that one column may have, the preferred one first."""
 
-# The columns that may name the proteins of a plain table. Those in `_MORE_...` and `_OTHER_...` are less usual, and are
-# not read for problem files before format version 3.
+# The columns that may name the proteins of a plain table. The names in `_MORE_...` and `_OTHER_...` are less usual, and
+# are not read for problem files before format version 3.
 _ACCESSIONS = ("protein ID", "protein IDs", "accession", "UniProt", "UniProt ID", "Entry")
 _MORE_ACCESSIONS = (
     *("protein accession", "protein accessions", "accessions", "accession number", "UniProt accession"),

@@ -26,7 +26,7 @@ from .rows import descriptive_columns, proteins_from_rows
 from .samples import choose_columns, sample_columns
 
 MAX_LOG2_INTENSITY = 45
-"""No log2 intensity reaches this, while raw intensities go far above it. A column below it may hold logarithms."""
+"""No log2 intensity reaches this, while raw intensities go far higher. A column of lower values may be logarithms."""
 
 _PLAIN_WITH_ROW_NAMES = replace(PLAIN, proteins=("", "Unnamed: 0", "X", "Index"))
 """A table whose proteins are the row names of a data frame, as R and pandas save it."""
@@ -80,7 +80,7 @@ def read_proteins(
 
 
 def _open_legacy_table(path: Path, samples: Sequence[str]) -> tuple[InputTable, ProteinFormat] | None:
-    """Return the table and its format as for problem files before version 3, or None if those could not read it."""
+    """Return the table and its format as for problem files before version 3, or None if no old format fits."""
 
     def is_header(keys: list[str]) -> bool:
         return bool(recognise_format(keys, LEGACY_FORMATS)) and has_columns(keys, samples or PREFERRED_TOTALS)
@@ -97,7 +97,7 @@ def _open_protein_table(path: Path, samples: Sequence[str]) -> tuple[InputTable,
     """Return the table and its format.
 
     A header that names both proteins and amounts is looked for first, because a title or a legend above the table may
-    also begin with "Protein". Only if there is none does a column of proteins beside any other column suffice.
+    also begin with "Protein". Failing that, a column of proteins beside any other column is enough.
     """
     requested_keys = set(map(column_key, samples))
 

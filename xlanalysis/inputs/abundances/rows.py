@@ -31,7 +31,7 @@ from .sizes import SIZE_LABELS, mass_unit_in_daltons, parse_optional_number, par
 _NAMES_OF_TOTAL_ROW = ("total", "sum", "grand total")
 """What a spreadsheet user calls a row that adds up the rows above it, in lower case."""
 
-# Prefixes of the labels that `descriptive_columns` makes up, which keep these labels apart from its other ones.
+# Prefixes of the labels that `descriptive_columns` makes up, so that no two of its labels are the same.
 _OTHER_NAME_PREFIX = "other name: "
 _EXCLUSION_VALUE_PREFIX = "exclusion value: "
 
@@ -70,8 +70,8 @@ def proteins_from_rows(
     rows = [row for row, _ in rows_with_amounts]
     _clear_missing_names(rows)
 
-    # A person who lists copies means every name as it is written, even one that looks like a decoy. The table in a fit
-    # folder is such a list too, and must give back all its species.
+    # A person who lists copy numbers means every name as it is written, even one that looks like a decoy. The table in
+    # a fit folder is such a list too, and must give back all its species.
     names = {row.cells["protein"] for row in rows}
     is_deliberate_list = not protein_format.written_by_program and (unit is AmountUnit.COPIES or protein_format.legacy)
     if is_deliberate_list:

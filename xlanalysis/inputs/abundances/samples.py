@@ -40,7 +40,7 @@ class _ColumnKeys(NamedTuple):
 def sample_columns(columns: Sequence[AmountColumn]) -> list[AmountColumn]:
     """Return one column for each sample, in the best kind of amount that the table gives by sample.
 
-    `columns` must be sorted by rank. Columns whose names were not recognised count only if there are no others.
+    `columns` must be sorted by rank. Unrecognised columns count only if no column's name was recognised.
     """
     recognised = [column for column in columns if column.is_recognised]
     by_sample = [column for column in recognised or columns if column.sample]
@@ -48,9 +48,9 @@ def sample_columns(columns: Sequence[AmountColumn]) -> list[AmountColumn]:
 
 
 def choose_columns(table: InputTable, columns: Sequence[AmountColumn], requested: Sequence[str]) -> list[AmountColumn]:
-    """Return those of the table's `columns`, sorted by rank, whose mean is to be each protein's amount.
+    """Return the columns whose mean is to be each protein's amount, out of `columns`, which are sorted by rank.
 
-    They are the samples that the user `requested`. Without a request, the table's total or its only sample is taken,
+    The samples that the user `requested` are chosen. Without a request, the table's total or its only sample is taken,
     and a table with several samples and no total is an error that lists them.
     """
     if not columns:

@@ -14,7 +14,7 @@ SIZE_LABELS = ("radius_nm", "residues", "mass_Da", "mass_kDa", "mass")
 """The labels of a row's size cells, which are also fields of `ProteinFormat`. The unit of "mass" is not stated."""
 
 MAX_MEDIAN_MASS_KDA = 1000
-"""Masses without a unit are in kDa if their median is below this. Most proteins weigh less in kDa, and more in Da."""
+"""Masses without a unit are in kDa if their median is below this. A typical protein has 40 kDa, or 40,000 Da."""
 
 
 def with_sizes(protein: Protein, row: TableRow, protein_format: ProteinFormat) -> Protein:
@@ -51,7 +51,7 @@ def parse_size(row: TableRow, label: str, protein_format: ProteinFormat) -> floa
     cell = re.sub(r"\s*(?:k?Da|aa|nm)$", "", first_listed(row.cells[label]))
     may_reach_thousands = label not in ("radius_nm", "mass_kDa")
     if not may_reach_thousands and re.fullmatch(r"[1-9]\d*[.,]\d{3}", cell):
-        return float(cell.replace(",", "."))  # so the mark in 2,125 is a decimal mark
+        return float(cell.replace(",", "."))  # 2,125 must then mean 2.125, and not 2125
     value = parse_optional_number(row, label, cell, likely_integer=may_reach_thousands)
     if value is not None and (value < 0 or (value == 0 and not protein_format.written_by_program)):
         name = row.cells["protein"]

@@ -2,7 +2,8 @@
 
 The species are the proteins and complexes that were selected to be simulated explicitly, followed by a few crowders,
 which stand for all other proteins and only take up their room. In a scaled-down box, a rare protein would have less
-than one copy. The key `min_copies` gives it more, and removes the same volume of crowders and abundant proteins.
+than one copy. The key `min_copies` adds copies of it, and removes the same volume of crowders and abundant proteins. A
+component is a free protein or a known complex of the sample.
 
 Array shapes: M species, Q = M (M + 1) / 2 pairs of species.
 """
@@ -36,10 +37,10 @@ class BoxComposition:
         names: (M,) the name of each species.
         copies: (M,) its number of particles.
         sizes: (M,) its radius and mass.
-        concentration_ratios: (M,) its concentration in the box divided by that in the sample. Without `min_copies`
-            these are all taken as 1, although the copies are rounded.
-        abundant_concentration_ratio: that ratio for the abundant proteins, before rounding. It is below 1 if they had
-            to make room for added copies of rare ones.
+        concentration_ratios: (M,) its concentration in the box divided by its concentration in the sample. Without
+            `min_copies` the ratios are all taken as 1, although the copies are rounded.
+        abundant_concentration_ratio: the same ratio for the abundant proteins, before rounding. It is below 1 if they
+            had to make room for added copies of rare ones.
     """
 
     names: list[str]
@@ -51,7 +52,7 @@ class BoxComposition:
     def contact_ratios(self, box_scale: float) -> Floats:
         """Return the (Q,) contacts of each pair in the box, divided by its contacts in the sample at the same ε.
 
-        `box_scale` is the volume of the box divided by that of the sample. Contacts are proportional to the volume and
+        `box_scale` is the volume of the box divided by the sample's volume. Contacts are proportional to the volume and
         to both concentrations.
         """
         ratios = self.concentration_ratios
@@ -65,7 +66,7 @@ class BoxComposition:
 def fill_box(
     selection: SpeciesSelection, protein_sizes: Mapping[str, Size], min_copies: int | None, omissions: Omissions
 ) -> BoxComposition:
-    """Return the species of the box with their whole copies, and log how these depart from the sample."""
+    """Return the species of the box with their whole copies, and log how the box departs from the sample."""
     names = [component.name for component in selection.explicit]
     sample_copies = [component.copies for component in selection.explicit]
     sizes = [component_size(component, protein_sizes) for component in selection.explicit]
@@ -78,7 +79,7 @@ def fill_box(
     proportional = selection.box_scale * np.array(sample_copies)
     radii_cubed = np.array([size.radius for size in sizes]) ** 3
     adjusted, abundant_ratio = _raise_rare_species(proportional, radii_cubed, is_explicit, min_copies or 0)
-    copies = (adjusted + 0.5).astype(np.int64)
+    copies = (adjusted + 0.5).astype(np.int64)  # rounds halves up
 
     if selection.pooled:
         crowder_share = proportional[~is_explicit] @ radii_cubed[~is_explicit] / (proportional @ radii_cubed)

@@ -23,7 +23,7 @@ from .selection import SpeciesSelection
 WANTED_DROPLET_PARTICLES = 600
 """With this many copies of the named proteins in the box, their droplet has an interior as well as a surface."""
 MIN_DROPLET_PARTICLES = 200
-"""With fewer copies than this, a droplet is mostly surface and may not form, so the user is told."""
+"""With fewer copies, a droplet is mostly surface and may not form, so the user is told."""
 
 
 def applicable_condensates(condensates: Condensates, settings: DataTable, notices: list[str]) -> Condensates:
@@ -72,9 +72,9 @@ def named_components(
 
 
 def particles_for_droplet(named: dict[str, Component | None], selection: SpeciesSelection) -> int:
-    """Return the particles of a box in which the named species have `WANTED_DROPLET_PARTICLES`; 0 if none is a species.
+    """Return how many particles the box needs for the named species to have `WANTED_DROPLET_PARTICLES` copies.
 
-    The number is rounded to two significant digits.
+    The number is rounded to two significant digits. It is 0 if no name stands for a species.
     """
     names = {each.name for each in named.values() if each and each.represented_proteins}
     named_copies = sum(each.copies for each in selection.explicit if each.name in names)

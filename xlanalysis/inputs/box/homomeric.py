@@ -1,7 +1,8 @@
-"""Decides which links count as contacts between two copies of one protein, and what share of such links they are.
+"""Decides which links count as contacts between two copies of one protein, and estimates how many are missed.
 
-Most links between two copies look like links within one molecule. Only the *homomeric* ones can be recognised, so the
-link model needs their share in order to turn them into contacts.
+Most links between two copies look like links within one molecule. Only *homomeric* links can be recognised, such as a
+link from a residue to itself. The *homomeric share* is their fraction of all links between two copies, and is needed to
+turn them into contacts. A component is a free protein or a known complex.
 
 Array shapes: K proteins.
 """
@@ -25,7 +26,7 @@ from ..proteins.components import Component
 NEIGHBOURS_THAT_OVERLAP = 0.5
 """The fraction of consecutive lysines whose tryptic peptides overlap if the two are linked to each other.
 
-Trypsin does not cut at a linked lysine, so the first one's peptide runs on to the second, unless an arginine lies
+Trypsin does not cut at a linked lysine, so the first lysine's peptide runs on to the second, unless an arginine lies
 between them. Arginines are about as frequent as lysines.
 """
 NEGLIGIBLE_SHARE = 1e-6
@@ -59,9 +60,9 @@ def with_homomeric_shares(
 ) -> tuple[Sample, str]:
     """Return the sample of proteins with its `homomeric_shares`, and a notice that says what they were taken to be.
 
-    Without a `given_share`, they follow from the (K,) numbers of linkable residues. But the links between copies that
-    were not recognised are among the self links, so no share is taken to be less than h / (h + self links), where h
-    counts the homomeric links of the whole sample.
+    Without a `given_share`, the shares follow from the (K,) numbers of linkable residues. But the links between copies
+    that were not recognised are among the self links, so no share is taken to be less than h / (h + self links), where
+    h counts the homomeric links of the whole sample.
     """
     n_homomeric = int(sample.links[~sample.is_inter_protein].sum())
     opening = f"The sample has {counted(n_homomeric, 'homomeric link')}. Such links are taken to be"
@@ -102,9 +103,9 @@ def component_shares(sample: Sample, components: Sequence[Component], index_of: 
     shares = []
     for component in components:
         members = [index_of[protein] for protein in component.represented_proteins]
-        sites = sample.copies[members] * sample.sites[members]
-        telling = [shows_contacts_between_copies(component, protein) for protein in component.represented_proteins]
-        share = (sites / sites.sum()) ** 2 @ (sample.homomeric_shares[members] * telling)
+        linkable_residues = sample.copies[members] * sample.sites[members]
+        held_once = [shows_contacts_between_copies(component, protein) for protein in component.represented_proteins]
+        share = (linkable_residues / linkable_residues.sum()) ** 2 @ (sample.homomeric_shares[members] * held_once)
         shares.append(share or NEGLIGIBLE_SHARE)
     return np.array(shares)
 

@@ -1,7 +1,9 @@
 """Extracts from the whole sample the link counts of the species in the simulation box, which a fit must reproduce.
 
 It also writes the notices that account for every link that is not used. A component is a free protein or a known
-complex. Every species of the box is a component, except the crowders, which have no links.
+complex. Every species of the box is a component, except the crowders, which stand for the proteins that only take up
+room. The *scale* is the number of links per contact. A *homomeric share* is the fraction of the links between two
+copies of a protein that can be recognised as such.
 
 Array shapes: M species, Q = M (M + 1) / 2 pairs of species.
 """
@@ -44,13 +46,13 @@ def link_counts_in_box(
 ) -> LinkCounts:
     """Return the links of each pair of the mixture's species.
 
-    Every pair of two different components counts as observed, even with no link. So does a species with itself if
-    the sample has homomeric shares, and the box has two copies. Without shares, it needs a same-residue link as well.
+    Every pair of two different components counts as observed, even with no link. To be observed, a species' pair with
+    itself needs two copies in the box, and either homomeric shares or a link from a residue to itself.
 
     Args:
         components: the whole sample, with one entry for each component.
-        box_scale: the volume of the box divided by that of the sample.
-        concentration_ratios: (M,) the concentration of each species in the box divided by that in the sample.
+        box_scale: the volume of the box divided by the sample's volume.
+        concentration_ratios: (M,) the concentration of each species in the box divided by its value in the sample.
     """
     n_species = len(mixture.species)
     component_of_species = components.indices_of(mixture.species)  # −1 for a crowder
@@ -100,8 +102,9 @@ def link_notices(
 ) -> list[str]:
     """Return sentences that tell how many links the fit uses, why it leaves out the others, and what looks wrong.
 
-    The links pass through four stages, and each may drop some: `links` as they were read, the sample of `proteins`, the
-    sample of `components`, and the `explicit` components that are species of the box, whose counts are `data`.
+    The links pass through four stages, and each stage may drop links: `links` as they were read, the sample of
+    `proteins`, the sample of `components`, and the `explicit` components that are species of the box, whose counts are
+    `data`.
     """
     notices = [
         f"{links.describe()} The fit uses {counted(data.values.sum(), 'link')}, on {np.count_nonzero(data.values):,} "

@@ -1,7 +1,8 @@
 """Counts the links of the whole cross-linked sample, including proteins that are not simulated.
 
 The result is a `Sample`, in two forms. In the first, each entry is a protein. In the second, each entry is a component,
-which is a free protein or a known complex, so that the entries correspond to the species of a simulation.
+which is a free protein or a known complex, so that the entries correspond to the species of a simulation. A *self link*
+joins two residues of one protein, and is taken to lie within one molecule.
 
 Array shapes: K proteins, P linked pairs, F files of links.
 """
@@ -93,7 +94,7 @@ def component_sample(sample: Sample, components: Sequence[Component], sizes: Map
         component_of[members] = index
         gene_lists.append(" ".join(sample.genes[member] or sample.names[member] for member in members))
 
-    # Keep the links between two components, and those that must join two copies of one.
+    # Keep the links between two components, and the links that must join two copies of one component.
     a, b = component_of[sample.pairs].T
     joins_copies = np.array([component.name in protein_index for component in components])[component_of]
     if sample.homomeric_shares is not None:  # without shares, only the links of a free protein count

@@ -48,7 +48,7 @@ class SpeciesSelection:
 def select_species(
     components: Sequence[Component], links: Links | None, file: ProblemFile, omissions: Omissions
 ) -> SpeciesSelection:
-    """Sort the components into explicit and pooled ones, and log those that are left out.
+    """Sort the components into explicit and pooled ones, and log any that are left out.
 
     Raise `InputError` if the box would be empty, or would have too many particles or species.
     """
@@ -91,7 +91,7 @@ def select_species(
 def require_links_to_fit(links: Links, components: Sequence[Component], file: ProblemFile) -> None:
     """Raise `InputError` unless a link joins two different proteins of these components, or two copies of one.
 
-    Links between copies are enough only if the problem file counts them, and gives the scale.
+    Links between copies are enough only if the problem file counts them, and gives the scale (links per contact).
     """
     proteins = {protein for component in components for protein in component.represented_proteins}
     if any(a in proteins and b in proteins for a, b in links.pairs):
@@ -119,7 +119,7 @@ def require_links_to_fit(links: Links, components: Sequence[Component], file: Pr
 
 
 def links_per_component(links: Links, components: Sequence[Component]) -> Counter[str]:
-    """Return the number of links from each of these components to the others. One without any is not listed."""
+    """Return the number of links from each of these components to the others. Unlinked components are absent."""
     component_of = {protein: each.name for each in components for protein in each.represented_proteins}
     n_links: Counter[str] = Counter()
     for (a, b), count in links.pairs.items():
@@ -130,7 +130,10 @@ def links_per_component(links: Links, components: Sequence[Component]) -> Counte
 
 
 def _explicit_names(components: Sequence[Component], links: Links | None, file: ProblemFile) -> set[str]:
-    """Return the names of the `best_linked` components; or, with `crowders`, of all linked ones; or else of all."""
+    """Return the names of the components that become species.
+
+    These are the `best_linked` components if that key is set, every linked component with `crowders`, and else all.
+    """
     system = file.system
     if links is not None:
         require_links_to_fit(links, components, file)

@@ -31,7 +31,8 @@ class SpeciesMatch(NamedTuple):
     Attributes:
         label: the name to show for it.
         densities: (M,) how much of each species' density belongs to it. Only one entry is not zero.
-        amount: its own density. For a part of a crowder, whose spheres have another size, this differs from that entry.
+        amount: the density of the named protein or complex itself. It equals the non-zero entry of `densities`, except
+            for a part of a crowder, whose spheres have another size.
         remark: sentences that tell the user how the name was understood, or "" if that is obvious.
     """
 
@@ -47,7 +48,7 @@ class SpeciesLookup:
     Attributes:
         labels: (M,) the name to show for each species: its gene if that is unambiguous, or else the species' name.
         crowders: the indices of the species that stand for many unlinked proteins.
-        excess: (M,) the concentration of each species in the box divided by that in the sample.
+        excess: (M,) the concentration of each species in the box divided by its concentration in the sample.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -100,7 +101,7 @@ class SpeciesLookup:
         self.excess = np.where(is_crowder, 1, ratios)
 
     def _part_of_crowder(self, name: str, component: str, remark: str) -> SpeciesMatch:
-        """Match a component that is no species to its own volume's worth of the crowder that is nearest in size."""
+        """Match a component that is no species to an equal volume of the crowder that is nearest in size."""
         assert self._evidence is not None
         components = self._evidence.units
         if component not in components.names or not len(self.crowders):
@@ -156,7 +157,7 @@ class SpeciesLookup:
 
 
 def _unique_labels(species: tuple[str, ...], gene_of: dict[str, str]) -> tuple[str, ...]:
-    """Return the gene of each species, or its name if it has no gene or if that is another's gene or name too."""
+    """Return the gene of each species, or its name if it has no gene or if another species goes by that gene."""
     preferred = [gene_of.get(name) or name for name in species]
     uses = Counter(preferred)
     uses.update(name for name, label in zip(species, preferred, strict=True) if name != label)

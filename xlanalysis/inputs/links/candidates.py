@@ -57,7 +57,7 @@ def _make_site_reader(table: InputTable, link_format: LinkFormat) -> Callable[[t
         # MeroX numbers the N-terminus 0, both as a peptide's start and as a position. Negative numbers mean "none".
         offsets = [max(start - link_format.peptide_start_base, 0) for start in positions_in(start_cell) if start >= 0]
         return [
-            offset + (position or 1)
+            offset + (position or 1)  # the N-terminus, 0, counts as residue 1
             for offset in offsets
             for position in positions_in(resolve_c_terminus(position_cell, peptide))
             if position >= 0
@@ -69,7 +69,7 @@ def _make_site_reader(table: InputTable, link_format: LinkFormat) -> Callable[[t
 def _columns_of_each_end(table: InputTable, link_format: LinkFormat) -> tuple[list[list[int]], list[list[int]]]:
     """Return, for each of the two ends, the columns of its proteins, position, peptide start and peptide.
 
-    Those that the format lacks are left out. Each column is a list of indices, since a header may repeat a name.
+    Columns that the format lacks are left out. Each column is a list of indices, since a header may repeat a name.
     """
     name_pairs = (link_format.proteins, link_format.positions, link_format.peptide_starts, link_format.peptides)
     index_pairs = [(table.column_indices(names[0]), table.column_indices(names[1])) for names in name_pairs if names]
@@ -77,7 +77,7 @@ def _columns_of_each_end(table: InputTable, link_format: LinkFormat) -> tuple[li
     first_end, second_end = [], []
     for first, second in index_pairs:
         if first == second:
-            # Both ends share this name, as with MeroX's "From". They are taken to be in the order of the other columns.
+            # Both ends share this name, as with MeroX's "From". Assume the ends' order in the other columns.
             left, right = [first[0]], [first[1]]
             first, second = (right, left) if second_end_is_left else (left, right)
         first_end.append(first)

@@ -164,7 +164,7 @@ def read_links(
     max_fdr: float | None = None,
     min_confidence: str | None = None,
 ) -> Links:
-    r"""Count the unique links in a search engine's result file, or pool those of several files.
+    r"""Count the unique links in a search engine's result file, or pool the links of several files.
 
     The format of each file is recognised from its content. A row that has no value for a filter fails that filter.
 
@@ -214,14 +214,14 @@ def count_links(
     columns: Mapping[str, str] | None,
     filters: LinkFilters,
     rename: Callable[[str], str],
-    targets: Collection[str] = (),
+    non_decoys: Collection[str] = (),
 ) -> Links:
     """Pool the links of these files. This is `read_links`, with control over how proteins are named.
 
     Args:
         rename: gives the name under which a protein is counted. It is applied before a row is tested for ambiguity, so
             a row that lists two names of one protein is not ambiguous.
-        targets: names that are known to be real proteins, even if they look like decoys.
+        non_decoys: names that are known to be real proteins, even if they look like decoys.
     """
     if not paths:
         raise InputError("No link file was given; give at least one.")
@@ -234,9 +234,9 @@ def count_links(
 
     @cache
     def is_decoy_name(name: str) -> bool:
-        return is_decoy(name) and name not in targets
+        return is_decoy(name) and name not in non_decoys
 
-    # The sheet applies only to workbooks. If there is none, the text files get it, so that the mistake is reported.
+    # The sheet applies only to workbooks. Without a workbook, it is passed to the text files, which report the mistake.
     paths_with_sheet = [path for path in paths if is_workbook(path)] or paths
     tallies, format_names, notices, links_with_peptides = [], [], [], []
     for path in paths:

@@ -1,8 +1,9 @@
 """Filters the rows of a link table by score, false discovery rate (FDR) and confidence.
 
-The user's limits are applied first. If the user set no limit on FDR or confidence, the table's own values are still
-watched, because a false link would be fitted as an attraction. Poor rows then bring a warning, or are left out if the
-search engine is known not to filter that file. FDRs and q-values are treated alike.
+The user's limits are applied first. A row is *poor* if its q-value is above `MAX_UNREPORTED_Q_VALUE`. If the user set
+no limit on FDR or confidence, the table's own values are still watched, because a false link would be fitted as an
+attraction. Poor rows then bring a warning, or are left out if the search engine is known not to filter that file. FDRs
+and q-values are treated alike.
 """
 
 import math

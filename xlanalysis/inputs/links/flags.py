@@ -36,7 +36,7 @@ def make_flag_reader(table: InputTable, link_format: LinkFormat) -> Callable[[li
     def indices_of_all(*names: str) -> list[int]:
         return [index for name in names for index in table.column_indices(name)]
 
-    # Some columns flag one end, and others describe the whole row. Each of those has its own way to count decoy ends.
+    # Some columns flag one end, and others the whole row. Each whole-row column has a parser that counts decoy ends.
     columns_of_each_end = [indices_of_all(*(names[end] for names in link_format.end_decoy_flags)) for end in (0, 1)]
     parser_of_column = dict.fromkeys(indices_of_all(*link_format.decoy_classes), _decoy_ends_from_class)
     parser_of_column |= dict.fromkeys(indices_of_all(*link_format.decoy), _decoy_ends_from_flag)

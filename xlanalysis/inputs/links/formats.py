@@ -41,7 +41,7 @@ class LinkFormat:
         peptide_start_base: the start that the table gives to a protein's first peptide, 1 or 0.
         peptides: the columns of the peptides' sequences, needed where a position may name a peptide's C-terminus.
         peptide_sequences: the columns of the two peptides, which show whether they overlap. A table may lack these and
-            the next, and is then read without that test.
+            `peptide_positions`, and is then read without that test.
         peptide_positions: the columns of the linked residues, counted within those peptides. Without them, a peptide
             reads `GAS[K]R`.
         peptide_pair_pattern: if `peptide_sequences` is one column for both peptides, a regular expression for its
@@ -55,7 +55,7 @@ class LinkFormat:
         tie_columns: the columns in which consecutive rows agree if they are equally good matches of one spectrum.
         also_required: further columns that tell this format from others.
         forbidden: columns that rule this format out.
-        decoy: columns that flag a row as a decoy. Of this and the next three, every column that is present is read.
+        decoy: columns that flag a row as a decoy. Here and in the next three attributes, all columns found are read.
         end_decoy_flags: pairs of columns that flag each end as a decoy.
         decoy_classes: columns that say target or decoy, or TT, TD or DD for the two ends.
         target_counts: columns that count the ends that are targets, from 0 to 2.
@@ -118,7 +118,7 @@ _CROSSLINKER_POSITION_A_B = _both_ends("Crosslinker Position {}", "AB")
 _XIVIEW = LinkFormat(
     "xiVIEW", _PROTEIN_1_2, peptide_sequences=_both_ends("PepSeq{}"), peptide_positions=_both_ends("LinkPos{}")
 )
-# What the several tables of pLink, and those of Kojak, have in common.
+# What the several tables of pLink have in common, and likewise for Kojak.
 _PLINK = LinkFormat(
     "pLink",
     link_column="Proteins",
@@ -225,7 +225,7 @@ FORMATS = (
     replace(_PLINK, name="pLink spectra", also_required=("Peptide_Type", "Title")),
     replace(_PLINK, name="pLink peptides", order_column="Peptide_Order"),
     replace(_PLINK, name="pLink sites", link_column="Protein", order_column="Protein_Order"),
-    # pLink 1 writes two header lines. Its reports by peptide, protein and spectrum all have these in the second.
+    # pLink 1 writes two header lines. Its reports by peptide, protein and spectrum have these in the second line.
     replace(_PLINK, name="pLink 1", also_required=("Calc_M", "ppm"), indent_column="Order"),
     LinkFormat(
         "MS Annika links",

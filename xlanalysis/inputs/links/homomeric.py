@@ -63,11 +63,12 @@ def peptide_extent(length: int, linked_residue: int) -> PeptideExtent | None:
 
 
 def mark_overlaps(candidates: CandidateLinks, first: PeptideExtent, second: PeptideExtent) -> CandidateLinks:
-    """Return the candidate links, with those marked as homomeric in which the two peptides share a residue."""
+    """Return the candidate links, each marked as homomeric if its two peptides share a residue."""
 
     def overlap(site1: Site, site2: Site) -> bool:
-        distance = site2[1] - site1[1]
-        return site1[0] == site2[0] and -(first.before + second.after) <= distance <= first.after + second.before
+        (protein1, position1), (protein2, position2) = site1, site2
+        distance = position2 - position1
+        return protein1 == protein2 and -(first.before + second.after) <= distance <= first.after + second.before
 
     return [HomomericLink(*link) if overlap(*link) else link for link in candidates]
 
@@ -87,7 +88,7 @@ class HomomericMarker:
         self.sees_peptides = self._read_extents is not None
 
     def mark(self, line: int, cells: list[str], candidates: CandidateLinks) -> CandidateLinks:
-        """Return the candidate links of a row, with each that the row shows to join two copies as a `HomomericLink`."""
+        """Return the candidate links of a row. A link that must join two copies becomes a `HomomericLink`."""
         if any(_HOMOMERIC_TYPE.search(cells[index]) for index in self._type_columns):
             return [HomomericLink(*link) for link in candidates]
         if self._read_extents is None or all(site1[0] != site2[0] for site1, site2 in candidates):
@@ -132,7 +133,7 @@ def _make_extent_reader(
     if not found or not all(found):
         return None
     columns = [indices[0] for indices in found]
-    if not link_format.peptide_pair_pattern:
+    if not link_format.peptide_pair_pattern:  # the columns alternate between the link's first and second end
         return lambda cells: [extent(*(cells[index] for index in columns[end::2])) for end in (0, 1)]
     pattern = re.compile(link_format.peptide_pair_pattern)
 

@@ -110,7 +110,7 @@ def _indexed_mzid_module(xml: bytes) -> SimpleNamespace:
     element_by_id: dict[str, Any] = {}
     for _, element in etree.iterparse(io.BytesIO(xml), remove_comments=True, resolve_entities=False):
         raise_if_stopped()
-        if str(element.tag).endswith("SpectrumIdentificationItem"):  # all that matches refer to comes before the first
+        if str(element.tag).endswith("SpectrumIdentificationItem"):  # the matches refer only to earlier elements
             break
         if "id" in element.attrib:
             element_by_id.setdefault(element.get("id"), element)
@@ -126,7 +126,7 @@ def _indexed_mzid_module(xml: bytes) -> SimpleNamespace:
 
 
 def _candidate_links(csm: Any) -> CandidateLinks:
-    """Return the links that the CSM could stand for, with those between overlapping peptides marked as homomeric."""
+    """Return the links that the CSM could stand for. Overlapping peptides mark a link as joining two copies."""
     candidates = list(product(_sites_of_end(csm, "alpha"), _sites_of_end(csm, "beta")))
     first, second = (
         peptide_extent(len(csm[f"{end}_peptide"]), csm[f"{end}_peptide_crosslink_position"])

@@ -128,7 +128,8 @@ def _numbered_and_sameset_lines(table: InputTable, order_column: str) -> Numbere
 def _merge_sameset_lines(lines: LineOutcomes, order_index: int) -> Iterator[RowOutcome]:
     """Yield one outcome for each numbered line of pLink together with the "SameSet" lines below it.
 
-    Those list other links that explain the same peptides equally well. If any of the lines is dropped, the row is.
+    A "SameSet" line lists other links that explain the same peptides equally well. If any of the lines is dropped, the
+    row is.
     """
     merged: RowOutcome | None = None
     for cells, outcome in lines:

@@ -2,7 +2,8 @@
 
 A *site* is one end of a link: a protein and a residue's position. A cell may list several proteins or positions, for
 example because its peptide occurs in several proteins. Some search engines write the N-terminus as position 0, and it
-is counted here as residue 1.
+is counted here as residue 1. `unescape_formula` removes the apostrophe that keeps a spreadsheet from running a name
+such as -A as a formula.
 """
 
 import re
@@ -19,10 +20,13 @@ _SITE = r"\s*(.+?)\s*\(\s*(-?\d{1,9})\s*\)\s*"
 _LINK = re.compile(f"{_SITE}[-–]{_SITE}")
 
 _ONE_NUMBER_WITH_COMMA = re.compile(r"-?\d+,00?|[1-9],\d{3}")
-"""A single position written as 85,0 or 1,234. Any other comma separates two positions."""
+"""One position with a decimal comma (85,0 is 85) or a thousands separator (1,234). Other commas separate positions."""
 
 _POSITION = re.compile(r"\s*(?:[A-Za-z{\[]|[A-Za-z]{3} ?)?('?[-−+]?\d[\d.,'’\seE+]*)")
-"""A position, perhaps after its amino acid: 85, K85, Lys85, or MeroX's {0. The group is the number."""
+"""A position, perhaps after its amino acid: 85, K85 or Lys85. The group is the number.
+
+The search engine MeroX writes a protein's N-terminus as an opening brace in place of the amino acid, as in "{0".
+"""
 
 _N_TERMINUS = re.compile(r"\s*(?:protein )?n[- _]?term\w*\.?\s*", re.IGNORECASE)
 
@@ -62,7 +66,10 @@ def parse_positions(cell: str, number_style: NumberStyle) -> list[int]:
 
 
 def resolve_c_terminus(cell: str, peptide: str) -> str:
-    """Return the cell, or the position of the peptide's last residue if the cell is MeroX's C-terminus, such as }6."""
+    """Return the cell, or the position of the peptide's last residue if the cell names the C-terminus.
+
+    MeroX writes a C-terminus as a closing brace or bracket before the number, as in "}6".
+    """
     return str(sum(map(str.isalpha, peptide))) if cell.lstrip().startswith(("}", "]")) else cell
 
 

@@ -29,11 +29,11 @@ class LinkTally:
 
     Attributes:
         links: the unique links.
-        homomeric: those of them that join two copies of one protein: a residue is linked to itself, or a row shows it.
+        homomeric: the links that join two copies of one protein: a residue is linked to itself, or a row shows it.
         n_dropped: the rows that give no link, by their reason.
         n_unambiguous: the rows that give exactly one link, including repeats of a link.
         n_ambiguous: the rows that could stand for several links.
-        n_in_tag: those of the last two classes that have a negative position, which lies in an N-terminal tag.
+        n_in_tag: the unambiguous and ambiguous rows that have a negative position, which lies in an N-terminal tag.
     """
 
     links: set[ResiduePair] = field(default_factory=set)
@@ -88,8 +88,8 @@ class LinkTally:
         n_decoys = n_target_decoy + n_decoy_decoy
         # If targets were dropped for their q-values while all decoys were counted, the ratio would mislead.
         if n_decoys > MAX_DECOYS_PER_TARGET * n_targets and not self.n_dropped[DropReason.POOR_Q_VALUE]:
-            # This is the usual estimate for cross-links, (TD − DD) / TT. The targets that are wrong at both ends are
-            # about as many as DD, so the number of false targets is at least that.
+            # The usual estimate is (TD − DD) / TT, from the numbers of target-decoy, decoy-decoy and target rows.
+            # About DD target rows are wrong at both ends, so at least DD target rows are false.
             n_false_targets = max(n_target_decoy - n_decoy_decoy, n_decoy_decoy)
             fdr = min(1.0, n_false_targets / max(n_targets, 1))
             notices.append(

@@ -22,7 +22,7 @@ _DECOY_LABEL_PATTERNS = (
     r"(?:^|[|>])#+(?:rev|decoy|rnd)",  # ###REV###X
     r"\|[^|\s]+_(?:reversed|decoy)\|",  # SearchGUI's sp|P11111_REVERSED|X
     r"^decoy\d*$",  # Protein Prospector writes nothing but the label
-    # The labels of the next two also occur in real names, such as Rev-erb, so they need an accession beside them.
+    # The next two patterns need an accession, since their labels also occur in real names, such as Rev-erb.
     rf"^(?:decoy|reversed?|rev|random|shuffled?|scrambled?|rrrrr|r\d+_|##)[-_.:| ]*{_DATABASE_ID}",  # ##P11111
     rf"^{_DATABASE_ID}\S*?[-_.:](?:rev|reverse|random|shuffled?)(?:\s|$)",  # P11111_rev
     r"^\S+[-_.:](?:decoy\d*|reversed)(?:\s|$)",  # X_decoy
@@ -96,7 +96,7 @@ def real_decoy_lookalikes(names: Collection[str]) -> set[str]:
 
 
 def decoy_lookalike_notices(names: Collection[str]) -> list[str]:
-    """Return warnings that list those `names` which may be decoys. The caller has counted all of them as targets."""
+    """Return warnings that list any `names` that may be decoys. The caller has counted all of them as targets."""
     targets = {name for name in names if not is_contaminant(name)}
     entry_names = set(filter(_REV_OR_RAN_ENTRY_NAME.match, targets))
     suspects = (set(filter(_resembles_decoy, targets)) | _prefixed_copies(targets)) - entry_names

@@ -1,6 +1,6 @@
 """Splits a table cell that lists several proteins into their names.
 
-Programs list several proteins for a peptide that these share, or for a protein group that was quantified as one. Each
+Programs list several proteins for a shared peptide, or for a protein group that was quantified as one. Each
 program joins them differently, and most of the separators also occur within single names, such as Arp2/3.
 """
 
@@ -81,7 +81,7 @@ def unsplit_group_notices(names: set[str]) -> list[str]:
 
 
 def _continues_description(previous_name: str, piece: str) -> bool:
-    """Return whether the semicolon between these two lies within the description of a FASTA header."""
+    """Return whether the semicolon between these two texts lies within the description of a FASTA header."""
     return piece.startswith(" ") and is_fasta_header(previous_name) and not _START_OF_NEXT_PROTEIN.match(piece)
 
 

@@ -1,7 +1,7 @@
 """Extracts accessions, entry names and gene names from a protein's name or FASTA header.
 
 One protein is written differently in each file: as sp|P08518|RPB2_YEAST, P08518 or RPB2. Three kinds of part serve to
-match these, from the most reliable to the least:
+match such names, from the most reliable to the least:
 
 - An *identifier*, such as an accession, stands for one sequence.
 - A *synonym* is an entry name or a gene name. Several sequences may share it.

@@ -36,7 +36,7 @@ def engine_tables(problem: Problem) -> dict[str, dict[str, Any]]:
 
 
 def _differing_keys(settings: object, defaults: object, keys: list[str]) -> dict[str, Any]:
-    """Return those of the `keys` in which `settings` differ from `defaults`, with their values in `settings`."""
+    """Return the `keys` in which `settings` differ from `defaults`, with their values in `settings`."""
     differing = {}
     for key in keys:
         attribute = _ATTRIBUTE_OF_KEY.get(key, key)

@@ -43,7 +43,7 @@ def _as_list(value: Any) -> Any:
 
 
 Condensates = Literal["all", "none"] | tuple[str, ...]
-"""The proteins whose dense groups are taken as condensates: all, none, or those of these names."""
+"""The proteins whose dense groups are taken as condensates: all, none, or a list of names."""
 
 
 def parse_condensates(value: str | Sequence[str]) -> Condensates:
@@ -204,8 +204,9 @@ class ProblemFile(_TomlTable):
     def uses_homomeric_shares(self) -> bool:
         """Whether `same_residue` is set, and means all homomeric links, as a known share of the links between copies.
 
-        Before format 4 it meant only the links from a residue to itself, taken as they are. It still does in a file
-        that states an earlier format or none, unless that file has one of the keys that came with format 4.
+        A homomeric link is one that must join two copies of a protein. Before format 4, `same_residue` meant only the
+        links from a residue to itself, taken as they are. It keeps that meaning in a file that states an earlier format
+        or none, unless that file has one of the keys that came with format 4.
         """
         if not (self.data and self.data.same_residue):
             return False

@@ -21,7 +21,7 @@ from .catalogue import ProteinCatalogue
 from .protein import Protein, ProteinTable
 
 MAX_ANCHOR_DISAGREEMENT = 3.0
-"""If two anchors imply scales that differ by more than this factor, the user is told to check them."""
+"""If two anchors imply copies per abundance that differ by more than this factor, the user is told to check them."""
 MIN_SELF_LINKED_FRACTION = 0.25
 """Self links serve as abundances only if at least this fraction of the linked proteins has any."""
 
@@ -31,7 +31,7 @@ def absolute_copies(
 ) -> dict[str, float]:
     """Return the copies of each protein in the problem file's volume, not rounded, scaled as `[abundance]` says.
 
-    Proteins without an amount above zero are left out. Raise `InputError` if relative abundances have no scale.
+    Proteins without an amount above zero are left out. Raise `InputError` if relative abundances cannot be converted.
     """
     amounts = table.amounts
     omissions.leave_out("with an amount of zero", [row.name for row in table.proteins if row.amount == 0])
@@ -51,7 +51,7 @@ def absolute_copies(
     if scaling.total_copies:
         factor = scaling.total_copies / sum(amounts.values())
     else:
-        factor = _scale_from_anchors(amounts, scaling.anchors or {}, catalogue, omissions)
+        factor = _factor_from_anchors(amounts, scaling.anchors or {}, catalogue, omissions)
     return {name: factor * amount for name, amount in amounts.items()}
 
 
@@ -60,9 +60,9 @@ def protein_table_from_links(
 ) -> ProteinTable:
     """Return a table of relative abundances for a problem that has links but no protein table.
 
-    A protein's abundance is its number of self links, which grows with its copies but not with its interactions. If few
-    proteins have self links, all link ends are counted instead. Half a link is added, so that no abundance is zero.
-    The links in `between_copies` join two copies of a protein, and so are no self links.
+    A protein's abundance is its number of self links (between two of its own residues), which grows with its copies but
+    not with its interactions. If few proteins have self links, all link ends are counted instead. Half a link is added,
+    so that no abundance is zero. The links in `between_copies` join two copies of a protein, and so are no self links.
     """
     counts = Counter(a for a, _, b, _ in links.residue_pairs.difference(between_copies) if a == b)
     source = "self links"
@@ -77,7 +77,7 @@ def protein_table_from_links(
     return ProteinTable(proteins, absolute=False)
 
 
-def _scale_from_anchors(
+def _factor_from_anchors(
     amounts: dict[str, float], anchors: dict[str, float], catalogue: ProteinCatalogue, omissions: Omissions
 ) -> float:
     """Return the factor that turns abundances into copies, from the known copies of the `anchors`.

@@ -161,7 +161,7 @@ class ProteinCatalogue:
     def _assign_sequences(self) -> None:
         """Find the FASTA entries that fit each protein, and the proteins that fit each entry.
 
-        Names and accessions are tried first, and gene names only where those leave doubt. A gene name never leads to an
+        Names and accessions are tried first, and gene names only where doubt remains. A gene name never leads to an
         entry that another protein has by name, since an isoform would then get the sequence of the canonical form.
         """
         self._entries_of = {
@@ -190,7 +190,7 @@ def _gene_names(proteins: Sequence[Protein]) -> dict[str, Sequence[str]]:
 
 
 def _without_shared_names(names_of: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    """Return each protein's names, without those that another protein has too.
+    """Return each protein's names, except any name that another protein has too.
 
     For example, the cleavage products of a polyprotein share its accession, but must not get its whole sequence.
     """
@@ -202,7 +202,7 @@ def _without_shared_names(names_of: Mapping[str, Sequence[str]]) -> dict[str, li
 
 
 def _best_match(index: NameIndex[Item], names: Iterable[str]) -> set[Item]:
-    """Look the names up in turn, and return the first result of exactly one item, or else the first with any."""
+    """Look the names up in turn, and return the first unique match, or else the first ambiguous match."""
     results = [found for found in map(index.find, names) if found]
     for found in results:
         if len(found) == 1:

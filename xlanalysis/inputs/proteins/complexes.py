@@ -40,7 +40,7 @@ def read_complexes(path: Path, catalogue: ProteinCatalogue, omissions: Omissions
             with_missing_counts.add(name)
             count = 1.0
         else:
-            count = row.number("subunits", counts=True)
+            count = row.number("subunits", likely_integer=True)
         if count <= 0:
             raise row.error(f"subunits of {protein} is {count:g}; give a positive number, or leave the cell empty")
         first_count = complexes[name].setdefault(catalogue.match(protein) or protein, count)

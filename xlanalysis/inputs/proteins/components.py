@@ -3,10 +3,10 @@
 The results are the components of the sample: each free protein and each complex is one kind of particle, which can
 become one species of a simulation. Measured abundances never fit a stoichiometry exactly, so these rules apply:
 
-- A complex asks for as many copies as its median subunit allows, so that one wrong abundance does not decide.
+- A complex asks for as many copies as its subunits allow at the median, so that one wrong abundance does not decide.
 - Complexes that overlap share a protein in proportion to what they ask for.
-- A complex whose proteins are all in a larger one is formed from what the larger one leaves.
-- A subunit that is in short supply is present in only a part of the complex's copies, so no protein is made up.
+- A complex whose proteins are all in a larger one is formed from the larger one's leftovers.
+- A subunit that is in short supply is present in only a part of the complex's copies, so no copies are invented.
 """
 
 from __future__ import annotations
@@ -131,7 +131,7 @@ def _form_complexes(
 
 
 def _nested_complexes(complexes: Mapping[str, Stoichiometry]) -> set[str]:
-    """Return the complexes whose proteins are all in a larger complex, or in an earlier one of the same proteins."""
+    """Return the complexes whose proteins are all in a larger complex, or in an earlier one with the same proteins."""
     complexes_with: dict[str, set[str]] = defaultdict(set)
     for name, subunits in complexes.items():
         for protein in subunits:
@@ -161,7 +161,7 @@ def _assign_proteins(components: list[Component]) -> list[Component]:
 def _complex_notices(
     listed: Mapping[str, Stoichiometry], quantified: Mapping[str, Stoichiometry], formed: Mapping[str, Component]
 ) -> list[str]:
-    """Return sentences about how the `formed` complexes depart from those that the user `listed`.
+    """Return sentences about how the `formed` complexes differ from the complexes that the user `listed`.
 
     `quantified` holds the listed complexes without their proteins that have no amount.
     """

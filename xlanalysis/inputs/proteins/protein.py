@@ -26,7 +26,7 @@ class Protein:
         radius: in nm; None if the table gives none.
         mass: in Da; None if the table gives none.
         residues: the length of the sequence; None if the table gives none.
-        sized_by_mass: whether a radius estimated from `mass` takes precedence over the default radius. It does not in
+        sized_by_mass: whether a radius estimated from `mass` takes precedence over the default radius. It is False for
             problem files of earlier formats.
     """
 
@@ -104,7 +104,7 @@ class _MemberPriority(NamedTuple):
 
 
 def without_shared_members(proteins: Sequence[Protein]) -> tuple[list[Protein], list[str]]:
-    """Keep each member that is listed in several protein groups in only one, so that its links have one protein.
+    """Keep a member of several protein groups in only one group, so that its links belong to one protein.
 
     A member stays in the group that it leads, or else in the most abundant one. Return the changed rows, and the
     accessions of the shared members that lead no group, whose assignment is only a guess.

@@ -70,7 +70,8 @@ def measure_structure(path: Path, min_plddt: float | None = None) -> StructureSi
     if not np.isfinite(atoms).all():
         raise InputError(f"{path} has an atom without coordinates. Export the model again.")
     if min_plddt is not None:
-        plddt = atoms[:, 4] * (100 if atoms[:, 4].max() <= 1 else 1)  # some predictors write fractions
+        b_factors = atoms[:, 4]
+        plddt = b_factors * (100 if b_factors.max() <= 1 else 1)  # some predictors write fractions
         atoms = atoms[plddt >= min_plddt]
         if len(atoms) < 2:
             raise InputError(f"{path} has no residue with pLDDT ≥ {min_plddt:g}. Lower min_plddt, or give radius_nm.")

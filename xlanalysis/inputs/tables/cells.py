@@ -72,5 +72,5 @@ def escape_formula(text: str) -> str:
 
 
 def unescape_formula(cell: str) -> str:
-    """Return the cell without the apostrophe that `escape_formula` adds. This is the exact inverse of that function."""
+    """Return the cell without the apostrophe that `escape_formula` adds."""
     return cell[1:] if cell.startswith("'") and _FORMULA_START.match(cell) else cell

@@ -2,7 +2,8 @@
 
 The hard case is an *ambiguous* number such as 1,234 or 1.234, whose one mark may be a decimal mark or a thousands
 separator. It is decided from the other numbers of its table, from the table's field separator, and from whether its
-column is likely to hold integers. If these leave doubt, the number is refused, since a wrong guess is off by 1000.
+column is likely to hold integers. If these leave doubt, the number is refused, since a wrong guess is off by a factor
+of 1000.
 """
 
 import math

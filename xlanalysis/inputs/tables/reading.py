@@ -107,7 +107,7 @@ class InputTable:
     def cell(self, line: int, cells: list[str], indices: Sequence[int]) -> str:
         """Return the text that a row has in the columns with these indices, or "" if there is no index.
 
-        Several indices are those of a column name that the header repeats. It is an error if their cells disagree.
+        There are several indices if the header repeats a column's name. It is an error if their cells disagree.
         """
         if len(indices) < 2:
             return unescape_formula(cells[indices[0]].strip()) if indices else ""
@@ -150,10 +150,10 @@ class TableRow:
     cells: dict[str, str]
     raw_cells: list[str]
 
-    def number(self, label: str, *, counts: bool = False) -> float:
-        """Return the finite number under a label. Set `counts` if it is likely an integer, to read 1,234 as 1234."""
+    def number(self, label: str, *, likely_integer: bool = False) -> float:
+        """Return the finite number under a label. With `likely_integer`, 1,234 is read as 1234."""
         try:
-            return self.table.number_style.parse(self.cells[label], likely_integer=counts)
+            return self.table.number_style.parse(self.cells[label], likely_integer=likely_integer)
         except CellError as error:
             raise self.error(f"{label}: {error}") from None
 
@@ -201,7 +201,7 @@ def open_table(
         if found:
             header, body = found
             tables.append(_build_table(header, raw._replace(rows=body)))
-            if not raw.is_sheet:  # further sheets are searched, to tell the user of those that are not read
+            if not raw.is_sheet:  # further sheets are searched, to tell the user which are not read
                 break
 
     if not tables:

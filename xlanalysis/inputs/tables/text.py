@@ -150,6 +150,7 @@ def _detect_utf16_or_utf32(start: bytes) -> str | None:
     # Without a byte-order mark, UTF-16 is given away by every second byte being zero in Latin text.
     even_zeros = start[0::2].count(0)
     odd_zeros = start[1::2].count(0)
+    # So over half of the bytes of one parity must be zero, and under a twentieth of the other parity.
     if max(even_zeros, odd_zeros) > len(start) / 4 > 10 * min(even_zeros, odd_zeros):
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None

@@ -29,7 +29,7 @@ _XLSX_SHEET_FILE = re.compile(r"xl/worksheets/.*\.xml")
 """The name of a sheet within an .xlsx file, which is a zip archive of XML files."""
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-"""The first bytes of a zip archive (.xlsx, .ods), and those of the older .xls format."""
+"""The first bytes of a zip archive (.xlsx, .ods), and of the older .xls format."""
 
 SheetValues = Iterable[Sequence[Any]]
 """The rows of one sheet as a library gives them: numbers, dates, text and None."""

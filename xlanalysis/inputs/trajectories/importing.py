@@ -1,7 +1,8 @@
 """Implements `import_trajectory`, which turns another program's trajectory into a record.
 
-A record is the HDF5 file that this package's own simulations write. It holds each frame's contact counts and dH/dε,
-which are computed here from the positions. So a run of LAMMPS or GROMACS can be analysed and fitted like any other.
+A record is the HDF5 file that this package's own simulations write. It holds each frame's contact counts and dH/dε (the
+derivative of the energy with respect to each pair's well depth), which are computed here from the positions. So a run
+of LAMMPS or GROMACS can be analysed and fitted like any other.
 """
 
 from __future__ import annotations
@@ -58,7 +59,7 @@ def import_trajectory(
         model: the model that the other program simulated. The record gets the volume of the first frame.
         trajectory: the file to read. A dump may have any name, and may be gzipped.
         output: the record to write. It appears only if the whole trajectory could be read.
-        positions_every: keep the positions of every n-th frame; 0 keeps only those of the last.
+        positions_every: keep the positions of every n-th frame; 0 keeps only the last frame's.
         overwrite: replace a file at `output`.
         progress: called with a line of text after each frame.
 
@@ -78,7 +79,7 @@ def import_trajectory(
         [[1]]
     """
     check_model(model)
-    positions_every = whole_number(positions_every, "positions_every", 0)
+    positions_every = whole_number(positions_every, "positions_every", minimum=0)
     refuse_overwrite(output, overwrite)
     path = Path(trajectory)
     if is_same_destination(Path(output), path):
@@ -123,7 +124,15 @@ def _measure_frame(mixture: Mixture, snapshot: Snapshot, keep_positions: bool) -
     steps = np.array([snapshot.step])
     volumes = np.array([np.linalg.det(snapshot.box)])
     snapshots = (snapshot,) if keep_positions else ()
-    return Frames(steps, stack_rows([counts]), stack_rows([derivatives]), volumes, histogram, 1, snapshots)
+    return Frames(
+        steps,
+        stack_rows([counts]),
+        stack_rows([derivatives]),
+        volumes,
+        histogram,
+        histogram_frames=1,
+        snapshots=snapshots,
+    )
 
 
 def _nanometres_per_unit(volume: float, expected: float, path: Path) -> float:
@@ -141,7 +150,7 @@ def _nanometres_per_unit(volume: float, expected: float, path: Path) -> float:
 
 
 def _reduced_box(box: Floats) -> Floats:
-    """Reduce the (3, 3) box vectors in place to those of the same lattice with the least tilt, and return them.
+    """Reduce the (3, 3) box vectors in place to the least tilted vectors of the same lattice, and return them.
 
     The search for the nearest periodic image needs this form, as it does in OpenMM.
     """
@@ -155,7 +164,7 @@ def _check_frame(mixture: Mixture, snapshot: Snapshot, path: Path) -> None:
     if not np.isfinite(snapshot.positions).all():
         raise InputError(f"{path}, frame {snapshot.step}: a position is not finite. Cut the trajectory before it.")
     width = np.diag(snapshot.box).min()
-    needed = 4 * mixture.cutoff_factor * mixture.radii.max()
+    needed = 4 * mixture.cutoff_factor * mixture.radii.max()  # twice the cutoff between two of the largest spheres
     if not width >= needed:  # this also refuses NaN
         raise InputError(
             f"{path}, frame {snapshot.step}: the box is {width:.3g} nm wide, less than two cutoffs ({needed:.3g} nm). "

@@ -96,7 +96,7 @@ def _frames_in_dcd_header(path: Path) -> int:
 
 
 def _check_particles(frame: TrajectoryFrame, mixture: Mixture, path: Path) -> None:
-    """Raise `InputError` if the number of particles is wrong, or if their types show that their order is."""
+    """Raise `InputError` if the number of particles is wrong, or if their types show a wrong order."""
     if len(frame.positions) != mixture.n_particles:
         raise InputError(
             f"{path} has {len(frame.positions)} particles and the system has {mixture.n_particles}. Write only the "
