@@ -2,7 +2,8 @@
 
 The pair number z is the mean number of contacts between two species. At low density g(r) = exp(−u(r)), and Eq. 17 of
 von Seggern and Sadeghi becomes z = z₀ · B(ε). The *random contacts* z₀ are those at ε = 0. The *Boltzmann factor* B is
-the same function of ε for all pairs, because the potential depends only on distance over contact distance.
+the same function of ε for all pairs, because the potential depends only on the distance divided by the sum of the two
+radii (the *contact distance*).
 
 There are Q pairs of species, and a pair index is a position among them.
 """
@@ -40,7 +41,7 @@ class LowDensityLimit:
 
     Attributes:
         core_strength: the height of the repulsive core, in kT.
-        cutoff_factor: the cutoff over the sum of two radii.
+        cutoff_factor: the cutoff divided by the sum of two radii.
         volume_fraction: the share of space that all spheres fill. Crowding raises the random contacts.
 
     >>> limit = LowDensityLimit()
@@ -75,11 +76,12 @@ class LowDensityLimit:
         """
         hard_diameter = 1 - np.sqrt(np.pi / self.core_strength) * erf(np.sqrt(self.core_strength)) / 2
         separation = min(1 / hard_diameter, 2)
+        # A sphere excludes others from 8 times its own volume. This is the share that two such regions have in common.
         overlap = 1 - 3 * separation / 4 + separation**3 / 16
         return float(np.interp(0, *self._table) + 8 * self.volume_fraction * hard_diameter**3 * overlap)
 
     def log_random_contacts(self, particle_pairs: Numbers, distance: Numbers, volume: float) -> Floats:
-        """Return ln z at ε = 0 for so many pairs of particles in `volume` nm³, whose radii add up to `distance` nm."""
+        """Return ln z at ε = 0 for `particle_pairs` pairs in `volume` nm³, whose radii add up to `distance` nm."""
         return np.log(particle_pairs * distance**3 / volume) + self.log_contact_volume
 
     @property
@@ -88,7 +90,7 @@ class LowDensityLimit:
 
 
 def low_density_limit(model: Model) -> LowDensityLimit:
-    """Return the limit for the model's potential and volume fraction."""
+    """Return the low-density limit for the model's potential and volume fraction."""
     return LowDensityLimit(model.mixture.core_strength, model.mixture.cutoff_factor, model.volume_fraction)
 
 

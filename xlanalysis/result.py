@@ -1,5 +1,8 @@
 """The result of a fit: the well depths ε, their intervals, and how the fit arrived at them.
 
+A *pair number* is the mean number of contacts of two species. A *draw* is one plausible set of all ε. The *listed*
+pairs are those in the fit's table; beyond 100 species, only pairs with data are listed.
+
 Array shapes count M species, Q pairs of species, L listed pairs, K iterations and E draws.
 """
 
@@ -18,20 +21,20 @@ from openmm_xlpot.record.contents import Record
 
 from .dense_groups.summary import dense_group_lines
 from .problem import LinkCounts, Problem
+from .statuses import HELD_AS_COMPLEX as HELD_AS_COMPLEX
+from .statuses import UPPER_LIMIT_ONLY as UPPER_LIMIT_ONLY
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from .contacts.result import Contacts
 
-HELD_AS_COMPLEX = "bound"
-UPPER_LIMIT_ONLY = "bounded"
-"""Two statuses whose names in the files are easily confused, although their meanings are unrelated."""
-
 STATUS_MEANINGS = {
     "determined": "the data fix this well depth",
-    HELD_AS_COMPLEX: "held as a complex: the links ask for a deeper well than the fit allows, so ε is only where it was held",
-    UPPER_LIMIT_ONLY: "upper limit only: no link or contact was seen, so the data say only how deep the well is at most",
+    HELD_AS_COMPLEX: "held as a complex: the links ask for a deeper well than the fit allows, so ε is only "
+    "where it was held",
+    UPPER_LIMIT_ONLY: "upper limit only: no link or contact was seen, so the data say only "
+    "how deep the well is at most",
     "prior": "the data say little or nothing; the value rests on the prior",
     "unreachable": "no well depth reproduces the target",
 }
@@ -42,7 +45,7 @@ class ListedRows(np.lib.mixins.NDArrayOperatorsMixin):
     """A (K, Q) array of well depths that stores only the (K, L) `values` of the pairs with the indices `places`.
 
     All other pairs have the value `default`. Indexing a row or a column returns an ordinary array. Any other NumPy
-    operation builds the whole array for the moment.
+    operation builds the whole array temporarily.
 
     >>> rows = ListedRows(np.array([[1.0], [2.0]]), np.array([1]), 0.0, 3)
     >>> rows[1].tolist(), rows[:, 1].tolist(), rows.shape
@@ -93,9 +96,10 @@ class History:
         loss: (K,) the paper's log loss for pair numbers, or the normalised deviance and prior for Poisson links. For a
             proteome's links, the mean of ln²(z / target) over the pairs that are free to move, weighted by their data.
         frames: (K,) frames sampled over all replicas; 0 for HNC.
-        seconds: (K,) wall time of each.
-        validated: (V,) the iterations that had a longer validation run.
-        validation_loss: (V,) its loss.
+        seconds: (K,) the wall time of each iteration.
+        validated: (V,) the iterations that had a validation run, the longer simulation by which the paper's methods
+            choose their answer. It is not the verification run that ends a fit.
+        validation_loss: (V,) the loss of each validation run.
     """
 
     epsilon: Floats
@@ -139,15 +143,17 @@ class FitResult:
         warnings: what a reader must know about this fit in particular.
         history: for each of K iterations, `epsilon` (K, Q) in kT, and `loss`, `frames` and `seconds` (K,).
         method: as it was given to `fit`.
-        engine: "hnc", "mc" or "openmm". A stored fit that HNC gave a start has "hnc+mc".
+        engine: "hnc", "mc" or "openmm". A stored fit that started from an HNC solution has "hnc+mc".
         seed: None for an update, which draws no random numbers of its own.
-        replicas: the number of independent chains.
+        replicas: the number of independent simulations that ran side by side.
         versions: of the packages that ran.
         record: the verification run, from a fresh start at the fitted ε; None for HNC, an update or an interrupted fit.
-        listed: the indices of the pairs in `to_dataframe`, or None for all. Any other has the prior's mean.
-        factors: (M,) each species' factor on the links of a contact in the box; None without the default link model.
-        link_rates: with that model, the links per contact of each row of `to_dataframe`, given the pair's own links.
-        contacts: what that model says of every protein of the table; None without it.
+        listed: the indices of the pairs in `to_dataframe`, or None for all. Other pairs have the prior's mean.
+        factors: (M,) how much more a species links per contact than a typical one. It is None without the default link
+            model, the statistical model that turns contacts into links.
+        link_rates: with the link model, the links per contact of each row of `to_dataframe`, given the pair's own
+            links.
+        contacts: what the link model says of every protein of the table; None without it.
 
     Examples:
         >>> from openmm_xlpot import Mixture, Model

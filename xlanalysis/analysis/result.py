@@ -164,7 +164,7 @@ class Analysis:
 
     @cached_property
     def density_profiles(self) -> tuple[tuple[Curve, ...], ...]:
-        """For each species, three curves of its density over its mean density, along x, y and z in nm.
+        """For each species, three curves of its density divided by its mean density, along x, y and z in nm.
 
         Only the first replica is used, because each replica has its droplets in different positions.
         """
@@ -183,8 +183,8 @@ class Analysis:
     def phases(self) -> tuple[Phase, ...]:
         """The groups of species that demix together, the most enriched first. A homogeneous mixture has none.
 
-        Each has the names of its `species`, their `enrichment` over their mean concentration, and the `excess` of
-        neighbours that each of their particles has over an ideal gas.
+        Each has the names of its `species`, their `enrichment` (local divided by mean concentration), and their
+        `excess`: how many more neighbours each particle has than in an ideal gas.
         """
         snapshots = self._phase_snapshots
         return find_phases(self.mixture, snapshots) if snapshots and self.record.conditions.periodic else ()
@@ -205,7 +205,7 @@ class Analysis:
 
     @property
     def hnc_deviation(self) -> Floats | None:
-        """The (Q,) sampled pair numbers divided by those of HNC, minus 1. It is None without an HNC solution."""
+        """The (Q,) sampled pair numbers divided by HNC's, minus 1. It is None without an HNC solution."""
         return None if self.hnc is None else self.pair_numbers.mean / self.hnc.pair_numbers - 1
 
     def to_dataframe(self, places: ArrayLike | None = None) -> pd.DataFrame:

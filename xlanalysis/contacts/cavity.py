@@ -1,8 +1,9 @@
 """The cavity factors with which a simulation tells the link model that the sample is not uniform.
 
-A pair's cavity factor y is its number of contacts over the number that its well depth would give at low density. It is
-far above 1 for two proteins of one condensate, and below 1 between a protein that is buried in a condensate and the
-proteins outside. The link model multiplies each pair's non-specific contacts by y. Without a simulation, y is 1.
+A pair's cavity factor y is its number of contacts divided by the number that its well depth would give at low density.
+It is far above 1 for two proteins of one condensate, and below 1 between a protein that is buried in a condensate and
+the proteins outside. The link model (which turns contacts into cross-links) multiplies by y the contacts that a pair
+has outside complexes. Without a simulation, y is 1.
 
 Array shapes count K proteins and the L pairs whose own factor was measured.
 """

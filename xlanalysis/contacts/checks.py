@@ -17,17 +17,17 @@ from .link_fit import LinkFit, fit_links
 FOLDS = 3
 """The number of parts into which cross-validation splits the links."""
 MIN_LINKS = 30
-"""Cross-validation needs so many inter-protein links."""
+"""Cross-validation needs this many inter-protein links."""
 SUSPECT_FACTOR = 20.0
 """An abundance is suspect if the links contradict it by this factor: three standard deviations of the prior."""
 PAIRS_PER_BATCH = 2_000_000
-"""The expected links are summed over so many pairs at a time, which limits the memory."""
+"""The expected links are summed over this many pairs at a time, which limits the memory."""
 
 
 class HeldOut(NamedTuple):
     """The result of cross-validation, which predicts on which pair of proteins each held-out link lies.
 
-    A score is the mean log probability of the right pair, less that of a guess by abundance alone, in nats a link.
+    A score is the mean log probability of the right pair, minus the same for a guess by abundance alone, in nats.
 
     Attributes:
         links: the number of links that were predicted.
@@ -77,7 +77,10 @@ def cross_validate(fit: LinkFit) -> HeldOut | None:
 
 
 def suspect_abundances(fit: LinkFit) -> dict[str, float]:
-    """Return the proteins whose links contradict their abundance, the worst first, with factor over prior factor."""
+    """Return the proteins whose links contradict their abundance, the worst first.
+
+    Each comes with its fitted factor (how much more it links than a typical protein) divided by its prior factor.
+    """
     log_ratio = (fit.factors.mean - fit.factors.prior_mean) * fit.sample.measured
     ranked = np.argsort(-np.abs(log_ratio), kind="stable")
     suspects = ranked[np.abs(log_ratio[ranked]) > np.log(SUSPECT_FACTOR)]

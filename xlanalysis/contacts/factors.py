@@ -1,12 +1,14 @@
 """Fits each protein's factor d, and the hyperparameters of the experiment, by empirical Bayes.
 
-The links of two proteins are proportional to s · d_a · d_b, where s is the experiment's scale. A factor absorbs how
-well a protein links and how wrong its abundance is. The prior of ln d is normal, with a variance of 1, about ln of the
-protein's linkable sites. Its posterior is approximated as normal too, and the likelihood is evaluated at the mean of d,
-as in mean-field variational inference for a Poisson model. A fitted variance, wider tails or a trend with the copies
-predict real links no better.
+The links of two proteins are proportional to s · d_a · d_b, where s is the experiment's *scale*, its links per contact.
+The *hyperparameters* are s and the other numbers that all pairs share. A factor absorbs how well a protein links and
+how wrong its abundance is. The prior of ln d is normal, with a variance of 1, about ln of the protein's linkable sites.
+Its posterior is approximated as normal too, and the likelihood is evaluated at the mean of d, as in mean-field
+variational inference for a Poisson model. A fitted variance, wider tails or a trend with the copies predict real links
+no better.
 
-Array shapes count K proteins, P pairs, U bins of proteins and G grid points; `unlinked` explains the last two.
+Array shapes count K proteins, P pairs, U *bins* of similar proteins that are fitted as one, and the G points of the
+grid on which `unlinked` counts the pairs without a link.
 """
 
 from __future__ import annotations
@@ -29,9 +31,12 @@ from .self_links import COEFFICIENT_PRIOR_MEAN, SelfLinkRegression
 from .unlinked import LOG_RATE_GRID, bin_proteins, cavity_of_bins, partner_histograms
 
 HYPERPRIOR_MEAN = Hyperparameters(0.0, float(logit(0.02)), -2.0, float(logit(0.05)), float(np.log(0.2)))
-"""A priori, 2 % of the pairs are complex-like, 5 % of the links false, and the dispersion is that of repeat runs."""
+"""A priori, 2 % of the pairs are complex-like, 5 % of the links are false, and a complex's occupancy is exp(−2).
+
+The dispersion of 0.2 is the one found between repeated experiments.
+"""
 HYPERPRIOR_WIDTH = Hyperparameters(np.inf, 1.0, 1.0, 0.5, 1.5)
-"""The standard deviations of that prior. The scale has none."""
+"""The standard deviations of that prior. The scale's prior is flat."""
 MAX_ROUNDS = 200
 TOLERANCE = 0.005
 """The rounds end when no logarithm changes by more than this."""
@@ -73,7 +78,7 @@ class PairRates(NamedTuple):
         log_nonspecific: ln of the links that the pair's random contacts would give.
         log_complex: ln of the links that it would have if every copy of the rarer protein touched the other.
         false_links: the mean number of false links on the pair.
-        log_random_contacts: ln of its contacts at ε = 0, which include its cavity factor.
+        log_random_contacts: ln of its contacts at ε = 0, corrected by its cavity factor if the mixture is not uniform.
     """
 
     log_nonspecific: Floats
@@ -110,7 +115,7 @@ def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> F
     bin_of, n_proteins = bin_proteins(sample), len(sample.names)
     prior_mean = (_mean_by_bin(bin_of, np.log(sample.sites)) - np.log(sample.sites[sample.has_links].mean()))[bin_of]
     if not sample.is_inter_protein.any():
-        # Only the given scale is known. It is that of a typical protein, so a single protein has the factor 1 exactly.
+        # Only the given scale is known. It refers to a typical protein, so a single protein has the factor 1 exactly.
         hyperparameters = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, prior_mean))
         likelihood = Likelihood(
             hyperparameters, sample.links_by_file.sum(axis=1) / sample.links.sum(), prior, low_density
@@ -130,7 +135,7 @@ def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> F
 def refit_factors(sample: Sample, start: Factors, max_rounds: int) -> Factors:
     """Improve the link model `start`, with the cavity factors that its likelihood holds.
 
-    Each round makes one Newton step in the hyperparameters, one in the regression of the self links, and a damped one
+    Each round makes one Newton step in the hyperparameters, one in the regression of the self links, and a damped step
     in every factor. Links between two copies of one protein take no part, since that pair's own ε can explain them.
     """
     if not sample.is_inter_protein.any():
@@ -151,7 +156,8 @@ def refit_factors(sample: Sample, start: Factors, max_rounds: int) -> Factors:
     design = np.column_stack([np.ones(len(bin_sizes)), centred_log_copies, prior_mean])
     regression = SelfLinkRegression(self_links, bin_sizes, design)
     hyperprior_width = np.array(HYPERPRIOR_WIDTH._replace(log_scale=0 if sample.scale else np.inf))
-    hyperprior_width[-1] *= len(sample.links_by_file) > 1  # in one file, dispersion looks the same as a spread of ε
+    # A width of 0 holds the dispersion fixed, since in one file it looks the same as a spread of ε.
+    hyperprior_width[-1] *= len(sample.links_by_file) > 1
 
     for _ in range(max_rounds):
         raise_if_stopped()
@@ -166,8 +172,9 @@ def refit_factors(sample: Sample, start: Factors, max_rounds: int) -> Factors:
         scale_information = np.inf if sample.scale else float(bin_sizes @ curvature / 2)
 
         if sample.measured and self_links.any():
-            mean_without = mean + (slope - mean + prior_mean) / (curvature + 1)
-            coefficients = regression.improve_coefficients(coefficients, mean_without, 1 / (curvature + 1))
+            # Each 1 that is added to a curvature, here and below, is the precision of the prior of ln d.
+            mean_without_self_links = mean + (slope - mean + prior_mean) / (curvature + 1)
+            coefficients = regression.improve_coefficients(coefficients, mean_without_self_links, 1 / (curvature + 1))
             self_slope, self_curvature = regression.factor_derivatives(coefficients, mean, variance)
             slope, curvature = slope + self_slope, curvature + self_curvature
         variance += DAMPING * (1 / (curvature + 1) - variance)
@@ -179,7 +186,7 @@ def refit_factors(sample: Sample, start: Factors, max_rounds: int) -> Factors:
         step -= common_shift * (1 - variance)
         mean = mean + step
         if not sample.scale:
-            shifted = np.add(likelihood.hyperparameters, [2 * common_shift, 0, 0, 0, 0])
+            shifted = np.add(likelihood.hyperparameters, [2 * common_shift, 0, 0, 0, 0])  # only `log_scale` moves
             likelihood = _with_hyperparameters(likelihood, shifted)
         converged = bool(np.abs(np.append(step, np.subtract(likelihood.hyperparameters, before))).max() < TOLERANCE)
         if converged:
@@ -205,6 +212,7 @@ def _initial_excess(sample: Sample) -> Floats:
     """
     partners = np.bincount(sample.pairs[sample.is_inter_protein].ravel(), minlength=len(sample.names))
     all_sites = sample.copies * sample.sites
+    # Two partners are discounted, so that a stray link or two raise no factor.
     return np.log(np.maximum((partners - 2) / (partners.sum() * all_sites / all_sites.sum()), 1))
 
 
@@ -220,7 +228,9 @@ def _initial_log_scale(sample: Sample, low_density: LowDensityLimit, log_factors
 def _linked_log_likelihoods(sample: Sample, likelihood: Likelihood, log_factors: Floats) -> tuple[Floats, Floats]:
     """Return the log-likelihood of each linked pair of different proteins, and the false links to expect on it."""
     rates = pair_rates(sample, likelihood, log_factors, *sample.pairs[sample.is_inter_protein].T)
-    return likelihood.log_marginal(sample.links_by_file[:, sample.is_inter_protein], *rates[:3]), rates.false_links
+    links = sample.links_by_file[:, sample.is_inter_protein]
+    log_likelihoods = likelihood.log_marginal(links, rates.log_nonspecific, rates.log_complex, rates.false_links)
+    return log_likelihoods, rates.false_links
 
 
 def _improve_hyperparameters(
@@ -259,4 +269,5 @@ def _factor_derivatives(
         np.tensordot(partners, on_grid) + np.bincount(linked_bins.ravel(), np.repeat(by_pair, 2), len(partners))
         for on_grid, by_pair in zip(unlinked, linked, strict=True)
     )
+    # The floor keeps a Newton step uphill and finite where the likelihood is not concave.
     return slope, np.maximum(curvature, np.abs(slope) / 10 + 1e-9)

@@ -1,8 +1,11 @@
 """Fits the whole link model, and chooses the pairs of proteins for which it gives a posterior of their own.
 
-A proteome has millions of pairs, and the links say nothing about most. So only some pairs are *listed*: those with a
-link, those that should have had one, and those whose two proteins seem to be in a complex with the same third protein.
-Every other pair keeps its prior. A pair index is a position among all pairs of the sample's proteins.
+A proteome has millions of pairs, and the links say nothing about most. So a pair is *listed* only if it has a link, if
+it should have had one, or if its two proteins seem to be in a complex with the same third protein. Every other pair
+keeps its prior. A pair index is a position among all pairs of the sample's proteins.
+
+A protein's *factor* says how much more it links than a typical one. A pair is *complex-like* if it has far more
+contacts than random ones, and otherwise *non-specific*.
 """
 
 from __future__ import annotations
@@ -28,7 +31,7 @@ MIN_INFORMATIVE_LINKS = 0.1
 MIN_SHARED_PARTNERS = 0.05
 """A pair is listed for its shared partners if their expected number is above this."""
 MAX_SHARING_PER_LINKED_PAIR = 10
-"""At most so many such pairs are listed for each linked pair, those that share the most first."""
+"""At most this many pairs are listed for their shared partners, per linked pair. Pairs that share most come first."""
 MAX_PRIOR_PROBABILITY = 0.4
 """Shared partners raise the prior probability of being complex-like no further, so they never decide it alone."""
 
@@ -108,7 +111,7 @@ def _links_at(sample: Sample, pair_indices: Ints, links: Ints) -> Ints:
 
 
 def _informative_pairs(sample: Sample, factors: Factors) -> Ints:
-    """Return the pairs for which even no link is informative, or all pairs of different proteins if those are few."""
+    """Return the pairs for which the absence of a link is informative, or all pairs if there are few proteins."""
     n_proteins, likelihood = len(sample.names), factors.likelihood
     if n_proteins <= MAX_DENSE_SPECIES:
         return pair_index(*np.triu_indices(n_proteins, 1), n_proteins)
@@ -129,7 +132,7 @@ def _informative_pairs(sample: Sample, factors: Factors) -> Ints:
 
 
 def _informative_self_pairs(sample: Sample, factors: Factors) -> Ints:
-    """Return the pairs of a protein with itself for which even no link is informative, if such links are counted."""
+    """Return the pairs of a protein with itself whose lack of a link is informative, if such links are counted."""
     n_proteins = len(sample.names)
     proteins = np.arange(0 if sample.homomeric_shares is None else n_proteins)
     if n_proteins > MAX_DENSE_SPECIES:
@@ -139,7 +142,7 @@ def _informative_self_pairs(sample: Sample, factors: Factors) -> Ints:
 
 
 def _pairs_with_shared_partners(sample: Sample, p_complex: Floats) -> tuple[Ints, Floats]:
-    """Return the pairs whose proteins are both complex-like with a third, and the expected number of such thirds.
+    """Return the pairs whose proteins are both complex-like with a third, and how many such partners to expect.
 
     `p_complex` is the probability of being complex-like for each linked pair of the sample.
     """

@@ -25,7 +25,7 @@ def newton_step(
     """Return the parameters after one step from `start` toward the maximum of their posterior.
 
     The prior is normal, with the standard deviations `prior_width`. A width of zero holds a parameter fixed, and an
-    infinite one leaves it without a prior. No parameter moves by more than 1, and the posterior never falls.
+    infinite width leaves it without a prior. No parameter moves by more than 1, and the posterior never falls.
     """
     free = prior_width > 0
     steps = DIFFERENCE_STEP * np.eye(len(start))[free]

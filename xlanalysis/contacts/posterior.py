@@ -1,9 +1,12 @@
 """Computes each pair's posterior distribution of contacts, once the proteins' factors have been fitted.
 
 A pair's contacts are expressed as the well depth ε that would give them at low density, and its posterior is integrated
-on a grid of ε. The prior is the mixture of a non-specific and a complex-like component that `likelihood` describes.
-The likelihood is averaged over the uncertainty that all *other* pairs leave in the pair's links per contact,
-s · d_a · d_b, so that no link counts twice.
+on a grid of ε. The prior mixes two kinds of pair, which `likelihood` describes: *non-specific* pairs have a normal ε,
+and *complex-like* pairs have the far more contacts of two subunits.
+
+A pair's links per contact are s · d_a · d_b: the experiment's *scale* s, times each protein's *factor* d, which says
+how well that protein links. The likelihood is averaged over the uncertainty that all *other* pairs leave in this
+product, so that no link counts twice.
 
 Array shapes count L pairs, F link files and J cells of the grid.
 """
@@ -30,8 +33,11 @@ MAX_EPSILON = 25.0
 """The end of the grid, in kT. A complex of two single copies in a cell would need about that depth."""
 RATE_Z_SCORES = np.linspace(-3.6, 3.6, 17)
 """The nodes of the average over ln(s d_a d_b), in standard deviations."""
+FINE_GRID_REACH = 4.5
+"""The finely spaced part of the grid extends this many standard deviations to either side of the prior's mean."""
+
 PAIRS_PER_BATCH = 200
-"""So many pairs are integrated at once, which keeps the arrays within the processor's cache."""
+"""This many pairs are integrated at once, which keeps the arrays within the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +66,7 @@ class PairPosterior:
 def pair_posterior(sample: Sample, factors: Factors, pairs: Ints, links: Ints, odds_ratio: Floats) -> PairPosterior:
     """Return the posteriors of the (L, 2) `pairs` of proteins, which have these (F, L) `links`.
 
-    Each pair's prior odds of being complex-like are the (L,) `odds_ratio` times those of the whole sample.
+    Each pair's prior odds of being complex-like are the (L,) `odds_ratio` times the odds in the whole sample.
     """
     batches = []
     for rows in np.array_split(np.arange(len(pairs)), len(pairs) // PAIRS_PER_BATCH + 1):
@@ -70,7 +76,7 @@ def pair_posterior(sample: Sample, factors: Factors, pairs: Ints, links: Ints, o
 
 
 def expected_links_of_unlinked(sample: Sample, factors: Factors, a: Ints, b: Ints) -> Floats:
-    """Return the mean links in a repeat for pairs that have no link, by interpolation, which serves for millions."""
+    """Return the mean links in a repeat for pairs that have no link, by interpolation, which is fast for millions."""
     rates = pair_rates(sample, factors.likelihood, factors.log_expected, a, b)
     tables = np.log(factors.likelihood.mean_given_no_link(LOG_RATE_GRID))
     return rates.false_links + sum(
@@ -86,7 +92,8 @@ def _integrate(sample: Sample, factors: Factors, pairs: Ints, links: Ints, odds_
     rates = pair_rates(sample, likelihood, factors.mean, *pairs.T)
     shift, variance = _leave_own_links_out(sample, factors, pairs, links)
 
-    fine = np.arange(prior.mean - 4.5 * prior.width, prior.mean + 4.5 * prior.width, min(CELL_WIDTH, prior.width / 8))
+    reach = FINE_GRID_REACH * prior.width
+    fine = np.arange(prior.mean - reach, prior.mean + reach, min(CELL_WIDTH, prior.width / 8))
     edges = np.concatenate([fine, np.arange(fine[-1] + CELL_WIDTH, MAX_EPSILON, 2 * CELL_WIDTH)])
     boltzmann_factors = np.exp(low_density.log_boltzmann_factor((edges[1:] + edges[:-1]) / 2))
 
@@ -127,7 +134,7 @@ def _leave_own_links_out(sample: Sample, factors: Factors, pairs: Ints, links: I
     """Return the (L,) shift and variance of each pair's ln(s d_a d_b) when its own links are taken out of the fit.
 
     The pair's log-likelihood is expanded to second order and removed from the normal posterior of the factors, as in
-    the cavity distribution of expectation propagation.
+    expectation propagation.
     """
     likelihood, (a, b) = factors.likelihood, pairs.T
     rates = pair_rates(sample, likelihood, factors.log_expected, a, b)
@@ -138,7 +145,8 @@ def _leave_own_links_out(sample: Sample, factors: Factors, pairs: Ints, links: I
     )
     # Links between two copies of one protein took no part in fitting the factors.
     slope, curvature = slope * (a != b), np.maximum(curvature, 0) * (a != b)
-    variance_a, variance_b = (1 / np.maximum(1 / factors.variance[end] - curvature, 1) for end in (a, b))
+    # The floors keep the precisions positive. A factor's floor of 1 is the precision of its prior.
+    variance_a, variance_b = (1 / np.maximum(1 / factors.variance[protein] - curvature, 1) for protein in (a, b))
     scale_variance = 1 / np.maximum(factors.scale_information - curvature, 0.1)
     variance = (variance_a + variance_b) * np.where(a == b, 2, 1) + scale_variance
     return -slope * variance, variance

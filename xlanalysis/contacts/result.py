@@ -1,4 +1,8 @@
-"""Presents a fitted link model to users: as a table, as predictions, and as sentences on how far to trust it."""
+"""Presents a fitted link model to users: as a table, as predictions, and as sentences on how far to trust it.
+
+In that model, a pair's mean links are its contacts, times the experiment's *scale*, times a *factor* for each protein
+that says how well it links. A *complex-like* pair has far more contacts than random ones.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_NAMED_SUSPECTS = 5
-"""The warning about suspect abundances names at most so many proteins."""
+"""The warning about suspect abundances names at most this many proteins."""
 MAX_FALSE_SHARE = 0.15
 """A larger fitted share of false links gets a warning."""
 
@@ -53,7 +57,7 @@ class Contacts:
 
     @cached_property
     def suspects(self) -> dict[str, float]:
-        """Proteins whose links contradict their abundance, the worst first, each with its links over the expected."""
+        """Proteins whose links contradict their abundance, worst first, with the ratio of seen to expected links."""
         return suspect_abundances(self.fit)
 
     @cached_property
@@ -63,7 +67,7 @@ class Contacts:
 
     @property
     def passed(self) -> bool:
-        """Whether the model predicts held-out links no worse than the counts do, as far as that can be told."""
+        """Whether the model predicts held-out links no worse than the raw link counts do, within two errors."""
         return self.held_out is None or self.held_out.model > self.held_out.counts - 2 * self.held_out.error
 
     @property
@@ -92,6 +96,7 @@ class Contacts:
         if false_share > MAX_FALSE_SHARE:
             lines.append(f"{false_share:.0%} of the links look false. Filter them by FDR, and check the protein table.")
         seen, expected = self.fit.links.sum(), self.fit.posterior.expected_links.sum()
+        # Adding 10 links to both sides keeps small counts from raising the warning by chance.
         if self.fit.sample.scale and not 1 / 2 < (expected + 10) / (seen + 10) < 2:
             lines.append(
                 f"At the given scale the model expects {expected:,.0f} links where there are {seen:,}. Check scale in "
@@ -149,7 +154,7 @@ class Contacts:
         return self.fit.expected_links(a.clip(0), b.clip(0)) * (a >= 0) * (b >= 0)
 
     def find(self, name: str) -> int:
-        """Return the index of the protein of this `name` among those with an amount, or −1 if it has no amount."""
+        """Return the index of the protein of this `name` among the proteins with an amount, or −1 if it has none."""
         synonyms, key = self.fit.sample.synonyms, name.casefold()
         accession = key.split("|")[1] if key.count("|") == 2 else key  # as in sp|P12345|NAME
         protein = name if name in self._indices else synonyms.get(key) or synonyms.get(accession, "")

@@ -1,12 +1,13 @@
 """Uses self links as an internal standard for how well each protein links.
 
 A self link joins two residues of the same protein, mostly within one molecule. So the number of self links follows the
-protein's true amount and its factor d, whatever it binds. It is modelled by a negative binomial regression:
+protein's true amount and its *factor* d (how much more it links than a typical protein), whatever it binds. That number
+is modelled by a negative binomial regression:
 
     ln(mean self links) = c₀ + c₁ ln copies + c₂ ln linkable sites + c₃ ln d
 
-The slopes are fitted, and not fixed at 1, because the count of unique links saturates. Arrays run over U bins of
-proteins; a protein with a link has a bin to itself.
+The slopes are fitted, and not fixed at 1, because the count of unique links saturates. Arrays run over U *bins* of
+similar proteins, each fitted as one. A protein with a link has a bin to itself.
 """
 
 from __future__ import annotations
@@ -45,7 +46,8 @@ class SelfLinkRegression(NamedTuple):
     def improve_coefficients(self, coefficients: Floats, mean: Floats, variance: Floats) -> Floats:
         """Return the coefficients after one Newton step, with ln d normal of this (U,) `mean` and `variance`.
 
-        These must come from the inter-protein links alone. Otherwise the regression would explain its own noise.
+        The mean and the variance must come from the inter-protein links alone. Otherwise the regression would explain
+        its own noise.
         """
         log_factors = mean[:, None] + np.sqrt(variance)[:, None] * NODES
 
@@ -62,5 +64,6 @@ class SelfLinkRegression(NamedTuple):
         )
 
     def _log_probabilities(self, coefficients: Floats, log_factors: Floats) -> Floats:
+        # The coefficients are c₀ to c₃, and then ln of the dispersion. The cap at 50 prevents an overflow.
         log_means = (self.design @ coefficients[:3])[:, None] + coefficients[3] * log_factors
         return log_negative_binomial(self.links[:, None], np.exp(np.minimum(log_means, 50)), np.exp(-coefficients[4]))

@@ -1,4 +1,7 @@
-"""Groups proteins into suggested complexes, by average-linkage clustering of the pairs that look complex-like."""
+"""Groups proteins into suggested complexes, by average-linkage clustering of the pairs that look complex-like.
+
+A pair is *complex-like* if it has far more contacts than random ones, as two subunits have.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from scipy.spatial.distance import squareform
 from .link_fit import LinkFit
 
 MIN_MEAN_PROBABILITY = 0.3
-"""Two clusters merge if the pairs between them are complex-like with this mean probability. A long chain has less."""
+"""Two clusters merge if their pairs are complex-like with this mean probability. A string of proteins has less."""
 
 
 def suggest_complexes(fit: LinkFit) -> tuple[tuple[str, ...], ...]:

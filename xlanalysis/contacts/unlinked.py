@@ -2,7 +2,7 @@
 
 A proteome has millions of such pairs, and together they say how well each protein links. The probability that a pair
 has no link depends only on its two base rates, which `likelihood` defines: the links that it would expect as a
-non-specific pair and as a complex. So each protein needs only a histogram of either rate over its unlinked partners.
+non-specific pair and as a complex. So each protein needs only one histogram of each rate over its unlinked partners.
 Proteins without any link are also merged into *bins* of similar copies and size, each of which is fitted as one.
 
 Array shapes count K proteins, U bins, and the G points of `LOG_RATE_GRID`.
@@ -50,7 +50,8 @@ def partner_histograms(
 ) -> Floats:
     """Return (U, 2, G) histograms: the unlinked partners of one protein of each bin, by either base rate.
 
-    A partner is shared between the two nearest grid points, so the histograms change smoothly with the factors.
+    A partner is shared between the two nearest grid points, so the histograms change smoothly with the factors. A
+    protein's *factor* says how much more it links than a typical one.
 
     Args:
         log_factors: (U,) ln of each bin's protein factor.
@@ -59,9 +60,10 @@ def partner_histograms(
         bin_sizes: (U,) the number of proteins in each bin.
         offsets: (2,) the constant that all pairs add to the non-specific and to the complex-like log rate.
         linked_bins: (P, 2) the pairs of bins that have links, and so are left out.
-        log_accessibility: (U,) each bin's part of ln of a pair's cavity factor; see `cavity`.
+        log_accessibility: (U,) each bin's term in ln of a pair's *cavity factor*, which corrects the pair's contacts
+            for a mixture that is not uniform; see `cavity`.
         measured_bins: (C, 2) the unlinked pairs of bins that have a cavity factor of their own instead.
-        measured_log_cavity: (C,) its logarithm.
+        measured_log_cavity: (C,) ln of the cavity factor of each such pair.
     """
     histograms = np.zeros((len(log_factors), 2, GRID_POINTS))
 
@@ -70,13 +72,14 @@ def partner_histograms(
         log_nonspecific = offsets[0] + both_factors + log_copies[a] + log_copies[b] + 3 * np.log(radii[a] + radii[b])
         log_complex = offsets[1] + both_factors + min(log_copies[a], log_copies[b])
         for kind, log_rate in enumerate((log_nonspecific + log_cavity, log_complex)):
-            position = min((log_rate - MIN_LOG_RATE) / GRID_SPACING, GRID_POINTS - 1.001)
+            position = min((log_rate - MIN_LOG_RATE) / GRID_SPACING, GRID_POINTS - 1.001)  # so `lower + 1` exists
             if position > 0:
                 lower, fraction = int(position), position % 1
                 for own_bin, partners in ((a, bin_sizes[b] - (a == b)), (b, bin_sizes[a] * (a != b))):
                     histograms[own_bin, kind, lower] += sign * partners * (1 - fraction)
                     histograms[own_bin, kind, lower + 1] += sign * partners * fraction
 
+    # Add every pair, take out the linked and the measured ones, and add the measured ones with their own factors.
     for a in range(len(log_factors)):
         for b in range(a + 1):
             add_pair(a, b, log_accessibility[a] + log_accessibility[b], 1)

@@ -27,7 +27,7 @@ MIN_CAVITY = 1.5
 MIN_SELF_CAVITY = 2.0
 """Two attracting species share a phase if each has this many times its low-density contacts with itself."""
 MIN_PACKED_NEIGHBOURS = 3.5
-"""Species that all have this many extra neighbours among each other are packed. Those of a tetramer have three."""
+"""Species that all have this many extra neighbours among each other are packed. A tetramer's subunits have three."""
 MIN_CONTACTS = 30.0
 """A droplet has at least this many extra contacts, which takes about a dozen particles."""
 MIN_NEIGHBOURS = 1.0
@@ -39,7 +39,7 @@ MIN_CLIENT_NEIGHBOURS = 0.25
 
 
 class Droplet(NamedTuple):
-    """A dense phase of any size: the species that hold it together, and those that it merely recruits."""
+    """A dense phase of any size: the `scaffolds` that hold it together, and the `clients` that it merely recruits."""
 
     scaffolds: Ints
     clients: Ints

@@ -1,5 +1,9 @@
 """Lists the dense groups of a fit, from what its result already holds.
 
+A *dense group* is a set of proteins with far more contacts than random ones. In a condensate, the *scaffolds* hold the
+droplet together, and the *clients* are merely recruited. A pair is *held* as a complex if the fit kept its well
+shallower than its links ask for.
+
 Array shapes count the M species of the box, and the L pairs of them that the fit lists.
 """
 
@@ -16,6 +20,7 @@ from openmm_xlpot.model import Model
 from openmm_xlpot.pairs import species_of_pairs
 
 from ..problem import Problem
+from ..statuses import HELD_AS_COMPLEX
 from .droplets import find_droplets, joined_groups
 
 if TYPE_CHECKING:
@@ -50,7 +55,7 @@ class DenseGroup:
     """Proteins that touch each other far more often than at random.
 
     Attributes:
-        proteins: the names of its species. Those of a condensate are its scaffolds. No species is in two groups.
+        proteins: the names of its species. A condensate lists only its scaffolds. No species is in two groups.
         taken_as: "condensate" or "complex", or "clusters" if they were allowed to condense and formed no droplet.
         contacts: the contacts among them in the fitted box.
         partners: the clients of a condensate; or, for a complex, the scaffolds with which it has pairs that are held.
@@ -65,14 +70,14 @@ class DenseGroup:
 def find_dense_groups(fit: Fit) -> list[DenseGroup]:
     """Return the condensates of a fit to links and then its other dense groups, each kind with the largest first.
 
-    A fit to pair numbers has none, since it makes no choice.
+    A fit to pair numbers has none, since it need not choose between condensate and complex.
     """
     if fit.problem.link_model is None:
         return []
     names, pair_indices, allowed = fit.model.mixture.species, fit.places, allowed_to_condense(fit)
     a, b = species_of_pairs(pair_indices, len(names))
     pair_numbers = fit.pair_numbers[pair_indices]
-    held = np.array([fit.status[pair] == "bound" for pair in pair_indices], bool)
+    held = np.array([fit.status[pair] == HELD_AS_COMPLEX for pair in pair_indices], bool)
 
     def describe(species: Ints, taken_as: TakenAs, partners: Ints) -> DenseGroup:
         inside = np.zeros(len(names), bool)
@@ -124,7 +129,7 @@ def allowed_to_condense(fit: Fit) -> Bools:
 def _suggested_pairs(fit: Fit, is_scaffold: Bools) -> Ints:
     """Return (2, n) pairs of species that chain up each of the link model's suggested complexes, without scaffolds.
 
-    The link model knows proteins. One that is bound in a known complex stands for that complex here, and one that is
+    The link model knows proteins. A subunit of a known complex stands for that complex here, and a protein that is
     not in the box is left out.
     """
     pairs: list[tuple[int, int]] = []

@@ -1,4 +1,8 @@
-"""Words a fit's dense groups for the terminal, the report and Python, each with the command for the other choice."""
+"""Words a fit's dense groups for the terminal, the report and Python, each with the command for the other choice.
+
+A *dense group* is a set of proteins with far more contacts than random ones. A fit takes it either as a condensate or
+as a complex, and the *other choice* is the kind that it did not take.
+"""
 
 from __future__ import annotations
 
@@ -26,9 +30,9 @@ from .groups import (
 
 CANNOT_TELL = "Links alone cannot tell a condensate from a complex."
 MAX_PRINTED_GROUPS = 5
-"""Plain text names only so many groups, and leaves the others to the report."""
+"""Plain text names only this many groups, and leaves the others to the report."""
 MAX_NAMED_PROTEINS = 12
-"""A sentence names at most so many clients of a group, and in plain text so many members."""
+"""A sentence names at most this many recruited proteins of a group. Plain text also limits its members to this."""
 
 
 class GroupText(NamedTuple):
@@ -59,7 +63,7 @@ def summarize_dense_groups(
     Args:
         fit: the result of a fit.
         problem_file: as the commands are to name it.
-        folder: that of the fit, if it is known. The commands write into new folders beside it.
+        folder: the fit's folder, if it is known. The commands write into new folders beside it.
         max_named: the most proteins of a group that its text names. Its command names all.
     """
     groups, problem = find_dense_groups(fit), fit.problem

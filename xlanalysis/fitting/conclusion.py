@@ -1,5 +1,8 @@
 """Turns a method's last state into the result of a fit, with its error bars, its warnings and its verdict.
 
+A *draw* is one plausible set of all well depths ε. A pair is *held* if its ε is at a limit, short of what its data ask
+for; where that limit keeps a complex from growing into a droplet, the pair is *held as a complex*.
+
 Array shapes count the L pairs of species that are listed for the fit.
 """
 
@@ -26,9 +29,9 @@ from .uncertainty.response import Fluctuations, collective_response
 from .verification import VerificationRun, reported_pair_numbers
 
 MAX_SETTLED_HALF_WIDTH = 0.15
-"""A warning names each pair that sampling leaves so many kT uncertain, and half as uncertain as its data do."""
+"""A warning names each pair whose sampling noise exceeds both this many kT and half the uncertainty from its data."""
 MAX_MISFIT = 8.0
-"""A target counts as missed beyond this negative log-likelihood, which is that of four standard errors."""
+"""A target counts as missed beyond this negative log-likelihood, which corresponds to four standard errors."""
 
 
 def build_result(
@@ -42,8 +45,8 @@ def build_result(
     """Return the result of a fit that made at least one iteration.
 
     Args:
-        method: the one that made them.
-        state: the last one.
+        method: the method that made the iterations.
+        state: the fit's last state.
         run: the verification run, if one was made.
         fluctuations: frames at or near the fitted ε, if there are any. They show how pairs act on each other.
         stopped_by: what cut the fit short, if anything did.
@@ -79,7 +82,7 @@ def build_result(
         "unsettled": unsettled,
     }
     warnings = messages.pair_warnings(targets, findings)
-    warnings += messages.lowered_wells(targets, held & (state.epsilon_max < targets.epsilon_max))
+    warnings += messages.shallower_well_warnings(targets, held & (state.epsilon_max < targets.epsilon_max))
 
     status = assign_statuses(targets, data, intervals, off_target, held_as_complex)
     ending = messages.ending(method, state, assessment.converged, int(unsettled.sum()), stopped_by)
@@ -146,7 +149,7 @@ def _off_target(assessment: Assessment, data: Floats | Ints) -> Bools:
 
 
 def _intervals_from_draws(intervals: Intervals, draws: Floats, sampling_half_width: Floats, seed: int) -> Intervals:
-    """Replace the limits and the ensemble by those of the posterior's `draws`, with the sampling noise added."""
+    """Replace the limits and the ensemble with ones from the posterior's `draws`, plus the sampling noise."""
     rng = np.random.default_rng(seed)
     draws = draws + rng.standard_normal(draws.shape) * sampling_half_width / Z95
     low, high = np.percentile(draws, [2.5, 97.5], axis=0)

@@ -1,6 +1,7 @@
 """Holds what stays the same throughout a fit, and the solution that a method proposes at any moment.
 
-Array shapes count the L pairs that are listed for the fit.
+A pair's *target* is the number of contacts that the data ask for. Its *cavity factor* is its simulated contacts divided
+by their low-density value. Array shapes count the L pairs that are listed for the fit.
 """
 
 from __future__ import annotations
@@ -26,8 +27,8 @@ class Stream(IntEnum):
     """The uses of random numbers in a fit, each of which gets independent seeds."""
 
     ITERATION = 0
-    VALIDATION = 1
-    VERIFICATION = 2
+    VALIDATION = 1  # the paper's longer runs of some iterates
+    VERIFICATION = 2  # the run from a fresh start that tests the answer
     ENSEMBLE = 3
     NUCLEATION = 4
 
@@ -62,7 +63,7 @@ class Job:
         return derive_seed(self.options.seed, stream, state.iterations, state.restarts, *path)
 
     def relative_error(self, state: State) -> float:
-        """Return the remaining error over the tolerance. At 1 or less, the solution is ready to be verified."""
+        """Return the remaining error divided by the tolerance. At 1 or less, the solution is ready to be verified."""
         return state.error / self.budget.tolerance
 
     def is_out_of_budget(self, state: State) -> bool:

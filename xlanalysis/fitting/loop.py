@@ -1,4 +1,7 @@
-"""Runs a method's iterations and its verification run, until the fit ends or is stopped."""
+"""Runs a method's iterations and its verification run, until the fit ends or is stopped.
+
+The *verification run* tests the answer with a simulation at fixed ε from a fresh start.
+"""
 
 from __future__ import annotations
 
@@ -66,7 +69,8 @@ def run_to_end(
 ) -> Ending:
     """Iterate from `state`, and call `checkpoint` and `progress` after each step.
 
-    A stop or a failed computation ends the loop with the last whole iteration. Without one, it raises an error.
+    A stop or a failed computation ends the loop with the last whole iteration. If no iteration has ended yet, it raises
+    an error.
     """
     job = method.job
     try:
@@ -115,8 +119,8 @@ def _progress_line(job: Job, state: State) -> str:
     line = f"iteration {state.iterations} of at most {job.budget.iterations}"
     if state.iterations:
         line += f": loss {state.history.loss[-1]:.3g}"
-    if lowered := int(np.sum(state.epsilon_max < job.targets.epsilon_max)):
-        line += f", {lowered:,} wells lowered"
+    if made_shallower := int(np.sum(state.epsilon_max < job.targets.epsilon_max)):
+        line += f", {made_shallower:,} wells made shallower"
     if 0 < job.relative_error(state) < 100:
         line += f", error {job.relative_error(state):.1f} × the tolerance"
     return line

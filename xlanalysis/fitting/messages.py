@@ -1,4 +1,8 @@
-"""Writes the sentences of a fit's result: its verdict, its assumptions and its warnings."""
+"""Writes the sentences of a fit's result: its verdict, its assumptions and its warnings.
+
+A pair is *held as a complex* if the fit kept its well shallower than its links ask for, so that a complex does not grow
+into a droplet. The *listed* pairs are the ones that the fit adjusts.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +16,7 @@ from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
 
 from ..problem import LinkCounts, PairNumbers, Prior, Problem
+from ..result import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY
 from .data.objectives import ASSUMED_RELATIVE_ERROR, WIDE_PRIOR_WIDTH
 from .data.targets import Targets
 from .methods import Method
@@ -25,12 +30,12 @@ ENGINE_NAMES = {
     "own": "your own sampler",
 }
 MAX_NAMED_PAIRS = 5
-"""A warning names at most so many pairs."""
+"""A warning names at most this many pairs."""
 MAX_NAMED_UNSETTLED_PAIRS = 60
 """The warning about unsettled sampling names more, so that it can name every pair of ten species."""
 STATUS_PHRASES = {
-    "bound": "held as a complex",
-    "bounded": "with only an upper limit",
+    HELD_AS_COMPLEX: "held as a complex",
+    UPPER_LIMIT_ONLY: "with only an upper limit",
     "prior": "left to the prior",
     "unreachable": "unreachable",
 }
@@ -145,15 +150,15 @@ def pair_warnings(targets: Targets, findings: Mapping[str, Bools]) -> list[str]:
     return warnings
 
 
-def lowered_wells(targets: Targets, lowered: Bools) -> list[str]:
-    """Return the warnings about the listed pairs whose wells the fit has `lowered` below their usual limit."""
+def shallower_well_warnings(targets: Targets, made_shallower: Bools) -> list[str]:
+    """Return the warnings about the listed pairs whose wells the fit made shallower than their usual limit."""
     warnings = []
-    if collapsed := int(np.sum(lowered & ~targets.may_be_complex)):
+    if collapsed := int(np.sum(made_shallower & ~targets.may_be_complex)):
         warnings.append(
             f"Wells held back because the mixture collapsed beyond them: {collapsed:,}. A larger core_strength may "
             "help."
         )
-    if (in_complex := lowered & targets.may_be_complex).any():
+    if (in_complex := made_shallower & targets.may_be_complex).any():
         warnings.append(
             f"Of the pairs held as a complex, {in_complex.sum():,} are held below the usual "
             f"{targets.epsilon_max[in_complex].max():g} kT, since their groups formed droplets that the links "

@@ -44,7 +44,7 @@ class State:
     Attributes:
         epsilon: (L,) the well depths that run next, in kT.
         epsilon_max: (L,) the deepest that each well may become.
-        cavity: (L,) the latest estimate of each cavity factor: the pair number over its low-density value.
+        cavity: (L,) the latest estimate of each cavity factor: the pair number divided by its low-density value.
         blocks: the contacts of the iterations that are averaged.
         history: all iterations so far, with (L,) rows of ε.
         chains: the current state of each replica of the simulation.
@@ -106,7 +106,7 @@ def state_to_tree(targets: Targets, state: State) -> dict[str, Any]:
 
 
 def state_from_tree(targets: Targets, tree: dict[str, Any], history: History) -> State:
-    """Invert `state_to_tree`. Another machine's rounding may list a few other pairs, and these start anew."""
+    """Invert `state_to_tree`. Another machine's rounding may list a few other pairs, which start anew."""
     rows, was_listed = find_listed_pairs(tree["places"], targets.pair_indices)
 
     def on_listed_pairs(values: Floats, default: Floats | float) -> Floats:

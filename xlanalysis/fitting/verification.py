@@ -4,6 +4,9 @@ During a fit, the well depths ε respond to the contacts, and that feedback can 
 without it. A droplet may also form in one start and not in the next. So only this run may call a fit converged. It also
 gives the pair numbers that the fit reports.
 
+A *replica* is one of several independent simulations. A pair's *cavity factor* is its contacts divided by their
+low-density value.
+
 Array shapes count all Q pairs of species, and the L pairs that are listed for the fit.
 """
 
@@ -38,7 +41,7 @@ MIN_BLOCK_FRAMES = 150
 SNAPSHOTS = 12
 """The number of configurations that the run's record keeps of each replica."""
 MAX_RECORDED_COUNTS = 1_000_000
-"""The record is thinned to so many frames times pairs, which take about 12 MB."""
+"""The record is thinned until its frames times its pairs are at most this, which takes about 12 MB."""
 PSEUDOCOUNT = 20
 """A pair with fewer contacts in the whole run is blended with its expected pair number, at this weight."""
 MIN_MEASURABLE_PAIR_NUMBER = 0.05
@@ -50,7 +53,7 @@ MAX_MISSED_SHARE = 0.02
 GROSS_MISS_FACTOR = 3.0
 """No pair may be off by this factor, which shows a droplet that forms in one start and not in another."""
 TRANSIENT_PAIR_NUMBER = 0.3
-"""One short-lived cluster may add so much to a pair number."""
+"""One short-lived cluster may add this much to a pair number."""
 
 
 class VerificationRun(NamedTuple):
@@ -75,7 +78,7 @@ class VerificationRun(NamedTuple):
 
 
 def run_verification(engine: SamplingEngine, solution: Solution, frames: int, seed: int) -> VerificationRun:
-    """Simulate the solution from a fresh start, with a full warm-up and then `BATCHES` blocks of so many `frames`."""
+    """Simulate the solution from a fresh start, with a full warm-up and then `BATCHES` blocks of `frames` each."""
     model, sampler = solution.targets.model_at(solution.epsilon), engine.sampler
     if _is_surely_uniform(solution):
         sampler = with_short_warmup(sampler, UNIFORM_WARMUP)
@@ -128,7 +131,7 @@ def significant_log_gap(solution: Solution, run: VerificationRun) -> Floats:
 
 
 def reported_pair_numbers(solution: Solution, run: VerificationRun | None) -> tuple[Floats, Floats]:
-    """Return the (Q,) pair numbers and their standard errors: the run's, or without a run those of the solution."""
+    """Return the (Q,) pair numbers and their standard errors: from the run, or else from the solution."""
     targets, cavity, expected = solution.targets, solution.cavity, solution.pair_numbers
     numbers = targets.on_all_pairs(expected, low_density_pair_numbers(targets.model))
     if run:

@@ -1,8 +1,8 @@
 """Answers a question about phases, by finding the phases of every mixture that it involves, several at a time.
 
-The mixtures are the *requested* one, the unchanged one for comparison, the points of a *scan* over one amount, and
-those of a *screen*, which each lack one protein. The mixtures on which the answer rests are then repeated with *draws*,
-which are other sets of well depths ε from the posterior of a fit.
+The mixtures are the *requested* one, the unchanged one for comparison, the points of a *scan* over one amount, and the
+mixtures of a *screen*, which each lack one protein. The mixtures on which the answer rests are then repeated with
+*draws*, which are other sets of well depths ε from the posterior of a fit.
 
 Each mixture has a thread, which mostly waits for the workers that simulate. The model has M species and Q pairs, and
 densities are in 1/nm³.
@@ -69,11 +69,11 @@ class _MixtureQueue:
     progress: Callable[[str], None]
     _futures: dict[tuple[bytes, int | None], PendingPhases] = field(default_factory=dict)
 
-    def submit(self, total: Floats, accuracy: Accuracy, draw: int | None = None) -> PendingPhases:
+    def submit(self, total_densities: Floats, accuracy: Accuracy, draw: int | None = None) -> PendingPhases:
         """Queue the mixture with these (M,) densities, at the ε of this draw or else at the model's own."""
-        key = total.astype(np.float32).tobytes(), draw  # single precision makes round-off differences vanish
+        key = total_densities.astype(np.float32).tobytes(), draw  # single precision makes round-off differences vanish
         if key not in self._futures:
-            self._futures[key] = self.threads.submit(self._find_phases, total, accuracy, draw)
+            self._futures[key] = self.threads.submit(self._find_phases, total_densities, accuracy, draw)
         return self._futures[key]
 
     def result(self, future: PendingPhases) -> Coexistence | None:
@@ -87,12 +87,12 @@ class _MixtureQueue:
         """Wait for all mixtures, and return how many of them were stopped."""
         return sum(future.result() is None for future in self._futures.values())
 
-    def _find_phases(self, total: Floats, accuracy: Accuracy, draw: int | None) -> Coexistence | None:
+    def _find_phases(self, total_densities: Floats, accuracy: Accuracy, draw: int | None) -> Coexistence | None:
         if self.runner.stop.reason:
             return None
         model = self.model if draw is None else self.model.with_epsilon(self.epsilon_of_draw(draw))
         try:
-            phases = find_coexistence(model, total, self.runner, accuracy)
+            phases = find_coexistence(model, total_densities, self.runner, accuracy)
         except Stopped:
             return None
         return phases if draw is None else replace(phases, illustration=None)  # no picture of a draw is shown
@@ -100,23 +100,23 @@ class _MixtureQueue:
 
 def _answer(question: Question, queue: _MixtureQueue) -> QuestionOutcome:
     """Submit each mixture as soon as it is known, so that the workers stay busy, and collect the results."""
-    model, total, scan = question.model, question.total, question.scan
-    pending_asked = queue.submit(total, FULL_ACCURACY)
+    model, total_densities, scan = question.model, question.total_densities, question.scan
+    pending_requested = queue.submit(total_densities, FULL_ACCURACY)
     pending_unchanged = queue.submit(model.mixture.copies / model.volume, FULL_ACCURACY)
-    scan_totals = [total + (factor - 1) * scan.densities for factor in scan.factors] if scan else []
+    scan_totals = [total_densities + (factor - 1) * scan.varied_densities for factor in scan.factors] if scan else []
     pending_scan = [queue.submit(each, FULL_ACCURACY) for each in scan_totals]
 
-    phases = queue.result(pending_asked)
+    phases = queue.result(pending_requested)
     if phases is None:
         raise Stopped
     if phases.collapse:
         raise phases.collapse
-    asked = MixtureResult(question.change or "unchanged", phases)
+    requested = MixtureResult(question.change or "unchanged", phases)
     pending_screen = [
-        (label, queue.submit(without_roundoff(total - removed, total), ROUGH_ACCURACY))
+        (label, queue.submit(without_roundoff(total_densities - removed, total_densities), ROUGH_ACCURACY))
         for label, removed in _proteins_to_screen(question, phases)
     ]
-    pending_draws = {asked: _submit_draws(queue, asked, question.draws)}
+    pending_draws = {requested: _submit_draws(queue, requested, question.n_draws)}
 
     unchanged_phases = queue.result(pending_unchanged) if question.change else None
     unchanged = None if unchanged_phases is None else MixtureResult("unchanged", unchanged_phases)
@@ -124,21 +124,23 @@ def _answer(question: Question, queue: _MixtureQueue) -> QuestionOutcome:
     screen = _collect_screen(queue, phases, pending_screen)
 
     for point in _points_to_repeat(points, saturation):
-        pending_draws[point] = _submit_draws(queue, point, question.draws)
+        pending_draws[point] = _submit_draws(queue, point, question.n_draws)
     # A comparison with the requested mixture can hold only in the draws that reproduce that mixture's phases.
     compared = [unchanged, *screen[:1]] if unchanged else screen[:1]
-    for draw, future in enumerate(pending_draws[asked]):
+    for draw, future in enumerate(pending_draws[requested]):
         drawn = queue.result(future)
         if drawn is not None and have_same_phases(model.mixture, phases, drawn):
             for result in compared:
-                pending_draws.setdefault(result, []).append(queue.submit(result.phases.total, ROUGH_ACCURACY, draw))
+                pending_draws.setdefault(result, []).append(
+                    queue.submit(result.phases.total_densities, ROUGH_ACCURACY, draw)
+                )
 
     def with_draws(result: MixtureResult) -> MixtureResult:
         draws = map(queue.result, pending_draws.get(result, []))
         return replace(result, draws=tuple(each for each in draws if each is not None))
 
     return QuestionOutcome(
-        asked=with_draws(asked),
+        requested=with_draws(requested),
         unchanged=with_draws(unchanged) if unchanged else None,
         scan=tuple(map(with_draws, points)),
         saturation=saturation,
@@ -148,7 +150,7 @@ def _answer(question: Question, queue: _MixtureQueue) -> QuestionOutcome:
 
 
 def _submit_draws(queue: _MixtureQueue, result: MixtureResult, n_draws: int) -> list[PendingPhases]:
-    return [queue.submit(result.phases.total, ROUGH_ACCURACY, draw) for draw in range(n_draws)]
+    return [queue.submit(result.phases.total_densities, ROUGH_ACCURACY, draw) for draw in range(n_draws)]
 
 
 def _collect_scan(
@@ -163,11 +165,11 @@ def _collect_scan(
     if len(points) < len(pending):
         return points, None
     series = [point.phases for point in points]
-    return points, find_saturation(queue.model.mixture, series, scan.factors, scan.densities)
+    return points, find_saturation(queue.model.mixture, series, scan.factors, scan.varied_densities)
 
 
 def _points_to_repeat(points: list[MixtureResult], saturation: Saturation | None) -> list[MixtureResult]:
-    """Return the points of a scan that the draws repeat: those on either side of saturation, or else the last."""
+    """Return the points of a scan that the draws repeat: the two on either side of saturation, or else the last."""
     if saturation is None:
         return points[-1:]
     return points[max(saturation.first_separated - 1, 0) : saturation.first_separated + 1]
@@ -176,19 +178,19 @@ def _points_to_repeat(points: list[MixtureResult], saturation: Saturation | None
 def _proteins_to_screen(question: Question, phases: Coexistence) -> Sequence[tuple[str, Floats]]:
     """Return the label and the (M,) densities of each protein that the screen removes from the requested mixture.
 
-    Unless the user named them, they are the species with the most unevenly spread volume, and then those that attract
-    most.
+    Unless the user named them, they are the species with the most unevenly spread volume, and then the species that
+    attract most.
     """
     if question.screen is None:
         return []
     if question.screen:
         return question.screen
-    mixture, total = question.model.mixture, question.total
-    segregated_volume = segregation(phases)[0] * total * sphere_volumes(mixture)
+    mixture, total_densities = question.model.mixture, question.total_densities
+    segregated_volume = segregation(phases)[0] * total_densities * sphere_volumes(mixture)
     # lexsort sorts by its last key first. Rounding lets attraction decide where only round-off differs.
-    order = np.lexsort((-attractive_contacts(mixture, total), -segregated_volume.round(12)))
-    chosen = order[total[order] > 0][:MAX_SCREENED]
-    return [(question.labels[k], total * (np.arange(len(total)) == k)) for k in chosen]
+    order = np.lexsort((-attractive_contacts(mixture, total_densities), -segregated_volume.round(12)))
+    chosen = order[total_densities[order] > 0][:MAX_SCREENED]
+    return [(question.labels[k], total_densities * (np.arange(len(total_densities)) == k)) for k in chosen]
 
 
 def _collect_screen(

@@ -85,15 +85,15 @@ class CandidateSearch:
     frozen: bool
 
 
-def search_candidates(model: Model, total: Floats, runner: PhaseRunner) -> CandidateSearch:
-    """Search a mixture of the model's species at the (M,) `total` densities, in 1/nm³.
+def search_candidates(model: Model, total_densities: Floats, runner: PhaseRunner) -> CandidateSearch:
+    """Search a mixture of the model's species at the (M,) `total_densities`, in 1/nm³.
 
     Raises `CollapseError` if the mixture itself has no fluid state.
     """
     mixture = model.mixture
-    box = mixture_box(model, total)
+    box = mixture_box(model, total_densities)
     with ThreadPoolExecutor(1) as background:
-        crowded_search = background.submit(_search_crowded_box, crowded_box(model, total), runner)
+        crowded_search = background.submit(_search_crowded_box, crowded_box(model, total_densities), runner)
         run, regions, equilibrated = _search_mixture_box(box, runner)
         crowded_regions, clusters = crowded_search.result()
 

@@ -1,11 +1,12 @@
 """Warns where the predicted phases of a fitted model rest on something other than the data.
 
-Many of a phase's contacts may be between pairs whose well depth ε comes from the prior. Many may be between pairs that
-the fit held as a complex, so that the droplet may really be a complex. The fit's box may have more of the phase's main
-protein than the sample has, since a rare protein is given extra copies. And whether a dense group has a phase at all
-depends on how the fit was told to take it, since links cannot tell a condensate from a complex.
+Many of a phase's contacts may be between pairs whose well depth ε comes from the prior. Many may be between pairs *held
+as a complex*: the fit took their many links to come from a complex, and kept ε below what the links ask for. The
+droplet may then really be a complex. The fit's box may have more of the phase's main protein than the sample has, since
+a rare protein is given extra copies. And whether a *dense group* (proteins with far more contacts than random ones) has
+a phase at all depends on how the fit was told to take it, since links cannot tell a condensate from a complex.
 
-The model has M species, and the fit lists L of their pairs.
+The model has M species, and the fit's table lists L of their pairs. All other pairs have the prior's mean ε.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from openmm_xlpot.pairs import species_of_pairs
 from ..dense_groups.groups import find_dense_groups
 from ..dense_groups.summary import CANNOT_TELL, MAX_NAMED_PROTEINS, name_proteins, protein_labels
 from ..low_density import LowDensityLimit
-from ..result import FitResult
+from ..result import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY, FitResult
 from .coexistence import Coexistence
 from .descriptions import enriched_species, phase_name
 from .formatting import format_number, format_percent
@@ -34,19 +35,21 @@ MIN_OVERREPRESENTATION = 1.5
 
 
 def fit_caveats(fit: FitResult, question: Question, phases: Coexistence, overrepresentation: Floats) -> Iterator[str]:
-    """Yield the warnings for each phase of one mixture but the most dilute, or for its only phase.
+    """Yield the warnings for the phases of one mixture. Of several phases, the most dilute one is skipped.
 
-    `overrepresentation` (M,) is each species' concentration in the fit's box divided by that in the sample.
+    `overrepresentation` (M,) is each species' concentration in the fit's box divided by its concentration in the
+    sample.
     """
     labels = question.labels
     pair_indices = fit.places
     status = np.array([fit.status[index] for index in pair_indices])
-    is_from_prior = np.isin(status, ("prior", "bounded"))  # "bounded" means that the data give only an upper limit
-    is_held_as_complex = status == "bound"
+    is_from_prior = np.isin(status, ("prior", UPPER_LIMIT_ONLY))
+    is_held_as_complex = status == HELD_AS_COMPLEX
     separates = phases.n_phases > 1
 
     for phase in range(phases.n_phases - 1 if separates else phases.n_phases):
-        shares = contact_shares(fit.model.mixture, phases.densities[0, phase], pair_indices)
+        densities = phases.densities[0, phase]  # 0 is the best estimate; the other entries only give its error
+        shares = contact_shares(fit.model.mixture, densities, pair_indices)
         name = phase_name(question, phases, phase) if separates else "mixture"
 
         prior_share = 1 - shares[~is_from_prior].sum()  # this includes the pairs that the fit does not list
@@ -79,7 +82,7 @@ def fit_caveats(fit: FitResult, question: Question, phases: Coexistence, overrep
 
 
 def _caveats_of_choice(fit: FitResult, question: Question, phases: Coexistence) -> Iterator[str]:
-    """Yield a warning for the groups that were allowed to condense and do, and for those that were kept from it."""
+    """Warn of the groups that the fit took as condensates and that condense, and of complexes that do not."""
     species, labels = fit.model.mixture.species, protein_labels(fit.problem)
     condensed = {
         species[index] for phase in range(phases.n_phases - 1) for index in enriched_species(question, phases, phase)
@@ -107,7 +110,7 @@ def _caveats_of_choice(fit: FitResult, question: Question, phases: Coexistence) 
 def contact_shares(mixture: Mixture, densities: Floats, pair_indices: Ints) -> Floats:
     """Return the (L,) share of all contacts that each of these pairs makes, in the low-density limit.
 
-    `densities` (M,) are those of the phase. All other pairs are taken to have the mixture's default ε.
+    `densities` (M,) are the phase's number densities. All other pairs are taken to have the mixture's default ε.
     """
     a, b = species_of_pairs(pair_indices, len(densities))
     radii = mixture.radii

@@ -72,7 +72,7 @@ class Coexistence:
     """The P phases of a mixture, in order of falling volume fraction.
 
     Attributes:
-        total: (M,) the densities of the whole mixture.
+        total_densities: (M,) the densities of the whole mixture.
         volume_shares: (1 + BLOCKS, P) the share of the volume that each phase takes.
         densities: (1 + BLOCKS, P, M) the densities in each phase.
         doubts: for each phase, the reasons to distrust it. They are keys of `messages.DOUBT_WARNINGS`.
@@ -81,7 +81,7 @@ class Coexistence:
         illustration: a box and one configuration of it, for the report to draw.
     """
 
-    total: Floats
+    total_densities: Floats
     volume_shares: Floats
     densities: Floats
     doubts: tuple[tuple[str, ...], ...] = ()
@@ -100,7 +100,7 @@ class _TrialPhase:
     """The state of one candidate during the iteration.
 
     Attributes:
-        guess: (2, M) the densities at which its own slab and that of the reference phase start.
+        guess: (2, M) the densities at which its own slab and the reference phase's slab start.
         tie_line: the latest measurement.
         converged: whether that measurement needs no further correction.
         collapsed: whether its spheres piled onto each other in a slab.
@@ -119,13 +119,15 @@ class _TrialPhase:
     relaxation: float = 1.0
 
 
-def find_coexistence(model: Model, total: Floats, runner: PhaseRunner, accuracy: Accuracy) -> Coexistence:
-    """Return the phases of a mixture of the model's species at the (M,) `total` densities."""
+def find_coexistence(model: Model, total_densities: Floats, runner: PhaseRunner, accuracy: Accuracy) -> Coexistence:
+    """Return the phases of a mixture of the model's species at the (M,) `total_densities`."""
     mixture = model.mixture
     try:
-        search = search_candidates(model, total, runner)
+        search = search_candidates(model, total_densities, runner)
     except CollapseError as error:
-        return Coexistence(total, np.zeros((1 + BLOCKS, 0)), np.zeros((1 + BLOCKS, 0, len(total))), collapse=error)
+        return Coexistence(
+            total_densities, np.zeros((1 + BLOCKS, 0)), np.zeros((1 + BLOCKS, 0, len(total_densities))), collapse=error
+        )
     trials = [
         _TrialPhase(candidate, np.array([candidate.region.densities, search.reference_densities]).mean(axis=1))
         for candidate in search.candidates
@@ -137,7 +139,7 @@ def find_coexistence(model: Model, total: Floats, runner: PhaseRunner, accuracy:
     for round_index in range(accuracy.max_rounds):
         long_runs = long_runs or round_index == accuracy.max_rounds - 1
         round_accuracy = accuracy if long_runs else accuracy._replace(tolerance=np.inf)
-        measure = partial(_measure, model, total, search, runner, round_accuracy)
+        measure = partial(_measure, model, total_densities, search, runner, round_accuracy)
         with ThreadPoolExecutor(max(len(trials), 1)) as threads:
             survivors = list(compress(trials, threads.map(measure, trials)))
         for trial in trials:
@@ -146,7 +148,7 @@ def find_coexistence(model: Model, total: Floats, runner: PhaseRunner, accuracy:
                 clusters.append(RejectedCluster(species, "collapsed" if trial.collapsed else "dissolved"))
         trials = _without_duplicates(mixture, survivors)
 
-        split = _flash_trials(mixture, total, trials)
+        split = _flash_trials(mixture, total_densities, trials)
         for phase, trial in enumerate(trials, 1):  # phase 0 of the split is the reference phase
             _check_and_correct(mixture, trial, split, phase)
         trials = [trial for phase, trial in enumerate(trials, 1) if not _is_far_from_stable(trial, split, phase)]
@@ -154,11 +156,16 @@ def find_coexistence(model: Model, total: Floats, runner: PhaseRunner, accuracy:
             if long_runs:
                 break
             long_runs = True
-    return _assemble_result(mixture, total, search, trials, clusters)
+    return _assemble_result(mixture, total_densities, search, trials, clusters)
 
 
 def _measure(
-    model: Model, total: Floats, search: CandidateSearch, runner: PhaseRunner, accuracy: Accuracy, trial: _TrialPhase
+    model: Model,
+    total_densities: Floats,
+    search: CandidateSearch,
+    runner: PhaseRunner,
+    accuracy: Accuracy,
+    trial: _TrialPhase,
 ) -> bool:
     """Update `trial.tie_line`, and return False if the candidate turns out not to be a phase.
 
@@ -166,7 +173,7 @@ def _measure(
     """
     if not trial.converged:
         # Each slab gets a trace of every species of the mixture, and nothing of the species that were removed.
-        inner, outer = trial.guess * (total > 0) + 1e-9 * total
+        inner, outer = trial.guess * (total_densities > 0) + 1e-9 * total_densities
         box = slab_box(model, inner, outer, trial.thickness_factor, accuracy.max_particles)
         run = None
     elif trial.tie_line.box is None:  # the tie line came from droplets, so there is no run to extend
@@ -190,20 +197,22 @@ def _measure(
 
 
 def _without_duplicates(mixture: Mixture, trials: list[_TrialPhase]) -> list[_TrialPhase]:
-    """Return the trials without those whose measured phase is the same as that of an earlier one."""
+    """Return the trials, leaving out any whose measured phase repeats an earlier trial's."""
     kept: list[_TrialPhase] = []
     for trial in trials:
-        densities = trial.tie_line.densities[0, 0]
+        densities = trial.tie_line.densities[0, 0]  # the best estimate, in the candidate's own slab
         distances = (phase_distance(mixture, densities, other.tie_line.densities[0, 0]) for other in kept)
         if all(distance >= DUPLICATE_DISTANCE for distance in distances):
             kept.append(trial)
     return kept
 
 
-def _flash_trials(mixture: Mixture, total: Floats, trials: list[_TrialPhase], estimate: int = 0) -> PhaseSplit:
+def _flash_trials(
+    mixture: Mixture, total_densities: Floats, trials: list[_TrialPhase], estimate: int = 0
+) -> PhaseSplit:
     """Divide the mixture among the reference phase and the trials. `estimate` indexes the jackknife axis."""
-    tie_lines = np.array([trial.tie_line.densities[estimate] for trial in trials]).reshape(-1, 2, len(total))
-    return flash(total, tie_lines, sphere_volumes(mixture))
+    tie_lines = np.array([trial.tie_line.densities[estimate] for trial in trials]).reshape(-1, 2, len(total_densities))
+    return flash(total_densities, tie_lines, sphere_volumes(mixture))
 
 
 def _is_far_from_stable(trial: _TrialPhase, split: PhaseSplit, phase: int) -> bool:
@@ -259,10 +268,14 @@ def _correct_guess(trial: _TrialPhase, measured: Floats, predicted: Floats, volu
 
 
 def _assemble_result(
-    mixture: Mixture, total: Floats, search: CandidateSearch, trials: list[_TrialPhase], clusters: list[RejectedCluster]
+    mixture: Mixture,
+    total_densities: Floats,
+    search: CandidateSearch,
+    trials: list[_TrialPhase],
+    clusters: list[RejectedCluster],
 ) -> Coexistence:
     """Repeat the flash calculation for every jackknife estimate, and return the phases that are stable."""
-    splits = [_flash_trials(mixture, total, trials, estimate) for estimate in range(1 + BLOCKS)]
+    splits = [_flash_trials(mixture, total_densities, trials, estimate) for estimate in range(1 + BLOCKS)]
     shares = np.array([split.volume_shares for split in splits])
     densities = np.array([split.densities for split in splits])
     stable = [trial for trial, share in zip(trials, shares[0, 1:], strict=True) if share]
@@ -275,7 +288,7 @@ def _assemble_result(
     densest_first = np.argsort(-densities[0] @ sphere_volumes(mixture), kind="stable")
     order = [phase for phase in densest_first if shares[0, phase]]
     return Coexistence(
-        total,
+        total_densities,
         shares[:, order],
         densities[:, order],
         tuple(doubts[phase] for phase in order),

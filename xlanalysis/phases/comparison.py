@@ -26,7 +26,7 @@ from .jackknife import jackknife_error
 MAX_MATCH_DISTANCE = 0.6
 """A condensate counts as the same one in two mixtures if its `phase_distance` is at most this."""
 CONDENSATE_RATIO = 1.5
-"""A phase is called a condensate if its volume fraction is this many times that of the most dilute phase."""
+"""A phase is called a condensate if its volume fraction is this many times the most dilute phase's."""
 
 
 class Saturation(NamedTuple):
@@ -44,7 +44,7 @@ class Saturation(NamedTuple):
 
 
 def match_phases(mixture: Mixture, before: Coexistence, after: Coexistence) -> dict[int, int]:
-    """Map the index of each phase of `before` to that of the phase of `after` that it has become, if there is one.
+    """Map the index of each phase of `before` to the index of the phase of `after` that it has become, if any.
 
     Phases are paired so that the sum of their distances is least. The most dilute pair is always kept, however much it
     has changed, since some phase must persist. Any other pair is kept only if it is within `MAX_MATCH_DISTANCE`.
@@ -70,13 +70,15 @@ def have_same_phases(mixture: Mixture, first: Coexistence, second: Coexistence) 
 
 def segregation(phases: Coexistence) -> Floats:
     """Return (1 + BLOCKS, M) the share of each species' copies that would have to change phase to be spread evenly."""
-    relative = np.divide(phases.densities, phases.total, out=np.ones_like(phases.densities), where=phases.total > 0)
+    relative = np.divide(
+        phases.densities, phases.total_densities, out=np.ones_like(phases.densities), where=phases.total_densities > 0
+    )
     return np.einsum("bp,bpm->bm", phases.volume_shares, np.abs(relative - 1)) / 2
 
 
 def effect_of_removal(before: Coexistence, after: Coexistence) -> Floats:
     """Return (1 + BLOCKS,) the mean absolute change in the `segregation` of the species that were not removed."""
-    return np.abs(segregation(after) - segregation(before))[:, after.total > 0].mean(axis=1)
+    return np.abs(segregation(after) - segregation(before))[:, after.total_densities > 0].mean(axis=1)
 
 
 def removal_matters(mixture: Mixture, before: Coexistence, after: Coexistence) -> bool:
@@ -100,7 +102,7 @@ def find_saturation(
     separated = points[first]
     lower = factors[first - 1] if first else 0.0
     upper = factors[first]
-    base = separated.total - upper * added
+    base = separated.total_densities - upper * added
 
     # The parent phase is the one that most resembles the last uniform mixture. The others grow out of it.
     parent = np.argmin([composition_distance(mixture, base + lower * added, phase) for phase in separated.densities[0]])

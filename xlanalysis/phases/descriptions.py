@@ -22,7 +22,7 @@ MIN_ENRICHED_SHARE = 0.03
 
 def enriched_species(question: Question, phases: Coexistence, phase: int) -> list[int]:
     """Return the indices of the species that set a phase apart from the whole mixture, by falling excess volume."""
-    excess = (phases.densities[0, phase] - phases.total).clip(0) * sphere_volumes(question.model.mixture)
+    excess = (phases.densities[0, phase] - phases.total_densities).clip(0) * sphere_volumes(question.model.mixture)
     order = np.argsort(-excess, kind="stable")
     return order[: max(np.sum(excess >= MIN_ENRICHED_SHARE * excess.sum()), 1)].tolist()
 

@@ -1,7 +1,8 @@
 """Divides a mixture among phases whose partition coefficients are known, and finds where a new phase first appears.
 
 Chemical engineers call the division a flash calculation (Rachford and Rice, 1952). It extends the lever rule to any
-number of species and phases. A partition coefficient is a species' density in one phase over that in another.
+number of species and phases. A partition coefficient is a species' density in one phase divided by its density in
+another.
 
 There are M species and P phases. The *reference phase* is the one against which all the others were measured. Densities
 are number densities, all in the same unit.
@@ -27,15 +28,15 @@ class PhaseSplit(NamedTuple):
 
     Attributes:
         volume_shares: (P,) the share of the total volume that each phase takes. A phase that is not stable has 0.
-        densities: (P, M) those of each phase. An unstable phase has what its partition coefficients would give it.
+        densities: (P, M) the densities in each phase. An unstable phase has what its partition coefficients give it.
     """
 
     volume_shares: Floats
     densities: Floats
 
 
-def flash(total: Floats, tie_lines: Floats, particle_volumes: Floats) -> PhaseSplit:
-    """Divide a mixture with the (M,) `total` densities among a reference phase and P − 1 others.
+def flash(total_densities: Floats, tie_lines: Floats, particle_volumes: Floats) -> PhaseSplit:
+    """Divide a mixture with the (M,) `total_densities` among a reference phase and P − 1 others.
 
     `tie_lines` is (P − 1, 2, M). For each other phase, it holds the positive densities of that phase and of the
     reference phase, as they were measured in contact. The mixture need not lie on these tie lines. If it does, the
@@ -49,7 +50,7 @@ def flash(total: Floats, tie_lines: Floats, particle_volumes: Floats) -> PhaseSp
     >>> volume_shares.round(3).tolist(), densities.round(3).tolist()
     ([0.75, 0.25], [[1.0], [9.0]])
     """
-    partition = np.vstack([np.ones(len(total)), *(tie_lines[:, 0] / tie_lines[:, 1])])
+    partition = np.vstack([np.ones(len(total_densities)), *(tie_lines[:, 0] / tie_lines[:, 1])])
     excess = np.append(0, (tie_lines[:, 0] - tie_lines[:, 1]) @ particle_volumes)
     shares = np.full(len(excess), 1 / len(excess))
 
@@ -57,7 +58,7 @@ def flash(total: Floats, tie_lines: Floats, particle_volumes: Floats) -> PhaseSp
         """Return the function's derivative as volume passes from phase q to p, when p has this fraction of both."""
         trial = shares.copy()
         trial[[p, q]] = (shares[p] + shares[q]) * np.array([fraction, 1 - fraction])
-        reference_volume_fractions = particle_volumes * total / (trial @ partition)
+        reference_volume_fractions = particle_volumes * total_densities / (trial @ partition)
         return excess[p] - excess[q] - (partition[p] - partition[q]) @ reference_volume_fractions
 
     def best_fraction(p: int, q: int) -> float:
@@ -75,7 +76,7 @@ def flash(total: Floats, tie_lines: Floats, particle_volumes: Floats) -> PhaseSp
             fraction = best_fraction(p, q)
             shares[[p, q]] = (shares[p] + shares[q]) * np.array([fraction, 1 - fraction])
         if np.allclose(shares, previous, rtol=1e-7, atol=1e-14):
-            return PhaseSplit(shares, partition * total / (shares @ partition))
+            return PhaseSplit(shares, partition * total_densities / (shares @ partition))
     raise ComputationError(
         "The mixture could not be divided among its phases, because two of them are nearly alike. Try another seed."
     )

@@ -47,7 +47,7 @@ CLUSTER_WARNINGS = {
 def answer_paragraphs(question: Question, outcome: QuestionOutcome) -> list[str]:
     """Return the answer as paragraphs, with the most important first."""
     paragraphs = [
-        _on_requested_mixture(question, outcome.asked),
+        _on_requested_mixture(question, outcome.requested),
         _on_change(question, outcome),
         _on_scan(question, outcome),
         _on_screen(question, outcome),
@@ -79,12 +79,12 @@ def holding_draws(question: Question, result: MixtureResult) -> list[Coexistence
     return [draw for draw in result.draws if have_same_phases(question.model.mixture, result.phases, draw)]
 
 
-def _on_requested_mixture(question: Question, asked: MixtureResult) -> list[str]:
+def _on_requested_mixture(question: Question, requested: MixtureResult) -> list[str]:
     subject = f"{capitalise_first(question.change)}, the mixture" if question.change else "The mixture"
     return [
-        f"{subject} {describe_state(asked.phases)}.",
-        *describe_dense_phases(question, asked.phases),
-        *_on_draws(question, asked),
+        f"{subject} {describe_state(requested.phases)}.",
+        *describe_dense_phases(question, requested.phases),
+        *_on_draws(question, requested),
     ]
 
 
@@ -94,7 +94,7 @@ def _on_change(question: Question, outcome: QuestionOutcome) -> list[str]:
         return []
     return [
         f"Unchanged, it {describe_state(unchanged.phases)}.",
-        f"With the change, {describe_change(question, unchanged.phases, outcome.asked.phases)}.",
+        f"With the change, {describe_change(question, unchanged.phases, outcome.requested.phases)}.",
         *_on_draws_of_comparison(question, outcome, unchanged),
     ]
 
@@ -106,10 +106,10 @@ def _on_scan(question: Question, outcome: QuestionOutcome) -> list[str]:
         return []
     if len(points) < len(scan.factors):
         return [f"The scan of {scan.label} is unfinished."]
-    amounts = [format_concentration(scan.amount * (point.factor or 0)) for point in points]
+    amounts = [format_concentration(scan.protein_density * (point.factor or 0)) for point in points]
     subject = f"In a scan of {scan.label} from {amounts[0]} to {amounts[-1]}, the mixture"
     if saturation:
-        value, unit = format_concentration(saturation.factor * scan.amount).split()
+        value, unit = format_concentration(saturation.factor * scan.protein_density).split()
         error = format_number(saturation.sem / saturation.factor * float(value), 1)
         sentences = [f"{subject} begins to separate at {value} ± {error} {unit}, its saturation concentration."]
         if saturation.first_separated == 0:
@@ -130,11 +130,11 @@ def _on_scan(question: Question, outcome: QuestionOutcome) -> list[str]:
 
 
 def _on_screen(question: Question, outcome: QuestionOutcome) -> list[str]:
-    """Return sentences on the removal that matters most, and on those that make the mixture collapse."""
+    """Return sentences on the removal that matters most, and on removals that make the mixture collapse."""
     if not outcome.screen:
         return []
     top = outcome.screen[0]
-    before = outcome.asked.phases
+    before = outcome.requested.phases
     opening = f"Of {counted(len(outcome.screen), 'protein')} removed in turn"
     collapsing = [result.label for result in outcome.screen if result.phases.collapse]
     on_collapses = [f"It collapses without {join_names(collapsing, ', or ')}."] if collapsing else []
@@ -176,16 +176,18 @@ def _on_draws(question: Question, result: MixtureResult, where: str = "") -> lis
 def _on_draws_of_comparison(question: Question, outcome: QuestionOutcome, compared: MixtureResult) -> list[str]:
     """Return a sentence on how many draws hold for both the requested mixture and the `compared` one.
 
-    Only the draws that hold for the requested mixture were computed for the other, so it is enough to count those.
+    Only the draws that hold for the requested mixture were computed for the other, so counting the compared mixture's
+    draws is enough.
     """
-    if outcome.missing or not outcome.asked.draws:
+    if outcome.missing or not outcome.requested.draws:
         return []
     n_holding = len(holding_draws(question, compared))
-    return [f"That holds in {n_holding} of {counted(len(outcome.asked.draws), 'draw')} of ε."]
+    return [f"That holds in {n_holding} of {counted(len(outcome.requested.draws), 'draw')} of ε."]
 
 
 def _dense_volume_clause(draws: Sequence[Coexistence]) -> str:
     """Return a clause on the range of the volume that the denser phases take in these draws, or "" if none has any."""
+    # Index [0, -1] is the best estimate for the most dilute phase.
     shares = sorted(1 - draw.volume_shares[0, -1] for draw in draws if draw.n_phases > 1)
     if not shares:
         return ""

@@ -89,7 +89,7 @@ class PhasePrediction:
         """Return what `xlpot phases --json` prints. Its "phases" are those of the requested mixture, densest first."""
         outcome = self.outcome
         return {
-            **self._mixture_entry(outcome.asked),
+            **self._mixture_entry(outcome.requested),
             "unchanged": self._mixture_entry(outcome.unchanged) if outcome.unchanged else None,
             "scan": self._scan_entry(),
             "screen": None if self.question.screen is None else [self._screen_entry(each) for each in outcome.screen],
@@ -104,7 +104,7 @@ class PhasePrediction:
         """Return the rows of `to_dataframe` as tuples of plain values, without needing pandas."""
         outcome = self.outcome
         results_by_kind = {
-            "asked": (outcome.asked,),
+            "asked": (outcome.requested,),
             "unchanged": (outcome.unchanged,) if outcome.unchanged else (),
             "scan": outcome.scan,
             "screen": outcome.screen,
@@ -137,7 +137,7 @@ class PhasePrediction:
         }
         return {
             "phases": self._phase_entries(result.phases),
-            "total_uM": self._by_species(result.phases.total / MICROMOLAR),
+            "total_uM": self._by_species(result.phases.total_densities / MICROMOLAR),
             "draws": draws if result.draws else None,
         }
 
@@ -164,14 +164,14 @@ class PhasePrediction:
             return None
         return {
             "of": scan.label,
-            "saturation_uM": saturation.factor * scan.amount / MICROMOLAR if saturation else None,
-            "saturation_sem_uM": saturation.sem * scan.amount / MICROMOLAR if saturation else None,
+            "saturation_uM": saturation.factor * scan.protein_density / MICROMOLAR if saturation else None,
+            "saturation_sem_uM": saturation.sem * scan.protein_density / MICROMOLAR if saturation else None,
             "points": [{"factor": point.factor, **self._mixture_entry(point)} for point in self.outcome.scan],
         }
 
     def _screen_entry(self, result: MixtureResult) -> dict[str, Any]:
         """Return the JSON of one removal. Its effect is None if the mixture collapses without the protein."""
-        effect = effect_of_removal(self.outcome.asked.phases, result.phases)
+        effect = effect_of_removal(self.outcome.requested.phases, result.phases)
         has_phases = result.phases.n_phases > 0
         return {
             "protein": result.label,
@@ -187,6 +187,6 @@ class PhasePrediction:
 
 
 def partition_coefficients(phases: Coexistence) -> Floats:
-    """Return (1 + BLOCKS, P, M) each density divided by that in the most dilute phase, or NaN for an absent species."""
+    """Return (1 + BLOCKS, P, M) each density divided by the most dilute phase's, or NaN for an absent species."""
     undefined = np.full_like(phases.densities, np.nan)
-    return np.divide(phases.densities, phases.densities[:, -1:], out=undefined, where=phases.total > 0)
+    return np.divide(phases.densities, phases.densities[:, -1:], out=undefined, where=phases.total_densities > 0)

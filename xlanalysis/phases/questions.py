@@ -29,15 +29,16 @@ class Scan:
 
     Attributes:
         label: the name of what is varied.
-        densities: (M,) the part of the requested mixture that is varied.
-        amount: the density of the protein itself at a factor of 1. It is not the sum of `densities` if the protein is
-            simulated only as part of a crowder, whose spheres have another size.
-        factors: the rising factors by which that part is multiplied.
+        varied_densities: (M,) the part of each species' density in the requested mixture that is varied.
+        protein_density: the density of the protein itself at a factor of 1, as the user is shown it. This differs from
+            the sum of `varied_densities` only if the protein is part of a *crowder*, a species that stands for the
+            volume of many proteins and whose spheres have another size.
+        factors: the rising factors by which `varied_densities` are multiplied.
     """
 
     label: str
-    densities: Floats
-    amount: float
+    varied_densities: Floats
+    protein_density: float
     factors: Floats
 
 
@@ -48,21 +49,21 @@ class Question:
     Attributes:
         model: the unchanged model.
         labels: (M,) the name under which each species is shown, such as its gene.
-        total: (M,) the densities of the requested mixture, on which the scan and the screen build.
+        total_densities: (M,) the densities of the requested mixture, on which the scan and the screen build.
         change: how that mixture differs from the model's own, such as "without FUS". It is "" if it does not.
         scan: the scan, or None for no scan.
         screen: the label and the (M,) densities of each protein to remove. It is empty if the proteins are to be
             chosen automatically, and None for no screen.
-        draws: the number of draws of ε.
+        n_draws: the number of draws of ε.
     """
 
     model: Model
     labels: tuple[str, ...]
-    total: Floats
+    total_densities: Floats
     change: str = ""
     scan: Scan | None = None
     screen: Sequence[tuple[str, Floats]] | None = None
-    draws: int = 0
+    n_draws: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class QuestionOutcome:
     """What was found for all the mixtures of a question.
 
     Attributes:
-        asked: the requested mixture.
+        requested: the requested mixture.
         unchanged: the model's own mixture, if the requested one differs from it.
         scan: the mixtures of the scan, by rising factor.
         saturation: where the scan begins to separate, if it does.
@@ -95,7 +96,7 @@ class QuestionOutcome:
         missing: the number of calculations that were left unfinished because the work was stopped.
     """
 
-    asked: MixtureResult
+    requested: MixtureResult
     unchanged: MixtureResult | None
     scan: tuple[MixtureResult, ...]
     saturation: Saturation | None
@@ -107,13 +108,13 @@ class QuestionOutcome:
         """The mixtures on which the answer in words rests, and for which the caveats of a fit are therefore given."""
         unchanged = [self.unchanged] if self.unchanged else []
         first_separated = [self.scan[self.saturation.first_separated]] if self.saturation else []
-        return [self.asked, *unchanged, *first_separated, *self.screen[:1]]
+        return [self.requested, *unchanged, *first_separated, *self.screen[:1]]
 
     @property
     def cases(self) -> list[MixtureResult]:
         """All the mixtures, starting with the unchanged one."""
         unchanged = [self.unchanged] if self.unchanged else []
-        return [*unchanged, self.asked, *self.scan, *self.screen]
+        return [*unchanged, self.requested, *self.scan, *self.screen]
 
 
 def without_roundoff(changed: Floats, original: Floats) -> Floats:

@@ -45,7 +45,7 @@ def phase_tables(prediction: PhasePrediction, max_species: int) -> list[PhaseTab
     question, outcome = prediction.question, prediction.outcome
     tables = [
         _composition_table(question, result, max_species)
-        for result in (outcome.asked, outcome.unchanged)
+        for result in (outcome.requested, outcome.unchanged)
         if result and result.phases.n_phases
     ]
     if question.scan and outcome.scan:
@@ -63,10 +63,13 @@ def main_species(question: Question, phases: Coexistence, max_species: int) -> l
     """
     volume_fractions = phases.densities[0] * sphere_volumes(question.model.mixture)
     enrichment = np.divide(
-        phases.densities[0], phases.total, out=np.zeros_like(volume_fractions), where=phases.total > 0
+        phases.densities[0],
+        phases.total_densities,
+        out=np.zeros_like(volume_fractions),
+        where=phases.total_densities > 0,
     )
     scores = (volume_fractions / volume_fractions.sum(axis=1, keepdims=True) * np.sqrt(enrichment)).max(axis=0)
-    return [k for k in np.argsort(-scores, kind="stable")[:max_species].tolist() if phases.total[k]]
+    return [k for k in np.argsort(-scores, kind="stable")[:max_species].tolist() if phases.total_densities[k]]
 
 
 def _composition_table(question: Question, result: MixtureResult, max_species: int) -> PhaseTable:
@@ -100,7 +103,7 @@ def _composition_table(question: Question, result: MixtureResult, max_species: i
         rows.append([question.labels[k], *cells, *(partition_cell(phase, k) for phase in dense_phases)])
 
     title = capitalise_first(result.label) if question.change else "The phases"
-    n_present = int(np.count_nonzero(phases.total))
+    n_present = int(np.count_nonzero(phases.total_densities))
     truncated = len(shown) < n_present
     if truncated:
         title += f", the main {len(shown)} of {n_present:,} species"
@@ -110,13 +113,13 @@ def _composition_table(question: Question, result: MixtureResult, max_species: i
 def _scan_table(question: Question, scan: Scan, points: tuple[MixtureResult, ...]) -> PhaseTable:
     rows = []
     for point in points:
-        micromolar = scan.amount * (point.factor or 0) / MICROMOLAR
+        micromolar = scan.protein_density * (point.factor or 0) / MICROMOLAR
         rows.append([f"{point.factor:.3g}", format_number(micromolar), _list_phases(question, point.phases)])
     return PhaseTable("scan", f"The scan of {scan.label}", ["factor", "µM", "phases"], rows, range(2))
 
 
 def _screen_table(question: Question, outcome: QuestionOutcome) -> PhaseTable:
-    before = outcome.asked.phases
+    before = outcome.requested.phases
     rows = []
     for result in outcome.screen:
         effect = 100 * effect_of_removal(before, result.phases)

@@ -19,7 +19,7 @@ from openmm_xlpot.files import atomic_path
 
 from ..inputs.tables.writing import write_table
 from .graph_layout import lay_out
-from .network import Network
+from .network import COMPLEX_LIKE, Network
 
 Attributes = dict[str, list[Any]]
 """For each attribute's name, its value on every node or on every edge. None stands for a missing number."""
@@ -68,7 +68,9 @@ def _node_attributes(network: Network, node_indices: Ints) -> Attributes:
 
 def _edge_attributes(network: Network, edge_indices: Ints) -> Attributes:
     interactions = np.select(
-        [network.suggests_complex, network.attracting, network.avoiding], ["bound", "attracts", "avoids"], "unclear"
+        [network.suggests_complex, network.attracting, network.avoiding],
+        [COMPLEX_LIKE, "attracts", "avoids"],
+        "unclear",
     )
     attributes: Attributes = {
         "interaction": interactions[edge_indices].tolist(),

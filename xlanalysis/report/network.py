@@ -16,15 +16,21 @@ from openmm_xlpot.pairs import species_of_pairs
 
 from ..contacts.result import Contacts
 from ..problem import LinkCounts, Prior
-from ..result import FitResult
+from ..result import HELD_AS_COMPLEX, FitResult
 from .selection import statuses_at
 from .style import status_label
 
 MIN_COMPLEX_PROBABILITY = 0.5
 """A pair is called complex-like if the link model gives that a probability above this."""
 
-LINK_MODEL_LABELS = {"bound": "complex-like", "loose": "non-specific"}
-"""The page's words for the two statuses of the link model. Without a fit, no ε was held, so "bound" differs here."""
+COMPLEX_LIKE = "bound"
+"""How files mark a pair with far more contacts than random ones. It is spelled like a fit's `HELD_AS_COMPLEX`."""
+
+NON_SPECIFIC = "loose"
+"""How files mark any other pair of the link model."""
+
+LINK_MODEL_LABELS = {COMPLEX_LIKE: "complex-like", NON_SPECIFIC: "non-specific"}
+"""The page's words for the two statuses of the link model."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +41,7 @@ class Network:
 
     Attributes:
         names: the name of each node.
-        genes: the gene of each protein, or "". A complex has those of its subunits.
+        genes: the gene of each protein, or "". A complex has its subunits' genes.
         subunits: the (name, gene) of each protein of a complex. It is empty for a node that is one protein.
         copies: (K,) the copies in the whole sample if that is known, and otherwise in the simulated box.
         radii: (K,) in nm.
@@ -78,7 +84,7 @@ class Network:
     @property
     def suggests_complex(self) -> Bools:
         """An (L,) mask of the pairs that were seen, and are complex-like or were held as a complex by the fit."""
-        return (self.observed > 0) & ((self.status == "bound") | (self.p_bound > MIN_COMPLEX_PROBABILITY))
+        return (self.observed > 0) & ((self.status == HELD_AS_COMPLEX) | (self.p_bound > MIN_COMPLEX_PROBABILITY))
 
     @property
     def attracting(self) -> Bools:
@@ -114,7 +120,7 @@ def _network_of_contacts(contacts: Contacts) -> Network:
         epsilon=epsilon,
         low=low,
         high=high,
-        status=np.where(fit.posterior.p_complex > MIN_COMPLEX_PROBABILITY, "bound", "loose"),
+        status=np.where(fit.posterior.p_complex > MIN_COMPLEX_PROBABILITY, COMPLEX_LIKE, NON_SPECIFIC),
         observed=fit.links.astype(float),
         p_bound=fit.posterior.p_complex,
         default_epsilon=fit.factors.likelihood.prior.mean,

@@ -30,11 +30,11 @@ MAX_DECADES = 3
 def plot_binodal(ax: Axes, prediction: PhasePrediction) -> None:
     """Plot the concentration of the scanned protein in each phase against its concentration in the whole mixture."""
     scan = _scan_of(prediction)
-    is_scanned = scan.densities > 0
+    is_scanned = scan.varied_densities > 0
     totals = _scanned_totals(prediction)
     for point, total in zip(_fluid_points(prediction), totals, strict=True):
         phases = point.phases
-        in_phases = total * phases.densities[..., is_scanned].sum(axis=2) / phases.total[is_scanned].sum()
+        in_phases = total * phases.densities[..., is_scanned].sum(axis=2) / phases.total_densities[is_scanned].sum()
         for value, error, colour in zip(in_phases[0], jackknife_error(in_phases), _phase_colours(phases), strict=True):
             # An error bar must end above zero on a logarithmic axis.
             ax.errorbar(total, value, min(error, 0.9 * value), fmt="o", color=colour, markersize=4, linewidth=1)
@@ -70,7 +70,7 @@ def plot_tie_lines(ax: Axes, prediction: PhasePrediction) -> None:
     points = _fluid_points(prediction)
     plane = _species_to_plot(prediction)
     for point in points:
-        total = point.phases.total[plane] / MICROMOLAR
+        total = point.phases.total_densities[plane] / MICROMOLAR
         ends = point.phases.densities[0][:, plane] / MICROMOLAR
         for end, colour in zip(ends, _phase_colours(point.phases), strict=True):
             # A straight tie line is curved on logarithmic axes, so it needs many vertices.
@@ -79,7 +79,7 @@ def plot_tie_lines(ax: Axes, prediction: PhasePrediction) -> None:
         ax.plot(*total, "+", color=DARK_GREY, markersize=4)
     x_name, y_name = (label(prediction.question.labels[k]) for k in plane)
     ax.set(xscale="log", yscale="log", xlabel=f"{x_name} / µM", ylabel=f"{y_name} / µM")
-    x_min, y_min = points[0].phases.total[plane] / MICROMOLAR / 10**MAX_DECADES
+    x_min, y_min = points[0].phases.total_densities[plane] / MICROMOLAR / 10**MAX_DECADES
     ax.set(xlim=(max(ax.get_xlim()[0], x_min), None), ylim=(max(ax.get_ylim()[0], y_min), None))
     set_log_ticks(ax.xaxis, *ax.get_xlim(), fine=False)
     set_log_ticks(ax.yaxis, *ax.get_ylim())
@@ -89,9 +89,9 @@ def _species_to_plot(prediction: PhasePrediction) -> list[int]:
     """Return the indices of the scanned species and of one other, whose volume fractions differ most between phases."""
     mixtures = [point.phases for point in _fluid_points(prediction)]
     # If no mixture separates, the small second term makes the most abundant species win.
-    density_ranges = sum(np.ptp(phases.densities[0], axis=0) + 1e-9 * phases.total for phases in mixtures)
+    density_ranges = sum(np.ptp(phases.densities[0], axis=0) + 1e-9 * phases.total_densities for phases in mixtures)
     contrast = density_ranges * sphere_volumes(prediction.question.model.mixture)
-    scanned = int(np.argmax(contrast * (_scan_of(prediction).densities > 0)))
+    scanned = int(np.argmax(contrast * (_scan_of(prediction).varied_densities > 0)))
     other = int(np.argmax(np.where(np.arange(len(contrast)) == scanned, -1, contrast)))
     return [scanned, other]
 
@@ -108,7 +108,11 @@ def _fluid_points(prediction: PhasePrediction) -> list[MixtureResult]:
 
 def _scanned_totals(prediction: PhasePrediction) -> Floats:
     """Return the total concentration of the scanned protein at each of the `_fluid_points`, in µM."""
-    return _scan_of(prediction).amount / MICROMOLAR * np.array([point.factor for point in _fluid_points(prediction)])
+    return (
+        _scan_of(prediction).protein_density
+        / MICROMOLAR
+        * np.array([point.factor for point in _fluid_points(prediction)])
+    )
 
 
 def _phase_colours(phases: Coexistence) -> list[str]:
@@ -122,6 +126,8 @@ def _set_up_x_axis(ax: Axes, prediction: PhasePrediction) -> None:
     scan = _scan_of(prediction)
     saturation = prediction.outcome.saturation
     if saturation:
-        ax.axvline(saturation.factor * scan.amount / MICROMOLAR, color=DARK_GREY, linewidth=0.8, linestyle="--")
+        ax.axvline(
+            saturation.factor * scan.protein_density / MICROMOLAR, color=DARK_GREY, linewidth=0.8, linestyle="--"
+        )
     ax.set(xscale="log", xlabel=f"{label(scan.label)} in total / µM")
     set_log_ticks(ax.xaxis, *ax.get_xlim(), fine=False)

@@ -39,7 +39,7 @@ MAX_TABLE_SPECIES = 40
 def phase_page_variables(prediction: PhasePrediction) -> dict[str, Any]:
     """Return the variables that the template `phases.html` needs."""
     question, outcome = prediction.question, prediction.outcome
-    results = [result for result in (outcome.asked, outcome.unchanged) if result and result.phases.n_phases]
+    results = [result for result in (outcome.requested, outcome.unchanged) if result and result.phases.n_phases]
     palette = COLOURS[:-1]
     shown = [k for result in results for k in main_species(question, result.phases, len(palette))]
     colours = dict(zip(dict.fromkeys(shown), palette, strict=False))
@@ -108,7 +108,7 @@ def _draw_stacked_bars(ax: Axes, question: Question, phases: Coexistence, colour
 def _diagram_picture(prediction: PhasePrediction) -> str:
     """Return the phase diagram of the scan. It has a panel of tie lines only if there are two species to plot."""
     plots = [plot_binodal, plot_dense_volume]
-    if np.count_nonzero(prediction.question.total) > 1:
+    if np.count_nonzero(prediction.question.total_densities) > 1:
         plots.append(plot_tie_lines)
     figure, axes = make_panels(len(plots), 2.6, 2.6)
     for ax, plot in zip(axes, plots, strict=True):

@@ -65,9 +65,9 @@ def extreme_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: 
 
 
 def species_by_deepest_well(mixture: Mixture) -> Ints:
-    """Return the indices of all species, in the order in which they first occur among the pairs of falling ε.
+    """Return the indices of all species, sorted by the deepest well that each takes part in, deepest first.
 
-    Among pairs of equal ε, those of abundant species come first.
+    Of two equally deep wells, the one between more abundant species counts first.
     """
     pair_indices = pairs_with_own_epsilon(mixture)
     n_species = len(mixture.species)
@@ -78,17 +78,18 @@ def species_by_deepest_well(mixture: Mixture) -> Ints:
 
 
 def heat_map_species(mixture: Mixture) -> Ints:
-    """Return the indices of the species in the heat map: all, or in a large mixture those with the deepest wells."""
+    """Return the indices of the species in the heat map: all, or in a large mixture the ones that attract most."""
     if mixture.is_large:
         return species_by_deepest_well(mixture)[:MAX_HEAT_MAP_SPECIES]
     return np.arange(len(mixture.species))
 
 
 def species_to_colour(analysis: Analysis) -> list[str]:
-    """Return the names of as many species as there are colours: those that demix, then those with the deepest wells.
+    """Return the names of as many species as there are colours.
 
-    In a large mixture the latter are too rare to be seen, so the most abundant species that have an ε of their own are
-    taken instead. The list ends with its most abundant species, which thus gets the least conspicuous colour.
+    Species that demix are chosen first, and then the species with the deepest wells. In a large mixture, the species
+    with the deepest wells are too rare to be seen, so the most abundant species that have an ε of their own are taken
+    instead. The list ends with its most abundant species, which thus gets the least conspicuous colour.
     """
     mixture = analysis.mixture
     order = species_by_deepest_well(mixture)

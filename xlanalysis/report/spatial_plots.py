@@ -162,7 +162,7 @@ def plot_density_profiles(
 
 
 def plot_local_densities(ax: Axes, analysis: Analysis, species: Sequence[str] | None = None) -> None:
-    """Draw a histogram of each species' density in randomly placed test spheres, over its mean, with 95 % bands.
+    """Draw a histogram of each species' density in randomly placed test spheres, relative to its mean, with 95 % bands.
 
     Args:
         ax: the matplotlib Axes to draw on.

@@ -11,6 +11,8 @@ from matplotlib.ticker import FixedLocator, NullLocator
 
 from openmm_xlpot.errors import InputError
 
+from ..result import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY
+
 COLOURS = ("#332288", "#cc6677", "#117733", "#88ccee", "#882255", "#ddcc77", "#44aa99", "#aa4499", "#999933", "#999999")
 """Paul Tol's muted palette, which colour-blind readers can tell apart, and a grey. No figure uses a colour twice."""
 
@@ -22,14 +24,14 @@ DARK_GREY = "#333333"
 
 STATUS_STYLES = {
     "determined": ("o", COLOURS[0]),
-    "bound": ("s", COLOURS[4]),
-    "bounded": ("v", COLOURS[6]),
+    HELD_AS_COMPLEX: ("s", COLOURS[4]),
+    UPPER_LIMIT_ONLY: ("v", COLOURS[6]),
     "prior": (".", "#777777"),
     "unreachable": ("X", COLOURS[1]),
 }
 """The marker and the colour for each status that a fit can give a pair of proteins."""
 
-STATUS_LABELS = {"bound": "held as a complex", "bounded": "upper limit only"}
+STATUS_LABELS = {HELD_AS_COMPLEX: "held as a complex", UPPER_LIMIT_ONLY: "upper limit only"}
 """The words that readers see for two statuses, whose names in the files look alike but mean nearly the opposite."""
 
 MAX_NAME_LENGTH = 20

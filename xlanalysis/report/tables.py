@@ -120,7 +120,8 @@ def run_table(analysis: Analysis) -> ReportTable:
 def attraction_table(network: Network) -> ReportTable | None:
     """Return the attracting pairs with the highest lower limits of ε, or None if no pair clearly attracts.
 
-    Pairs that the fit held as a complex can share one limit. Such ties go to the pair with more links.
+    Pairs that the fit held as a complex, with ε capped below what their links ask for, can share one limit. Such ties
+    go to the pair with more links.
     """
     edges = np.flatnonzero(network.attracting)
     ranked = edges[np.lexsort((-network.observed[edges], -network.low[edges].round(2)))]

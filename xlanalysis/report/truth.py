@@ -1,6 +1,6 @@
 """Compares a fit with the known model from which its synthetic links were drawn, for the report of `xlpot demo`.
 
-Array shapes count Q pairs of species.
+A condensate's *scaffolds* are the species that hold it together. Array shapes count Q pairs of species.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from .style import COLOURS, DARK_GREY, label
 from .tables import rounded, signed
 
 MAX_COMPARED_PAIRS = 15
-"""The page compares at most so many pairs: those with the most contacts."""
+"""The page compares at most this many pairs, chosen for having the most contacts."""
 
 
 class Truth(NamedTuple):

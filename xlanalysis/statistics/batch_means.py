@@ -43,5 +43,5 @@ def ar1_inefficiency(deviations: Floats) -> Floats:
 
 
 def student_factor(n_batches: Floats | int) -> Floats:
-    """Return half the width of a 95 % interval in standard errors, by Student's t for so many independent batches."""
+    """Return half the width of a 95 % interval in standard errors, by Student's t for this many independent batches."""
     return stdtrit(n_batches - 1, 0.975)

@@ -77,7 +77,7 @@ def _batch_means_estimate(pair_counts: csr_array, replica: Ints, possible_pairs:
     times[varying] = np.maximum(between_batches / max(n_batches - 1, 1) / variance, 1)
     typical_time = np.median(times[varying]) if varying.size else 1.0
 
-    # All pairs start with the limits of one that was never seen, in so many independent frames.
+    # All pairs start with the limits of a pair that was never seen in any of the independent frames.
     independent_frames = max(n_frames / typical_time, 1)
     _, (upper_limit_of_zero,) = poisson_limits(np.zeros(1))
     low = np.zeros(n_pairs)

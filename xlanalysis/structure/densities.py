@@ -34,7 +34,7 @@ def half_box_width(snapshots: Sequence[Snapshot]) -> float:
 
 
 def slab_profiles(mixture: Mixture, snapshots: Sequence[Snapshot]) -> tuple[tuple[Curve, ...], ...]:
-    """Return each species' density over its mean density, against the position in nm, as `profiles[species][axis]`."""
+    """Return each species' density relative to its mean, against the position in nm, as `profiles[species][axis]`."""
     n_species = len(mixture.species)
     # One flat histogram over (species, axis, slab) takes all the counts of a snapshot.
     first_bins = N_SLABS * (3 * mixture.particle_types[:, None] + np.arange(3))

@@ -22,7 +22,7 @@ class ProblemCheck:
     Attributes:
         problem: the problem, as `load_problem` returns it.
         radius_sources: where the radius of each species comes from: "table", "length", "mass", "default", "complex",
-            "crowder" or the name of a structure file.
+            "crowder" (a species that only takes up the volume of omitted proteins) or the name of a structure file.
         left_out: maps each reason for leaving proteins out to all the proteins that it applies to.
         expected_seconds: the typical and the longest run time of a default fit; None for a system without data.
 

@@ -67,14 +67,17 @@ def fit(
         engine: "hnc", "mc", "openmm", or a sampler, such as one of your own OpenMM System. "auto" is Monte Carlo.
         method: "auto", or one of the paper's: "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl",
             "newton-exact", "trust-ldl".
-        iterations: the budget, counting those made before; by default 80. It is 120 for links or over
+        iterations: the budget, counting the iterations made before; by default 80. It is 120 for links or over
             100 species, and 100 for the paper's methods.
-        seed: by default that of the fit being resumed, or a random one. With `replicas`, it fixes a Monte Carlo fit.
-        replicas: independent chains; by default those of the fit being resumed, or one a core (one for a GPU).
-        frames: of each replica in each iteration; by default growing for "auto", and 500 for the paper's methods.
+        seed: by default the resumed fit's seed, or a random one. With `replicas`, it fixes a Monte Carlo fit.
+        replicas: the number of independent simulations; by default as in the resumed fit, or one for each core (one in
+            all for a GPU).
+        frames: how often each replica measures its contacts in one iteration; by default growing for "auto", and 500
+            for the paper's methods.
         tolerance: the sampling error in kT at which "auto" stops, near ε = 0. By default 0.008; 0.03 with OpenMM; and
             0.05 for links or over 100 species.
-        validate: the paper's longer run after every tenth iteration, which then picks the answer.
+        validate: for the paper's methods, run every tenth iteration again for longer, and pick the answer by these
+            validation runs. The final run from a fresh start is made either way.
         posterior: take the intervals and the ensemble from emcee instead of the normal approximation.
         executor: where replicas run; by default on local threads.
         max_time: in seconds.

@@ -1,4 +1,7 @@
-"""The public functions `infer_contacts` and `predict_links`, which use the link model without a simulation."""
+"""The public functions `infer_contacts` and `predict_links`, which use the link model without a simulation.
+
+The *link model* is the statistical model that says how many cross-links a number of contacts gives.
+"""
 
 from __future__ import annotations
 
@@ -69,9 +72,8 @@ def infer_contacts(problem: Problem | PathLike, output: PathLike | None = None, 
         contacts = contacts_with_checks(problem)
         fit_folder.write_contact_tables(folder, contacts)
         write_report(contacts, folder / "report.html", overwrite=True)
-        save_contacts(
-            folder / fit_folder.CONTACTS_FILE, contacts
-        )  # last, so that a later file is one that the user saved
+        # This file is written last, so any newer file in the folder must have been saved by the user.
+        save_contacts(folder / fit_folder.CONTACTS_FILE, contacts)
     return contacts
 
 

@@ -13,7 +13,7 @@ from openmm_xlpot.stop_flag import Stopped, StopRequest, watching
 from ..inputs import load_problem
 
 GRACE_SECONDS = 10.0
-"""Reading may go on for so long beyond the limit, since nothing can be saved before it ends."""
+"""Reading may go on for this long beyond the limit, since nothing can be saved before it ends."""
 
 
 def load_in_time(

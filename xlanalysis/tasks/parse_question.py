@@ -23,7 +23,7 @@ from ..phases.questions import Question, Scan, without_roundoff
 ALL_PROTEINS = "total"
 """The name that asks for a scan of all proteins at once, unless a species has this name."""
 MAX_SCAN_VOLUME_FRACTION = 0.5
-"""A default scan ends at this volume fraction, which is about that at which hard spheres freeze."""
+"""A default scan ends at this volume fraction, near which hard spheres freeze."""
 MAX_SCAN_FACTOR = 10.0
 """A default scan ends at this factor, if it has not reached that volume fraction before."""
 SCAN_RANGE = 100.0
@@ -43,15 +43,16 @@ def parse_question(
     scan: str | None,
     factors: Sequence[float] | int,
     screen: Iterable[str] | bool,
-    draws: int,
+    n_draws: int,
 ) -> tuple[Question, list[str]]:
     """Return the question, and remarks for the user on how its names were understood.
 
-    `lookup` finds proteins by name, and the arguments after it are those of `predict_phases`. Raises `InputError` if a
-    name is unknown, if the arguments contradict each other, or if a mixture would be empty or overfull.
+    `lookup` finds proteins by name, and the arguments after it mean the same as in `predict_phases`. Raises
+    `InputError` if a name is unknown, if the arguments contradict each other, or if a mixture would be empty or
+    overfull.
     """
     changes = _parse_changes(lookup, without, scale)
-    total = _apply_changes(model, changes)
+    total_densities = _apply_changes(model, changes)
 
     def find_in_requested_mixture(name: str) -> SpeciesMatch:
         """Look up a protein, and return it with the amount that it has after the changes."""
@@ -59,12 +60,14 @@ def parse_question(
         factor = changes[protein.label][1] if protein.label in changes else 1.0
         if factor == 0:
             raise InputError(f"{name} is removed, so it cannot also be scanned or screened. Keep one of the two.")
-        return protein._replace(densities=np.minimum(factor * protein.densities, total), amount=factor * protein.amount)
+        return protein._replace(
+            densities=np.minimum(factor * protein.densities, total_densities), amount=factor * protein.amount
+        )
 
     if scan is None:
         scanned = None
     elif scan == ALL_PROTEINS and ALL_PROTEINS not in lookup.labels:
-        scanned = SpeciesMatch("all proteins", total, total.sum())
+        scanned = SpeciesMatch("all proteins", total_densities, total_densities.sum())
     else:
         scanned = find_in_requested_mixture(scan)
 
@@ -72,16 +75,16 @@ def parse_question(
     # Two names may stand for one species, which is then screened only once.
     screened = list({protein.label: protein for protein in map(find_in_requested_mixture, screened_names)}.values())
     if screen:
-        _check_screen(total, screened)
+        _check_screen(total_densities, screened)
 
     question = Question(
         model,
         lookup.labels,
-        total,
+        total_densities,
         change=_describe_changes(changes),
-        scan=_build_scan(model, total, scanned, factors) if scanned else None,
+        scan=_build_scan(model, total_densities, scanned, factors) if scanned else None,
         screen=[(protein.label, protein.densities) for protein in screened] if screen else None,
-        draws=draws,
+        n_draws=n_draws,
     )
     named = [*(protein for protein, _ in changes.values()), scanned, *screened]
     remarks = [protein.remark for protein in named if protein and protein.remark]
@@ -104,11 +107,11 @@ def _apply_changes(model: Model, changes: Changes) -> Floats:
     """Return the (M,) densities of the requested mixture. Refuse one that is empty or overfull."""
     original = model.mixture.copies / model.volume
     added = sum((factor - 1) * protein.densities for protein, factor in changes.values())
-    total = without_roundoff(original + added, original)
-    if not total.any():
+    total_densities = without_roundoff(original + added, original)
+    if not total_densities.any():
         raise InputError("That removes every protein, and leaves no mixture. Keep at least one.")
-    _check_volume_fraction(model, total, "The changed mixture")
-    return total
+    _check_volume_fraction(model, total_densities, "The changed mixture")
+    return total_densities
 
 
 def _describe_changes(changes: Changes) -> str:
@@ -119,25 +122,27 @@ def _describe_changes(changes: Changes) -> str:
     )
 
 
-def _build_scan(model: Model, total: Floats, protein: SpeciesMatch, factors: Sequence[float] | int) -> Scan:
+def _build_scan(model: Model, total_densities: Floats, protein: SpeciesMatch, factors: Sequence[float] | int) -> Scan:
     """Return the scan of a protein over the given factors, or over that many factors spaced evenly on a log scale."""
     if isinstance(factors, int | np.integer):
         volumes = sphere_volumes(model.mixture)
-        filling_factor = 1 + (MAX_SCAN_VOLUME_FRACTION - total @ volumes) / (protein.densities @ volumes)
+        filling_factor = 1 + (MAX_SCAN_VOLUME_FRACTION - total_densities @ volumes) / (protein.densities @ volumes)
         last = np.clip(filling_factor, 1, MAX_SCAN_FACTOR)
         rising = np.geomspace(last / SCAN_RANGE, last, max(factors, 0))
     else:
         rising = np.unique([_checked_factor(factor, "A factor of the scan") for factor in factors])
     if len(rising) < 2 or rising[0] == 0:
         raise InputError("A scan needs two or more different factors, all above zero.")
-    densest = total + (rising[-1] - 1) * protein.densities
+    densest = total_densities + (rising[-1] - 1) * protein.densities
     _check_volume_fraction(model, densest, f"The scan's mixture with {rising[-1]:g} times {protein.label}")
     return Scan(protein.label, protein.densities, protein.amount, rising)
 
 
-def _check_screen(total: Floats, screened: list[SpeciesMatch]) -> None:
+def _check_screen(total_densities: Floats, screened: list[SpeciesMatch]) -> None:
     """Refuse a screen in which one removal would leave nothing."""
-    if np.count_nonzero(total) == 1 or any(np.allclose(protein.densities, total, atol=0) for protein in screened):
+    if np.count_nonzero(total_densities) == 1 or any(
+        np.allclose(protein.densities, total_densities, atol=0) for protein in screened
+    ):
         raise InputError("The mixture has one protein, so a screen would remove every protein. Scan it instead.")
 
 
@@ -153,9 +158,9 @@ def _checked_factor(value: object, subject: str) -> float:
     return float(value)
 
 
-def _check_volume_fraction(model: Model, total: Floats, subject: str) -> None:
+def _check_volume_fraction(model: Model, total_densities: Floats, subject: str) -> None:
     """Refuse densities that overfill the volume, unless the model is as full already. `subject` begins the message."""
-    volume_fraction = total @ sphere_volumes(model.mixture)
+    volume_fraction = total_densities @ sphere_volumes(model.mixture)
     if volume_fraction > max(MAX_VOLUME_FRACTION, model.volume_fraction):
         raise InputError(
             f"{subject} would fill {volume_fraction:.0%} of the volume with spheres; at most "

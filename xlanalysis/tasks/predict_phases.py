@@ -35,7 +35,7 @@ from ..phases.prediction import PhasePrediction
 from ..phases.questions import Question
 from ..phases.runs import PhaseRunner
 from ..problem import Problem
-from ..result import FitResult
+from ..result import HELD_AS_COMPLEX, FitResult
 from ..storage import phases_folder
 from ..storage.fit_folder import FIT_FILE, read_fit
 from .load_in_time import load_in_time
@@ -105,9 +105,9 @@ def predict_phases(
         stop = stack.enter_context(stop_requests(max_time))
         lookup = SpeciesLookup(problem)
         model = fit.model if fit else problem.model
-        draws = _number_of_draws(draws, fit)
+        n_draws = _number_of_draws(draws, fit)
         seed = whole_number(seed, "seed", 0)
-        question, remarks = parse_question(model, lookup, without, scale or {}, scan, factors, screen, draws)
+        question, remarks = parse_question(model, lookup, without, scale or {}, scan, factors, screen, n_draws)
 
         directory = None if output is None else Path(output)
         store = None
@@ -174,7 +174,7 @@ def _remarks_on_fit(fit: FitResult) -> Iterator[str]:
             "The number of links per contact was fitted, so only the prior sets the overall level of ε, on which all "
             "phases depend."
         )
-    n_held = fit.status.count("bound")
+    n_held = fit.status.count(HELD_AS_COMPLEX)
     if n_held:
         yield (
             f"The fit has {counted(n_held, 'pair')} held as a complex, with ε below what the links ask for. The sample "
@@ -190,7 +190,13 @@ def _question_digest(question: Question, seed: int) -> str:
     mixture, scan = question.model.mixture, question.scan
     screen = None if question.screen is None else [label for label, _ in question.screen]
     digest = hashlib.sha256(repr((mixture.species, question.change, scan and scan.label, screen, seed)).encode())
-    numbers = mixture.core_strength, mixture.cutoff_factor, mixture.radii, *mixture.sparse_epsilon, question.total
+    numbers = (
+        mixture.core_strength,
+        mixture.cutoff_factor,
+        mixture.radii,
+        *mixture.sparse_epsilon,
+        question.total_densities,
+    )
     for part in (*numbers, scan.factors if scan else ()):
         digest.update(np.asarray(part, "<f4").tobytes())
     digest.update(other_fields_as_bytes(question.model, PLAIN_MODEL_FIELDS))

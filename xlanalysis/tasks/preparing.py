@@ -1,4 +1,7 @@
-"""The steps that `fit` and `update` share: setting a method up for a problem, and writing its results to a folder."""
+"""The steps that `fit` and `update` share: setting a method up for a problem, and writing its results to a folder.
+
+A pair's *target* is the number of contacts that the data ask for. The *link model* derives it from cross-links.
+"""
 
 from __future__ import annotations
 
@@ -51,7 +54,8 @@ class PreparedFit:
         problem = self.method.job.problem
         if self.link_fit is None or problem.evidence is None:
             return result
-        # Where known complexes are single species, the link model of the separate proteins has yet to be fitted.
+        # `units` has each known complex as one species. If it has any, the link model of the separate proteins has yet
+        # to be fitted.
         protein_fit = self.link_fit if problem.evidence.units is problem.evidence.proteins else None
         try:
             with watching(stop):

@@ -53,7 +53,8 @@ def refuse_changed_options(folder: Path, stored: StoredFit, options: Options) ->
 def check_same_sampler(folder: Path, stored: StoredFit, options: Options) -> tuple[str, ...]:
     """Raise `InputError` if the user's sampler or runs are of another System than the stored fit's. Return warnings.
 
-    A `fit.h5` before format version 4 does not describe the sampler. The record of its last run does, if it has one.
+    A `fit.h5` before format version 4 does not describe the sampler. The record of the fit's last run does, if there is
+    one.
     """
     began_with = stored.options.get("sampler")
     # The fingerprint covers the step size too, which may change. But an old record has no other digest.
@@ -91,7 +92,7 @@ def is_finished(stored: StoredFit, options: Options) -> bool:
 def _as_begun(problem: Problem, stored: Problem, any_epsilon: bool) -> Problem:
     """Return the problem as an earlier release read it, if the stored fit began that way.
 
-    A fit keeps its link model and its format of the problem file, unless the file now names one.
+    A fit keeps its link model and its format of the problem file, unless the file now specifies them.
     """
 
     def adapted(reading: Problem) -> Problem:

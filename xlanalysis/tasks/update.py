@@ -34,7 +34,7 @@ from .resuming import START_AGAIN, check_same_sampler, open_for_resuming, refuse
 from .usable_frames import describe_system, usable_frames
 
 IDENTIFYING_FRAMES = 20
-"""A run is recognised by so many of its first frames."""
+"""A run is recognised by this many of its first frames."""
 
 
 def update(
@@ -87,10 +87,10 @@ def update(
         if folder and stored:
             refuse_changed_options(folder, stored, options)
             check_same_sampler(folder, stored, options)
-            # What an earlier run told of the System is kept, since a later one may tell less.
+            # What an earlier run told of the System is kept, since a later run may tell less.
             known = (stored.options.get("sampler") or {}) | describe_system(record)
             options = dataclasses.replace(options, sampler=known)
-            assert stored.result is not None  # an update stores nothing without one
+            assert stored.result is not None  # an update stores nothing without a result
             if run_id in stored.runs or (not stored.runs and _looks_like_last_run(stored, record, rows)):
                 repeat = f"{name} was taken in before, so nothing has changed."
                 return dataclasses.replace(stored.result, warnings=(repeat, *stored.result.warnings))

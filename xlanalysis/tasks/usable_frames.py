@@ -1,4 +1,7 @@
-"""Checks that a user's own simulation can serve `update`, and picks its equilibrated frames."""
+"""Checks that a user's own simulation can serve `update`, and picks its equilibrated frames.
+
+A *record* is the file of a simulation, and a *replica* is one of the independent runs in it.
+"""
 
 from __future__ import annotations
 

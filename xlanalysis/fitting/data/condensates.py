@@ -2,8 +2,9 @@
 
 By itself the link model assumes a uniform mixture. It then takes a protein that is buried in a droplet for one that
 links badly, and asks for too many contacts within the droplet. So during the fit it is given the simulation's *cavity
-factors*, which are each pair's contacts over their low-density value. Its scale and its proteins' factors are fitted
-again as these change, and with them the targets of every pair that has such a protein.
+factors*, which are each pair's contacts divided by their low-density value. As the cavity factors change, the link
+model's *scale* (links per contact) and its proteins' *factors* (how well each links) are fitted again. So are the
+targets of every pair with a protein that may condense.
 
 Array shapes count M species, K proteins of the sample, and the L pairs of species that are listed for the fit.
 """
@@ -51,7 +52,7 @@ class CondensateTargets:
 
     Attributes:
         link_fit: the link model of the uniform mixture, from which the fit starts.
-        initial: the targets that it set. Pairs without a protein that may condense keep these.
+        initial: the targets that `link_fit` set. Pairs without a protein that may condense keep these targets.
     """
 
     link_fit: LinkFit
@@ -76,7 +77,7 @@ class CondensateTargets:
         return revise_targets(self.initial, self.link_fit.sample, factors, rows, posterior, np.log(cavity[rows]))
 
     def _factors(self, parameters: LinkParameters | None, cavity: Floats) -> Factors:
-        """Return the link model with these parameters, or with those of the uniform mixture for None."""
+        """Return the link model with these parameters, or for None with the uniform mixture's parameters."""
         factors = self.link_fit.factors
         likelihood = replace(factors.likelihood, cavity=self._cavity_of_proteins(cavity))
         if parameters is None:
@@ -86,7 +87,7 @@ class CondensateTargets:
         return replace(factors, likelihood=replace(likelihood, hyperparameters=hyperparameters), **fields)
 
     def _cavity_of_proteins(self, cavity: Floats) -> CavityFactors:
-        """Translate the (L,) cavity factors of pairs of species into those of the sample's proteins."""
+        """Translate the (L,) cavity factors of pairs of species into factors for pairs of the sample's proteins."""
         rows, pair_indices = self._measured_pairs
         log_accessibility = np.zeros(len(self.link_fit.sample.names))
         species = np.flatnonzero(self.initial.may_condense)
@@ -97,7 +98,7 @@ class CondensateTargets:
         """Return the (M,) mean cavity factor of each species with the partners outside its own droplet.
 
         It serves the many pairs of a proteome that are too rare to be measured. Each partner is weighted by its random
-        contacts, up to 1, and a small weight on a factor of 1 serves a species that has none.
+        contacts, up to 1, and a weight of 0.1 on a factor of 1 serves a species that has no such partner.
         """
         ends, n_species = np.concatenate(self.initial.species), len(self._protein_of)
         weights = np.minimum(np.exp(self.initial.log_random_contacts), 1) * (cavity < MAX_OUTSIDE_CAVITY)
@@ -106,7 +107,7 @@ class CondensateTargets:
 
     @cached_property
     def _protein_of(self) -> Ints:
-        """The (M,) protein of each species, or −1 for a crowder."""
+        """The (M,) protein of each species, or −1 for a crowder, which only takes up volume."""
         return self.link_fit.sample.indices_of(self.initial.model.mixture.species)
 
     @cached_property
@@ -120,7 +121,7 @@ class CondensateTargets:
 
     @cached_property
     def _informed_rows(self) -> tuple[Ints, Ints]:
-        """Those of them that have data: their rows among the targets, and among the link model's listed pairs."""
+        """The `_measured_pairs` that have data: their rows among the targets, and among the link model's pairs."""
         rows, pair_indices = self._measured_pairs
         observed = self.initial.observed[rows]
         return rows[observed], find_listed_pairs(self.link_fit.pair_indices, pair_indices[observed])[0]

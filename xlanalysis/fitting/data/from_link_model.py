@@ -3,6 +3,9 @@
 The link model gives each pair of proteins the well depth that would explain its links. The target is the pair number
 that this depth would give in the box, so a species gets the same ε however many copies the box holds.
 
+The *scale* is the links per contact, and a protein's *factor* says how much more it links than a typical one. A
+*crowder* is a species that only takes up the volume of proteins that are not simulated.
+
 Array shapes count M species of the box, K proteins of the sample, and L listed pairs of species.
 """
 
@@ -28,7 +31,7 @@ MIN_EPSILON_SHIFT = 0.2
 
 
 def targets_from_link_model(model: Model, fit: LinkFit, every_pair: bool, with_condensates: bool) -> Targets:
-    """Return the targets of all pairs of the model, or without `every_pair` of those that the links inform.
+    """Return the targets of all pairs of the model, or without `every_pair` only of the pairs that the links inform.
 
     Unless the fit is made `with_condensates`, every dense group is taken as a complex, whatever the sample allows.
     """
@@ -44,8 +47,9 @@ def targets_from_link_model(model: Model, fit: LinkFit, every_pair: bool, with_c
     if with_condensates and sample.may_condense is not None:
         may_condense = is_protein & sample.may_condense[protein_of]
 
-    a, b = (species_of[end] for end in fit.pairs)
-    informed = (fit.links > 0) | (np.abs(fit.posterior.epsilon[:, 1] - prior.mean) > MIN_EPSILON_SHIFT) | every_pair
+    a, b = (species_of[proteins] for proteins in fit.pairs)
+    median = fit.posterior.epsilon[:, 1]
+    informed = (fit.links > 0) | (np.abs(median - prior.mean) > MIN_EPSILON_SHIFT) | every_pair
     rows_in_fit = np.flatnonzero(informed & (a >= 0) & (b >= 0) & ((a != b) | (mixture.copies[a] > 1)))
     informed_pairs = pair_index(a[rows_in_fit], b[rows_in_fit], n_species)
     pair_indices = np.arange(mixture.n_pairs) if every_pair else np.union1d(informed_pairs, _pairs_among(may_condense))
@@ -79,11 +83,11 @@ def revise_targets(
 ) -> Targets:
     """Return the targets with the link model's `factors`, and with its `posterior` for the listed pairs in `rows`.
 
-    `log_cavity` is ln of the cavity factors of those pairs with which the posterior was computed.
+    `log_cavity` is ln of the cavity factors (contacts divided by their low-density value) that the posterior assumed.
     """
     quantiles, log_target, log_error = targets.quantiles.copy(), targets.log_target.copy(), targets.log_error.copy()
     quantiles[rows] = posterior.epsilon
-    log_boltzmann_factors = targets.low_density.log_boltzmann_factor(posterior.epsilon[:, 1])
+    log_boltzmann_factors = targets.low_density.log_boltzmann_factor(posterior.epsilon[:, 1])  # at the median
     log_target[rows] = targets.log_random_contacts[rows] + log_boltzmann_factors + log_cavity
     # A complex-like pair gets a smaller error, so that the narrow prior of non-specific pairs does not hold it back.
     log_error[rows] = posterior.log_error * np.sqrt(1.01 - posterior.p_complex)
@@ -114,7 +118,7 @@ def revise_targets(
 
 
 def _pairs_among(species: Bools) -> Ints:
-    """Return all pairs among the species of this (M,) mask, or none if they are so many that a fit would slow down."""
+    """Return all pairs among the species of this (M,) mask, or none if their number would slow a fit down."""
     chosen = np.flatnonzero(species) if species.sum() <= MAX_DENSE_SPECIES else np.zeros(0, np.int64)
     first, second = np.triu_indices(len(chosen))
     return pair_index(chosen[first], chosen[second], len(species))

@@ -1,8 +1,9 @@
 """Converts pair numbers or Poisson link counts into a target for each pair of species.
 
-A pair's number of contacts is z = y · z₀ · B(ε): its cavity factor y, times its low-density value at the well depth ε.
-With y held fixed, each pair has a posterior in the one variable ε, which is integrated on a grid. The target is the z
-at that posterior's median. It is derived again whenever the simulation measures new cavity factors.
+A pair's number of contacts is z = y · z₀ · B(ε): its low-density value z₀ · B(ε) at the well depth ε, times its *cavity
+factor* y, which holds the effect of all other particles. With y held fixed, each pair has a posterior in the one
+variable ε, which is integrated on a grid. The target is the z at that posterior's median. It is derived again whenever
+the simulation measures new cavity factors.
 
 Array shapes count the L pairs that are listed for the fit.
 """
@@ -31,7 +32,7 @@ LOG_POSTERIOR_RANGE = 18
 
 
 def targets_from_objective(model: Model, objective: Objective, every_pair: bool) -> Targets:
-    """Return the targets for cavity factors of 1: of all pairs, or without `every_pair` of those that have data."""
+    """Return the targets for cavity factors of 1: of all pairs, or without `every_pair` of the pairs with data."""
     mean, width = float(objective.prior_mean[0]), float(objective.prior_width.min())
     core_strength = model.mixture.core_strength
     listed, unlisted_contacts, holds_complexes = objective.observed | every_pair, 0.0, False
@@ -64,7 +65,7 @@ def with_cavity_factors(targets: Targets, cavity: Floats, unlisted_contacts: flo
     """Return the targets that the data set at these (L,) cavity factors. Targets without an objective stay as they are.
 
     `unlisted_contacts` are the detectable contacts at ε = 0 of all pairs that are not listed, which a fitted scale
-    must allow for.
+    (links per contact) must allow for.
     """
     objective, low_density = targets.objective, targets.low_density
     if objective is None:
@@ -117,7 +118,8 @@ def _fit_scale(
 
     The scale of the joint mode with all ε would be too small, however many pairs there are.
     """
-    log_boltzmann_factor, z_scores = targets.low_density.log_boltzmann_factor, np.linspace(-5, 7, NODES)
+    log_boltzmann_factor = targets.low_density.log_boltzmann_factor
+    z_scores = np.linspace(-5, 7, NODES)  # further on the side of deep wells, which give most of the contacts
     under_prior = np.exp(log_boltzmann_factor(objective.prior_mean[0] + targets.prior_width[0] * z_scores))
     unlisted_contacts *= np.average(under_prior, weights=np.exp(-(z_scores**2) / 2))
 
@@ -130,10 +132,8 @@ def _fit_scale(
         listed_links = np.sum(probabilities * trial.expected_links(pair_numbers(grid)))
         return float(np.log((listed_links + np.exp(log_scale) * unlisted_contacts) / objective.values.sum()))
 
-    guess, half_width = (
-        np.log(objective.values.sum() / (objective.exposure @ contacts_at_zero + unlisted_contacts)),
-        1.0,
-    )
+    guess = np.log(objective.values.sum() / (objective.exposure @ contacts_at_zero + unlisted_contacts))
+    half_width = 1.0
     while log_predicted_over_observed(guess - half_width) * log_predicted_over_observed(guess + half_width) > 0:
         half_width *= 3
     return float(np.exp(brentq(log_predicted_over_observed, guess - half_width, guess + half_width, xtol=1e-6)))

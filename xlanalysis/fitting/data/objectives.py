@@ -53,7 +53,7 @@ class Objective:
         return replace(self, **{name: value[pair_indices] for name, value in vars(self).items() if np.ndim(value)})
 
     def loss(self, pair_numbers: Floats, epsilon: Floats) -> Loss:
-        """Return the loss, which is zero for a perfect fit, and near one about the mean squared error of ln z."""
+        """Return the loss, which is 0 for a perfect fit. Near that, it is about the mean squared error of ln z."""
         raise NotImplementedError
 
     def negative_log_likelihood(self, pair_numbers: Floats) -> Floats:
@@ -79,7 +79,7 @@ class PairNumberObjective(Objective):
         return Loss(float(share @ np.log(ratio) ** 2), 2 * share * np.log(ratio) / (ratio * unit), 0 * epsilon)
 
     def negative_log_likelihood(self, pair_numbers: Floats) -> Floats:
-        """Return that of a normal error in ln z, or for a target of zero that of an exponential one in z."""
+        """Assume a normal error in ln z, or for a target of zero an exponential distribution of z."""
         z_score = np.log(pair_numbers / np.where(self.values > 0, self.values, 1)) * self.values / self.sem
         return np.where(self.values > 0, z_score**2 / 2, pair_numbers / self.sem) * self.observed
 
@@ -111,7 +111,7 @@ class PoissonObjective(Objective):
         return contacts * (self.scale or self.values.sum() / contacts.sum(axis=-1, keepdims=True))
 
     def loss(self, pair_numbers: Floats, epsilon: Floats) -> Loss:
-        """Return the deviance plus the prior's χ², over their total weight, so that the paper's steps suit it."""
+        """Return the deviance plus the prior's χ², divided by their total weight to suit the paper's step sizes."""
         z = np.maximum(pair_numbers, LOG_OFFSET)
         prior_gradient = (epsilon - self.prior_mean) / self.prior_width**2
         norm = self.values.sum() + np.sum(self.prior_width**-2)
@@ -126,7 +126,7 @@ class PoissonObjective(Objective):
         return mean - self.values + xlogy(self.values, self.values) - xlogy(self.values, mean)
 
     def information(self, pair_numbers: Floats) -> Floats:
-        """Return the expected links, but at least the observed ones, so that a step toward those does not overshoot."""
+        """Return the expected links, but at least the observed links, so that a step upward does not overshoot."""
         return np.maximum(self.expected_links(pair_numbers), self.values)
 
 

@@ -49,13 +49,13 @@ class Targets:
         epsilon_max: (L,) no well may become deeper than this, in kT.
         may_condense: (M,) the species whose dense groups are taken as condensates.
         holds_complexes: whether the links of other species may come from complexes. If so, wells that would make a
-            droplet of a complex are lowered, and a pair that is held below its target gets the status `bound`.
+            droplet of a complex are made shallower, and a pair that this keeps below its target is *held as a complex*.
         objective: the likelihood of the L pairs, if the targets must be derived again when the cavity factors change.
         scale: the links per contact in the box; None for pair numbers.
         log_scale_error: the standard error of its logarithm.
         factors: (M,) each species' factor on its links; None without the default link model.
         log_factor_errors: (M,) the standard errors of their logarithms.
-        links_per_contact: (L,) with factors, the links that the link model expects, over the target's contacts.
+        links_per_contact: (L,) with factors, the links that the link model expects, divided by the target's contacts.
     """
 
     model: Model
@@ -97,7 +97,7 @@ class Targets:
 
     @cached_property
     def may_be_complex(self) -> Bools:
-        """For each listed pair, whether its well is limited as that of a complex."""
+        """For each listed pair, whether its well has the limit that applies to complexes."""
         return self.holds_complexes & ~self.may_condense[np.array(self.species)].all(axis=0)
 
     @property

@@ -1,7 +1,7 @@
 """The part of the default method that turns finished iterations into a solution and decides when to stop.
 
 A fit has a *burn-in*, in which the well depths ε are still far from their answer. The later iterations are averaged.
-Their summed contacts give each pair's cavity factor, which is its pair number over its low-density value, and the
+Their summed contacts give each pair's cavity factor, which is its pair number divided by its low-density value, and the
 solution is the ε that meets each target at that factor. The fit is ready when the solution's noise and drift are within
 the tolerance.
 
@@ -35,9 +35,9 @@ from .lowering import contradicted_droplets, lower_wells
 MIN_AVERAGED_ITERATIONS = 4
 """The errors of an average over fewer iterations are not believed."""
 MAX_DRIFT = 12
-"""No single pair may be clearly further from its target than so many tolerances."""
+"""No single pair may be clearly further from its target than this many tolerances."""
 CONDENSATE_PRECISION = 2
-"""The wells that hold a condensate together must be so many times as precise, since its size follows them steeply."""
+"""The wells that hold a condensate together must be this many times as precise, since its size follows them steeply."""
 
 
 class TailAveraging(Method):
@@ -66,7 +66,7 @@ class TailAveraging(Method):
     def finish_iteration(
         self, state: State, mean_epsilon: Floats, blocks: Blocks, sums: ContactSums, prolong_burn_in: bool = False
     ) -> State:
-        """Add an iteration to the history and the average, lower wells if need be, and estimate the remaining error.
+        """Add an iteration to the history and the average, limit wells if need be, and estimate the remaining error.
 
         Args:
             state: with the ε and the cavity factors that the iteration ended with.
@@ -113,10 +113,10 @@ class TailAveraging(Method):
 def wanted_epsilon(targets: Targets, cavity: Floats, epsilon: Floats, state: State) -> Floats:
     """Return the (L,) well depths toward which `epsilon` should move, given these cavity factors.
 
-    They are those that meet the targets, with one exception. A droplet below a certain size is unstable, so no fixed ε
-    gives the contacts of one, although feedback can hold it. The verification run then fails. From there on, the deep
-    wells of a condensate need only come within one standard error of their targets, so that the droplet can take a
-    stable size.
+    These well depths meet the targets, with one exception. A droplet below a certain size is unstable, so no fixed ε
+    gives the contacts of such a droplet, although feedback can hold it. The verification run then fails. From there on,
+    the deep wells of a condensate need only come within one standard error of their targets, so that the droplet can
+    take a stable size.
     """
     wanted = targets.solve(cavity)
     if not state.restarts or state.in_burn_in:

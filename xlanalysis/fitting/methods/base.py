@@ -1,7 +1,8 @@
 """The interface between a method of fitting and the loop that drives it.
 
 A method keeps no state of its own. It takes a `State` and returns the next, so a fit can be saved and resumed after any
-iteration. Array shapes count the L pairs of species that are listed for the fit.
+iteration. A pair's *target* is the number of contacts that the data ask for. The *verification run* tests the answer by
+a simulation from a fresh start. Array shapes count the L pairs of species that are listed for the fit.
 """
 
 from __future__ import annotations
@@ -77,7 +78,7 @@ class Method(ABC):
     recovers_from_failed_verification: ClassVar[bool] = False
     """Whether more iterations may help after the error was within the tolerance and the fit still did not converge."""
     failure_message: ClassVar[str] = "the answer still misses the data. Try a smaller --tolerance, or --method auto"
-    """What the verdict says in that case."""
+    """What the verdict says if the error was within the tolerance and the fit still did not converge."""
 
     @classmethod
     @abstractmethod
@@ -97,7 +98,7 @@ class Method(ABC):
 
     @classmethod
     def check(cls, options: Options, n_pairs: int) -> None:
-        """Raise `InputError` if the method cannot serve these options, or so many pairs."""
+        """Raise `InputError` if the method cannot serve these options, or this many pairs."""
         if options.validate:
             raise InputError(
                 "Validation runs belong to the paper's methods on a sampling engine; the method auto checks its answer "
@@ -130,7 +131,7 @@ class Method(ABC):
         """Return the solution after at least one iteration, and how good it is.
 
         Args:
-            state: the last one.
+            state: the fit's last state.
             run: the verification run, if one was made.
             response: the (L, L) collective part of ∂ ln z / ∂ε, if it was measured.
             stopped: whether a signal, the time limit or an error cut the fit short.

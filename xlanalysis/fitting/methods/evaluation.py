@@ -100,7 +100,7 @@ def evaluate_by_hnc(engine: HNCEngine, model: Model) -> Evaluation:
 
 
 def hnc_solution(engine: HNCEngine, targets: Targets, epsilon: Floats) -> Solution:
-    """Return these well depths as a fit's solution, with the cavity factors of HNC, which have no noise."""
+    """Return these well depths as a fit's solution, with HNC's noise-free ratios of z to its low-density value."""
     factors = engine.solve(targets.model_at(epsilon)).pair_numbers / targets.low_density_numbers(epsilon)
     cavity = estimate_cavity_factors(no_blocks(len(epsilon)), factors)
     return Solution(epsilon, cavity, with_cavity_factors(targets, factors))

@@ -1,7 +1,7 @@
 """The default method on the hypernetted-chain (HNC) integral equation: a fixed-point iteration, which has no noise.
 
-Each iteration solves HNC, takes each pair's cavity factor from it (its pair number over the low-density value), and
-moves the well depths ε to those that would meet the targets at these factors.
+Each iteration solves HNC, takes each pair's cavity factor from it (its pair number divided by the low-density value),
+and moves the well depths ε to the values that would meet the targets at these factors.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from .feedback import step_toward
 
 BUDGET = Budget(80, 1e-4)
 MAX_HALVINGS = 6
-"""A step to well depths at which HNC has no solution is halved, up to so many times in one fit."""
+"""A step to well depths at which HNC has no solution is halved, up to this many times in one fit."""
 
 
 class HNCIteration(Method):

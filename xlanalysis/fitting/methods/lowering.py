@@ -1,4 +1,4 @@
-"""Finds the groups of species that form a droplet against their data, and lowers the wells that hold them together.
+"""Finds the groups of species that form a droplet against their data, and makes their wells shallower.
 
 A sphere can bind any number of neighbours. So where the sample has a complex of a few subunits, wells deep enough for
 its links make a droplet instead, which brings together pairs that the links keep apart. A droplet that contradicts no
@@ -23,11 +23,11 @@ from ..verification import TRANSIENT_PAIR_NUMBER
 from .feedback import SHALLOW_WELL
 
 CLEAR_EXCESS = 2.0
-"""A pair number is clearly above another if it is over this many times that, plus what a short-lived cluster adds."""
+"""A pair number clearly exceeds a reference at this multiple of the reference, plus what a brief cluster adds."""
 LOWERING_STEP = 0.4
-"""A well is lowered by so many kT at a time."""
+"""A well is made shallower by this many kT at a time."""
 LOWERED_SHARE = 0.8
-"""The wells that are lowered provide this share of a group's cohesion; see `lower_wells`."""
+"""The wells that are made shallower provide this share of a group's cohesion; see `lower_wells`."""
 
 
 def contradicted_droplets(
@@ -57,6 +57,7 @@ def contradicted_droplets(
         return numbers > CLEAR_EXCESS * low_density_numbers + TRANSIENT_PAIR_NUMBER
 
     in_droplet = exceeds_low_density(epsilon, targets.model.mixture.epsilon[pair_indices])
+    # The last column of the quantiles, and the last value of the interval, are the upper 95 % limits of ε.
     too_many = observed[pair_indices] & exceeds_low_density(targets.quantiles[:, 2], targets.unlisted_interval[1])
     contradicted = too_many | (listed & short_of_target[rows])
     return label_groups(targets, pair_indices[in_droplet], contradicted[in_droplet])
@@ -72,10 +73,10 @@ def label_groups(targets: Targets, pair_indices: Ints, flagged: Bools) -> Ints:
 
 
 def lower_wells(targets: Targets, epsilon: Floats, pair_numbers: Floats, epsilon_max: Floats, groups: Ints) -> Floats:
-    """Return new (L,) limits on ε, which lower the wells that hold each of the (M,) labelled `groups` together.
+    """Return new (L,) limits on ε, which make the wells within each of the (M,) labelled `groups` shallower.
 
     A pair's share of its group's cohesion is its contacts times the square of its depth beyond a shallow well. Only the
-    pairs with the largest shares are lowered, which spares the proteins that a droplet merely recruits.
+    pairs with the largest shares are changed, which spares the proteins that a droplet merely recruits.
     """
     a, b = targets.species
     cohesion = pair_numbers * np.maximum(epsilon - SHALLOW_WELL, 0) ** 2

@@ -2,6 +2,9 @@
 
 All seven evaluate the model at one set of well depths ε, and then take a step, which `paper_steps` computes. The answer
 is the iterate with the lowest loss. The classes here differ only in where an evaluation comes from.
+
+Two kinds of extra run occur. The paper's optional *validation runs* measure the loss of some iterates more precisely.
+The *verification run* tests the final answer from a fresh start.
 """
 
 from __future__ import annotations
@@ -43,7 +46,7 @@ VALIDATION_LENGTH = 6
 MAX_SLSQP_PAIRS = 1500
 """The time of the Newton and trust methods' optimiser grows with the cube of the number of pairs."""
 NEGLIGIBLE_ERROR = 0.01
-"""A distance from the solution of so many kT counts as none, however small the errors are."""
+"""A distance from the solution of this many kT counts as none, however small the errors are."""
 
 
 class PaperMethod(Method):
@@ -108,6 +111,7 @@ class PaperMethod(Method):
         remaining_step = apply_coupling(solution.remaining_step * ~held, coupling)
         total_error = np.hypot(targets.interval_width / (2 * Z95), error)
         squared_z_scores = remaining_step**2 / (total_error**2 + NEGLIGIBLE_ERROR**2)
+        # To converge, the typical pair must be within one standard error, and every pair within three.
         return Assessment(
             solution=solution,
             converged=not stopped and bool(squared_z_scores.mean() < 1 and squared_z_scores.max() < 9),

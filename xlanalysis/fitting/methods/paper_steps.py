@@ -99,7 +99,7 @@ def predictor_step(objective: Objective, predictor: Predictor, epsilon: Floats) 
     step = minimize(loss, np.zeros_like(epsilon), jac=True, method="SLSQP", constraints=region, options=options).x
 
     # SLSQP may give up outside the trust region, or where a linear prediction reaches zero and the loss jumps. Any step
-    # that lowers the predicted loss will do, so its last step is shortened until it is one.
+    # that lowers the predicted loss will do, so its last step is shortened until the loss does fall.
     step = np.nan_to_num(step) * TRUST_RADIUS / max(TRUST_RADIUS, np.sqrt(np.mean(step**2)))
     present_loss = loss(0 * step)[0]
     for shortened in 0.5 ** np.arange(20)[:, None] * step:

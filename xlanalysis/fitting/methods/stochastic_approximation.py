@@ -35,16 +35,16 @@ from .feedback import SHALLOW_WELL, limit_condensate_step, step_toward, update_r
 from .lowering import label_groups, lower_wells
 
 GATHERING_ITERATIONS = 10
-"""For so many iterations a field draws droplets together, if a well is deep enough to make one. They merge too slowly
+"""For this many iterations a field draws droplets together, if a well is deep enough to make one. They merge too slowly
 by themselves."""
 NUCLEATION_DEEPENING = 0.3
 """To nucleate droplets, the depth of each well beyond a shallow one is briefly increased by this share."""
 MAX_VERIFICATION_RUNS = 3
 """Each failure adds one run that must pass in a row, up to this many, so that no model passes by repeated luck."""
 ERROR_AFTER_FAILURE = 4
-"""A failed verification run sets the error to so many tolerances, which takes about nine more iterations."""
+"""A failed verification run sets the error to this many tolerances, which takes about nine more iterations."""
 MAX_RESTARTS = 8
-"""After so many restarts, a collapse ends the fit."""
+"""After this many restarts, a collapse ends the fit."""
 DEPTH_AFTER_COLLAPSE = 0.8
 """The well that caused a collapse is then held at this share of its depth."""
 
@@ -99,7 +99,7 @@ class StochasticApproximation(TailAveraging):
         """Return the last verification run, or the state to go on from if it failed and iterations are left."""
         announce()
         job, solution = self.job, self.solution(state)
-        # Where wells are lowered after a failure, the next run tests another model, so one pass is enough.
+        # Where a failure makes wells shallower, the next run tests another model, so one pass is enough.
         required_runs = 1 if job.targets.holds_complexes else min(1 + state.restarts, MAX_VERIFICATION_RUNS)
         for number in range(required_runs):
             seed = job.seed(Stream.VERIFICATION, state, number)

@@ -24,7 +24,7 @@ class AverageOfUserRuns(TailAveraging):
     """Averages the user's runs, whatever well depths ε they had.
 
     ε stayed fixed within each run, so a run does not show how a change of one ε affects the other pairs. The step and
-    its error allow for that through the exact Jacobian of the last run.
+    its error allow for that through the exact Jacobian ∂z/∂ε of the last run's pair numbers z.
     """
 
     def absorb_run(self, state: State, run: UserRun) -> State:

@@ -1,4 +1,8 @@
-"""Decides how much simulation a fit gets. That depends on the problem and never on a clock, so a seeded fit repeats."""
+"""Decides how much simulation a fit gets. That depends on the problem and never on a clock, so a seeded fit repeats.
+
+A *sweep* is one attempted Monte Carlo move per particle, and a *frame* is one measurement of the contacts. A *replica*
+is one of several independent simulations. A *large* mixture has more than 100 species.
+"""
 
 from __future__ import annotations
 
@@ -29,12 +33,15 @@ LINKS_BUDGET = Budget(120, 0.05)
 """For links and for large mixtures, whose data are weak, and whose verification run may fail a few times."""
 
 UPDATES_PER_ITERATION = 5
-"""The default method changes ε so many times in one iteration."""
+"""The default method changes ε this many times in one iteration."""
 UPDATES_PER_SEGMENT = 8
-"""Between two changes lies this fraction of a sampler's segment: a million moves, which outweighs the change's cost."""
+"""The usual length of one call to a sampler, its segment, is divided by this to give the time between changes of ε.
+
+That leaves a million moves, which outweigh the cost of a change.
+"""
 MIN_FRAMES_PER_UPDATE = 25
 INITIAL_FRAMES_PER_UPDATE = 250
-"""A small system would have many more frames in a million moves than it needs at first, so it starts with these."""
+"""A small system would have many more frames in a million moves than it needs at first, so it starts with this many."""
 FRAME_GROWTH = 1.15
 """Its frames then grow by this factor in each iteration, up to the full number."""
 
@@ -54,12 +61,13 @@ def sampler_for_fit(problem: Problem, sampler: Sampler) -> Sampler:
     if not isinstance(sampler, MonteCarlo):
         return sampler
     mixture = problem.model.mixture
+    # `-(-a // b)` divides and rounds up.
     interval = LARGE_MIXTURE_INTERVAL if mixture.is_large else -(-4 * mixture.n_pairs // mixture.n_particles)
     return dataclasses.replace(sampler, interval=min(sampler.interval, interval))
 
 
 def with_short_warmup(sampler: Sampler, warmup: int = SHORT_WARMUP) -> Sampler:
-    """Return Monte Carlo with at most so many sweeps of `warmup`, or any other sampler as it is."""
+    """Return Monte Carlo with a warm-up of at most `warmup` sweeps, or any other sampler as it is."""
     if not isinstance(sampler, MonteCarlo):
         return sampler
     return MonteCarlo(sampler.interval, min(sampler.warmup, warmup))
@@ -84,6 +92,7 @@ def expected_seconds(problem: Problem) -> tuple[float, float]:
     model, sampler = problem.model, sampler_for_fit(problem, problem.monte_carlo)
     iterations = sampling_budget(problem, "mc").iterations
     frames = np.cumsum([default_frames(sampler, model, iteration) for iteration in range(iterations)])
+    # A typical fit ends after a quarter of its iterations. The 10 seconds are for the work besides sampling.
     sweeps = frames[[iterations // 4, -1]] * sampler.interval + sampler.warmup
     typical, longest = 10 + SECONDS_PER_MOVE * model.mixture.n_particles * sweeps
     return float(typical), float(longest)

@@ -19,7 +19,7 @@ def check_pair_memory(problem: Problem, every_pair: bool, posterior: bool) -> No
     if not every_pair:
         require_memory(BYTES_PER_PAIR * mixture.n_pairs, subject, cure)
         return
-    matrix_bytes = 8 * mixture.n_pairs**2
+    matrix_bytes = 8 * mixture.n_pairs**2  # 8 bytes for each number
     require_memory(matrix_bytes, subject, cure + " Or use the default method and engine." * mixture.is_large)
     if posterior and problem.link_model != "factors":
         require_memory((1 + POSTERIOR_MATRICES) * matrix_bytes, subject, f"{cure} Or leave out --posterior.")

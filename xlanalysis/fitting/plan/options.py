@@ -13,7 +13,7 @@ from openmm_xlpot.errors import InputError
 ENGINES = "auto", "hnc", "mc", "openmm"
 METHODS = "auto", "gd-ldl", "gd-exact", "adam-ldl", "adam-exact", "newton-ldl", "newton-exact", "trust-ldl"
 MAX_DENSE_PAIRS = 20_100
-"""The most pairs for a method that holds matrices over all of them. At these 200 species, one takes 3 GB."""
+"""The most pairs for a method that holds matrices over all of them. These are 200 species, and a matrix takes 3 GB."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class Options:
     """The arguments of `fit` that decide the result. None stands for a default.
 
     Besides one of `ENGINES`, `engine` may be "own" for a sampler that the user gave, or "record" for `update`, which
-    takes the user's finished runs. With these two, `sampler` holds JSON values that say which System is sampled.
+    takes the user's finished runs. With "own" or "record", `sampler` holds JSON values that say which System is
+    sampled.
     """
 
     engine: str

@@ -15,11 +15,11 @@ from openmm_xlpot.arrays import Floats, Ints, PairRows
 from openmm_xlpot.pairs import find_listed_pairs
 
 FRAMES_PER_CONTACT = 3
-"""One contact typically lasts so many consecutive frames, so a sum of n contacts has a variance of about 3 n."""
+"""One contact typically lasts this many consecutive frames, so a sum of n contacts has a variance of about 3 n."""
 
 
 class ContactSums(NamedTuple):
-    """The total `counts` of contacts of the pairs at the sorted `pair_indices`, over so many `frames`."""
+    """The total `counts` of contacts of the pairs at the sorted `pair_indices`, summed over a number of `frames`."""
 
     pair_indices: Ints
     counts: Floats

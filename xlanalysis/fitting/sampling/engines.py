@@ -53,7 +53,7 @@ class SamplingEngine:
     ) -> tuple[list[list[Frames]], tuple[Chain, ...]]:
         """Let every replica do the `work`. Return each replica's frames, by segment, and the chains to go on from.
 
-        Without `chains`, new ones are started and warmed up. That warm-up is short, unless a `sampler` is given to be
+        Without `chains`, new chains are started and warmed up. That warm-up is short, unless a `sampler` is given to be
         used instead of the engine's own.
         """
         sampler = sampler or with_short_warmup(self.sampler)
@@ -83,9 +83,9 @@ def _advance(sampler: Sampler, model: Model, chain: Chain | None, segment: Segme
 
 def _split(work: Segment, max_frames: int) -> list[Segment]:
     """Return segments that add up to `work`, each with at most `max_frames` discarded and observed frames."""
-    total, segments = work.discard + work.frames, []
-    for start in range(0, total, max_frames):
-        length = min(max_frames, total - start)
+    all_frames, segments = work.discard + work.frames, []
+    for start in range(0, all_frames, max_frames):
+        length = min(max_frames, all_frames - start)
         discard = int(np.clip(work.discard - start, 0, length))
         segments.append(replace(work, frames=length - discard, discard=discard))
     return segments

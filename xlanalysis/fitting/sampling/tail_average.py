@@ -1,10 +1,11 @@
 """Estimates each pair's cavity factor, with its error, by averaging the later iterations of a fit.
 
-A pair's *cavity factor* y is its number of contacts over the number that its well depth ε would give at low density.
-The iterations ran at different ε, but y changes slowly with ε, so it is estimated as the ratio of two sums over all of
-them. This is Polyak–Ruppert tail averaging. The error comes from the scatter between batches of consecutive iterations.
+A pair's *cavity factor* y is its number of contacts divided by the number that its well depth ε would give at low
+density. The iterations ran at different ε, but y changes slowly with ε, so it is estimated as the ratio of two sums
+over all of them. This is Polyak–Ruppert tail averaging. The error comes from the scatter between batches of consecutive
+iterations.
 
-Array shapes count L listed pairs, B blocks of frames, R replicas and K batches.
+Array shapes count L listed pairs, B blocks of frames, R replicas (independent simulations) and K batches.
 """
 
 from __future__ import annotations
@@ -25,9 +26,9 @@ TAIL_SHARE = 2 / 3
 BATCHES = 8
 """The number of batches whose scatter gives the error. They are few, so that each outlasts the slow motions."""
 WELL_MEASURED_CONTACTS = 300
-"""The spread of ln y among the pairs with more contacts than this is the prior of the others."""
+"""The spread of ln y among the pairs with more contacts than this is the prior for the rarer pairs."""
 OUTLIER_Z_SCORE = 5.0
-"""A replica that differs from the others by so many standard errors is taken to be in another state."""
+"""A replica that differs from the others by this many standard errors is taken to be in another state."""
 
 
 class Blocks(NamedTuple):
@@ -38,7 +39,7 @@ class Blocks(NamedTuple):
         replica: (B,) the replica that ran it.
         frames: (B,) its number of frames.
         counts: (B, L) the contacts that it had, summed over its frames.
-        low_density_counts: (B, L) those that it would have had in the low-density limit.
+        low_density_counts: (B, L) the contacts that it would have had in the low-density limit.
     """
 
     iteration: Ints
@@ -112,10 +113,11 @@ def estimate_cavity_factors(blocks: Blocks, fallback: Floats) -> CavityEstimate:
     prior_variance = np.sum(log_ratio[well_measured] ** 2) / max(np.sum(well_measured), 1)
     # A pair that is often in contact may saturate by itself, whatever the other pairs do.
     prior_variance += np.minimum(low_density_counts / blocks.frames.sum(), 1) ** 2
+    # A pair more than two standard errors from 0 widens its own prior, so that a clear signal is hardly shrunk.
     signal_variance = prior_variance + np.maximum(log_ratio**2 - 4 * noise_variance, 0)
     shrinkage = np.where(covered, signal_variance / (signal_variance + noise_variance), 1)
 
-    # With many contacts, the batches themselves show how long each lasts.
+    # With many contacts, the batches themselves show how long a contact lasts.
     counting_variance = np.where(well_measured, 1 / counts, counting_variance)
     counting_error = np.sqrt(np.where(covered, shrinkage * counting_variance, prior_variance))
     replica_gap = _replica_gap(residuals, counting_error)

@@ -1,8 +1,9 @@
 """Gives each fitted well depth ε its 95 % interval and its status, and draws sets of plausible ε.
 
 Each pair starts from its own posterior, which may be skewed. The errors of different pairs are correlated, because
-pairs share the scale and the proteins' factors, and because one pair's ε changes the contacts of others. The draws
-therefore come from a Gaussian copula: correlated normal numbers, stretched to each pair's own lower and upper limit.
+pairs share the *scale* (links per contact) and the proteins' *factors* (how well each links), and because one pair's ε
+changes the contacts of others. The draws therefore come from a Gaussian copula: correlated normal numbers, stretched to
+each pair's own lower and upper limit.
 
 Array shapes count M species, Q pairs, the L pairs that are listed for the fit, and E draws.
 """
@@ -85,7 +86,7 @@ def assign_statuses(
     """Return the status of each of all Q pairs, from the (L,) links or pair numbers in `data` and two (L,) masks.
 
     The data *determine* a pair if they halve its prior variance, or move its interval clear of the prior's mean. A
-    count of zero gives an *upper limit* if it lowers that of the prior by a quarter of a standard deviation.
+    count of zero gives an *upper limit* if it lowers the prior's upper limit by a quarter of a standard deviation.
     """
     mean, width = targets.model.mixture.sparse_epsilon.default, targets.prior_width
     low, high = intervals.low, intervals.high
@@ -117,7 +118,7 @@ def _nonlinearity(targets: Targets, epsilon: Floats) -> Floats:
     """Return the (L,) factor by which an unobserved ε disturbs other pairs more than linear response says; else 1.
 
     It acts through its contacts, which grow exponentially in ε over a prior too wide for a tangent. The factor is the
-    root mean square of that log-normal growth, over the tangent's.
+    root mean square of that log-normal growth, divided by the same for the tangent.
     """
     spread = np.clip(targets.low_density.slope(epsilon) * targets.prior_width, 0.01, 2)
     growth = np.sqrt(np.exp(2 * spread**2) - 2 * np.exp(spread**2 / 2) + 1) / spread

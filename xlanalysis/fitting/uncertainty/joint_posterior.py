@@ -1,7 +1,8 @@
 """Samples the joint posterior of all well depths ε by Markov chain Monte Carlo, with emcee. This is `--posterior`.
 
 A simulation for every proposal is out of reach, so a surrogate gives the pair numbers z. In it, ln z follows a pair's
-own ε as it does at low density, and the other pairs' ε linearly, by the collective response that was measured.
+own ε as it does at low density, and the other pairs' ε linearly, by the measured *collective response*: the part of ∂
+ln z / ∂ε that the low-density limit lacks.
 
 Array shapes count the L pairs that are listed for the fit.
 """
@@ -25,11 +26,11 @@ TARGET_ACCEPTANCE = 0.3
 """The tuning rounds adjust the length of the proposals until this share of them is accepted."""
 STEPS = 2000
 THINNING = 20
-"""Of each walker's `STEPS`, one in so many is kept."""
+"""Of each walker's `STEPS`, one in this many is kept."""
 
 
 def sample_joint_posterior(targets: Targets, free: Bools, response: Floats | None, seed: int) -> tuple[Floats, bool]:
-    """Return (3200, L) draws of ε in kT, and whether the walkers mixed well.
+    """Return (WALKERS · STEPS / THINNING, L) sets of ε in kT, and whether the walkers mixed well.
 
     The walkers move in coordinates in which the Laplace approximation of the posterior is a standard normal. They use
     preconditioned Crank–Nicolson proposals, which leave that normal unchanged, so that the proposals need not shrink as
@@ -50,7 +51,7 @@ def sample_joint_posterior(targets: Targets, free: Bools, response: Floats | Non
     collective = np.outer(free, free) * (0.0 if response is None else response)
     covariance_root = _laplace_root(targets, collective, objective.fits_scale)
     central_numbers, log_boltzmann_factor = np.exp(targets.log_target), low_density.log_boltzmann_factor
-    angle = 0.5
+    angle = 0.5  # the length of a proposal, from 0 for no move to π / 2 for an independent sample
 
     def log_posterior(points: Floats) -> Floats:
         epsilon = centre + points @ covariance_root

@@ -1,8 +1,8 @@
 """Measures how one pair's well depth ε changes the pair numbers z of the others, from the frames of one run.
 
 The exact Jacobian ∂z/∂ε is a covariance between contact counts and dH/dε (Eq. 9 of von Seggern and Sadeghi). What it
-has beyond its diagonal low-density limit is the *collective response*. The default method does not need that to find ε.
-It serves the error bars, and the length of a step from a run at fixed ε.
+has beyond its diagonal low-density limit is the *collective response*. The default method finds ε without it. The
+collective response serves the error bars, and the length of a step from a run at fixed ε.
 
 Array shapes count T frames and L listed pairs.
 """
@@ -25,7 +25,7 @@ from ..sampling.contact_sums import FRAMES_PER_CONTACT
 MAX_PAIRS = 1500
 """With more pairs, no run that a fit can afford tells the Jacobian from its noise."""
 BATCHES = 16
-"""The scatter of so many batches of frames gives each pair's effective number of samples."""
+"""The scatter of this many batches of frames gives each pair's effective number of samples."""
 SAMPLES_PER_PAIR = 4
 """A covariance of L series needs several times L independent samples before its inverse can be believed."""
 MIN_CONDENSATE_PAIR_NUMBER = 1.0
@@ -70,8 +70,8 @@ def select_pairs(series: Series, pair_indices: Ints) -> Series:
 def collective_response(targets: Targets, fluctuations: Fluctuations | None) -> Matrix | None:
     """Return the (L, L) matrix ∂ ln z / ∂ε less its low-density limit, or None if the frames cannot give it.
 
-    The matrix is sparse if the frames hold only the pairs of a condensate. One of all pairs is noisy, so each pair's
-    row and column are then shrunk toward zero, the more the fewer independent samples that pair has.
+    The matrix is sparse if the frames hold only the pairs of a condensate. A matrix over all pairs is noisy, so each
+    pair's row and column are then shrunk toward zero, the more the fewer independent samples that pair has.
     """
     if fluctuations is None:
         return None
@@ -93,7 +93,7 @@ def collective_response(targets: Targets, fluctuations: Fluctuations | None) -> 
 
 
 def coupling_matrix(targets: Targets, epsilon: Floats, free: Bools, response: Matrix | None) -> Matrix | None:
-    """Return the (L, L) matrix that turns the shift that each ε would need alone into those that all need together.
+    """Return the (L, L) matrix that turns the shift that each ε needs alone into the shifts that all need together.
 
     Only the `free` pairs take part. Without a collective `response`, the result is None.
     """

@@ -18,11 +18,12 @@ from .response import apply_coupling
 def sampling_error(solution: Solution, coupling: Floats | None = None) -> tuple[Floats, Floats]:
     """Return the (L,) standard error of ε and half the width of its 95 % interval, both in kT.
 
-    The error is that of batch means. A motion that outlasts a batch correlates neighbouring batches, which inflates the
-    variance as in an AR(1) series and leaves Student's t fewer degrees of freedom. No error exceeds the prior's.
+    The error comes from the scatter between batches (the method of batch means). A motion that outlasts a batch
+    correlates neighbouring batches, which inflates the variance as in an AR(1) series and leaves Student's t fewer
+    degrees of freedom. No error exceeds the prior's width.
 
     Args:
-        solution: its cavity factors carry the noise.
+        solution: the noise is in its cavity factors, each pair's contacts divided by their low-density value.
         coupling: the (L, L) matrix by which pairs act on each other, for a run at fixed ε. A run in which ε responded
             to the contacts shows that effect by itself.
     """
