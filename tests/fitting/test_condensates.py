@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from openmm_xlpot import InputError, Mixture, Model, MonteCarlo, simulate
 from openmm_xlpot.pairs import pair_index
 from openmm_xlpot.sampler import Segment
-from xlanalysis import fit, init_problem, load_problem, predict_phases, update
+from xlanalysis import fit, infer_contacts, init_problem, load_problem, predict_phases, update
 from xlanalysis.contacts.cavity import CavityFactors
 from xlanalysis.contacts.factors import refit_factors
 from xlanalysis.dense_groups.groups import find_dense_groups
@@ -74,6 +74,9 @@ def test_the_true_cavity_factors_give_the_true_wells_and_uniform_ones_do_not(pat
         state = job.with_refitted_links(state)
     wells = TRUTH.mixture.epsilon > 0
     np.testing.assert_allclose(job.targets_at(state, cavity).solve(cavity)[wells], 3, atol=0.5)
+    published = job.condensates.final_link_fit(state.link_parameters, cavity)
+    contacts = published.posterior.contacts[np.isin(published.pair_indices, np.flatnonzero(wells)), 1]
+    np.testing.assert_allclose(contacts, true_contacts[wells], rtol=0.3)
     assert job.targets.solve(np.ones_like(cavity))[wells].min() > 4
 
 
@@ -106,9 +109,9 @@ def test_only_the_wells_among_the_named_proteins_lose_their_limit(path):
 
 def test_after_a_failed_verification_a_deep_well_stops_within_one_standard_error(path):
     targets = job_of(load_problem(path)).targets
-    cavity, error = np.ones(len(targets.median)), targets.interval_width[1] / (2 * Z95)
+    cavity, error = np.full(len(targets.median), 3.0), targets.interval_width[1] / (2 * Z95)
     before = dataclasses.replace(initial_state(targets, TRUTH.mixture.epsilon), in_burn_in=False)
-    after, exact = dataclasses.replace(before, restarts=1), targets.solve(cavity)
+    after, exact = dataclasses.replace(before, condensate_failures=1), targets.solve(cavity)
     assert wanted_epsilon(targets, cavity, exact - error / 2, before)[1] == exact[1]
     assert wanted_epsilon(targets, cavity, exact - error / 2, after)[1] == pytest.approx(exact[1] - error / 2)
     assert wanted_epsilon(targets, cavity, exact - 2 * error, after)[1] == pytest.approx(exact[1] - error)
@@ -190,3 +193,14 @@ def test_the_reference_condensates_are_found(reference, tmp_path, name, expected
     richest = phases.idxmax()
     assert all(richest[list(group)].nunique() == 1 for group in expected)
     assert len({richest[min(group)] for group in expected}) == len(expected)
+
+
+def test_a_file_with_only_homomeric_links_counts(tmp_path):
+    path = write_problem(tmp_path, Model(Mixture(["A", "B"], 100, 2.5), 3e6), [2, 1, 0], [0, 0], "")
+    (tmp_path / "m.csv").write_text(
+        "protein1,position1,protein2,position2" + "".join(f"\nA,{k},A,{k}" for k in range(1, 31))
+    )
+    path.write_text(
+        path.read_text().replace('"l.csv"', '["l.csv", "m.csv"]\nsame_residue = true\nhomomeric_share = 1\nscale = 1')
+    )
+    assert infer_contacts(path).predict([("A", "A")])[0] == pytest.approx(30, rel=0.4)

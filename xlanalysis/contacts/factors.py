@@ -114,22 +114,16 @@ def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> F
     """Fit the link model to a sample, taken as a uniform mixture."""
     bin_of, n_proteins = bin_proteins(sample), len(sample.names)
     prior_mean = (_mean_by_bin(bin_of, np.log(sample.sites)) - np.log(sample.sites[sample.has_links].mean()))[bin_of]
-    if not sample.is_inter_protein.any():
-        # Only the given scale is known. It refers to a typical protein, so a single protein has the factor 1 exactly.
-        hyperparameters = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, prior_mean))
-        likelihood = Likelihood(
-            hyperparameters, sample.links_by_file.sum(axis=1) / sample.links.sum(), prior, low_density
-        )
-        return Factors(likelihood, prior_mean, np.full(n_proteins, 1 + 1e-9 - 1 / n_proteins), prior_mean, np.inf, True)
-    mean = prior_mean + _mean_by_bin(bin_of, _initial_excess(sample))[bin_of]
-    exposures = (
-        sample.links_by_file[:, sample.is_inter_protein].sum(axis=1) / sample.links[sample.is_inter_protein].sum()
-    )
+    counted = sample.is_inter_protein | (sample.homomeric_shares is not None)
+    exposures = sample.links_by_file[:, counted].sum(axis=1) / sample.links[counted].sum()
+    if sample.is_inter_protein.any():
+        mean, variance = prior_mean + _mean_by_bin(bin_of, _initial_excess(sample))[bin_of], 0.5
+    else:  # Only the given scale is known. It refers to a typical protein, so a single protein has the factor 1 exactly.
+        mean, variance = prior_mean, 1 + 1e-9 - 1 / n_proteins
     hyperparameters = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, mean))
     likelihood = Likelihood(hyperparameters, exposures, prior, low_density)
-    return refit_factors(
-        sample, Factors(likelihood, mean, np.ones(n_proteins) / 2, prior_mean, np.inf, False), MAX_ROUNDS
-    )
+    start = Factors(likelihood, mean, np.full(n_proteins, variance), prior_mean, np.inf, converged=True)
+    return refit_factors(sample, start, MAX_ROUNDS)
 
 
 def refit_factors(sample: Sample, start: Factors, max_rounds: int) -> Factors:

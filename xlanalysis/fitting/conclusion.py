@@ -18,8 +18,8 @@ from openmm_xlpot.sampler import derive_seed
 
 from ..result import FitResult
 from . import messages
-from .data.targets import MAX_COMPLEX_EPSILON, Z95, Targets
-from .job import Stream
+from .data.targets import MAX_COMPLEX_EPSILON, Z95
+from .job import Solution, Stream
 from .methods import Method
 from .methods.base import Assessment
 from .state import State
@@ -62,7 +62,7 @@ def build_result(
 
     sampling_error, half_width = _total_sampling_error(assessment)
     seed, notes = derive_seed(job.options.seed, Stream.ENSEMBLE), []
-    intervals = estimate_intervals(targets, epsilon, held, half_width, assessment.coupling, seed)
+    intervals = estimate_intervals(solution, held, half_width, assessment.coupling, seed)
     if sample_posterior and targets.objective and targets.lists_every_pair:
         draws, mixed = sample_joint_posterior(targets, ~held, response, seed)
         intervals = _intervals_from_draws(intervals, draws, half_width, seed)
@@ -88,7 +88,7 @@ def build_result(
     ending = messages.ending(method, state, assessment.converged, int(unsettled.sum()), stopped_by)
     pair_numbers, pair_number_sem = reported_pair_numbers(solution, run)
     scale, scale_spread = targets.scale, np.exp(Z95 * targets.log_scale_error)
-    draws = np.clip(intervals.draws, epsilon_min, _deepest_draws(targets, state, epsilon))
+    draws = np.clip(intervals.draws, epsilon_min, _deepest_draws(solution, state))
     return FitResult(
         problem=problem,
         model=targets.model_at(epsilon),
@@ -104,7 +104,7 @@ def build_result(
         scale_interval=(scale / scale_spread, scale * scale_spread) if scale and targets.log_scale_error else None,
         converged=bool(assessment.converged),
         verdict=f"{ending} {messages.status_summary(status)}",
-        assumptions=messages.assumptions(problem, job.options.engine, assessment.coupling is not None),
+        assumptions=messages.assumptions(problem, targets, job.options.engine, assessment.coupling),
         warnings=(*warnings, *notes),
         history=replace(state.history, epsilon=targets.rows_on_all_pairs(state.history.epsilon)),
         method=job.options.method,
@@ -133,9 +133,11 @@ def _total_sampling_error(assessment: Assessment) -> tuple[Floats, Floats]:
     return np.hypot(assessment.sampling_error, bias) * free, np.hypot(assessment.sampling_half_width, Z95 * bias) * free
 
 
-def _deepest_draws(targets: Targets, state: State, epsilon: Floats) -> Floats:
+def _deepest_draws(solution: Solution, state: State) -> Floats:
     """Return the (L,) limits on the drawn ε: the fit's own, and for a condensate the depth at which it collapses."""
-    collapse = np.where(targets.follows_cavity, MAX_COMPLEX_EPSILON * targets.low_density.core_strength, np.inf)
+    targets, epsilon = solution.targets, solution.epsilon
+    in_condensate = targets.in_condensate(solution.cavity.factors)
+    collapse = np.where(in_condensate, MAX_COMPLEX_EPSILON * targets.low_density.core_strength, np.inf)
     return np.maximum(np.minimum(state.epsilon_max, collapse), epsilon)
 
 

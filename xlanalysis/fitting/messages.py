@@ -21,6 +21,7 @@ from .data.objectives import ASSUMED_RELATIVE_ERROR, WIDE_PRIOR_WIDTH
 from .data.targets import Targets
 from .methods import Method
 from .state import State
+from .uncertainty.response import Matrix
 
 ENGINE_NAMES = {
     "hnc": "the HNC integral equation",
@@ -83,10 +84,10 @@ def status_summary(status: tuple[str, ...]) -> str:
     return f"The data determine {counts['determined']:,} of {len(status):,} well depths{remark}."
 
 
-def assumptions(problem: Problem, engine: str, coupled: bool) -> tuple[str, ...]:
+def assumptions(problem: Problem, targets: Targets, engine: str, coupling: Matrix | None) -> tuple[str, ...]:
     """Return the model behind the numbers, as sentences. The default link model adds its own.
 
-    `coupled` says whether the intervals allow for how pairs act on each other.
+    `coupling` is the matrix with which the intervals allow for how pairs act on each other, if they do.
     """
     data, prior = problem.data, problem.prior or Prior()
     assert data is not None
@@ -117,7 +118,14 @@ def assumptions(problem: Problem, engine: str, coupled: bool) -> tuple[str, ...]
     if silent := int(np.sum(~observed)):
         why = " (self links mostly lie within one molecule)" if isinstance(data, LinkCounts) else ""
         lines.append(f"The data say nothing about {counted(silent, 'pair')}{why}.")
-    if not coupled:
+    if targets.may_condense.any():
+        lines.append(
+            "For the proteins that may form condensates, the links were read with the simulation's own enrichment and "
+            "burial, and not as those of a uniform mixture."
+        )
+    if coupling is not None and not isinstance(coupling, np.ndarray):
+        lines.append("The intervals allow for how pairs act on each other only among those with the most contacts.")
+    if coupling is None:
         lines.append(
             "The intervals follow each pair's own response at low density, and leave out how pairs act on each other."
         )

@@ -52,6 +52,7 @@ class State:
         averaged_from: the first iteration that may be averaged: the one after the burn-in or the last restart.
         error: the remaining error in kT, which is compared with the tolerance.
         restarts: the number of failed verification runs, and of steps that had to be taken back.
+        condensate_failures: the verification runs among these that differed on the pairs of a condensate.
         adam: for the paper's Adam methods.
         link_parameters: the link model as it was last refitted to the cavity factors, in a fit with condensates.
     """
@@ -66,6 +67,7 @@ class State:
     averaged_from: int = 0
     error: float = np.inf
     restarts: int = 0
+    condensate_failures: int = 0
     adam: AdamMoments | None = None
     link_parameters: LinkParameters | None = None
 
@@ -99,6 +101,7 @@ def state_to_tree(targets: Targets, state: State) -> dict[str, Any]:
         "ceiling": state.epsilon_max,
         "enhancement": state.cavity,
         "blocks": blocks,
+        "condensate_failures": state.condensate_failures,
         "adam": state.adam and state.adam._asdict(),
         "link_parameters": state.link_parameters and state.link_parameters._asdict(),
         **{stored: getattr(state, name) for name, stored in STORED_NAMES.items()},
@@ -121,6 +124,7 @@ def state_from_tree(targets: Targets, tree: dict[str, Any], history: History) ->
         cavity=on_listed_pairs(tree["enhancement"], 1),
         blocks=Blocks(blocks["iteration"], blocks["replica"], blocks["frames"], counts, low_density_counts),
         history=replace(history, epsilon=history.epsilon.take(targets.pair_indices, axis=1)),
+        condensate_failures=tree.get("condensate_failures") or 0,
         adam=tree["adam"] and AdamMoments(**tree["adam"]),
         link_parameters=LinkParameters(**tree["link_parameters"]) if tree.get("link_parameters") else None,
         **{name: tree[stored] for name, stored in STORED_NAMES.items()},

@@ -89,7 +89,7 @@ def run_verification(engine: SamplingEngine, solution: Solution, frames: int, se
 
     sums: list[list[ContactSums]] = [[] for _ in range(engine.replicas)]
     recorded: list[list[Frames]] = [[] for _ in range(engine.replicas)]
-    rows = condensate_rows(solution.targets, solution.pair_numbers)
+    rows = condensate_rows(solution.targets, solution.epsilon, solution.cavity.factors)
     condensate_series: list[list[Series]] = [[] for _ in range(engine.replicas)]
     chains: tuple[Chain, ...] = ()
     for block in range(BATCHES):

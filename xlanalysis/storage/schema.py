@@ -70,7 +70,7 @@ HISTORY = {"epsilon": EPSILON_ROWS, **stored_as(ARRAY, "loss frames seconds vali
 
 STATE = {
     **stored_as(ARRAY, "places epsilon ceiling enhancement"),
-    **stored_as(JSON_VALUE, "climbing since error setbacks"),
+    **stored_as(JSON_VALUE, "climbing since error setbacks condensate_failures?"),
     "chains": [CHAIN],
     "blocks": stored_as(ARRAY, "iteration replica frames counts dilute"),
     "adam?": {**stored_as(ARRAY, "first second"), "steps": JSON_VALUE},
@@ -87,7 +87,7 @@ STATE = {
 - `climbing`: whether the fit is still in its burn-in, with ε far from its answer.
 - `since`: the first iteration of the tail average, from which the answer is taken.
 - `error`: the estimated error of ε in kT, which is compared with the tolerance.
-- `setbacks`: the number of restarts.
+- `setbacks`: the number of restarts. `condensate_failures` counts the verification runs that missed a condensate.
 - `chains`: the current state of each replica, which is one of the fit's independent simulations.
 - `blocks`: the blocks of frames in the tail average, with their contacts (`counts`) and the low-density contacts
   (`dilute`).

@@ -181,7 +181,7 @@ def _run(
     if folder and ending.stopped_by and stored and stored.result and len(stored.history) == ending.state.iterations:
         result = fit_folder.with_record(stored.result, folder)  # nothing was gained, so nothing is replaced
     else:
-        result = prepared.add_contacts(result_before_stop(prepared.method, ending, stop), stop)
+        result = prepared.add_contacts(result_before_stop(prepared.method, ending, stop), ending.state, stop)
         result = _with_warnings(result, *notes)
         cut_short = bool(ending.stopped_by or stop.reason)
         if cut_short:

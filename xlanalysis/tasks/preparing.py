@@ -49,7 +49,7 @@ class PreparedFit:
         history = dataclasses.replace(state.history, epsilon=job.targets.rows_on_all_pairs(state.history.epsilon))
         return StoredFit(job.problem, vars(job.options), history, state_to_tree(job.targets, state), result, cut_short)
 
-    def add_contacts(self, result: FitResult, stop: StopRequest) -> FitResult:
+    def add_contacts(self, result: FitResult, state: State, stop: StopRequest) -> FitResult:
         """Return the result with the link model's table and remarks. A stop leaves out its cross-validation."""
         problem = self.method.job.problem
         if self.link_fit is None or problem.evidence is None:
@@ -57,6 +57,8 @@ class PreparedFit:
         # `units` has each known complex as one species. If it has any, the link model of the separate proteins has yet
         # to be fitted.
         protein_fit = self.link_fit if problem.evidence.units is problem.evidence.proteins else None
+        if protein_fit and (condensates := self.method.job.condensates):
+            protein_fit = condensates.final_link_fit(state.link_parameters, state.cavity)
         try:
             with watching(stop):
                 contacts = contacts_with_checks(problem, protein_fit)

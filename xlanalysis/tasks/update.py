@@ -107,7 +107,7 @@ def update(
         run = UserRun(epsilon, series, record.histograms.sum(axis=0))
         state = with_elapsed_time(prepared.method.absorb_run(prepared.starting_state(stored, epsilon), run), began)
         fluctuations = _fluctuations(prepared.method.job.targets, state, series)
-        result = prepared.add_contacts(build_result(prepared.method, state, None, fluctuations), StopRequest())
+        result = prepared.add_contacts(build_result(prepared.method, state, None, fluctuations), state, StopRequest())
         warnings = (*notes, *result.warnings)
         result = dataclasses.replace(result, engine=record.engine, seed=None, replicas=len(rows), warnings=warnings)
         if folder:
@@ -117,7 +117,7 @@ def update(
 
 def _fluctuations(targets: Targets, state: State, series: Sequence[Series]) -> Fluctuations:
     """Return the frames from which the step and its errors learn how pairs act on each other."""
-    rows = condensate_rows(targets, state.cavity * targets.low_density_numbers(state.epsilon))
+    rows = condensate_rows(targets, state.epsilon, state.cavity)
     if rows is not None:
         series = [select_pairs(replica, targets.pair_indices[rows]) for replica in series]
     return Fluctuations(series, rows)

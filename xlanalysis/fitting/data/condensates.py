@@ -24,13 +24,12 @@ from ...contacts.cavity import CavityFactors
 from ...contacts.factors import Factors, refit_factors
 from ...contacts.likelihood import Hyperparameters
 from ...contacts.link_fit import LinkFit
+from ...contacts.posterior import PairPosterior
 from .from_link_model import revise_targets
-from .targets import Targets
+from .targets import MIN_DROPLET_CAVITY, Targets
 
 ROUNDS_PER_REFIT = 10
 """The rounds of Newton steps in one refit. Each iteration makes one refit, which goes on from the last."""
-MAX_OUTSIDE_CAVITY = 2.0
-"""A protein's accessibility is measured on the partners outside its droplet, whose cavity factor is below this."""
 
 
 class LinkParameters(NamedTuple):
@@ -76,6 +75,20 @@ class CondensateTargets:
         posterior = self.link_fit.posterior_given(factors, rows_in_fit)
         return revise_targets(self.initial, self.link_fit.sample, factors, rows, posterior, np.log(cavity[rows]))
 
+    def final_link_fit(self, parameters: LinkParameters | None, cavity: Floats) -> LinkFit:
+        """Return the link model in which the pairs that follow the simulation have the contacts that it led to.
+
+        As everywhere in that model's table, their ε is then the one that would give those contacts at low density.
+        """
+        rows, rows_in_fit = self._informed_rows
+        revised = self.link_fit.posterior_given(self._factors(parameters, cavity), rows_in_fit)
+        limit = self.link_fit.factors.likelihood.low_density
+        epsilon = limit.epsilon_for(limit.log_boltzmann_factor(revised.epsilon) + np.log(cavity[rows, None]))
+        columns = {name: values.copy() for name, values in vars(self.link_fit.posterior).items()}
+        for name, values in vars(replace(revised, epsilon=epsilon)).items():
+            columns[name][rows_in_fit] = values
+        return replace(self.link_fit, posterior=PairPosterior(**columns))
+
     def _factors(self, parameters: LinkParameters | None, cavity: Floats) -> Factors:
         """Return the link model with these parameters, or for None with the uniform mixture's parameters."""
         factors = self.link_fit.factors
@@ -101,7 +114,7 @@ class CondensateTargets:
         contacts, up to 1, and a weight of 0.1 on a factor of 1 serves a species that has no such partner.
         """
         ends, n_species = np.concatenate(self.initial.species), len(self._protein_of)
-        weights = np.minimum(np.exp(self.initial.log_random_contacts), 1) * (cavity < MAX_OUTSIDE_CAVITY)
+        weights = np.minimum(np.exp(self.initial.log_random_contacts), 1) * (cavity < MIN_DROPLET_CAVITY)
         contacts, random_contacts = (np.bincount(ends, np.tile(x, 2), n_species) for x in (weights * cavity, weights))
         return (contacts + 0.1) / (random_contacts + 0.1)
 

@@ -31,6 +31,8 @@ MAX_EPSILON = 15.0
 """The deepest well in kT, unless the core strength is less. Long before it, a bond never opens in a simulation."""
 MAX_COMPLEX_EPSILON = 0.1
 """The deepest well for a pair that may be a complex, in core strengths: 5 kT by default. Beyond, spheres pile up."""
+MIN_DROPLET_CAVITY = 2.0
+"""A pair with a larger cavity factor than this shares a droplet."""
 NEWTON_STEPS = 12
 """The number of steps with which `Targets.solve` solves its equations, which are nearly linear."""
 
@@ -119,6 +121,10 @@ class Targets:
     def log_random_contacts(self) -> Floats:
         """The (L,) ln z at ε = 0."""
         return log_random_contacts(self.model, self.pair_indices)
+
+    def in_condensate(self, cavity: Floats) -> Bools:
+        """Return the (L,) mask of the pairs that these cavity factors show in a droplet that is allowed to form."""
+        return self.follows_cavity & (cavity > MIN_DROPLET_CAVITY)
 
     def sharing_a_species(self, pairs: Bools) -> Bools:
         """Return an (L,) mask of the pairs that have a species in common with any pair of the (L,) mask `pairs`."""

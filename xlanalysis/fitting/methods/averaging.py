@@ -119,9 +119,9 @@ def wanted_epsilon(targets: Targets, cavity: Floats, epsilon: Floats, state: Sta
     take a stable size.
     """
     wanted = targets.solve(cavity)
-    if not state.restarts or state.in_burn_in:
+    if not state.condensate_failures:
         return wanted
-    dead_band = targets.interval_width / (2 * Z95) * (targets.follows_cavity & (epsilon > SHALLOW_WELL))
+    dead_band = targets.interval_width / (2 * Z95) * (targets.in_condensate(cavity) & (epsilon > SHALLOW_WELL))
     return wanted - np.clip(wanted - epsilon, -dead_band, dead_band)
 
 
@@ -146,7 +146,7 @@ def _remaining_error(solution: Solution, state: State) -> float:
     errors = np.array([sampling_error(solution)[0], drift]) / scale
     typical_error = np.sqrt(max(np.sum(error[counted] ** 2) for error in errors) / max(counted.sum(), 1))
     # The few pairs that hold a condensate together would vanish in the mean over all pairs.
-    rows = condensate_rows(solution.targets, solution.pair_numbers)
+    rows = condensate_rows(solution.targets, solution.epsilon, solution.cavity.factors)
     if rows is not None and len(rows := rows[counted[rows]]):
         in_condensate = np.average(errors[:, rows] ** 2, axis=1, weights=solution.pair_numbers[rows])
         typical_error = max(typical_error, CONDENSATE_PRECISION * np.sqrt(in_condensate.max()))

@@ -26,7 +26,7 @@ from ..sampling.contact_sums import add_sums, sum_frames
 from ..sampling.engines import SamplingEngine
 from ..sampling.tail_average import make_blocks
 from ..state import State
-from ..uncertainty.response import coupling_matrix
+from ..uncertainty.response import apply_coupling, coupling_matrix
 from ..uncertainty.sampling_error import sampling_error
 from ..verification import VerificationRun, missed_pairs, run_verification, significant_log_gap
 from .averaging import TailAveraging, wanted_epsilon
@@ -60,11 +60,8 @@ class StochasticApproximation(TailAveraging):
         targets, iteration = self.job.targets_at(state, state.cavity), state.iterations
         epsilon, cavity, chains, frames = state.epsilon, state.cavity, state.chains, self._frames(state)
         gather = state.in_burn_in and iteration < GATHERING_ITERATIONS
-        if (
-            (targets.holds_complexes or self.job.condensates)
-            and iteration == state.averaged_from
-            and not state.in_burn_in
-        ):
+        begins_average = iteration == state.averaged_from and not state.in_burn_in
+        if begins_average and (targets.holds_complexes or self.job.condensates):
             chains = self._nucleate_droplets(state)
 
         epsilons, stretches, all_sums = [], [], []
@@ -100,7 +97,8 @@ class StochasticApproximation(TailAveraging):
         announce()
         job, solution = self.job, self.solution(state)
         # Where a failure makes wells shallower, the next run tests another model, so one pass is enough.
-        required_runs = 1 if job.targets.holds_complexes else min(1 + state.restarts, MAX_VERIFICATION_RUNS)
+        failures = state.condensate_failures if job.targets.holds_complexes else state.restarts
+        required_runs = min(1 + failures, MAX_VERIFICATION_RUNS)
         for number in range(required_runs):
             seed = job.seed(Stream.VERIFICATION, state, number)
             try:
@@ -121,15 +119,19 @@ class StochasticApproximation(TailAveraging):
         missed, passed = missed_pairs(solution, run) if run else (np.zeros_like(held), not stopped)
         # ε responded to the contacts during the runs, so their noise already shows how pairs act on each other.
         error, half_width = sampling_error(solution)
-        wanted = wanted_epsilon(solution.targets, solution.cavity.factors, solution.epsilon, state)
+        coupling = coupling_matrix(solution.targets, solution.epsilon, ~held, response)
+        # Where a condensate was allowed to stop short of its targets, that distance counts by the droplet's own
+        # response.
+        step = wanted_epsilon(solution.targets, solution.cavity.factors, solution.epsilon, state) - solution.epsilon
+        step = step + apply_coupling(solution.remaining_step - step, coupling)
         return Assessment(
             solution=solution,
             converged=passed and self.job.relative_error(state) <= 1,
             held=held,
-            coupling=coupling_matrix(solution.targets, solution.epsilon, ~held, response),
+            coupling=coupling,
             sampling_error=error,
             sampling_half_width=half_width,
-            remaining_step=(wanted - solution.epsilon) * ~held,
+            remaining_step=step * ~held,
             missed=missed,
             verification_gap=significant_log_gap(solution, run) if run else np.zeros(len(held)),
         )
@@ -142,6 +144,9 @@ class StochasticApproximation(TailAveraging):
         """Return the state to go on from, after a verification run that differed on the `missed` pairs."""
         targets, total = self.job.targets, run.total
         measured = total.of_pairs(targets.pair_indices) / total.frames
+        droplet_cavity = np.maximum(solution.cavity.factors, measured / targets.low_density_numbers(solution.epsilon))
+        missed_condensate = bool(np.any(missed & targets.in_condensate(droplet_cavity)))
+        state = replace(state, condensate_failures=state.condensate_failures + missed_condensate)
         missed = missed & ~targets.follows_cavity
         if targets.holds_complexes and missed.any():
             groups = label_groups(targets, targets.pair_indices[missed], missed[missed])
@@ -152,7 +157,7 @@ class StochasticApproximation(TailAveraging):
         # spoil it, so the run's configurations are adopted only if their energy is lower.
         has_lower_energy = solution.epsilon @ measured > solution.epsilon @ solution.pair_numbers
         state = replace(state, chains=run.chains if has_lower_energy else state.chains)
-        if self.job.condensates and not state.restarts:  # `wanted_epsilon` changes its rule now, so the average ends
+        if missed_condensate and state.condensate_failures == 1:  # `wanted_epsilon` changes its rule now
             return _restart(state, state.epsilon_max)
         error = ERROR_AFTER_FAILURE * self.job.budget.tolerance
         return replace(state, error=error, restarts=state.restarts + 1)

@@ -17,7 +17,9 @@ from scipy.sparse import csr_array, diags, hstack
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 
+from ...statuses import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY
 from ..data.targets import Z95, Targets
+from ..job import Solution
 
 ENSEMBLE_SIZE = 100
 """The number of draws."""
@@ -35,19 +37,20 @@ class Intervals(NamedTuple):
 
 
 def estimate_intervals(
-    targets: Targets, epsilon: Floats, held: Bools, sampling_half_width: Floats, coupling: Floats | None, seed: int
+    solution: Solution, held: Bools, sampling_half_width: Floats, coupling: Floats | None, seed: int
 ) -> Intervals:
-    """Return the intervals and draws around the fitted (L,) `epsilon`.
+    """Return the intervals and draws around the fitted ε.
 
     Args:
-        targets: they hold each pair's own interval, which is moved so that its median lies at `epsilon`.
-        epsilon: in kT.
+        solution: its targets hold each pair's own interval, which is moved so that its median lies at the fitted ε.
         held: (L,) the pairs that the fit held below their target. Such a pair keeps the upper limit that the data ask
             for, and its interval is extended down to where it is held.
         sampling_half_width: (L,) half the 95 % interval of the simulation's noise, in kT. It is added in quadrature.
         coupling: the (L, L) matrix by which pairs act on each other, if that is known.
         seed: of the draws.
     """
+    targets, epsilon = solution.targets, solution.epsilon
+    in_condensate = targets.in_condensate(solution.cavity.factors)
     low, median, high = targets.quantiles.T
     below, above = np.maximum(np.where(held, [epsilon - low, high - epsilon], [median - low, high - median]), 1e-9)
     own_error = (below + above) / (2 * Z95)
@@ -56,7 +59,7 @@ def estimate_intervals(
     shared = _shared_errors(targets, epsilon, own_error, held)
     root: Any = hstack([shared, diags(np.sqrt(own_error**2 - shared.power(2).sum(axis=1)))], format="csr")
     if coupling is not None:
-        nonlinearity = _nonlinearity(targets, epsilon)
+        nonlinearity = np.where(in_condensate, 1, _nonlinearity(targets, epsilon))
         if isinstance(coupling, np.ndarray):
             root = root.toarray()
         root = (coupling * nonlinearity / nonlinearity[:, None]) @ root
@@ -65,7 +68,9 @@ def estimate_intervals(
         root = root * np.minimum(1, limit / np.sqrt((root**2).sum(axis=1)))[:, None]
     stretch = np.sqrt((root**2).sum(axis=1)) / own_error
     noise = sampling_half_width * ~held
-    below, above = np.hypot(below * stretch, noise), np.hypot(above * stretch, noise)
+    # A droplet saturates only toward deeper wells. Toward shallower ones it soon responds steeply, and dissolves.
+    stretch_below = np.where(in_condensate, np.minimum(stretch, 1), stretch)
+    below, above = np.hypot(below * stretch_below, noise), np.hypot(above * stretch, noise)
     total_error = np.hypot(own_error * stretch, noise / Z95)
 
     rng = np.random.default_rng(seed)
@@ -93,9 +98,9 @@ def assign_statuses(
     determined = (data > 0) & ((high - low < 2**0.5 * Z95 * width) | (low > mean) | (high < mean))
     upper_limit_only = targets.observed & (data == 0) & (high < mean + (Z95 - 0.25) * width)
     by_priority = {
-        "bound": held_as_complex,
+        HELD_AS_COMPLEX: held_as_complex,
         "unreachable": unreachable,
-        "bounded": upper_limit_only,
+        UPPER_LIMIT_ONLY: upper_limit_only,
         "determined": determined,
     }
     codes = np.select(list(by_priority.values()), range(1, len(by_priority) + 1), 0).astype(np.uint8)
@@ -118,8 +123,9 @@ def _nonlinearity(targets: Targets, epsilon: Floats) -> Floats:
     """Return the (L,) factor by which an unobserved ε disturbs other pairs more than linear response says; else 1.
 
     It acts through its contacts, which grow exponentially in ε over a prior too wide for a tangent. The factor is the
-    root mean square of that log-normal growth, divided by the same for the tangent. In a droplet, contacts saturate instead.
+    root mean square of that log-normal growth, divided by the same for the tangent. In a droplet, contacts saturate
+    instead.
     """
     spread = np.clip(targets.low_density.slope(epsilon) * targets.prior_width, 0.01, 2)
     growth = np.sqrt(np.exp(2 * spread**2) - 2 * np.exp(spread**2 / 2) + 1) / spread
-    return np.where(targets.observed | targets.follows_cavity, 1, np.minimum(growth, MAX_NONLINEARITY))
+    return np.where(targets.observed, 1, np.minimum(growth, MAX_NONLINEARITY))

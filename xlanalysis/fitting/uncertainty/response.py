@@ -47,16 +47,16 @@ class Fluctuations(NamedTuple):
     rows: Ints | None = None
 
 
-def condensate_rows(targets: Targets, pair_numbers: Floats) -> Ints | None:
-    """Return the listed pairs whose response is measured in a fit with condensates, or None for any other fit.
+def condensate_rows(targets: Targets, epsilon: Floats, cavity: Floats) -> Ints | None:
+    """Return the listed pairs whose response is measured in a fit that has a condensate, or None for any other fit.
 
     These are the few pairs that make most of the contacts of the proteins that may condense. Their covariance can be
     measured in a mixture of any size, and needs far fewer frames than that of all pairs.
     """
-    if not targets.may_condense.any():
-        return None
-    contacts = pair_numbers * targets.may_condense[np.array(targets.species)].all(axis=0)
+    contacts = cavity * targets.low_density_numbers(epsilon) * targets.follows_cavity
     contacts = np.where(contacts > MIN_CONDENSATE_PAIR_NUMBER, contacts, 0)
+    if not contacts[targets.in_condensate(cavity)].any():
+        return None
     ranked = np.argsort(-contacts, kind="stable")[:MAX_CONDENSATE_PAIRS]
     return np.sort(ranked[np.cumsum(contacts[ranked]) - contacts[ranked] < CONDENSATE_CONTACT_SHARE * contacts.sum()])
 
