@@ -118,7 +118,7 @@ def fit_factors(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> F
     exposures = sample.links_by_file[:, counted].sum(axis=1) / sample.links[counted].sum()
     if sample.is_inter_protein.any():
         mean, variance = prior_mean + _mean_by_bin(bin_of, _initial_excess(sample))[bin_of], 0.5
-    else:  # Only the given scale is known. It refers to a typical protein, so a single protein has the factor 1 exactly.
+    else:  # Only the given scale is known. It refers to a typical protein, so a single one has the factor 1 exactly.
         mean, variance = prior_mean, 1 + 1e-9 - 1 / n_proteins
     hyperparameters = HYPERPRIOR_MEAN._replace(log_scale=_initial_log_scale(sample, low_density, mean))
     likelihood = Likelihood(hyperparameters, exposures, prior, low_density)

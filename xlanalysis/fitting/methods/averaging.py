@@ -36,7 +36,9 @@ MIN_AVERAGED_ITERATIONS = 4
 """The errors of an average over fewer iterations are not believed."""
 MAX_DRIFT = 12
 """No single pair may be clearly further from its target than this many tolerances."""
-CONDENSATE_PRECISION = 2
+MIN_CONDENSATE_ITERATIONS = 8
+"""A droplet takes several iterations to adjust its size, so an average with one needs this many."""
+CONDENSATE_PRECISION = 3
 """The wells that hold a condensate together must be this many times as precise, since its size follows them steeply."""
 
 
@@ -148,6 +150,8 @@ def _remaining_error(solution: Solution, state: State) -> float:
     # The few pairs that hold a condensate together would vanish in the mean over all pairs.
     rows = condensate_rows(solution.targets, solution.epsilon, solution.cavity.factors)
     if rows is not None and len(rows := rows[counted[rows]]):
+        if len(np.unique(state.blocks.iteration)) < MIN_CONDENSATE_ITERATIONS:
+            return np.inf
         in_condensate = np.average(errors[:, rows] ** 2, axis=1, weights=solution.pair_numbers[rows])
         typical_error = max(typical_error, CONDENSATE_PRECISION * np.sqrt(in_condensate.max()))
 
