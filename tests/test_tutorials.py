@@ -18,7 +18,7 @@ import pytest
 from matplotlib.image import imread
 
 from xlanalysis import infer_contacts, init_problem
-from xlanalysis.demo import PROTEOME_VOLUME, write_proteome
+from xlanalysis.demo import TUTORIAL_VOLUME, write_tutorial_files
 
 TUTORIALS = Path(__file__).resolve().parents[1] / "docs" / "tutorials"
 
@@ -87,8 +87,8 @@ def test_ten_draws_of_the_experiment_scatter_as_the_tutorial_says(tmp_path):
     files = {"crosslinks": tmp_path / "links.csv", "proteins": tmp_path / "proteins.csv"}
     depths = []
     for seed in range(1, 11):
-        write_proteome(tmp_path, overwrite=True, seed=seed)
-        problem = init_problem(tmp_path / "problem.toml", **files, volume=PROTEOME_VOLUME, overwrite=True)
+        write_tutorial_files(tmp_path, overwrite=True, seed=seed)
+        problem = init_problem(tmp_path / "problem.toml", **files, volume=TUTORIAL_VOLUME, overwrite=True)
         depths.append(infer_contacts(problem).to_dataframe().set_index(["a", "b"]).dilute_epsilon_kT["P0", "P1"])
     assert [min(depths), max(depths)] == pytest.approx([2.3, 4.4], abs=0.1)
 

@@ -1,7 +1,8 @@
 """Makes the two synthetic experiments of `xlpot demo`, whose true well depths ε are known.
 
 The first has ten proteins of a virus's tegument, which is the layer between its capsid and its envelope. Three of them
-form a condensate. The second, for the tutorial, has twelve made-up proteins that stay mixed.
+form a condensate. The second, for the tutorial, has twelve made-up proteins that stay mixed. For tests and benchmarks,
+`problem_with_synthetic_links` draws plain Poisson links from any model.
 """
 
 from __future__ import annotations
@@ -32,16 +33,17 @@ TEGUMENT_COPIES_DIVISOR = 3
 TEGUMENT_VOLUME = 3e6
 """The volume of the demo's sample, in nm³."""
 TEGUMENT_SCAFFOLDS = "UL35", "UL100", "UL25"
-TEGUMENT_SCAFFOLD_DEPTH = 3.0
+"""The proteins that hold the demo's condensate together."""
+TEGUMENT_SCAFFOLD_EPSILON = 3.0
 """The invented ε in kT between any two of these proteins, at which they form a condensate."""
 TEGUMENT_WARMUP = 3000
 """The sweeps after which that condensate has formed from a fresh start."""
 
-PROTEOME_FILES = "links.csv", "proteins.csv", "truth.csv"
-"""The files that `write_proteome` writes."""
-PROTEOME_VOLUME = 5e6
+TUTORIAL_FILES = "links.csv", "proteins.csv", "truth.csv"
+"""The files that `write_tutorial_files` writes."""
+TUTORIAL_VOLUME = 5e6
 """The tutorial's volume, in nm³. Its proteins fill under a hundredth of it, so their contacts need no simulation."""
-SCAFFOLD_EPSILON = 3.8
+TUTORIAL_DEEPEST_WELL = 3.8
 """The well depth between the tutorial's P0 and P1, in kT. They would condense at a hundred times their amounts."""
 
 
@@ -50,13 +52,13 @@ def simulate_tegument() -> Truth:
     is_inter_protein = np.array([a != b for a, b in TEGUMENT.pairs])
     within_condensate = np.isin(TEGUMENT.pairs, TEGUMENT_SCAFFOLDS).all(axis=1)
     background = np.random.default_rng(0).normal(-0.5, 1.0, TEGUMENT.n_pairs).round(2)
-    epsilon = is_inter_protein * np.where(within_condensate, TEGUMENT_SCAFFOLD_DEPTH, background)
+    epsilon = is_inter_protein * np.where(within_condensate, TEGUMENT_SCAFFOLD_EPSILON, background)
     radii = radius_from_length(length_from_radius(TEGUMENT.radii).round())  # as the table of lengths will give them
     model = Model(
         Mixture(TEGUMENT.species, TEGUMENT.copies // TEGUMENT_COPIES_DIVISOR, radii, epsilon), TEGUMENT_VOLUME
     )
     sampler = MonteCarlo(interval=5, warmup=TEGUMENT_WARMUP)
-    work = Segment(400, discard=sampler.warmup // sampler.interval, bins=0)
+    work = Segment(frames=400, discard=sampler.warmup // sampler.interval, bins=0)
     frames, chain = sampler.run(model, sampler.start(model, 1), work, 1)
     return Truth(model, frames.pair_counts.mean(axis=0), chain.snapshot(model))
 
@@ -73,7 +75,12 @@ def write_tegument(truth: Truth, folder: Path, overwrite: bool) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
     lengths = length_from_radius(mixture.radii).round().astype(int)
     proteome = Proteome(
-        mixture.copies.astype(float), lengths, TEGUMENT_VOLUME, mixture.epsilon, 0 * mixture.epsilon, mixture.species
+        copies=mixture.copies.astype(float),
+        lengths=lengths,
+        volume=TEGUMENT_VOLUME,
+        epsilon=mixture.epsilon,
+        complex_like_contacts=np.zeros(mixture.n_pairs),
+        genes=mixture.species,
     )
     write_experiment(proteome, folder, 1, links=4000, contacts=truth.pair_numbers, self_links=3000, abundance_error=0.2)
     init_problem(
@@ -100,12 +107,12 @@ def problem_with_synthetic_links(truth: Model, scale: float, seed: int, frames: 
     return Problem(truth.with_epsilon(0), data, notices=(notice,))
 
 
-def write_proteome(folder: Path, overwrite: bool = False, seed: int = 1) -> None:
+def write_tutorial_files(folder: Path, overwrite: bool = False, seed: int = 1) -> None:
     """Write the tutorial's links, protein table and true ε into `folder`.
 
     The twelve proteins and their ε are always the same. `seed` changes only the noise of the experiment on them.
     """
-    for name in PROTEOME_FILES:
+    for name in TUTORIAL_FILES:
         refuse_overwrite(folder / name, overwrite)
     with explained_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -116,8 +123,8 @@ def write_proteome(folder: Path, overwrite: bool = False, seed: int = 1) -> None
     lengths = drawn.lengths.copy()
     lengths[:2] = 430, 470
     epsilon = (drawn.epsilon / 2).round(2)
-    epsilon[1] = SCAFFOLD_EPSILON  # the second pair is P0–P1
-    proteome = replace(drawn, copies=copies, lengths=lengths, volume=PROTEOME_VOLUME, epsilon=epsilon)
+    epsilon[1] = TUTORIAL_DEEPEST_WELL  # the second pair is P0–P1
+    proteome = replace(drawn, copies=copies, lengths=lengths, volume=TUTORIAL_VOLUME, epsilon=epsilon)
 
     write_experiment(proteome, folder, seed, links=3000, self_links=3000, abundance_error=0.2)
     pairs = Mixture(proteome.names, 1, proteome.radii).pairs

@@ -16,8 +16,9 @@ from xlanalysis.contacts.cavity import CavityFactors
 from xlanalysis.contacts.factors import refit_factors
 from xlanalysis.dense_groups.groups import find_dense_groups
 from xlanalysis.fitting.data.targets import Z95
-from xlanalysis.fitting.methods.averaging import wanted_epsilon
+from xlanalysis.fitting.methods.unstable_droplets import droplets_are_cycling, wanted_epsilon
 from xlanalysis.fitting.plan.options import Options
+from xlanalysis.fitting.sampling.tail_average import Blocks
 from xlanalysis.fitting.state import initial_state
 from xlanalysis.fitting.uncertainty.response import Fluctuations, collective_response, coupling_matrix
 from xlanalysis.inputs.loading import load_with_contents
@@ -115,6 +116,16 @@ def test_after_a_failed_verification_a_deep_well_stops_within_one_standard_error
     assert wanted_epsilon(targets, cavity, exact - error / 2, before)[1] == exact[1]
     assert wanted_epsilon(targets, cavity, exact - error / 2, after)[1] == pytest.approx(exact[1] - error / 2)
     assert wanted_epsilon(targets, cavity, exact - 2 * error, after)[1] == pytest.approx(exact[1] - error)
+
+
+@pytest.mark.parametrize(("amplitude", "cycling"), [(0.05, False), (0.3, True)])
+def test_a_droplet_that_grows_and_shrinks_is_noticed(path, true_contacts, amplitude, cycling):
+    targets, iterations = job_of(load_problem(path)).targets, np.arange(12)
+    counts = np.outer(100 * (1 + amplitude * np.sin(iterations / 2)), true_contacts)
+    blocks = Blocks(iterations, 0 * iterations, np.full(12, 100), counts, counts)
+    cavity = true_contacts / targets.low_density_numbers(TRUTH.mixture.epsilon)
+    state = dataclasses.replace(initial_state(targets, TRUTH.mixture.epsilon), blocks=blocks, cavity=cavity)
+    assert droplets_are_cycling(targets, state) == cycling
 
 
 def test_the_response_of_a_few_pairs_is_that_of_finite_differences(path):

@@ -19,17 +19,17 @@ def command(
 ) -> None:
     """Recover a condensate from the synthetic links of ten viral proteins."""
     if proteome:
-        _write_proteome(output, overwrite)
+        _write_tutorial_files(output, overwrite)
     else:
         _fit_tegument(output, overwrite)
 
 
-def _write_proteome(output: Path, overwrite: bool) -> None:
-    from ..demo import PROTEOME_FILES, PROTEOME_VOLUME, write_proteome
+def _write_tutorial_files(output: Path, overwrite: bool) -> None:
+    from ..demo import TUTORIAL_FILES, TUTORIAL_VOLUME, write_tutorial_files
 
-    write_proteome(output, overwrite)
-    print(f"Wrote into {output}: {', '.join(PROTEOME_FILES)}. They are synthetic, and describe no real protein.")
-    print(f"The copies are those in {PROTEOME_VOLUME:,.0f} nm³.")
+    write_tutorial_files(output, overwrite)
+    print(f"Wrote into {output}: {', '.join(TUTORIAL_FILES)}. They are synthetic, and describe no real protein.")
+    print(f"The copies are those in {TUTORIAL_VOLUME:,.0f} nm³.")
 
 
 def _fit_tegument(output: Path, overwrite: bool) -> None:

@@ -52,7 +52,7 @@ class State:
         averaged_from: the first iteration that may be averaged: the one after the burn-in or the last restart.
         error: the remaining error in kT, which is compared with the tolerance.
         restarts: the number of failed verification runs, and of steps that had to be taken back.
-        condensate_failures: the verification runs among these that differed on the pairs of a condensate.
+        condensate_failures: those of the restarts that a condensate caused, by a cycle or in a verification run.
         adam: for the paper's Adam methods.
         link_parameters: the link model as it was last refitted to the cavity factors, in a fit with condensates.
     """

@@ -18,7 +18,7 @@ import numpy as np
 from openmm_xlpot.arrays import Bools, Floats
 
 from ...problem import Problem
-from ..data.targets import Z95, Targets
+from ..data.targets import Targets
 from ..job import Solution
 from ..plan.budget import UPDATES_PER_ITERATION, Budget, sampling_budget
 from ..plan.options import Options
@@ -29,8 +29,9 @@ from ..uncertainty.response import apply_coupling, condensate_rows
 from ..uncertainty.sampling_error import sampling_error, tolerance_scale
 from ..verification import MIN_MEASURABLE_PAIR_NUMBER
 from .base import Method
-from .feedback import MAX_FALL, MAX_RISE, SHALLOW_WELL, step_toward
+from .feedback import MAX_FALL, MAX_RISE, step_toward
 from .lowering import contradicted_droplets, lower_wells
+from .unstable_droplets import wanted_epsilon
 
 MIN_AVERAGED_ITERATIONS = 4
 """The errors of an average over fewer iterations are not believed."""
@@ -110,21 +111,6 @@ class TailAveraging(Method):
             return after
         floor = self.min_error_ratio * state.error if state.error < np.inf else 0
         return replace(after, error=max(_remaining_error(self.solution(after), after), floor))
-
-
-def wanted_epsilon(targets: Targets, cavity: Floats, epsilon: Floats, state: State) -> Floats:
-    """Return the (L,) well depths toward which `epsilon` should move, given these cavity factors.
-
-    These well depths meet the targets, with one exception. A droplet below a certain size is unstable, so no fixed ε
-    gives the contacts of such a droplet, although feedback can hold it. The verification run then fails. From there on,
-    the deep wells of a condensate need only come within one standard error of their targets, so that the droplet can
-    take a stable size.
-    """
-    wanted = targets.solve(cavity)
-    if not state.condensate_failures:
-        return wanted
-    dead_band = targets.interval_width / (2 * Z95) * (targets.in_condensate(cavity) & (epsilon > SHALLOW_WELL))
-    return wanted - np.clip(wanted - epsilon, -dead_band, dead_band)
 
 
 def _loss(targets: Targets, pair_numbers: Floats, epsilon: Floats, free: Bools) -> float:

@@ -29,10 +29,11 @@ from ..state import State
 from ..uncertainty.response import apply_coupling, coupling_matrix
 from ..uncertainty.sampling_error import sampling_error
 from ..verification import VerificationRun, missed_pairs, run_verification, significant_log_gap
-from .averaging import TailAveraging, wanted_epsilon
+from .averaging import TailAveraging
 from .base import Assessment, held_at_limit
 from .feedback import SHALLOW_WELL, limit_condensate_step, step_toward, update_running_mean
 from .lowering import label_groups, lower_wells
+from .unstable_droplets import droplets_are_cycling, wanted_epsilon
 
 GATHERING_ITERATIONS = 10
 """For this many iterations a field draws droplets together, if a well is deep enough to make one. They merge too slowly
@@ -56,7 +57,9 @@ class StochasticApproximation(TailAveraging):
     min_error_ratio = 0.85  # a fit must not stop on one lucky estimate
 
     def iterate(self, state: State) -> State:
-        """Simulate and adjust ε in turn. After a collapse, return the state to restart from instead."""
+        """Simulate and adjust ε in turn. After a collapse or a cycle, return the state to restart from instead."""
+        if not state.condensate_failures and droplets_are_cycling(self.job.targets, state):
+            return _restart(replace(state, condensate_failures=1), state.epsilon_max)
         targets, iteration = self.job.targets_at(state, state.cavity), state.iterations
         epsilon, cavity, chains, frames = state.epsilon, state.cavity, state.chains, self._frames(state)
         gather = state.in_burn_in and iteration < GATHERING_ITERATIONS
@@ -157,7 +160,7 @@ class StochasticApproximation(TailAveraging):
         # spoil it, so the run's configurations are adopted only if their energy is lower.
         has_lower_energy = solution.epsilon @ measured > solution.epsilon @ solution.pair_numbers
         state = replace(state, chains=run.chains if has_lower_energy else state.chains)
-        if missed_condensate and state.condensate_failures == 1:  # `wanted_epsilon` changes its rule now
+        if missed_condensate and state.condensate_failures == 1:  # the dead band begins, and with it a new average
             return _restart(state, state.epsilon_max)
         error = ERROR_AFTER_FAILURE * self.job.budget.tolerance
         return replace(state, error=error, restarts=state.restarts + 1)
