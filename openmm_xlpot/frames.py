@@ -1,4 +1,4 @@
-"""The data that a simulation produces, in the form that the samplers, the OpenMM reporter and the record file share.
+"""The data that a simulation produces, in the form that the samplers, the OpenMM reporter and the output file share.
 
 A frame holds the measurements of one configuration: for each pair of species, the number of contacts and the derivative
 of the energy by the pair's well depth ε. A snapshot holds the positions themselves. Distances are counted in histograms
@@ -25,7 +25,7 @@ CONTACT_BINS = 110
 """The number of histogram bins between zero and a pair's cutoff. These bins sum to the pair's contacts."""
 
 RECORD_BINS = 2 * CONTACT_BINS
-"""The number of histogram bins in a record. They extend to two cutoffs, to show the second shell of neighbours."""
+"""The number of histogram bins in a run's file. They extend to two cutoffs, to show the second shell of neighbours."""
 
 MAX_HISTOGRAMS = 300
 """The number of pairs that have a histogram in a large mixture, which has too many pairs to give one to each."""

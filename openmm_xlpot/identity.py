@@ -1,15 +1,16 @@
 """Compares and hashes two models, or any two dataclasses, field by field.
 
-A new field is therefore compared and hashed without further work, and `dataclasses.replace` copies it. A field that is
-only a label opts out with `field(compare=False)`. A field's `metadata` may hold:
+A stored run or fit may be continued only with the same model, so models must be compared. A *field* here is an
+attribute that a dataclass declares. A new field is compared and hashed without further work, and `dataclasses.replace`
+copies it. A field that is only a label opts out with `field(compare=False)`. A field's `metadata` may hold:
 
 - "label": what a message calls the field. In the label of an array, "{species}" or "{a}" and "{b}" stand for the
   species or the pair of an entry. The default is the field's name.
 - "unset": what a message calls the value None.
 - "compact": the name of an attribute that holds the same value in a form that is quicker to compare.
 
-Code that must treat each field in its own way, such as the writer of a file, calls `refuse_other_fields`. It then fails
-on a field that it does not know, and cannot drop it silently.
+Code that must treat each field in its own way, such as the writer of a file, calls `reject_unsupported_attributes`. It
+then fails on a field that it does not know, and cannot drop it silently.
 
 A *path* names a field within nested dataclasses, such as "mixture.radii" within a model.
 """
@@ -103,7 +104,7 @@ def first_difference(old: Any, new: Any, ignore: Collection[str] = (), prefix: s
     return None
 
 
-def other_fields(value: Any, known: Collection[str], prefix: str = "") -> dict[str, Any]:
+def unsupported_attributes(value: Any, known: Collection[str], prefix: str = "") -> dict[str, Any]:
     """Return the path and the value of each field of a dataclass that is not `known` and not at its default.
 
     A field at its default means what its absence meant before it was added, so code that does not know it loses
@@ -113,7 +114,7 @@ def other_fields(value: Any, known: Collection[str], prefix: str = "") -> dict[s
     for field in dataclasses.fields(value):
         path, member = prefix + field.name, getattr(value, field.name)
         if any(name.startswith(f"{path}.") for name in known):
-            others |= other_fields(member, known, f"{path}.")
+            others |= unsupported_attributes(member, known, f"{path}.")
         elif path not in known:
             default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
             if exact_key(member) != exact_key(default):
@@ -121,16 +122,19 @@ def other_fields(value: Any, known: Collection[str], prefix: str = "") -> dict[s
     return others
 
 
-def refuse_other_fields(value: Any, known: Collection[str], place: str) -> None:
-    """Raise `InputError` if the dataclass has `other_fields`, which `place` (such as "A LAMMPS export") would lose."""
-    if others := other_fields(value, known):
+def reject_unsupported_attributes(value: Any, known: Collection[str], destination: str) -> None:
+    """Raise `InputError` if the dataclass has `unsupported_attributes`, which `destination` would lose.
+
+    `destination` begins the message, as in "A LAMMPS export".
+    """
+    if others := unsupported_attributes(value, known):
         names = ", ".join(f"`{path}`" for path in others)
-        raise InputError(f"{place} cannot hold {names} of this {type(value).__name__}. Use one without that.")
+        raise InputError(f"{destination} cannot hold {names} of this {type(value).__name__}. Use one without that.")
 
 
 def other_fields_as_bytes(value: Any, known: Collection[str]) -> bytes:
-    """Return the `other_fields` for a digest. Without any, the bytes are empty, so that stored digests stay valid."""
-    others = other_fields(value, known)
+    """Return the `unsupported_attributes` for a digest. Without any, the bytes are empty, so old digests stay valid."""
+    others = unsupported_attributes(value, known)
     return repr(exact_key(others)).encode() if others else b""
 
 

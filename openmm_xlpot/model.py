@@ -19,10 +19,10 @@ from .units import strip_unit
 
 PLAIN_MIXTURE_FIELDS = "species", "copies", "radii", "epsilon", "masses", "core_strength", "cutoff_factor"
 PLAIN_MODEL_FIELDS = (*(f"mixture.{name}" for name in PLAIN_MIXTURE_FIELDS), "volume", "temperature")
-"""The fields that every file format, export and stored digest has dealt with from the start.
+"""The attributes that every file format, export and stored digest has dealt with from the start.
 
-Never add a field here. A format or export that learns to hold a new field names it in its own call of
-`refuse_other_fields`, so that all the others go on refusing that field.
+Never add an attribute here. A format or export that learns to store a new attribute names it in its own call of
+`reject_unsupported_attributes`, so that all the others go on refusing that attribute.
 """
 
 

@@ -5,7 +5,7 @@ gaps that the earlier rows left. Entry (a, b) then lies in the slot `offsets[a] 
 each slot, and so can tell an entry that is missing from one of another row.
 
 Both samplers store well depths in this way. The function is plain Python, so that building an OpenMM force does not
-load numba. The Monte Carlo sampler, which packs a table for every segment, compiles the same function.
+load numba. The Monte Carlo sampler, which packs a new table every second or two, compiles the same function.
 """
 
 from collections.abc import Sequence

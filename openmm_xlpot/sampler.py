@@ -68,8 +68,8 @@ class Segment:
         discard: the length of the equilibration, in frames. A sampler may tune its moves in this part only.
         bins: the length of the distance histograms, or 0 for none.
         positions_every: keep a snapshot of each frame whose `step // interval` is a multiple of this, or none if 0.
-        gather: whether the sampler may apply an external field that draws particles together, so that droplets merge
-            sooner. The field biases the frames, so it suits only a caller who needs them to be roughly right.
+        gather: whether the sampler may apply an external potential that draws particles together, so that droplets
+            merge sooner. It biases the frames, so it suits only a caller who needs them to be roughly right.
     """
 
     frames: int

@@ -1,9 +1,9 @@
 """Runs the energy minimisation and the Langevin dynamics of the `Dynamics` sampler in OpenMM.
 
-A simulation advances in segments. Each takes a chain (the positions, the velocities and the count of steps) and returns
-a new one, along with frames: the contact counts and dH/dε of each pair of species, measured at regular intervals. Early
-in a run the gathering field, a weak harmonic well (Eq. 20 of the paper by von Seggern and Sadeghi), draws particles to
-the centre of the box, so that a dense phase forms in one place.
+A simulation advances in segments of a few seconds. Each takes a chain (the positions, the velocities and the count of
+steps) and returns a new one, along with frames: the contact counts and dH/dε of each pair of species, measured at
+regular intervals. Early in a run the gathering field, a weak external harmonic potential (Eq. 20 of the paper by von
+Seggern and Sadeghi), draws particles to the centre of the box, so that a dense phase forms in one place.
 
 Each call builds its own System and Context. That costs as much as ten steps on the CPU platform, and in return a
 segment depends on nothing but its arguments: no well depth, time step or random stream is left from an earlier one.

@@ -1,8 +1,8 @@
 """Defines `Dynamics`, the sampler that simulates a model by Langevin dynamics in OpenMM.
 
 A sampler holds only settings. The state of each replica (an independent simulation) is a `Chain`, which `run` advances
-by one segment of a few seconds. A segment yields frames: the contacts measured at regular intervals. "The paper" is by
-von Seggern and Sadeghi.
+by one segment of a few seconds. A segment yields frames: the contacts measured at regular intervals. "The paper" is von
+Seggern and Sadeghi, *Methods for Inferring Interaction Potentials from Cross-Linking Mass Spectrometry Data*.
 
 The work is done in `engine`, which is imported late, so that reading these settings loads neither OpenMM nor numba.
 """

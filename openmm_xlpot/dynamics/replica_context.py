@@ -1,9 +1,9 @@
 """Runs one replica (an independent simulation) of a user's own System and integrator, for `SystemSampler`.
 
-A replica advances in segments. Each yields frames, the contacts measured at regular intervals, and a chain, which is
-the replica's state as plain arrays. An integrator may have state that a chain cannot hold, such as a Nosé–Hoover
-thermostat's variables, so the replica keeps its OpenMM Context from one segment to the next. After a restart, or on
-another worker, a new Context is built from the chain.
+A replica advances in segments of a few seconds. Each yields frames, the contacts measured at regular intervals, and a
+chain, which is the replica's state as plain arrays. An integrator may have state that a chain cannot store, such as a
+Nosé–Hoover thermostat's variables, so the replica keeps its OpenMM Context from one segment to the next. After a
+restart, or on another worker, a new Context is built from the chain.
 
 Shapes: P particles of the whole System, which may hold more than the mixture's.
 """

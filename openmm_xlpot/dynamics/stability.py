@@ -27,7 +27,7 @@ SAFE_BROWNIAN_DECAY = 0.1
 """ω² Δt / friction at the Brownian step that we recommend. It widens the variance in a well by half as much, 5 %."""
 
 MIN_DEPTH_FOR_STEP = 3.0
-"""In kT. Shallower wells get the time step of this depth, so that a particle cannot jump across them in one step."""
+"""In kT. Shallower wells get the time step of this depth, so that a particle cannot cross them in one step."""
 
 FALSE_ALARM_EXPONENT = 23
 """A thermal fluctuation is mistaken for overheating with a probability of at most exp(−23), or 10⁻¹⁰."""

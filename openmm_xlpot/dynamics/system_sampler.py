@@ -94,7 +94,7 @@ class SystemSampler:
     forces_digest: str
     ensemble_digest: str
 
-    if TYPE_CHECKING:  # these are not dataclass fields, since a run's record stores every field as a setting
+    if TYPE_CHECKING:  # not declared to the dataclass, whose attributes are all saved with a run as its settings
         _simulation: SerializedSimulation
         _system_model: _SystemModel
 

@@ -18,7 +18,7 @@ from ..dynamics import Dynamics
 from ..dynamics.stability import check_positions
 from ..errors import InputError
 from ..files import atomic_path
-from ..identity import refuse_other_fields
+from ..identity import reject_unsupported_attributes
 from ..mixture import Mixture
 from ..model import PLAIN_MODEL_FIELDS, Model
 from ..sampler import derive_seed
@@ -69,7 +69,7 @@ def export_lammps(
         >>> [path.name for path in export_lammps(model, "run.in")]
         ['run.in', 'run.data', 'run.table']
     """
-    refuse_other_fields(model, PLAIN_MODEL_FIELDS, "A LAMMPS export")
+    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "A LAMMPS export")
     pairs_of_files = tabulated_pairs(model.mixture)
     further_suffixes = [f".{number}.table" for number in range(2, len(pairs_of_files) + 1)]
     paths = output_paths(path, [".data", ".table", *further_suffixes], overwrite)

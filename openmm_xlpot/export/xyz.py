@@ -22,7 +22,7 @@ def export_configuration(
 
     Args:
         model: gives the species and the radii.
-        snapshots: one or more configurations in nm, such as a record's `snapshots` or `final`.
+        snapshots: one or more configurations in nm, such as the `snapshots` or `final` of a `Record`.
         path: the file to write.
         periodic: False for a run without periodic boundaries, whose positions are written unwrapped and with no box.
         overwrite: replace a file that exists.

@@ -3,11 +3,11 @@
 Its inner loop, the kernel, is compiled by numba. From the top down, the modules are:
 
 - `settings`: the public class `MonteCarlo`.
-- `engine` and `particle_system`: run one segment of a simulation, and collect its frames.
+- `engine` and `particle_system`: run a short stretch of a simulation, and collect its measurements.
 - `tuning` and `move_set`: choose step sizes, and the probability of each move.
 - `sweeps`: the compiled loop that draws moves and attempts them.
 - `moves`: the four moves, one to a file. `trial_points` serves the local move.
-- `gathering`: a temporary external field that merges droplets during the warm-up.
+- `gathering`: a temporary external potential that merges droplets during the warm-up.
 - `neighbours`, `contact_state` and `contact_counts`: find contacts, and sum their numbers and energies.
 - `interactions` and `cell_list`: look up the parameters of a pair of species, and the particles near a point.
 - `coordinates` and `random_numbers`: integer coordinates in the periodic box, and random draws.

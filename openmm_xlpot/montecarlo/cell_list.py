@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..model import Model
-from .coordinates import BOX_EDGE, Point
+from .coordinates import EDGE_IN_BOX_UNITS, Point
 from .jit import inlined
 from .simd import STENCIL, VECTOR_WIDTH, align_to_cache_line, prefetch
 
@@ -143,8 +143,9 @@ def empty_cell_list(model: Model) -> CellList:
     next_bucket = np.full(n_buckets + 1, -1, np.int32)
     next_bucket[n_cells + 1 :] = np.arange(n_cells, n_buckets)  # the free list, in which each points to the one before
     boundary_case, stencil_offsets = _periodic_stencil(side)
-    radii = (mixture.radii * (BOX_EDGE / model.box_length)).astype(np.float32)
-    cutoffs = mixture.cutoff_factor * (mixture.radii + max_radius) * side / model.box_length
+    box_units_per_nm = EDGE_IN_BOX_UNITS / model.box_length
+    radii = (mixture.radii * box_units_per_nm).astype(np.float32)
+    cutoffs = mixture.cutoff_factor * (mixture.radii + max_radius) * side / model.box_length  # in cell widths
     is_oversized = mixture.radii > max_radius
     return CellList(
         side=side,
@@ -168,7 +169,7 @@ def empty_cell_list(model: Model) -> CellList:
 def current_positions(cells: CellList, box_length: float) -> Floats:
     """Return the (N, 3) positions in nm, inside the box. `coordinates.to_points` converts them back exactly."""
     points = np.column_stack([cells.words[axis:].take(cells.address) for axis in (X, Y, Z)])
-    return points.view(np.uint32) * (box_length / BOX_EDGE)
+    return points.view(np.uint32) * (box_length / EDGE_IN_BOX_UNITS)
 
 
 @inlined
@@ -176,16 +177,16 @@ def point_of(cells: CellList, particle: int) -> Point:
     """Return the position of a particle."""
     address = np.uint64(cells.address[particle])
     return (  # the mask reads a signed word as unsigned
-        cells.words[address + np.uint64(X)] & (BOX_EDGE - 1),
-        cells.words[address + np.uint64(Y)] & (BOX_EDGE - 1),
-        cells.words[address + np.uint64(Z)] & (BOX_EDGE - 1),
+        cells.words[address + np.uint64(X)] & (EDGE_IN_BOX_UNITS - 1),
+        cells.words[address + np.uint64(Y)] & (EDGE_IN_BOX_UNITS - 1),
+        cells.words[address + np.uint64(Z)] & (EDGE_IN_BOX_UNITS - 1),
     )
 
 
 @inlined
 def grid_cell(cells: CellList, point: Point) -> int:
     """Return the number of the grid's cell that contains a point."""
-    side = cells.side
+    side = cells.side  # `>> 32` divides by the edge of the box, 2³² box units
     return ((point[0] * side >> 32) * side + (point[1] * side >> 32)) * side + (point[2] * side >> 32)
 
 

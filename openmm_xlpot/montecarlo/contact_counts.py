@@ -1,7 +1,7 @@
-"""Counts the contacts of each pair of species from scratch, for one Monte Carlo frame of a large mixture.
+"""Counts the contacts of each pair of species from scratch, in one configuration (frame) of a large mixture.
 
 A mixture of over 100 species has too many pairs to keep a running sum for each. Instead, all contacts are listed,
-sorted by their pair index, and summed pair by pair. The result is sparse: it holds only the pairs with a contact.
+sorted by their pair index, and summed pair by pair. The result is sparse: it has only the pairs with a contact.
 
 Each contact is encoded as one integer, because plain integers sort fastest. Its high bits are the pair index, and its
 low bits are well(x) = −∂u/∂ε in fixed point. There are T frames and Q pairs.
@@ -75,7 +75,8 @@ def _list_contacts_of(
     else:
         radius, search_range = cells.radii[species], cells.search_range[species]
         n_hits = scan_adjacent_cells(cells, state, radius, search_range, point, HALF_STENCIL)
-    for k in range(evaluate_hits(cells, state, species, point, n_hits, start=0).stop):
+    found = evaluate_hits(cells, state, species, point, n_hits, start=0)  # fills `state.contacts`
+    for k in range(found.start, found.stop):
         contact = state.contacts[k]
         low, high = min(species, contact.species), max(species, contact.species)
         if n_contacts < len(encoded):

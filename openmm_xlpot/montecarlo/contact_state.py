@@ -2,8 +2,11 @@
 
 A contact is two particles within the cutoff of each other. Each particle's energy is kept current, so a rejected move
 needs only the neighbour search at its trial position. In a mixture of up to 100 species, each pair's number of contacts
-and dH/dε are kept current too, so a frame costs nothing. A larger mixture has too many pairs for that, and
-`contact_counts` counts its contacts for each frame.
+and dH/dε are kept current too, so measuring them (a frame) costs nothing. A larger mixture has too many pairs for that,
+and `contact_counts` counts its contacts for each frame.
+
+A biased jump is a move that reinserts a particle in a shell around an attractive partner. Its acceptance needs one more
+running sum, the `jump_bias`.
 
 There are N particles and Q pairs of species. Energies are in kT. The reduced distance x is the distance divided by the
 sum of the two radii.
@@ -26,7 +29,14 @@ ONE = np.float32(1)
 """A plain 1 would make numba widen a float32 expression to double precision."""
 
 CONTACT_DTYPE = np.dtype(
-    [("particle", "u4"), ("species", "i4"), ("slot", "u4"), ("energy", "f4"), ("well", "f4"), ("x", "f4")]
+    [
+        ("particle", "u4"),
+        ("species", "i4"),
+        ("slot", "u4"),
+        ("energy", "f4"),
+        ("well", "f4"),
+        ("reduced_distance", "f4"),
+    ]
 )
 """A contact that a search found: the other particle and its species, the pair's slot in the `InteractionTable`, the
 pair energy, the well's shape well(x) = −∂u/∂ε, and the reduced distance."""
@@ -106,7 +116,7 @@ def update_running_sums(state: ContactState, particle: int, found: FoundContacts
         pair = state.interactions.pairs[contact.slot]
         sums[contact.particle].contacts += sign
         sums[contact.particle].energy += sign * contact.energy
-        sums[contact.particle].jump_bias += sign * in_jump_shell(contact.x) * pair.reverse_jump_bias
+        sums[contact.particle].jump_bias += sign * in_jump_shell(contact.reduced_distance) * pair.reverse_jump_bias
         state.pair_counts[pair.sum_index] += sign
         state.pair_wells[pair.sum_index] += sign * contact.well
     sums[particle].contacts += sign * (found.stop - found.start)

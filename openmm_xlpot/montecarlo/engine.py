@@ -1,9 +1,10 @@
-"""Runs one segment of a Monte Carlo simulation: first the frames that are discarded, then those that are measured.
+"""Runs one segment (a second or two) of a Monte Carlo simulation: first an equilibration, then the measurement.
 
-A chain is the state of one simulation, and a frame holds the contacts of one configuration. The moves are tuned during
-the discarded frames, and stay fixed during the measured ones. The compiled kernel runs in chunks of a few frames.
-Between chunks, Python checks that the spheres are not collapsing onto each other, tunes the moves, and takes distance
-histograms and snapshots. A sweep is as many attempted moves as there are particles.
+A chain is the state of one simulation, and a frame is the contacts of one configuration. Both parts are counted in
+frames, but the frames of the equilibration are discarded. The moves are tuned during the equilibration, and stay fixed
+during the measurement. The compiled kernel runs in chunks of a few frames. Between chunks, Python checks that the
+spheres are not collapsing onto each other, tunes the moves, and takes distance histograms and snapshots. A sweep is as
+many attempted moves as there are particles.
 """
 
 from __future__ import annotations
@@ -33,8 +34,9 @@ def run_segment(
 ) -> tuple[Frames, Chain]:
     """Advance a chain by one segment, and return the measured frames and the new chain.
 
-    Frames are `interval` sweeps apart. The gathering field, which merges droplets, is on in discarded frames until the
-    chain has made `gather_until` sweeps in all. If `segment.gather` is set, it is on throughout.
+    Frames are `interval` sweeps apart. The gathering field, an external potential that merges droplets, is on in
+    discarded frames until the chain has made `gather_until` sweeps in all. If `segment.gather` is set, it is on
+    throughout.
     """
     mixture = model.mixture
     check_chain(model, chain)

@@ -1,9 +1,9 @@
 """The gathering field: a temporary external potential that helps each condensing species to form a single droplet.
 
-Several droplets of one phase would take very long to merge. The field does the job of Eq. 20 of von Seggern and
-Sadeghi, but has no fixed centre. Along each axis, it is a sinusoid as long as the box, which draws a species toward
-wherever it is already denser. That feedback is too weak to order a species that mixes. While the field is on, the
-simulation does not sample the model's ensemble.
+Several droplets of one phase would take very long to merge. The field does the job of the harmonic well in Eq. 20 of
+the paper by von Seggern and Sadeghi, but has no fixed centre. Along each axis, it is a sinusoid as long as the box,
+which draws a species toward wherever it is already denser. That feedback is too weak to order a species that mixes.
+While the field is on, the simulation does not sample the model's ensemble.
 
 There are M species, N particles and Q pairs of species.
 """

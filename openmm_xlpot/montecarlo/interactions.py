@@ -59,18 +59,18 @@ class JumpProposals(NamedTuple):
     """The partners toward which each species' jumps are biased. All species together have P of them.
 
     Attributes:
-        start: (M + 1,) the entries of species a in the next three arrays are `start[a]:start[a + 1]`.
+        first_entry: (M + 1,) species a has the entries `first_entry[a]:first_entry[a + 1]` of the next three arrays.
         partner: (P,) the partner species.
         cumulative: (P,) the probability that a jump is biased toward this partner or one listed before it.
-        excess_weight: (P,) the excess Boltzmann weight of the partner's shells. It is roughly the mean number of
-            contacts that one particle has with the partner species.
+        contacts_per_particle: (P,) a rough mean of one particle's contacts with the partner species. It is the excess
+            Boltzmann weight of `_bias_jumps`.
         uniform_probability: (M,) the probability that a jump is not biased, and lands uniformly in the box.
     """
 
-    start: Ints
+    first_entry: Ints
     partner: Ints
     cumulative: Floats
-    excess_weight: Floats
+    contacts_per_particle: Floats
     uniform_probability: Floats
 
 
@@ -100,14 +100,14 @@ def tabulate_interactions(model: Model) -> tuple[InteractionTable, JumpProposals
     pairs["sum_index"][slots] = 0 if mixture.is_large else pair_indices
 
     biased = probability > 0
-    start = np.searchsorted(a[biased], np.arange(n_species + 1))
+    first_entry = np.searchsorted(a[biased], np.arange(n_species + 1))
     totals = np.append(0, np.cumsum(probability[biased]))
     proposals = JumpProposals(
-        start=start,
+        first_entry=first_entry,
         partner=b[biased],
-        cumulative=totals[1:] - totals[start[a[biased]]],
-        excess_weight=excess_weight[biased],
-        uniform_probability=1 - np.diff(totals[start]),
+        cumulative=totals[1:] - totals[first_entry[a[biased]]],
+        contacts_per_particle=excess_weight[biased],
+        uniform_probability=1 - np.diff(totals[first_entry]),
     )
     return InteractionTable(offset, owner, pairs), proposals
 

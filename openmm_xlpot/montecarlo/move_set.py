@@ -1,5 +1,8 @@
 """The move set, which tells the Monte Carlo kernel how often to attempt each move, and with what parameters.
 
+A local move displaces a particle a little, a jump reinserts it anywhere in the box, and a swap exchanges two particles.
+An aggregation-volume-bias move takes a mobile particle into or out of contact with a central one.
+
 `tuning` builds a move set, and `sweeps` follows it. There are M species, each of which may swap with K others, and G
 pairs of species that take part in aggregation-volume-bias moves. Lengths are in box units, of which 2³² make the edge
 of the box.
@@ -23,12 +26,14 @@ N_BATCHED_KINDS = 3
 
 MAX_BATCH_MOVES = 16
 """The length of a batch. Similar moves in a row let the processor predict their branches. For a species with fewer
-particles, a batch has one move per particle, since longer batches would be drawn less often and leave it waiting."""
+particles, a batch has one move per particle, since longer batches would be picked less often and leave it waiting."""
 
-# Moves are counted in an array `move_counts` of shape (2, M, 2 + K). Its last axis is LOCAL, JUMP, and SWAP + k for
-# the swaps with a species' k-th partner. Its first axis has these two entries.
+# Moves are counted in an array `move_counts` of shape (2, M, 2 + K). Its first axis has these two entries.
 ATTEMPTED = 0
 ACCEPTED = 1
+
+FIRST_SWAP_COLUMN = 2
+"""The last axis of `move_counts` has the columns `LOCAL` and `JUMP`, and from here on one for each swap partner."""
 
 
 class MoveSet(NamedTuple):
@@ -45,7 +50,7 @@ class MoveSet(NamedTuple):
         jump_proposals: the partners toward which jumps are biased.
         trial_workspace: the work arrays of the local move.
         overlap_limit: a jump is rejected early if a particle is nearer than this multiple of the sum of the two radii.
-        field: (M, 3, 2) the amplitudes in kT of the gathering field, which merges droplets. Empty if it is off.
+        field: (M, 3, 2) the amplitudes in kT of the external potential that merges droplets. Empty if it is off.
     """
 
     first_particle: Ints

@@ -1,8 +1,9 @@
 """The neighbour search of the Monte Carlo kernel, which finds the contacts of a particle at a point, and their energy.
 
-A search has two stages. A scan tests the particles of nearby cells against the cutoff, one bucket of 16 at a time, and
-notes the particles in range in `state.hits`. Then `evaluate_hits` computes the potential for these particles alone, and
-lists them in `state.contacts`. A particle that is being moved is hidden in the cell list, and is not found.
+Every move needs the energy at its destination, so most of a simulation's time is spent here. A search has two stages. A
+scan tests the particles of nearby cells against the cutoff, one bucket (16 particles of a cell) at a time, and notes
+the particles in range in `state.hits`. Then `evaluate_hits` computes the potential for these particles alone, and lists
+them in `state.contacts`. A particle that is being moved is hidden in the cell list, and is not found.
 
 Energies are in kT. Lengths are in box units, of which 2³² make the edge of the box. The reduced distance x is the
 distance divided by the sum of the two radii. Indices are cast to `np.uint64` to spare numba's check for a negative one.
@@ -14,7 +15,7 @@ import numpy as np
 
 from .cell_list import BUCKET_WORDS, PARTICLE, SPECIES, CellList, X, Y, Z, grid_cell
 from .contact_state import ONE, ContactState, FoundContacts, in_jump_shell
-from .coordinates import BOX_EDGE, Point
+from .coordinates import EDGE_IN_BOX_UNITS, Point
 from .float_vectors import Vector, maximum, minimum, sqrt
 from .interactions import pair_slot
 from .jit import inlined
@@ -69,10 +70,10 @@ def scan_adjacent_cells(
     """
     side = cells.side
     central_cell = grid_cell(cells, point)
-    scale = np.float32(1 / BOX_EDGE)
-    x = np.float32(point[0] * side % BOX_EDGE) * scale  # the position within the cell, from 0 to 1
-    y = np.float32(point[1] * side % BOX_EDGE) * scale
-    z = np.float32(point[2] * side % BOX_EDGE) * scale
+    scale = np.float32(1 / EDGE_IN_BOX_UNITS)
+    x = np.float32(point[0] * side % EDGE_IN_BOX_UNITS) * scale  # the position within the cell, from 0 to 1
+    y = np.float32(point[1] * side % EDGE_IN_BOX_UNITS) * scale
+    z = np.float32(point[2] * side % EDGE_IN_BOX_UNITS) * scale
     remaining = CENTRAL_CELL | (allowed & cells_in_range(x, y, z, search_range))
     boundary_case = cells.boundary_case[np.uint64(central_cell)]
     n_hits = 0
@@ -91,13 +92,13 @@ def scan(cells: CellList, state: ContactState, species: int, point: Point, margi
     """
     side, cutoff_factor = cells.side, state.cutoff_factor
     radius = cells.radii[np.uint64(species)] + margin / cutoff_factor  # lengthens every cutoff by the margin
-    search_range = cells.search_range[np.uint64(species)] + (side > 1) * side * margin / BOX_EDGE
+    search_range = cells.search_range[np.uint64(species)] + (side > 1) * side * margin / EDGE_IN_BOX_UNITS
     n_hits = 0
     if search_range <= 1:
         n_hits = scan_adjacent_cells(cells, state, radius, search_range, point, ALL_CELLS)
     else:  # The range exceeds the adjacent cells, so scan a whole cube of cells, but none of them twice.
         x, y, z = point[0] * side, point[1] * side, point[2] * side  # 2³² is now one cell width
-        extent = int(search_range * BOX_EDGE)
+        extent = int(search_range * EDGE_IN_BOX_UNITS)
         first_i, first_j, first_k = (x - extent) >> 32, (y - extent) >> 32, (z - extent) >> 32
         for i in range(first_i, min(((x + extent) >> 32) + 1, first_i + side)):
             for j in range(first_j, min(((y + extent) >> 32) + 1, first_j + side)):
@@ -116,7 +117,8 @@ def evaluate_hits(
     """Evaluate the potential between a particle of `species` at `point` and each particle that the latest scan noted.
 
     The contacts are written to `state.contacts` from the index `start` on. The scan's `n_hits` entries are used up. The
-    result sums their energy, and their `jump_bias`, which says how likely a biased jump is to propose `point`.
+    result sums their energy, and their `jump_bias`, which says how likely a biased jump (a move that aims at the
+    surface of an attractive partner) is to propose `point`.
     """
     words = cells.words
     radius = cells.radii[np.uint64(species)]
@@ -134,13 +136,15 @@ def evaluate_hits(
         dz = np.float32(np.int32(point[2] - words[np.uint64(address + Z)]))
 
         contact = state.contacts[np.uint64(stop)]
-        contact.x = sqrt(dx * dx + dy * dy + dz * dz) * (ONE / (radius + cells.radii[np.uint64(other_species)]))
+        contact.reduced_distance = sqrt(dx * dx + dy * dy + dz * dz) * (
+            ONE / (radius + cells.radii[np.uint64(other_species)])
+        )
         contact.particle = words[np.uint64(address + PARTICLE)]
         contact.species = other_species
         contact.slot = slot
-        contact.energy, contact.well = pair_terms(state, contact.x, pair.epsilon)
+        contact.energy, contact.well = pair_terms(state, contact.reduced_distance, pair.epsilon)
         energy += contact.energy
-        jump_bias += in_jump_shell(contact.x) * pair.jump_bias
+        jump_bias += in_jump_shell(contact.reduced_distance) * pair.jump_bias
         stop += 1
 
         # Clear this particle's bit, and go on to the next entry if it was the last. Doing so needs no branch.
@@ -151,7 +155,7 @@ def evaluate_hits(
 
 
 @inlined
-def search(cells: CellList, state: ContactState, species: int, point: Point, start: int) -> FoundContacts:
+def find_contacts_at(cells: CellList, state: ContactState, species: int, point: Point, start: int) -> FoundContacts:
     """Find the contacts of a particle of `species` at `point`, and list them in `state.contacts` from `start` on."""
     n_hits = scan(cells, state, species, point, margin=0.0)
     return evaluate_hits(cells, state, species, point, n_hits, start)

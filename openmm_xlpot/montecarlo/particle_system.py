@@ -1,8 +1,8 @@
-"""Holds the arrays on which the compiled Monte Carlo kernel works, and lets Python advance and measure them.
+"""Owns the arrays on which the compiled Monte Carlo kernel works, and lets Python advance and measure them.
 
-There are N particles, Q pairs of species and T frames. Values by frame and pair are dense arrays, read from the
-kernel's running sums. A large mixture, of over 100 species, has no such sums. Its contacts are counted for each frame,
-and its arrays are sparse.
+There are N particles, Q pairs of species and T frames (measured configurations). Values by frame and pair are dense
+arrays, read from the kernel's running sums. A large mixture, of over 100 species, has no such sums. Its contacts are
+counted for each frame, and its arrays are sparse.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from .sweeps import insert_particles, run_frames
 
 
 class ParticleSystem:
-    """The particles of one Monte Carlo segment, which start from (N, 3) `positions` in nm.
+    """The particles of a Monte Carlo simulation, which start from (N, 3) `positions` in nm.
 
     `seed` fixes all random numbers, and `moves_per_frame` moves are attempted between two frames.
     """
@@ -32,7 +32,7 @@ class ParticleSystem:
         self.moves_per_frame = moves_per_frame
         self.rng = np.random.SeedSequence(seed).generate_state(1, np.uint64)
         # Each kind of move goes through the copies of a species in order. It starts at a random one, so that short
-        # segments do not always move the same particles.
+        # runs do not always move the same particles.
         copies = model.mixture.copies
         self.cursors = np.random.default_rng(seed).integers(copies, size=(N_BATCHED_KINDS, len(copies)))
         self.cells = empty_cell_list(model)
@@ -51,7 +51,7 @@ class ParticleSystem:
         return self.state.pair_counts[None]
 
     def with_gathering_field(self, move_set: MoveSet) -> MoveSet:
-        """Return the move set with an external field that draws the current droplets together."""
+        """Return the move set with an external potential that draws the current droplets together."""
         return move_set._replace(field=gathering_field(self.model, self.positions(), self.pair_counts()))
 
     def advance(self, move_set: MoveSet, n_frames: int, move_counts: Floats) -> None:

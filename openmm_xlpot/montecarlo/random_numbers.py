@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .coordinates import BOX_EDGE, Point, displaced
+from .coordinates import EDGE_IN_BOX_UNITS, Point, displaced
 from .jit import inlined
 
 
@@ -57,7 +57,11 @@ def metropolis_accepts(rng: Ints, energy_change: float, proposal_ratio: float) -
 @inlined
 def random_point(rng: Ints) -> Point:
     """Draw a point uniformly from the box."""
-    return random_bits(rng) % BOX_EDGE, random_bits(rng) % BOX_EDGE, random_bits(rng) % BOX_EDGE
+    return (
+        random_bits(rng) % EDGE_IN_BOX_UNITS,
+        random_bits(rng) % EDGE_IN_BOX_UNITS,
+        random_bits(rng) % EDGE_IN_BOX_UNITS,
+    )
 
 
 @inlined

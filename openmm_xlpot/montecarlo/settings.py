@@ -1,7 +1,9 @@
 """The public class `MonteCarlo`, which holds the sampler's settings and implements the `Sampler` interface.
 
-A simulation runs in segments. Each takes a replica's current state, its chain, and returns frames and a new chain. The
-work is done in `engine`, which is imported only then, because loading numba is slow.
+A simulation runs in segments of a second or two, so that it can be saved and stopped in between. Each segment takes the
+simulation's current state (its chain), and returns a new chain and frames, the contacts measured at regular intervals.
+A replica is one of several independent simulations. The work is done in `engine`, which is imported only then, because
+loading numba is slow.
 """
 
 from __future__ import annotations
@@ -28,14 +30,14 @@ MAX_FRAMES_PER_SEGMENT = 100_000
 class MonteCarlo:
     """A sampler that draws configurations from the canonical ensemble by Monte Carlo moves.
 
-    Pass it as the `sampler` of `simulate`. It makes local moves, jumps, swaps and aggregation-volume-bias moves. A
-    sweep is as many attempted moves as there are particles. The first run after installing compiles the moves, which
-    takes about twenty seconds.
+    Pass it as the `sampler` of `simulate`. It makes local moves, jumps to anywhere in the box, swaps and
+    aggregation-volume-bias moves. A sweep is as many attempted moves as there are particles. The first run after
+    installing compiles the moves, which takes about twenty seconds.
 
     Args:
         interval: sweeps between two frames.
         warmup: sweeps that a new chain makes before its first frame. The moves are tuned during them, and in their
-            first half a weak field draws the droplets of each phase together.
+            first half a weak external potential draws the droplets of each phase together.
 
     Raises:
         InputError: a setting is not a whole number, or is too small.

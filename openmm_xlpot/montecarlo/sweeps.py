@@ -1,12 +1,13 @@
 """The compiled main loop of the Monte Carlo sampler, which attempts moves with the probabilities of a `MoveSet`.
 
-Local moves, jumps and swaps are made in batches of one kind and one species. Each kind goes through the particles of a
-species in order, and not at random. So no particle waits long for a move, and the memory of the next moves can be
-prefetched. Such sequential updating keeps the Boltzmann distribution, since each single move does (Manousiouthakis and
-Deem 1999).
+Local moves (small displacements), jumps (to anywhere in the box) and swaps (of two particles) are made in batches:
+several moves in a row of one kind and one species. Each kind goes through the particles of a species in order, and not
+at random. So no particle waits long for a move, and the memory of the next moves can be prefetched. Such sequential
+updating keeps the Boltzmann distribution, since each single move does (Manousiouthakis and Deem 1999).
 
-There are M species, N particles, Q pairs of species and T frames, and each species may swap with K others. `cells` is
-the cell list, `state` holds the running sums over all contacts, and `rng` is the state of the random generator.
+There are M species, N particles, Q pairs of species and T frames (measured configurations), and each species may swap
+with K others. `cells` is the cell list, `state` holds the running sums over all contacts, and `rng` is the state of the
+random generator.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from .jit import compiled, inlined
 from .move_set import (
     ACCEPTED,
     ATTEMPTED,
+    FIRST_SWAP_COLUMN,
     JUMP,
     LOCAL,
     MAX_BATCH_MOVES,
@@ -31,7 +33,7 @@ from .moves.jump import jump_move
 from .moves.local import local_move
 from .moves.swap import swap_move
 from .moves.volume_bias import volume_bias_move
-from .neighbours import search
+from .neighbours import find_contacts_at
 from .random_numbers import random_index, random_point
 
 
@@ -40,7 +42,8 @@ def insert_particles(cells: CellList, state: ContactState, species: Ints, points
     """Fill an empty box and its running sums, from the (N,) species and (N, 3) integer coordinates of the particles."""
     for particle in range(len(species)):
         point = points[particle, 0], points[particle, 1], points[particle, 2]
-        update_running_sums(state, particle, search(cells, state, species[particle], point, start=0), sign=1)
+        contacts = find_contacts_at(cells, state, species[particle], point, start=0)
+        update_running_sums(state, particle, contacts, sign=1)
         insert(cells, particle, species[particle], point)
 
 
@@ -69,7 +72,8 @@ def _run_batch(
     move_counts: Floats,
 ) -> int:
     """Attempt up to `max_moves` moves of the kind and species that `move_index` stands for. Return their number."""
-    kind, species = divmod(move_index, len(move_set.trial_radius))
+    n_species = len(move_set.trial_radius)
+    kind, species = divmod(move_index, n_species)
     partner_choice, partner_species, partner = 0, 0, 0  # only swaps use these
     if kind == SWAP:
         partner_choice = random_index(rng, move_set.swap_cumulative[species])
@@ -97,8 +101,9 @@ def _run_batch(
             partner = _next_particle(move_set, partner_species, partner)
         particle = _next_particle(move_set, species, particle)
     cursors[kind, species] = particle - move_set.first_particle[species]
-    move_counts[ATTEMPTED, species, kind + partner_choice] += n_attempted
-    move_counts[ACCEPTED, species, kind + partner_choice] += n_accepted
+    column = FIRST_SWAP_COLUMN + partner_choice if kind == SWAP else kind
+    move_counts[ATTEMPTED, species, column] += n_attempted
+    move_counts[ACCEPTED, species, column] += n_accepted
     return n_attempted
 
 
@@ -116,11 +121,12 @@ def run_frames(
 ) -> None:
     """Run for T frames, and write each frame's contacts and dH/dε to a row of `pair_counts` and `dh_depsilon`.
 
-    Both are (T, Q), or (T, 0) to record nothing. Two more arrays are updated in place. `cursors` (3, M) says which copy
-    of each species is next for each kind of move. `move_counts` (2, M, 2 + K) counts the attempted and the accepted
-    moves of each species: local moves, jumps, and swaps with each partner.
+    Both are (T, Q), or (T, 0) to measure nothing. Two more arrays are updated in place. `cursors` (3, M) says which
+    copy of each species is next for each kind of move. `move_counts` (2, M, 2 + K) counts the attempted and the
+    accepted moves of each species: local moves, jumps, and swaps with each partner.
     """
-    n_batch_indices = N_BATCHED_KINDS * len(move_set.trial_radius)
+    n_species = len(move_set.trial_radius)
+    n_batch_indices = N_BATCHED_KINDS * n_species
     for frame in range(len(pair_counts)):
         moves_left = moves_per_frame
         while moves_left:

@@ -18,7 +18,7 @@ import numpy as np
 from ..arrays import Floats
 from .cell_list import BUCKET_WORDS, PARTICLE, SPECIES, CellList, X, Y, Z
 from .contact_state import ONE, ContactState, in_jump_shell
-from .coordinates import BOX_EDGE, Point
+from .coordinates import EDGE_IN_BOX_UNITS, Point
 from .float_vectors import empty_vectors, exp, horizontal_minimum, is_less, load, periodic_sum, sqrt, store, zero_vector
 from .interactions import pair_slot
 from .jit import inlined
@@ -112,9 +112,9 @@ def place_trial_set(workspace: TrialWorkspace, point: Point, mean_radius: float,
     trial = bits % N_TRIALS
     row = 3 * (bits // N_TRIALS % N_PATTERNS)
     radius = np.float32(mean_radius * (0.75 + (bits >> 32) * 2.0**-32))
-    x = (point[0] - _offset(workspace, row, trial, radius)) % BOX_EDGE
-    y = (point[1] - _offset(workspace, row + 1, trial, radius)) % BOX_EDGE
-    z = (point[2] - _offset(workspace, row + 2, trial, radius)) % BOX_EDGE
+    x = (point[0] - _offset(workspace, row, trial, radius)) % EDGE_IN_BOX_UNITS
+    y = (point[1] - _offset(workspace, row + 1, trial, radius)) % EDGE_IN_BOX_UNITS
+    z = (point[2] - _offset(workspace, row + 2, trial, radius)) % EDGE_IN_BOX_UNITS
     return TrialSet((x, y, z), radius, row), trial
 
 
@@ -123,9 +123,9 @@ def trial_point(workspace: TrialWorkspace, trial_set: TrialSet, trial: int) -> P
     """Return the position of the point with the index `trial`."""
     centre, radius, row = trial_set
     return (
-        (centre[0] + _offset(workspace, row, trial, radius)) % BOX_EDGE,
-        (centre[1] + _offset(workspace, row + 1, trial, radius)) % BOX_EDGE,
-        (centre[2] + _offset(workspace, row + 2, trial, radius)) % BOX_EDGE,
+        (centre[0] + _offset(workspace, row, trial, radius)) % EDGE_IN_BOX_UNITS,
+        (centre[1] + _offset(workspace, row + 1, trial, radius)) % EDGE_IN_BOX_UNITS,
+        (centre[2] + _offset(workspace, row + 2, trial, radius)) % EDGE_IN_BOX_UNITS,
     )
 
 
@@ -195,23 +195,26 @@ def compute_weights(state: ContactState, workspace: TrialWorkspace, n_neighbours
 
 
 @inlined
-def _change(terms: Floats, row: int, old: int, new: int) -> float:
-    """Return how much one row's value changes from the trial point `old` to `new`, in double precision."""
-    return np.float64(terms[np.uint64(row), np.uint64(new)]) - terms[np.uint64(row), np.uint64(old)]
+def _change(terms: Floats, row: int, old_trial: int, new_trial: int) -> float:
+    """Return how much one row's value changes from `old_trial` to `new_trial`, in double precision."""
+    return np.float64(terms[np.uint64(row), np.uint64(new_trial)]) - terms[np.uint64(row), np.uint64(old_trial)]
 
 
 @inlined
 def _in_shell_at(terms: Floats, first_row: int, trial: int) -> float:
-    """Return 1.0 if a trial point lies in the shell of a neighbour where biased jumps land, and otherwise 0.0."""
+    """Return 1.0 if a trial point lies in the shell of a neighbour where biased jumps land, and otherwise 0.0.
+
+    A biased jump is another move, which reinserts a particle next to an attractive partner (see `moves.jump`).
+    """
     x = terms[np.uint64(first_row + DISTANCE_ROW), np.uint64(trial)]
     return in_jump_shell(x) * terms[np.uint64(first_row + CONTACT_ROW), np.uint64(trial)]
 
 
 @inlined
 def update_sums_between_trials(
-    state: ContactState, workspace: TrialWorkspace, particle: int, n_neighbours: int, old: int, new: int
+    state: ContactState, workspace: TrialWorkspace, particle: int, n_neighbours: int, old_trial: int, new_trial: int
 ) -> None:
-    """Update all running sums for a particle that moves from the trial point `old` to the trial point `new`.
+    """Update all running sums for a particle that moves from the trial point `old_trial` to `new_trial`.
 
     The workspace already holds every term at both points, so this needs no further search.
     """
@@ -221,10 +224,10 @@ def update_sums_between_trials(
         other = workspace.neighbours[k].particle
         pair = state.interactions.pairs[workspace.neighbours[k].slot]
         first_row = ROWS_PER_NEIGHBOUR * k
-        energy_change = _change(terms, first_row + ENERGY_ROW, old, new)
-        contact_change = int(_change(terms, first_row + CONTACT_ROW, old, new))
-        well_change = _change(terms, first_row + WELL_ROW, old, new)
-        shell_change = _in_shell_at(terms, first_row, new) - _in_shell_at(terms, first_row, old)
+        energy_change = _change(terms, first_row + ENERGY_ROW, old_trial, new_trial)
+        contact_change = int(_change(terms, first_row + CONTACT_ROW, old_trial, new_trial))
+        well_change = _change(terms, first_row + WELL_ROW, old_trial, new_trial)
+        shell_change = _in_shell_at(terms, first_row, new_trial) - _in_shell_at(terms, first_row, old_trial)
         sums[other].contacts += contact_change
         sums[other].energy += energy_change
         sums[other].jump_bias += shell_change * pair.reverse_jump_bias

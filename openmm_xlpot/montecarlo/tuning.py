@@ -1,11 +1,15 @@
-"""Tunes the Monte Carlo step sizes, and the probability of each move, from the acceptance rates seen so far.
+"""Tunes the Monte Carlo step sizes, and the probability of each move, so that a simulation mixes as fast as it can.
 
-Any move set (the moves' probabilities and parameters) samples the right ensemble as long as it stays fixed. So the
-tuning is updated only while frames are discarded. It is saved with a simulation's state, its chain, so that the next
-segment goes on from it.
+There are four kinds of move. A *local* move displaces a particle a little, a *jump* reinserts it anywhere in the box,
+and a *swap* exchanges two particles of different species. An *aggregation-volume-bias* move takes a particle of an
+abundant (mobile) species into or out of contact with one of a rare (central) species.
+
+The tuning follows the acceptance rates seen so far. Moves sample the right ensemble only while their probabilities and
+parameters (the `MoveSet`) stay fixed, so it is updated during equilibration and never while measuring. It is saved
+with the simulation's state (its *chain*), so that a continued simulation need not learn it again.
 
 There are M species, each of which may swap with K others, and G pairs of species that take part in
-aggregation-volume-bias moves.
+aggregation-volume-bias moves. A sweep is as many attempted moves as there are particles.
 """
 
 from __future__ import annotations
@@ -18,14 +22,14 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..mixture import Mixture
 from ..model import Model
-from .coordinates import BOX_EDGE
+from .coordinates import EDGE_IN_BOX_UNITS
 from .gathering import NO_FIELD
-from .interactions import JumpProposals
-from .move_set import ATTEMPTED, JUMP, LOCAL, MAX_BATCH_MOVES, N_BATCHED_KINDS, SWAP, MoveSet
+from .interactions import MAX_BIASED_FRACTION, JumpProposals
+from .move_set import ATTEMPTED, FIRST_SWAP_COLUMN, JUMP, LOCAL, MAX_BATCH_MOVES, N_BATCHED_KINDS, SWAP, MoveSet
 from .trial_points import empty_trial_workspace
 
 STEP_SIZE_KEY = "mc_step"
-"""The name under which chains, and so records and fits, store `Tuning.step_size`."""
+"""The name under which a chain, and so every saved run, stores `Tuning.step_size`."""
 
 MOVE_COUNTS_KEY = "mc_score"
 """The name under which chains store `Tuning.move_counts`."""
@@ -39,8 +43,14 @@ MIN_STEP_SIZE = 0.01
 LOCAL_ACCEPTANCE = 0.6
 """The acceptance rate of local moves to which step sizes are tuned. Mixing hardly differs between 0.55 and 0.7."""
 
+STEP_GAIN = 2
+"""An update changes ln(step size) by this multiple of the acceptance rate's excess over `LOCAL_ACCEPTANCE`."""
+
+DAMPING_ATTEMPTS = 20
+"""Added to the attempts from which that excess is computed, so that a few moves hardly change a step size."""
+
 TRIAL_RADIUS_IN_STEPS = 1.6
-"""The radius of the ball that holds a local move's trial points, in step sizes."""
+"""A local move chooses among trial points within a ball. This is the ball's radius, in step sizes."""
 
 MIN_REMEMBERED_MOVES = 2000
 """A species' move counts span at least this many attempts, so that they do not follow the state of a few particles."""
@@ -113,13 +123,14 @@ def swap_partners(mixture: Mixture) -> Ints:
 
 
 def load_tuning(model: Model, memory: Mapping[str, Floats]) -> Tuning:
-    """Return the tuning that a chain's `memory` holds, with a first guess for whatever it lacks."""
+    """Return the tuning saved in a chain's dictionary `memory`, with a first guess for whatever is missing there."""
     partners = swap_partners(model.mixture)
     n_species, n_partners = partners.shape
-    move_counts = memory.get(MOVE_COUNTS_KEY, np.zeros((2, n_species, SWAP + n_partners)))
-    if move_counts.shape[2] == SWAP + n_species:  # an earlier release counted the swaps with every species
-        swap_counts = move_counts[:, np.arange(n_species)[:, None], SWAP + partners]
-        move_counts = np.dstack([move_counts[:, :, :SWAP], swap_counts])
+    n_columns = FIRST_SWAP_COLUMN + n_partners
+    move_counts = memory.get(MOVE_COUNTS_KEY, np.zeros((2, n_species, n_columns)))  # attempted and accepted
+    if move_counts.shape[2] == FIRST_SWAP_COLUMN + n_species:  # an earlier release counted swaps with every species
+        swap_counts = move_counts[:, np.arange(n_species)[:, None], FIRST_SWAP_COLUMN + partners]
+        move_counts = np.dstack([move_counts[:, :, :FIRST_SWAP_COLUMN], swap_counts])
     return Tuning(memory.get(STEP_SIZE_KEY, INITIAL_STEP_SIZE * model.mixture.radii), move_counts)
 
 
@@ -135,18 +146,22 @@ def update_tuning(model: Model, tuning: Tuning, new_counts: Floats) -> Tuning:
     """
     radii = model.mixture.radii
     attempted, accepted = new_counts[:, :, LOCAL]
-    excess_acceptance = (accepted - LOCAL_ACCEPTANCE * attempted) / (attempted + 20)  # 20 damps the noise of few moves
-    step_size = np.clip(tuning.step_size * np.exp(2 * excess_acceptance), MIN_STEP_SIZE * radii, radii)
+    excess_acceptance = (accepted - LOCAL_ACCEPTANCE * attempted) / (attempted + DAMPING_ATTEMPTS)
+    step_size = np.clip(tuning.step_size * np.exp(STEP_GAIN * excess_acceptance), MIN_STEP_SIZE * radii, radii)
     all_attempted = new_counts[ATTEMPTED].sum(axis=1, keepdims=True)
     retained = np.maximum(MIN_RETAINED_FRACTION, 1 - all_attempted / MIN_REMEMBERED_MOVES)
     return Tuning(step_size, retained * tuning.move_counts + new_counts)
 
 
 def build_move_set(model: Model, tuning: Tuning, jump_proposals: JumpProposals) -> MoveSet:
-    """Return a move set that spends moves where they renew most contacts. Its gathering field is off."""
+    """Return a move set that spends moves where they renew most contacts.
+
+    `jump_proposals` lists the attractive partners next to which each species' jumps preferably land. The move set has
+    no external potential; `ParticleSystem.with_gathering_field` adds the one that merges droplets.
+    """
     mixture = model.mixture
-    attempted, accepted = tuning.move_counts
-    acceptance = (accepted[:, :SWAP] + 1) / (attempted[:, :SWAP] + PRIOR_ATTEMPTS)  # (M, 2) of local moves and jumps
+    attempted, accepted = tuning.move_counts[:, :, :FIRST_SWAP_COLUMN]  # each (M, 2), of local moves and of jumps
+    acceptance = (accepted + 1) / (attempted + PRIOR_ATTEMPTS)
     species_weights = _species_weights(mixture, acceptance[:, JUMP])
 
     partners = swap_partners(mixture)
@@ -154,18 +169,22 @@ def build_move_set(model: Model, tuning: Tuning, jump_proposals: JumpProposals) 
     partner_weights = swap_acceptance**0.5 * species_weights[partners]
 
     move_shares = _kind_shares(acceptance, swap_acceptance, partner_weights) * species_weights / species_weights.sum()
-    batch_weights = move_shares / np.minimum(MAX_BATCH_MOVES, mixture.copies)  # one draw makes a whole batch of moves
+    # Once the sampler has picked a kind of move and a species, it makes several such moves in a row (a batch). So it
+    # must pick them less often, by a factor of the batch's length.
+    batch_weights = move_shares / np.minimum(MAX_BATCH_MOVES, mixture.copies)
     volume_bias_pairs, volume_bias_shares = _plan_volume_bias(mixture, jump_proposals)
     return MoveSet(
         first_particle=np.concatenate([[0], np.cumsum(mixture.copies)]),
         move_cumulative=_cumulative(np.append((1 - volume_bias_shares.sum()) * batch_weights, volume_bias_shares)),
         volume_bias_pairs=volume_bias_pairs,
-        trial_radius=tuning.step_size * (TRIAL_RADIUS_IN_STEPS * BOX_EDGE / model.box_length),
+        # Step sizes are in nm, and the moves work in integer coordinates (box units).
+        trial_radius=tuning.step_size * (TRIAL_RADIUS_IN_STEPS * EDGE_IN_BOX_UNITS / model.box_length),
         swap_partners=partners,
         swap_cumulative=_cumulative(partner_weights),
         jump_proposals=jump_proposals,
         trial_workspace=empty_trial_workspace(),
-        # The reduced distance x at which the core's energy, ς (1 − x)², reaches the limit.
+        # The distance x, in sums of two radii, at which the core's energy, ς (1 − x)², reaches
+        # `EARLY_REJECTION_ENERGY`.
         overlap_limit=max(0.0, 1 - (EARLY_REJECTION_ENERGY / mixture.core_strength) ** 0.5),
         field=NO_FIELD,
     )
@@ -183,7 +202,7 @@ def _species_weights(mixture: Mixture, jump_acceptance: Floats) -> Floats:
 
 def _swap_acceptance(mixture: Mixture, tuning: Tuning, partners: Ints) -> Floats:
     """Return the (M, K) acceptance rate of the swaps with each partner, whichever of the two species began them."""
-    counts = tuning.move_counts[:, :, SWAP:]
+    counts = tuning.move_counts[:, :, FIRST_SWAP_COLUMN:]
     partners_counts = counts[:, partners, np.arange(partners.shape[1])[::-1]]
     attempted, accepted = counts + partners_counts
     log_size_ratio = np.log(mixture.radii[:, None] / mixture.radii[partners])
@@ -212,16 +231,19 @@ def _kind_shares(acceptance: Floats, swap_acceptance: Floats, partner_weights: F
 def _plan_volume_bias(mixture: Mixture, jump_proposals: JumpProposals) -> tuple[Ints, Floats]:
     """Return the (G, 2) central and mobile species of aggregation-volume-bias moves, and (G,) shares of all moves.
 
-    These are the pairs of a rare species and an abundant one that attracts it. A pair gets more moves the more firmly
-    the central species is held, and the more contacts the two are expected to have.
+    These are the pairs of a rare species and an abundant one that attracts it. A pair gets more moves the more often a
+    central particle is attached to some partner, and the more contacts the two species are expected to have.
     """
     copies = mixture.copies
-    central = np.repeat(np.arange(len(copies)), np.diff(jump_proposals.start))
+    # `jump_proposals` has an entry for each species and attractive partner. Each entry is a candidate pair.
+    partners_per_species = np.diff(jump_proposals.first_entry)
+    central = np.repeat(np.arange(len(copies)), partners_per_species)
     mobile = jump_proposals.partner
-    # Roughly the probability that a central particle is held by a partner. At most half of all jumps are biased.
-    p_held = 2 * (1 - jump_proposals.uniform_probability[central])
-    expected_contacts = np.clip(jump_proposals.excess_weight, 2, 20)  # limited, so that no pair is starved or dominates
-    shares = copies[central] * p_held**2 * expected_contacts / mixture.n_particles
+    # The share of a species' jumps that aim at a partner is `MAX_BIASED_FRACTION` times a rough probability that its
+    # particles are attached to one. Recover that probability.
+    p_attached = (1 - jump_proposals.uniform_probability[central]) / MAX_BIASED_FRACTION
+    expected_contacts = np.clip(jump_proposals.contacts_per_particle, 2, 20)  # so that no pair is starved or dominates
+    shares = copies[central] * p_attached**2 * expected_contacts / mixture.n_particles
     chosen = (copies[central] <= MAX_CENTRAL_COPIES) & (copies[mobile] >= MIN_MOBILE_PER_CENTRAL * copies[central])
     shares = shares[chosen]
     return np.column_stack([central[chosen], mobile[chosen]]), shares / max(1, shares.sum() / MAX_VOLUME_BIAS_SHARE)

@@ -1,7 +1,7 @@
 """Build a `Record` in memory, from a sampler's frames or from the datasets that were read from a file.
 
-A record holds the model and all frames of a simulation. Its "columns" are the arrays that the HDF5 file has, by their
-path in it. A replica is one of several independent simulations of the same model.
+A record is the model and all frames (measured configurations) of a simulation. Its "columns" are the arrays that the
+HDF5 file has, by their path in it. A replica is one of several independent simulations of the same model.
 """
 
 from __future__ import annotations
@@ -33,8 +33,9 @@ def record_from_frames(
 ) -> Record:
     """Return a `Record` of frames that are in memory, without writing a file.
 
-    Each item of `frames_by_replica` holds one replica's frames, whole or in consecutive segments. Segments keep their
-    histograms apart, which gives more blocks for error estimates. The other arguments become the record's attributes.
+    Each item of `frames_by_replica` is one replica's frames, whole or in consecutive pieces (segments). Segments keep
+    their histograms apart, which gives more blocks for error estimates. The other arguments become the record's
+    attributes.
     """
     segments = [
         (replica, frames)

@@ -1,7 +1,8 @@
 """Describe in words how two models, or the settings of two samplers, differ.
 
-A record or a fit may be continued only with the model that it began with. The description goes into the error message,
-as a clause such as "the temperature was 298 and is now 310". `identity.py` finds the difference.
+A record (the HDF5 file of a simulation) or a fit may be continued only with the model that it began with. The
+description goes into the error message, as a clause such as "the temperature was 298 and is now 310". `identity.py`
+finds the difference.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ DIGEST_MEANINGS = {
 def model_change(old: Model, new: Model, ignore: Collection[str] = ()) -> str | None:
     """Return the first difference between two models as a clause, or None if there is none.
 
-    `ignore` names the fields that may differ, such as "volume" or "mixture.epsilon".
+    `ignore` names the attributes that may differ, such as "volume" or "mixture.epsilon".
     """
     difference = first_difference(old, new, ignore)
     return describe_difference(difference, old.mixture) if difference else None

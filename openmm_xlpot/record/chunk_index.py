@@ -1,8 +1,10 @@
-"""Build the index from which an HDF5 reader learns where in the file each chunk of a dataset lies.
+"""Build the B-tree from which an HDF5 reader learns where in the file each chunk of a dataset lies.
 
-A chunk is a fixed number of consecutive rows. The index is the "version 1 B-tree" of the HDF5 File Format
-Specification. The HDF5 library changes the nodes of that tree in place, so a crash can leave it broken. Here the tree
-is copy-on-write: a node that changes is written to a new address, and so every earlier root stays valid.
+A simulation's HDF5 file must stay readable if the process is killed, so this project writes these trees itself. A chunk
+is a fixed number of consecutive rows. HDF5 calls the tree a *chunk index*, in the sense of a book's index. It is the
+"version 1 B-tree" of the HDF5 File Format Specification. The HDF5 library changes the nodes of that tree in place, so a
+crash can leave it broken. Here the tree is copy-on-write: a node that changes is written to a new address, and so every
+earlier root stays valid.
 """
 
 from __future__ import annotations
@@ -16,7 +18,7 @@ UNDEFINED_ADDRESS = b"\xff" * 8
 """The bytes with which HDF5 marks an address that points to nothing."""
 
 MAX_CHILDREN = 64
-"""The number of children that a node has room for. It is fixed in files whose superblock has version 0."""
+"""The number of children that a node has room for. It is fixed in files of HDF5's oldest format."""
 
 _CHUNK_NODE_TYPE = 1
 """The code of a B-tree node that indexes chunks, as opposed to the members of a group."""

@@ -62,10 +62,10 @@ def has_no_energy(class_name: str) -> bool:
     return class_name.endswith(("Thermostat", "Barostat", "CMMotionRemover"))
 
 
-def conditions_from_dict(fields: Mapping[str, Any]) -> Conditions:
+def conditions_from_dict(attributes: Mapping[str, Any]) -> Conditions:
     """Rebuild `Conditions` from `dataclasses.asdict`, also after JSON has turned its tuples into lists."""
     arguments: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()
+        name: tuple(value) if isinstance(value, list) else value for name, value in attributes.items()
     }
     return Conditions(**arguments)
 

@@ -1,7 +1,8 @@
 """Describe an HDF5 dataset that grows by rows: how its rows are stored, and which of them have been written.
 
-HDF5 stores such a dataset in chunks, each of a fixed number of consecutive rows, and finds them through an index.
-`GrowingFile` writes the chunks and the index. The classes here are its bookkeeping.
+HDF5 stores such a dataset in chunks, each of a fixed number of consecutive rows, and finds them through a B-tree, the
+*chunk index*. So that a crash cannot damage the file, the class `GrowingFile` writes both without the HDF5 library.
+Readers see new rows only after its next *commit*. The classes here are its bookkeeping.
 """
 
 from __future__ import annotations
@@ -56,7 +57,7 @@ class GrowingDataset(NamedTuple):
 
     Attributes:
         n_rows: the number of rows, whether or not a commit has made them visible to readers.
-        chunk_index: the stored index of its chunks.
+        chunk_index: the stored B-tree that locates its chunks.
         unindexed_chunks: the later chunks, which the next commit adds to the index.
     """
 

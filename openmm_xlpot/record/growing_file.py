@@ -1,9 +1,11 @@
 """Append rows to an HDF5 file so that the file is valid at every instant, even if the process is killed.
 
-The HDF5 library cannot promise that, so this module writes the file itself, by the method that databases call shadow
-paging. Nothing that a reader can reach is overwritten, and no file is renamed:
+A simulation that runs for days must not lose its output to a crash. The HDF5 library overwrites metadata in place and
+cannot promise that, so this module writes the file itself, by the method that databases call shadow paging. Nothing
+that a reader can reach is overwritten, and no file is renamed:
 
-1. New rows of the growing datasets, and new nodes of their chunk indexes, go to unused space.
+1. New rows of the growing datasets go to unused space. So do new nodes of each dataset's *chunk index*, the B-tree
+   that says where each chunk of rows lies.
 2. Everything else (groups, attributes, small datasets, and the lengths of the growing ones) is the *metadata region*.
    A *commit* builds a complete new region, writes it to a spare place in the file, and syncs the file to disk.
 3. One write of the superblock, the file's first 96 bytes, then makes the new region the root of the file. The place of

@@ -1,7 +1,7 @@
 """Store a model or a chain (the current state of one simulation) in an HDF5 group, and read it back.
 
-Records, fits and phase runs all use these functions. Species names are stored as data and never as the names of HDF5
-objects, because they may contain characters such as "/".
+The files of simulations, fits and phase predictions all store these in the same way. Species names are stored as data
+and never as the names of HDF5 objects, because they may contain characters such as "/".
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..identity import refuse_other_fields
+from ..identity import reject_unsupported_attributes
 from ..mixture import Mixture, SparseEpsilon
 from ..model import PLAIN_MODEL_FIELDS, Model
 from ..sampler import Chain
@@ -26,7 +26,7 @@ Arrays = Mapping[str, NDArray[Any]]
 
 def write_model(group: h5py.Group, model: Model) -> None:
     """Write a model into an empty group. Each numeric dataset gets the attribute `units`."""
-    refuse_other_fields(model, PLAIN_MODEL_FIELDS, "A stored run or fit")
+    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "A stored run or fit")
     mixture = model.mixture
     group.create_dataset("species", data=mixture.species, dtype=h5py.string_dtype())
     for name, value, units in (

@@ -28,7 +28,7 @@ from .growing_dataset import RowFormat
 from .hdf5_groups import Arrays, prefix_paths, read_arrays, read_model, write_model
 
 _MAX_PROBED_SPECIES_BEFORE_VERSION_3 = 14
-"""Up to this many species, the releases that wrote versions 1 and 2 added by default a second force, for dH/dε."""
+"""Up to this many species, the releases that wrote versions 1 and 2 added a second force (the probe) for dH/dε."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class RecordHeader:
         n_bins: B, the number of bins in a histogram.
         histogram_pairs: (H,) the indices of the pairs that have a histogram.
         conditions: the other forces and constraints that acted, and whether the run was periodic.
-        earlier_histograms: the summed histograms of all Q pairs that a record of format version 1 held before it was
+        earlier_histograms: the summed histograms of all Q pairs that a record of format version 1 had before it was
             continued with only H of them. It is empty for any other record.
     """
 
@@ -92,8 +92,8 @@ def new_header(
 ) -> RecordHeader:
     """Return the header of a run that starts now. Raise `InputError` if its settings or its seed cannot be stored.
 
-    Engines that run a user's OpenMM System pass the fields of `Conditions` as the setting "conditions". That setting is
-    moved to the header's own field.
+    Engines that run a user's OpenMM System pass the attributes of `Conditions` as the setting "conditions". That
+    setting is moved to the header's own `conditions`.
     """
     try:
         # A round trip through JSON makes the settings equal to what will be read back from the file.

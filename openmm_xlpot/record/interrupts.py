@@ -14,7 +14,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def interrupts_deferred() -> Iterator[None]:
-    """Hold back any SIGINT until the `with` block has ended, and deliver it then."""
+    """Postpone any SIGINT until the `with` block has ended, and deliver it then."""
     # Only the main thread receives signals, and a handler that was not set from Python (None) cannot be restored.
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
         yield

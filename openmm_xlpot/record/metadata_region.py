@@ -1,8 +1,14 @@
-"""Build the metadata region of a `GrowingFile`: the bytes of everything but the rows of its growing datasets.
+"""Build the metadata region of a crash-safe HDF5 file: the bytes of everything but the rows of its growing datasets.
 
-The region holds the groups, the attributes, the small datasets, and the header of each growing dataset with its length.
-The HDF5 library builds it in a file in memory, which is arranged so that all addresses are already those of the real
-file. Each growing dataset's header is then patched to point to the chunk index that was written without the library.
+A simulation's HDF5 file (its *record*) must stay readable if the process is killed. The HDF5 library overwrites
+metadata in place, and so cannot promise that. The class `GrowingFile` therefore appends rows to the file without the
+library. To make them visible, it writes a complete new copy of the metadata, and then points the file's first bytes
+(the superblock) at that copy. This module builds the copy.
+
+The region has the groups, the attributes, the small datasets, and the header of each growing dataset with its length.
+The library builds it in a file in memory, which is arranged so that all addresses are already those of the real file.
+Each growing dataset's header is then patched to point to its *chunk B-tree*. That is the structure, also written by
+`GrowingFile`, from which a reader learns where each chunk of rows lies.
 
 Both steps rely on how the library lays out a file of its oldest format. Each checks what it relies on, and
 `self_check` tries them before the first record is written.
@@ -50,13 +56,15 @@ def build_metadata_region(
         root = file.create_group("root", track_order=False)
         if h5py.h5o.get_info(root.id).addr != address:
             raise unexpected_layout("a new group does not begin at the end of the file")
-        # The growing datasets come first, so that their headers keep their addresses when a region is reused. A reader
-        # that remembers such an address then still finds the same dataset there.
+        # `GrowingFile` alternates between two places for the region, so a later region overwrites this one. With the
+        # growing datasets first, their headers land on the same addresses again, and a reader that remembers such an
+        # address still finds the same dataset there.
         for name, row_format in formats.items():
             dataset = _create_empty_dataset(root, name, row_format, datasets[name].n_rows)
             header_addresses[name] = h5py.h5o.get_info(dataset.id).addr
         write_metadata(root)
-    region = image.getbuffer()[address - image.gap :]
+    region_start_in_memory = address - image.gap
+    region = image.getbuffer()[region_start_in_memory:]
     for name, growing in datasets.items():
         if growing.n_rows:
             header = region[header_addresses[name] - address :][:_OBJECT_HEADER_BYTES]
@@ -89,7 +97,7 @@ def _create_empty_dataset(root: h5py.Group, name: str, row_format: RowFormat, n_
 
 
 def _set_index_address(header: memoryview, ndim: int, index_address: int) -> None:
-    """Write the address of a chunk index into the header of a dataset with `ndim` axes that has no index yet."""
+    """Write the address of a chunk B-tree into the header of a dataset with `ndim` axes that points to none yet."""
     # The header's "data layout" message begins with its version (3), its class (2 for chunked) and ndim + 1.
     message_start = bytes([3, 2, ndim + 1])
     position = bytes(header).find(message_start + UNDEFINED_ADDRESS)
@@ -107,13 +115,13 @@ class _FileImage(io.BytesIO):
 
     def __init__(self, address: int) -> None:
         super().__init__()
-        self.address = self.gap = 0
+        self.address = address
+        self.gap = 0  # no position is shifted until the empty file is written, and its real end is known
         h5py.File(self, "w", libver="earliest", track_order=False).close()
         if not self.getvalue().startswith(SUPERBLOCK_PREFIX):
             raise unexpected_layout("the superblock of a new file has another format")
         struct.pack_into("<Q", self.getbuffer(), len(SUPERBLOCK_PREFIX), address)  # the superblock's end of file
         self.gap = address - self.seek(0, io.SEEK_END)
-        self.address = address
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
         return super().seek(offset - self.gap if offset >= self.address else offset, whence)

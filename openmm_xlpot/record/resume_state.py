@@ -5,7 +5,8 @@ of its tables, the latest configuration of each replica (independent simulation)
 summed histograms. The file calls such a block a "stretch".
 
 Every dataset of the state has an extra first axis of slots, and the dataset `commit` selects the valid one. Earlier
-releases alternated between two slots. This release writes a single slot.
+releases alternated between two slots, so that a crash could damage only the unused one. This release writes a single
+slot.
 """
 
 from __future__ import annotations

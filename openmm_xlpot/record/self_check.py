@@ -1,8 +1,9 @@
 """Test, before the first record is written, that the writer works with the installed h5py and HDF5 library.
 
-`GrowingFile` writes parts of an HDF5 file itself and has the library build the rest, so it depends on how the library
-lays out a file. A release that did so differently could damage a record. This module therefore grows a tiny file in
-memory through every step that assumes a layout, and reads it back with plain h5py.
+A record is the HDF5 file of a simulation. To keep it valid through a crash, the class `GrowingFile` writes parts of it
+directly, has the library build the rest, and makes each addition visible in one atomic step, a *commit*. So it depends
+on how the library lays out a file. A release that did so differently could damage a record. This module therefore grows
+a tiny file in memory through every step that assumes a layout, and reads it back with plain h5py.
 """
 
 from __future__ import annotations
@@ -31,10 +32,10 @@ _FORMATS = {
 """The datasets of the test file. Like a record's datasets, they have one, two or three axes, and one is compressed."""
 
 _ROWS_PER_COMMIT = {"numbers": MAX_CHILDREN + 1, "vectors": 3, "group/compressed": 1}
-"""The rows that each commit adds. They leave chunks partly filled, and give the first index a second level."""
+"""The rows that each commit adds. They leave chunks partly filled, and give the first B-tree a second level."""
 
 _COMMITS_BEFORE_REOPENING = 3
-"""The third commit is the first that reuses the place of an earlier metadata region."""
+"""Commits write their metadata to two places in turn, so the third is the first that overwrites earlier metadata."""
 
 _TEXT = "ε in kT"
 """The value of the test file's text attributes, which HDF5 keeps apart from their owners, in a heap."""

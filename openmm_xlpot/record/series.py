@@ -1,4 +1,4 @@
-"""Hold the time series of contact counts and of dH/dε, and convert them to and from the datasets of a record.
+"""The time series of contact counts and of dH/dε, and their conversion to and from a record (a run's HDF5 file).
 
 Both are arrays over T frames and Q pairs of species. Up to 100 species they are dense. Beyond, most pairs have no
 contact in a frame, so they are kept as compressed sparse rows (CSR), both in memory and in the HDF5 file.
@@ -101,7 +101,7 @@ def series_from_columns(mixture: Mixture, columns: Mapping[str, NDArray[Any]]) -
 
 
 def to_dense(series: Series, name: str, dtype: DTypeLike) -> NDArray[Any]:
-    """Return the field `name` of a series as a numpy array. A sparse one is converted to `dtype`.
+    """Return the array `name` of a series as a numpy array. A sparse one is converted to `dtype`.
 
     Raise `ComputationError` if the result would take more than half of the machine's memory.
     """

@@ -1,7 +1,10 @@
-"""Hold a record open for writing: take its lock, create the file or load an earlier run, and append and commit frames.
+"""Keep a record open for writing: take its lock, create the file or load an earlier run, and append and commit frames.
 
-A record is the HDF5 file of a simulation. `RecordWriter` decides when to flush, and leaves the work on the file to a
-`WriteSession`. The two are separate so that a writer which is garbage-collected can still have its session closed.
+A record is the HDF5 file of a simulation. Appended frames become visible to readers, and safe from a crash, only at a
+*commit*. The class `GrowingFile` makes that step atomic, by rewriting the file's first bytes (its superblock).
+
+`RecordWriter` decides when to commit (flush), and leaves the work on the file to a `WriteSession`. The two are separate
+so that a writer which is garbage-collected can still have its session closed.
 
 A record of an earlier release, or one that another tool has rewritten, cannot grow in place. It is copied into the
 current format when the first frames are appended, and not before, so a run that adds nothing leaves it untouched.

@@ -1,8 +1,10 @@
 """Read and write the superblock of an HDF5 file: its first 96 bytes, which point to the root group.
 
-A `GrowingFile` keeps its groups, attributes and dataset lengths together in one range of bytes, the metadata region.
-It commits new contents by writing a new region and then pointing the superblock at it. A reader that copies the
-superblock and that region therefore sees one commit for as long as it reads, which is what `ConsistentReader` does.
+A simulation's HDF5 file must stay readable while it is being written, and after a crash. So the class `GrowingFile`
+writes it, and not the HDF5 library. That class keeps the groups, attributes and dataset lengths together in one range
+of bytes, the metadata region. It commits new contents by writing a new region and then pointing the superblock at it. A
+reader that copies the superblock and that region therefore sees one commit for as long as it reads, which is what
+`ConsistentReader` does.
 """
 
 from __future__ import annotations
@@ -31,7 +33,7 @@ MAX_READ_BYTES = 2**30
 class Superblock(NamedTuple):
     """The values that change from one commit to the next. Addresses and sizes are in bytes.
 
-    HDF5 has no fields for `metadata_size` and `n_commits`. They are kept in the root group's scratch pad, which a cache
+    HDF5 has no place for `metadata_size` and `n_commits`. They are kept in the root group's scratch pad, which a cache
     type of 0 tells HDF5 to ignore.
 
     Attributes:

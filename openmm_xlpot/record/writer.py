@@ -45,7 +45,7 @@ class RecordWriter:
         path: the HDF5 file.
         model: the model that is simulated.
         engine: what makes the frames: "mc", "openmm", or "trajectory" for an imported run.
-        settings: the engine's settings, as JSON values. The setting "conditions" holds the fields of `Conditions`.
+        settings: the engine's settings, as JSON values. The setting "conditions" has the attributes of `Conditions`.
         seed: the seed of the run, if it is known. A continued record keeps its own settings and seed.
         mode: what happens if `path` exists. "create" refuses, "overwrite" replaces it, and "continue" appends to it,
             provided that the model, the conditions and the engine are the same. If they differ and the record has no

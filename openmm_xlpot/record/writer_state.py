@@ -1,7 +1,8 @@
 """Keep track of what has been written to a record, and append and commit frames.
 
 A record is the HDF5 file of a simulation. Appending writes rows to the file where no reader looks yet. Committing makes
-them visible, together with the header and the state from which the run can be continued.
+them visible, together with the header and the state from which the run can be continued. The class `GrowingFile` does
+both, in such a way that a crash cannot damage the file.
 """
 
 from __future__ import annotations

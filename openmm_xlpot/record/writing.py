@@ -1,4 +1,7 @@
-"""Write a finished `Record` from memory to an HDF5 file in one go. `RecordWriter` serves a run that is still going."""
+"""Write a finished `Record` from memory to an HDF5 file in one go. `RecordWriter` serves a run that is still going.
+
+A `Record` is the model and all frames (measured configurations) of a simulation.
+"""
 
 from __future__ import annotations
 

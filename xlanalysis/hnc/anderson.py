@@ -1,7 +1,8 @@
 """Solves a fixed-point equation x = F(x) by Anderson mixing (Anderson 1965), which chemists also know as DIIS.
 
-Each step combines the last few iterates so that their residuals F(x) − x cancel as well as possible. This version
-also shortens any step that leaves the domain of F, and gives up when progress stalls.
+The solver of the hypernetted-chain equations needs it, since plain iteration converges slowly or not at all in a dense
+fluid. Each step combines the last few iterates so that their residuals F(x) − x cancel as well as possible. This
+version also shortens any step that leaves the domain of F, and gives up when progress stalls.
 """
 
 from collections.abc import Callable

@@ -20,8 +20,8 @@ from openmm_xlpot.mixture import Mixture
 POINTS_PER_FEATURE = 4
 """The default grid has this many points across the narrowest feature of any pair potential.
 
-So few suffice because `Grid.project` keeps the first four moments of exp(−u), and because pair numbers are integrated
-on the exact potential and not on the grid.
+So few suffice because `Grid.project` keeps the first four moments of exp(−u), and because numbers of contacts are
+integrated on the exact potential and not on the grid.
 """
 
 SAMPLES_PER_INTERVAL = 6

@@ -1,4 +1,4 @@
-"""Holds a solution of the hypernetted-chain (HNC) equations, and derives g(r), S(k) and pair numbers from it.
+"""Derives g(r), S(k) and pair numbers from a solution of the hypernetted-chain (HNC) equations.
 
 A pair number is the mean number of particle pairs of two species that lie within their cutoff. A reduced distance x is
 r divided by the sum of the two radii. Arrays have M species, Q pairs of species, n grid points and X reduced distances.

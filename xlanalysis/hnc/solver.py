@@ -1,9 +1,13 @@
 """Solves the hypernetted-chain (HNC) equations of a mixture, or reports that no homogeneous solution was found.
 
-The direct correlation function c(r) is iterated with Anderson mixing. A step after which the structure factor S(k) is
-not positive definite is shortened, so no unphysical solution is ever returned. If the iteration stalls, the solver uses
-numerical continuation: it moves from an easy state to the model in small steps, and starts each from the solution of
-the one before. Arrays have Q pairs of species and n grid points.
+HNC is an integral equation of liquid-state theory. It predicts a uniform fluid's pair correlations far faster than a
+simulation does. The direct correlation function c(r) is iterated with Anderson mixing. A step after which the structure
+factor S(k) is not positive definite is shortened, so no unphysical solution is ever returned. If the iteration stalls,
+the solver uses numerical continuation: it moves from an easy state to the model in small steps, and starts each from
+the solution of the one before. Arrays have Q pairs of species and n grid points.
+
+Each pair potential is a soft repulsive core plus an attractive well of depth ε. The model is that of von Seggern and
+Sadeghi, *Methods for Inferring Interaction Potentials from Cross-Linking Mass Spectrometry Data*.
 """
 
 from __future__ import annotations
@@ -53,7 +57,7 @@ MIN_CLUSTERING_PEAK = 2.0
 class NoHomogeneousSolution(ComputationError):
     """The HNC equations have no solution with a positive definite S(k) that the solver can reach.
 
-    The mixture probably separates into phases or binds into tight complexes, and needs a sampling engine.
+    The mixture probably separates into phases or binds into tight complexes, and has to be simulated instead.
 
     Examples:
         >>> from openmm_xlpot import Mixture, Model
@@ -80,13 +84,13 @@ def solve_hnc(
         model: gives the densities and the well depths ε.
         start: a solution for the same species at a nearby ε, from which the iteration begins.
         grid: the distances to solve on. By default it is chosen from the radii, and lengthened while correlations reach
-            its end. `PAPER_GRID` is the grid of the paper.
+            its end. `PAPER_GRID` is the grid that von Seggern and Sadeghi used.
         continuation: if the first attempt fails, approach the model in small steps, from `start` or else from zero
             density. Without this the solver fails sooner, but may miss a solution that exists.
         tolerance: the iteration ends when one more step would change no c(r) by this much. It lies between 0 and 1.
 
     Returns:
-        The pair correlations of the homogeneous mixture, and its pair numbers.
+        The pair correlations of the homogeneous mixture, and each pair's mean number of contacts (pair number).
 
     Raises:
         NoHomogeneousSolution: the mixture probably separates.
@@ -167,14 +171,15 @@ class _Solver:
         return HNCSolution(model, grid, direct.reshape(boltzmann.shape), indirect, self.iterations)
 
     def solve_by_continuation(self, model: Model, start: HNCSolution | None, tolerance: float) -> HNCSolution | None:
-        """Compress the repulsive cores from zero density, and then deepen the wells to those of the model.
+        """Raise the density from zero with all attractions off (ε = 0), and then change ε to the model's values.
 
         In this order, a dense liquid is reached without crossing the densities at which it coexists with its vapour.
-        The compression is skipped if `start` differs from the model only in its well depths.
+        The first stage is skipped if `start` differs from the model only in its well depths.
         """
-        cores = model.with_epsilon(0.0)
-        if start is None or start.model.with_epsilon(0.0) != cores:
-            start = self.follow_path(lambda t: dataclasses.replace(cores, volume=model.volume / t), None, step=1.0)
+        repulsive = model.with_epsilon(0.0)
+        if start is None or start.model.with_epsilon(0.0) != repulsive:
+            # Along this path, t is the fraction of the model's density.
+            start = self.follow_path(lambda t: dataclasses.replace(repulsive, volume=model.volume / t), None, step=1.0)
             if start is None:
                 return None
         initial, final = start.model.mixture.epsilon, model.mixture.epsilon
@@ -222,7 +227,8 @@ def _correlations_have_decayed(solution: HNCSolution) -> bool:
 
 def _peak_bytes(model: Model, grid: Grid) -> float:
     """Estimate the memory for the history of Anderson mixing and about 20 work arrays, each of the size of c."""
-    return 8.0 * (2 * HISTORY_LENGTH + 20) * len(model.mixture.epsilon) * grid.points
+    bytes_per_array = 8.0 * model.mixture.n_pairs * grid.points  # of float64
+    return (2 * HISTORY_LENGTH + 20) * bytes_per_array
 
 
 def _check_grid(model: Model, grid: Grid) -> None:
@@ -231,7 +237,7 @@ def _check_grid(model: Model, grid: Grid) -> None:
     needed = _peak_bytes(model, grid)
     radii = f"radii from {mixture.radii.min():.3g} to {mixture.radii.max():.3g} nm"
     size = f"{len(mixture.species)} species on {grid.points} grid points ({radii})"
-    cure = "Use fewer species or points, or a sampling engine (--engine mc)."
+    cure = "Use fewer species or points, or simulate the mixture (--engine mc)."
     if needed > MAX_BYTES:
         raise InputError(
             f"HNC would take {needed / 1e9:.1f} GB for {size}; the limit is {MAX_BYTES / 1e9:.0f} GB. {cure}"
@@ -257,5 +263,5 @@ def _no_solution_error(nearest: HNCSolution | None) -> NoHomogeneousSolution:
             hint = f" In the nearest state that was solved, {species[peaks.argmax()]} clusters most."
     return NoHomogeneousSolution(
         "HNC found no homogeneous solution: the mixture probably separates into phases, or binds into tight complexes."
-        f"{hint} Use a sampling engine (--engine mc or --engine openmm)."
+        f"{hint} Simulate it instead (--engine mc or --engine openmm)."
     )

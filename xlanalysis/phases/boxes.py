@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from openmm_xlpot.arrays import Floats, Ints
-from openmm_xlpot.identity import refuse_other_fields
+from openmm_xlpot.identity import reject_unsupported_attributes
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import PLAIN_MODEL_FIELDS, Model
 from openmm_xlpot.pairs import pair_index, species_of_all_pairs
@@ -133,7 +133,7 @@ def _min_volume(mixture: Mixture, densities: Floats) -> float:
 
 def _build_box(model: Model, copies: Ints, volume: float, inner_copies: Ints | None = None) -> SimulationBox:
     """Return a box with these (M,) copies of the model's species, leaving out those that have none."""
-    refuse_other_fields(model, PLAIN_MODEL_FIELDS, "The rescaled boxes in which phases are predicted")
+    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "The rescaled boxes in which phases are predicted")
     original = model.mixture
     present = np.flatnonzero(copies)
     a, b = species_of_all_pairs(len(present))

@@ -3,6 +3,9 @@
 The file is replaced atomically after every iteration, so it is always complete. Its contents pass through a *tree* of
 nested dictionaries, whose names `schema.py` lists. The attributes of public classes are stored under their own names,
 which never change. The fit's internal state arrives here as a tree already.
+
+A *link model* says how many cross-links a number of contacts gives. The default one, "factors", fits a factor for each
+protein, and so needs the whole cross-linked sample (`evidence`). The Poisson one needs only the link counts.
 """
 
 from __future__ import annotations
@@ -11,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from openmm_xlpot.dynamics import Dynamics
-from openmm_xlpot.identity import refuse_other_fields
+from openmm_xlpot.identity import reject_unsupported_attributes
 from openmm_xlpot.montecarlo import MonteCarlo
 from openmm_xlpot.record import FIT_FORMAT, create_versioned, open_versioned
 
@@ -49,7 +52,8 @@ class StoredFit(NamedTuple):
 def save_fit(path: Path, stored: StoredFit) -> None:
     """Write `fit.h5` to `path`, atomically replacing any earlier file.
 
-    A result's problem and history are not stored a second time, and its `record` belongs in a file of its own.
+    A result's problem and history are not stored a second time, and its `record` (the frames of its last simulation)
+    belongs in a file of its own.
     """
     tree = {
         "problem": _problem_to_tree(stored.problem),
@@ -83,7 +87,7 @@ def load_fit(path: Path) -> StoredFit:
 
 
 def _problem_to_tree(problem: Problem) -> Tree:
-    """Return the tree that stores a problem. Only the default link model ("factors") needs the whole sample."""
+    """Return the tree that stores a problem."""
     has_links = isinstance(problem.data, LinkCounts)
     tree = {
         "model": problem.model,
@@ -98,8 +102,8 @@ def _problem_to_tree(problem: Problem) -> Tree:
         "notices": problem.notices,
         "source": problem.source.name if problem.source else None,
     }
-    # `inputs` is not stored, since its paths hold only on one machine.
-    refuse_other_fields(problem, [*tree, "data", "inputs"], "A stored fit")
+    # `inputs` is not stored, since its paths are valid on only one machine.
+    reject_unsupported_attributes(problem, [*tree, "data", "inputs"], "A stored fit")
     return tree
 
 
@@ -110,7 +114,8 @@ def _evidence_to_tree(evidence: Evidence) -> Tree:
         "proteins": attributes_as_tree(evidence.proteins, schema.SAMPLE),
         "units": attributes_as_tree(units, schema.SAMPLE),
     }
-    refuse_other_fields(evidence, [*tree, "link_model", "counts", "model"], "A stored fit")  # these are the problem's
+    stored_with_problem = "link_model", "counts", "model"
+    reject_unsupported_attributes(evidence, [*tree, *stored_with_problem], "A stored fit")
     return tree
 
 

@@ -1,7 +1,12 @@
 """Manage the output folder of a fit: lock it, protect what must not be overwritten, and write and read the results.
 
 A fit finds the well depths ε that reproduce cross-linking data. `docs/fit-format.md` describes the files in its folder.
-`xlpot contacts`, which estimates contacts from the links without simulating, writes some of the same files.
+
+A fit normally ends with a *verification run*, a fresh simulation at the fitted ε. The frames of that last simulation
+are a `Record`, which is `result.record` in memory and the file `check.h5` (`LAST_RUN_FILE`) on disk.
+
+`xlpot contacts` writes some of the same files. It does not simulate, and fits only the *link model*, the statistical
+model of how many cross-links a number of contacts gives.
 """
 
 from __future__ import annotations
@@ -34,7 +39,7 @@ FIT_FILE = "fit.h5"
 """The file with the problem, the result, and the state from which the fit resumes."""
 
 LAST_RUN_FILE = "check.h5"
-"""The record of the fit's last simulation, which is normally the verification run at the fitted ε."""
+"""The file that stores `FitResult.record`: the fit's last simulation, which is normally its verification run."""
 
 CONTACTS_FILE = "contacts.h5"
 """The file in which `xlpot contacts` stores the fitted link model."""
@@ -74,22 +79,22 @@ def read_fit(folder: PathLike) -> FitResult:
 
 
 def with_record(result: FitResult, folder: Path) -> FitResult:
-    """Return the result with the record of its last simulation attached, if the folder holds one of the same model."""
+    """Return the result with its `record` read from `LAST_RUN_FILE`, if that exists and is a run of the same model."""
     record = read_record(folder / LAST_RUN_FILE) if (folder / LAST_RUN_FILE).exists() else None
     return dataclasses.replace(result, record=record if record and record.model == result.model else None)
 
 
 @contextmanager
 def lock_fit_folder(
-    folder: Path, problem: Problem, overwrite: bool, any_epsilon: bool = False
+    folder: Path, problem: Problem, overwrite: bool, *, may_replace_input_epsilon: bool = False
 ) -> Iterator[StoredFit | None]:
     """Create the folder and lock it for writing. Yield the stored fit that is to be continued, or None for a new fit.
 
     Raise `InputError` if a result would replace an input of the problem, or, without `overwrite`, a file that belongs
-    to no stored fit. With `any_epsilon`, the problem may read its ε from the `epsilon.csv` of the stored fit, as it
-    does when a user alternates their own runs with `update`.
+    to no stored fit. `may_replace_input_epsilon` exempts one input: the `epsilon.csv` of the stored fit. A user who
+    alternates their own runs with `update` reads ε from that file, and wants it replaced.
     """
-    replaceable_inputs = {"epsilon.csv"} if any_epsilon and (folder / FIT_FILE).exists() else set()
+    replaceable_inputs = {"epsilon.csv"} if may_replace_input_epsilon and (folder / FIT_FILE).exists() else set()
     protect_inputs(
         folder, problem, [name for name in (*RESULT_FILES, *LINK_RESULT_FILES) if name not in replaceable_inputs]
     )
@@ -149,9 +154,11 @@ def write_results(folder: Path, stored: StoredFit) -> None:
     first_species, second_species = zip(*result.model.mixture.pair_names(pair_indices), strict=True)
     draw_columns = {f"draw_{number + 1}": draw for number, draw in enumerate(draws.tolist())}
     write_columns(folder / "ensemble.csv", {"a": first_species, "b": second_species, **draw_columns})
-    # If the tables list only some pairs, the other pairs have the prior's mean. Otherwise the default is zero.
-    default_epsilon = (result.problem.prior or Prior()).mean * (result.listed is not None)
-    write_system(result.problem, result.model, folder, default_epsilon, len(pair_indices))
+    # `system.toml` gives the ε of any pair that `epsilon.csv` leaves out. Such a pair has no data, so its ε is the
+    # prior's mean.
+    lists_all_pairs = result.listed is None
+    default_epsilon = 0.0 if lists_all_pairs else (result.problem.prior or Prior()).mean
+    write_system(result.problem, result.model, folder, default_epsilon, rows=len(pair_indices))
     if result.contacts:
         write_contact_tables(folder, result.contacts)
     if result.record:
@@ -165,8 +172,11 @@ def write_contact_tables(folder: Path, contacts: Contacts) -> None:
     """Write `contacts.csv`, and `suggested_complexes.csv` in the form that a problem file's `complexes` key reads."""
     write_columns(folder / "contacts.csv", contacts.columns())
     genes = dict(zip(contacts.fit.sample.names, contacts.fit.sample.genes, strict=True))
+    subunits = 1  # each member is suggested with one copy in its complex
     rows = [
-        (f"group_{number + 1}", name, 1, genes[name]) for number, group in enumerate(contacts.groups) for name in group
+        (f"group_{number + 1}", name, subunits, genes[name])
+        for number, group in enumerate(contacts.groups)
+        for name in group
     ]
     write_table(folder / "suggested_complexes.csv", ("complex", "protein", "subunits", "gene"), rows)
 

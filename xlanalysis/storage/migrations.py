@@ -1,9 +1,10 @@
 """Read a `fit.h5` of an earlier format version, and convert it to the tree (nested dictionaries) of the current one.
 
-Version 3 lacks only optional members. Versions 1 and 2 differ mostly in the group `state`, from which a fit resumes.
-Version 2 had two forms of that group: `steered` for stochastic approximation, and `dense` for Newton's method and the
-methods of von Seggern and Sadeghi, with arrays over all pairs of species. Version 1 had only `dense`. The string keys
-here are names in the files; `schema.STATE` explains them.
+A fit that an earlier release began must still be readable, and able to resume. Version 3 lacks only optional members.
+Versions 1 and 2 differ mostly in the group `state`, from which a fit resumes. Version 2 had two forms of that group:
+`steered` for stochastic approximation, and `dense` for Newton's method and the methods of von Seggern and Sadeghi, with
+arrays over all pairs of species. Version 1 had only `dense`. The string keys here are names in the files;
+`schema.STATE` explains them.
 """
 
 from __future__ import annotations
@@ -81,7 +82,8 @@ def _convert_stochastic_state(state: Tree, history: Tree) -> Tree:
 def _convert_dense_state(state: Tree, tree: Tree) -> Tree:
     """Convert the form `dense`. The runs in its `pool`, one for each of the latest iterations, become the tail average.
 
-    `tree` is the whole file, which supplies the model and the number of iterations.
+    The tail average is the mean of the later iterations, from which a fit takes its answer. `tree` is the whole file,
+    which supplies the model and the number of iterations.
     """
 
     def low_density_contacts(epsilon: np.ndarray) -> np.ndarray:

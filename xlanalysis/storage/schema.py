@@ -87,7 +87,8 @@ STATE = {
 - `climbing`: whether the fit is still in its burn-in, with ε far from its answer.
 - `since`: the first iteration of the tail average, from which the answer is taken.
 - `error`: the estimated error of ε in kT, which is compared with the tolerance.
-- `setbacks`: the number of restarts. `condensate_failures` counts the verification runs that missed a condensate.
+- `setbacks`: the number of restarts. `condensate_failures` counts the final checks (verification runs) that missed a
+  condensate.
 - `chains`: the current state of each replica, which is one of the fit's independent simulations.
 - `blocks`: the blocks of frames in the tail average, with their contacts (`counts`) and the low-density contacts
   (`dilute`).

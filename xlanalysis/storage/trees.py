@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from openmm_xlpot.identity import refuse_other_fields
+from openmm_xlpot.identity import reject_unsupported_attributes
 from openmm_xlpot.record import read_chain, read_model, write_chain, write_model
 
 from ..result import ListedRows
@@ -64,13 +64,14 @@ def read_tree(group: h5py.Group, schema: Schema) -> Tree:
 def attributes_as_tree(value: Any, schema: Schema, elsewhere: Sequence[str] = ()) -> Tree | None:
     """Return those attributes of an object that the schema names, as a tree. Return None if the object is None.
 
-    Raise `InputError` if a dataclass has a field that would be lost: one that is neither named nor stored `elsewhere`.
+    Raise `InputError` if a dataclass has an attribute that would be lost: one that is neither named nor stored
+    `elsewhere`.
     """
     if value is None:
         return None
     names = _member_names(schema)
     if dataclasses.is_dataclass(value):
-        refuse_other_fields(value, [*names, *elsewhere], "A stored result")
+        reject_unsupported_attributes(value, [*names, *elsewhere], "A stored result")
     return {name: getattr(value, name) for name in names}
 
 
@@ -174,7 +175,7 @@ EPSILON_ROWS = Codec(_write_epsilon_rows, _read_epsilon_rows)
 """Several sets of well depths in kT, one a row, with a column for each pair of species."""
 
 MODEL = Codec(lambda parent, name, model: write_model(parent.create_group(name), model), read_model)
-"""A `Model`, stored as in the record of a simulation."""
+"""A `Model`, stored as in the HDF5 file of a simulation."""
 
 CHAIN = Codec(lambda parent, name, chain: write_chain(parent.create_group(name), chain), read_chain)
 """A `Chain`: the current state of one simulation."""

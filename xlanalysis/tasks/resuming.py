@@ -32,7 +32,8 @@ def open_for_resuming(
     With `any_epsilon`, the well depths of the problem's model may differ from the stored ones. `update` needs that,
     since it starts from the ε of the user's run.
     """
-    with lock_fit_folder(folder, problem, overwrite, any_epsilon) if folder else nullcontext() as stored:
+    lock = lock_fit_folder(folder, problem, overwrite, may_replace_input_epsilon=any_epsilon) if folder else None
+    with lock or nullcontext() as stored:
         if stored:
             problem = _as_begun(problem, stored.problem, any_epsilon)
             if change := _problem_change(stored.problem, problem):

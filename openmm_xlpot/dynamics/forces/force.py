@@ -20,7 +20,7 @@ import openmm
 from ...arguments import positive_number
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...identity import refuse_other_fields
+from ...identity import reject_unsupported_attributes
 from ...mixture import Mixture, WellDepths
 from ...model import PLAIN_MIXTURE_FIELDS
 from ...units import MOLAR_GAS_CONSTANT, strip_unit
@@ -275,7 +275,7 @@ def _forces_named(system: openmm.System, prefix: str) -> list[openmm.Force]:
 
 def _write_description(mixture: Mixture, temperature: float, version: int) -> str:
     """Return the JSON for the force's name. It holds all but ε, which is kept only in the force's tables."""
-    refuse_other_fields(mixture, PLAIN_MIXTURE_FIELDS, "The OpenMM force")
+    reject_unsupported_attributes(mixture, PLAIN_MIXTURE_FIELDS, "The OpenMM force")
     description = {
         name: np.asarray(getattr(mixture, name)).tolist() for name in PLAIN_MIXTURE_FIELDS if name != "epsilon"
     }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import openmm
 
-from ...identity import refuse_other_fields
+from ...identity import reject_unsupported_attributes
 from ...model import PLAIN_MODEL_FIELDS, Model, check_model
 from .force import add_force
 
@@ -19,8 +19,10 @@ def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
 
     Args:
         model: gives the particles, the periodic box and the potential.
-        probe: whether to add the probe, a second force whose parameter derivatives give the derivative of the
-            energy by each well depth. By default it is added for up to 14 species.
+        probe: whether to add a second force, the probe, through which OpenMM itself reports dH/dε: the derivative of
+            the energy with respect to each well depth. The probe adds no energy, but slows each step unless the
+            integrator skips it (`XLForce.skip_probe`). None adds it for up to 14 species. `XLReporter` and fits work
+            without it.
 
     Returns:
         The System, with its particles in the mixture's order and no thermostat.
@@ -34,7 +36,7 @@ def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
         150
     """
     check_model(model)
-    refuse_other_fields(model, PLAIN_MODEL_FIELDS, "An OpenMM System")
+    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "An OpenMM System")
     system = openmm.System()
     system.setDefaultPeriodicBoxVectors(*model.box)
     for mass in model.mixture.masses[model.mixture.particle_types].tolist():
@@ -50,7 +52,8 @@ def build_topology(model: Model) -> openmm.app.Topology:
         model: gives the species, their copies and the box.
 
     Returns:
-        A Topology with one chain per species, and for each particle a residue with the species' name and one atom.
+        A Topology with one OpenMM chain per species, and for each particle a residue with the species' name and one
+        atom.
 
     Raises:
         InputError: `model` is not a `Model`.

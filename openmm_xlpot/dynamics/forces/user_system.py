@@ -158,7 +158,7 @@ def is_xl_force(force: openmm.Force) -> bool:
 
 
 def force_label(force: openmm.Force) -> str:
-    """Return what messages and records call a force: its class, followed by its name if the user gave it one."""
+    """Return what messages and output files call a force: its class, followed by its name if the user gave it one."""
     class_name = type(force).__name__
     return class_name if force.getName() == class_name else f"{class_name} {force.getName()!r}"
 

@@ -1,6 +1,7 @@
 """Hashes by which a run's record or a fit recognises a user's System, and refuses to be continued with another.
 
-They are stored, so what enters them must not change. Seeds and the version of OpenMM enter none of them.
+A record is the HDF5 file of a run. The hashes are stored, so what enters them must not change. Seeds and the version of
+OpenMM enter none of them.
 """
 
 from __future__ import annotations

@@ -1,9 +1,10 @@
 """Checks that a user's OpenMM Context samples the model that its frames are recorded as.
 
-The model is a mixture of soft spheres at one temperature, whose potential is the System's pair force (see `XLForce`).
-There are two kinds of fault. A setting that is certainly wrong, such as an unstable time step, raises an error before
-any step is made. A fault that can only be measured or suspected, such as a run that stays too hot, adds a sentence to
-the monitor's `cautions`, and the caller decides whether that is a warning or an error.
+Frames are the contacts that are measured at regular steps, and saved in a record (an HDF5 file). The model is a mixture
+of soft spheres at one temperature, whose potential is the System's pair force (see `XLForce`). There are two kinds of
+fault. A setting that is certainly wrong, such as an unstable time step, raises an error before any step is made. A
+fault that can only be measured or suspected, such as a run that stays too hot, adds a sentence to the monitor's
+`cautions`, and the caller decides whether that is a warning or an error.
 """
 
 from __future__ import annotations

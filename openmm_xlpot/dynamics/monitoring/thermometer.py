@@ -93,7 +93,7 @@ def configurational_temperature(
 
     In a Boltzmann distribution of the energy U, kT = ⟨B·∇U⟩ / ⟨∇·B⟩ for any vector field B. Here B is the gradient of
     Σ (1 − r / σ)² over all overlapping pairs, where σ is the sum of two radii. That is the shape of the repulsive
-    core, so the estimate in effect asks how deeply the spheres penetrate each other.
+    core, so the estimate in effect asks how far the spheres overlap.
 
     Args:
         snapshot: the positions of the mixture's particles, and their box.

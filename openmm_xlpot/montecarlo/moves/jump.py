@@ -11,8 +11,10 @@ Acceptance. A jump that changes the energy by ΔU, in kT, is accepted with the p
 min(1, exp(−ΔU) q(old) / q(new)).
 
 Detailed balance. That is the Metropolis–Hastings rule, and q does not depend on where the moving particle is. Most
-jumps land deep inside another particle, and are rejected early by a look at one cell of the cell list. A jump *from* a
-point that fails this test is rejected too, so the shortcut forbids both directions alike.
+jumps would overlap strongly with another particle, and are rejected early by a look at one cell of the cell list. A
+jump *from* a point that fails this test is rejected too, so the shortcut forbids both directions alike.
+
+`move_set.field` is the gathering field, an external potential that merges droplets during equilibration.
 """
 
 from __future__ import annotations
@@ -25,14 +27,14 @@ from ..gathering import field_energy_change
 from ..interactions import JUMP_SHELL_START
 from ..jit import inlined
 from ..move_set import MoveSet, random_particle
-from ..neighbours import scan_cell, search
+from ..neighbours import find_contacts_at, scan_cell
 from ..random_numbers import metropolis_accepts, random_index, random_point_in_shell
 from .shared import replace_contacts
 
 
 @inlined
 def _overlaps(cells: CellList, state: ContactState, move_set: MoveSet, species: int, point: Point) -> bool:
-    """Return whether a particle of `species` at `point` would overlap deeply with a particle of the same cell."""
+    """Return whether a particle of `species` at `point` would overlap strongly with a particle of the same cell."""
     cell = grid_cell(cells, point)
     return scan_cell(cells, state, cell, cells.radii[species], point, move_set.overlap_limit, n_hits=0) > 0
 
@@ -47,7 +49,7 @@ def jump_move(
     there. A biased jump replaces it.
     """
     proposals = move_set.jump_proposals
-    first_entry, stop_entry = proposals.start[species], proposals.start[species + 1]
+    first_entry, stop_entry = proposals.first_entry[species], proposals.first_entry[species + 1]
     # The partners' probabilities sum to 1 − p. With the probability p, the choice falls past the last partner.
     choice = first_entry + random_index(rng, proposals.cumulative[first_entry:stop_entry])
     is_biased = choice < stop_entry
@@ -60,17 +62,19 @@ def jump_move(
         inner, outer = JUMP_SHELL_START * radius_sum, state.cutoff_factor * radius_sum
         destination = random_point_in_shell(rng, point_of(cells, partner), inner, outer)
 
-    hide(cells, particle)
+    hide(cells, particle)  # so that searches do not find the moving particle itself
     if not _overlaps(cells, state, move_set, species, destination):
-        new = search(cells, state, species, destination, start=0)
-        old = state.particle_sums[particle]
+        new_contacts = find_contacts_at(cells, state, species, destination, start=0)
+        old_sums = state.particle_sums[particle]
         uniform_probability = proposals.uniform_probability[species]
-        proposal_ratio = (uniform_probability + old.jump_bias) / (uniform_probability + new.jump_bias)
+        proposal_ratio = (uniform_probability + old_sums.jump_bias) / (uniform_probability + new_contacts.jump_bias)
         origin = point_of(cells, particle)
-        energy_change = new.energy - old.energy + field_energy_change(move_set.field, species, origin, destination)
+        energy_change = (
+            new_contacts.energy - old_sums.energy + field_energy_change(move_set.field, species, origin, destination)
+        )
         accepted = metropolis_accepts(rng, energy_change, proposal_ratio)
         if accepted and not _overlaps(cells, state, move_set, species, origin):
-            replace_contacts(cells, state, particle, species, new, first_unused=new.stop)
+            replace_contacts(cells, state, particle, species, new_contacts, scratch_start=new_contacts.stop)
             relocate(cells, particle, species, destination)
             return True
     unhide(cells, particle, species)

@@ -1,10 +1,10 @@
 """The aggregation-volume-bias Monte Carlo move (Chen and Siepmann 2000, 2001), which changes a particle's neighbours.
 
-A rare particle that several partners hold cannot jump away, and each of the thousands of copies of such a partner is
-seldom moved. So this move picks a particle of the rare, central species, and moves the abundant, mobile species into
-and out of a shell around it.
+A rare particle that is attached to several others hardly ever leaves them. If they belong to a species with thousands
+of copies, the other moves seldom pick them either, so its neighbours would stay the same for long. So this move picks a
+particle of the rare, central species, and moves the abundant, mobile species into and out of a shell around it.
 
-Proposal. Let the shell hold n mobile particles, and let n₀ be the number that it would hold in an ideal gas. With equal
+Proposal. Let n be the number of mobile particles in the shell, and n₀ its mean in an ideal gas. With equal
 probability, either a random mobile particle from anywhere goes to a uniform point in the shell, or one of the n
 particles in the shell goes to a uniform point in the box.
 
@@ -14,6 +14,9 @@ min(1, exp(−ΔU) n₀ / (n + 1)), and a move outward with min(1, exp(−ΔU) n
 Detailed balance. Each direction is the reverse of the other, and these factors are the Metropolis–Hastings ratios of
 their proposal densities. For that, one end of the move must lie outside the shell. So in both directions, the move is
 rejected unless its outer end is beyond the cutoff of the central particle.
+
+Lengths are in the integer coordinates of the box (box units). A reduced distance is a distance divided by the sum of
+the two radii. `move_set.field` is the gathering field, an external potential that merges droplets during equilibration.
 """
 
 from __future__ import annotations
@@ -23,17 +26,17 @@ import numpy as np
 from ...arrays import Ints
 from ..cell_list import CellList, hide, point_of, relocate, unhide
 from ..contact_state import ContactState
-from ..coordinates import BOX_EDGE
+from ..coordinates import EDGE_IN_BOX_UNITS
 from ..gathering import field_energy_change
 from ..jit import inlined
 from ..move_set import MoveSet, copies_of, random_particle
-from ..neighbours import search
+from ..neighbours import find_contacts_at
 from ..random_numbers import metropolis_accepts, random_point, random_point_in_shell, uniform
-from .shared import may_touch, replace_contacts
+from .shared import is_within_padded_cutoff, replace_contacts
 
 SHELL_START = 0.75
-"""The shell reaches from this multiple of the sum of the two radii to the cutoff. Only other moves take out a particle
-that lies deeper."""
+"""The shell reaches from this multiple of the sum of the two radii to the cutoff. A particle that is closer to the
+centre is left to the other moves."""
 
 
 @inlined
@@ -42,15 +45,17 @@ def volume_bias_move(
 ) -> bool:
     """Attempt to move a mobile particle into or out of the shell of a central one. Return whether that was accepted."""
     centre = point_of(cells, random_particle(rng, move_set, central_species))
-    # Collect the mobile particles of the shell at the front of the work array `contacts`.
+    # The search writes all contacts of the central particle to the work array `state.contacts`. Those with a mobile
+    # particle in the shell are then moved to the front of that array.
+    central_contacts = find_contacts_at(cells, state, central_species, centre, start=0)
     contacts = state.contacts
     n_in_shell = 0
-    for k in range(search(cells, state, central_species, centre, start=0).stop):
-        if contacts[k].species == mobile_species and contacts[k].x > SHELL_START:
+    for k in range(central_contacts.start, central_contacts.stop):
+        if contacts[k].species == mobile_species and contacts[k].reduced_distance > SHELL_START:
             contacts[n_in_shell].particle = contacts[k].particle
             n_in_shell += 1
     radius_sum = cells.radii[central_species] + cells.radii[mobile_species]
-    shell_fraction = 4 / 3 * np.pi * (state.cutoff_factor**3 - SHELL_START**3) * (radius_sum / BOX_EDGE) ** 3
+    shell_fraction = 4 / 3 * np.pi * (state.cutoff_factor**3 - SHELL_START**3) * (radius_sum / EDGE_IN_BOX_UNITS) ** 3
     n_ideal = shell_fraction * copies_of(move_set, mobile_species)
 
     if uniform(rng) < 0.5:  # inward
@@ -65,16 +70,16 @@ def volume_bias_move(
         proposal_ratio = n_in_shell / n_ideal
     else:
         return False
-    if may_touch(state, outer_end, centre, radius_sum):
+    if is_within_padded_cutoff(state, outer_end, centre, radius_sum):
         return False
 
     field_change = field_energy_change(move_set.field, mobile_species, point_of(cells, particle), destination)
-    hide(cells, particle)
-    new = search(cells, state, mobile_species, destination, start=0)
-    energy_change = new.energy - state.particle_sums[particle].energy + field_change
+    hide(cells, particle)  # so that the search does not find the moving particle itself
+    new_contacts = find_contacts_at(cells, state, mobile_species, destination, start=0)
+    energy_change = new_contacts.energy - state.particle_sums[particle].energy + field_change
     if not metropolis_accepts(rng, energy_change, proposal_ratio):
         unhide(cells, particle, mobile_species)
         return False
-    replace_contacts(cells, state, particle, mobile_species, new, first_unused=new.stop)
+    replace_contacts(cells, state, particle, mobile_species, new_contacts, scratch_start=new_contacts.stop)
     relocate(cells, particle, mobile_species, destination)
     return True

@@ -8,7 +8,7 @@ from pathlib import Path
 import tomli_w
 
 from openmm_xlpot.files import PathLike, atomic_path
-from openmm_xlpot.identity import refuse_other_fields
+from openmm_xlpot.identity import reject_unsupported_attributes
 from openmm_xlpot.model import PLAIN_MODEL_FIELDS, Model
 
 from ...problem import Problem
@@ -26,7 +26,7 @@ def write_system(
     pairs in that table, by which a truncated copy can be recognised. A pair that is not in the table gets the well
     depth `default_epsilon`, in kT.
     """
-    refuse_other_fields(model, PLAIN_MODEL_FIELDS, "The file system.toml")
+    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "The file system.toml")
     folder = Path(folder)
     mixture = model.mixture
     columns = mixture.species, mixture.copies.tolist(), mixture.radii.tolist(), mixture.masses.tolist()

@@ -45,13 +45,14 @@ def is_missing(cell: str) -> bool:
 def is_missing_name(cell: str) -> bool:
     """Return whether a cell that should name a protein certainly names none.
 
-    This is stricter than `is_missing`, because spellings made only of letters, such as NA and Nan, are also real names.
+    Unlike `is_missing`, it returns False for spellings made only of letters, such as NA and Nan, since proteins have
+    such names too.
     """
     return is_missing(cell) and not cell.strip().isalpha()
 
 
 def first_listed(cell: str) -> str:
-    """Return the text of the first number in a cell that may list several, one for each member of a protein group.
+    """Return the text of the first number in a cell that may list several, one for each protein of its row.
 
     >>> [first_listed(cell) for cell in ("1,5;2", "1.5|2", "1.5,2.5", "1.234,5")]
     ['1,5', '1.5', '1.5', '1.234,5']
@@ -62,7 +63,7 @@ def first_listed(cell: str) -> str:
 
 
 def parse_flag(cell: str) -> bool | None:
-    """Return whether a true-or-false cell is true, or None if it holds other text. A missing value is false."""
+    """Return whether a true-or-false cell is true, or None if it has other text. A missing value is false."""
     return _FLAG_VALUES.get(cell.strip().lower().lstrip("'"))
 
 
