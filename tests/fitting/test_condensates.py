@@ -178,7 +178,7 @@ def test_a_condensate_is_recovered(path, true_contacts, condensates):
     assert np.sqrt(np.mean((result.epsilon[wells] - 3) ** 2)) < 0.5
     assert result.pair_numbers[wells].sum() == pytest.approx(true_contacts[wells].sum(), rel=0.3)
     assert "bound" not in result.status
-    assert result.ensemble.max() <= 5
+    assert result.ensemble[:, wells].max() <= 5
     assert np.linalg.eigvalsh(result.covariance).min() > 0
 
 

@@ -60,7 +60,7 @@ def test_other_forces_and_cautions_are_passed_on(bare):
 def test_a_record_that_cannot_tell_what_acted_says_so(bare):
     record = dataclasses.replace(bare, conditions=Conditions(complete=False))
     for messages in (analyze(record, hnc=True).notices, update(record, PROBLEM).warnings):
-        assert any("does not list every force" in each for each in messages)
+        assert any("does not tell" in each for each in messages)
 
 
 def test_frames_that_are_too_cold_are_named(bare):

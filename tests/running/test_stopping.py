@@ -13,8 +13,9 @@ import pytest
 
 from openmm_xlpot import ComputationError
 from openmm_xlpot.running import stop_requests
-from xlanalysis import fit, load_problem, read_fit
+from xlanalysis import fit, read_fit
 from xlanalysis.cli import app
+from xlanalysis.inputs.problem_file.schema import read_problem_file
 
 
 def test_the_first_ctrl_c_requests_a_stop_and_the_second_interrupts():
@@ -104,9 +105,9 @@ def test_a_stop_ends_each_long_loop_of_a_fit_and_leaves_no_thread(system_file, m
 def test_the_time_limit_holds_while_the_problem_is_read(system_file, tmp_path, monkeypatch, command):
     def slow_start(path):
         time.sleep(0.3)
-        return load_problem(path)
+        return read_problem_file(path)
 
-    monkeypatch.setattr("xlanalysis.tasks.load_in_time.load_problem", slow_start)
+    monkeypatch.setattr("xlanalysis.inputs.loading.read_problem_file", slow_start)
     monkeypatch.setattr("xlanalysis.tasks.load_in_time.GRACE_SECONDS", 0)
     with pytest.raises(ComputationError, match=r"time limit came while the files of .*problem\.toml"):
         app([command, str(system_file), "-o", str(tmp_path / "out"), "--max-time", "0.2"])

@@ -17,7 +17,7 @@ def command(
         bool, typer.Option("--proteome", help="Only write the tutorial's input files, for 12 made-up proteins.")
     ] = False,
 ) -> None:
-    """Recover a condensate from the synthetic links of ten viral proteins."""
+    """Recover a condensate from built-in synthetic links."""
     if proteome:
         _write_tutorial_files(output, overwrite)
     else:

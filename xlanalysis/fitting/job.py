@@ -19,7 +19,7 @@ from .data.from_objective import with_cavity_factors
 from .data.targets import Targets
 from .plan.budget import Budget
 from .plan.options import Options
-from .sampling.tail_average import CavityEstimate
+from .sampling.tail_average import CavityEstimate, estimate_cavity_factors
 from .state import State
 
 
@@ -56,7 +56,10 @@ class Job:
         """Return the state with the link model refitted to its cavity factors, if the fit allows for condensates."""
         if not self.condensates:
             return state
-        return replace(state, link_parameters=self.condensates.refit(state.link_parameters, state.cavity))
+        cavity = state.cavity
+        if state.iterations > state.averaged_from:  # the running mean would pass a droplet's swings on to the targets
+            cavity = estimate_cavity_factors(state.blocks, state.cavity).factors
+        return replace(state, link_parameters=self.condensates.refit(state.link_parameters, cavity))
 
     def seed(self, stream: Stream, state: State, *path: int) -> int:
         """Return a seed for the next step from this state. Each `path` of integers gives an independent one."""

@@ -41,7 +41,7 @@ def usable_frames(record: Record, problem: Problem, name: str) -> tuple[Sequence
             "it, has other pair numbers at the same ε."
         )
     elif not record.conditions.complete:
-        notes.append(f"{name} does not list every force of its run. Any wall or constraint in it is part of the fit.")
+        notes.append(f"{name} does not tell which forces acted in its run. Any wall or constraint is part of the fit.")
     return rows, [*notes, *run_cautions(record, keep)]
 
 

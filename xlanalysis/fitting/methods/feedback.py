@@ -24,7 +24,7 @@ MAX_RISE = 0.1
 """A deeper well grows by at most this many kT in one update. An overshoot freezes droplets before they merge."""
 MAX_FALL = 0.5
 """A well becomes shallower by at most this many kT in one update."""
-MIN_CONDENSATE_STEP = 0.02
+MIN_CONDENSATE_STEP = 0.005
 """The limit on the steps of a condensate's wells shrinks to no less than this many kT, so that they can still drift."""
 
 
