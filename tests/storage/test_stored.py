@@ -1,5 +1,6 @@
 """Folders that earlier releases wrote can be read in full, and their fits can be continued."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 from openmm_xlpot import InputError
-from xlanalysis import fit, load_problem, predict_links, read_fit
+from xlanalysis import fit, load_problem, predict_links, predict_phases, read_fit
 from xlanalysis.storage.fit_file import load_fit, save_fit
 from xlanalysis.storage.trees import ARRAY, JSON_VALUE, read_tree, write_tree
 
@@ -29,6 +30,7 @@ def stored(tmp_path):
         ("fit_v2_large", "factors"),
         ("fit_v3", None),
         ("fit_v3_adam", None),
+        ("fit_v4", "factors"),
     ],
 )
 def test_a_finished_fit_opens_and_goes_on(stored, name, link_model):
@@ -71,8 +73,23 @@ def test_a_stored_poisson_fit_refuses_the_other_model_by_name(stored):
         fit(path, path.parent / "out")
 
 
-def test_stored_contacts_predict_what_they_listed(stored):
-    folder = stored("contacts_v1")
+def test_a_stored_fit_keeps_its_condensates_and_its_homomeric_links():
+    problem = read_fit(STORED / "fit_v4/out").problem
+    assert problem.evidence.proteins.may_condense.tolist() == [True, True, False]
+    assert problem.evidence.proteins.homomeric_shares.tolist() == [0.5] * 3
+    assert load_fit(STORED / "fit_v4/out/fit.h5").state["link_parameters"]["mean"].shape == (3,)
+
+
+def test_a_stored_phases_folder_gives_its_answer_without_a_new_run(stored, monkeypatch):
+    folder = stored("phases_v1")
+    before = json.loads((folder / "out/phases.json").read_text(encoding="utf-8"))
+    monkeypatch.setattr("xlanalysis.phases.runs._simulate_segment", None)
+    assert predict_phases(folder / "system.toml", folder / "out").to_dict()["phases"] == before["phases"]
+
+
+@pytest.mark.parametrize("name", ["contacts_v1", "contacts_v2"])
+def test_stored_contacts_predict_what_they_listed(stored, name):
+    folder = stored(name)
     table = pd.read_csv(folder / "contacts.csv")
     np.testing.assert_allclose(predict_links(folder, zip(table.a, table.b, strict=True)), table.expected_links)
 

@@ -36,8 +36,6 @@ BOX_GROWTH_FACTOR = 1.3
 """The factor by which the number of particles grows in each such step."""
 MAX_GROWN_PARTICLES = 30_000
 """A scaled box grows to at most this many particles to make room for a droplet of the proteins that are named."""
-USUAL_FDR = 0.01
-"""The fraction of a filtered list of links that is usually false."""
 
 Document = dict[str, dict[str, Any]]
 """The tables of a problem file, each with its keys and their values."""
@@ -78,10 +76,9 @@ def choose_same_residue(
 ) -> tuple[bool, list[str]]:
     """Return whether to set `same_residue`, and a notice if homomeric links, or a share for them, are left unused.
 
-    A homomeric link must join two copies of one protein. In a proteome, `same_residue` would put an upper limit on
-    every protein's contacts with itself. But homomeric links that do not outnumber the expected false links may all be
-    false, and do not show that the search could report real ones. They are then used only if the user gives
-    `homomeric_share`, or names one of their proteins in `condensates`.
+    A homomeric link must join two copies of one protein. In a proteome most come from oligomers, which spheres cannot
+    form, or are false. They are then used only if the user gives `homomeric_share`, or names one of their proteins in
+    `condensates`.
     """
     links = sources.links
     assert links is not None
@@ -91,11 +88,10 @@ def choose_same_residue(
         unused_share = "No protein with an amount has a homomeric link, so the homomeric share is not used."
         return False, [unused_share] if share_is_given else []
     named = set() if isinstance(condensates, str) else set(map(sources.catalogue.match, condensates))
-    may_be_false = _has_many_linked_proteins(sources) and len(proteins) <= USUAL_FDR * links.unique
-    if may_be_false and links.pairs and not share_is_given and named.isdisjoint(proteins):
+    if _has_many_linked_proteins(sources) and not share_is_given and named.isdisjoint(proteins):
         return False, [
-            f"With only {counted(len(proteins), 'homomeric link')} among {links.unique:,} links, these may all be "
-            "false, and count as self links. To fit them, set same_residue = true in [data]."
+            f"The links include {counted(len(proteins), 'homomeric link')}, which count as self links. To fit them as "
+            "contacts between two copies, set same_residue = true in [data]."
         ]
     return True, []
 

@@ -27,6 +27,8 @@ def variance_of_mean(batch_means: Floats, lengths: Ints | None = None) -> Floats
 
     Batches of unequal length need their (K,) `lengths`, in frames.
     """
+    if not batch_means.size:  # `np.average` cannot take no columns
+        return np.zeros(batch_means.shape[1:])
     mean = np.average(batch_means, axis=0, weights=lengths)
     return np.average((batch_means - mean) ** 2, axis=0, weights=lengths) / (len(batch_means) - 1)
 

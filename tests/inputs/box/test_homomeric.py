@@ -96,11 +96,14 @@ def test_init_takes_one_protein(xlpot, write, tmp_path):
         (100, 0, {"homomeric_share": 1}, False),
         (100, 1, {}, True),
         (150, 1, {}, False),
-        (150, 3, {}, True),
+        (150, 3, {}, False),
+        (150, 3, {"homomeric_share": 0.5}, True),
         (150, 1, {"condensates": ["P0"]}, True),
     ],
 )
-def test_init_fits_homomeric_links_unless_all_may_be_false(write, tmp_path, n_proteins, n_homomeric, options, expected):
+def test_init_fits_a_proteomes_homomeric_links_only_on_request(
+    write, tmp_path, n_proteins, n_homomeric, options, expected
+):
     rows = [f"P{i},1,P{i - 1},1" for i in range(1, n_proteins)] + [f"P0,{i},P0,{i}" for i in range(1, n_homomeric + 1)]
     rows += [f"P{i},1,P{i},9" for i in range(n_proteins // 3)]
     problem = init_problem(path := tmp_path / "p.toml", crosslinks=write("l.csv", links(*rows)), **options)
