@@ -22,6 +22,9 @@ from .plan.options import Options
 from .sampling.tail_average import CavityEstimate, estimate_cavity_factors
 from .state import State
 
+MIN_ITERATIONS_FOR_AVERAGED_REFIT = 12
+"""This many iterations into the average, the link model is refitted to the averaged cavity factors."""
+
 
 class Stream(IntEnum):
     """The uses of random numbers in a fit, each of which gets independent seeds."""
@@ -56,8 +59,10 @@ class Job:
         """Return the state with the link model refitted to its cavity factors, if the fit allows for condensates."""
         if not self.condensates:
             return state
+        # The running mean passes a droplet's swings on to the targets, but an early average would lag behind its
+        # growth.
         cavity = state.cavity
-        if state.iterations > state.averaged_from:  # the running mean would pass a droplet's swings on to the targets
+        if state.iterations >= state.averaged_from + MIN_ITERATIONS_FOR_AVERAGED_REFIT:
             cavity = estimate_cavity_factors(state.blocks, state.cavity).factors
         return replace(state, link_parameters=self.condensates.refit(state.link_parameters, cavity))
 
