@@ -13,7 +13,7 @@ from __future__ import annotations
 import dataclasses
 import difflib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Bools, Floats, Ints
+from .bonds import Bond, MoleculeKind, bonded_particles, bonds_of_molecules, find_molecule_kinds, named_bonds
 from .errors import InputError
 from .identity import EqualByFields
 from .pairs import MAX_DENSE_SPECIES, pair_index, pair_index_table, species_of_all_pairs, species_of_pairs
@@ -77,9 +78,12 @@ class Mixture(EqualByFields):
         core_strength: ς, the energy in kT of two spheres that lie on top of each other.
         cutoff_factor: the range of the potential, as a multiple of the sum of two radii. Two particles within this
             range count as a contact, even if they do not quite touch.
+        bonds: rows of (a, copy_a, b, copy_b), with copies counted from 1. A bond adds ς (x − 1)² to the potential of
+            its two particles wherever their reduced distance x exceeds 1. `with_molecules` writes these rows for you.
 
     Raises:
-        InputError: a name is empty or repeated, a shape or a unit is wrong, or a number is out of range.
+        InputError: a name is empty or repeated, a shape or a unit is wrong, a number is out of range, or a bond names
+            no two particles.
 
     Examples:
         >>> from openmm_xlpot import Mixture
@@ -97,6 +101,7 @@ class Mixture(EqualByFields):
     masses: Floats = dataclasses.field(metadata={"label": "the mass of {species}"})
     core_strength: float
     cutoff_factor: float
+    bonds: tuple[Bond, ...] = dataclasses.field(default=(), metadata={"compact": "bonded_particles"})
 
     def __init__(
         self,
@@ -108,6 +113,7 @@ class Mixture(EqualByFields):
         masses: ArrayLike = DEFAULT_MASS,
         core_strength: float = 50.0,
         cutoff_factor: float = 1.1,
+        bonds: Iterable[Bond] = (),
     ) -> None:
         names = _checked_names(species)
         counts = _positive_per_species(copies, "copies", names)
@@ -127,6 +133,8 @@ class Mixture(EqualByFields):
             cutoff_factor=float(cutoff_factor),
         )
         self._set_epsilon(epsilon)
+        particles = _read_only(bonded_particles(bonds, self.copies, self._species_index))
+        vars(self).update(bonds=named_bonds(particles, names, self.copies), bonded_particles=particles)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the state to pickle, with ε in sparse form, so that no array of length Q is sent to a worker."""
@@ -144,6 +152,48 @@ class Mixture(EqualByFields):
         vars(mixture).update(self._fields_without_epsilon())
         mixture._set_epsilon(epsilon)
         return mixture
+
+    def with_molecules(
+        self, subunits: Sequence[str], count: int, bonds: Iterable[tuple[int, int]] | None = None
+    ) -> Mixture:
+        """Return a copy in which particles that had no bond are joined into `count` equal molecules.
+
+        Args:
+            subunits: the species of each sphere of one molecule. A species may be repeated.
+            count: the number of molecules.
+            bonds: pairs of positions in `subunits`, counted from 0. By default each sphere is bonded to the next, which
+                makes a chain.
+
+        Returns:
+            A mixture with the same copies and well depths, and with further `bonds`.
+
+        Raises:
+            InputError: a species is unknown or has too few particles without a bond, or a bond names no two spheres.
+
+        Examples:
+            >>> from openmm_xlpot import Mixture
+            >>> chains = Mixture(["A", "B"], copies=[40, 70], radii=2.0).with_molecules(["A", "B", "A"], count=20)
+            >>> chains.bonds[:2]
+            (('A', 1, 'B', 1), ('A', 2, 'B', 1))
+            >>> len(chains.with_molecules(["B"] * 3, count=10, bonds=[(0, 1), (1, 2), (2, 0)]).bonds)  # and rings
+            70
+        """
+        types = np.array(
+            [self._species_index(name) for name in ([subunits] if isinstance(subunits, str) else subunits)]
+        )
+        is_free = ~np.isin(np.arange(self.n_particles), self.bonded_particles)
+        new = bonds_of_molecules(self.species, self.particle_types, is_free, types, count, bonds)
+        return dataclasses.replace(self, bonds=self.bonds + named_bonds(new, self.species, self.copies))
+
+    @cached_property
+    def bonded_particles(self) -> Ints:
+        """The (B, 2) particle indices of the B `bonds`, in the same order. The lower index comes first."""
+        return _read_only(bonded_particles(self.bonds, self.copies, self._species_index))
+
+    @cached_property
+    def molecule_kinds(self) -> tuple[MoleculeKind, ...]:
+        """The molecules that the bonds form, grouped by their species and bonds. It is internal."""
+        return find_molecule_kinds(self.particle_types, self.bonded_particles)
 
     @cached_property
     def sparse_epsilon(self) -> SparseEpsilon:
@@ -232,7 +282,9 @@ class Mixture(EqualByFields):
         return {name: index for index, name in enumerate(self.species)}
 
     def _fields_without_epsilon(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "epsilon"}
+        """Return the fields other than ε, and what has been derived from the bonds, which is slow to derive again."""
+        names = [*(field.name for field in dataclasses.fields(self)), "bonded_particles", "molecule_kinds"]
+        return {name: vars(self)[name] for name in names if name != "epsilon" and name in vars(self)}
 
     def _species_index(self, name: str) -> int:
         if not isinstance(name, str) or name not in self._species_indices:

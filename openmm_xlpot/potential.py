@@ -7,7 +7,9 @@ Two spheres of radii r_a and r_b at the distance r have the reduced distance x =
 Here ς is the core strength, which is the energy at x = 0, and ε is the well depth, so that u(1) = −ε kT. The energy is
 zero from the cutoff factor x = c onwards. This form shows that it is linear in ε, with ∂(u/kT)/∂ε = −well(x).
 
-The two shape functions are written here three times: for numpy arrays, for numba and for OpenMM. The Monte Carlo kernel
+A bond adds ς · stretch(x) to the energy of its two spheres. At ε = 0 it so completes the core to a harmonic spring.
+
+The core and the well are written here three times: for numpy arrays, for numba and for OpenMM. The Monte Carlo kernel
 has a fourth copy in single precision, on whose exact rounding seeded runs depend. `tests/test_potential.py` checks that
 all four agree.
 """
@@ -30,6 +32,11 @@ def well(x: ArrayLike, cutoff_factor: float) -> Floats:
     """
     t = np.clip((np.asarray(x, dtype=float) - 1) / (cutoff_factor - 1), 0, 1)
     return (1 - t) ** 2 * (1 + 2 * t) - core(x)
+
+
+def stretch(x: ArrayLike) -> Floats:
+    """Return the shape of a bond: (x − 1)² where the spheres are apart, and 0 where they overlap."""
+    return np.maximum(np.asarray(x, dtype=float) - 1, 0) ** 2
 
 
 def scalar_shapes(x: float, inverse_width: float) -> tuple[float, float]:

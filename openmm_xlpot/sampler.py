@@ -19,6 +19,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from .arrays import Floats
+from .conformation import relaxed_conformation
 from .errors import InputError
 from .frames import RECORD_BINS, Frames, Snapshot
 from .model import Model
@@ -133,9 +134,18 @@ def derive_seed(seed: int, *counters: int) -> int:
 
 
 def grid_positions(model: Model, seed: int) -> Floats:
-    """Return (N, 3) starting positions in nm, on randomly chosen sites of a cubic grid that fills the box."""
-    n_particles = model.mixture.n_particles
+    """Return (N, 3) starting positions in nm, on randomly chosen sites of a cubic grid that fills the box.
+
+    A molecule lies around the site of its first particle, whole and turned at random, so it may reach out of the box.
+    """
+    mixture, rng = model.mixture, np.random.default_rng(seed)
+    n_particles = mixture.n_particles
     sites_per_edge = int(np.ceil(np.cbrt(n_particles)))
-    sites = np.random.default_rng(seed).permutation(sites_per_edge**3)[:n_particles]
+    sites = rng.permutation(sites_per_edge**3)[:n_particles]
     spacing = model.box_length / sites_per_edge
-    return (np.column_stack(np.unravel_index(sites, (sites_per_edge,) * 3)) + 0.5) * spacing
+    positions = (np.column_stack(np.unravel_index(sites, (sites_per_edge,) * 3)) + 0.5) * spacing
+    for kind in mixture.molecule_kinds:
+        conformation = relaxed_conformation(mixture.radii[kind.species], kind.bonds, rng)
+        rotations = np.linalg.qr(rng.normal(size=(len(kind.particles), 3, 3)))[0]
+        positions[kind.particles] = positions[kind.particles[:, :1]] + conformation @ rotations
+    return positions
