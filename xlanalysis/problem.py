@@ -20,6 +20,7 @@ from openmm_xlpot.identity import first_difference
 from openmm_xlpot.model import Model
 from openmm_xlpot.montecarlo import MonteCarlo
 
+from .molecules.template import MoleculeTemplate
 from .sample import Sample
 
 if TYPE_CHECKING:
@@ -160,6 +161,7 @@ class Problem:
         source: the path of the problem file, if there was one.
         inputs: the paths of the problem file and its tables. No result may overwrite one of them.
         evidence: the whole sample behind a problem file's links. It is internal.
+        molecules: the complexes from which the model's bonds were made, if they came from complexes. It is internal.
 
     Examples:
         >>> from openmm_xlpot import Mixture
@@ -178,6 +180,7 @@ class Problem:
     source: Path | None = field(default=None, compare=False)
     inputs: tuple[Path, ...] = field(default=(), compare=False)
     evidence: Evidence | None = None
+    molecules: tuple[MoleculeTemplate, ...] = field(default=(), compare=False)
 
     @property
     def link_model(self) -> str | None:

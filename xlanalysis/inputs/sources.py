@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from openmm_xlpot.errors import InputError
 
+from ..molecules.sharing import Stoichiometry
 from .abundances.reading import read_proteins
 from .links import LinkFilters, Links, count_links
 from .names import accession_or_name, format_names, real_decoy_lookalikes
@@ -20,7 +21,7 @@ from .omissions import Omissions
 from .problem_file.schema import EARLIER_FORMAT_VERSION, FORMAT_VERSION, AbundanceTable, DataTable, ProblemFile
 from .proteins.amounts import protein_table_from_links
 from .proteins.catalogue import ProteinCatalogue
-from .proteins.complexes import Stoichiometry, read_complexes
+from .proteins.complexes import read_complexes
 from .proteins.protein import ProteinTable, merge_groups
 from .proteins.sequences import read_sequences
 

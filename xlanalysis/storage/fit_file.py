@@ -10,14 +10,16 @@ protein, and so needs the whole cross-linked sample (`evidence`). The Poisson on
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from openmm_xlpot.dynamics import Dynamics
 from openmm_xlpot.identity import reject_unsupported_attributes
 from openmm_xlpot.montecarlo import MonteCarlo
 from openmm_xlpot.record import FIT_FORMAT, create_versioned, open_versioned
 
+from ..molecules.template import MoleculeTemplate
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
 from ..result import FitResult, History
 from ..sample import Sample
@@ -96,6 +98,7 @@ def _problem_to_tree(problem: Problem) -> Tree:
         "evidence": _evidence_to_tree(problem.evidence)
         if problem.evidence and problem.link_model == "factors"
         else None,
+        "molecules": [asdict(template) for template in problem.molecules] or None,
         "prior": attributes_as_tree(problem.prior, schema.PRIOR),
         "dynamics": attributes_as_tree(problem.dynamics, schema.DYNAMICS),
         "monte_carlo": attributes_as_tree(problem.monte_carlo, schema.MONTE_CARLO),
@@ -136,4 +139,13 @@ def _problem_from_tree(tree: Tree) -> Problem:
         notices=tree["notices"],
         source=Path(tree["source"]) if tree["source"] else None,
         evidence=evidence,
+        molecules=tuple(
+            MoleculeTemplate(**{name: _as_tuples(value) for name, value in fields.items()})
+            for fields in tree.get("molecules") or ()
+        ),
     )
+
+
+def _as_tuples(value: Any) -> Any:
+    """Return a value that was read from JSON, with tuples in place of its lists."""
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

@@ -49,6 +49,7 @@ PROBLEM = {
     "pair_numbers?": PAIR_NUMBERS,
     "link_counts?": LINK_COUNTS,
     "evidence?": {"proteins": SAMPLE, "units?": SAMPLE},
+    "molecules?": JSON_VALUE,
     "prior?": PRIOR,
     "dynamics": DYNAMICS,
     "monte_carlo": MONTE_CARLO,
@@ -57,7 +58,8 @@ PROBLEM = {
 """What is fitted. The data are either `pair_numbers` or `link_counts`.
 
 `evidence` is the whole sample, of which the model simulates a part: once by `proteins`, and once by `units`, in which
-each known complex counts as one. `source` is the name of the problem file.
+each known complex counts as one. `molecules` lists the attributes of each `MoleculeTemplate` from which the model's bonds
+were made. `source` is the name of the problem file.
 """
 
 OPTIONS = stored_as(

@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from pathlib import Path
 
+from ...molecules.sharing import Stoichiometry
 from ..names import case_notices, format_names
 from ..omissions import Omissions
 from ..tables.cells import is_missing
 from ..tables.reading import has_columns, open_table
 from .catalogue import ProteinCatalogue
-
-Stoichiometry = dict[str, float]
-"""The number of copies of each protein in one particle of a complex."""
 
 _COLUMNS = {
     "complex": ("complex", "complex name"),
@@ -29,7 +27,7 @@ def read_complexes(path: Path, catalogue: ProteinCatalogue, omissions: Omissions
     """
     required = _COLUMNS["complex"], _COLUMNS["protein"]
     table = open_table(path, lambda keys: has_columns(keys, *required), "the columns complex, protein, subunits")
-    complexes: dict[str, Stoichiometry] = defaultdict(dict)
+    complexes: dict[str, dict[str, float]] = defaultdict(dict)
     with_missing_counts = set()
     for row in table.labelled_rows(_COLUMNS):
         name = row.cells["complex"]
@@ -55,4 +53,4 @@ def read_complexes(path: Path, catalogue: ProteinCatalogue, omissions: Omissions
         omissions.notices.append(
             f"A subunit without a count is taken once, in {format_names(sorted(with_missing_counts))}."
         )
-    return complexes
+    return dict(complexes)

@@ -1,31 +1,20 @@
 """Shares out the copies of each protein among the known complexes, and leaves the rest of them free.
 
 The results are the components of the sample: each free protein and each complex is one kind of particle, which can
-become one species of a simulation. Measured abundances never fit a stoichiometry exactly, so these rules apply:
-
-- A complex asks for as many copies as its subunits allow at the median, so that one wrong abundance does not decide.
-- Complexes that overlap share a protein in proportion to what they ask for.
-- A complex whose proteins are all in a larger one is formed from the larger one's leftovers.
-- A subunit that is in short supply is present in only a part of the complex's copies, so no copies are invented.
+become one species of a simulation. `share_subunits` has the rules.
 """
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from statistics import median_low
 
+from ...molecules.sharing import FormedComplex, Stoichiometry, share_subunits
 from ..names import format_names
 from ..omissions import Omissions
-from .complexes import Stoichiometry
 from .sizes import Size
 
-MIN_LEFTOVER_FRACTION = 0.1
-"""A complex is formed from leftovers only if they give more than this fraction of the copies that it would have alone.
-
-Smaller leftovers are more likely to be errors in the abundances.
-"""
 MIN_FREE_FRACTION = 1e-9
 """If less than this fraction of a protein's copies stays free, that is rounding error and not a component."""
 
@@ -57,7 +46,7 @@ def form_components(
         for name, subunits in complexes.items()
     }
     possible = {name: subunits for name, subunits in quantified.items() if sum(subunits.values()) > 1}
-    formed, free_copies = _form_complexes(possible, copies)
+    formed, free_copies = share_subunits(possible, copies)
     if complexes:
         omissions.notices += _complex_notices(complexes, quantified, formed)
 
@@ -66,7 +55,7 @@ def form_components(
         for name, free in free_copies.items()
         if free > MIN_FREE_FRACTION * copies[name]
     ]
-    components += [replace(component, name=unused_name(name, copies)) for name, component in formed.items()]
+    components += [Component(unused_name(name, copies), *each) for name, each in formed.items()]
     return _assign_proteins(components)
 
 
@@ -87,64 +76,6 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def _form_complexes(
-    complexes: dict[str, Stoichiometry], total_copies: Mapping[str, float]
-) -> tuple[dict[str, Component], dict[str, float]]:
-    """Return the complexes that form, and the copies of each protein that stay free.
-
-    Each round serves the complexes that lie within no other complex that is still waiting.
-    """
-
-    def copies_allowed(name: str, supply: Mapping[str, float]) -> float:
-        return median_low(supply[protein] / count for protein, count in complexes[name].items())
-
-    free = dict(total_copies)
-    formed = {}
-    waiting = list(complexes)
-    while waiting:
-        nested = _nested_complexes({name: complexes[name] for name in waiting})
-        requests = {name: copies_allowed(name, free) for name in waiting if name not in nested}
-        requests = {
-            name: requested
-            for name, requested in requests.items()
-            if requested > MIN_LEFTOVER_FRACTION * copies_allowed(name, total_copies)
-        }
-
-        demand: dict[str, float] = defaultdict(float)
-        for name, requested in requests.items():
-            for protein, count in complexes[name].items():
-                demand[protein] += requested * count
-        fraction_supplied = {protein: min(1, free[protein] / needed) for protein, needed in demand.items()}
-
-        for name, requested in requests.items():
-            fraction_formed = median_low(fraction_supplied[protein] for protein in complexes[name])
-            subunits = {
-                protein: count * min(fraction_supplied[protein] / fraction_formed, 1)
-                for protein, count in complexes[name].items()
-                if fraction_supplied[protein]
-            }
-            formed[name] = Component(name, requested * fraction_formed, subunits)
-            for protein, count in subunits.items():
-                free[protein] = max(0, free[protein] - formed[name].copies * count)
-        waiting = [name for name in waiting if name in nested]
-    return {name: formed[name] for name in complexes if name in formed}, free
-
-
-def _nested_complexes(complexes: Mapping[str, Stoichiometry]) -> set[str]:
-    """Return the complexes whose proteins are all in a larger complex, or in an earlier one with the same proteins."""
-    complexes_with: dict[str, set[str]] = defaultdict(set)
-    for name, subunits in complexes.items():
-        for protein in subunits:
-            complexes_with[protein].add(name)
-    priority = {name: (len(subunits), -index) for index, (name, subunits) in enumerate(complexes.items())}
-    nested = set()
-    for name, subunits in complexes.items():
-        supersets = set.intersection(*(complexes_with[protein] for protein in subunits))
-        if any(priority[other] > priority[name] for other in supersets):
-            nested.add(name)
-    return nested
-
-
 def _assign_proteins(components: list[Component]) -> list[Component]:
     """Return the components with `represented_proteins` filled in. In a tie, the later component gets the protein."""
     largest_share: dict[str, tuple[float, int]] = {}  # a protein's copies in one component, and that component's index
@@ -159,7 +90,7 @@ def _assign_proteins(components: list[Component]) -> list[Component]:
 
 
 def _complex_notices(
-    listed: Mapping[str, Stoichiometry], quantified: Mapping[str, Stoichiometry], formed: Mapping[str, Component]
+    listed: Mapping[str, Stoichiometry], quantified: Mapping[str, Stoichiometry], formed: Mapping[str, FormedComplex]
 ) -> list[str]:
     """Return sentences about how the `formed` complexes differ from the complexes that the user `listed`.
 
