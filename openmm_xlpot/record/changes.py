@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..bonds import Bond
 from ..identity import Difference, first_difference
 from ..mixture import Mixture
 from ..model import Model
@@ -42,6 +43,8 @@ def describe_difference(difference: Difference, mixture: Mixture) -> str:
     _, field, was, now, entry = difference
     if field.name == "species":
         return _species_change(was, now)
+    if field.name == "bonds":
+        return _bonds_change(was, now)
     label = field.metadata.get("label", field.name)
     if entry is None:
         label = field.name if "{" in label else label
@@ -84,3 +87,11 @@ def _species_change(old: Sequence[str], new: Sequence[str]) -> str:
     if added := [name for name in new if name not in kept]:
         return f"the species {added[0]} is new"
     return "the species are in another order"
+
+
+def _bonds_change(old: Sequence[Bond], new: Sequence[Bond]) -> str:
+    kept = set(old) & set(new)
+    gone = [bond for bond in old if bond not in kept]
+    a, copy_a, b, copy_b = gone[0] if gone else next(bond for bond in new if bond not in kept)
+    example = f"the bond between copy {copy_a} of {a} and copy {copy_b} of {b} is {'gone' if gone else 'new'}"
+    return example if len(old) == len(new) else f"the number of bonds was {len(old)} and is now {len(new)} ({example})"

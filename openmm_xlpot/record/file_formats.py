@@ -34,7 +34,7 @@ class HDF5Format(NamedTuple):
     description: str
 
 
-RECORD_FORMAT = HDF5Format("openmm-xlpot record", 3, "the record of a simulation")
+RECORD_FORMAT = HDF5Format("openmm-xlpot record", 4, "the record of a simulation")
 FIT_FORMAT = HDF5Format("openmm-xlpot fit", 4, "the state of a fit")
 CONTACTS_FORMAT = HDF5Format("openmm-xlpot contacts", 2, "the link model of a sample")
 PHASE_RUN_FORMAT = HDF5Format("openmm-xlpot phase run", 1, "a run of `xlpot phases`")

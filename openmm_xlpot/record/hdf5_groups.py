@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..bonds import named_bonds
 from ..errors import InputError
 from ..identity import reject_unsupported_attributes
 from ..mixture import Mixture, SparseEpsilon
@@ -26,7 +27,7 @@ Arrays = Mapping[str, NDArray[Any]]
 
 def write_model(group: h5py.Group, model: Model) -> None:
     """Write a model into an empty group. Each numeric dataset gets the attribute `units`."""
-    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "A stored run or fit")
+    reject_unsupported_attributes(model, [*PLAIN_MODEL_FIELDS, "mixture.bonds"], "A stored run or fit")
     mixture = model.mixture
     group.create_dataset("species", data=mixture.species, dtype=h5py.string_dtype())
     for name, value, units in (
@@ -40,6 +41,8 @@ def write_model(group: h5py.Group, model: Model) -> None:
     ):
         group.create_dataset(name, data=value).attrs["units"] = units
     _write_epsilon(group, mixture)
+    if mixture.bonds:
+        group.create_dataset("bonds", data=mixture.bonded_particles, shuffle=True, compression=1).attrs["units"] = "1"
 
 
 def read_model(group: h5py.Group) -> Model:
@@ -47,8 +50,10 @@ def read_model(group: h5py.Group) -> Model:
     arrays = {name: group[name][()] for name in ("copies", "radii", "masses")}
     arrays["epsilon"] = _read_epsilon(group)
     numbers = {name: float(group[name][()]) for name in ("core_strength", "cutoff_factor")}
+    species = list(group["species"].asstr()[()])
+    bonds = named_bonds(group["bonds"][()], species, arrays["copies"]) if "bonds" in group else ()
     try:
-        mixture = Mixture(list(group["species"].asstr()[()]), **arrays, **numbers)
+        mixture = Mixture(species, **arrays, **numbers, bonds=bonds)
         return Model(mixture, group["volume"][()], group["temperature"][()])
     except InputError as error:
         raise ValueError(f"its model is not valid ({error})") from error  # `open_versioned` adds the file's name

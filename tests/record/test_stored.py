@@ -1,6 +1,7 @@
 """Records of earlier releases stay usable. Never rewrite a stored record; add a file for each new version."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -8,7 +9,7 @@ import numpy as np
 import openmm
 import pytest
 
-from openmm_xlpot import Conditions, MonteCarlo, XLReporter, add_force, read_record, simulate
+from openmm_xlpot import Conditions, InputError, MonteCarlo, XLReporter, add_force, read_record, simulate
 from openmm_xlpot.record import RecordWriter
 from tests.dynamics.systems import context_of
 from tests.oracles import all_pairs
@@ -97,10 +98,26 @@ def test_a_record_that_grew_in_place_is_read_and_grows_on(tmp_path):
     assert synthetic.check_plain(path) == len(synthetic.check_record(path)) == 67
 
 
-@pytest.mark.parametrize("name", ["record_v1.h5", "record_v2_small.h5", "record_v2_large.h5", "record_v3.h5"])
-def test_the_manual_names_every_dataset(name):
+def test_version_4_keeps_its_bonds_and_is_continued_only_with_them(tmp_path):
+    old = read_record(path := shutil.copy(STORED.with_name("record_v4.h5"), tmp_path))
+    mixture, sampler = old.model.mixture, MonteCarlo(interval=5, warmup=100)
+    assert mixture.bonds == (("a/b", 1, "α", 1), ("a/b", 2, "α", 1), ("α", 2, "α", 3))
+    assert mixture.bonded_particles.tolist() == [[0, 3], [1, 3], [4, 5]]
+    for bonds, change in (
+        ((), r"number of bonds was 3 and is now 0 \(the bond between copy 1 of a/b and copy 1 of α is gone\)"),
+        ((*mixture.bonds, ("α", 4, "a/b", 3)), r"was 3 and is now 4 \(.* copy 3 of a/b and copy 4 of α is new\)"),
+        ((*mixture.bonds[:2], ("α", 2, "α", 4)), "continued: the bond between copy 2 of α and copy 3 of α is gone"),
+    ):
+        with pytest.raises(InputError, match=change):
+            simulate(replace(old.model, mixture=replace(mixture, bonds=bonds)), path, 5, sampler=sampler, replicas=1)
+    assert simulate(old.model, path, 5, sampler=sampler, replicas=1).added == 2
+    assert read_record(path).model == old.model
+
+
+@pytest.mark.parametrize("version", ["1", "2_small", "2_large", "3", "4"])
+def test_the_manual_names_every_dataset(version):
     manual, names = (Path(__file__).parents[2] / "docs" / "record-format.md").read_text(encoding="utf-8"), []
-    with h5py.File(STORED.with_name(name)) as file:
+    with h5py.File(STORED.with_name(f"record_v{version}.h5")) as file:
         file.visit(names.append)
         datasets = [name for name in names if isinstance(file[name], h5py.Dataset) and "replicas/" not in name]
         assert [name for name in [*datasets, *file.attrs] if f"`{name}`" not in manual] == []

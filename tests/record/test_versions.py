@@ -57,17 +57,24 @@ def test_a_foreign_hdf5_file(path):
 
 def test_a_newer_version(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 4
-    assert_refused(path, "version 4.*Upgrade")
+        file.attrs["format_version"] = 5
+    assert_refused(path, "version 5.*Upgrade")
 
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("dh_depsilon", None), ("pair_counts", np.ones((19, 3))), ("model/radii", [-1.0, 1.0]), ("state", None)],
+    [
+        ("dh_depsilon", None),
+        ("pair_counts", np.ones((19, 3))),
+        ("model/radii", [-1.0, 1.0]),
+        ("model/bonds", [[0, 1000]]),
+        ("model/bonds", [[-1, 2]]),
+        ("state", None),
+    ],
 )
 def test_an_edited_file(path, name, value):
     with h5py.File(path, "r+") as file:
-        del file[name]
+        file.pop(name, None)
         if value is not None:
             file[name] = value
     assert_refused(path, "damaged or incomplete")
