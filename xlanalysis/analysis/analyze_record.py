@@ -34,8 +34,8 @@ def analyze(record: Record | PathLike, *, hnc: bool = False, discard: int | None
 
     Args:
         record: a `Record`, or the path of its file. The simulation may still be writing that file.
-        hnc: also solve the hypernetted-chain equations for comparison. If they have no solution, or other forces acted
-            in the run, a notice says so.
+        hnc: also solve the hypernetted-chain equations for comparison. If they have no solution, the mixture has
+            bonds, or other forces acted in the run, a notice says so.
         discard: the number of frames to leave out at the start of each replica. By default, the frames before
             equilibrium are detected.
         seed: seeds the bootstrap and the test spheres of the local densities. The same record and seed give the same
@@ -68,6 +68,11 @@ def analyze(record: Record | PathLike, *, hnc: bool = False, discard: int | None
         notices.append(f"{np.sum(~kept)} of {len(kept)} frames came before equilibrium and were left out.")
     notices += pair_notices(mixture, pair_numbers)
     notices += run_cautions(record, kept)
+    if mixture.bonds:
+        notices.append(
+            "The low-density limit of ∂z/∂ε is left out for the pairs of species that have bonds. It assumes that "
+            "contacts form independently, which those of a molecule do not. The exact derivative holds for all pairs."
+        )
     if not record.conditions.periodic:
         notices.append(
             "The run was in open space, so g(r) is normalised by the volume that the particles occupy, and falls off "
@@ -126,6 +131,8 @@ def _solve_hnc_for_comparison(record: Record, kept: Bools) -> tuple[HNCSolution 
     conditions = record.conditions
     if not conditions.periodic:
         return None, [f"There is no HNC comparison. HNC describes a uniform fluid, and this run had {conditions}."]
+    if record.model.mixture.bonds:
+        return None, ["There is no HNC comparison. HNC describes free spheres, and this mixture has bonds."]
     try:
         solution = solve_hnc(dataclasses.replace(record.model, volume=record.volume[kept].mean()))
     except (NoHomogeneousSolution, InputError) as error:

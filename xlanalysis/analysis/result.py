@@ -22,6 +22,7 @@ from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.machine import require_memory
 from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.pairs import species_of_all_pairs
 from openmm_xlpot.record import Record, Series
 
 from ..hnc import HNCSolution
@@ -31,8 +32,10 @@ from ..statistics.listed_pairs import listed_pairs
 from ..structure.curves import Curve
 from ..structure.demixing import Phase, describe_phases, find_phases
 from ..structure.densities import half_box_width, local_density_histograms, slab_profiles
+from ..structure.molecules import MoleculeSummary, summarise_molecules
 from ..structure.rdf import radial_distributions
 from ..structure.regions import Region, find_regions
+from .table import table_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -132,8 +135,28 @@ class Analysis:
 
     @cached_property
     def ldl_jacobian(self) -> Floats:
-        """The (Q,) diagonal of ∂z/∂ε in the low-density limit, in 1/kT, from Eq. 22 of the paper."""
-        return ldl_jacobian(self._equilibrated_series.dh_depsilon.sum(axis=0) / self.equilibrated.sum())
+        """The (Q,) diagonal of ∂z/∂ε in the low-density limit, in 1/kT, from Eq. 22 of the paper.
+
+        It is NaN for the pairs of any species that has bonds, since the equation needs contacts to form independently.
+        """
+        mixture = self.mixture
+        diagonal = ldl_jacobian(self._equilibrated_series.dh_depsilon.sum(axis=0) / self.equilibrated.sum())
+        if mixture.bonds:
+            has_bonds = np.isin(np.arange(len(mixture.species)), mixture.particle_types[mixture.bonded_particles])
+            a, b = species_of_all_pairs(len(mixture.species))
+            diagonal[has_bonds[a] | has_bonds[b]] = np.nan
+        return diagonal
+
+    @cached_property
+    def molecules(self) -> MoleculeSummary | None:
+        """The `count` of molecules, their `bonds`, the spheres of the `largest`, and the bonds' `share_in_contact`.
+
+        The share is measured in the snapshots, or else in the final configurations. Without bonds, this is None.
+        """
+        if not self.mixture.bonds:
+            return None
+        snapshots = self._equilibrated_snapshots(MAX_DENSITY_SNAPSHOTS) or self.record.final
+        return summarise_molecules(self.mixture, snapshots, self.record.conditions.periodic)
 
     @cached_property
     def rdfs(self) -> Sequence[Curve]:
@@ -236,7 +259,8 @@ class Analysis:
         return f"<Analysis of {counted(self.mixture.n_pairs, 'pair')} in {frames}>"
 
     def _repr_html_(self) -> str:
-        sentences = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in (self.demixing, *self.notices))
+        texts = self.molecules, self.demixing, *self.notices
+        sentences = "".join(f"<p>{html.escape(str(text))}</p>" for text in texts if text)
         return sentences + self.to_dataframe().to_html(index=False, max_rows=60, float_format="{:.4g}".format)
 
     @property
@@ -262,24 +286,7 @@ class Analysis:
 
     def _table_columns(self, places: ArrayLike | None) -> dict[str, list[Any]]:
         pair_indices = self.listed if places is None else self._checked_pair_indices(places)
-        estimate = self.pair_numbers
-        numbers: dict[str, Any] = {
-            "epsilon_kT": self.mixture.epsilon,
-            "pair_number": estimate.mean,
-            "ci_low": estimate.low,
-            "ci_high": estimate.high,
-            "autocorrelation_frames": estimate.times,
-            "dz_depsilon": exact_jacobian_diagonal(*self._equilibrated_series),
-            "dz_depsilon_ldl": self.ldl_jacobian,
-        }
-        if self.hnc is not None:
-            numbers |= {"hnc_pair_number": self.hnc.pair_numbers, "hnc_deviation": self.hnc_deviation}
-        names = self.mixture.pair_names(pair_indices)
-        return (
-            {"a": [a for a, _ in names], "b": [b for _, b in names]}
-            | {title: values[pair_indices].astype(float).tolist() for title, values in numbers.items()}
-            | {"flags": [" ".join(estimate.flags_of(pair)) for pair in pair_indices.tolist()]}
-        )
+        return table_columns(self, pair_indices, exact_jacobian_diagonal(*self._equilibrated_series))
 
     @cached_property
     def _first_equilibrated_steps(self) -> dict[int, int]:

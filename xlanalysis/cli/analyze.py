@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -65,10 +66,13 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
     rows = analysis.to_rows()
     for row in rows:
         row["flags"] = row["flags"].split()
+        if math.isnan(row["dz_depsilon_ldl"]):
+            row["dz_depsilon_ldl"] = None
     include_jacobian = analysis.mixture.n_pairs <= MAX_JACOBIAN_PAIRS
     return {
         "frames": len(analysis.record),
         "frames_used": int(analysis.equilibrated.sum()),
+        "molecules": dataclasses.asdict(analysis.molecules) if analysis.molecules else None,
         "demixing": analysis.demixing,
         "phases": [dataclasses.asdict(phase) for phase in analysis.phases],
         "notices": analysis.notices,
@@ -86,7 +90,7 @@ def _print_text(analysis: Analysis) -> None:
         "95 % interval": "{ci_low:.5g} to {ci_high:.5g}",
         "τ (frames)": "{autocorrelation_frames:.1f}",
         "∂z/∂ε": "{dz_depsilon:.3g}",
-        "∂z/∂ε (LDL)": "{dz_depsilon_ldl:.3g}",
+        "∂z/∂ε (LDL)": "{ldl}",
     }
     if analysis.hnc is not None:
         columns |= {"HNC": "{hnc_pair_number:.5g}", "against HNC": "{hnc_deviation:+.1%}"}
@@ -95,7 +99,12 @@ def _print_text(analysis: Analysis) -> None:
     if analysis.mixture.is_large:
         highest_first = (-analysis.pair_numbers.mean[listed]).argsort(kind="stable")
         shown = listed[highest_first[:MAX_TABLE_ROWS]]
-    print_table(list(columns), ([cell.format_map(row) for cell in columns.values()] for row in analysis.to_rows(shown)))
+    rows = analysis.to_rows(shown)
+    for row in rows:
+        row["ldl"] = "" if math.isnan(row["dz_depsilon_ldl"]) else f"{row['dz_depsilon_ldl']:.3g}"
+    print_table(list(columns), ([cell.format_map(row) for cell in columns.values()] for row in rows))
     if len(shown) < len(listed):
         print(f"\nThese are the {len(shown)} highest of {len(listed):,} listed pair numbers; --json gives them all.")
     print(f"\nUsed {analysis.equilibrated.sum():,} of {counted(len(analysis.record), 'frame')}. {analysis.demixing}")
+    if analysis.molecules:
+        print(analysis.molecules)

@@ -19,8 +19,10 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import ComputationError, InputError
+from openmm_xlpot.identity import reject_unsupported_attributes
 from openmm_xlpot.machine import require_memory
-from openmm_xlpot.model import Model, check_model
+from openmm_xlpot.messages import counted
+from openmm_xlpot.model import PLAIN_MODEL_FIELDS, Model, check_model
 from openmm_xlpot.pairs import pair_index_table
 from openmm_xlpot.stop_flag import raise_if_stopped
 
@@ -94,7 +96,8 @@ def solve_hnc(
 
     Raises:
         NoHomogeneousSolution: the mixture probably separates.
-        InputError: an argument cannot be used, or the grid needs more than 4 GB or more memory than is available.
+        InputError: the model has bonds, an argument cannot be used, or the grid needs more than 4 GB or more memory
+            than is available.
 
     Examples:
         >>> from openmm_xlpot import Mixture, Model
@@ -103,6 +106,13 @@ def solve_hnc(
         [1.6, 20.4, 12.7]
     """
     check_model(model)
+    if model.mixture.bonds:
+        raise InputError(
+            f"HNC describes free spheres, and this model has {counted(len(model.mixture.bonds), 'bond')}. Use the "
+            'Monte Carlo engine (--engine mc, or engine="mc" in Python). For a model without bonds, set '
+            "suggested_complexes = false in the problem file's [system], and remove its keys molecules and bonds."
+        )
+    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "The HNC equation")
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance is {tolerance}; give a small positive number, such as 1e-8.")
     if start is not None and start.model.mixture.species != model.mixture.species:

@@ -4,6 +4,9 @@ Two particles are neighbours if they lie within a few diameters of each other. T
 are counted, and compared with the number expected in an ideal gas. Species whose local concentrations correlate are
 grouped by hierarchical clustering. A group is a phase if its members have clearly more neighbours from the group than
 expected. A mixture is called large if it has more than 100 species, most of which then have only a few copies.
+
+Spheres of one molecule are no neighbours of each other. And since two large molecules that merely touch have many
+neighbouring spheres, a phase must have its extra neighbours in molecules too.
 """
 
 from __future__ import annotations
@@ -17,13 +20,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from openmm_xlpot.arrays import Floats, Ints
-from openmm_xlpot.frames import Snapshot, stack_rows
+from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pair_kernel import tally_pairs
-from openmm_xlpot.pairs import pair_index, species_of_pairs
 
-from .densities import half_box_width
-from .ideal_gas import possible_pairs
+from .neighbours import NeighbourCounts
 
 MIN_EXCESS_NEIGHBOURS = 6.0
 """A phase needs this many extra neighbours per particle. Small complexes and a sticky but uniform fluid have fewer."""
@@ -37,9 +37,6 @@ MIN_CORRELATION = 0.5
 MIN_DROPLET_ENRICHMENT = 5.0
 """A phase that is this much more concentrated than the box fills little of it, and is described as droplets."""
 
-MAX_NEIGHBOURS = 150
-"""In a large mixture, a neighbourhood holds at most this many particles on average, even if one species is huge."""
-
 
 @dataclasses.dataclass(frozen=True)
 class Phase:
@@ -49,6 +46,8 @@ class Phase:
         species: their names, in the mixture's order.
         enrichment: their concentration around one of their particles, divided by their mean concentration in the box.
         excess: how many more neighbours from the group each particle has than it would in an ideal gas.
+
+    Neither number counts the spheres of the particle's own molecule.
     """
 
     species: tuple[str, ...]
@@ -64,8 +63,8 @@ def find_phases(mixture: Mixture, snapshots: Sequence[Snapshot]) -> tuple[Phase,
 
     Only distances are used, so it does not matter if droplets move, or lie elsewhere in another replica.
     """
-    neighbours = _NeighbourCounts(mixture, snapshots)
-    groups = [group for group in _correlated_groups(neighbours) if _has_demixed(_measure_group(neighbours, group))]
+    neighbours = NeighbourCounts(mixture, snapshots)
+    groups = [group for group in _correlated_groups(neighbours) if _has_demixed(neighbours, group)]
     if mixture.is_large and groups:
         groups = _merge_correlated_groups(neighbours, groups)
     phases = [_measure_group(neighbours, group) for group in groups]
@@ -78,19 +77,6 @@ def describe_phases(phases: Sequence[Phase], max_named: int | None = None) -> st
         return "No species demix: the mixture is homogeneous."
     descriptions = [_describe_phase(phase, max_named) for phase in phases]
     return f"The mixture separates, forming {_join_first(descriptions, '; ', max_named)}."
-
-
-def neighbourhood_radius(mixture: Mixture, snapshots: Sequence[Snapshot]) -> float:
-    """Return the distance in nm within which two particles are neighbours.
-
-    It spans about three shells of typical particles and at least one of the largest, if the box has room for that.
-    """
-    diameters = 2 * mixture.radii
-    radius = max(3.5 * np.average(diameters, weights=mixture.copies), 1.8 * diameters.max())
-    if mixture.is_large:
-        max_volume = np.linalg.det(snapshots[0].box) * MAX_NEIGHBOURS / mixture.n_particles
-        radius = min(radius, np.cbrt(3 * max_volume / (4 * np.pi)))
-    return float(min(radius, 0.7 * half_box_width(snapshots)))
 
 
 def _describe_phase(phase: Phase, max_named: int | None) -> str:
@@ -106,38 +92,7 @@ def _join_first(texts: Sequence[str], separator: str, max_shown: int | None) -> 
     return separator.join([*shown, f"{n_hidden:,} more"] if n_hidden else shown)
 
 
-class _NeighbourCounts:
-    """The number of neighbouring particle pairs for each pair of species, averaged over snapshots."""
-
-    def __init__(self, mixture: Mixture, snapshots: Sequence[Snapshot]) -> None:
-        self.mixture = mixture
-        radius = neighbourhood_radius(mixture, snapshots)
-        # The contact counter counts neighbours if all spheres are inflated until their cutoff is that radius.
-        factor = mixture.cutoff_factor
-        inflated = Mixture(mixture.species, mixture.copies, radius / (2 * factor), cutoff_factor=factor)
-        self._mean_counts = np.zeros(mixture.n_pairs)
-        for snapshot in snapshots:
-            counts = csr_array(stack_rows([tally_pairs(inflated, snapshot.positions, snapshot.box).pair_counts]))
-            self._mean_counts[counts.indices] += counts.data
-        self._mean_counts /= len(snapshots)
-        inverse_volume = np.mean([1 / np.linalg.det(snapshot.box) for snapshot in snapshots])
-        self._fraction_of_box = 4 / 3 * np.pi * radius**3 * inverse_volume
-
-    def neighbouring_species(self) -> tuple[Ints, Ints]:
-        """Return the species indices a ≤ b of the pairs that were neighbours at least once."""
-        return species_of_pairs(np.flatnonzero(self._mean_counts), len(self.mixture.species))
-
-    def found_and_expected(self, a: Ints, b: Ints) -> tuple[Floats, Floats]:
-        """Return the neighbours of species `b` around all particles of `a`, as found and as expected in an ideal gas.
-
-        The species indices broadcast. Within one species, a pair counts twice: once for each of its particles.
-        """
-        multiplicity = 1 + (a == b)
-        found = self._mean_counts[pair_index(a, b, len(self.mixture.species))]
-        return found * multiplicity, self._fraction_of_box * possible_pairs(self.mixture, a, b) * multiplicity
-
-
-def _measure_group(neighbours: _NeighbourCounts, group: Ints) -> Phase:
+def _measure_group(neighbours: NeighbourCounts, group: Ints) -> Phase:
     """Return the enrichment and the excess of a group of species, whether or not it has demixed."""
     mixture = neighbours.mixture
     found, expected = neighbours.found_and_expected(group[:, None], group)
@@ -147,11 +102,16 @@ def _measure_group(neighbours: _NeighbourCounts, group: Ints) -> Phase:
     return Phase(tuple(mixture.species[a] for a in group), enrichment, excess)
 
 
-def _has_demixed(phase: Phase) -> bool:
-    return phase.excess >= MIN_EXCESS_NEIGHBOURS and phase.enrichment >= MIN_ENRICHMENT
+def _has_demixed(neighbours: NeighbourCounts, group: Ints) -> bool:
+    phase = _measure_group(neighbours, group)
+    if phase.excess < MIN_EXCESS_NEIGHBOURS or phase.enrichment < MIN_ENRICHMENT:
+        return False
+    mixture = neighbours.mixture
+    has_bonds = np.isin(mixture.particle_types[mixture.bonded_particles], group).any()
+    return not has_bonds or neighbours.excess_molecules(group) >= MIN_EXCESS_NEIGHBOURS
 
 
-def _correlated_groups(neighbours: _NeighbourCounts) -> list[Ints]:
+def _correlated_groups(neighbours: NeighbourCounts) -> list[Ints]:
     """Divide all species into groups, by average-linkage clustering on the correlation of their local concentrations.
 
     The covariance of two relative concentrations is found / expected − 1. Each variance is raised by twice its
@@ -164,6 +124,7 @@ def _correlated_groups(neighbours: _NeighbourCounts) -> list[Ints]:
 
     def correlation(a: Ints, b: Ints) -> Floats:
         found, expected = neighbours.found_and_expected(a, b)
+        expected = np.maximum(expected, 1e-12)  # all copies of both species may lie in one molecule
         return np.clip((found / expected - 1) / (deviation[a] * deviation[b]), -1, 1)
 
     # Average linkage joins two clusters only if some strong correlation connects them. So each connected component of
@@ -183,7 +144,7 @@ def _correlated_groups(neighbours: _NeighbourCounts) -> list[Ints]:
     return groups
 
 
-def _merge_correlated_groups(neighbours: _NeighbourCounts, groups: list[Ints]) -> list[Ints]:
+def _merge_correlated_groups(neighbours: NeighbourCounts, groups: list[Ints]) -> list[Ints]:
     """Merge demixed groups whose total concentrations correlate.
 
     Counting noise splits one droplet of rare species into several groups, and totals are less noisy.
@@ -192,7 +153,7 @@ def _merge_correlated_groups(neighbours: _NeighbourCounts, groups: list[Ints]) -
         [[np.sum(neighbours.found_and_expected(a[:, None], b), axis=(1, 2)) for b in groups] for a in groups]
     )
     found, expected = totals[..., 0], totals[..., 1]
-    covariance = found / expected - 1
+    covariance = found / np.maximum(expected, 1e-12) - 1
     deviation = np.sqrt(np.diag(covariance))
     _, labels = connected_components(covariance >= MIN_CORRELATION * np.outer(deviation, deviation), directed=False)
     merged = _split_by_label(np.arange(len(groups)), labels)

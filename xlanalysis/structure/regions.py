@@ -18,6 +18,7 @@ from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.mixture import Mixture
 
 from .demixing import Phase
+from .molecules import molecule_diameters
 
 MIN_VOXELS = 8
 """The smallest number of voxels along an edge of the box. Within the limits, a voxel is half a diameter wide."""
@@ -61,9 +62,11 @@ def find_regions(mixture: Mixture, snapshots: Sequence[Snapshot], phases: Sequen
     mean_diameter = 2 * np.average(mixture.radii, weights=mixture.copies)
     grid_shape = np.clip(2 * box_lengths / mean_diameter, MIN_VOXELS, MAX_VOXELS).astype(int)
     particle_masks = [np.isin(mixture.species, phase.species)[types] for phase in phases]
-    # Each region is smoothed over the mean diameter of its own particles. These widths are in voxels.
-    phase_widths = [2 * mixture.radii[types[mask]].mean() * grid_shape / box_lengths for mask in particle_masks]
-    rest_width = mean_diameter * grid_shape / box_lengths
+    # Each region is smoothed over the mean diameter of its own particles, or of their molecules, so that a lone
+    # molecule does not look like a piece of the dense phase. These widths are in voxels.
+    diameters = molecule_diameters(mixture)
+    phase_widths = [diameters[mask].mean() * grid_shape / box_lengths for mask in particle_masks]
+    rest_width = diameters.mean() * grid_shape / box_lengths
 
     rest = len(phases)  # the index of the last region
     volume_fractions = np.zeros((rest + 1, len(snapshots)))
