@@ -10,7 +10,7 @@ There are Q pairs of species, and a pair index is a position among them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -18,9 +18,10 @@ import numpy as np
 from scipy.special import erf, logsumexp
 
 from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
-from openmm_xlpot.pairs import species_of_pairs
-from openmm_xlpot.potential import reduced_energy
+from openmm_xlpot.pairs import pair_index, species_of_pairs
+from openmm_xlpot.potential import reduced_energy, stretch
 
 Numbers = Any
 """One number or an array."""
@@ -89,13 +90,57 @@ class LowDensityLimit:
         return _tabulate_contact_volumes(self.core_strength, self.cutoff_factor)
 
 
+@dataclass(frozen=True, eq=False)
+class BondedLowDensityLimit(LowDensityLimit):
+    """The low-density limit of L particular pairs, some of which have bonds. Its arguments must be (..., L) arrays.
+
+    Each bond adds the probability that two bonded spheres are in contact. That depends on ε far less than the contacts
+    of free spheres do. The "Boltzmann factor" is still the pair number divided by the random contacts of free spheres.
+
+    Attributes:
+        bonds_per_random_contact: (L,) each pair's bonds, divided by those random contacts.
+    """
+
+    bonds_per_random_contact: Numbers = 0.0
+
+    def log_boltzmann_factor(self, epsilon: Numbers) -> Numbers:
+        """Return ln(z(ε) / z₀) for well depths in kT."""
+        return np.log(sum(self._free_and_bonded_contacts(epsilon)))
+
+    def slope(self, epsilon: Numbers) -> Numbers:
+        """Return ∂ ln z / ∂ε at these well depths."""
+        free, bonded = self._free_and_bonded_contacts(epsilon)
+        depths, log_probabilities = _tabulate_bond_contacts(self.core_strength, self.cutoff_factor)
+        bonded_slope = np.interp(epsilon, depths, np.gradient(log_probabilities, depths))
+        return (free * super().slope(epsilon) + bonded * bonded_slope) / (free + bonded)
+
+    def _free_and_bonded_contacts(self, epsilon: Numbers) -> tuple[Floats, Floats]:
+        log_probability = np.interp(epsilon, *_tabulate_bond_contacts(self.core_strength, self.cutoff_factor))
+        return np.exp(super().log_boltzmann_factor(epsilon)), self.bonds_per_random_contact * np.exp(log_probability)
+
+
+def low_density_limit_of_pairs(model: Model, pair_indices: Ints) -> LowDensityLimit:
+    """Return the low-density limit of these pairs of the model, with the contacts of their bonds if they have any."""
+    limit, bonds = low_density_limit(model), count_bonds(model.mixture, pair_indices)
+    if not bonds.any():
+        return limit
+    return BondedLowDensityLimit(*astuple(limit), bonds / np.exp(log_random_contacts(model, pair_indices)))
+
+
+def count_bonds(mixture: Mixture, pair_indices: Ints) -> Ints:
+    """Return the number of bonds between the two species of each of these pairs."""
+    a, b = mixture.particle_types[mixture.bonded_particles].T
+    bonded_pairs = np.sort(pair_index(a, b, len(mixture.species)))
+    return np.searchsorted(bonded_pairs, pair_indices, "right") - np.searchsorted(bonded_pairs, pair_indices)
+
+
 def low_density_limit(model: Model) -> LowDensityLimit:
-    """Return the low-density limit for the model's potential and volume fraction."""
+    """Return the low-density limit of free spheres, for the model's potential and volume fraction."""
     return LowDensityLimit(model.mixture.core_strength, model.mixture.cutoff_factor, model.volume_fraction)
 
 
 def log_random_contacts(model: Model, pair_indices: Ints) -> Floats:
-    """Return ln z of these pairs of the model at ε = 0."""
+    """Return ln z of these pairs of the model at ε = 0, without any bonds."""
     copies, radii = model.mixture.copies.astype(float), model.mixture.radii
     a, b = species_of_pairs(pair_indices, len(copies))
     particle_pairs = np.maximum(np.where(a == b, (copies[a] - 1) / 2, copies[a]) * copies[b], NO_PARTICLE_PAIRS)
@@ -104,19 +149,32 @@ def log_random_contacts(model: Model, pair_indices: Ints) -> Floats:
 
 def low_density_pair_numbers(model: Model) -> Floats:
     """Return the (Q,) pair numbers of the model in the low-density limit."""
-    limit, n_pairs = low_density_limit(model), model.mixture.n_pairs
+    n_pairs = model.mixture.n_pairs
     log_numbers = [
-        log_random_contacts(model, batch) + limit.log_boltzmann_factor(model.mixture.epsilon[batch])
+        log_random_contacts(model, batch)
+        + low_density_limit_of_pairs(model, batch).log_boltzmann_factor(model.mixture.epsilon[batch])
         for batch in np.array_split(np.arange(n_pairs), n_pairs // PAIRS_PER_BATCH + 1)
     ]
     return np.exp(np.concatenate(log_numbers))
 
 
 @lru_cache(maxsize=8)
-def _tabulate_contact_volumes(core_strength: float, cutoff_factor: float) -> tuple[Floats, Floats]:
+def _tabulate_contact_volumes(
+    core_strength: float, cutoff_factor: float, bonded: bool = False
+) -> tuple[Floats, Floats]:
     """Return a grid of well depths, and for each ln ∫ 4π x² exp(−u(x)) dx up to the cutoff, by the midpoint rule."""
     depths = np.linspace(-core_strength, core_strength, EPSILON_NODES)
     width = cutoff_factor / DISTANCE_NODES
     x = (np.arange(DISTANCE_NODES) + 0.5) * width
-    energy = reduced_energy(x, depths[:, None], core_strength, cutoff_factor)
+    energy = reduced_energy(x, depths[:, None], core_strength, cutoff_factor) + bonded * core_strength * stretch(x)
     return depths, logsumexp(-energy, b=4 * np.pi * x**2 * width, axis=1)
+
+
+@lru_cache(maxsize=8)
+def _tabulate_bond_contacts(core_strength: float, cutoff_factor: float) -> tuple[Floats, Floats]:
+    """Return a grid of well depths, and for each ln of the probability that two bonded spheres are in contact."""
+    depths, log_inside = _tabulate_contact_volumes(core_strength, cutoff_factor, bonded=True)
+    width = 6 / np.sqrt(core_strength) / DISTANCE_NODES  # the last node lies over 36 kT above the bond's minimum
+    x = cutoff_factor + (np.arange(DISTANCE_NODES) + 0.5) * width
+    log_outside = logsumexp(-core_strength * stretch(x), b=4 * np.pi * x**2 * width)
+    return depths, log_inside - np.logaddexp(log_inside, log_outside)

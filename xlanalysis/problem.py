@@ -16,6 +16,7 @@ import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.dynamics import Dynamics
+from openmm_xlpot.errors import InputError
 from openmm_xlpot.identity import first_difference
 from openmm_xlpot.model import Model
 from openmm_xlpot.montecarlo import MonteCarlo
@@ -32,6 +33,7 @@ _INDEPENDENT_OF_SAMPLE = (
     "mixture.masses",
     "mixture.core_strength",
     "mixture.cutoff_factor",
+    "mixture.bonds",
 )
 """The fields of a model that a caller may change, after which its box still stands for the same sample."""
 
@@ -202,6 +204,15 @@ class Problem:
         """The whole sample behind the model, or None if it is unknown or has other species. It is internal."""
         evidence = self.evidence
         return evidence if evidence and evidence.model.mixture.species == self.model.mixture.species else None
+
+
+def checked_prior(problem: Problem) -> Prior:
+    """Return the problem's prior or the default one. Raise `InputError` if it is no distribution."""
+    prior = problem.prior or Prior()
+    if not (np.isfinite(prior.mean) and 0 < prior.width < np.inf):
+        source = problem.source or "The problem"
+        raise InputError(f"{source} has the prior {prior}; give a finite mean and a positive width.")
+    return prior
 
 
 def _convert_to_arrays(data: PairNumbers | LinkCounts, **dtypes: type | None) -> None:

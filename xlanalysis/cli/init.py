@@ -52,8 +52,15 @@ def command(
     aliases: Annotated[
         Path | None, typer.Option(help="A table of other names, with the columns alias, protein.")
     ] = None,
+    molecules: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="A table of known complexes, with the columns complex, protein, subunits. Each becomes a molecule of "
+            "bonded spheres. Repeatable."
+        ),
+    ] = None,
     complexes: Annotated[
-        Path | None, typer.Option(help="A table of known complexes, with the columns complex, protein, subunits.")
+        Path | None, typer.Option(help="A table like that of --molecules, whose complexes each become a single sphere.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet with the links, by name or number.")] = None,
     column: Columns = None,
@@ -93,6 +100,7 @@ def command(
         sequences=sequences or (),
         structures=structures or (),
         aliases=aliases,
+        molecules=molecules or (),
         complexes=complexes,
         sheet=sheet,
         columns=named_columns(column),

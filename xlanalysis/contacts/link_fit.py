@@ -11,17 +11,19 @@ contacts than random ones, and otherwise *non-specific*.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.sparse import csr_array, triu
 from scipy.special import expit, ndtri
+from threadpoolctl import threadpool_limits
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.pairs import MAX_DENSE_SPECIES, find_listed_pairs, pair_index, species_of_pairs
 
-from ..low_density import LowDensityLimit
-from ..problem import Prior
+from ..low_density import LowDensityLimit, low_density_limit
+from ..problem import Prior, Problem, checked_prior
 from ..sample import Sample
 from .factors import Factors, fit_factors, pair_rates
 from .posterior import PairPosterior, expected_links_of_unlinked, pair_posterior
@@ -80,6 +82,13 @@ class LinkFit:
         return np.where(listed, self.posterior.expected_links[rows], unlisted)
 
 
+def fit_link_model(problem: Problem, sample: Sample) -> LinkFit:
+    """Fit the link model to the `sample`, with the problem's prior and potential."""
+    with threadpool_limits(1, "blas"):  # the sums then do not depend on the number of cores
+        return fit_links(sample, checked_prior(problem), low_density_limit(problem.model))
+
+
+@lru_cache(maxsize=1)  # the fit that suggests a problem's complexes while it is loaded also sets its targets
 def fit_links(sample: Sample, prior: Prior, low_density: LowDensityLimit) -> LinkFit:
     """Fit the factors, and then compute the posteriors: first from each pair's own links, and again with a prior that
     favours a complex where two proteins share partners."""

@@ -16,9 +16,10 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.record.header import package_versions
 from openmm_xlpot.sampler import derive_seed
 
+from ..molecules.pairs import contacts_for_touching
 from ..result import FitResult
 from . import messages
-from .data.targets import MAX_COMPLEX_EPSILON, Z95
+from .data.targets import MAX_COMPLEX_EPSILON, Z95, Targets
 from .job import Solution, Stream
 from .methods import Method
 from .methods.base import Assessment
@@ -115,8 +116,20 @@ def build_result(
         record=run.record if run else None,
         listed=None if targets.lists_every_pair else targets.pair_indices,
         factors=targets.factors,
-        link_rates=targets.links_per_contact,
+        link_rates=_link_rates(targets, pair_numbers[targets.pair_indices]),
     )
+
+
+def _link_rates(targets: Targets, pair_numbers: Floats) -> Floats | None:
+    """Return the (L,) links per contact, given the fitted (L,) `pair_numbers`; None without the default link model.
+
+    The links of a fixed interface depend on its chemistry. So two subunits that touch are predicted to give the links
+    that the link model expects, however many their contacts are. If they hardly touch, they give fewer in proportion.
+    """
+    if targets.links_per_contact is None:
+        return None
+    touching = np.maximum(pair_numbers, contacts_for_touching(targets.model.mixture, targets.pair_indices))
+    return targets.links_per_contact * np.where(targets.in_molecule, np.exp(targets.log_target) / touching, 1)
 
 
 def _total_sampling_error(assessment: Assessment) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
 
 from ..problem import LinkCounts, PairNumbers, Prior, Problem
-from ..result import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY
+from ..statuses import HELD_AS_COMPLEX, IN_ONE_MOLECULE, UPPER_LIMIT_ONLY
 from .data.objectives import ASSUMED_RELATIVE_ERROR, WIDE_PRIOR_WIDTH
 from .data.targets import Targets
 from .methods import Method
@@ -35,6 +35,7 @@ MAX_NAMED_PAIRS = 5
 MAX_NAMED_UNSETTLED_PAIRS = 60
 """The warning about unsettled sampling names more, so that it can name every pair of ten species."""
 STATUS_PHRASES = {
+    IN_ONE_MOLECULE: "within a molecule",
     HELD_AS_COMPLEX: "held as a complex",
     UPPER_LIMIT_ONLY: "with only an upper limit",
     "prior": "left to the prior",
@@ -118,6 +119,11 @@ def assumptions(problem: Problem, targets: Targets, engine: str, coupling: Matri
     if silent := int(np.sum(~observed)):
         why = " (self links mostly lie within one molecule)" if isinstance(data, LinkCounts) else ""
         lines.append(f"The data say nothing about {counted(silent, 'pair')}{why}.")
+    if targets.in_molecule.any():
+        lines.append(
+            "A complex is a molecule of bonded spheres, which shows which subunits touch and is no structure. Two "
+            "subunits of one molecule have ε = 0 with each other, which is not fitted."
+        )
     if targets.may_condense.any():
         lines.append(
             "For the proteins that may form condensates, the links were read with the simulation's own enrichment and "
@@ -143,8 +149,8 @@ def pair_warnings(targets: Targets, findings: Mapping[str, Bools]) -> list[str]:
         "unreachable": "No well depth reproduces the target of {}. Check the copy numbers, the radii and the volume, "
         f"and core_strength, which keeps ε within {mixture.core_strength:g} kT of zero.",
         "held_as_complex": "The links of {} ask for more contacts than the fit lets spheres have outside a droplet. "
-        "These pairs are held as a complex (status bound), and their ε is only where the fit held it. To make a "
-        "complex one species, see [system] complexes.",
+        "These pairs are held as a complex (status bound), and their ε is only where the fit held it. To bond "
+        "them, list them in a table of [system] molecules.",
         "replicas_disagree": "The replicas disagree on {}: they visited different states.",
         "not_verified": "The verification run, from a fresh start, differs from the fit's own runs on {}.",
         "unsettled": "The sampling has not settled for {}. Their intervals are wider for it, and may still be too "

@@ -115,9 +115,10 @@ def missed_pairs(solution: Solution, run: VerificationRun) -> tuple[Bools, bool]
     measured = np.array([replica.of_pairs(solution.targets.pair_indices) for replica in replicas]) / frames
     smaller, larger = np.minimum(measured, expected), np.maximum(measured, expected)
     noise = 2 * np.sqrt(FRAMES_PER_CONTACT * larger / frames)
-    measurable = larger.max(axis=0) > MIN_MEASURABLE_PAIR_NUMBER
+    fitted = ~solution.targets.in_molecule
+    measurable = (larger.max(axis=0) > MIN_MEASURABLE_PAIR_NUMBER) & fitted
     missed = (larger - MISS_FACTOR * smaller > noise) & measurable
-    grossly_missed = larger - GROSS_MISS_FACTOR * smaller > 2 * noise + TRANSIENT_PAIR_NUMBER
+    grossly_missed = (larger - GROSS_MISS_FACTOR * smaller > 2 * noise + TRANSIENT_PAIR_NUMBER) & fitted
     passed = missed.sum(axis=1).mean() <= MAX_MISSED_SHARE * measurable.sum() and not grossly_missed.any()
     return missed.any(axis=0), bool(passed)
 

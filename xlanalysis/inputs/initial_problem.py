@@ -41,6 +41,7 @@ def init_problem(
     sequences: PathLike | Sequence[PathLike] = (),
     structures: PathLike | Sequence[PathLike] = (),
     aliases: PathLike | None = None,
+    molecules: PathLike | Sequence[PathLike] = (),
     complexes: PathLike | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -64,7 +65,9 @@ def init_problem(
         sequences: FASTA files, which give radii from lengths and join gene names to accessions.
         structures: PDB or mmCIF files, or folders of them, which give radii of gyration.
         aliases: a table with the columns alias and protein, for names that differ between the files.
-        complexes: a table with the columns complex, protein and subunits. Each complex becomes one species.
+        molecules: a table of known complexes, or several, with the columns complex, protein and subunits. Each complex
+            becomes a molecule of bonded spheres, as do the complexes that the links suggest.
+        complexes: a table of the same form, whose complexes each become a single sphere.
         sheet: the sheet of a workbook of links. By default it is the first that holds links.
         columns: for links in an unknown format, the names of their columns, as in `read_links`.
         volume: the volume that holds the copy numbers, in nm³. By default the spheres fill a tenth of it.
@@ -97,11 +100,13 @@ def init_problem(
         "sequences": sequences,
         "structures": structures,
         "aliases": aliases,
+        "molecules": molecules,
         "complexes": complexes,
     }
     # A volume that is not given is chosen below, once the sizes are known.
     system: dict[str, Any] = {"temperature_K": 298, "volume_nm3": 1.0 if volume is None else volume}
     system |= {key: _relative_paths(names, path) for key, names in files.items() if names}
+    system["suggested_complexes"] = True
     data: dict[str, Any] = {"crosslinks": _relative_paths(crosslinks, path)}
     if sheet:
         data["sheet"] = sheet

@@ -2,7 +2,8 @@
 
 1. `read_sources` reads the tables that the file names.
 2. `compose` works out the copies and the size of each protein, and chooses the species of the simulation box.
-3. `build_problem` makes the model, and converts the links or pair numbers into arrays over the box's pairs of species.
+3. `build_problem` makes the model, converts the links or pair numbers into arrays over the box's pairs of species,
+   and bonds the subunits of each molecule.
 
 A *component* is a free protein or a known complex of the sample. The steps are separate because `init_problem` reads
 the tables once, and then tries several sizes of box.
@@ -24,10 +25,12 @@ from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model
 
 from ..problem import Evidence, LinkCounts, PairNumbers, Prior, Problem
+from .bond_table import read_bonds
 from .box.composition import BoxComposition, fill_box
 from .box.condensates import applicable_condensates, condensate_notices, named_components
 from .box.homomeric import links_between_copies, with_homomeric_shares
 from .box.link_counts import check_homomeric_links_suffice, link_counts_in_box, link_notices
+from .box.molecules import subunits_per_molecule, with_molecules
 from .box.samples import component_sample, count_linkable_residues, protein_sample, require_sequences
 from .box.selection import SpeciesSelection, require_links_to_fit, select_species
 from .omissions import Omissions
@@ -136,7 +139,7 @@ def compose(file: ProblemFile, sources: ProblemSources, path: Path) -> ProblemCo
         components = form_components(copies, sources.complexes, omissions)
         selection = select_species(components, sources.links, file, omissions)
         sizes = _sizes_of_all_proteins(file.system, sources, copies, selection, path, omissions)
-        box = fill_box(selection, sizes, file.system.min_copies, omissions)
+        box = fill_box(selection, sizes, file.system.min_copies, subunits_per_molecule(sources.molecules), omissions)
     return ProblemContents(sources, copies, sizes, components, selection, box, omissions)
 
 
@@ -173,7 +176,9 @@ def build_problem(
         monte_carlo = monte_carlo_from_table(file.mc)
     notices = (*contents.omissions.sentences(), *_box_notices(model, box_scale))
     prior = _prior_from_table(file.prior)
-    return Problem(model, data, prior, dynamics, monte_carlo, notices, path, input_paths(file, path), evidence)
+    problem = Problem(model, data, prior, dynamics, monte_carlo, notices, path, input_paths(file, path), evidence)
+    with errors_prefixed_with(path):
+        return with_molecules(problem, contents.sources.molecules, file.system.suggested_complexes)
 
 
 def _sizes_of_all_proteins(
@@ -220,7 +225,7 @@ def _check_box(file: ProblemFile, box: BoxComposition) -> None:
 
 
 def _build_model(system: SystemTable, contents: ProblemContents, path: Path) -> Model:
-    """Return the model of the box, with the well depths of the table `epsilon` if the file names one."""
+    """Return the model of the box, with the tables `epsilon` and `bonds` if the file names them."""
     box = contents.box
     mixture = Mixture(
         box.names,
@@ -235,6 +240,10 @@ def _build_model(system: SystemTable, contents: ProblemContents, path: Path) -> 
         table = resolve_path(path, system.epsilon)
         epsilon = read_epsilon(table, mixture, contents.sources.catalogue, contents.omissions, system.epsilon_rows)
         mixture = mixture.with_epsilon(epsilon)
+    if system.bonds:
+        table = resolve_path(path, system.bonds)
+        bonds = read_bonds(table, mixture, contents.sources.catalogue, contents.omissions, system.bond_rows)
+        mixture = replace(mixture, bonds=bonds)
     return Model(mixture, system.volume_nm3 * contents.selection.box_scale, system.temperature_K)
 
 

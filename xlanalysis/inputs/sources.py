@@ -34,7 +34,8 @@ class ProblemSources:
         proteins: the protein table, or one that was estimated from the links.
         catalogue: finds those proteins by their other names, and knows their sequences.
         links: the unique cross-links, or None if the problem has none.
-        complexes: the subunits of each known complex.
+        complexes: the subunits of each known complex that becomes a single sphere.
+        molecules: the subunits of each known complex that becomes a molecule of bonded spheres.
         omissions: what was left out or assumed while these were read.
     """
 
@@ -42,6 +43,7 @@ class ProblemSources:
     catalogue: ProteinCatalogue
     links: Links | None
     complexes: dict[str, Stoichiometry]
+    molecules: dict[str, Stoichiometry]
     omissions: Omissions
 
 
@@ -101,12 +103,21 @@ def read_sources(file: ProblemFile, path: Path, assumed_version: int = FORMAT_VE
         complexes = {}
         if system.complexes:
             complexes = read_complexes(resolve_path(path, system.complexes), catalogue, omissions)
-    return ProblemSources(table, catalogue, links, complexes, omissions)
+        molecules: dict[str, Stoichiometry] = {}
+        for name in system.molecules or ():
+            more = read_complexes(resolve_path(path, name), catalogue, omissions)
+            if repeated := sorted(more.keys() & molecules.keys()):
+                raise InputError(
+                    f"{name} and an earlier table of molecules both list {repeated[0]}. Rename or remove one."
+                )
+            molecules |= more
+    return ProblemSources(table, catalogue, links, complexes, molecules, omissions)
 
 
 def input_paths(file: ProblemFile, path: Path) -> tuple[Path, ...]:
     """Return the absolute paths of the problem file at `path` and of the tables that it names."""
-    names = [file.system.proteins, file.system.aliases, file.system.complexes, file.system.epsilon]
+    system = file.system
+    names = [system.proteins, system.aliases, system.complexes, *(system.molecules or ()), system.bonds, system.epsilon]
     if file.data:
         names += [file.data.pair_numbers, *(file.data.crosslinks or ())]
     return (path.resolve(), *(resolve_path(path, name).resolve() for name in names if name))

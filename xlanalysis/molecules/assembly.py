@@ -11,12 +11,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from openmm_xlpot.arrays import Ints
+from openmm_xlpot.arrays import Bools, Ints
 
 from .sharing import FormedComplex, share_subunits
 from .template import MoleculeTemplate
@@ -49,15 +49,10 @@ def assemble(templates: Sequence[MoleculeTemplate], species: Sequence[str], copi
 
     The particles are numbered as in a `Mixture`. A species may have no copies, and is then missing from every molecule.
     """
-    copies_of = dict(zip(species, copies.tolist(), strict=True))
-    next_particle = dict(zip(species, (np.cumsum(copies) - copies).tolist(), strict=True))
-    formed, supplies = _whole_supplies(templates, copies_of)
     assembled = []
-    for template in templates:
-        particles = _fill_molecules(template, supplies[template.name], next_particle)
-        n_regular = math.ceil(formed[template.name].copies - ROUNDING) if template.name in formed else 0
+    for template, particles, n_regular in _fill_templates(templates, species, copies):
         linked, joining = (
-            np.reshape(each, (-1, 2)).astype(int) for each in (template.linked_bonds, template.joining_bonds)
+            np.array(each, int).reshape(-1, 2) for each in (template.linked_bonds, template.joining_bonds)
         )
         bonds = np.concatenate([particles[:, linked].reshape(-1, 2), particles[:n_regular, joining].reshape(-1, 2)])
         bonds = bonds[(bonds != MISSING).all(axis=1)]
@@ -68,9 +63,36 @@ def assemble(templates: Sequence[MoleculeTemplate], species: Sequence[str], copi
     return assembled
 
 
+def spheres_present(templates: Sequence[MoleculeTemplate], species: Sequence[str], copies: Ints) -> list[Bools]:
+    """Return for each template a (count, S) mask of the spheres that its molecules get, not counting any excess."""
+    return [particles[:count] != MISSING for _, particles, count in _fill_templates(templates, species, copies)]
+
+
+def _fill_templates(
+    templates: Sequence[MoleculeTemplate], species: Sequence[str], copies: Ints
+) -> Iterator[tuple[MoleculeTemplate, Ints, int]]:
+    """Yield each template, the (count, S) particles of its molecules, and how many of those precede the excess."""
+    next_particle = dict(zip(species, (np.cumsum(copies) - copies).tolist(), strict=True))
+    formed, supplies = _whole_supplies(templates, dict(zip(species, copies.tolist(), strict=True)))
+    for template in templates:
+        n_regular = max(int(formed[template.name].copies + ROUNDING), 1) if template.name in formed else 0
+        yield template, _fill_molecules(template, supplies[template.name], next_particle), n_regular
+
+
 def all_bonds(assembled: Sequence[AssembledComplex]) -> Ints:
     """Return the (B, 2) particles of the bonds of all these complexes."""
     return np.concatenate([np.zeros((0, 2), np.int64), *(each.bonds for each in assembled)])
+
+
+def form_complexes(
+    templates: Sequence[MoleculeTemplate], copies_of: Mapping[str, int]
+) -> tuple[dict[str, FormedComplex], dict[str, float]]:
+    """Apply `share_subunits` to the templates. A subunit that the links added does not decide a complex's copies."""
+    complexes = {
+        each.name: {name: n for name, n in each.stoichiometry.items() if copies_of.get(name) and name not in each.added}
+        for each in templates
+    }
+    return share_subunits({name: subunits for name, subunits in complexes.items() if subunits}, copies_of)
 
 
 def _whole_supplies(
@@ -78,20 +100,18 @@ def _whole_supplies(
 ) -> tuple[dict[str, FormedComplex], dict[str, dict[str, int]]]:
     """Return the complexes that form, and for each template the whole number of copies that it gets of each species.
 
-    What `share_subunits` leaves free is divided evenly among the complexes in which that species has a linked bond.
+    What `share_subunits` leaves free is divided evenly among the complexes in which links hold that species.
     """
-    present = {
-        template.name: {name: count for name, count in template.stoichiometry.items() if copies_of.get(name)}
-        for template in templates
-    }
-    formed, free = share_subunits({name: subunits for name, subunits in present.items() if subunits}, copies_of)
+    formed, free = form_complexes(templates, copies_of)
     shares: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))  # by species, then by complex
     for name, (n_molecules, subunits) in formed.items():
         for protein, count in subunits.items():
             shares[protein][name] += n_molecules * count
     linked_in = defaultdict(list)
     for template in templates:
-        for protein in {template.subunits[sphere] for bond in template.linked_bonds for sphere in bond}:
+        for protein in {template.subunits[sphere] for bond in template.linked_bonds for sphere in bond}.union(
+            template.added
+        ):
             linked_in[protein].append(template.name)
     for protein, names in linked_in.items():
         for name in names:

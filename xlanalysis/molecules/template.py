@@ -16,6 +16,7 @@ class MoleculeTemplate:
         linked_bonds: the bonds that cross-links show, each as two positions in `subunits`.
         joining_bonds: the bonds that no link shows, which only join the pieces into one molecule.
         suggested: whether the links suggested this complex. Otherwise the user's table lists it.
+        added: the subunits of a known complex that the table does not list, but that the links suggest.
         absent: the proteins that the table lists for the complex, but that are no species of the box.
         unbonded_pairs: the pairs of subunits that are linked but not bonded, since no arrangement had room for that.
     """
@@ -25,6 +26,7 @@ class MoleculeTemplate:
     linked_bonds: tuple[tuple[int, int], ...] = ()
     joining_bonds: tuple[tuple[int, int], ...] = ()
     suggested: bool = False
+    added: tuple[str, ...] = ()
     absent: tuple[str, ...] = ()
     unbonded_pairs: tuple[tuple[str, str], ...] = ()
 

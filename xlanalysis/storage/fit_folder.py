@@ -29,7 +29,8 @@ from openmm_xlpot.files import (
 from openmm_xlpot.record import read_record, write_record
 
 from ..contacts.result import Contacts
-from ..inputs.problem_file.writing import write_system
+from ..contacts.suggested_complexes import named_suggestions
+from ..inputs.problem_file.writing import BONDS_FILE, write_system
 from ..inputs.tables.writing import write_table
 from ..problem import Prior, Problem
 from ..result import FitResult, result_columns
@@ -49,6 +50,11 @@ LINK_RESULT_FILES = "contacts.csv", "suggested_complexes.csv", "report.html"
 
 RESULT_FILES = "epsilon.csv", "ensemble.csv", "system.toml", "proteins.csv", "report.html"
 """The files for users that every finished fit has."""
+
+
+def _result_files(problem: Problem) -> tuple[str, ...]:
+    """Return the names of all files for users that a fit of this problem may write."""
+    return *RESULT_FILES, *LINK_RESULT_FILES, *([BONDS_FILE] if problem.model.mixture.bonds else [])
 
 
 def read_fit(folder: PathLike) -> FitResult:
@@ -95,16 +101,14 @@ def lock_fit_folder(
     alternates their own runs with `update` reads ε from that file, and wants it replaced.
     """
     replaceable_inputs = {"epsilon.csv"} if may_replace_input_epsilon and (folder / FIT_FILE).exists() else set()
-    protect_inputs(
-        folder, problem, [name for name in (*RESULT_FILES, *LINK_RESULT_FILES) if name not in replaceable_inputs]
-    )
+    protect_inputs(folder, problem, [name for name in _result_files(problem) if name not in replaceable_inputs])
     with explained_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with writer_lock(folder):
         if overwrite or not (folder / FIT_FILE).exists():
             # A fit may follow `xlpot contacts` in the same folder, and then replaces that command's results.
             replaceable = () if overwrite else _unedited_link_results(folder)
-            for name in (*RESULT_FILES, *LINK_RESULT_FILES, LAST_RUN_FILE):
+            for name in (*_result_files(problem), LAST_RUN_FILE):
                 refuse_overwrite(folder / name, overwrite or name in replaceable)
             yield None
         else:
@@ -129,15 +133,15 @@ def protect_inputs(folder: Path, problem: Problem, results: Sequence[str]) -> No
             )
 
 
-def refuse_results_in_use(folder: Path) -> None:
+def refuse_results_in_use(folder: Path, problem: Problem) -> None:
     """Raise `InputError` now, rather than after the fit, if a program such as Excel has locked a result file."""
-    for name in (*RESULT_FILES, *LINK_RESULT_FILES):
+    for name in _result_files(problem):
         refuse_if_in_use(folder / name)
 
 
-def clear_results(folder: Path) -> None:
+def clear_results(folder: Path, problem: Problem) -> None:
     """Remove the results of the fit that is being overwritten, so that none is mistaken for a new result."""
-    for name in (*RESULT_FILES, *LINK_RESULT_FILES, LAST_RUN_FILE, CONTACTS_FILE):
+    for name in (*_result_files(problem), LAST_RUN_FILE, CONTACTS_FILE):
         remove(folder / name)
 
 
@@ -169,15 +173,12 @@ def write_results(folder: Path, stored: StoredFit) -> None:
 
 
 def write_contact_tables(folder: Path, contacts: Contacts) -> None:
-    """Write `contacts.csv`, and `suggested_complexes.csv` in the form that a problem file's `complexes` key reads."""
+    """Write `contacts.csv`, and `suggested_complexes.csv` in the form that a problem file's `molecules` key reads."""
     write_columns(folder / "contacts.csv", contacts.columns())
     genes = dict(zip(contacts.fit.sample.names, contacts.fit.sample.genes, strict=True))
     subunits = 1  # each member is suggested with one copy in its complex
-    rows = [
-        (f"group_{number + 1}", name, subunits, genes[name])
-        for number, group in enumerate(contacts.groups)
-        for name in group
-    ]
+    suggestions = named_suggestions(contacts.groups).items()
+    rows = [(group, name, subunits, genes[name]) for group, proteins in suggestions for name in proteins]
     write_table(folder / "suggested_complexes.csv", ("complex", "protein", "subunits", "gene"), rows)
 
 

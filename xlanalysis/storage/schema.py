@@ -58,8 +58,8 @@ PROBLEM = {
 """What is fitted. The data are either `pair_numbers` or `link_counts`.
 
 `evidence` is the whole sample, of which the model simulates a part: once by `proteins`, and once by `units`, in which
-each known complex counts as one. `molecules` lists the attributes of each `MoleculeTemplate` from which the model's bonds
-were made. `source` is the name of the problem file.
+each known complex counts as one. `molecules` lists the attributes of each `MoleculeTemplate` from which the model's
+bonds were made. `source` is the name of the problem file.
 """
 
 OPTIONS = stored_as(

@@ -133,7 +133,7 @@ def fit(
                 return _with_warnings(fit_folder.with_record(stored.result, folder), *notes)
 
         if folder:
-            fit_folder.refuse_results_in_use(folder)
+            fit_folder.refuse_results_in_use(folder, problem)
         check_fit_memory(problem, options)
         chosen_engine: HNCEngine | SamplingEngine = HNCEngine()
         if engine != "hnc":
@@ -176,7 +176,7 @@ def _run(
     state = prepared.starting_state(stored, prepared.method.job.problem.model.mixture.epsilon)
     if folder and not stored:
         checkpoint(state)
-        fit_folder.clear_results(folder)
+        fit_folder.clear_results(folder, prepared.method.job.problem)
     ending = run_to_end(prepared.method, state, stop, checkpoint, progress)
     if folder and ending.stopped_by and stored and stored.result and len(stored.history) == ending.state.iterations:
         result = fit_folder.with_record(stored.result, folder)  # nothing was gained, so nothing is replaced

@@ -16,16 +16,13 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike, explained_write_errors, is_same_destination, refuse_overwrite, writer_lock
 
 from ..contacts.checks import cross_validate
-from ..contacts.link_fit import LinkFit, fit_links
+from ..contacts.link_fit import LinkFit, fit_link_model
 from ..contacts.result import Contacts
-from ..fitting.data.objectives import checked_prior
 from ..inputs import load_problem, write_table
 from ..inputs.names import format_names
 from ..inputs.pair_tables import read_pairs
-from ..low_density import low_density_limit
 from ..problem import LinkCounts, Problem
 from ..result import FitResult
-from ..sample import Sample
 from ..storage import fit_folder
 from ..storage.contacts import load_contacts, save_contacts
 
@@ -146,9 +143,3 @@ def contacts_with_checks(problem: Problem, fitted: LinkFit | None = None) -> Con
         notices += ('model = "poisson" applies to fits of ε. These contacts come from the default link model.',)
     with threadpool_limits(1, "blas"):
         return Contacts(fitted, cross_validate(fitted), notices)
-
-
-def fit_link_model(problem: Problem, sample: Sample) -> LinkFit:
-    """Fit the link model to the `sample`, with the problem's prior and potential."""
-    with threadpool_limits(1, "blas"):  # the sums then do not depend on the number of cores
-        return fit_links(sample, checked_prior(problem), low_density_limit(problem.model))

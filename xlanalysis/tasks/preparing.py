@@ -12,7 +12,7 @@ from pathlib import Path
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.stop_flag import Stopped, StopRequest, watching
 
-from ..contacts.link_fit import LinkFit
+from ..contacts.link_fit import LinkFit, fit_link_model
 from ..contacts.result import Contacts
 from ..fitting.data.condensates import CondensateTargets
 from ..fitting.data.from_link_model import targets_from_link_model
@@ -28,7 +28,7 @@ from ..problem import Problem
 from ..result import FitResult
 from ..storage import fit_folder
 from ..storage.fit_file import StoredFit
-from .infer_contacts import contacts_with_checks, fit_link_model
+from .infer_contacts import contacts_with_checks
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ from ...contacts.factors import Factors
 from ...contacts.link_fit import LinkFit
 from ...contacts.posterior import PairPosterior
 from ...low_density import log_random_contacts, low_density_limit
+from ...molecules.pairs import pairs_within_molecules
 from ...sample import Sample
 from .targets import MAX_COMPLEX_EPSILON, MAX_EPSILON, Targets
 
@@ -52,7 +53,9 @@ def targets_from_link_model(model: Model, fit: LinkFit, every_pair: bool, with_c
     informed = (fit.links > 0) | (np.abs(median - prior.mean) > MIN_EPSILON_SHIFT) | every_pair
     rows_in_fit = np.flatnonzero(informed & (a >= 0) & (b >= 0) & ((a != b) | (mixture.copies[a] > 1)))
     informed_pairs = pair_index(a[rows_in_fit], b[rows_in_fit], n_species)
-    pair_indices = np.arange(mixture.n_pairs) if every_pair else np.union1d(informed_pairs, _pairs_among(may_condense))
+    molecule_pairs = pairs_within_molecules(mixture)
+    pair_indices = np.unique(np.concatenate([informed_pairs, _pairs_among(may_condense), molecule_pairs]))
+    pair_indices = np.arange(mixture.n_pairs) if every_pair else pair_indices
 
     low, high = fit.unlisted_interval
     n_listed, core_strength = len(pair_indices), mixture.core_strength
@@ -67,6 +70,7 @@ def targets_from_link_model(model: Model, fit: LinkFit, every_pair: bool, with_c
         unlisted_interval=fit.unlisted_interval,
         epsilon_max=np.where(within_condensate, min(MAX_EPSILON, core_strength), MAX_COMPLEX_EPSILON * core_strength),
         may_condense=may_condense,
+        in_molecule=np.isin(pair_indices, molecule_pairs),
         holds_complexes=bool(np.any(is_protein & ~may_condense)),
     )
     rows = np.searchsorted(pair_indices, informed_pairs)
@@ -87,7 +91,7 @@ def revise_targets(
     """
     quantiles, log_target, log_error = targets.quantiles.copy(), targets.log_target.copy(), targets.log_error.copy()
     quantiles[rows] = posterior.epsilon
-    log_boltzmann_factors = targets.low_density.log_boltzmann_factor(posterior.epsilon[:, 1])  # at the median
+    log_boltzmann_factors = low_density_limit(targets.model).log_boltzmann_factor(posterior.epsilon[:, 1])  # median
     log_target[rows] = targets.log_random_contacts[rows] + log_boltzmann_factors + log_cavity
     # A complex-like pair gets a smaller error, so that the narrow prior of non-specific pairs does not hold it back.
     log_error[rows] = posterior.log_error * np.sqrt(1.01 - posterior.p_complex)
@@ -100,11 +104,12 @@ def revise_targets(
     species_factors = is_protein * np.exp(factors.log_expected[protein_of]) / concentration_ratio
     links_per_contact = scale * species_factors[np.array(targets.species)].prod(axis=0)
     if targets.links_per_contact is not None:
-        links_per_contact[targets.observed] = targets.links_per_contact[targets.observed]
+        informed = targets.observed | targets.in_molecule
+        links_per_contact[informed] = targets.links_per_contact[informed]
     links_per_contact[rows] = posterior.expected_links / np.exp(log_target[rows])
     # The mean of the factors' logarithms is known only to 1 / √K, and twice that error passes into ln s.
     log_scale_error = 0 if sample.scale else float(np.sqrt(1 / factors.scale_information + 4 / np.sum(is_protein)))
-    return replace(
+    revised = replace(
         targets,
         log_target=log_target,
         log_error=log_error,
@@ -114,7 +119,9 @@ def revise_targets(
         factors=species_factors,
         log_factor_errors=np.where(is_protein, np.sqrt(factors.variance[protein_of]), 0),
         links_per_contact=links_per_contact,
-    )
+    ).without_molecule_wells()
+    # A pair within a molecule has a new target now, but should expect the same links as before.
+    return replace(revised, links_per_contact=links_per_contact * np.exp(log_target - revised.log_target))
 
 
 def _pairs_among(species: Bools) -> Ints:

@@ -21,7 +21,8 @@ from openmm_xlpot.model import Model
 from openmm_xlpot.stop_flag import raise_if_stopped
 
 from ...contacts.link_fit import MIN_INFORMATIVE_LINKS
-from ...low_density import NO_PARTICLE_PAIRS, log_random_contacts
+from ...low_density import NO_PARTICLE_PAIRS, log_random_contacts, low_density_limit
+from ...molecules.pairs import pairs_within_molecules
 from .objectives import Objective, PairNumberObjective, PoissonObjective
 from .targets import MAX_COMPLEX_EPSILON, MAX_EPSILON, Z95, Targets
 
@@ -40,7 +41,8 @@ def targets_from_objective(model: Model, objective: Objective, every_pair: bool)
         random_contacts = np.exp(log_random_contacts(model, np.arange(len(listed))))
         listed = (objective.values > 0) | (objective.expected_links(random_contacts) > MIN_INFORMATIVE_LINKS)
         unlisted_contacts, holds_complexes = float(random_contacts @ (objective.exposure * ~listed)), True
-    pair_indices = np.flatnonzero(listed)
+    molecule_pairs = pairs_within_molecules(model.mixture) if isinstance(objective, PoissonObjective) else []
+    pair_indices = np.union1d(np.flatnonzero(listed), molecule_pairs).astype(np.int64)
     listed_objective, pending = objective.of_pairs(pair_indices), np.zeros(len(pair_indices))
     epsilon_max = MAX_COMPLEX_EPSILON * core_strength if holds_complexes else min(MAX_EPSILON, core_strength)
     without_data = Targets(
@@ -53,6 +55,7 @@ def targets_from_objective(model: Model, objective: Objective, every_pair: bool)
         unlisted_interval=(mean - Z95 * width, mean + Z95 * width),
         epsilon_max=np.full(len(pair_indices), epsilon_max),
         may_condense=np.zeros(len(model.mixture.species), bool),
+        in_molecule=np.isin(pair_indices, molecule_pairs),
         holds_complexes=holds_complexes,
         objective=listed_objective,
     )
@@ -87,7 +90,7 @@ def with_cavity_factors(targets: Targets, cavity: Floats, unlisted_contacts: flo
     with np.errstate(divide="ignore"):
         log_error = objective.information(target) ** -0.5
     revised = replace(targets, log_target=np.log(target), log_error=log_error, quantiles=quantiles, scale=scale)
-    return _with_scale_error(revised) if fits_scale else revised
+    return (_with_scale_error(revised) if fits_scale else revised).without_molecule_wells()
 
 
 def objective_for_descent(targets: Targets) -> Objective:
@@ -120,7 +123,8 @@ def _fit_scale(
     """
     log_boltzmann_factor = targets.low_density.log_boltzmann_factor
     z_scores = np.linspace(-5, 7, NODES)  # further on the side of deep wells, which give most of the contacts
-    under_prior = np.exp(log_boltzmann_factor(objective.prior_mean[0] + targets.prior_width[0] * z_scores))
+    prior_depths = objective.prior_mean[0] + targets.prior_width[0] * z_scores
+    under_prior = np.exp(low_density_limit(targets.model).log_boltzmann_factor(prior_depths))
     unlisted_contacts *= np.average(under_prior, weights=np.exp(-(z_scores**2) / 2))
 
     def pair_numbers(epsilon: Floats) -> Floats:

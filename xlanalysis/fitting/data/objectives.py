@@ -16,7 +16,8 @@ from scipy.special import xlogy
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.errors import InputError
 
-from ...problem import LinkCounts, Prior, Problem
+from ...molecules.pairs import pairs_within_molecules
+from ...problem import LinkCounts, Problem, checked_prior
 
 LOG_OFFSET = 1e-8
 """The offset ι in Eq. 19 of the paper, which keeps the logarithm finite for a pair number of zero."""
@@ -130,15 +131,6 @@ class PoissonObjective(Objective):
         return np.maximum(self.expected_links(pair_numbers), self.values)
 
 
-def checked_prior(problem: Problem) -> Prior:
-    """Return the problem's prior or the default one. Raise `InputError` if it is no distribution."""
-    prior = problem.prior or Prior()
-    if not (np.isfinite(prior.mean) and 0 < prior.width < np.inf):
-        source = problem.source or "The problem"
-        raise InputError(f"{source} has the prior {prior}; give a finite mean and a positive width.")
-    return prior
-
-
 def make_objective(problem: Problem) -> Objective:
     """Return the objective for the problem's kind of data. Raise `InputError` if they cannot be fitted."""
     data, mixture, source = problem.data, problem.model.mixture, problem.source or "The problem"
@@ -157,6 +149,13 @@ def make_objective(problem: Problem) -> Objective:
     if not values.any():
         raise InputError(f"{source} has no pair with a link or a positive pair number, so there is nothing to fit.")
     if isinstance(data, LinkCounts):
+        if (
+            problem.link_model == "poisson"
+        ):  # bonds explain the links within a molecule, so these must not set the scale
+            within = pairs_within_molecules(mixture)
+            observed[within], values[within], mean[within] = False, 0, 0
+            if not values.any():
+                raise InputError(f"{source}: every link lies within a molecule, so no well depth is left to fit.")
         if not (data.scale is None or 0 < data.scale < np.inf):
             raise InputError(f"{source} has the scale {data.scale}; give a positive number of links per contact.")
         return PoissonObjective(values, observed, mean, width, np.asarray(data.detectability, float), data.scale)

@@ -10,7 +10,7 @@ Array shapes count M species, Q pairs, and the L pairs among them that are liste
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +20,7 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.model import Model
 from openmm_xlpot.pairs import species_of_pairs
 
-from ...low_density import LowDensityLimit, log_random_contacts, low_density_limit
+from ...low_density import LowDensityLimit, log_random_contacts, low_density_limit_of_pairs
 from ...result import ListedRows
 from ..plan.options import MAX_DENSE_PAIRS
 from .objectives import Objective
@@ -50,6 +50,7 @@ class Targets:
         unlisted_interval: the 95 % interval of ε for any other pair.
         epsilon_max: (L,) no well may become deeper than this, in kT.
         may_condense: (M,) the species whose dense groups are taken as condensates.
+        in_molecule: (L,) the pairs that are not fitted, since they share a molecule whose bonds explain their links.
         holds_complexes: whether the links of other species may come from complexes. If so, wells that would make a
             droplet of a complex are made shallower, and a pair that this keeps below its target is *held as a complex*.
         objective: the likelihood of the L pairs, if the targets must be derived again when the cavity factors change.
@@ -69,6 +70,7 @@ class Targets:
     unlisted_interval: tuple[float, float]
     epsilon_max: Floats
     may_condense: Bools
+    in_molecule: Bools
     holds_complexes: bool = False
     objective: Objective | None = None
     scale: float | None = None
@@ -95,7 +97,7 @@ class Targets:
     @cached_property
     def follows_cavity(self) -> Bools:
         """For each listed pair, whether one of its species may condense, so that its target follows the simulation."""
-        return self.may_condense[np.array(self.species)].any(axis=0)
+        return self.may_condense[np.array(self.species)].any(axis=0) & ~self.in_molecule
 
     @cached_property
     def may_be_complex(self) -> Bools:
@@ -109,8 +111,8 @@ class Targets:
 
     @cached_property
     def low_density(self) -> LowDensityLimit:
-        """The low-density limit of the model."""
-        return low_density_limit(self.model)
+        """The low-density limit of the listed pairs."""
+        return low_density_limit_of_pairs(self.model, self.pair_indices)
 
     @cached_property
     def species(self) -> tuple[Ints, Ints]:
@@ -121,6 +123,18 @@ class Targets:
     def log_random_contacts(self) -> Floats:
         """The (L,) ln z at ε = 0."""
         return log_random_contacts(self.model, self.pair_indices)
+
+    def without_molecule_wells(self) -> Targets:
+        """Return the targets with ε = 0 for certain on each pair that is `in_molecule`, whatever its data say."""
+        fixed = self.in_molecule
+        log_numbers = self.log_random_contacts + self.low_density.log_boltzmann_factor(np.zeros(len(fixed)))
+        return replace(
+            self,
+            log_target=np.where(fixed, log_numbers, self.log_target),
+            log_error=np.where(fixed, np.inf, self.log_error),
+            quantiles=np.where(fixed[:, None], 0, self.quantiles),
+            epsilon_max=np.where(fixed, 0, self.epsilon_max),
+        )
 
     def in_condensate(self, cavity: Floats) -> Bools:
         """Return the (L,) mask of the pairs that these cavity factors show in a droplet that is allowed to form."""

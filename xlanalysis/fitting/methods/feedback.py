@@ -31,7 +31,7 @@ MIN_CONDENSATE_STEP = 0.005
 def update_running_mean(cavity: Floats, counts: Floats, low_density_counts: Floats) -> Floats:
     """Return the running mean of the cavity factors, after frames that had these actual and low-density contacts."""
     weight = np.minimum(cavity * low_density_counts / MIN_REMEMBERED_CONTACTS, MAX_WEIGHT)
-    return cavity + weight * (counts / low_density_counts - cavity)
+    return cavity + weight * (counts / np.maximum(low_density_counts, 1e-300) - cavity)
 
 
 def step_toward(wanted: Floats, epsilon: Floats, epsilon_max: Floats, updates: int = 1) -> Floats:

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.pairs import find_listed_pairs, species_of_pairs
 
-from ...low_density import log_random_contacts
+from ...low_density import log_random_contacts, low_density_limit
 from ..data.targets import Targets
 from ..sampling.contact_sums import ContactSums
 from ..verification import TRANSIENT_PAIR_NUMBER
@@ -47,13 +47,14 @@ def contradicted_droplets(
     """
     may_condense = targets.may_condense[np.array(species_of_pairs(sums.pair_indices, len(targets.may_condense)))]
     frequent = (sums.counts > TRANSIENT_PAIR_NUMBER * sums.frames) & ~may_condense.any(axis=0)
+    frequent &= ~np.isin(sums.pair_indices, targets.pair_indices[targets.in_molecule])
     pair_indices, numbers = sums.pair_indices[frequent], sums.counts[frequent] / sums.frames
     rows, listed = find_listed_pairs(targets.pair_indices, pair_indices)
     log_random = log_random_contacts(targets.model, pair_indices)
 
     def exceeds_low_density(listed_epsilon: Floats, unlisted_epsilon: Floats | float) -> Bools:
         depths = np.where(listed, listed_epsilon[rows], unlisted_epsilon)
-        low_density_numbers = np.exp(log_random + targets.low_density.log_boltzmann_factor(depths))
+        low_density_numbers = np.exp(log_random + low_density_limit(targets.model).log_boltzmann_factor(depths))
         return numbers > CLEAR_EXCESS * low_density_numbers + TRANSIENT_PAIR_NUMBER
 
     in_droplet = exceeds_low_density(epsilon, targets.model.mixture.epsilon[pair_indices])

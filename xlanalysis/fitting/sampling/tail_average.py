@@ -83,13 +83,18 @@ def no_blocks(n_pairs: int) -> Blocks:
 
 
 def make_blocks(targets: Targets, iteration: int, epsilon: Floats, sums: Sequence[Sequence[ContactSums]]) -> Blocks:
-    """Return the blocks of a run at these (L,) well depths, where `sums[r][k]` is block k of replica r."""
+    """Return the blocks of a run at these (L,) well depths, where `sums[r][k]` is block k of replica r.
+
+    Pairs within a molecule are left out, since they are not fitted and their cavity factors are unlike any others.
+    """
     replica = np.repeat(np.arange(len(sums)), [len(row) for row in sums])
     flat = [block for row in sums for block in row]
     frames = np.array([block.frames for block in flat])
     counts = np.array([block.of_pairs(targets.pair_indices) for block in flat])
     low_density_counts = np.outer(frames, targets.low_density_numbers(epsilon))
-    return Blocks(np.full(len(flat), iteration), replica, frames, counts, low_density_counts)
+    return Blocks(np.full(len(flat), iteration), replica, frames, counts, low_density_counts).forgetting(
+        targets.in_molecule
+    )
 
 
 def estimate_cavity_factors(blocks: Blocks, fallback: Floats) -> CavityEstimate:

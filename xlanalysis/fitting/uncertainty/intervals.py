@@ -17,7 +17,7 @@ from scipy.sparse import csr_array, diags, hstack
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
 
-from ...statuses import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY
+from ...statuses import HELD_AS_COMPLEX, IN_ONE_MOLECULE, UPPER_LIMIT_ONLY
 from ..data.targets import Z95, Targets
 from ..job import Solution
 
@@ -76,6 +76,7 @@ def estimate_intervals(
     rng = np.random.default_rng(seed)
     deviations = (root @ rng.standard_normal((root.shape[1], ENSEMBLE_SIZE))).T
     z_scores = (deviations + noise / Z95 * rng.standard_normal(deviations.shape)) / total_error
+    below, above = below * ~targets.in_molecule, above * ~targets.in_molecule
     draws = epsilon + z_scores * np.where(z_scores > 0, above, below) / Z95
 
     covariance = None
@@ -98,6 +99,7 @@ def assign_statuses(
     determined = (data > 0) & ((high - low < 2**0.5 * Z95 * width) | (low > mean) | (high < mean))
     upper_limit_only = targets.observed & (data == 0) & (high < mean + (Z95 - 0.25) * width)
     by_priority = {
+        IN_ONE_MOLECULE: targets.in_molecule,
         HELD_AS_COMPLEX: held_as_complex,
         "unreachable": unreachable,
         UPPER_LIMIT_ONLY: upper_limit_only,

@@ -99,6 +99,7 @@ def coupling_matrix(targets: Targets, epsilon: Floats, free: Bools, response: Ma
     """
     if response is None:
         return None
+    free = free & ~targets.in_molecule
     sensitivity = targets.sensitivity(epsilon) * free
     if isinstance(response, np.ndarray):
         return np.linalg.inv(np.eye(len(free)) + np.outer(sensitivity, free) * response)

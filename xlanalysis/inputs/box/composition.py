@@ -64,9 +64,16 @@ class BoxComposition:
 
 
 def fill_box(
-    selection: SpeciesSelection, protein_sizes: Mapping[str, Size], min_copies: int | None, omissions: Omissions
+    selection: SpeciesSelection,
+    protein_sizes: Mapping[str, Size],
+    min_copies: int | None,
+    subunits: Mapping[str, int],
+    omissions: Omissions,
 ) -> BoxComposition:
-    """Return the species of the box with their whole copies, and log how the box departs from the sample."""
+    """Return the species of the box with their whole copies, and log how the box departs from the sample.
+
+    `subunits` holds the spheres that a molecule needs of a protein. `min_copies` is rounded up to a multiple of that.
+    """
     names = [component.name for component in selection.explicit]
     sample_copies = [component.copies for component in selection.explicit]
     sizes = [component_size(component, protein_sizes) for component in selection.explicit]
@@ -78,7 +85,9 @@ def fill_box(
 
     proportional = selection.box_scale * np.array(sample_copies)
     radii_cubed = np.array([size.radius for size in sizes]) ** 3
-    adjusted, abundant_ratio = _raise_rare_species(proportional, radii_cubed, is_explicit, min_copies or 0)
+    per_molecule = np.array([subunits.get(name, 1) for name in names])
+    minima = np.ceil((min_copies or 0) / per_molecule) * per_molecule
+    adjusted, abundant_ratio = _raise_rare_species(proportional, radii_cubed, is_explicit, minima)
     copies = (adjusted + 0.5).astype(np.int64)  # rounds halves up
 
     if selection.pooled:
@@ -88,8 +97,8 @@ def fill_box(
             f"volume. They crowd the box as up to {np.sum(~is_explicit)} species of inert spheres."
         )
     if min_copies:
-        n_raised = int(np.sum(is_explicit & (proportional < min_copies)))
-        omissions.notices += _rare_species_notices(n_raised, min_copies, abundant_ratio)
+        n_raised = int(np.sum(is_explicit & (proportional < minima)))
+        omissions.notices += _rare_species_notices(n_raised, min_copies, abundant_ratio, bool(subunits))
     else:
         omissions.notices += _rounding_notices(names, proportional, copies, is_explicit)
 
@@ -121,8 +130,8 @@ def _pool_into_crowders(components: Sequence[Component], protein_sizes: Mapping[
     ]
 
 
-def _raise_rare_species(copies: Floats, volumes: Floats, is_explicit: Bools, min_copies: int) -> tuple[Floats, float]:
-    """Raise each explicit species to at least `min_copies`, and keep the total volume of the spheres.
+def _raise_rare_species(copies: Floats, volumes: Floats, is_explicit: Bools, minima: Floats) -> tuple[Floats, float]:
+    """Raise each explicit species to at least its entry of the (M,) `minima`, and keep the total volume of the spheres.
 
     `volumes` are the (M,) volumes of one particle, in any unit. Return the (M,) new copies, not yet rounded, and the
     fraction of their copies that the abundant species keep.
@@ -132,7 +141,7 @@ def _raise_rare_species(copies: Floats, volumes: Floats, is_explicit: Bools, min
     """
 
     def copies_at(level: float) -> Floats:
-        explicit_copies = np.maximum(min(level, 1) * copies, min_copies)
+        explicit_copies = np.maximum(min(level, 1) * copies, minima)
         crowder_copies = max(level - 1, 0) * copies
         return np.where(is_explicit, explicit_copies, crowder_copies)
 
@@ -145,16 +154,17 @@ def _raise_rare_species(copies: Floats, volumes: Floats, is_explicit: Bools, min
     return copies_at(level), min(level, 1.0)
 
 
-def _rare_species_notices(n_raised: int, min_copies: int, abundant_ratio: float) -> list[str]:
+def _rare_species_notices(n_raised: int, min_copies: int, abundant_ratio: float, has_molecules: bool) -> list[str]:
     if not n_raised:
         return []
     if abundant_ratio < 1:
         compensation = f"the abundant ones are {1 - abundant_ratio:.1%} more dilute"
     else:
         compensation = "there are fewer crowders"
+    or_molecule = ", or as many as whole molecules need" if has_molecules else ""
     return [
-        f"{n_raised:,} rare species get {min_copies} copies in the box, more than their share. Their targets are "
-        f"scaled to match, so ε keeps its meaning. To keep the volume fraction, {compensation}."
+        f"{n_raised:,} rare species get {min_copies} copies in the box{or_molecule}, more than their share. Their "
+        f"targets are scaled to match, so ε keeps its meaning. To keep the volume fraction, {compensation}."
     ]
 
 

@@ -89,6 +89,10 @@ class SystemTable(_TomlTable):
     min_plddt: Annotated[Number, Field(ge=0, le=100)] | None = None
     aliases: Text | None = None
     complexes: Text | None = None
+    molecules: TextOrList | None = None
+    suggested_complexes: bool = False
+    bonds: Text | None = None
+    bond_rows: PositiveInt | None = None
     default_radius_nm: PositiveNumber | None = None
     epsilon: Text | None = None
     epsilon_rows: PositiveInt | None = None
@@ -287,6 +291,6 @@ def _check_across_tables(file: ProblemFile, path: Path) -> None:
         raise InputError(
             f"{path}: column in [abundance] picks a sample of a protein table. Give one, or remove the key."
         )
-    for key in ("best_linked", "crowders"):
+    for key in ("best_linked", "crowders", "suggested_complexes"):
         if getattr(file.system, key) and not has_links:
             raise InputError(f"{path}: {key} needs crosslinks in [data]. Add them, or remove the key.")

@@ -16,17 +16,19 @@ from ..tables.writing import write_table
 from .engine_settings import engine_tables
 from .schema import FORMAT_VERSION
 
+BONDS_FILE = "bonds.csv"
+
 
 def write_system(
     problem: Problem, model: Model, folder: PathLike, default_epsilon: float = 0, rows: int | None = None
 ) -> None:
-    """Write `system.toml` and `proteins.csv` for `model`, with the engine settings of `problem`.
+    """Write `system.toml`, `proteins.csv` and perhaps `bonds.csv` for `model`, with the engine settings of `problem`.
 
     The system file refers to `epsilon.csv` in the same folder, which the caller must write. `rows` is the number of
     pairs in that table, by which a truncated copy can be recognised. A pair that is not in the table gets the well
     depth `default_epsilon`, in kT.
     """
-    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "The file system.toml")
+    reject_unsupported_attributes(model, [*PLAIN_MODEL_FIELDS, "mixture.bonds"], "The file system.toml")
     folder = Path(folder)
     mixture = model.mixture
     columns = mixture.species, mixture.copies.tolist(), mixture.radii.tolist(), mixture.masses.tolist()
@@ -42,6 +44,9 @@ def write_system(
         system["epsilon_rows"] = rows
     if default_epsilon:
         system["default_epsilon_kT"] = default_epsilon
+    if mixture.bonds:
+        write_table(folder / BONDS_FILE, ("a", "copy_a", "b", "copy_b"), mixture.bonds)
+        system |= {"bonds": BONDS_FILE, "bond_rows": len(mixture.bonds)}
     system["core_strength_kT"] = mixture.core_strength
     system["cutoff_factor"] = mixture.cutoff_factor
     document = {"format_version": FORMAT_VERSION, "system": system, **engine_tables(problem)}

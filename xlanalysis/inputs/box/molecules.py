@@ -1,0 +1,125 @@
+"""Gives the mixture of a problem its bonds: those of the table `bonds`, or those of its complexes' molecules.
+
+The keys `molecules` and `suggested_complexes` name the complexes, and the package `molecules` makes the bonds. This
+file hands it the links, and writes the notices that say what became of each complex.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from openmm_xlpot.bonds import named_bonds
+from openmm_xlpot.errors import InputError
+from openmm_xlpot.messages import counted
+
+from ...contacts.link_fit import fit_link_model
+from ...contacts.suggested_complexes import SUGGESTION_PREFIX, named_suggestions, suggest_complexes
+from ...molecules.assembly import AssembledComplex, all_bonds, assemble
+from ...molecules.definitions import known_complexes, whole_subunits, with_suggestions
+from ...molecules.design import LinksByPair, design_bonds
+from ...molecules.sharing import Stoichiometry
+from ...molecules.template import MoleculeTemplate
+from ...problem import LinkCounts, Problem
+from ..names import format_names
+
+
+def subunits_per_molecule(table: Mapping[str, Stoichiometry]) -> Counter[str]:
+    """Return the most spheres of each protein that one molecule of any of these complexes needs."""
+    largest: Counter[str] = Counter()
+    for stoichiometry in table.values():
+        largest |= Counter({protein: whole_subunits(count) for protein, count in stoichiometry.items()})
+    return largest
+
+
+def with_molecules(problem: Problem, table: Mapping[str, Stoichiometry], use_suggestions: bool) -> Problem:
+    """Return the problem with the complexes of the `table`, and if asked the suggested ones, as bonded molecules."""
+    mixture, notices = problem.model.mixture, []
+    complexes = known_complexes(table, set(mixture.species))
+    if use_suggestions and any(re.fullmatch(rf"{SUGGESTION_PREFIX}\d+", name) for name in table):
+        notices.append("The table of molecules holds edited suggestions, so the links suggest no further complexes.")
+    elif use_suggestions:
+        complexes = _add_suggestions(problem, complexes)
+    if complexes and mixture.bonds:
+        raise InputError(
+            "The table `bonds` names particles itself, so no complex can become a molecule beside it. In [system], "
+            "remove molecules and set suggested_complexes = false; or remove bonds."
+        )
+
+    templates = design_bonds(complexes, mixture, _links_by_pair(problem))
+    assembled = assemble(templates, mixture.species, mixture.copies)
+    notices += _molecule_notices(table, assembled)
+    if templates:
+        bonds = named_bonds(all_bonds(assembled), mixture.species, mixture.copies)
+        problem = replace(problem, model=replace(problem.model, mixture=replace(mixture, bonds=bonds)))
+    return replace(problem, molecules=templates, notices=(*problem.notices, *notices))
+
+
+def _add_suggestions(problem: Problem, known: list[MoleculeTemplate]) -> list[MoleculeTemplate]:
+    """Return the `known` complexes with those that the link model suggests among the proteins that may not condense."""
+    assert problem.evidence is not None
+    sample, mixture = problem.evidence.units, problem.model.mixture
+    may_condense = np.zeros(len(sample.names), bool) if sample.may_condense is None else sample.may_condense
+    allowed = set(compress(sample.names, ~may_condense)).intersection(mixture.species)
+    if len(allowed) < 2:
+        return known
+    copies = dict(zip(mixture.species, mixture.copies.tolist(), strict=True))
+    fit = fit_link_model(problem, sample)
+    probabilities = {
+        _in_order(sample.names[a], sample.names[b]): probability
+        for a, b, probability in zip(*fit.pairs, fit.posterior.p_complex.tolist(), strict=True)
+    }
+    return with_suggestions(known, named_suggestions(suggest_complexes(fit)), probabilities, copies, allowed)
+
+
+def _links_by_pair(problem: Problem) -> LinksByPair:
+    if not isinstance(problem.data, LinkCounts):
+        return {}
+    linked = np.flatnonzero(problem.data.values)
+    pairs = problem.model.mixture.pair_names(linked)
+    return {_in_order(a, b): count for (a, b), count in zip(pairs, problem.data.values[linked].tolist(), strict=True)}
+
+
+def _in_order(a: str, b: str) -> tuple[str, str]:
+    return min(a, b), max(a, b)
+
+
+def _molecule_notices(table: Mapping[str, Stoichiometry], assembled: Sequence[AssembledComplex]) -> list[str]:
+    """Return sentences about the molecules that were made, and about how they differ from the user's `table`."""
+    if not (table or assembled):
+        return []
+    formed = [each.template for each in assembled if len(each.bonds)]
+    n_suggested = sum(template.suggested for template in formed)
+    summary = (
+        f"{len(formed) - n_suggested:,} known and {n_suggested:,} suggested complexes are molecules of bonded spheres, "
+        f"with {counted(sum(len(each.bonds) for each in assembled), 'bond')} in all. A complex has the copies of its "
+        "median subunit, so a scarcer subunit is missing from some."
+    )
+    findings = {
+        "These complexes lack the subunits that are no species of the box, having no amount or no link": [
+            f"{template.name} ({len(template.absent)} of {len(table[template.name])} proteins)"
+            for template in formed
+            if template.absent
+        ],
+        "These complexes are not formed, since they have fewer than two spheres in the box": sorted(
+            table.keys() - {each.template.name for each in assembled}
+        ),
+        "These complexes are not formed, since other complexes use their subunits up": [
+            each.template.name for each in assembled if not len(each.bonds)
+        ],
+        "These known complexes gain subunits that the links suggest": [
+            f"{template.name} ({', '.join(template.added)})" for template in formed if template.added
+        ],
+        "No arrangement of spheres lets all linked subunits of these complexes touch, so the pairs with the fewest "
+        "links have no bond": [
+            f"{template.name} ({counted(len(template.unbonded_pairs), 'pair')})"
+            for template in formed
+            if template.unbonded_pairs
+        ],
+    }
+    return [summary, *(f"{text}: {format_names(names)}." for text, names in findings.items() if names)]
