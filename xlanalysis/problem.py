@@ -8,13 +8,14 @@ Array shapes: Q pairs of species, in the order of `Mixture.pairs`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
+from openmm_xlpot.bonds import Bond
 from openmm_xlpot.dynamics import Dynamics
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.identity import first_difference
@@ -204,6 +205,12 @@ class Problem:
         """The whole sample behind the model, or None if it is unknown or has other species. It is internal."""
         evidence = self.evidence
         return evidence if evidence and evidence.model.mixture.species == self.model.mixture.species else None
+
+
+def with_bonds(problem: Problem, bonds: Iterable[Bond], molecules: tuple[MoleculeTemplate, ...]) -> Problem:
+    """Return the problem with these `bonds` in its model, which were made from these `molecules`."""
+    model = replace(problem.model, mixture=replace(problem.model.mixture, bonds=tuple(bonds)))
+    return replace(problem, model=model, molecules=molecules)
 
 
 def checked_prior(problem: Problem) -> Prior:

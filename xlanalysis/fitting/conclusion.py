@@ -70,6 +70,7 @@ def build_result(
         notes += [] if mixed else ["The posterior's walkers mixed poorly, so the intervals are rough."]
     elif sample_posterior:
         notes.append("--posterior changes nothing here: each pair's posterior is already integrated on a grid.")
+    intervals = intervals.fixed_at_zero(targets.in_molecule)
     if run and run.record.conditions.departures:
         notes.append(f"ε is fitted for a System with {run.record.conditions}. system.toml holds only the mixture.")
 

@@ -26,7 +26,7 @@ from ..fitting.plan.budget import sampler_for_fit
 from ..fitting.plan.options import ENGINES, Options
 from ..fitting.sampling.engines import HNCEngine, SamplingEngine
 from ..fitting.state import State
-from ..problem import Problem
+from ..problem import Problem, with_bonds
 from ..result import FitResult
 from ..storage import fit_folder
 from ..storage.fit_file import StoredFit, save_fit
@@ -101,6 +101,8 @@ def fit(
     """
     if not isinstance(problem, Problem):
         problem, max_time = load_in_time(problem, max_time)
+    if engine == "hnc":
+        problem = _without_suggested_molecules(problem)
     make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
     sampler = _choose_sampler(problem, engine)
     options = Options(
@@ -192,6 +194,14 @@ def _run(
     if ending.error:
         raise ending.error
     return result
+
+
+def _without_suggested_molecules(problem: Problem) -> Problem:
+    """Return the problem without bonds if only the links suggested them, since HNC has none. It refuses any others."""
+    if not problem.molecules or not all(template.suggested for template in problem.molecules):
+        return problem
+    notice = "HNC cannot describe bonds, so the suggested complexes are not molecules in this fit after all."
+    return dataclasses.replace(with_bonds(problem, (), ()), notices=(*problem.notices, notice))
 
 
 def _with_warnings(result: FitResult, *warnings: str) -> FitResult:

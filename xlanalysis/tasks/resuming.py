@@ -16,7 +16,7 @@ from ..fitting.methods import method_class
 from ..fitting.plan.options import Options
 from ..inputs.loading import load_problem, load_with_contents
 from ..inputs.problem_file.schema import EARLIER_FORMAT_VERSION
-from ..problem import Problem
+from ..problem import Problem, with_bonds
 from ..storage.fit_file import StoredFit
 from ..storage.fit_folder import LAST_RUN_FILE, lock_fit_folder
 
@@ -93,7 +93,8 @@ def is_finished(stored: StoredFit, options: Options) -> bool:
 def _as_begun(problem: Problem, stored: Problem, any_epsilon: bool) -> Problem:
     """Return the problem as an earlier release read it, if the stored fit began that way.
 
-    A fit keeps its link model and its format of the problem file, unless the file now specifies them.
+    A fit keeps its link model and its format of the problem file, unless the file now specifies them. It also keeps the
+    bonds of its molecules.
     """
 
     def adapted(reading: Problem) -> Problem:
@@ -101,6 +102,10 @@ def _as_begun(problem: Problem, stored: Problem, any_epsilon: bool) -> Problem:
             reading = dataclasses.replace(reading, model=reading.model.with_epsilon(stored.model.mixture.epsilon))
         if stored.link_model == "poisson" and reading.evidence and reading.evidence.link_model is None:
             reading = dataclasses.replace(reading, evidence=None)
+        # Where a molecule is only just satisfiable, another machine's rounding may choose other bonds for it.
+        if stored.molecules and _subunits(reading) == _subunits(stored):
+            with suppress(InputError):  # the copies have changed, which the comparison of the problems will say
+                reading = with_bonds(reading, stored.model.mixture.bonds, stored.molecules)
         return reading
 
     kept, path = adapted(problem), problem.source
@@ -112,11 +117,17 @@ def _as_begun(problem: Problem, stored: Problem, any_epsilon: bool) -> Problem:
     return kept
 
 
+def _subunits(problem: Problem) -> list[tuple[str, tuple[str, ...]]]:
+    return [(template.name, template.subunits) for template in problem.molecules]
+
+
 def _problem_change(old: Problem, new: Problem) -> str | None:
     """Return the first difference that would change the answer, as a clause. Sampler settings change only the speed."""
     difference = first_difference(old, new, ignore=["evidence"])
     if difference and difference.path == "data":
         return "the data were links and are now pair numbers, or the reverse"
+    if difference and difference.path == "model.mixture.bonds" and _subunits(old) != _subunits(new):
+        return "other complexes are molecules"
     if difference:
         return describe_difference(difference, old.model.mixture)
     if old.link_model != new.link_model:

@@ -35,6 +35,11 @@ class Intervals(NamedTuple):
     draws: Floats
     covariance: Floats | None
 
+    def fixed_at_zero(self, pairs: Bools) -> Intervals:
+        """Return the intervals and draws with ε = 0 exactly for the pairs of this (L,) mask."""
+        low, high, draws = (np.where(pairs, 0, values) for values in (self.low, self.high, self.draws))
+        return Intervals(low, high, draws, self.covariance)
+
 
 def estimate_intervals(
     solution: Solution, held: Bools, sampling_half_width: Floats, coupling: Floats | None, seed: int
@@ -76,7 +81,6 @@ def estimate_intervals(
     rng = np.random.default_rng(seed)
     deviations = (root @ rng.standard_normal((root.shape[1], ENSEMBLE_SIZE))).T
     z_scores = (deviations + noise / Z95 * rng.standard_normal(deviations.shape)) / total_error
-    below, above = below * ~targets.in_molecule, above * ~targets.in_molecule
     draws = epsilon + z_scores * np.where(z_scores > 0, above, below) / Z95
 
     covariance = None

@@ -25,7 +25,7 @@ from ...molecules.definitions import known_complexes, whole_subunits, with_sugge
 from ...molecules.design import LinksByPair, design_bonds
 from ...molecules.sharing import Stoichiometry
 from ...molecules.template import MoleculeTemplate
-from ...problem import LinkCounts, Problem
+from ...problem import LinkCounts, Problem, with_bonds
 from ..names import format_names
 
 
@@ -55,9 +55,8 @@ def with_molecules(problem: Problem, table: Mapping[str, Stoichiometry], use_sug
     assembled = assemble(templates, mixture.species, mixture.copies)
     notices += _molecule_notices(table, assembled)
     if templates:
-        bonds = named_bonds(all_bonds(assembled), mixture.species, mixture.copies)
-        problem = replace(problem, model=replace(problem.model, mixture=replace(mixture, bonds=bonds)))
-    return replace(problem, molecules=templates, notices=(*problem.notices, *notices))
+        problem = with_bonds(problem, named_bonds(all_bonds(assembled), mixture.species, mixture.copies), templates)
+    return replace(problem, notices=(*problem.notices, *notices))
 
 
 def _add_suggestions(problem: Problem, known: list[MoleculeTemplate]) -> list[MoleculeTemplate]:
