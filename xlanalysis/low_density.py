@@ -10,7 +10,7 @@ There are Q pairs of species, and a pair index is a position among them.
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -124,7 +124,8 @@ def low_density_limit_of_pairs(model: Model, pair_indices: Ints) -> LowDensityLi
     limit, bonds = low_density_limit(model), count_bonds(model.mixture, pair_indices)
     if not bonds.any():
         return limit
-    return BondedLowDensityLimit(*astuple(limit), bonds / np.exp(log_random_contacts(model, pair_indices)))
+    random_contacts = np.exp(log_random_contacts(model, pair_indices))
+    return BondedLowDensityLimit(**asdict(limit), bonds_per_random_contact=bonds / random_contacts)
 
 
 def count_bonds(mixture: Mixture, pair_indices: Ints) -> Ints:

@@ -5,8 +5,6 @@ A pair is *complex-like* if it has far more contacts than random ones, as two su
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.sparse import csr_array
@@ -17,7 +15,6 @@ from .link_fit import LinkFit
 
 MIN_MEAN_PROBABILITY = 0.3
 """Two clusters merge if their pairs are complex-like with this mean probability. A string of proteins has less."""
-SUGGESTION_PREFIX = "group_"
 
 
 def suggest_complexes(fit: LinkFit) -> tuple[tuple[str, ...], ...]:
@@ -39,8 +36,3 @@ def suggest_complexes(fit: LinkFit) -> tuple[tuple[str, ...], ...]:
             if probabilities[subunits][:, subunits].max() > 0.5:
                 complexes.append(tuple(names[protein] for protein in subunits))
     return tuple(sorted(complexes, key=lambda proteins: (-len(proteins), min(proteins))))
-
-
-def named_suggestions(complexes: Sequence[tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
-    """Return the suggested complexes under the names that tables and molecules give them: group_1, group_2, …"""
-    return {f"{SUGGESTION_PREFIX}{number}": proteins for number, proteins in enumerate(complexes, start=1)}

@@ -16,7 +16,7 @@ _COLUMNS = {name: (name,) for name in ("a", "copy_a", "b", "copy_b")}
 
 def read_bonds(
     path: Path, mixture: Mixture, catalogue: ProteinCatalogue, omissions: Omissions, expected_rows: int | None
-) -> list[Bond]:
+) -> tuple[Bond, ...]:
     """Return the bonds among the mixture's particles. A row that names no two different particles is an error.
 
     If a fit wrote the table, `expected_rows` is the number of rows that it wrote. Fewer rows are an error too.
@@ -53,4 +53,4 @@ def read_bonds(
     omissions.notices += table.notices + table.unused_column_notices(list(_COLUMNS.values()))
     if not line_of:
         omissions.notices.append(f"{table.source} lists no bond.")
-    return list(line_of)
+    return tuple(line_of)

@@ -7,9 +7,11 @@ the known complex that they touch. Two known complexes are never fused, since on
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from statistics import median_low
 
 import numpy as np
@@ -44,6 +46,16 @@ def known_complexes(table: Mapping[str, Stoichiometry], species: Collection[str]
 def whole_subunits(count: float) -> int:
     """Return the number of spheres for a subunit that a complex holds `count` times on average."""
     return max(int(count + 0.5), 1)
+
+
+def named_suggestions(groups: Sequence[tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+    """Return the suggested complexes under the names that tables and molecules give them: group_1, group_2, …"""
+    return {f"group_{number}": proteins for number, proteins in enumerate(groups, start=1)}
+
+
+def is_suggestion(name: str) -> bool:
+    """Return whether this is a name that `named_suggestions` gives."""
+    return bool(re.fullmatch(r"group_\d+", name))
 
 
 def with_suggestions(
@@ -89,7 +101,7 @@ def _connected_pieces(proteins: Sequence[str], probabilities: ProbabilityByPair)
     is_held = [[probabilities.get((a, b), 0) > MIN_PROBABILITY for b in proteins] for a in proteins]
     labels = connected_labels(len(proteins), np.argwhere(np.reshape(is_held, (len(proteins), len(proteins)))))
     for label in np.unique(labels):
-        yield [proteins[index] for index in np.flatnonzero(labels == label)]
+        yield list(compress(proteins, labels == label))
 
 
 def _with_added_subunits(

@@ -14,7 +14,7 @@ MIN_TOUCHING_SHARE = 0.25
 
 def pairs_within_molecules(mixture: Mixture) -> Ints:
     """Return the sorted pair indices of all pairs of species of which some molecule holds both, bonded or not."""
-    pairs = [np.zeros(0, np.int64)]
+    pairs: list[Ints] = [np.zeros(0, np.int64)]
     for kind in mixture.molecule_kinds:
         species, counts = np.unique(kind.species, return_counts=True)
         first, second = np.triu_indices(len(species))

@@ -29,9 +29,9 @@ from openmm_xlpot.files import (
 from openmm_xlpot.record import read_record, write_record
 
 from ..contacts.result import Contacts
-from ..contacts.suggested_complexes import named_suggestions
 from ..inputs.problem_file.writing import BONDS_FILE, write_system
 from ..inputs.tables.writing import write_table
+from ..molecules.definitions import named_suggestions
 from ..problem import Prior, Problem
 from ..result import FitResult, result_columns
 from .fit_file import StoredFit, load_fit, save_fit

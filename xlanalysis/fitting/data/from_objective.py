@@ -41,8 +41,10 @@ def targets_from_objective(model: Model, objective: Objective, every_pair: bool)
         random_contacts = np.exp(log_random_contacts(model, np.arange(len(listed))))
         listed = (objective.values > 0) | (objective.expected_links(random_contacts) > MIN_INFORMATIVE_LINKS)
         unlisted_contacts, holds_complexes = float(random_contacts @ (objective.exposure * ~listed)), True
-    molecule_pairs = pairs_within_molecules(model.mixture) if isinstance(objective, PoissonObjective) else []
-    pair_indices = np.union1d(np.flatnonzero(listed), molecule_pairs).astype(np.int64)
+    in_molecule = np.zeros(len(listed), bool)
+    if isinstance(objective, PoissonObjective):
+        in_molecule[pairs_within_molecules(model.mixture)] = True
+    pair_indices = np.flatnonzero(listed | in_molecule)
     listed_objective, pending = objective.of_pairs(pair_indices), np.zeros(len(pair_indices))
     epsilon_max = MAX_COMPLEX_EPSILON * core_strength if holds_complexes else min(MAX_EPSILON, core_strength)
     without_data = Targets(
@@ -55,7 +57,7 @@ def targets_from_objective(model: Model, objective: Objective, every_pair: bool)
         unlisted_interval=(mean - Z95 * width, mean + Z95 * width),
         epsilon_max=np.full(len(pair_indices), epsilon_max),
         may_condense=np.zeros(len(model.mixture.species), bool),
-        in_molecule=np.isin(pair_indices, molecule_pairs),
+        in_molecule=in_molecule[pair_indices],
         holds_complexes=holds_complexes,
         objective=listed_objective,
     )

@@ -6,7 +6,6 @@ file hands it the links, and writes the notices that say what became of each com
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,10 +17,8 @@ from openmm_xlpot.bonds import named_bonds
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.messages import counted
 
-from ...contacts.link_fit import fit_link_model
-from ...contacts.suggested_complexes import SUGGESTION_PREFIX, named_suggestions, suggest_complexes
 from ...molecules.assembly import AssembledComplex, all_bonds, assemble
-from ...molecules.definitions import known_complexes, whole_subunits, with_suggestions
+from ...molecules.definitions import is_suggestion, known_complexes, named_suggestions, whole_subunits, with_suggestions
 from ...molecules.design import LinksByPair, design_bonds
 from ...molecules.sharing import Stoichiometry
 from ...molecules.template import MoleculeTemplate
@@ -41,7 +38,7 @@ def with_molecules(problem: Problem, table: Mapping[str, Stoichiometry], use_sug
     """Return the problem with the complexes of the `table`, and if asked the suggested ones, as bonded molecules."""
     mixture, notices = problem.model.mixture, []
     complexes = known_complexes(table, set(mixture.species))
-    if use_suggestions and any(re.fullmatch(rf"{SUGGESTION_PREFIX}\d+", name) for name in table):
+    if use_suggestions and any(map(is_suggestion, table)):
         notices.append("The table of molecules holds edited suggestions, so the links suggest no further complexes.")
     elif use_suggestions:
         complexes = _add_suggestions(problem, complexes)
@@ -61,6 +58,10 @@ def with_molecules(problem: Problem, table: Mapping[str, Stoichiometry], use_sug
 
 def _add_suggestions(problem: Problem, known: list[MoleculeTemplate]) -> list[MoleculeTemplate]:
     """Return the `known` complexes with those that the link model suggests among the proteins that may not condense."""
+    # These are imported late, so that an ordinary problem loads without numba.
+    from ...contacts.link_fit import fit_link_model
+    from ...contacts.suggested_complexes import suggest_complexes
+
     assert problem.evidence is not None
     sample, mixture = problem.evidence.units, problem.model.mixture
     may_condense = np.zeros(len(sample.names), bool) if sample.may_condense is None else sample.may_condense
