@@ -1,8 +1,8 @@
 """Chooses the bonds of each complex's molecule from the cross-links between its subunits.
 
 Subunits that are linked are bonded, those with the most links first. A cross-linker also reaches subunits that do not
-touch, so links may ask for more than any arrangement of spheres allows. The bonds with the fewest links are then left
-out. Pieces that no link joins get one bond each, so that the complex is one molecule.
+touch, so links may ask for more than any arrangement of spheres allows. Of the bonds that stay stretched, those with
+the fewest links are then left out. Pieces that no link joins get one bond each, so that the complex is one molecule.
 
 Nothing here depends on the order in which complexes, proteins or links were listed. Array shapes count the S spheres of
 a molecule.

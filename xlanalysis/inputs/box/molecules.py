@@ -115,8 +115,8 @@ def _molecule_notices(table: Mapping[str, Stoichiometry], assembled: Sequence[As
         "These known complexes gain subunits that the links suggest": [
             f"{template.name} ({', '.join(template.added)})" for template in formed if template.added
         ],
-        "No arrangement of spheres lets all linked subunits of these complexes touch, so the pairs with the fewest "
-        "links have no bond": [
+        "No arrangement of spheres lets all linked subunits of these complexes touch, so some weakly linked pairs "
+        "have no bond": [
             f"{template.name} ({counted(len(template.unbonded_pairs), 'pair')})"
             for template in formed
             if template.unbonded_pairs
