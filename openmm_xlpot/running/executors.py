@@ -23,7 +23,7 @@ MAX_SHUTDOWN_SECONDS = 3.0
 """The seconds for which a closing pool waits for segments that still run. A slower one is left to end by itself."""
 
 WORKING_BYTES_PER_PARTICLE = {"mc": 200, "openmm": 500}
-"""A low estimate of the memory of a running replica, by sampler. On a CPU, 220 and 1,100 bytes were measured."""
+"""A low estimate of a running replica's memory per particle, by sampler. On a CPU, 220 and 1,100 were measured."""
 
 STATE_BYTES_PER_PARTICLE = 48
 """The memory that each replica takes even while it waits, as six float64 numbers for each particle."""

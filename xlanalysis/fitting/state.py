@@ -17,7 +17,7 @@ from openmm_xlpot.sampler import Chain
 from ..result import History
 from .data.condensates import LinkParameters
 from .data.targets import Targets
-from .sampling.tail_average import Blocks, no_blocks
+from .sampling.tail_average import Blocks, empty_blocks
 
 STORED_NAMES = {
     "chains": "chains",
@@ -82,7 +82,9 @@ def initial_state(targets: Targets, epsilon: Floats) -> State:
     listed = epsilon[targets.pair_indices]
     no_floats, no_ints = np.zeros(0), np.zeros(0, int)
     history = History(np.zeros((0, len(listed))), no_floats, no_ints, no_floats, no_ints, no_floats)
-    return State(listed, np.maximum(listed, targets.epsilon_max), np.ones(len(listed)), no_blocks(len(listed)), history)
+    return State(
+        listed, np.maximum(listed, targets.epsilon_max), np.ones(len(listed)), empty_blocks(len(listed)), history
+    )
 
 
 def extend_history(history: History, **rows: object) -> History:

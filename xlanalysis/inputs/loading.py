@@ -248,7 +248,7 @@ def _build_model(system: SystemTable, contents: ProblemContents, path: Path) -> 
 
 
 def _build_evidence(file: ProblemFile, contents: ProblemContents, model: Model, condensates: Condensates) -> Evidence:
-    """Count the links of the whole sample and of the box, and log why any links are not used."""
+    """Count the links of the whole sample and of the box, and add notices on any links that are not used."""
     system, settings, sources = file.system, file.data, contents.sources
     links = sources.links
     explicit = contents.selection.explicit
@@ -282,7 +282,7 @@ def _build_evidence(file: ProblemFile, contents: ProblemContents, model: Model, 
 
 
 def _may_condense(condensates: Condensates, contents: ProblemContents) -> Bools | None:
-    """Return which of the quantified proteins may condense, or None for "none", and log any doubt about the names."""
+    """Return which of the quantified proteins may condense, or None for "none". Doubtful names get a notice."""
     if condensates == "none":
         return None
     if condensates == "all":

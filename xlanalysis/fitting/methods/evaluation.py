@@ -1,4 +1,6 @@
-"""Collects what the paper's methods need to know about one set of well depths ε, from HNC or from simulated frames.
+"""Computes the pair numbers and their derivatives at one set of well depths ε, from HNC or from simulated frames.
+
+The paper's methods step by these, and the default method on HNC uses the pair numbers alone.
 
 Array shapes count the Q pairs of species. The pair number z is a pair's mean number of contacts.
 """
@@ -24,7 +26,7 @@ from ..data.from_objective import with_cavity_factors
 from ..data.targets import Targets
 from ..job import Solution
 from ..sampling.engines import HNCEngine
-from ..sampling.tail_average import estimate_cavity_factors, no_blocks
+from ..sampling.tail_average import estimate_cavity_factors, empty_blocks
 from ..uncertainty.response import Series
 
 
@@ -34,7 +36,7 @@ class Evaluation:
 
     Attributes:
         pair_numbers: (Q,) never zero, since one pair without a contact would swamp a logarithmic loss.
-        ldl_jacobian: (Q,) ∂z/∂ε in the low-density limit, where the Jacobian is diagonal (Eq. 22 of the paper).
+        ldl_jacobian: (Q,) ∂z/∂ε in the low-density limit, where the Jacobian is diagonal (Eqs. 13 and 22 of the paper).
         distance_distributions: (Q, CONTACT_BINS) how each pair's contacts are spread over distance; rows sum to 1.
         series: each replica's contact counts and dH/dε in every frame; none from HNC.
     """
@@ -66,7 +68,7 @@ def evaluate_averages(
     """Return an evaluation from (Q,) means and histograms of distance. The low-density limit fills in unseen pairs."""
     mixture, x = model.mixture, _bin_centres(model.mixture)
     seen = (pair_numbers > 0) & (dh_depsilon < 0)
-    # A pair that T frames never showed gets its low-density value, but less than one contact in those frames.
+    # A pair that T frames never showed gets 1 / (T + 1 / z′), which is below both 1 / T and its low-density value z′.
     unseen_numbers = 1 / (sum(len(counts) for counts, _ in series) + 1 / low_density_pair_numbers(model))
     unseen_jacobian = unseen_numbers * low_density_limit(model).slope(mixture.epsilon)
 
@@ -102,7 +104,7 @@ def evaluate_by_hnc(engine: HNCEngine, model: Model) -> Evaluation:
 def hnc_solution(engine: HNCEngine, targets: Targets, epsilon: Floats) -> Solution:
     """Return these well depths as a fit's solution, with HNC's noise-free ratios of z to its low-density value."""
     factors = engine.solve(targets.model_at(epsilon)).pair_numbers / targets.low_density_numbers(epsilon)
-    cavity = estimate_cavity_factors(no_blocks(len(epsilon)), factors)
+    cavity = estimate_cavity_factors(empty_blocks(len(epsilon)), factors)
     return Solution(epsilon, cavity, with_cavity_factors(targets, factors))
 
 

@@ -25,11 +25,11 @@ class Budget(NamedTuple):
     tolerance: float
 
 
-MONTE_CARLO_BUDGET = Budget(80, 0.008)
+MONTE_CARLO_BUDGET = Budget(iterations=80, tolerance=0.008)
 """The tolerance is what about a minute buys. Without a limit on the iterations, a glassy mixture would never end."""
-DYNAMICS_BUDGET = Budget(80, 0.03)
+DYNAMICS_BUDGET = Budget(iterations=80, tolerance=0.03)
 """OpenMM samples far more slowly."""
-LINKS_BUDGET = Budget(120, 0.05)
+LINKS_BUDGET = Budget(iterations=120, tolerance=0.05)
 """For links and for large mixtures, whose data are weak, and whose verification run may fail a few times."""
 
 UPDATES_PER_ITERATION = 5

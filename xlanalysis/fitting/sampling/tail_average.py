@@ -76,7 +76,7 @@ class CavityEstimate(NamedTuple):
     replica_gap: Floats
 
 
-def no_blocks(n_pairs: int) -> Blocks:
+def empty_blocks(n_pairs: int) -> Blocks:
     """Return the empty blocks with which a fit begins."""
     no_labels, no_counts = np.zeros(0, int), np.zeros((0, n_pairs))
     return Blocks(no_labels, no_labels, no_labels, no_counts, no_counts)

@@ -38,7 +38,7 @@ def make_amount_reader(table: InputTable, columns: Sequence[AmountColumn]) -> Ca
 def _parse_amount(row: TableRow, column: AmountColumn) -> float | None:
     """Return the amount in one cell, with a percentage or a logarithm undone, or None if it is missing."""
     cell = first_listed(row.table.cell(row.line, row.raw_cells, column.indices))
-    is_percentage = cell.endswith("%") and column.unit in (AmountUnit.MOLAR, AmountUnit.SIGNAL)
+    is_percentage = cell.endswith("%") and column.unit in (AmountUnit.RELATIVE_COPIES, AmountUnit.SIGNAL)
     likely_integer = column.unit is AmountUnit.COPIES and not column.log_base
     try:
         value = row.table.number_style.parse_optional(

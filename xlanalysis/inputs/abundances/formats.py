@@ -17,7 +17,7 @@ class AmountUnit(Enum):
     """What the numbers in a column of amounts measure."""
 
     COPIES = "absolute copy numbers"
-    MOLAR = "proportional to the copies, as iBAQ is"
+    RELATIVE_COPIES = "proportional to the copies, as iBAQ is"
     SIGNAL = "proportional to the copies and to the protein's size, as an intensity is"
     UNKNOWN = "the column's name does not say"
 
@@ -47,17 +47,20 @@ _OTHER_IDENTIFIERS = (
 )
 
 _COPIES_KEY = "(?:copies|copynumbers?)(?:(?:per)?(?:cell|virion))?|molecules(?:per)?cell"
-_COPY_NUMBERS: AmountKind = (
-    rf"(?:{_COPIES_KEY})(?!.*(?:error|stdev)$|(?:sd|sem|cv)$)(.*)|(?:n|noof|numberof|(.+?))(?:{_COPIES_KEY})",
-    AmountUnit.COPIES,
-)
+_NOT_AN_ERROR_COLUMN = "(?!.*(?:error|stdev)$|(?:sd|sem|cv)$)"
+_COPIES_THEN_SAMPLE = f"(?:{_COPIES_KEY}){_NOT_AN_ERROR_COLUMN}(.*)"
+_SAMPLE_THEN_COPIES = f"(?:n|noof|numberof|(.+?))(?:{_COPIES_KEY})"
+_COPY_NUMBERS: AmountKind = (f"{_COPIES_THEN_SAMPLE}|{_SAMPLE_THEN_COPIES}", AmountUnit.COPIES)
 """Columns such as "copies", "Copy number wt", "wt copies" and "No. of copies", but not "copies SD"."""
 
 _COMMON_AMOUNT_KINDS: tuple[AmountKind, ...] = (
     _COPY_NUMBERS,
-    (r"r?ibaq(?!peptides)(.*)|(.+)ibaq", AmountUnit.MOLAR),
-    (r"abundances?(?!ratio|count)(.*)|(.+)abundance", AmountUnit.MOLAR),
-    (r"(?:concentration|amount|empai|nsaf|ppm|[fp]mol|top3|stoichiometry)(.*)|conc(?:[mμunp]m)?", AmountUnit.MOLAR),
+    (r"r?ibaq(?!peptides)(.*)|(.+)ibaq", AmountUnit.RELATIVE_COPIES),
+    (r"abundances?(?!ratio|count)(.*)|(.+)abundance", AmountUnit.RELATIVE_COPIES),
+    (
+        r"(?:concentration|amount|empai|nsaf|ppm|[fp]mol|top3|stoichiometry)(.*)|conc(?:[mμunp]m)?",
+        AmountUnit.RELATIVE_COPIES,
+    ),
     (r"(?:max)?lfq(?:intensity)?(.*)|(.+?)(?:max)?lfq(?:intensity)?", AmountUnit.SIGNAL),
     (r"(?:intensity|intensities|quantity|area)(.*)|(.+)(?:intensity|quantity|area)", AmountUnit.SIGNAL),
     (r"spectralcounts?(.*)|(.+)spectralcounts?|psms", AmountUnit.SIGNAL),
@@ -65,7 +68,7 @@ _COMMON_AMOUNT_KINDS: tuple[AmountKind, ...] = (
 )
 """The kinds of amount in a format that lists none of its own, from the best measure of copies to the worst."""
 
-_USER_ADDED_AMOUNT_KINDS = (_COPY_NUMBERS, ("ibaq|abundance", AmountUnit.MOLAR))
+_USER_ADDED_AMOUNT_KINDS = (_COPY_NUMBERS, ("ibaq|abundance", AmountUnit.RELATIVE_COPIES))
 """The columns that a user may add to any program's table, and that are then preferred to the program's own."""
 
 PREFERRED_TOTALS = ("copies", "copynumber", "copynumbers", "copiespercell", "copiespervirion", "ibaq", "abundance")
@@ -92,15 +95,15 @@ class ProteinFormat:
         other_members: a column with further members of the group.
         accessions, names, genes: columns with other names of the protein. All that are present are read.
         amount_kinds: the kinds of amount that the table may have, the best first.
-        runs: the column that names the sample in a long table, which has one row for each protein and sample.
+        sample_column: the column that names the sample in a long table, which has one row for each protein and sample.
         radius_nm, residues, mass_Da, mass_kDa: the columns that give the protein's size.
         mass: a column of masses whose name does not state the unit.
         exclusion_flags: for each reason to leave a row out, the column in which such rows are flagged as true.
         exclusion_values: for each further reason, a column and a regular expression for the cells of such rows.
         q_value: the column of q-values, for a program that lists proteins however poorly they were identified.
-        peptides: a column which shows that the user gave the program's table of peptides by mistake.
-        legacy: whether to read as for problem files before format version 3. Then a decoy's or contaminant's name does
-            not remove a row of a plain table, and a default radius is preferred to one estimated from the mass.
+        peptide_table_marker: a column which shows that the user gave the program's table of peptides by mistake.
+        legacy: whether the rules of problem files before format version 3 apply. Then a decoy's or contaminant's name
+            does not remove a row of a plain table, and a default radius is preferred to one from the mass.
     """
 
     name: str
@@ -112,7 +115,7 @@ class ProteinFormat:
     names: ColumnNames = _NAMES
     genes: ColumnNames = (*_GENES, *_MORE_GENES)
     amount_kinds: tuple[AmountKind, ...] = _COMMON_AMOUNT_KINDS
-    runs: ColumnNames = ()
+    sample_column: ColumnNames = ()
     radius_nm: ColumnNames = ("radius_nm", "Rg_nm", "radius")
     residues: ColumnNames = (
         *("residues", "length", "Sequence length", "Protein length", "# AAs", "Number of AAs", "X..AAs"),
@@ -127,7 +130,7 @@ class ProteinFormat:
     exclusion_flags: Mapping[str, ColumnNames] = field(default_factory=lambda: _COMMON_EXCLUSION_FLAGS)
     exclusion_values: Mapping[str, tuple[ColumnNames, str]] = field(default_factory=dict)
     q_value: ColumnNames = ()
-    peptides: ColumnNames = ()
+    peptide_table_marker: ColumnNames = ()
     legacy: bool = False
 
     @property
@@ -153,7 +156,7 @@ _DIANN_MATRIX = ProteinFormat(
     proteins=("Protein.Group",),
     names=("Protein.Names",),
     amount_kinds=(*_USER_ADDED_AMOUNT_KINDS, (rf"(?!(?:{_DIANN_ANNOTATIONS})$)(.+)", AmountUnit.SIGNAL)),
-    peptides=("Precursor.Id",),
+    peptide_table_marker=("Precursor.Id",),
 )
 _METAMORPHEUS_CLASS = ("Protein Decoy/Contaminant/Target",)
 
@@ -162,7 +165,7 @@ PLAIN = ProteinFormat(
     signature=".*",
     proteins=("protein", *_ACCESSIONS, *_NAMES, *_GENES, *_MORE_ACCESSIONS, *_MORE_GENES, *_OTHER_IDENTIFIERS),
     accessions=(*_ACCESSIONS, *_MORE_ACCESSIONS),
-    runs=("sample", "run", "replicate", "condition", "experiment"),
+    sample_column=("sample", "run", "replicate", "condition", "experiment"),
 )
 """A table that a person made. It matches any header that has a column of proteins."""
 
@@ -191,7 +194,7 @@ FORMATS = (
         proteins=("Protein.Group",),
         names=("Protein.Names",),
         amount_kinds=(*_USER_ADDED_AMOUNT_KINDS, ("pgmaxlfq", AmountUnit.SIGNAL)),
-        runs=("Run", "File.Name"),
+        sample_column=("Run", "File.Name"),
     ),
     _DIANN_MATRIX,
     replace(_DIANN_MATRIX, signature="nproteotypicsequences", proteins=("Genes",)),  # its matrix of genes
@@ -203,11 +206,11 @@ FORMATS = (
         genes=("PG.Genes",),
         amount_kinds=(
             *_USER_ADDED_AMOUNT_KINDS,
-            (r"(.*)pgibaq", AmountUnit.MOLAR),
+            (r"(.*)pgibaq", AmountUnit.RELATIVE_COPIES),
             (r"(.*)pgquantity", AmountUnit.SIGNAL),
             (r"(.*)pgms[12]quantity", AmountUnit.SIGNAL),
         ),
-        runs=("R.FileName", "R.Label", "R.Raw File Name"),
+        sample_column=("R.FileName", "R.Label", "R.Raw File Name"),
         mass=("PG.MolecularWeight",),
     ),
     ProteinFormat(
@@ -247,9 +250,10 @@ LEGACY_FORMATS = tuple(
         protein_format,
         genes=_GENES,
         amount_kinds=tuple(
-            (key, AmountUnit.COPIES if key.startswith("cop") else AmountUnit.MOLAR) for key in PREFERRED_TOTALS
+            (key, AmountUnit.COPIES if key.startswith("cop") else AmountUnit.RELATIVE_COPIES)
+            for key in PREFERRED_TOTALS
         ),
-        runs=(),
+        sample_column=(),
         residues=("residues", "length", "Sequence length"),
         mass_Da=("mass_Da", "mass"),
         mass_kDa=("mass_kDa", "Mol. weight [kDa]"),

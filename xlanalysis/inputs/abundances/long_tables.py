@@ -23,7 +23,7 @@ def pivot_if_long(
     A program repeats a protein's amounts in the row of each of its peptides, and such repeats count once. If a protein
     has rows with different amounts in one run, it gets as many rows in the wide table.
     """
-    run_indices = table.column_indices(*protein_format.runs)
+    run_indices = table.column_indices(*protein_format.sample_column)
     if not run_indices or not columns or any(column.sample for column in columns):
         return table, list(columns)
     protein_index = table.column_indices(*protein_format.proteins)[0]

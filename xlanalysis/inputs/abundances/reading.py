@@ -117,7 +117,7 @@ def _open_protein_table(path: Path, samples: Sequence[str]) -> tuple[InputTable,
     except NoHeaderError:
         table = open_table(path, names_proteins, expected)
     protein_format = recognise_format(table.keys) or _PLAIN_WITH_ROW_NAMES
-    if table.column_indices(*protein_format.peptides):
+    if table.column_indices(*protein_format.peptide_table_marker):
         raise InputError(
             f"{table.source} lists peptides. Give the table of protein groups that {protein_format.name} also writes."
         )

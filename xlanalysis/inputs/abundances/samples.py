@@ -86,11 +86,11 @@ def choose_columns(table: InputTable, columns: Sequence[AmountColumn], requested
 def _best_total(columns: Sequence[AmountColumn]) -> AmountColumn | None:
     """Return the total to read if the user names no sample, or None if there is no suitable one."""
     # An intensity summed over all samples is worse than one sample's iBAQ, so it serves only if nothing ranks higher.
-    molar_units = (AmountUnit.COPIES, AmountUnit.MOLAR)
+    copy_units = (AmountUnit.COPIES, AmountUnit.RELATIVE_COPIES)
     totals = [
         column
         for column in columns
-        if not column.sample and (column.unit in molar_units or column.rank == columns[0].rank)
+        if not column.sample and (column.unit in copy_units or column.rank == columns[0].rank)
     ]
     if not totals:
         return None

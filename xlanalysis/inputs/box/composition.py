@@ -70,7 +70,7 @@ def fill_box(
     subunits: Mapping[str, int],
     omissions: Omissions,
 ) -> BoxComposition:
-    """Return the species of the box with their whole copies, and log how the box departs from the sample.
+    """Return the species of the box with their whole copies, and add notices on how it departs from the sample.
 
     `subunits` holds the spheres that a molecule needs of a protein. `min_copies` is rounded up to a multiple of that.
     """

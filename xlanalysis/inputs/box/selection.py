@@ -48,7 +48,7 @@ class SpeciesSelection:
 def select_species(
     components: Sequence[Component], links: Links | None, file: ProblemFile, omissions: Omissions
 ) -> SpeciesSelection:
-    """Sort the components into explicit and pooled ones, and log any that are left out.
+    """Sort the components into explicit and pooled ones, and add a notice on any that are left out.
 
     Raise `InputError` if the box would be empty, or would have too many particles or species.
     """

@@ -94,7 +94,9 @@ def _parse_with_pyxlms(path: Path, xml: bytes) -> list[Any]:
         ):
             result = parser.read_mzid(io.BytesIO(xml), scan_nr_parser=lambda _: 0, verbose=0)
     except Exception as error:  # pyXLMS has no error type of its own
-        raise InputError(f"pyXLMS cannot read {path} as mzIdentML: {error!r}. Give the export unedited.") from None
+        raise InputError(
+            f"pyXLMS cannot read {path} as mzIdentML: {error!r}. Give the file as it was exported."
+        ) from None
     return list(result["crosslink-spectrum-matches"])
 
 
@@ -126,7 +128,7 @@ def _indexed_mzid_module(xml: bytes) -> SimpleNamespace:
 
 
 def _candidate_links(csm: Any) -> CandidateLinks:
-    """Return the links that the CSM could stand for. Overlapping peptides mark a link as joining two copies."""
+    """Return the links that the CSM could stand for. Overlapping peptides show two copies of one protein."""
     candidates = list(product(_sites_of_end(csm, "alpha"), _sites_of_end(csm, "beta")))
     first, second = (
         peptide_extent(len(csm[f"{end}_peptide"]), csm[f"{end}_peptide_crosslink_position"])

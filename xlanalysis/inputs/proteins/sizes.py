@@ -1,7 +1,8 @@
 """Finds the radius and the mass of the sphere that stands for each protein.
 
 The radius comes from the first of these that exists: the protein table's own radius, the radius of gyration of a
-structure, an estimate from the length, an estimate from the mass, and the problem file's default.
+structure, an estimate from the length, an estimate from the mass, and the problem file's default. Problem files before
+format version 3 prefer the default to the mass.
 """
 
 from collections.abc import Sequence
@@ -47,7 +48,7 @@ def protein_sizes(
     system: SystemTable,
     omissions: Omissions,
 ) -> list[Size]:
-    """Return the size of each of these proteins, and log where the radii come from.
+    """Return the size of each of these proteins, and add notices on where the radii come from.
 
     `structures` are PDB or mmCIF files, or folders of them. Raise `InputError` if a protein has no source of a radius.
     """
