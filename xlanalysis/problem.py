@@ -24,6 +24,7 @@ from openmm_xlpot.montecarlo import MonteCarlo
 
 from .molecules.template import MoleculeTemplate
 from .sample import Sample
+from .subunits import find_subunits
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -114,23 +115,16 @@ class Evidence:
     def subunits_of(self, components: Sequence[str]) -> tuple[tuple[tuple[str, str], ...], ...]:
         """Return the (name, gene) of the proteins in each named component; nothing for a single protein.
 
-        A stored fit keeps no table of complexes, so the proteins are recovered from the list in the complex's "gene".
-        That list gives each protein by its gene, or else by its name, and either may itself contain spaces.
+        A protein is in one component only, unless an earlier release stored too little to tell which that is.
         """
-        component_names = set(self.units.names)
-        subunits_by_first_word: dict[str, list[tuple[str, str]]] = {}
-        for name, gene in zip(self.proteins.names, self.proteins.genes, strict=True):
-            if name not in component_names:  # a protein that is a component of its own is listed in no complex
-                subunits_by_first_word.setdefault((gene or name).split(" ")[0], []).append((name, gene))
-
-        def subunits_listed_in(text: str) -> tuple[tuple[str, str], ...]:
-            words = dict.fromkeys(text.split(" "))
-            candidates = (subunit for word in words for subunit in subunits_by_first_word.get(word, ()))
-            return tuple((name, gene) for name, gene in candidates if f" {gene or name} " in f" {text} ")
-
-        protein_names = set(self.proteins.names)
-        genes = dict(zip(self.units.names, self.units.genes, strict=True))
-        return tuple(() if name in protein_names else subunits_listed_in(genes[name]) for name in components)
+        proteins = self.proteins
+        protein_names = set(proteins.names)
+        complexes = [name for name in components if name not in protein_names]
+        members = dict(zip(complexes, find_subunits(proteins, self.units, complexes), strict=True))
+        return tuple(
+            tuple((proteins.names[index], proteins.genes[index]) for index in members.get(name, ()))
+            for name in components
+        )
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.pairs import pair_index, species_of_pairs
 
 from ...sample import Sample
+from ...subunits import listed_names
 from ..links.tally import ResiduePair
 from ..names import format_names
 from ..problem_file.schema import DataTable
@@ -88,11 +89,11 @@ def component_sample(sample: Sample, components: Sequence[Component], sizes: Map
         return sample
     protein_index = {name: index for index, name in enumerate(sample.names)}
     component_of = np.empty(len(protein_index), np.int64)
-    gene_lists = []
+    words, gene_lists = listed_names(sample), []
     for index, component in enumerate(components):
         members = [protein_index[protein] for protein in component.represented_proteins]
         component_of[members] = index
-        gene_lists.append(" ".join(sample.genes[member] or sample.names[member] for member in members))
+        gene_lists.append(" ".join(words[member] for member in members))
 
     # Keep the links between two components, and the links that must join two copies of one component.
     a, b = component_of[sample.pairs].T

@@ -56,7 +56,7 @@ class SpeciesLookup:
         self._evidence = problem.evidence_of_box
         self._densities = self._mixture.copies / problem.model.volume
         self._names: NameIndex[str] = NameIndex()
-        self._complex_of: dict[str, str] = {}
+        self._complexes_of: dict[str, list[str]] = {}
         species = self._mixture.species
         self.labels = species
         self.crowders = np.zeros(0, int)
@@ -72,7 +72,12 @@ class SpeciesLookup:
         Raise `InputError` if the name is unknown or ambiguous, or if its protein is not in the box.
         """
         protein = self._identify(name)
-        component = self._complex_of.get(protein, protein)
+        component, *others = self._complexes_of.get(protein, [protein])
+        if others:
+            raise InputError(
+                f"{name} shares its gene name with another protein, and this fit does not record whether it is part of "
+                f"{' or of '.join([component, *others])}. Give the name of the complex instead."
+            )
         remark = self._remark_on_complexes(name, protein, component)
         if component not in self._mixture.species:
             return self._part_of_crowder(name, component, remark)
@@ -90,7 +95,8 @@ class SpeciesLookup:
         for synonym, name in (*proteins.synonyms.items(), *zip(proteins.genes, proteins.names, strict=True)):
             self._names.add(name, [], [synonym] if synonym else [])
         for component, subunits in zip(components.names, evidence.subunits_of(components.names), strict=True):
-            self._complex_of |= {name: component for name, _ in subunits}
+            for name, _ in subunits:
+                self._complexes_of.setdefault(name, []).append(component)
 
         species = self._mixture.species
         self.labels = _unique_labels(species, dict(zip(proteins.names, proteins.genes, strict=True)))
