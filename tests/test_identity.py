@@ -24,6 +24,7 @@ from openmm_xlpot.record import model_change, read_record
 from xlanalysis import Prior, Problem
 from xlanalysis.inputs.problem_file.writing import write_system
 from xlanalysis.phases.boxes import SimulationBox, mixture_box, slab_box
+from xlanalysis.phases.constituents import Constituents
 from xlanalysis.phases.questions import Question
 from xlanalysis.phases.runs import PhaseRunner
 from xlanalysis.storage.fit_file import load_fit, save_fit
@@ -57,7 +58,9 @@ def with_new_field(whole, path, value, classes={}):  # noqa: B006
 
 
 def digests(model):
-    run_key = PhaseRunner(None, None, 1)._run_key(SimulationBox(model, np.arange(2), 2), 0)
+    run_key = PhaseRunner(None, None, 1)._run_key(
+        SimulationBox(model, np.arange(2), MODEL.mixture.copies, np.arange(50)), 0
+    )
     return run_key, _question_digest(Question(model, ("A", "B"), DENSITIES), 1)
 
 
@@ -96,8 +99,8 @@ def test_a_new_field_of_a_model_is_compared_hashed_and_copied(part):
         lambda model, folder: export_lammps(model, folder / "run.in"),
         lambda model, folder: write_system(Problem(model), model, folder),
         lambda model, _: build_system(model),
-        lambda model, _: mixture_box(model, DENSITIES),
-        lambda model, _: slab_box(model, 5 * DENSITIES, DENSITIES),
+        lambda model, _: mixture_box(Constituents(model), DENSITIES),
+        lambda model, _: slab_box(Constituents(model), 5 * DENSITIES, DENSITIES),
         lambda model, _: SystemSampler(build_system(MODEL), openmm.VerletIntegrator(1), np.ones((50, 3))).start(
             model, 1
         ),
@@ -145,6 +148,8 @@ def test_rounding_and_labels_are_no_change(stored_fit):
 
 def test_the_digests_of_stored_phases_folders_stay():
     runner = PhaseRunner(None, None, 1)
-    assert runner._run_key(mixture_box(MODEL, DENSITIES), 2) == "09f37d149334b76845a3"
-    assert runner._run_key(slab_box(MODEL, 5 * DENSITIES, DENSITIES * [1, 0]), 0) == "b75aa933e55908230083"
+    assert runner._run_key(mixture_box(Constituents(MODEL), DENSITIES), 2) == "09f37d149334b76845a3"
+    assert (
+        runner._run_key(slab_box(Constituents(MODEL), 5 * DENSITIES, DENSITIES * [1, 0]), 0) == "b75aa933e55908230083"
+    )
     assert digests(MODEL)[1] == "e4bec352c862027d0a45c170f4f4bbeecbdab03f175b9853db25f3a8e9b56e20"

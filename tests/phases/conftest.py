@@ -8,7 +8,6 @@ from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.units import MICROMOLAR
 from xlanalysis.phases.boxes import mixture_box
 from xlanalysis.phases.coexistence import ROUGH_ACCURACY, Coexistence
-from xlanalysis.phases.composition import sphere_volumes
 from xlanalysis.phases.flash import flash
 from xlanalysis.phases.jackknife import BLOCKS
 
@@ -22,24 +21,25 @@ def condensate(share=0.3, names=("scaffold", "client", "bystander"), volume=2e6)
     return Model(Mixture(names, copies, [3.0, 2.4, 2.0], [1.9, 1.8, 0.5, 0, 0, 0]), volume)
 
 
-def analytic_phases(model, total, runner, accuracy):
+def analytic_phases(constituents, total, runner, accuracy):
     """Return the phases that the partition coefficients of `DENSE` and `DILUTE` give, with a little made-up noise.
 
     The scaffold's own well decides: the mixture stays uniform up to 1.5 kT, and collapses above 5 kT.
     """
-    depth = model.mixture.epsilon[0]
-    volumes = sphere_volumes(model.mixture)
+    depth, volumes = constituents.model.mixture.epsilon[0], constituents.volumes
     if depth > 5 and total[0]:
-        nothing = np.zeros((1 + BLOCKS, 0, 3))
-        return Coexistence(total, nothing[..., 0], nothing, collapse=CollapseError("It collapsed.", ("a", "a")))
-    tie_lines = np.array([[DENSE, DILUTE]]) if depth > 1.5 and total[0] else np.zeros((0, 2, 3))
+        nothing = np.zeros((1 + BLOCKS, 0, len(total)))
+        return Coexistence(
+            constituents, total, nothing[..., 0], nothing, collapse=CollapseError("It collapsed.", ("a", "a"))
+        )
+    tie_lines = np.array([[DENSE, DILUTE]]) if depth > 1.5 and total[0] else np.zeros((0, 2, len(total)))
     noise = 1 + 0.002 * np.append(0, np.linspace(-1, 1, BLOCKS))
     splits = [flash(total, tie_lines * [[1], [factor]], volumes) for factor in noise]
     order = np.flatnonzero(splits[0].volume_shares)[::-1]
     shares, densities = (np.array(each)[:, order] for each in zip(*splits, strict=True))
-    box = mixture_box(model, total)
+    box = mixture_box(constituents, total)
     snapshot = Snapshot(0, box.initial_positions(0), box.model.box)
-    return Coexistence(total, shares, densities, ((),) * len(order), illustration=(box, snapshot))
+    return Coexistence(constituents, total, shares, densities, ((),) * len(order), illustration=(box, snapshot))
 
 
 @pytest.fixture

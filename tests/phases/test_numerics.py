@@ -10,6 +10,7 @@ from openmm_xlpot.frames import Snapshot
 from xlanalysis.phases.boxes import crowded_box, mixture_box, slab_box
 from xlanalysis.phases.caveats import contact_shares
 from xlanalysis.phases.composition import sphere_volumes
+from xlanalysis.phases.constituents import Constituents
 from xlanalysis.phases.flash import flash, saturating_factor
 from xlanalysis.phases.jackknife import jackknife_densities, jackknife_error
 from xlanalysis.phases.slab_profile import (
@@ -118,7 +119,7 @@ def test_regions_give_the_inside_of_a_droplet_and_the_rest():
 
 
 def test_a_box_of_slabs_begins_with_each_phase_in_its_half():
-    box = slab_box(condensate(), DENSE, DILUTE)
+    box = slab_box(Constituents(condensate()), DENSE, DILUTE)
     middle = np.abs(box.initial_positions(0)[:, 2] / box.model.box_length - 0.5) < 0.25
     for half, densities in ((middle, DENSE), (~middle, DILUTE)):
         copies = np.bincount(box.model.mixture.particle_types[half])
@@ -128,12 +129,12 @@ def test_a_box_of_slabs_begins_with_each_phase_in_its_half():
 def test_boxes_keep_the_wells_of_the_species_that_they_hold():
     model = proteome()
     total = model.mixture.copies / model.volume * (np.arange(110) % 3 > 0)
-    mixed, crowded = mixture_box(model, total), crowded_box(model, total)
+    mixed, crowded = mixture_box(Constituents(model), total), crowded_box(Constituents(model), total)
     for box in (mixed, crowded):
         whole = model.mixture.epsilon_matrix[np.ix_(box.species_indices, box.species_indices)]
         assert np.array_equal(box.model.mixture.epsilon_matrix, whole) and total[box.species_indices].all()
     assert mixed.model.volume_fraction == pytest.approx(total @ sphere_volumes(model.mixture), rel=0.01)
-    assert crowded_box(model.with_epsilon(-1.0), total) is None
+    assert crowded_box(Constituents(model.with_epsilon(-1.0)), total) is None
 
 
 def test_the_contacts_of_unlisted_pairs_are_counted_without_listing_them():

@@ -2,18 +2,20 @@
 
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from openmm_xlpot import CollapseError, InputError
+from openmm_xlpot import CollapseError, ComputationError, InputError
 from openmm_xlpot.stop_flag import Stopped
 from xlanalysis import Problem, cli, predict_phases
 from xlanalysis.inputs import write_system, write_table
 from xlanalysis.phases.coexistence import Coexistence
 from xlanalysis.phases.comparison import match_phases
+from xlanalysis.phases.constituents import Constituents
 
 from ..dense_groups.made_up import dense_fit
 from ..report.made_up import made_up_fit
@@ -91,7 +93,8 @@ def test_what_remains_of_a_condensate_is_not_taken_for_it():
     mixture = condensate().mixture
 
     def phases(*rows):
-        return Coexistence(np.mean(rows, axis=0), np.full((1, len(rows)), 1 / len(rows)), np.array([rows]))
+        shares = np.full((1, len(rows)), 1 / len(rows))
+        return Coexistence(Constituents(condensate()), np.mean(rows, axis=0), shares, np.array([rows]))
 
     assert match_phases(mixture, phases(DENSE, DILUTE), phases(DENSE * [0.5, 0, 0])) == {1: 0}
     assert match_phases(mixture, phases(DENSE, DILUTE), phases(DENSE * 1.05)) == {0: 0}
@@ -160,10 +163,10 @@ def test_only_the_collapse_of_the_requested_mixture_is_an_error():
 
 
 def test_a_stop_keeps_the_mixtures_that_are_finished_and_an_earlier_answer(monkeypatch, tmp_path):
-    def stop_if_dense(model, total, *rest):
+    def stop_if_dense(constituents, total, *rest):
         if total.sum() > condensate().mixture.n_particles / 1.9e6:
             raise Stopped
-        return analytic_phases(model, total, *rest)
+        return analytic_phases(constituents, total, *rest)
 
     question = {"scan": "total", "factors": [0.01, 0.5, 1.5, 2]}
     whole = predict_phases(condensate(), tmp_path, **question)
@@ -173,6 +176,27 @@ def test_a_stop_keeps_the_mixtures_that_are_finished_and_an_earlier_answer(monke
     assert prediction.answer[1] == "The scan of all proteins is unfinished."
     assert prediction.warnings == ("Stopped with 2 mixtures left to do. Ask again to finish.",)
     assert (len(prediction.to_dict()["scan"]["points"]), prediction.to_dict()["complete"]) == (2, False)
+
+
+def test_an_error_in_another_mixture_or_in_a_draw_leaves_the_answer(monkeypatch):
+    def fail_if_dense_or_deep(constituents, total, *rest):
+        if total.sum() > condensate().mixture.n_particles / 1.1e6 or constituents.model.mixture.epsilon[0] == 2:
+            raise ComputationError("It broke.")
+        return analytic_phases(constituents, total, *rest)
+
+    monkeypatch.setattr("xlanalysis.phases.answering.find_coexistence", fail_if_dense_or_deep)
+    prediction = predict_phases(fit_of(condensate(), [1.9, 2]))
+    assert "in 1 of 1 draw of ε" in prediction.answer[0] and not prediction.to_dict()["complete"]
+    assert prediction.warnings == ("The answer leaves out the mixture unchanged in draw 2, which failed: It broke.",)
+    prediction = predict_phases(condensate(), scan="total", factors=[0.01, 0.5, 2])
+    assert "begins to separate" in prediction.answer[1] and "all proteins × 2, which failed" in prediction.warnings[0]
+    with pytest.raises(ComputationError, match="It broke"):
+        predict_phases(condensate(), scale={"scaffold": 2.1})
+
+
+def test_a_folder_of_contacts_is_said_to_need_a_fit():
+    with pytest.raises(InputError, match="holds contacts, but no fitted ε"):
+        predict_phases(Path(__file__).parents[1] / "stored/contacts_v2")
 
 
 def test_the_folder_keeps_names_as_text_and_guards_its_answer(tmp_path):

@@ -12,6 +12,7 @@ from openmm_xlpot.stop_flag import Stopped
 from openmm_xlpot.units import MICROMOLAR
 from xlanalysis import predict_phases
 from xlanalysis.phases.boxes import slab_box
+from xlanalysis.phases.constituents import Constituents
 from xlanalysis.phases.runs import PhaseRunner
 from xlanalysis.phases.tie_lines import measure_tie_line
 from xlanalysis.storage.phases_folder import RunFolder
@@ -42,7 +43,7 @@ def test_a_small_droplet_gives_the_bulk_phases_and_a_second_call_makes_no_run(sm
 
 
 def test_a_run_that_was_stopped_or_damaged_resumes_to_the_same_rows(small_boxes, runner, tmp_path):
-    box = slab_box(condensate(), DILUTE * 3, DILUTE)
+    box = slab_box(Constituents(condensate()), DILUTE * 3, DILUTE)
     whole = runner.extend(box, None, 7)
 
     class StopAfterFiveSegments(StopRequest):
@@ -59,7 +60,8 @@ def test_a_run_that_was_stopped_or_damaged_resumes_to_the_same_rows(small_boxes,
 
 
 def test_slabs_that_mix_give_no_tie_line(small_boxes, runner):
-    assert measure_tie_line(slab_box(condensate(), DILUTE * 6, DILUTE), None, runner, 0.01) is None
+    constituents = Constituents(condensate())
+    assert measure_tie_line(constituents, slab_box(constituents, DILUTE * 6, DILUTE), None, runner, 0.01) is None
 
 
 def test_a_collapse_and_a_stop_are_errors(small_boxes):

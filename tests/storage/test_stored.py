@@ -84,7 +84,7 @@ def test_a_stored_phases_folder_gives_its_answer_without_a_new_run(stored, monke
     folder = stored("phases_v1")
     before = json.loads((folder / "out/phases.json").read_text(encoding="utf-8"))
     monkeypatch.setattr("xlanalysis.phases.runs._simulate_segment", None)
-    assert predict_phases(folder / "system.toml", folder / "out").to_dict()["phases"] == before["phases"]
+    assert predict_phases(folder / "system.toml", folder / "out", seed=1).to_dict()["phases"] == before["phases"]
 
 
 @pytest.mark.parametrize("name", ["contacts_v1", "contacts_v2"])

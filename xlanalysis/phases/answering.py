@@ -18,13 +18,14 @@ import numpy as np
 
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.model import Model
 from openmm_xlpot.stop_flag import Stopped
 
 from .coexistence import FULL_ACCURACY, ROUGH_ACCURACY, Accuracy, Coexistence, find_coexistence
 from .comparison import Saturation, effect_of_removal, find_saturation, have_same_phases, segregation
+from .complexes import find_constituents
 from .composition import attractive_contacts, sphere_volumes
-from .questions import MixtureResult, Question, QuestionOutcome, Scan, without_roundoff
+from .constituents import Constituents
+from .questions import MixtureResult, Question, QuestionOutcome, without_roundoff
 from .runs import PhaseRunner
 
 MAX_SCREENED = 12
@@ -47,11 +48,11 @@ def answer_question(
 
     `epsilon_of_draw` returns the (Q,) well depths of the draw with a given index. `progress` is called with a line of
     text. After a stop, the outcome has the mixtures that were finished. Raises `Stopped` if the requested mixture is
-    not among them, and `CollapseError` if it has no fluid state.
+    not among them, and `CollapseError` if it has no fluid state. An error in any other mixture is only recorded.
     """
     with ThreadPoolExecutor(n_threads) as threads:
         try:
-            return _answer(question, _MixtureQueue(question.model, epsilon_of_draw, runner, threads, progress))
+            return _answer(question, _MixtureQueue(question, epsilon_of_draw, runner, threads, progress))
         except BaseException:
             # Leaving the `with` block waits for every thread, so they must be told to stop.
             runner.stop.signalled = runner.stop.reason or "an error"
@@ -62,37 +63,45 @@ def answer_question(
 class _MixtureQueue:
     """Finds the phases of mixtures in the background, each only once, however often it is submitted."""
 
-    model: Model
+    question: Question
     epsilon_of_draw: Callable[[int], Floats]
     runner: PhaseRunner
     threads: ThreadPoolExecutor
     progress: Callable[[str], None]
     _futures: dict[tuple[bytes, int | None], PendingPhases] = field(default_factory=dict)
+    _names: dict[PendingPhases, str] = field(default_factory=dict)
 
-    def submit(self, total_densities: Floats, accuracy: Accuracy, draw: int | None = None) -> PendingPhases:
+    def submit(self, label: str, total_densities: Floats, accuracy: Accuracy, draw: int | None = None) -> PendingPhases:
         """Queue the mixture with these (M,) densities, at the ε of this draw or else at the model's own."""
         key = total_densities.astype(np.float32).tobytes(), draw  # single precision makes round-off differences vanish
         if key not in self._futures:
             self._futures[key] = self.threads.submit(self._find_phases, total_densities, accuracy, draw)
+            self._names[self._futures[key]] = f"the mixture {label}" + ("" if draw is None else f" in draw {draw + 1}")
         return self._futures[key]
 
     def result(self, future: PendingPhases) -> Coexistence | None:
-        """Wait for a mixture while reporting progress, and return its phases, or None if the work was stopped."""
+        """Wait for a mixture while reporting progress, and return its phases, or None if it was stopped or failed."""
         while wait([future], PROGRESS_SECONDS).not_done:
             n_done = sum(each.done() for each in self._futures.values())
             self.progress(f"{n_done} of {len(self._futures)} mixtures are finished; {self.runner.sweeps:,} sweeps")
-        return future.result()
+        return None if future.exception() else future.result()
 
     def count_unfinished(self) -> int:
         """Wait for all mixtures, and return how many of them were stopped."""
-        return sum(future.result() is None for future in self._futures.values())
+        return sum(self.result(future) is None and not future.exception() for future in self._futures.values())
+
+    def failures(self) -> tuple[tuple[str, str], ...]:
+        """Wait for all mixtures, and return the name and the error message of each that failed."""
+        errors = ((name, future.exception()) for future, name in self._names.items())
+        return tuple((name, str(error) or type(error).__name__) for name, error in errors if error)
 
     def _find_phases(self, total_densities: Floats, accuracy: Accuracy, draw: int | None) -> Coexistence | None:
         if self.runner.stop.reason:
             return None
-        model = self.model if draw is None else self.model.with_epsilon(self.epsilon_of_draw(draw))
+        model = self.question.model if draw is None else self.question.model.with_epsilon(self.epsilon_of_draw(draw))
+        constituents, densities = find_constituents(model, self.question.complexes, total_densities)
         try:
-            phases = find_coexistence(model, total_densities, self.runner, accuracy)
+            phases = find_coexistence(constituents, densities, self.runner, accuracy)
         except Stopped:
             return None
         return phases if draw is None else replace(phases, illustration=None)  # no picture of a draw is shown
@@ -101,26 +110,30 @@ class _MixtureQueue:
 def _answer(question: Question, queue: _MixtureQueue) -> QuestionOutcome:
     """Submit each mixture as soon as it is known, so that the workers stay busy, and collect the results."""
     model, total_densities, scan = question.model, question.total_densities, question.scan
-    pending_requested = queue.submit(total_densities, FULL_ACCURACY)
-    pending_unchanged = queue.submit(model.mixture.copies / model.volume, FULL_ACCURACY)
-    scan_totals = [total_densities + (factor - 1) * scan.varied_densities for factor in scan.factors] if scan else []
-    pending_scan = [queue.submit(each, FULL_ACCURACY) for each in scan_totals]
+    requested_label = question.change or "unchanged"
+    pending_requested = queue.submit(requested_label, total_densities, FULL_ACCURACY)
+    pending_unchanged = queue.submit("unchanged", question.unchanged_densities, FULL_ACCURACY)
+    scan_labels = [(f"{scan.label} × {factor:.3g}", factor) for factor in scan.factors.tolist()] if scan else []
+    pending_scan = [
+        (label, factor, queue.submit(label, question.scan_densities(factor), FULL_ACCURACY))
+        for label, factor in scan_labels
+    ]
 
     phases = queue.result(pending_requested)
     if phases is None:
-        raise Stopped
+        raise pending_requested.exception() or Stopped
     if phases.collapse:
         raise phases.collapse
-    requested = MixtureResult(question.change or "unchanged", phases)
-    pending_screen = [
-        (label, queue.submit(without_roundoff(total_densities - removed, total_densities), ROUGH_ACCURACY))
-        for label, removed in _proteins_to_screen(question, phases)
-    ]
+    requested = MixtureResult(requested_label, phases)
+    pending_screen = []
+    for label, removed in _proteins_to_screen(question, phases):
+        remaining = without_roundoff(total_densities - removed, total_densities)
+        pending_screen.append((label, queue.submit(f"without {label}", remaining, ROUGH_ACCURACY)))
     pending_draws = {requested: _submit_draws(queue, requested, question.n_draws)}
 
     unchanged_phases = queue.result(pending_unchanged) if question.change else None
     unchanged = None if unchanged_phases is None else MixtureResult("unchanged", unchanged_phases)
-    points, saturation = _collect_scan(queue, scan, pending_scan) if scan else ([], None)
+    points, saturation = _collect_scan(queue, pending_scan)
     screen = _collect_screen(queue, phases, pending_screen)
 
     for point in _points_to_repeat(points, saturation):
@@ -131,8 +144,9 @@ def _answer(question: Question, queue: _MixtureQueue) -> QuestionOutcome:
         drawn = queue.result(future)
         if drawn is not None and have_same_phases(model.mixture, phases, drawn):
             for result in compared:
+                label = result.label if result is unchanged else f"without {result.label}"
                 pending_draws.setdefault(result, []).append(
-                    queue.submit(result.phases.total_densities, ROUGH_ACCURACY, draw)
+                    queue.submit(label, result.phases.total_densities, ROUGH_ACCURACY, draw)
                 )
 
     def with_draws(result: MixtureResult) -> MixtureResult:
@@ -146,26 +160,35 @@ def _answer(question: Question, queue: _MixtureQueue) -> QuestionOutcome:
         saturation=saturation,
         screen=tuple(map(with_draws, screen)),
         missing=queue.count_unfinished(),
+        failures=queue.failures(),
     )
 
 
 def _submit_draws(queue: _MixtureQueue, result: MixtureResult, n_draws: int) -> list[PendingPhases]:
-    return [queue.submit(result.phases.total_densities, ROUGH_ACCURACY, draw) for draw in range(n_draws)]
+    return [queue.submit(result.label, result.phases.total_densities, ROUGH_ACCURACY, draw) for draw in range(n_draws)]
 
 
 def _collect_scan(
-    queue: _MixtureQueue, scan: Scan, pending: list[PendingPhases]
+    queue: _MixtureQueue, pending: list[tuple[str, float, PendingPhases]]
 ) -> tuple[list[MixtureResult], Saturation | None]:
-    """Wait for the scan, and return its finished points and, if all are finished, where it begins to separate."""
-    points = []
-    for factor, future in zip(scan.factors, pending, strict=True):
+    """Wait for the scan, and return its finished points and, unless it was stopped, where it separates."""
+    question, points, factors = queue.question, [], []
+    is_stopped = False
+    for label, factor, future in pending:
         phases = queue.result(future)
         if phases is not None:
-            points.append(MixtureResult(f"{scan.label} × {factor:.3g}", phases, factor=float(factor)))
-    if len(points) < len(pending):
+            points.append(MixtureResult(label, phases, factor=factor))
+            factors.append(factor)
+        elif not future.exception():
+            is_stopped = True
+    if is_stopped:
         return points, None
-    series = [point.phases for point in points]
-    return points, find_saturation(queue.model.mixture, series, scan.factors, scan.varied_densities)
+
+    def mixture_at(factor: float) -> tuple[Constituents, Floats]:
+        densities = without_roundoff(question.scan_densities(factor), question.total_densities)
+        return find_constituents(question.model, question.complexes, densities)
+
+    return points, find_saturation([point.phases for point in points], np.array(factors), mixture_at)
 
 
 def _points_to_repeat(points: list[MixtureResult], saturation: Saturation | None) -> list[MixtureResult]:
@@ -202,7 +225,7 @@ def _collect_screen(
         phases = queue.result(future)
         if phases is not None:
             results.append(MixtureResult(label, phases))
-    return sorted(results, key=lambda result: _removal_rank(queue.model.mixture, before, result.phases))
+    return sorted(results, key=lambda result: _removal_rank(queue.question.model.mixture, before, result.phases))
 
 
 def _removal_rank(mixture: Mixture, before: Coexistence, after: Coexistence) -> tuple[bool, bool, float]:

@@ -5,7 +5,8 @@ together, where a phase forms even if it is too slow to nucleate in the mixture.
 of different composition. The largest region of the mixture's box is the *reference phase*, and the other regions are
 *candidates* for further phases. A droplet differs from the bulk, so their densities are only first guesses.
 
-The mixture has M species, and regions are measured in S snapshots. Run lengths are in segments of `SWEEPS_PER_SEGMENT`.
+The mixture has C constituents, which are its free species and its kinds of molecule. The densities of a region are
+those of the constituents, in each of S snapshots. Run lengths are in segments of `SWEEPS_PER_SEGMENT`.
 """
 
 from __future__ import annotations
@@ -19,13 +20,12 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import CollapseError
 from openmm_xlpot.frames import Snapshot
-from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.model import Model
 
-from ..structure.demixing import find_phases
-from ..structure.regions import Region, find_regions
+from ..structure.regions import Region
 from .boxes import SimulationBox, crowded_box, mixture_box
-from .composition import composition_distance, sphere_volumes
+from .composition import composition_distance
+from .constituents import Constituents
+from .droplets import constituent_regions
 from .runs import KEPT_SNAPSHOTS, SWEEPS_PER_SEGMENT, PhaseRun, PhaseRunner, is_drifting
 from .slab_profile import FROZEN_OVERLAP, configuration_overlap
 
@@ -35,12 +35,12 @@ MIN_SEARCH_SEGMENTS = 20
 """A large box is planned to run for at least this long, so that its droplets have time to grow."""
 MAX_SEARCH_SEGMENTS = 40
 """A small box is planned to run for at most this long."""
-MIN_DROPLET_PARTICLES = 40
-"""A region with fewer particles is nearly all surface. It is reported as a cluster, and not as a phase."""
+MIN_DROPLET_MEMBERS = 40
+"""A region with fewer molecules and free particles is nearly all surface. It is a cluster, and not a phase."""
 MIN_CROWDED_SHARE = 0.1
 """A region of the crowded box is a candidate only if it holds this share of the protein there, by volume."""
 MIN_SUPPLY = 0.8
-"""In a proteome, the mixture's box must also hold this share of the particles that a droplet of that region needs."""
+"""In a proteome, the mixture's box must also hold this share of the members that a droplet of that region needs."""
 MAX_CANDIDATES = 6
 """The limit on the number of candidates, each of which costs several further runs."""
 SAME_REGION_DISTANCE = 0.35
@@ -67,7 +67,7 @@ class CandidateSearch:
     """What the search found for one mixture.
 
     Attributes:
-        reference_densities: (S, M) the densities of the reference phase, in 1/nm³.
+        reference_densities: (S, C) the densities of the reference phase, in 1/nm³.
         candidates: the possible further phases.
         clusters: the droplets that are not followed up.
         box: the box of the mixture itself.
@@ -85,31 +85,30 @@ class CandidateSearch:
     frozen: bool
 
 
-def search_candidates(model: Model, total_densities: Floats, runner: PhaseRunner) -> CandidateSearch:
-    """Search a mixture of the model's species at the (M,) `total_densities`, in 1/nm³.
+def search_candidates(constituents: Constituents, total_densities: Floats, runner: PhaseRunner) -> CandidateSearch:
+    """Search a mixture of the constituents at the (C,) `total_densities`, in 1/nm³.
 
     Raises `CollapseError` if the mixture itself has no fluid state.
     """
-    mixture = model.mixture
-    box = mixture_box(model, total_densities)
+    box = mixture_box(constituents, total_densities)
     with ThreadPoolExecutor(1) as background:
-        crowded_search = background.submit(_search_crowded_box, crowded_box(model, total_densities), runner)
+        crowded_search = background.submit(_search_crowded_box, crowded_box(constituents, total_densities), runner)
         run, regions, equilibrated = _search_mixture_box(box, runner)
         crowded_regions, clusters = crowded_search.result()
 
     reference, *droplets = sorted(regions, key=lambda region: -region.share)
-    large = [region for region in droplets if _particles_in(region, box) >= MIN_DROPLET_PARTICLES][:MAX_CANDIDATES]
+    large = [region for region in droplets if _members_of(region, box) >= MIN_DROPLET_MEMBERS][:MAX_CANDIDATES]
     candidates = [Candidate(region, spontaneous=True) for region in large]
 
     # The region in which no species gathers is the vapour around the droplets of the crowded box. It is a candidate
     # only if the mixture itself resembles one of those droplets, and so may be a liquid that forms bubbles.
-    is_liquid = any(region.species and _resembles(mixture, region, [reference]) for region in crowded_regions)
+    is_liquid = any(region.species and _resembles(constituents, region, [reference]) for region in crowded_regions)
     for region in crowded_regions:
-        is_relevant = _is_major(mixture, region, crowded_regions) if region.species else is_liquid
+        is_relevant = _is_major(constituents, region, crowded_regions) if region.species else is_liquid
         known = [reference, *(candidate.region for candidate in candidates)]
-        if not is_relevant or _resembles(mixture, region, known):
+        if not is_relevant or _resembles(constituents, region, known):
             continue
-        if region.species and mixture.is_large and _is_too_rare(region, box):
+        if region.species and constituents.model.mixture.is_large and _is_too_rare(region, box):
             clusters.append(RejectedCluster(region.species, "rare"))
         else:
             candidates.append(Candidate(region, spontaneous=False))
@@ -133,7 +132,7 @@ def _search_mixture_box(box: SimulationBox, runner: PhaseRunner) -> tuple[PhaseR
         if equilibrated:
             break
     assert run is not None
-    return run, runner.call_on_worker(_regions_of, box, run), equilibrated
+    return run, runner.call_on_worker(constituent_regions, box, run), equilibrated
 
 
 def _search_crowded_box(box: SimulationBox | None, runner: PhaseRunner) -> tuple[list[Region], list[RejectedCluster]]:
@@ -148,48 +147,39 @@ def _search_crowded_box(box: SimulationBox | None, runner: PhaseRunner) -> tuple
         run = runner.extend(box, None, 2 * KEPT_SNAPSHOTS, gathering_segments=KEPT_SNAPSHOTS - 2)
     except CollapseError as error:  # this is only a warning, since the mixture itself is not so crowded
         return [], [RejectedCluster(tuple(dict.fromkeys(error.pair)), "collapsed")]
-    regions = runner.call_on_worker(_regions_of, box, run)
+    regions = runner.call_on_worker(constituent_regions, box, run)
     if len(regions) < 2:
         return [], []
     return sorted(regions, key=lambda region: -region.share), []
 
 
-def _regions_of(box: SimulationBox, run: PhaseRun) -> list[Region]:
-    """Return the regions in the run's kept snapshots, with densities for all M species."""
-    mixture = box.model.mixture
-    snapshots = run.snapshots(box.model)
-    regions = find_regions(mixture, snapshots, find_phases(mixture, snapshots))
-    return [Region(region.species, region.share, box.expand_to_all_species(region.densities)) for region in regions]
-
-
-def _particles_in(region: Region, box: SimulationBox) -> float:
+def _members_of(region: Region, box: SimulationBox) -> float:
+    """Return the number of molecules and free particles in a region of this box."""
     return region.share * box.model.volume * region.densities.mean(axis=0).sum()
 
 
-def _resembles(mixture: Mixture, region: Region, others: list[Region]) -> bool:
+def _resembles(constituents: Constituents, region: Region, others: list[Region]) -> bool:
     """Return whether the region has about the composition of any of the others."""
-    densities = region.densities.mean(axis=0)
-    distances = (composition_distance(mixture, densities, other.densities.mean(axis=0)) for other in others)
-    return any(distance < SAME_REGION_DISTANCE for distance in distances)
+    own, *theirs = (constituents.to_species(each.densities.mean(axis=0)) for each in (region, *others))
+    return any(composition_distance(constituents.model.mixture, own, other) < SAME_REGION_DISTANCE for other in theirs)
 
 
-def _is_major(mixture: Mixture, region: Region, all_regions: list[Region]) -> bool:
+def _is_major(constituents: Constituents, region: Region, all_regions: list[Region]) -> bool:
     """Return whether the region holds at least `MIN_CROWDED_SHARE` of the protein in all the regions of its box."""
 
     def protein_in(each: Region) -> Floats:
-        return each.share * each.densities.mean(axis=0) @ sphere_volumes(mixture)
+        return each.share * each.densities.mean(axis=0) @ constituents.volumes
 
     return bool(protein_in(region) >= MIN_CROWDED_SHARE * sum(map(protein_in, all_regions)))
 
 
 def _is_too_rare(region: Region, box: SimulationBox) -> bool:
-    """Return whether the mixture's `box` lacks the particles for a droplet of this region, of twice the least size.
+    """Return whether the mixture's `box` lacks the members for a droplet of this region, of twice the least size.
 
     The crowded box of a proteome forms crystals of a few rare proteins, which the fit's box already has in excess.
     """
-    needed = 2 * MIN_DROPLET_PARTICLES * region.densities.sum(axis=0) / region.densities.sum()
-    available = box.expand_to_all_species(box.model.mixture.copies * 1.0)
-    return bool(np.minimum(needed, available).sum() < MIN_SUPPLY * needed.sum())
+    needed = 2 * MIN_DROPLET_MEMBERS * region.densities.sum(axis=0) / region.densities.sum()
+    return bool(np.minimum(needed, box.copies).sum() < MIN_SUPPLY * needed.sum())
 
 
 def _is_frozen(box: SimulationBox, run: PhaseRun) -> bool:

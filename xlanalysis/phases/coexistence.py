@@ -9,15 +9,16 @@ compositions are then refined by a fixed-point iteration. Each *round* of it has
 
 The iteration has converged when the two agree, which means that the measured tie lines pass through the mixture.
 
-There are M species and P phases, and densities are in 1/nm³. An axis of length 1 + BLOCKS holds the estimate from all
-data and then the jackknife estimates, which each leave out one block of a run.
+All of this works with the C constituents, which are the free species and the kinds of molecule, so that molecules stay
+whole. There are M species and P phases, and densities are in 1/nm³. An axis of length 1 + BLOCKS holds the estimate
+from all data and then the jackknife estimates, which each leave out one block of a run.
 """
 
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -26,12 +27,11 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 from openmm_xlpot.errors import CollapseError
 from openmm_xlpot.frames import Snapshot
-from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.model import Model
 
 from .boxes import SimulationBox, slab_box
 from .candidates import Candidate, CandidateSearch, RejectedCluster, search_candidates
-from .composition import phase_distance, sphere_volumes
+from .composition import phase_distance
+from .constituents import Constituents
 from .flash import PhaseSplit, flash
 from .jackknife import BLOCKS, jackknife_densities, jackknife_error
 from .runs import PhaseRunner
@@ -72,18 +72,20 @@ class Coexistence:
     """The P phases of a mixture, in order of falling volume fraction.
 
     Attributes:
-        total_densities: (M,) the densities of the whole mixture.
+        constituents: the mixture's constituents.
+        constituent_totals: (C,) their densities in the whole mixture.
         volume_shares: (1 + BLOCKS, P) the share of the volume that each phase takes.
-        densities: (1 + BLOCKS, P, M) the densities in each phase.
+        constituent_densities: (1 + BLOCKS, P, C) their densities in each phase.
         doubts: for each phase, the reasons to distrust it. They are keys of `messages.DOUBT_WARNINGS`.
         clusters: the droplets that were seen but are not phases.
         collapse: the error, if the mixture has no fluid state. P is then 0.
         illustration: a box and one configuration of it, for the report to draw.
     """
 
-    total_densities: Floats
+    constituents: Constituents
+    constituent_totals: Floats
     volume_shares: Floats
-    densities: Floats
+    constituent_densities: Floats
     doubts: tuple[tuple[str, ...], ...] = ()
     clusters: tuple[RejectedCluster, ...] = ()
     collapse: CollapseError | None = None
@@ -94,18 +96,28 @@ class Coexistence:
         """The number of phases, P."""
         return self.volume_shares.shape[1]
 
+    @cached_property
+    def total_densities(self) -> Floats:
+        """The (M,) densities of the species in the whole mixture, whether they are free or in molecules."""
+        return self.constituents.to_species(self.constituent_totals)
+
+    @cached_property
+    def densities(self) -> Floats:
+        """The (1 + BLOCKS, P, M) densities of the species in each phase."""
+        return self.constituents.to_species(self.constituent_densities)
+
 
 @dataclass(eq=False)
 class _TrialPhase:
     """The state of one candidate during the iteration.
 
     Attributes:
-        guess: (2, M) the densities at which its own slab and the reference phase's slab start.
+        guess: (2, C) the densities at which its own slab and the reference phase's slab start.
         tie_line: the latest measurement.
         converged: whether that measurement needs no further correction.
         collapsed: whether its spheres piled onto each other in a slab.
         thickness_factor: 1, or `THICK_SLAB_FACTOR` once a slab has shown no plateau.
-        residual: (2 M,) the volume fractions of the flash calculation minus the measured ones, at the last correction.
+        residual: (2 C,) the volume fractions of the flash calculation minus the measured ones, at the last correction.
         relaxation: the share of the residual by which the guess was then moved.
     """
 
@@ -119,18 +131,18 @@ class _TrialPhase:
     relaxation: float = 1.0
 
 
-def find_coexistence(model: Model, total_densities: Floats, runner: PhaseRunner, accuracy: Accuracy) -> Coexistence:
-    """Return the phases of a mixture of the model's species at the (M,) `total_densities`."""
-    mixture = model.mixture
+def find_coexistence(
+    constituents: Constituents, total_densities: Floats, runner: PhaseRunner, accuracy: Accuracy
+) -> Coexistence:
+    """Return the phases of a mixture of the constituents at the (C,) `total_densities`."""
     try:
-        search = search_candidates(model, total_densities, runner)
+        search = search_candidates(constituents, total_densities, runner)
     except CollapseError as error:
-        return Coexistence(
-            total_densities, np.zeros((1 + BLOCKS, 0)), np.zeros((1 + BLOCKS, 0, len(total_densities))), collapse=error
-        )
+        no_phases = np.zeros((1 + BLOCKS, 0, len(total_densities)))
+        return Coexistence(constituents, total_densities, no_phases[..., 0], no_phases, collapse=error)
+    reference = search.reference_densities.mean(axis=0)
     trials = [
-        _TrialPhase(candidate, np.array([candidate.region.densities, search.reference_densities]).mean(axis=1))
-        for candidate in search.candidates
+        _TrialPhase(each, np.array([each.region.densities.mean(axis=0), reference])) for each in search.candidates
     ]
     clusters = list(search.clusters)
 
@@ -139,28 +151,28 @@ def find_coexistence(model: Model, total_densities: Floats, runner: PhaseRunner,
     for round_index in range(accuracy.max_rounds):
         long_runs = long_runs or round_index == accuracy.max_rounds - 1
         round_accuracy = accuracy if long_runs else accuracy._replace(tolerance=np.inf)
-        measure = partial(_measure, model, total_densities, search, runner, round_accuracy)
+        measure = partial(_measure, constituents, total_densities, search, runner, round_accuracy)
         with ThreadPoolExecutor(max(len(trials), 1)) as threads:
             survivors = list(compress(trials, threads.map(measure, trials)))
         for trial in trials:
             if trial not in survivors and (trial.collapsed or trial.candidate.spontaneous):
                 species = trial.candidate.region.species
                 clusters.append(RejectedCluster(species, "collapsed" if trial.collapsed else "dissolved"))
-        trials = _without_duplicates(mixture, survivors)
+        trials = _without_duplicates(constituents, survivors)
 
-        split = _flash_trials(mixture, total_densities, trials)
+        split = _flash_trials(constituents, total_densities, trials)
         for phase, trial in enumerate(trials, 1):  # phase 0 of the split is the reference phase
-            _check_and_correct(mixture, trial, split, phase)
+            _check_and_correct(constituents, trial, split, phase)
         trials = [trial for phase, trial in enumerate(trials, 1) if not _is_far_from_stable(trial, split, phase)]
         if all(trial.converged for trial in trials):
             if long_runs:
                 break
             long_runs = True
-    return _assemble_result(mixture, total_densities, search, trials, clusters)
+    return _assemble_result(constituents, total_densities, search, trials, clusters)
 
 
 def _measure(
-    model: Model,
+    constituents: Constituents,
     total_densities: Floats,
     search: CandidateSearch,
     runner: PhaseRunner,
@@ -172,9 +184,9 @@ def _measure(
     A converged trial extends its run. Any other starts a new box from its guess.
     """
     if not trial.converged:
-        # Each slab gets a trace of every species of the mixture, and nothing of the species that were removed.
+        # Each slab gets a trace of every constituent of the mixture, and nothing of any other.
         inner, outer = trial.guess * (total_densities > 0) + 1e-9 * total_densities
-        box = slab_box(model, inner, outer, trial.thickness_factor, accuracy.max_particles)
+        box = slab_box(constituents, inner, outer, trial.thickness_factor, accuracy.max_particles)
         run = None
     elif trial.tie_line.box is None:  # the tie line came from droplets, so there is no run to extend
         return True
@@ -182,7 +194,7 @@ def _measure(
         box = trial.tie_line.box
         run = trial.tie_line.run
     try:
-        tie_line = measure_tie_line(box, run, runner, accuracy.tolerance)
+        tie_line = measure_tie_line(constituents, box, run, runner, accuracy.tolerance)
     except CollapseError:
         trial.collapsed = True
         if not trial.candidate.spontaneous:
@@ -196,23 +208,28 @@ def _measure(
     return True
 
 
-def _without_duplicates(mixture: Mixture, trials: list[_TrialPhase]) -> list[_TrialPhase]:
+def _distance(constituents: Constituents, first: Floats, second: Floats) -> float:
+    """Return the `phase_distance` of two phases that have these (C,) densities."""
+    return phase_distance(constituents.model.mixture, constituents.to_species(first), constituents.to_species(second))
+
+
+def _without_duplicates(constituents: Constituents, trials: list[_TrialPhase]) -> list[_TrialPhase]:
     """Return the trials, leaving out any whose measured phase repeats an earlier trial's."""
     kept: list[_TrialPhase] = []
     for trial in trials:
         densities = trial.tie_line.densities[0, 0]  # the best estimate, in the candidate's own slab
-        distances = (phase_distance(mixture, densities, other.tie_line.densities[0, 0]) for other in kept)
+        distances = (_distance(constituents, densities, other.tie_line.densities[0, 0]) for other in kept)
         if all(distance >= DUPLICATE_DISTANCE for distance in distances):
             kept.append(trial)
     return kept
 
 
 def _flash_trials(
-    mixture: Mixture, total_densities: Floats, trials: list[_TrialPhase], estimate: int = 0
+    constituents: Constituents, total_densities: Floats, trials: list[_TrialPhase], estimate: int = 0
 ) -> PhaseSplit:
     """Divide the mixture among the reference phase and the trials. `estimate` indexes the jackknife axis."""
     tie_lines = np.array([trial.tie_line.densities[estimate] for trial in trials]).reshape(-1, 2, len(total_densities))
-    return flash(total_densities, tie_lines, sphere_volumes(mixture))
+    return flash(total_densities, tie_lines, constituents.volumes)
 
 
 def _is_far_from_stable(trial: _TrialPhase, split: PhaseSplit, phase: int) -> bool:
@@ -223,10 +240,10 @@ def _is_far_from_stable(trial: _TrialPhase, split: PhaseSplit, phase: int) -> bo
     return saturation < MIN_SATURATION
 
 
-def _check_and_correct(mixture: Mixture, trial: _TrialPhase, split: PhaseSplit, phase: int) -> None:
+def _check_and_correct(constituents: Constituents, trial: _TrialPhase, split: PhaseSplit, phase: int) -> None:
     """Set `trial.converged` by comparing its tie line with this phase of the split. If it is not, correct its guess."""
     tie_line = trial.tie_line
-    volumes = sphere_volumes(mixture)
+    volumes = constituents.volumes
     measured = tie_line.densities[0]
     predicted = split.densities[[phase, 0]]
     if not split.volume_shares[phase]:
@@ -236,7 +253,7 @@ def _check_and_correct(mixture: Mixture, trial: _TrialPhase, split: PhaseSplit, 
 
     noise_limits = measured + 2 * jackknife_error(tie_line.densities)
     agrees = all(
-        phase_distance(mixture, slab, prediction) < CONVERGED_DISTANCE + phase_distance(mixture, slab, noise_limit)
+        _distance(constituents, slab, prediction) < CONVERGED_DISTANCE + _distance(constituents, slab, noise_limit)
         for slab, prediction, noise_limit in zip(measured, predicted, noise_limits, strict=True)
     )
     needs_thicker_slab = not tie_line.has_plateaus and trial.thickness_factor == 1
@@ -249,7 +266,7 @@ def _check_and_correct(mixture: Mixture, trial: _TrialPhase, split: PhaseSplit, 
 
 
 def _correct_guess(trial: _TrialPhase, measured: Floats, predicted: Floats, volumes: Floats) -> None:
-    """Add to the guess what the (2, M) measured densities lack of the predicted ones.
+    """Add to the guess what the (2, C) measured densities lack of the predicted ones.
 
     The guess thus comes to include the protein that the interfaces take up. A full step overshoots for species that
     bind each other, so it is damped by Aitken's dynamic relaxation (Irons and Tuck, 1969).
@@ -268,14 +285,14 @@ def _correct_guess(trial: _TrialPhase, measured: Floats, predicted: Floats, volu
 
 
 def _assemble_result(
-    mixture: Mixture,
+    constituents: Constituents,
     total_densities: Floats,
     search: CandidateSearch,
     trials: list[_TrialPhase],
     clusters: list[RejectedCluster],
 ) -> Coexistence:
     """Repeat the flash calculation for every jackknife estimate, and return the phases that are stable."""
-    splits = [_flash_trials(mixture, total_densities, trials, estimate) for estimate in range(1 + BLOCKS)]
+    splits = [_flash_trials(constituents, total_densities, trials, estimate) for estimate in range(1 + BLOCKS)]
     shares = np.array([split.volume_shares for split in splits])
     densities = np.array([split.densities for split in splits])
     stable = [trial for trial, share in zip(trials, shares[0, 1:], strict=True) if share]
@@ -285,9 +302,10 @@ def _assemble_result(
         if trial.candidate.spontaneous and trial not in stable
     ]
     doubts = [_reference_doubts(search, stable), *map(_trial_doubts, trials)]
-    densest_first = np.argsort(-densities[0] @ sphere_volumes(mixture), kind="stable")
+    densest_first = np.argsort(-densities[0] @ constituents.volumes, kind="stable")
     order = [phase for phase in densest_first if shares[0, phase]]
     return Coexistence(
+        constituents,
         total_densities,
         shares[:, order],
         densities[:, order],

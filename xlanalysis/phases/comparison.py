@@ -9,7 +9,7 @@ holds the estimate from all data, and then the jackknife estimates that give its
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from openmm_xlpot.mixture import Mixture
 
 from .coexistence import Coexistence
 from .composition import composition_distance, phase_distance, sphere_volumes
+from .constituents import Constituents
 from .flash import saturating_factor
 from .jackknife import jackknife_error
 
@@ -88,11 +89,11 @@ def removal_matters(mixture: Mixture, before: Coexistence, after: Coexistence) -
 
 
 def find_saturation(
-    mixture: Mixture, points: Sequence[Coexistence], factors: Floats, added: Floats
+    points: Sequence[Coexistence], factors: Floats, mixture_at: Callable[[float], tuple[Constituents, Floats]]
 ) -> Saturation | None:
     """Return where a series of mixtures begins to separate, or None if it never does, or does even at a factor of 0.
 
-    The mixture `points[k]` is a fixed base plus `factors[k]` times the (M,) densities `added`, and the factors rise.
+    `points` belong to the rising `factors`, and `mixture_at` gives the constituents and their densities at a factor.
     The answer is extrapolated from the tie lines of the first mixture that separates. It must lie between that mixture
     and the one before it. If it does not, their midpoint is returned, with half of their distance as the error.
     """
@@ -102,14 +103,21 @@ def find_saturation(
     separated = points[first]
     lower = factors[first - 1] if first else 0.0
     upper = factors[first]
-    base = separated.total_densities - upper * added
+    # Between the two factors, the density of each constituent is taken to change linearly.
+    constituents, uniform = mixture_at(lower)
+    n_species = len(separated.total_densities)
+    of_molecules = dict(zip(constituents.molecules, uniform[n_species:], strict=True))
+    start = np.append(uniform[:n_species], [of_molecules.get(kind, 0) for kind in separated.constituents.molecules])
+    added = (separated.constituent_totals - start) / (upper - lower)
+    base = start - lower * added
 
     # The parent phase is the one that most resembles the last uniform mixture. The others grow out of it.
-    parent = np.argmin([composition_distance(mixture, base + lower * added, phase) for phase in separated.densities[0]])
+    mixture, by_species = constituents.model.mixture, constituents.to_species(uniform)
+    parent = np.argmin([composition_distance(mixture, by_species, phase) for phase in separated.densities[0]])
     new_phases = [phase for phase in range(separated.n_phases) if phase != parent]
     onsets = [
         [saturating_factor(base, added, densities[phase], densities[parent]) for phase in new_phases]
-        for densities in separated.densities
+        for densities in separated.constituent_densities
     ]
     # A phase that the added protein does not promote gives NaN. It counts as having been there all along.
     earliest = np.nan_to_num(onsets, nan=-np.inf).min(axis=1)

@@ -7,12 +7,18 @@ axis of their arrays is the best estimate, and the other entries only give its e
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
+
+from openmm_xlpot.messages import counted
 
 from .coexistence import Coexistence
 from .comparison import CONDENSATE_RATIO, match_phases
+from .complexes import ComplexChange, name_subunits
 from .composition import sphere_volumes
-from .formatting import format_concentration, format_number, format_percent, join_names
+from .formatting import MAX_LISTED_NAMES, format_concentration, format_count, format_number, format_percent, join_names
 from .jackknife import jackknife_error
 from .questions import Question
 
@@ -84,3 +90,33 @@ def describe_change(question: Question, before: Coexistence, after: Coexistence)
     new = format_percent(new_shares[matches[most_changed]])
     verb = "stays at" if old == new else f"goes from {old} to"
     return f"the {phase_name(question, before, most_changed)} {verb} {new} of the volume"
+
+
+def describe_pieces(question: Question, pieces: Sequence[tuple[int, ...]]) -> list[str]:
+    """Name each different piece that is left of a molecule, as in "[A + B]", "free C" or "2 of [A + D]"."""
+    names = []
+    for piece, count in Counter(pieces).items():
+        name = name_subunits(piece, question.labels)
+        if len(piece) == 1:
+            names.append(f"{count} free {name}" if count > 1 else f"free {name}")
+        else:
+            names.append(f"{count} of [{name}]" if count > 1 else f"[{name}]")
+    return names
+
+
+def describe_complexes(question: Question, changes: Sequence[ComplexChange]) -> list[str]:
+    """Return a sentence for each of the first few changed complexes, and one that counts the others."""
+    sentences = []
+    for name, before, after, pieces in changes[:MAX_LISTED_NAMES]:
+        if pieces is None:
+            old, new = format_count(before), format_count(after)
+            verb = "stays at" if old == new else f"goes from {old} to"
+            sentences.append(f"The number of complete molecules of {name} in the model's box {verb} {new}.")
+        elif not pieces:
+            sentences.append(f"Nothing is left of the complex {name}.")
+        else:
+            verb = "is reduced to" if len(pieces) == 1 else f"falls into {len(pieces)} pieces:"
+            sentences.append(f"The complex {name} {verb} {join_names(describe_pieces(question, pieces), ', ')}.")
+    if n_others := len(changes) - len(sentences):
+        sentences.append(f"The change also affects {counted(n_others, 'other kind')} of complex.")
+    return sentences

@@ -4,8 +4,8 @@ Chemical engineers call the division a flash calculation (Rachford and Rice, 195
 number of species and phases. A partition coefficient is a species' density in one phase divided by its density in
 another.
 
-There are M species and P phases. The *reference phase* is the one against which all the others were measured. Densities
-are number densities, all in the same unit.
+There are M species and P phases. A kind of molecule counts as one species here, since it moves as a whole. The
+*reference phase* is the one against which all the others were measured. Densities are number densities in one unit.
 """
 
 from __future__ import annotations

@@ -17,6 +17,15 @@ def format_number(value: float, digits: int = 3) -> str:
     return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
+def format_count(count: float) -> str:
+    """Return a number of molecules, which need not be whole, with two decimals at most.
+
+    >>> format_count(1200.0), format_count(4 / 3)
+    ('1,200', '1.33')
+    """
+    return f"{count:,.2f}".rstrip("0").rstrip(".")
+
+
 def format_percent(share: float) -> str:
     """Return a share as a percentage with two digits, or with four from 99 % on, where two could round it to 100 %."""
     return f"{format_number(100 * share, 2 if share < 0.99 else 4)} %"

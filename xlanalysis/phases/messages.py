@@ -10,11 +10,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from openmm_xlpot.messages import counted
 
+from .candidates import RejectedCluster
 from .coexistence import Coexistence
 from .comparison import have_same_phases, removal_matters
-from .descriptions import describe_change, describe_dense_phases, describe_state, phase_name
+from .descriptions import describe_change, describe_complexes, describe_dense_phases, describe_state, phase_name
 from .formatting import capitalise_first, format_concentration, format_number, format_percent, join_names
 from .questions import MixtureResult, Question, QuestionOutcome
 
@@ -31,7 +34,8 @@ DOUBT_WARNINGS = {
 """The warning for each doubt about a phase, with a gap for the phase's name. The keys appear in `phases.json`."""
 
 CLUSTER_WARNINGS = {
-    "small": "Clusters of {} are too small to measure, and count as part of the phase around them.",
+    "small": "Clusters of {} are too small to measure, and count as part of the phase around them. The box cannot show "
+    "whether they would grow into a phase in a larger sample.",
     "dissolved": "Droplets of {} form in the mixture, but a flat slab of them breaks up. They are clusters, and not a "
     "phase.",
     "rare": "Particles of {} condense when crowded together, but are too rare in this box to form a droplet. A phase "
@@ -48,6 +52,7 @@ def answer_paragraphs(question: Question, outcome: QuestionOutcome) -> list[str]
     """Return the answer as paragraphs, with the most important first."""
     paragraphs = [
         _on_requested_mixture(question, outcome.requested),
+        describe_complexes(question, question.changed_complexes(question.total_densities)),
         _on_change(question, outcome),
         _on_scan(question, outcome),
         _on_screen(question, outcome),
@@ -69,6 +74,12 @@ def warning_sentences(
     for result, text in caveats:
         concerned.setdefault(text, []).append(result)
     warnings = [_mixtures_prefix(outcome, results) + text for text, results in concerned.items()]
+    failed: dict[str, list[str]] = {}
+    for name, message in outcome.failures:
+        failed.setdefault(message, []).append(name)
+    warnings[:0] = [
+        f"The answer leaves out {join_names(names, ', ')}, which failed: {why}" for why, names in failed.items()
+    ]
     if outcome.missing:
         warnings.insert(0, f"Stopped with {counted(outcome.missing, 'mixture')} left to do. Ask again to finish.")
     return warnings
@@ -77,6 +88,11 @@ def warning_sentences(
 def holding_draws(question: Question, result: MixtureResult) -> list[Coexistence]:
     """Return the draws of a mixture that have the same phases as it has at the fitted ε."""
     return [draw for draw in result.draws if have_same_phases(question.model.mixture, result.phases, draw)]
+
+
+def clusters_in_mixture(phases: Coexistence) -> list[RejectedCluster]:
+    """Return the clusters that formed in the mixture's own box, and not only when their species were crowded."""
+    return [cluster for cluster in phases.clusters if cluster.reason in ("small", "dissolved", "metastable")]
 
 
 def _on_requested_mixture(question: Question, requested: MixtureResult) -> list[str]:
@@ -92,8 +108,9 @@ def _on_change(question: Question, outcome: QuestionOutcome) -> list[str]:
     unchanged = outcome.unchanged
     if unchanged is None:
         return []
+    subject = "the mixture" if question.changed_complexes(question.total_densities) else "it"
     return [
-        f"Unchanged, it {describe_state(unchanged.phases)}.",
+        f"Unchanged, {subject} {describe_state(unchanged.phases)}.",
         f"With the change, {describe_change(question, unchanged.phases, outcome.requested.phases)}.",
         *_on_draws_of_comparison(question, outcome, unchanged),
     ]
@@ -104,7 +121,7 @@ def _on_scan(question: Question, outcome: QuestionOutcome) -> list[str]:
     scan, points, saturation = question.scan, outcome.scan, outcome.saturation
     if not (scan and points):
         return []
-    if len(points) < len(scan.factors):
+    if outcome.missing and len(points) < len(scan.factors):
         return [f"The scan of {scan.label} is unfinished."]
     amounts = [format_concentration(scan.protein_density * (point.factor or 0)) for point in points]
     subject = f"In a scan of {scan.label} from {amounts[0]} to {amounts[-1]}, the mixture"
@@ -126,6 +143,9 @@ def _on_scan(question: Question, outcome: QuestionOutcome) -> list[str]:
             sentences.append(f"By {amounts[k]}, {describe_change(question, before, after)}.")
     for point, amount in zip(points, amounts, strict=True):
         sentences += _on_draws(question, point, f" at {amount}")
+    if np.count_nonzero(scan.varied_densities) == 1:
+        changes = question.changed_complexes(points[-1].phases.total_densities, points[0].phases.total_densities)
+        sentences += describe_complexes(question, changes)
     return sentences
 
 
@@ -143,6 +163,7 @@ def _on_screen(question: Question, outcome: QuestionOutcome) -> list[str]:
     return [
         f"{opening}, {top.label} matters most: without it, {describe_change(question, before, top.phases)}.",
         *_on_draws_of_comparison(question, outcome, top),
+        *describe_complexes(question, question.changed_complexes(top.phases.total_densities, before.total_densities)),
         *on_collapses,
     ]
 
@@ -170,7 +191,10 @@ def _on_draws(question: Question, result: MixtureResult, where: str = "") -> lis
     claim = "It forms one phase" if phases.n_phases == 1 else "The same phases form"
     how_often = f"in {len(holding)} of {counted(len(result.draws), 'draw')} of ε"
     otherwise = "".join(f"; in {count}, {text}" for text, count in exceptions.most_common())
-    return [f"{claim}{where} {how_often}{_dense_volume_clause(holding)}{otherwise}."]
+    sentences = [f"{claim}{where} {how_often}{_dense_volume_clause(holding)}{otherwise}."]
+    if n_clustered := sum(bool(clusters_in_mixture(draw)) for draw in holding):
+        sentences.append(f"In {n_clustered} of the draws that agree, clusters form that are not counted as a phase.")
+    return sentences
 
 
 def _on_draws_of_comparison(question: Question, outcome: QuestionOutcome, compared: MixtureResult) -> list[str]:
@@ -182,7 +206,8 @@ def _on_draws_of_comparison(question: Question, outcome: QuestionOutcome, compar
     if outcome.missing or not outcome.requested.draws:
         return []
     n_holding = len(holding_draws(question, compared))
-    return [f"That holds in {n_holding} of {counted(len(outcome.requested.draws), 'draw')} of ε."]
+    n_failed = len(holding_draws(question, outcome.requested)) - len(compared.draws)
+    return [f"That holds in {n_holding} of {counted(len(outcome.requested.draws) - n_failed, 'draw')} of ε."]
 
 
 def _dense_volume_clause(draws: Sequence[Coexistence]) -> str:

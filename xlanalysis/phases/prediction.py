@@ -23,7 +23,7 @@ from .comparison import effect_of_removal
 from .composition import sphere_volumes
 from .descriptions import phase_name
 from .jackknife import jackknife_error
-from .messages import answer_paragraphs, holding_draws, warning_sentences
+from .messages import answer_paragraphs, clusters_in_mixture, holding_draws, warning_sentences
 from .questions import MixtureResult, Question, QuestionOutcome
 
 if TYPE_CHECKING:
@@ -90,12 +90,13 @@ class PhasePrediction:
         outcome = self.outcome
         return {
             **self._mixture_entry(outcome.requested),
+            "complexes": self._complex_entries(outcome.requested, self.question.unchanged_densities),
             "unchanged": self._mixture_entry(outcome.unchanged) if outcome.unchanged else None,
             "scan": self._scan_entry(),
             "screen": None if self.question.screen is None else [self._screen_entry(each) for each in outcome.screen],
             "answer": list(self.answer),
             "warnings": list(self.warnings),
-            "complete": not outcome.missing,
+            "complete": outcome.is_complete,
             "seed": self.seed,
             **JSON_FORMAT,
         }
@@ -133,6 +134,7 @@ class PhasePrediction:
         draws = {
             "made": len(result.draws),
             "holding": len(holding_draws(self.question, result)),
+            "with_clusters": sum(bool(clusters_in_mixture(draw)) for draw in result.draws),
             "volume_shares": [draw.volume_shares[0].tolist() for draw in result.draws],
         }
         return {
@@ -166,7 +168,14 @@ class PhasePrediction:
             "of": scan.label,
             "saturation_uM": saturation.factor * scan.protein_density / MICROMOLAR if saturation else None,
             "saturation_sem_uM": saturation.sem * scan.protein_density / MICROMOLAR if saturation else None,
-            "points": [{"factor": point.factor, **self._mixture_entry(point)} for point in self.outcome.scan],
+            "points": [
+                {
+                    "factor": point.factor,
+                    "complexes": self._complex_entries(point, self.question.total_densities),
+                    **self._mixture_entry(point),
+                }
+                for point in self.outcome.scan
+            ],
         }
 
     def _screen_entry(self, result: MixtureResult) -> dict[str, Any]:
@@ -177,8 +186,18 @@ class PhasePrediction:
             "protein": result.label,
             "effect": float(effect[0]) if has_phases else None,
             "effect_sem": float(jackknife_error(effect)) if has_phases else None,
+            "complexes": self._complex_entries(result, self.question.total_densities),
             **self._mixture_entry(result),
         }
+
+    def _complex_entries(self, result: MixtureResult, before: Floats) -> list[dict[str, Any]]:
+        """Return the JSON of each complex that differs between the (M,) densities `before` and this mixture."""
+        species = self.question.model.mixture.species
+        entries = []
+        for change in self.question.changed_complexes(result.phases.total_densities, before):
+            pieces = None if change.pieces is None else [[species[k] for k in piece] for piece in change.pieces]
+            entries.append({**change._asdict(), "pieces": pieces})
+        return entries
 
     def _by_species(self, values: Floats) -> dict[str, float | None]:
         """Return (M,) values under the names of their species, with None for NaN, which JSON does not have."""

@@ -21,6 +21,7 @@ from openmm_xlpot.model import Model
 
 from .coexistence import Coexistence
 from .comparison import Saturation
+from .complexes import Complex, ComplexChange, complex_changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class Question:
         screen: the label and the (M,) densities of each protein to remove. It is empty if the proteins are to be
             chosen automatically, and None for no screen.
         n_draws: the number of draws of ε.
+        complexes: the complexes that make up the model's bonds.
     """
 
     model: Model
@@ -64,6 +66,22 @@ class Question:
     scan: Scan | None = None
     screen: Sequence[tuple[str, Floats]] | None = None
     n_draws: int = 0
+    complexes: Sequence[Complex] = ()
+
+    @property
+    def unchanged_densities(self) -> Floats:
+        """The (M,) densities of the model's own mixture."""
+        return self.model.mixture.copies / self.model.volume
+
+    def scan_densities(self, factor: float) -> Floats:
+        """Return the (M,) densities of the scan's mixture at this factor."""
+        assert self.scan is not None
+        return self.total_densities + (factor - 1) * self.scan.varied_densities
+
+    def changed_complexes(self, densities: Floats, before: Floats | None = None) -> list[ComplexChange]:
+        """Return how the complexes at these (M,) densities differ from those `before`, by default the model's own."""
+        before = self.unchanged_densities if before is None else before
+        return complex_changes(self.model, self.complexes, before, densities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +112,7 @@ class QuestionOutcome:
         saturation: where the scan begins to separate, if it does.
         screen: the mixtures of the screen, with the removal that matters most first.
         missing: the number of calculations that were left unfinished because the work was stopped.
+        failures: the name and the error message of each calculation that failed, and is left out.
     """
 
     requested: MixtureResult
@@ -102,6 +121,12 @@ class QuestionOutcome:
     saturation: Saturation | None
     screen: tuple[MixtureResult, ...]
     missing: int
+    failures: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every calculation was finished."""
+        return not (self.missing or self.failures)
 
     @property
     def decisive(self) -> list[MixtureResult]:

@@ -4,7 +4,7 @@ A run grows by one *segment* at a time, which is one call to the sampler and add
 series. Its seeds follow from a digest of its box, so the same box always gives the same rows, on whichever worker and
 however often the run was interrupted. The same digest is the key under which the run is stored.
 
-A box has N particles of M species, and a run has T segments.
+A box has N particles of C constituents, which are free species and kinds of molecule. A run has T segments.
 """
 
 from __future__ import annotations
@@ -66,7 +66,7 @@ class PhaseRun:
             from 0 to `POSITION_LEVELS`.
         rows: the time series, with one row for each segment, under the names that they have in stored runs. "energy"
             (T,) is the energy of the wells, in kT. A box of two slabs has three more, which `slab_profile` defines:
-            "profile" (T, PROFILE_BINS, M) is the density profile in 1/nm³, "waves" (T, 2) holds the structure factors,
+            "profile" (T, PROFILE_BINS, C) is the density profile in 1/nm³, "waves" (T, 2) holds the structure factors,
             and "stillness" (T, 2) is each slab's overlap with an earlier configuration.
     """
 
@@ -203,12 +203,12 @@ def _simulate_segment(
     fractional = chain.positions / edge
     row = {"energy": np.mean(frames.dh_depsilon @ mixture.epsilon)}  # the energy of the wells is linear in ε
     if box.inner_copies is not None:
-        types = mixture.particle_types
-        weights = box.inner_preferences()[types]
+        constituents, radii = box.constituent_of_particle, mixture.radii[mixture.particle_types]
+        weights = box.inner_preferences()[constituents]
         geometries = [locate_slabs(snapshot.positions / edge, weights) for snapshot in frames.snapshots]
-        counts = np.mean([count_profile(geometry.depths, types) for geometry in geometries], axis=0)
-        row["profile"] = (counts * PROFILE_BINS / model.volume).astype(np.float32)
+        counts = np.mean([count_profile(geometry.depths, constituents) for geometry in geometries], axis=0)
+        row["profile"] = (counts / box.present_sizes * PROFILE_BINS / model.volume).astype(np.float32)
         row["waves"] = np.mean([geometry.structure_factors for geometry in geometries], axis=0)
         before = fractional if earlier is None else earlier / POSITION_LEVELS
-        row["stillness"] = configuration_overlap(fractional, before, mixture.radii[types] / edge, geometries[-1].depths)
+        row["stillness"] = configuration_overlap(fractional, before, radii / edge, geometries[-1].depths)
     return chain, (fractional % 1 * POSITION_LEVELS).astype(np.int64).astype(np.uint16), row

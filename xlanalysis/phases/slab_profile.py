@@ -5,7 +5,8 @@ interface, and test whether they are still flat and fluid.
 
 The box is periodic, so the profile is symmetric about the middle of the inner slab, and is folded there. A particle's
 *depth* is its distance from that plane: 0 in the middle of the inner slab, and 1 in the middle of the outer one.
-Coordinates and lengths are fractions of the box's edge. There are N particles of M species, and T measurements in time.
+Coordinates and lengths are fractions of the box's edge. There are N particles of C constituents (free species
+and kinds of molecule), and T measurements in time.
 """
 
 from __future__ import annotations
@@ -61,12 +62,12 @@ def locate_slabs(fractional: Floats, weights: Floats) -> SlabGeometry:
     return SlabGeometry(depths, np.array([power[normal], (power.sum() - power[normal]) / 2]))
 
 
-def count_profile(depths: Floats, particle_types: Ints) -> Ints:
-    """Return the (PROFILE_BINS, M) counts of each species at each depth. The (N,) types must be in rising order."""
-    n_species = particle_types[-1] + 1
+def count_profile(depths: Floats, constituents: Ints) -> Ints:
+    """Return the (PROFILE_BINS, C) counts of the particles at each depth, given the (N,) constituent of each."""
+    n_constituents = constituents.max() + 1
     bins = np.minimum(depths * PROFILE_BINS, PROFILE_BINS - 1).astype(int)
-    counts = np.bincount(bins * n_species + particle_types, minlength=PROFILE_BINS * n_species)
-    return counts.reshape(PROFILE_BINS, n_species)
+    counts = np.bincount(bins * n_constituents + constituents, minlength=PROFILE_BINS * n_constituents)
+    return counts.reshape(PROFILE_BINS, n_constituents)
 
 
 def are_flat_slabs(structure_factors: Floats) -> bool:

@@ -1,8 +1,9 @@
 """Lays out a prediction of phases as tables of formatted text, which both the terminal and the HTML report show.
 
-There is a table of the compositions of the phases for the requested mixture and for the unchanged one, a table for a
-scan over one amount, and a table for a screen that removes one protein at a time. Phases run from the densest to the
-most dilute. Index 0 on the first axis of their arrays is the best estimate, and the other entries give its error.
+There is a table of the compositions of the phases for the requested mixture and for the unchanged one, a table of the
+complexes that the change affects, a table for a scan over one amount, and a table for a screen that removes one protein
+at a time. Phases run from the densest to the most dilute. Index 0 on the first axis of their arrays is the best
+estimate, and the other entries give its error.
 """
 
 from __future__ import annotations
@@ -15,9 +16,10 @@ from openmm_xlpot.units import MICROMOLAR
 
 from .coexistence import Coexistence
 from .comparison import effect_of_removal
+from .complexes import ComplexChange
 from .composition import sphere_volumes
-from .descriptions import describe_change, phase_name
-from .formatting import capitalise_first, format_number, format_percent, format_with_error
+from .descriptions import describe_change, describe_complexes, describe_pieces, phase_name
+from .formatting import capitalise_first, format_count, format_number, format_percent, format_with_error
 from .jackknife import jackknife_error
 from .prediction import PhasePrediction, partition_coefficients
 from .questions import MixtureResult, Question, QuestionOutcome, Scan
@@ -27,7 +29,7 @@ class PhaseTable(NamedTuple):
     """A table whose cells are already formatted.
 
     Attributes:
-        kind: "composition", "scan" or "screen", which decides the section of the report that shows it.
+        kind: "composition", "complexes", "scan" or "screen", which decides the section of the report that shows it.
         numeric_columns: the indices of the columns that hold numbers, and are aligned as such.
         truncated: whether some species were left out, as the title then says.
     """
@@ -48,6 +50,8 @@ def phase_tables(prediction: PhasePrediction, max_species: int) -> list[PhaseTab
         for result in (outcome.requested, outcome.unchanged)
         if result and result.phases.n_phases
     ]
+    if changes := question.changed_complexes(question.total_densities):
+        tables.append(_complex_table(question, changes))
     if question.scan and outcome.scan:
         tables.append(_scan_table(question, question.scan, outcome.scan))
     if outcome.screen:
@@ -110,6 +114,15 @@ def _composition_table(question: Question, result: MixtureResult, max_species: i
     return PhaseTable("composition", title, header, rows, range(1, len(header)), truncated)
 
 
+def _complex_table(question: Question, changes: list[ComplexChange]) -> PhaseTable:
+    rows = []
+    for name, before, after, pieces in changes:
+        left = "" if pieces is None else ", ".join(describe_pieces(question, pieces)) or "none"
+        rows.append([name, format_count(before), format_count(after), left])
+    header = ["complex", "complete before", "complete after", "pieces"]
+    return PhaseTable("complexes", "The complexes that the change affects", header, rows, range(1, 3))
+
+
 def _scan_table(question: Question, scan: Scan, points: tuple[MixtureResult, ...]) -> PhaseTable:
     rows = []
     for point in points:
@@ -124,7 +137,9 @@ def _screen_table(question: Question, outcome: QuestionOutcome) -> PhaseTable:
     for result in outcome.screen:
         effect = 100 * effect_of_removal(before, result.phases)
         effect_cell = format_with_error(effect[0], jackknife_error(effect)) if result.phases.n_phases else ""
-        rows.append([result.label, effect_cell, describe_change(question, before, result.phases)])
+        changes = question.changed_complexes(result.phases.total_densities, before.total_densities)
+        sentences = describe_change(question, before, result.phases), " ".join(describe_complexes(question, changes))
+        rows.append([result.label, effect_cell, ". ".join(filter(None, sentences))])
     header = ["without", "others moved / %", "what happens"]
     return PhaseTable("screen", "Proteins removed in turn", header, rows, range(1, 2))
 

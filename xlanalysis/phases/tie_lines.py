@@ -2,7 +2,8 @@
 
 The two phases are simulated as an inner and an outer slab in one periodic box. They exchange particles until they are
 in equilibrium, and their densities are then averaged away from the interfaces. A run is extended in stages until these
-are precise enough. Its length is counted in segments of `SWEEPS_PER_SEGMENT` sweeps. The mixture has M species.
+are precise enough. Its length is counted in segments of `SWEEPS_PER_SEGMENT` sweeps. The mixture has C
+constituents, which are its free species and its kinds of molecule.
 """
 
 from __future__ import annotations
@@ -14,7 +15,8 @@ import numpy as np
 from openmm_xlpot.arrays import Floats
 
 from .boxes import SimulationBox
-from .composition import sphere_volumes, typical_diameter
+from .composition import typical_diameter
+from .constituents import Constituents
 from .jackknife import BLOCKS, jackknife_densities, jackknife_error
 from .runs import SWEEPS_PER_SEGMENT, PhaseRun, PhaseRunner, is_drifting
 from .slab_profile import FROZEN_OVERLAP, PROFILE_BINS, are_flat_slabs, bulk_bins
@@ -34,8 +36,8 @@ class TieLine:
     """The measured compositions of two phases in contact.
 
     Attributes:
-        densities: (1 + BLOCKS, 2, M) the densities of the inner and the outer phase, in 1/nm³. Entry 0 is the mean, and
-            the others each leave out one block, for the jackknife. A species that was never seen has an upper limit.
+        densities: (1 + BLOCKS, 2, C) the densities of the inner and the outer phase, in 1/nm³. Entry 0 is the mean, and
+            the others each leave out one block, for the jackknife. What was never seen has an upper limit.
         frozen: whether the inner phase, and whether the outer phase, is a crystal or a glass.
         has_plateaus: whether both slabs were thick enough to have a bulk, away from the interfaces.
         equilibrated: False if the energy was still drifting.
@@ -51,7 +53,9 @@ class TieLine:
     run: PhaseRun | None = None
 
 
-def measure_tie_line(box: SimulationBox, run: PhaseRun | None, runner: PhaseRunner, tolerance: float) -> TieLine | None:
+def measure_tie_line(
+    constituents: Constituents, box: SimulationBox, run: PhaseRun | None, runner: PhaseRunner, tolerance: float
+) -> TieLine | None:
     """Simulate a box of two slabs and return its tie line, or None if the slabs mix or break up.
 
     The run continues from `run`, if one is given. It ends when a typical density has a relative error below
@@ -65,29 +69,32 @@ def measure_tie_line(box: SimulationBox, run: PhaseRun | None, runner: PhaseRunn
         rows = {name: values[length - n_averaged : length] for name, values in run.rows.items()}
         if not are_flat_slabs(rows["waves"][-BLOCKS:]):  # "waves" is the stored name of the structure factors
             return None
-        tie_line = _average_bulk(box, run, rows)
+        tie_line = _average_bulk(constituents, box, run, rows)
         if tolerance == np.inf or any(tie_line.frozen):
             break
         # Blocks of a single segment are too short for their error estimate to be trusted.
-        if n_averaged > BLOCKS and tie_line.equilibrated and _relative_error(tie_line.densities) <= tolerance:
+        error = _relative_error(constituents.to_species(tie_line.densities))
+        if n_averaged > BLOCKS and tie_line.equilibrated and error <= tolerance:
             break
     return tie_line
 
 
-def _average_bulk(box: SimulationBox, run: PhaseRun, rows: dict[str, Floats]) -> TieLine:
+def _average_bulk(constituents: Constituents, box: SimulationBox, run: PhaseRun, rows: dict[str, Floats]) -> TieLine:
     """Return the tie line that these rows of `run.rows` give."""
-    mixture = box.model.mixture
     profiles = rows["profile"]
     mean_profile = profiles.mean(axis=0)
-    densest_bin = np.argmax(mean_profile @ sphere_volumes(mixture))
-    diameter = typical_diameter(mixture, mean_profile[densest_bin])
+    by_species = constituents.to_species(box.expand_to_all_constituents(mean_profile))
+    densest_bin = np.argmax(mean_profile @ constituents.volumes[box.copies > 0])
+    diameter = typical_diameter(constituents.model.mixture, by_species[densest_bin])
     diameter_in_bins = diameter * 2 * PROFILE_BINS / box.model.box_length
-    inner, outer, has_plateaus = bulk_bins(mean_profile @ box.inner_preferences(), diameter_in_bins)
+    order_parameter = mean_profile @ (box.inner_preferences() * box.present_sizes)
+    inner, outer, has_plateaus = bulk_bins(order_parameter, diameter_in_bins)
 
     samples = np.stack([profiles[:, inner].mean(axis=1), profiles[:, outer].mean(axis=1)], axis=1)
-    # This is one particle, in one of the segments, in a bulk that fills about a quarter of the box.
+    # This is one particle, in one of the segments, in a bulk that fills about a quarter of the box. It bounds the
+    # molecules too, which enter and leave a phase whole.
     detection_limit = 4 / (box.model.volume * len(samples))
-    densities = jackknife_densities(box.expand_to_all_species(samples), detection_limit)
+    densities = jackknife_densities(box.expand_to_all_constituents(samples), detection_limit)
 
     overlaps = rows["stillness"][-BLOCKS:].mean(axis=0)  # "stillness" is the stored name of the configuration overlap
     inner_frozen, outer_frozen = (overlaps > FROZEN_OVERLAP).tolist()

@@ -17,6 +17,8 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.model import Model
 
 from ..inputs.box.species_lookup import SpeciesLookup, SpeciesMatch
+from ..molecules.template import MoleculeTemplate
+from ..phases.complexes import find_complexes
 from ..phases.composition import sphere_volumes
 from ..phases.questions import Question, Scan, without_roundoff
 
@@ -37,6 +39,7 @@ Changes = dict[str, tuple[SpeciesMatch, float]]
 
 def parse_question(
     model: Model,
+    templates: Sequence[MoleculeTemplate],
     lookup: SpeciesLookup,
     without: Iterable[str],
     scale: Mapping[str, float],
@@ -47,9 +50,9 @@ def parse_question(
 ) -> tuple[Question, list[str]]:
     """Return the question, and remarks for the user on how its names were understood.
 
-    `lookup` finds proteins by name, and the arguments after it mean the same as in `predict_phases`. Raises
-    `InputError` if a name is unknown, if the arguments contradict each other, or if a mixture would be empty or
-    overfull.
+    `templates` are the complexes from which the model's bonds were made, if any. `lookup` finds proteins by name, and
+    the arguments after it mean the same as in `predict_phases`. Raises `InputError` if a name is unknown, if the
+    arguments contradict each other, or if a mixture would be empty or overfull.
     """
     changes = _parse_changes(lookup, without, scale)
     total_densities = _apply_changes(model, changes)
@@ -85,6 +88,7 @@ def parse_question(
         scan=_build_scan(model, total_densities, scanned, factors) if scanned else None,
         screen=[(protein.label, protein.densities) for protein in screened] if screen else None,
         n_draws=n_draws,
+        complexes=find_complexes(model.mixture, templates, lookup.labels),
     )
     named = [*(protein for protein, _ in changes.values()), scanned, *screened]
     remarks = [protein.remark for protein in named if protein and protein.remark]

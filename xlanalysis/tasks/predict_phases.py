@@ -37,7 +37,7 @@ from ..phases.runs import PhaseRunner
 from ..problem import Problem
 from ..result import HELD_AS_COMPLEX, FitResult
 from ..storage import phases_folder
-from ..storage.fit_folder import FIT_FILE, read_fit
+from ..storage.fit_folder import CONTACTS_FILE, FIT_FILE, read_fit
 from .load_in_time import load_in_time
 from .parse_question import parse_question
 
@@ -66,7 +66,9 @@ def predict_phases(
     """Find the phases that a mixture forms in bulk, and what becomes of them when it is changed.
 
     `without` and `scale` turn the source's own mixture into the requested one, on which a scan and a screen build.
-    Ctrl-C, SIGTERM and `max_time` end the work early, and the answer then covers the mixtures that are finished.
+    Molecules of bonded spheres stay whole. Removing a subunit removes its spheres and their bonds, and scaling one
+    changes how many molecules are complete. Ctrl-C, SIGTERM and `max_time` end the work early, and the answer then
+    covers the mixtures that are finished.
 
     Args:
         source: a model, a problem, a fit, or the path of a system file or of a fit folder.
@@ -98,8 +100,7 @@ def predict_phases(
         ('The mixture forms one phase.',)
     """
     if isinstance(source, str | os.PathLike):
-        is_fit = Path(source).is_dir() or Path(source).name == FIT_FILE
-        source, max_time = load_in_time(source, max_time, read_fit if is_fit else load_problem)
+        source, max_time = load_in_time(source, max_time, _load_source)
     problem, fit = _problem_and_fit(source)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests(max_time))
@@ -107,7 +108,9 @@ def predict_phases(
         model = fit.model if fit else problem.model
         n_draws = _number_of_draws(draws, fit)
         seed = whole_number(seed, "seed", 0)
-        question, remarks = parse_question(model, lookup, without, scale or {}, scan, factors, screen, n_draws)
+        question, remarks = parse_question(
+            model, problem.molecules, lookup, without, scale or {}, scan, factors, screen, n_draws
+        )
 
         directory = None if output is None else Path(output)
         store = None
@@ -134,13 +137,24 @@ def predict_phases(
                 caveats += [(result, text) for text in fit_caveats(fit, question, result.phases, lookup.excess)]
             remarks += _remarks_on_fit(fit)
         prediction = PhasePrediction(question, outcome, tuple(remarks), seed, tuple(caveats))
-        # An answer that a stop cut short must not replace a complete one.
-        if directory and not (outcome.missing and phases_folder.has_complete_prediction(directory)):
+        # An answer that a stop or an error cut short must not replace a complete one.
+        if directory and (outcome.is_complete or not phases_folder.has_complete_prediction(directory)):
             from ..report import write_report  # matplotlib is slow to import
 
             phases_folder.write_prediction(directory, prediction)
             write_report(prediction, directory / phases_folder.REPORT_FILE, overwrite=True)
         return prediction
+
+
+def _load_source(source: PathLike) -> Problem | FitResult:
+    """Read a system file or a fit. Refuse the results of `xlpot contacts`, which look like a fit but have no model."""
+    path = Path(source)
+    if path.name == CONTACTS_FILE or ((path / CONTACTS_FILE).exists() and not (path / FIT_FILE).exists()):
+        raise InputError(
+            f"{path} holds contacts, but no fitted ε. Phases need a fit: run `xlpot fit` on the problem file, and give "
+            "its folder."
+        )
+    return read_fit(source) if path.is_dir() or path.name == FIT_FILE else load_problem(source)
 
 
 def _problem_and_fit(source: Model | Problem | FitResult) -> tuple[Problem, FitResult | None]:
