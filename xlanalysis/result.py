@@ -22,6 +22,7 @@ from openmm_xlpot.record.contents import Record
 from .dense_groups.summary import dense_group_lines
 from .problem import LinkCounts, Problem
 from .statuses import HELD_AS_COMPLEX as HELD_AS_COMPLEX
+from .statuses import IN_ONE_MOLECULE
 from .statuses import UPPER_LIMIT_ONLY as UPPER_LIMIT_ONLY
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 STATUS_MEANINGS = {
     "determined": "the data fix this well depth",
+    IN_ONE_MOLECULE: "in one molecule: the two are subunits of a molecule of bonded spheres, so ε is not fitted",
     HELD_AS_COMPLEX: "held as a complex: the links ask for a deeper well than the fit allows, so ε is only "
     "where it was held",
     UPPER_LIMIT_ONLY: "upper limit only: no link or contact was seen, so the data say only "
@@ -126,14 +128,14 @@ class FitResult:
         model: the problem's model with the fitted ε, ready to simulate.
         ci_low: (Q,) the lower limits of the 95 % intervals, in kT.
         ci_high: (Q,) their upper limits.
-        status: for each pair, "determined", "bound" (held as a complex), "bounded" (upper limit only), "prior" or
-            "unreachable".
+        status: for each pair, "determined", "bonded" (in one molecule), "bound" (held as a complex), "bounded" (upper
+            limit only), "prior" or "unreachable". A pair in one molecule is not fitted: its ε and both limits are 0.
         covariance: (Q, Q) of ε in kT², from the data's noise, the prior, the scale and the sampling. None beyond
             100 species.
         sampling_error: (Q,) in kT: the part of the standard error that a longer fit would remove.
         ensemble: (E, Q) plausible ε, each row ready for `model.with_epsilon`. Beyond 100 species they are
             `ListedRows`, in which only the `listed` pairs vary.
-        pair_numbers: (Q,) of the fitted model.
+        pair_numbers: (Q,) of the fitted model. They include the contacts within molecules.
         pair_number_sem: (Q,) their standard errors.
         scale: links per contact; None for a fit to pair numbers.
         scale_interval: its 95 % interval; None unless it was fitted.

@@ -1,13 +1,16 @@
 """Fits with dense groups, whose pair numbers are written down and not simulated."""
 
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 
 from openmm_xlpot import Mixture, Model
+from openmm_xlpot.bonds import named_bonds
 from xlanalysis.low_density import low_density_pair_numbers
+from xlanalysis.molecules.assembly import all_bonds, assemble
 from xlanalysis.problem import Evidence, Problem
 from xlanalysis.sample import Sample
 
@@ -50,4 +53,28 @@ def dense_fit(names, pairs, may_condense=(), bound=(), suggested=None):
         status=tuple("bound" if pair in held else "determined" for pair in range(mixture.n_pairs)),
         engine="mc",
         contacts=None if suggested is None else SimpleNamespace(groups=suggested, verdict=""),
+    )
+
+
+def with_molecules(fit, templates):
+    """Return the fit with the molecules of these templates, whose pairs are not fitted. Four bonds in five touch."""
+    mixture, problem = fit.model.mixture, fit.problem
+    bonds = all_bonds(assemble(templates, mixture.species, mixture.copies))
+    mixture = replace(mixture, bonds=named_bonds(bonds, mixture.species, mixture.copies))
+    bonded, pair_numbers = np.zeros(mixture.n_pairs, bool), fit.pair_numbers.copy()
+    bonded[[mixture.pair_index(*pair) for each in templates for pair in combinations(each.subunits, 2)]] = True
+    np.add.at(pair_numbers, [mixture.pair_index(a, b) for a, _, b, _ in mixture.bonds], 0.8)
+    model = replace(fit.model, mixture=mixture.with_epsilon(mixture.epsilon * ~bonded))
+    evidence = problem.evidence and replace(problem.evidence, model=model)
+    listed = None if fit.listed is None else np.union1d(fit.listed, np.flatnonzero(bonded))
+    return replace(
+        fit,
+        problem=replace(problem, model=model, evidence=evidence, molecules=tuple(templates)),
+        model=model,
+        ci_low=fit.ci_low * ~bonded,
+        ci_high=fit.ci_high * ~bonded,
+        pair_numbers=pair_numbers,
+        status=tuple(np.where(bonded, "bonded", fit.status).tolist()),
+        listed=listed,
+        link_rates=None if fit.link_rates is None else np.full(len(listed), fit.scale),
     )

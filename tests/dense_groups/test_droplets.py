@@ -1,5 +1,7 @@
 """Tests the rule that finds droplets in pair numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,3 +66,22 @@ def test_many_minor_partners_can_be_scaffolds_together():
 def test_only_a_species_that_may_condense_is_a_scaffold():
     mixture = dense_mixture("ABC", {"AA": (2.5, 700), "BB": (2.5, 700), "AC": (3, 400)})
     assert droplets_of(*mixture, allowed="A") == {"A": "C"}
+
+
+@pytest.mark.parametrize(
+    ("molecules", "pairs", "expected"),
+    [
+        pytest.param({"AAAA": 50}, {"AA": (3, 300)}, {}, id="folded tetramers"),
+        pytest.param({"AAAA": 50}, {"AA": (2, 900)}, {"A": ""}, id="a droplet of tetramers"),
+        pytest.param({"AA": 100, "BB": 100}, {"AB": (6, 220), "AA": (0, 90), "BB": (0, 90)}, {}, id="paired dimers"),
+        pytest.param(
+            {"AA": 100, "BB": 100}, {"AB": (6, 420), "AA": (0, 170), "BB": (0, 170)}, {"AB": ""}, id="gathered dimers"
+        ),
+        pytest.param({"AB": 200}, {"AB": (0, 260), "AC": (3, 900), "BD": (3, 800)}, {"ABCD": ""}, id="joined by bonds"),
+    ],
+)
+def test_only_contacts_between_molecules_make_a_droplet(molecules, pairs, expected):
+    model, pair_numbers = dense_mixture("ABCD", pairs)
+    for subunits, count in molecules.items():
+        model = replace(model, mixture=model.mixture.with_molecules(list(subunits), count))
+    assert droplets_of(model, pair_numbers) == expected

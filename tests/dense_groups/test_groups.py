@@ -13,9 +13,10 @@ from xlanalysis.cli.fit_output import show_result
 from xlanalysis.cli.init import condensates_from_options
 from xlanalysis.dense_groups.groups import find_dense_groups
 from xlanalysis.dense_groups.summary import CANNOT_TELL, format_condensates, shell_quote, summarize_dense_groups
+from xlanalysis.molecules.template import MoleculeTemplate
 
 from ..report.made_up import AWKWARD_NAMES
-from .made_up import dense_fit
+from .made_up import dense_fit, with_molecules
 
 PAIRS = {"AB": (3, 900), "AC": (2, 130), "DD": (2.5, 700), "EF": (4, 90), "FG": (4, 80), "HI": (4, 100)}
 
@@ -53,6 +54,39 @@ def test_a_protein_that_is_held_with_a_condensate_can_join_it():
     fit = dense_fit("ABC", {"AB": (3, 900), "BC": (4, 30)}, "AB", bound=["BC"])
     assert kinds(fit) == [("AB", "condensate", ""), ("C", "complex", "B")]
     assert choices(fit) == ["none", "A,B,C"]
+
+
+def test_molecules_are_named_and_only_suggested_ones_get_a_command(capsys):
+    known = MoleculeTemplate("Duo", ("C", "D"), ((0, 1),))
+    suggested = MoleculeTemplate("group_1", ("E", "F", "G"), ((0, 1), (1, 2)), suggested=True)
+    fit = dense_fit("ABCDEFG", {"AB": (3, 900)}, "ABCD", suggested=[("E", "F", "G"), ("A", "B"), ("C", "D")])
+    fit = with_molecules(fit, [known, suggested])
+    assert kinds(fit) == [("AB", "condensate", ""), ("EFG", "complex", ""), ("CD", "known complex", "")]
+    show_result(fit, Path("out"), Path("p.toml"))
+    printed = capsys.readouterr().out
+    assert "400 molecules of bonded spheres (400 complete and 0 partial), from 1 known and 1 suggested" in printed
+    assert "bonded\n" not in printed  # the status in a row of the deepest wells
+    assert (
+        '    xlpot fit p.toml --condensates "C,D" -o out-A-as-complex\n'
+        "- E, F, G: taken as a molecule of bonded spheres, the suggested complex group_1.\n"
+        "  To take it as a condensate:\n"
+        '    xlpot fit p.toml --condensates "A,B,C,D,E,F,G" -o out-group_1-as-condensate\n'
+        "- C, D: taken as a molecule of bonded spheres, the known complex Duo.\n\n"
+    ) in printed
+
+
+def test_a_suggestion_that_extends_a_known_complex_gets_a_command():
+    known = MoleculeTemplate("Duo", ("A", "B", "C"), ((0, 1), (1, 2)), added=("C",))
+    fit = with_molecules(dense_fit("ABCD", {}, suggested=[("B", "C")]), [known])
+    suggestion, whole = summarize_dense_groups(fit, None).groups
+    assert suggestion.how.endswith("extends the known complex Duo.") and '--condensates "B,C"' in suggestion.command
+    assert (whole.proteins, whole.command) == ("A (Gene0), B, C", "")
+
+
+def test_a_held_group_takes_in_the_suggested_molecule_that_it_touches():
+    molecule = MoleculeTemplate("group_1", ("A", "B", "C"), ((0, 1), (1, 2)), suggested=True)
+    fit = with_molecules(dense_fit("ABCDE", {"CD": (4, 90)}, bound=["CD"]), [molecule])
+    assert choices(fit) == ["A,B,C,D", "A,B,C"]
 
 
 @pytest.mark.parametrize(("change", "who"), [({"engine": "hnc"}, "HNC"), ({"method": "adam-ldl"}, "adam-ldl")])

@@ -6,10 +6,12 @@ import pytest
 from matplotlib.figure import Figure
 
 from xlanalysis import analyze, infer_contacts
+from xlanalysis.molecules.template import MoleculeTemplate
 from xlanalysis.report import write_report
 
+from ..dense_groups.made_up import with_molecules
 from .made_up import AWKWARD_NAMES, made_up_fit, sampled_record
-from .proteome import made_up_proteome_fit, write_proteome
+from .proteome import PARTNER, made_up_proteome_fit, write_proteome
 
 
 @pytest.fixture
@@ -69,4 +71,30 @@ def contacts_page(contacts, tmp_path_factory):
 def large_page(large_fit, tmp_path_factory):
     path = tmp_path_factory.mktemp("large") / "report.html"
     write_report(large_fit, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def bonded_fit(large_fit):
+    """The large fit with a homodimer, a suggested dimer, and a known complex whose subunit "Lost" is scarce."""
+    templates = [
+        MoleculeTemplate("Twin", ("P9", "P9"), (), ((0, 1),)),
+        MoleculeTemplate("group_2", ("P6", "P7"), ((0, 1),), suggested=True),
+        MoleculeTemplate(
+            "<i>Ring #1",
+            ("P0", "P1", "Lost", PARTNER),
+            linked_bonds=((0, 1), (1, 2)),
+            joining_bonds=((0, 3),),
+            added=("Lost",),
+            absent=("Idle",),
+            unbonded_pairs=(("P0", "Lost"),),
+        ),
+    ]
+    return with_molecules(large_fit, templates)
+
+
+@pytest.fixture(scope="session")
+def bonded_page(bonded_fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("bonded") / "report.html"
+    write_report(bonded_fit, path)
     return path

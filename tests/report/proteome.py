@@ -7,6 +7,7 @@ import numpy as np
 from openmm_xlpot.pairs import pair_index
 from xlanalysis import init_problem
 from xlanalysis.inputs import write_table
+from xlanalysis.problem import with_bonds
 from xlanalysis.result import ListedRows
 
 from .made_up import made_up_fit
@@ -17,7 +18,7 @@ LINKS = {(HUB, PARTNER): 14, ("S1", "S2"): 12, ("S1", HUB): 2, ("P0", "P1"): 9, 
 
 
 def write_proteome(folder, count):
-    """Write the files and return their problem.
+    """Write the files and return their problem, without the molecules that its links suggest.
 
     Each of `count` plain proteins has a link to the next one and to "Lost", whose amount is far too low.
     """
@@ -30,7 +31,8 @@ def write_proteome(folder, count):
     write_table(folder / "links.csv", ("protein1", "position1", "protein2", "position2"), rows)
     write_table(folder / "complexes.csv", ("complex", "protein", "subunits"), [("Duo", "S1", 1), ("Duo", "S2", 1)])
     files = {"crosslinks": folder / "links.csv", "proteins": folder / "proteins.csv"}
-    return init_problem(folder / "problem.toml", **files, complexes=folder / "complexes.csv", volume=2e8)
+    problem = init_problem(folder / "problem.toml", **files, complexes=folder / "complexes.csv", volume=2e8)
+    return with_bonds(problem, (), ())
 
 
 def made_up_proteome_fit(problem, contacts):

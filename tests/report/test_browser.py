@@ -127,6 +127,14 @@ def test_the_search_finds_genes_accessions_and_subunits(visit, contacts, large_p
     assert page.evaluate("document.documentElement.scrollWidth") <= 400
 
 
+def test_a_subunit_leads_to_its_molecule(visit, bonded_page):
+    page = visit(bonded_page)
+    page.get_by_label("Find a protein").fill("geneP0")
+    assert partners(page)[0][:5] == ["geneP1", "10", "–", "–", "in one molecule"]
+    page.locator(".about").get_by_role("link", name="<i>Ring #1").click()
+    assert page.locator("article:target circle").count() == 4
+
+
 def test_names_and_nodes_lead_to_their_partners(visit, contacts_page):
     page = visit(contacts_page)
     page.locator("#groups").get_by_title(PARTNER).click()

@@ -19,7 +19,7 @@ Method = Annotated[str, typer.Option("--method", metavar="M", help=f"The fitting
 
 
 def show_result(result: "FitResult", folder: Path, problem_file: Path | None = None) -> None:
-    """Print whether the fit converged, its deepest wells, its assumptions and its dense groups.
+    """Print whether the fit converged, its deepest wells, the links that it represents, and its dense groups.
 
     A dense group is a set of proteins with far more contacts among them than random ones. Warnings go to stderr.
     `problem_file` is the path as the user typed it, since a stored fit keeps only its name.
@@ -36,6 +36,7 @@ def show_result(result: "FitResult", folder: Path, problem_file: Path | None = N
     if result.scale_interval:
         low, high = result.scale_interval
         print(f"\nFitted scale: {result.scale:.3g} links per contact (95% interval {low:.3g} to {high:.3g}).")
+    _print_molecules_and_links(result)
     print("\nAssumed:", *result.assumptions, sep="\n- ")
     if lines := dense_group_lines(result, problem_file or result.problem.source, folder):
         print("", *lines, sep="\n")
@@ -44,10 +45,26 @@ def show_result(result: "FitResult", folder: Path, problem_file: Path | None = N
     print(f"\n{pairs} are in {folder / 'epsilon.csv'}. Open {folder / 'report.html'} for the report.")
 
 
-def _print_deepest_wells(result: "FitResult") -> None:
-    from ..result import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY
+def _print_molecules_and_links(result: "FitResult") -> None:
+    from ..molecules.listing import describe_molecules, list_molecules
+    from ..represented_links import count_represented_links
 
-    pair_indices = result.places
+    if molecules := list_molecules(result.model.mixture, result.problem.molecules):
+        print(f"\n{describe_molecules(molecules)} A molecule shows which subunits touch, and is no structure.")
+    if links := count_represented_links(result):
+        print(f"\n{links.headline}")
+        for count, description, is_represented in links.rows():
+            print(f"- {'Represented' if is_represented else 'Not represented'}: {count:,} {description}.")
+
+
+def _print_deepest_wells(result: "FitResult") -> None:
+    from ..statuses import HELD_AS_COMPLEX, IN_ONE_MOLECULE, UPPER_LIMIT_ONLY
+
+    # A pair in one molecule has no fitted well, so its ε of 0 must not rank among the others.
+    pair_indices = result.places[[result.status[pair] != IN_ONE_MOLECULE for pair in result.places.tolist()]]
+    if not len(pair_indices):
+        print("No well depth was fitted, since every pair is in one molecule.")
+        return
     # Among pairs of equal ε, the one whose interval has the higher lower end comes first.
     deepest_first = (-result.ci_low[pair_indices] * 1e-6 - result.epsilon[pair_indices]).argsort()
     rows = [

@@ -3,7 +3,8 @@
 In a uniform mixture, a pair has about the contacts that its well gives at low density. A dense phase crowds its species
 together, so that the pairs that hold it together have more. Only very deep wells break this rule, because a sphere runs
 out of room for partners. Their droplets are recognised in two other ways: each of the two partners is crowded together
-with its own kind, or every member has many neighbours.
+with its own kind, or every member has many neighbours. Contacts within a molecule of bonded spheres are no sign of a
+droplet, so they are subtracted first.
 
 Array shapes count M species, and the L pairs of them that are looked at.
 """
@@ -20,7 +21,8 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.model import Model
 from openmm_xlpot.pairs import species_of_pairs
 
-from ..low_density import log_random_contacts, low_density_limit
+from ..low_density import count_bonds, log_random_contacts, low_density_limit
+from ..molecules.listing import count_pairs_within_molecules
 
 MIN_CAVITY = 1.5
 """A pair is crowded together if it has this many times its low-density contacts."""
@@ -36,6 +38,8 @@ MIN_RELATIVE_CONTACTS = 0.2
 """A pair or a species is a minor one if it has less than this share of the contacts of the leading one."""
 MIN_CLIENT_NEIGHBOURS = 0.25
 """A client has at least this many extra neighbours per copy among the scaffolds."""
+MAX_UNBONDED_CONTACT_PROBABILITY = 0.3
+"""Without a well, two spheres of a molecule that are not bonded are taken to touch at most this often."""
 
 
 class Droplet(NamedTuple):
@@ -73,6 +77,10 @@ def find_droplets(model: Model, pair_indices: Ints, pair_numbers: Floats, may_co
     a, b = species_of_pairs(pair_indices, len(mixture.species))
     epsilon, random_contacts = mixture.epsilon[pair_indices], np.exp(log_random_contacts(model, pair_indices))
     low_density = random_contacts * np.exp(low_density_limit(model).log_boltzmann_factor(epsilon))
+    bonds, within_molecules = count_bonds(mixture, pair_indices), count_pairs_within_molecules(mixture, pair_indices)
+    # A well can fold a molecule until all its spheres touch.
+    folded = (within_molecules - bonds) * np.where(epsilon > 0, 1, MAX_UNBONDED_CONTACT_PROBABILITY)
+    pair_numbers = np.maximum(pair_numbers - bonds - folded, 0)
     extra = _ExtraContacts(a, b, pair_numbers - random_contacts, mixture.copies)
     # Bystanders are crowded together too, into the space that a large phase leaves. But they do not attract.
     attracts = (epsilon > 0) & (pair_numbers > 2 * random_contacts)
@@ -83,7 +91,7 @@ def find_droplets(model: Model, pair_indices: Ints, pair_numbers: Floats, may_co
     crowded = pair_numbers >= MIN_CAVITY * low_density
     dense = cohesive & (crowded | (gathered[a] & gathered[b]) | (packed[a] & packed[b]))
 
-    groups = _scaffold_groups(extra.where(dense))
+    groups = _join_by_molecules(_scaffold_groups(extra.where(dense)), a[within_molecules > 0], b[within_molecules > 0])
     is_scaffold = np.isin(np.arange(len(packed)), [species for group in groups for species in group])
     recruiting = extra.where(attracts & (is_scaffold[a] != is_scaffold[b]))
     return [Droplet(group, _clients(recruiting, group)) for group in groups]
@@ -134,6 +142,16 @@ def _scaffold_groups(dense: _ExtraContacts) -> list[Ints]:
         elif np.max(neighbours / pairs.copies) >= MIN_NEIGHBOURS:
             found.append(groups[0])
     return found
+
+
+def _join_by_molecules(groups: list[Ints], a: Ints, b: Ints) -> list[Ints]:
+    """Merge the groups of scaffolds that lie in one droplet, because some pairs `a`–`b` of them share a molecule."""
+    if not groups:
+        return []
+    scaffolds = np.concatenate(groups)
+    first_of_group = np.concatenate([np.full(len(group), group[0]) for group in groups])
+    among = np.isin(a, scaffolds) & np.isin(b, scaffolds)
+    return joined_groups(np.append(scaffolds, a[among]), np.append(first_of_group, b[among]))
 
 
 def _clients(recruiting: _ExtraContacts, scaffolds: Ints) -> Ints:

@@ -67,11 +67,12 @@ def summarize_dense_groups(
         max_named: the most proteins of a group that its text names. Its command names all.
     """
     groups, problem = find_dense_groups(fit), fit.problem
-    remarks = [CANNOT_TELL] if groups else []
+    any_in_doubt = any(group.taken_as != "known complex" for group in groups)
+    remarks = [CANNOT_TELL] if any_in_doubt else []
     has_choice = problem.link_model == "factors"
-    if groups and not has_choice:
+    if any_in_doubt and not has_choice:
         remarks.append("To choose, fit a problem file with the default link model, and set condensates in its [data].")
-    if has_choice and not can_fit_condensates(fit) and (groups or asked_to_condense(problem).any()):
+    if has_choice and not can_fit_condensates(fit) and (any_in_doubt or asked_to_condense(problem).any()):
         which = "HNC" if fit.method == "auto" else f"The method {fit.method}"
         remarks.append(
             f"{which} takes every dense group as a complex, whatever [data] condensates says. Condensates need the "
@@ -83,12 +84,13 @@ def summarize_dense_groups(
     texts = []
     for group in groups:
         other = "condensate" if group.taken_as == "complex" else "complex"
-        name = re.sub(r"[^A-Za-z0-9]+", "_", group.proteins[0])[:30] + f"-as-{other}"
-        command = _command(problem_file, _other_choice(group, groups, allowed), _beside(folder, name))
+        command = ""
+        if has_choice and group.taken_as != "known complex":
+            stem = group.proteins[0] if group.extends_known else group.molecule or group.proteins[0]
+            name = re.sub(r"[^A-Za-z0-9]+", "_", stem)[:30] + f"-as-{other}"
+            command = _command(problem_file, _other_choice(group, groups, allowed), _beside(folder, name))
         proteins = name_proteins(group.proteins, labels, max_named)
-        texts.append(
-            GroupText(proteins, group.taken_as, _how_taken(group, labels), other, command if has_choice else "")
-        )
+        texts.append(GroupText(proteins, group.taken_as, _how_taken(group, labels), other, command))
     return Summary(remarks, texts)
 
 
@@ -147,6 +149,11 @@ def shell_quote(word: str) -> str:
 
 
 def _how_taken(group: DenseGroup, labels: dict[str, str]) -> str:
+    if group.extends_known:
+        return f"taken as part of a molecule of bonded spheres, which extends the known complex {group.molecule}."
+    if group.molecule is not None:
+        origin = "known" if group.taken_as == "known complex" else "suggested"
+        return f"taken as a molecule of bonded spheres, the {origin} complex {group.molecule}."
     contacts = f"{counted(round(group.contacts), 'contact')} in the fitted box"
     partners = name_proteins(group.partners, labels, MAX_NAMED_PROTEINS)
     if group.taken_as == "condensate":
@@ -162,7 +169,7 @@ def _other_choice(group: DenseGroup, groups: Sequence[DenseGroup], allowed: set[
     Proteins outside every group are left out, which keeps the list short where all were allowed.
     """
     others = (name for other in groups if other is not group for name in (*other.proteins, *other.partners))
-    names = [name for name in dict.fromkeys(others) if name in allowed and name not in group.proteins]
+    names = [name for name in dict.fromkeys(filter(allowed.__contains__, others)) if name not in group.proteins]
     return [*names, *group.proteins] if group.taken_as == "complex" else names
 
 

@@ -18,6 +18,7 @@ from openmm_xlpot.arrays import Ints
 from openmm_xlpot.files import atomic_path
 
 from ..inputs.tables.writing import write_table
+from ..statuses import IN_ONE_MOLECULE
 from .graph_layout import lay_out
 from .network import COMPLEX_LIKE, Network
 
@@ -63,13 +64,15 @@ def _node_attributes(network: Network, node_indices: Ints) -> Attributes:
         "copies": network.copies.astype(float).tolist(),
         "radius_nm": network.radii.tolist(),
     }
+    if any(network.molecules):
+        of_all_nodes["molecules"] = ["; ".join(names) for names in network.molecules]
     return {name: [values[node] for node in node_indices] for name, values in of_all_nodes.items()}
 
 
 def _edge_attributes(network: Network, edge_indices: Ints) -> Attributes:
     interactions = np.select(
-        [network.suggests_complex, network.attracting, network.avoiding],
-        [COMPLEX_LIKE, "attracts", "avoids"],
+        [network.in_one_molecule, network.suggests_complex, network.attracting, network.avoiding],
+        [IN_ONE_MOLECULE, COMPLEX_LIKE, "attracts", "avoids"],
         "unclear",
     )
     attributes: Attributes = {
@@ -93,7 +96,7 @@ def _write_edge_table(path: Path, nodes: Attributes, edges: Attributes, endpoint
     """Write a row for each edge, with the attributes of its two nodes in columns such as `source_gene`."""
     sides = {"source": endpoints[:, 0], "target": endpoints[:, 1]}
     columns = {side: [nodes["name"][node] for node in indices] for side, indices in sides.items()} | edges
-    for name in ("gene", "copies", "radius_nm"):
+    for name in [name for name in nodes if name not in ("name", "label")]:
         columns |= {f"{side}_{name}": [nodes[name][node] for node in indices] for side, indices in sides.items()}
     write_table(path, list(columns), zip(*columns.values(), strict=True))
 

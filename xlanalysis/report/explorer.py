@@ -24,11 +24,13 @@ MAX_DRAWN_PAIRS = 1500
 def drawn_pairs(network: Network) -> tuple[Ints, int]:
     """Return the indices of the edges to draw, and the number that would be drawn if there were no limit.
 
-    Pairs that suggest a complex come first, and then the attractions with the highest lower limit of their well depth.
+    Pairs that suggest a complex come first, then the linked pairs in one molecule, and then the attractions with the
+    highest lower limit of their well depth.
     """
     two_proteins = network.edges[:, 0] != network.edges[:, 1]
-    eligible = np.flatnonzero((network.suggests_complex | network.attracting) & two_proteins)
-    ranked = eligible[np.lexsort((-network.low[eligible], ~network.suggests_complex[eligible]))]
+    bonded = network.in_one_molecule & (network.observed > 0)
+    eligible = np.flatnonzero((network.suggests_complex | bonded | network.attracting) & two_proteins)
+    ranked = eligible[np.lexsort((-network.low[eligible], ~bonded[eligible], ~network.suggests_complex[eligible]))]
     return ranked[:MAX_DRAWN_PAIRS], len(eligible)
 
 
@@ -44,11 +46,13 @@ def explorer_data(network: Network, drawn: Ints, proteins: Sample | None, suspec
     in_table = zip(proteins.names, proteins.genes, strict=True) if proteins else ()
     statuses, status_indices = np.unique(network.status, return_inverse=True)
     x, y = lay_out(len(network.names), network.edges[drawn]).T
+    kinds = np.select([network.in_one_molecule, network.suggests_complex], ["molecule", "complex"], "attraction")
     return {
         "nodes": {
             "name": network.names,
             "label": network.labels,
             "subunits": network.subunits,
+            "molecules": network.molecules,
             "copies": [float(f"{copies:.3g}") for copies in network.copies],
             "radius": _json_numbers(network.radii),
             "x": _json_numbers(x),
@@ -65,7 +69,7 @@ def explorer_data(network: Network, drawn: Ints, proteins: Sample | None, suspec
             "complexProbability": _json_numbers(network.p_bound),
         },
         "statusLabels": list(map(network.status_label, statuses.tolist())),
-        "drawn": list(zip(drawn.tolist(), network.suggests_complex[drawn].tolist(), strict=True)),
+        "drawn": list(zip(drawn.tolist(), kinds[drawn].tolist(), strict=True)),
         "countsLinks": network.counts_links,
         "suspects": list(suspects),
         "notInNetwork": [(name, gene) for name, gene in in_table if name not in in_network],

@@ -16,6 +16,7 @@ from scipy.special import betaincinv, gammaincinv
 from openmm_xlpot.arrays import Floats
 
 from ..problem import LinkCounts
+from ..statuses import IN_ONE_MOLECULE
 from .network import network_of
 from .selection import PairNames, extreme_pairs, pairs_with_own_epsilon, statuses_at
 from .style import (
@@ -178,6 +179,7 @@ def plot_epsilon_history(ax: Axes, result: FitResult, pairs: PairNames | None = 
     pairs = extreme_pairs(mixture, result.status) if pairs is None else pairs
     iterations = np.arange(len(depths)) + 1
     fitted = pairs_with_own_epsilon(mixture)
+    fitted = fitted[statuses_at(result.status, fitted) != IN_ONE_MOLECULE]
     background = depths[:, fitted[:: len(fitted) // MAX_GREY_CURVES + 1]].T
     ax.add_collection(
         LineCollection([np.column_stack([iterations, row]) for row in background], colors=PALE_GREY, lw=0.6)

@@ -65,6 +65,34 @@ def lay_out(n_nodes: int, edges: Ints) -> Floats:
     return positions
 
 
+def lay_out_discs(radii: Floats, edges: Ints) -> Floats:
+    """Return the (N, 2) centres of discs that do not overlap, and that `edges` pull together. The wider side is x.
+
+    >>> centres = lay_out_discs(np.array([2.0, 3.0]), np.array([[0, 1]]))
+    >>> np.abs(centres[0] - centres[1]).round(1).tolist()
+    [5.0, 0.0]
+    """
+    contact_distances = radii[:, None] + radii
+    if len(radii) <= 2:
+        return np.outer(radii * [-1, 1][: len(radii)], [1, 0])
+    # Discs with many edges need longer ones, so that there is room for all their neighbours.
+    degrees = np.bincount(edges.ravel(), minlength=len(radii))
+    stretch = np.maximum(degrees[edges].mean(axis=1) / 2, 1) ** DEGREE_EXPONENT
+    graph = csr_array((radii[edges].sum(axis=1) * stretch, tuple(edges.T.astype(np.int32))), contact_distances.shape)
+    path_lengths = shortest_path(graph, directed=False)
+    path_lengths = np.where(np.isfinite(path_lengths), path_lengths, 2 * contact_distances)
+    rng = np.random.default_rng(0)
+    start = _pivot_scaling(path_lengths, rng) + rng.normal(0, 0.1 * radii.mean(), (len(radii), 2))
+    centres = _minimise_stress(start, path_lengths)
+    np.fill_diagonal(contact_distances, 0)
+    for _ in range(MAX_SEPARATION_ITERATIONS):
+        overlaps = np.maximum(contact_distances / (cdist(centres, centres) + 1e-9) - 1, 0)
+        if overlaps.max() < 0.02:
+            break
+        centres += (overlaps.sum(axis=1)[:, None] * centres - overlaps @ centres) / 2
+    return centres
+
+
 def _lay_out_component(path_lengths: Floats, rng: np.random.Generator) -> Floats:
     """Return (N, 2) positions from the (N, N) shortest paths of a connected component. Both coordinates start at 0."""
     n_nodes = len(path_lengths)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from scipy.cluster.hierarchy import leaves_list, linkage
 
@@ -16,8 +17,9 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pairs import pair_index
 
+from ..statuses import IN_ONE_MOLECULE
 from .selection import heat_map_species, statuses_at
-from .style import DARK_GREY, STATUS_STYLES, LegendEntries, add_legend, label, status_label
+from .style import DARK_GREY, PALE_GREY, STATUS_STYLES, LegendEntries, add_legend, label, status_label
 from .tables import signed
 
 MAX_NUMBERED_SPECIES = 12
@@ -36,6 +38,7 @@ def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None
         ax: the matplotlib Axes to draw on.
         mixture: the species and their well depths, such as a fit's `model.mixture`.
         status: a fit's `status` of every pair. If it is given, the pairs that the data did not determine are marked.
+            A pair in one molecule has no fitted ε, and is grey.
 
     Examples:
         >>> from matplotlib.figure import Figure
@@ -48,11 +51,15 @@ def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None
     """
     n_species = len(mixture.species)
     shown = heat_map_species(mixture)
-    order = shown[cluster_order(mixture.epsilon[pair_index(shown[:, None], shown, n_species)])]
-    pair_indices = pair_index(order[:, None], order, n_species)
+    pair_indices = pair_index(shown[:, None], shown, n_species)
     depths = mixture.epsilon[pair_indices]
+    bonded = np.zeros(depths.shape, bool) if status is None else statuses_at(status, pair_indices) == IN_ONE_MOLECULE
+    rows = cluster_order(np.where(bonded, depths.max() + 1, depths))  # the subunits of a molecule stand side by side
+    order = shown[rows]
+    pair_indices, depths, bonded = (matrix[np.ix_(rows, rows)] for matrix in (pair_indices, depths, bonded))
     colour_limit = max(depths.max(), min(-depths.min(), MAX_COLOURED_REPULSION), 1.0)
-    image = ax.imshow(depths, cmap="RdBu_r", vmin=-colour_limit, vmax=colour_limit, interpolation="none")
+    colours, fitted = colormaps["RdBu_r"].with_extremes(bad=PALE_GREY), np.ma.masked_array(depths, bonded)
+    image = ax.imshow(fitted, cmap=colours, vmin=-colour_limit, vmax=colour_limit, interpolation="none")
     ax.figure.colorbar(
         image,
         cax=ax.inset_axes((1.03, 0.2, 0.03, 0.6)),
@@ -71,7 +78,7 @@ def plot_epsilon_matrix(ax: Axes, mixture: Mixture, status: Sequence[str] | None
     is_dark = np.abs(depths) > 0.6 * colour_limit
     if len(order) <= MAX_NUMBERED_SPECIES:
         font_size = min(10, 0.3 * cell_size)
-        for (row, column), depth in np.ndenumerate(depths):
+        for (row, column), depth in np.ma.ndenumerate(fitted):
             colour = "white" if is_dark[row, column] else "black"
             ax.text(column, row, signed(float(depth), 1), color=colour, size=font_size, ha="center", va="center")
     if status is not None:
@@ -103,4 +110,4 @@ def _mark_undetermined(ax: Axes, status: np.ndarray, is_dark: Bools, cell_size: 
             ax.plot(columns + shift, rows - shift, color=colour, markersize=min(7, 0.4 * cell_size), **style)
         (legend_marker,) = ax.plot([], [], color=DARK_GREY, markersize=7, **style)
         entries.append((legend_marker, status_label(name)))
-    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, handletextpad=0, borderaxespad=0.1)
+    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, handletextpad=0, borderaxespad=0.1)

@@ -15,8 +15,10 @@ from openmm_xlpot.arrays import Bools, Floats, Ints
 from openmm_xlpot.pairs import species_of_pairs
 
 from ..contacts.result import Contacts
+from ..molecules.listing import list_molecules
 from ..problem import LinkCounts, Prior
-from ..result import HELD_AS_COMPLEX, FitResult
+from ..result import FitResult
+from ..statuses import HELD_AS_COMPLEX, IN_ONE_MOLECULE
 from .selection import statuses_at
 from .style import status_label
 
@@ -43,10 +45,11 @@ class Network:
         names: the name of each node.
         genes: the gene of each protein, or "". A complex has its subunits' genes.
         subunits: the (name, gene) of each protein of a complex. It is empty for a node that is one protein.
+        molecules: for each node, the names of the molecules of bonded spheres of which it is a subunit.
         copies: (K,) the copies in the whole sample if that is known, and otherwise in the simulated box.
         radii: (K,) in nm.
         edges: (L, 2) the indices of the two nodes of each pair.
-        epsilon: (L,) the well depths, in kT.
+        epsilon: (L,) the well depths, in kT. They and their limits are NaN for pairs in one molecule.
         low: (L,) the lower limits of their 95 % intervals.
         high: (L,) the upper limits.
         status: (L,) the fit's status of each pair as files spell it, or else a key of `LINK_MODEL_LABELS`.
@@ -60,6 +63,7 @@ class Network:
     names: tuple[str, ...]
     genes: tuple[str, ...]
     subunits: tuple[tuple[tuple[str, str], ...], ...]
+    molecules: tuple[tuple[str, ...], ...]
     copies: Floats
     radii: Floats
     edges: Ints
@@ -80,6 +84,11 @@ class Network:
             name if subunits or not gene else gene
             for name, gene, subunits in zip(self.names, self.genes, self.subunits, strict=True)
         ]
+
+    @property
+    def in_one_molecule(self) -> Bools:
+        """An (L,) mask of the pairs that are subunits of one molecule, and so have no fitted ε."""
+        return self.status == IN_ONE_MOLECULE
 
     @property
     def suggests_complex(self) -> Bools:
@@ -114,6 +123,7 @@ def _network_of_contacts(contacts: Contacts) -> Network:
         names=sample.names,
         genes=sample.genes,
         subunits=((),) * len(sample.names),
+        molecules=((),) * len(sample.names),
         copies=sample.copies,
         radii=sample.radii,
         edges=np.column_stack(fit.pairs),
@@ -153,17 +163,27 @@ def _network_of_fit(result: FitResult) -> Network:
     pair_indices = result.places[joins_nodes]
     node_of_species = np.cumsum(is_node) - 1
     edges = node_of_species[species_pairs[joins_nodes]]
+    status = statuses_at(result.status, pair_indices)
+    epsilon, low, high = (
+        np.where(status == IN_ONE_MOLECULE, np.nan, values[pair_indices])
+        for values in (result.epsilon, result.ci_low, result.ci_high)
+    )
+    molecules: dict[str, tuple[str, ...]] = dict.fromkeys(mixture.species, ())
+    for template, *_ in list_molecules(mixture, result.problem.molecules):
+        for name in template.stoichiometry:
+            molecules[name] += (template.name,)
     return Network(
         names=names,
         genes=genes,
         subunits=subunits,
+        molecules=tuple(molecules[name] for name in names),
         copies=copies,
         radii=mixture.radii[is_node],
         edges=edges,
-        epsilon=result.epsilon[pair_indices],
-        low=result.ci_low[pair_indices],
-        high=result.ci_high[pair_indices],
-        status=statuses_at(result.status, pair_indices),
+        epsilon=epsilon,
+        low=low,
+        high=high,
+        status=status,
         observed=np.where(data.observed[pair_indices], data.values[pair_indices], np.nan),
         p_bound=_complex_probabilities(result.contacts, names, edges),
         default_epsilon=(result.problem.prior or Prior()).mean,

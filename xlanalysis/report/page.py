@@ -26,10 +26,12 @@ from ..contacts.result import Contacts
 from ..dense_groups.summary import summarize_dense_groups
 from ..hnc import HNCSolution, solve_hnc
 from ..phases.prediction import PhasePrediction
-from ..problem import LinkCounts, Prior
+from ..problem import LinkCounts, Prior, Problem
+from ..represented_links import count_represented_links
 from ..result import STATUS_MEANINGS, FitResult
 from . import pictures, tables
 from .explorer import drawn_pairs, explorer_data
+from .molecules import molecule_page_variables
 from .network import Network, network_of
 from .phases import phase_page_variables, region_table
 from .selection import extreme_pairs, heat_map_species, statuses_at
@@ -42,6 +44,9 @@ if TYPE_CHECKING:
 
 MAX_HNC_SPECIES = 40
 """With more species, solving HNC only for a figure would delay the page too long."""
+
+MAX_NAMED_GROUP_MEMBERS = 20
+"""The top of the page names at most this many proteins of a dense group. Its command names all."""
 
 
 def write_report(
@@ -95,6 +100,7 @@ def _contacts_page(contacts: Contacts) -> str:
     return _render(
         "contacts.html",
         versions=package_versions(),
+        molecules=[],
         **_link_model_values(contacts),
         **_network_values(network_of(contacts), contacts.fit.sample, contacts),
     )
@@ -145,6 +151,7 @@ def _run_page(analysis: Analysis) -> str:
         n_replicas=len(np.unique(analysis.record.replica)),
         n_flagged=np.any(flag_masks, axis=0).sum(),
         table=tables.run_table(analysis),
+        **molecule_page_variables(Problem(analysis.record.model)),
         **_model_values(analysis.record.model, None, analysis, hnc_continuation=False),
     )
 
@@ -158,7 +165,10 @@ def _fit_values(result: FitResult, network: Network, truth: Truth | None) -> dic
     source = result.problem.source  # the page may be passed on, so it holds only the file's name
     return {
         "result": result,
-        "dense_groups": summarize_dense_groups(result, Path(source.name) if source else None),
+        "dense_groups": summarize_dense_groups(
+            result, Path(source.name) if source else None, max_named=MAX_NAMED_GROUP_MEMBERS
+        ),
+        "link_breakdown": count_represented_links(result),
         "truth": truth_comparison(result, truth) if truth else None,
         "data": data,
         "fitted_to_links": isinstance(data, LinkCounts),
@@ -170,6 +180,7 @@ def _fit_values(result: FitResult, network: Network, truth: Truth | None) -> dic
         "has_extra_copies": _has_extra_copies(result, network),
         "predictions": pictures.predictions_picture(result),
         "learning_curves": pictures.learning_picture(result) if len(result.history) > 1 else None,
+        **molecule_page_variables(result.problem),
     }
 
 
@@ -229,7 +240,7 @@ def _model_values(
         "why_no_hnc": why_no_hnc,
         "n_heat_map_species": len(heat_map_species(mixture)),
         "heat_map": pictures.heat_map_picture(mixture, status),
-        "potentials": pictures.potentials_picture(mixture, pairs),
+        "potentials": pictures.potentials_picture(mixture, pairs) if pairs else None,
         "rdfs": pictures.rdfs_picture(pairs, analysis, hnc) if pairs and (has_sampled_rdfs or hnc) else None,
         **_structure_values(analysis),
     }
@@ -252,6 +263,8 @@ def _hnc_for_comparison(model: Model, analysis: Analysis | None, continuation: b
 
     `continuation` makes the solver search longer, which is worth the time only if a solution is known to exist.
     """
+    if model.mixture.bonds:
+        return None, "HNC is not shown: it cannot describe bonds."
     if analysis is not None:
         conditions = analysis.record.conditions
         if analysis.hnc is not None:

@@ -15,6 +15,7 @@ from openmm_xlpot.arrays import Ints
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.pairs import species_of_pairs
 
+from ..statuses import IN_ONE_MOLECULE
 from .style import COLOURS
 
 if TYPE_CHECKING:
@@ -45,8 +46,8 @@ def statuses_at(status: Sequence[str], pair_indices: Ints) -> np.ndarray:
 def extreme_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: Ints | None = None) -> PairNames:
     """Return the names of the four pairs of highest ε and of the two of lowest.
 
-    With a fit's `status`, only the pairs that the data determined are considered, if there are at least four. `among`
-    restricts the choice to some pair indices.
+    With a fit's `status`, only the pairs that the data determined are considered, if there are at least four, and
+    never the pairs in one molecule. `among` restricts the choice to some pair indices.
 
     >>> extreme_pairs(Mixture(["A", "B"], copies=[1, 9], radii=[2, 2], epsilon=[3.0, -1.0, 2.0]))
     [('B', 'B'), ('A', 'B')]
@@ -58,6 +59,7 @@ def extreme_pairs(mixture: Mixture, status: Sequence[str] | None = None, among: 
     candidates = candidates[(a != b) | (mixture.copies[a] > 1)]  # a single copy never meets its own species
     ranked = candidates[np.argsort(-mixture.epsilon[candidates], kind="stable")]
     if status is not None:
+        ranked = ranked[statuses_at(status, ranked) != IN_ONE_MOLECULE]
         determined = ranked[statuses_at(status, ranked) == "determined"]
         if len(determined) >= N_HIGHEST_PAIRS:
             ranked = determined

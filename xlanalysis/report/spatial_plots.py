@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection
+from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import to_rgba_array
 from scipy.spatial import KDTree
 
-from openmm_xlpot.arrays import Floats
+from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.errors import InputError
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.messages import counted
@@ -35,7 +35,8 @@ MAX_DISC_COVERAGE = 1.0
 def plot_snapshot(ax: Axes, analysis: Analysis, species: Sequence[str] | None = None) -> None:
     """Draw the last configuration, seen along z and to scale in nm, with some species in colour and the others in grey.
 
-    A crowded box is cut to a slice. If the mixture separates, the view is centred on the most concentrated phase.
+    A crowded box is cut to a slice. If the mixture separates, the view is centred on the most concentrated phase. Lines
+    show the bonds, so that a molecule can be told from a cluster.
 
     Args:
         ax: the matplotlib Axes to draw on.
@@ -124,6 +125,10 @@ def draw_configuration(
     entries: LegendEntries = [
         (ax.plot([], [], "o", color=colour, markersize=8)[0], text) for colour, text in legend_texts.items()
     ]
+    if mixture.bonds:
+        segments = _bond_segments(mixture.bonded_particles, positions, lengths, shown)
+        ax.add_collection(LineCollection(list(segments), colors="black", linewidths=0.6, rasterized=True), False)
+        entries.append((ax.plot([], [], color="black", linewidth=0.9)[0], "bond"))
     add_side_legend(ax, entries)
 
 
@@ -221,6 +226,18 @@ def _draw_curves(ax: Axes, analysis: Analysis, curves: Sequence[Curve], colours:
         (line,) = ax.plot(curve.x, curve.mean, color=colour, linewidth=1.2)
         entries.append((line, label(analysis.mixture.species[species])))
     add_side_legend(ax, entries)
+
+
+def _bond_segments(bonds: Ints, positions: Floats, lengths: Floats, shown: Ints) -> Floats:
+    """Return the (x, y) ends of a line from each `shown` particle to the middle of each of its bonds.
+
+    A bond that leaves the slice or crosses the box's edge thus remains as a stub.
+    """
+    ends = np.concatenate([bonds, bonds[:, ::-1]])
+    start, partner = positions[ends[np.isin(ends[:, 0], shown)].T]
+    vectors = partner - start
+    vectors -= lengths * np.rint(vectors / lengths)
+    return np.stack([start, start + vectors / 2], axis=1)[..., :2]
 
 
 def _densest_point(fractional: Floats) -> Floats:

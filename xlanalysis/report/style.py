@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, NullLocator
 
 from openmm_xlpot.errors import InputError
 
-from ..result import HELD_AS_COMPLEX, UPPER_LIMIT_ONLY
+from ..statuses import HELD_AS_COMPLEX, IN_ONE_MOLECULE, UPPER_LIMIT_ONLY
 
 COLOURS = ("#332288", "#cc6677", "#117733", "#88ccee", "#882255", "#ddcc77", "#44aa99", "#aa4499", "#999933", "#999999")
 """Paul Tol's muted palette, which colour-blind readers can tell apart, and a grey. No figure uses a colour twice."""
@@ -24,6 +24,7 @@ DARK_GREY = "#333333"
 
 STATUS_STYLES = {
     "determined": ("o", COLOURS[0]),
+    IN_ONE_MOLECULE: ("D", COLOURS[2]),
     HELD_AS_COMPLEX: ("s", COLOURS[4]),
     UPPER_LIMIT_ONLY: ("v", COLOURS[6]),
     "prior": (".", "#777777"),
@@ -31,8 +32,12 @@ STATUS_STYLES = {
 }
 """The marker and the colour for each status that a fit can give a pair of proteins."""
 
-STATUS_LABELS = {HELD_AS_COMPLEX: "held as a complex", UPPER_LIMIT_ONLY: "upper limit only"}
-"""The words that readers see for two statuses, whose names in the files look alike but mean nearly the opposite."""
+STATUS_LABELS = {
+    IN_ONE_MOLECULE: "in one molecule",
+    HELD_AS_COMPLEX: "held as a complex",
+    UPPER_LIMIT_ONLY: "upper limit only",
+}
+"""The words that readers see for three statuses, whose names in the files look alike but mean different things."""
 
 MAX_NAME_LENGTH = 20
 """A name of more characters is shortened in a figure."""
@@ -49,7 +54,7 @@ def label(*names: str, longest: int = MAX_NAME_LENGTH) -> str:
     >>> print(label("$x^$", "Nucleoporin NUP145, isoform 2"))
     \$x^\$–Nucleopori…isoform 2
     """
-    return "–".join(_shorten(name, longest).replace("$", r"\$") for name in names)
+    return "–".join(shorten(name, longest).replace("$", r"\$") for name in names)
 
 
 def status_label(status: str) -> str:
@@ -94,7 +99,7 @@ def set_log_ticks(axis: Axis, low: float, high: float, zero: bool = False, fine:
     axis.set_minor_locator(NullLocator())
 
 
-def _shorten(name: str, max_length: int) -> str:
+def shorten(name: str, max_length: int) -> str:
     """Replace unprintable characters by spaces, and the middle of a long name by an ellipsis."""
     name = "".join(character if character.isprintable() else " " for character in name)
     half = max_length // 2

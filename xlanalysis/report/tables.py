@@ -16,6 +16,7 @@ import numpy as np
 from openmm_xlpot.arrays import Floats, Ints
 
 from ..problem import LinkCounts
+from ..statuses import IN_ONE_MOLECULE
 from .style import status_label
 
 if TYPE_CHECKING:
@@ -59,6 +60,7 @@ class ReportTable:
         columns: from left to right. The first three are the two proteins and ε. Any bars are drawn after the fourth.
         row_order: the indices of the rows, in the order in which they are first shown.
         interval_bars: (L, 3) the lower limit, upper limit and value of each ε, scaled to between −1 and 1 for drawing.
+            A row of NaN gets no bar.
     """
 
     columns: list[ReportColumn]
@@ -67,19 +69,23 @@ class ReportTable:
 
 
 def fit_table(result: FitResult) -> ReportTable:
-    """Return the table of a fit of up to 100 species: each pair's ε, interval and status, and the data behind them."""
+    """Return the table of a fit of up to 100 species: each pair's ε, interval and status, and the data behind them.
+
+    Pairs in one molecule have no fitted ε, so they show dashes and come last.
+    """
     data = result.problem.data
     assert data is not None
     quantity = "links" if isinstance(data, LinkCounts) else "pair number"
     intervals = np.column_stack([result.ci_low, result.ci_high, result.epsilon])
+    intervals[np.array(result.status) == IN_ONE_MOLECULE] = np.nan
     columns = [
-        *_name_and_epsilon_columns(result.model.mixture.pairs, result.epsilon),
+        *_name_and_epsilon_columns(result.model.mixture.pairs, intervals[:, 2]),
         _interval_column(intervals),
         ReportColumn("status", list(map(status_label, result.status))),
         _number_column(f"{quantity} observed", np.where(data.observed, data.values, np.nan), rounded),
         ReportColumn("predicted", list(map(rounded, result.predicted)), result.predicted),
     ]
-    return ReportTable(columns, _highest_first(result.epsilon), _interval_bars(intervals))
+    return ReportTable(columns, _highest_first(intervals[:, 2]), _interval_bars(intervals))
 
 
 def run_table(analysis: Analysis) -> ReportTable:
@@ -217,12 +223,12 @@ def _name_and_epsilon_columns(pairs: Sequence[tuple[str, str]], epsilon: Floats)
 
 
 def _epsilon_column(epsilon: Floats) -> ReportColumn:
-    return ReportColumn("ε / kT", list(map(signed, epsilon)), epsilon)
+    return _number_column("ε / kT", epsilon, signed)
 
 
 def _interval_column(intervals: Floats) -> ReportColumn:
     """Return the column for (L, 3) lower limits, upper limits and values of ε. It sorts by the interval's width."""
-    texts = [f"{signed(low)} to {signed(high)}" for low, high, _ in intervals]
+    texts = ["–" if math.isnan(value) else f"{signed(low)} to {signed(high)}" for low, high, value in intervals]
     return ReportColumn("95 % interval", texts, np.ptp(intervals, axis=1))
 
 
@@ -236,8 +242,8 @@ def _interval_bars(intervals: Floats) -> Floats:
 
     The scale ends at most 3 kT beyond the largest |ε|, so that one very wide interval does not shrink all the others.
     """
-    largest_limit = np.abs(intervals[np.isfinite(intervals)]).max()
-    largest_epsilon = np.abs(intervals[:, 2]).max()
+    largest_limit = np.abs(intervals[np.isfinite(intervals)]).max(initial=0)
+    largest_epsilon = np.abs(np.nan_to_num(intervals[:, 2])).max()
     full_scale = min(largest_limit, largest_epsilon + 3) or 1.0
     return np.clip(intervals / full_scale, -1, 1)
 

@@ -1,7 +1,7 @@
 // Draws the network of proteins on a canvas, and lets the reader pan, zoom and click on it.
 //
 // `nodes`, `pairs` and `drawn` come from explorer.py, which has already computed each node's x and y. A node or a pair
-// is an index into the arrays of `nodes` or `pairs`, and -1 stands for no node. `drawn` lists [pair, suggestsComplex],
+// is an index into the arrays of `nodes` or `pairs`, and -1 stands for no node. `drawn` lists [pair, kind of edge],
 // the most important first. `onPick` is called with the node that the reader clicks.
 // Returns a function that highlights a node and centres the view on it.
 function createNetworkView(element, { nodes, pairs, drawn }, onPick) {
@@ -10,7 +10,7 @@ function createNetworkView(element, { nodes, pairs, drawn }, onPick) {
   const CLICK_RADIUS = 12;  // in pixels from the centre of a node
   const MIN_DRAG_DISTANCE = 4;  // in pixels; a shorter drag counts as a click
   const COLOURS = {
-    complexEdge: "#882255", attractionEdge: "#6fb0d6",  // the key in explorer.css repeats these two
+    complex: "#882255", molecule: "#117733", attraction: "#6fb0d6",  // the key in explorer.css repeats these edges
     node: "#332288", selectedNode: "#c98a00", name: "#1d2129", fadedName: "#8a909c",
   };
 
@@ -88,10 +88,10 @@ function createNetworkView(element, { nodes, pairs, drawn }, onPick) {
   // The most important edges are drawn last, so that they lie on top.
   function drawEdges() {
     const zoomFactor = Math.min(1, 0.3 + view.scale / 30);
-    for (const [pair, suggestsComplex] of [...drawn].reverse()) {
+    for (const [pair, kind] of [...drawn].reverse()) {
       const faded = neighbours.has(selected) && pairs.a[pair] !== selected && pairs.b[pair] !== selected;
       context.globalAlpha = faded ? 0.18 : 0.85;
-      context.strokeStyle = suggestsComplex ? COLOURS.complexEdge : COLOURS.attractionEdge;
+      context.strokeStyle = COLOURS[kind];
       context.lineWidth = zoomFactor * Math.min(1 + 0.8 * Math.log(Math.max(pairs.observed[pair], 1)), 5);
       context.beginPath();
       context.moveTo(...pixelOf(pairs.a[pair]));

@@ -29,6 +29,7 @@ const entries = [
 const entryByName = new Map(entries.map((entry) => [entry.name, entry]).reverse());  // the first of a name wins
 
 const wasSeen = (pair) => pairs.observed[pair] > 0;
+const isInOneMolecule = (pair) => pairs.epsilon[pair] === null;  // such a pair has no fitted ε
 const pairsOfNode = nodes.name.map(() => []);
 pairs.a.forEach((first, pair) => {
   for (const node of new Set([first, pairs.b[pair]])) pairsOfNode[node].push(pair);
@@ -63,11 +64,12 @@ function numberCell(sortKey, text) {
 // Returns the table row of one pair of the selected node.
 function partnerRow(pair, node) {
   const partner = pairs.a[pair] === node ? pairs.b[pair] : pairs.a[pair];
+  const interval = `${twoDecimals(pairs.low[pair])} to ${twoDecimals(pairs.high[pair])}`;
   const cells = [
     create("td", {}, partner === node ? "another copy" : linkToProtein(nodes.name[partner], nodes.label[partner])),
     numberCell(pairs.observed[pair], rounded(pairs.observed[pair])),
     numberCell(pairs.epsilon[pair], twoDecimals(pairs.epsilon[pair])),
-    numberCell(pairs.high[pair] - pairs.low[pair], `${twoDecimals(pairs.low[pair])} to ${twoDecimals(pairs.high[pair])}`),
+    isInOneMolecule(pair) ? numberCell(null, "–") : numberCell(pairs.high[pair] - pairs.low[pair], interval),
     create("td", {}, data.statusLabels[pairs.status[pair]]),
     numberCell(pairs.complexProbability[pair], twoDecimals(pairs.complexProbability[pair])),
   ];
@@ -85,7 +87,8 @@ function summarise(entry) {
   const sentences = [];
   if (entry.isSubunit) sentences.push(`${titleOf(entry)} is a subunit of this complex, and its links count for the whole.`);
   sentences.push(`${nodes.label[node]} has ${copies} and a radius of ${twoDecimals(nodes.radius[node])} nm.`);
-  if (seen > 1) sentences.push(`It ${verb} ${seen} partners, listed with the best supported attraction first.`);
+  const first = nodes.molecules[node].length ? "those in its molecule" : "the best supported attraction";
+  if (seen > 1) sentences.push(`It ${verb} ${seen} partners, listed with ${first} first.`);
   else sentences.push(`It ${verb} ${seen ? "one" : "no"} partner.`);
   if (unseen === 1) sentences.push("The last row is a pair that was never seen.");
   if (unseen > 1) sentences.push(`The last ${unseen} rows are pairs that were never seen.`);
@@ -97,6 +100,10 @@ function summarise(entry) {
 function describe(entry) {
   if (entry.node < 0) return [create("p", {}, entry.reason)];
   const elements = [create("p", {}, summarise(entry))];
+  const molecules = nodes.molecules[entry.node].map((name) => create("a", { href: `#molecule=${encodeURIComponent(name)}` }, name));
+  if (molecules.length) {
+    elements.push(create("p", {}, "It is a subunit of ", ...molecules.flatMap((link) => [", ", link]).slice(1), "."));
+  }
   if (data.suspects.includes(entry.name)) {
     const warning = create("strong", {}, `The links of ${entry.gene || entry.name} contradict its abundance: `);
     elements.push(create("p", {}, warning, "see ", create("a", { href: "#suspects" }, "Suspect abundances"), "."));
@@ -108,9 +115,11 @@ function describe(entry) {
   return elements;
 }
 
-// Orders pairs: those that were seen come first, then the highest lower limit of ε, then the most links.
+// Orders pairs: those that were seen come first, then those in one molecule, the highest lower limit of ε, and the
+// most links.
 function bySupport(first, second) {
   return wasSeen(second) - wasSeen(first)
+    || isInOneMolecule(second) - isInOneMolecule(first)
     || pairs.low[second] - pairs.low[first]
     || pairs.observed[second] - pairs.observed[first];
 }
