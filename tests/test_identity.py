@@ -21,7 +21,7 @@ from openmm_xlpot import (
     simulate,
 )
 from openmm_xlpot.record import model_change, read_record
-from xlanalysis import Prior, Problem
+from xlanalysis import Prior, Problem, solve_hnc
 from xlanalysis.inputs.problem_file.writing import write_system
 from xlanalysis.phases.boxes import SimulationBox, mixture_box, slab_box
 from xlanalysis.phases.constituents import Constituents
@@ -99,13 +99,24 @@ def test_a_new_field_of_a_model_is_compared_hashed_and_copied(part):
         lambda model, folder: export_lammps(model, folder / "run.in"),
         lambda model, folder: write_system(Problem(model), model, folder),
         lambda model, _: build_system(model),
+        lambda model, _: solve_hnc(model),
         lambda model, _: mixture_box(Constituents(model), DENSITIES),
         lambda model, _: slab_box(Constituents(model), 5 * DENSITIES, DENSITIES),
         lambda model, _: SystemSampler(build_system(MODEL), openmm.VerletIntegrator(1), np.ones((50, 3))).start(
             model, 1
         ),
     ],
-    ids=["record", "openmm", "lammps", "system.toml", "build_system", "mixture_box", "slab_box", "SystemSampler"],
+    ids=[
+        "record",
+        "openmm",
+        "lammps",
+        "system.toml",
+        "build_system",
+        "hnc",
+        "mixture_box",
+        "slab_box",
+        "SystemSampler",
+    ],
 )
 def test_what_cannot_hold_a_new_field_of_a_model_refuses_it(place, part, tmp_path):
     with pytest.raises(InputError, match=r"added\b"):

@@ -23,6 +23,7 @@ from ..arrays import Floats
 from ..collapse import check_mean_neighbours, check_particle_neighbours
 from ..frames import Frames, Snapshot, empty_frames, stack_rows
 from ..model import Model
+from ..molecule_geometry import whole_molecules
 from ..pair_kernel import tally_pairs
 from ..sampler import Chain, Segment, check_chain, derive_seed
 from ..units import MOLAR_GAS_CONSTANT
@@ -33,7 +34,7 @@ from .stability import check_positions, check_time_step, is_overheated, overheat
 from .state import read_positions, read_velocities
 
 PAIR_FORCE_GROUP = 0
-"""The force group in which `build_system` puts the pair force."""
+"""The force group in which `build_system` puts the pair force and the bonds."""
 
 GATHERING_FORCE_GROUP = 1
 """The gathering field has a force group of its own, so that it can be switched off within a segment."""
@@ -73,12 +74,13 @@ def minimise_energy(
 ) -> Floats:
     """Return the (N, 3) `positions` in nm after minimising their energy, which includes the gathering field.
 
-    The minimiser stops once the RMS force is below `tolerance`, in kJ/(mol nm).
+    The minimiser stops once the RMS force is below `tolerance`, in kJ/(mol nm). Molecules are returned whole, as a
+    barostat and OpenMM's reporters need them.
     """
     with _langevin_context(settings, model, seed, with_gathering=settings.gathering_strength > 0) as context:
         context.setPositions(positions)
         openmm.LocalEnergyMinimizer.minimize(context, tolerance, max_iterations)
-        return _positions_and_velocities(context, model)[0]
+        return whole_molecules(model.mixture, _positions_and_velocities(context, model)[0], model.box)
 
 
 def run_segment(

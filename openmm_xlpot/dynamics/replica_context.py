@@ -104,7 +104,7 @@ class ReplicaContext:
                 context.applyConstraints(context.getIntegrator().getConstraintTolerance())
                 context.setVelocitiesToTemperature(force.temperature, derive_seed(seed, VELOCITY_STREAM))
             self._monitor = ContextMonitor(context)
-            self._monitor.enable_pair_force()
+            self._monitor.enable_mixture_forces()
 
     def run_segment(self, model: Model, segment: Segment, seed: int) -> tuple[Frames, Chain]:
         """Simulate `segment.discard` intervals at the model's well depths, and then measure `segment.frames` frames.

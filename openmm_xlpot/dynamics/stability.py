@@ -3,7 +3,8 @@
 Two particles in contact are treated as a harmonic oscillator of angular frequency ω = √(curvature of the potential /
 reduced mass). Verlet-type integrators are unstable from ω Δt = 2, so the pair of species with the highest ω, the
 stiffest pair, limits the time step Δt. The potential (Eq. 18 of the paper by von Seggern and Sadeghi) has two curved
-parts: the soft repulsive core, and the outer wall of the well of depth ε.
+parts: the soft repulsive core, and the outer wall of the well of depth ε. A bonded pair oscillates faster than a free
+one, since each of its spheres is held by its other bonds too.
 
 Shapes: M species, N particles of the mixture, P particles of the whole System, E excluded pairs of particles. A pair
 index is the position of a pair of species in an array over all pairs.
@@ -17,6 +18,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..errors import ComputationError
 from ..mixture import Mixture
+from ..molecule_geometry import bond_rest_lengths
 from ..pairs import pair_index, species_of_pairs
 from ..units import MOLAR_GAS_CONSTANT
 
@@ -56,7 +58,10 @@ def stiffest_pair(
     curvature = MOLAR_GAS_CONSTANT * temperature * np.maximum(core_curvature, well_curvature) / contact_distance**2
     pair_occurs = (a != b) | _has_self_pair(mixture)[a]
     frequencies = pair_occurs * np.sqrt(curvature * (1 / mixture.masses[a] + 1 / mixture.masses[b]))
-    return int(pair_indices[frequencies.argmax()]), float(frequencies.max())
+    stiffest = [(int(pair_indices[frequencies.argmax()]), float(frequencies.max()))]
+    if mixture.bonds:
+        stiffest.append(_stiffest_bond(mixture, temperature))
+    return max(stiffest, key=lambda pair_and_frequency: pair_and_frequency[1])
 
 
 def safe_time_step(mixture: Mixture, temperature: float) -> float:
@@ -163,6 +168,24 @@ def check_system_positions(positions: Floats, exclusions: Ints) -> None:
             "NaN even if one of them is not in the mixture. Move one by 0.01 nm, or give the pair to add_force among "
             "the exclusions."
         )
+
+
+def _stiffest_bond(mixture: Mixture, temperature: float) -> tuple[int, float]:
+    """Return the pair index of the species whose bond oscillates fastest, and its angular frequency in 1/ps.
+
+    The other bonds of a sphere point in any direction, so on average a third of their curvature acts along this one.
+    """
+    ends = mixture.bonded_particles
+    species = mixture.particle_types[ends]
+    pair_indices = pair_index(species[:, 0], species[:, 1], len(mixture.species))
+    depth = np.maximum(mixture.epsilon[pair_indices], 0)
+    # A stretched bond is as curved as the core at ε = 0, and the wall of the well adds to that.
+    reduced_curvature = 2 * mixture.core_strength + depth * max(2, 6 / (mixture.cutoff_factor - 1) ** 2)
+    curvature = MOLAR_GAS_CONSTANT * temperature * reduced_curvature / bond_rest_lengths(mixture) ** 2
+    of_all_bonds = np.bincount(ends.ravel(), np.repeat(curvature, 2))[ends]
+    along_bond = curvature[:, None] + (of_all_bonds - curvature[:, None]) / 3
+    frequencies = np.sqrt(np.sum(along_bond / mixture.masses[species], axis=1))
+    return int(pair_indices[frequencies.argmax()]), float(frequencies.max())
 
 
 def _has_self_pair(mixture: Mixture) -> Bools:

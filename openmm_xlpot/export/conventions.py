@@ -15,6 +15,7 @@ from ..files import refuse_overwrite
 from ..frames import finite_positions
 from ..mixture import Mixture
 from ..model import Model
+from ..molecule_geometry import whole_molecules
 from ..sampler import grid_positions
 
 ANGSTROM_PER_NM = 10.0
@@ -28,9 +29,12 @@ def species_labels(mixture: Mixture) -> list[str]:
     return [quote(name, safe="") for name in mixture.species]
 
 
-def wrap_into_box(points: Floats, box: Floats) -> Floats:
-    """Return the periodic images of the (N, 3) `points` that lie in the box, whose vectors are the rows of `box`."""
-    return points - np.floor(points @ np.linalg.inv(box)) @ box
+def wrap_into_box(mixture: Mixture, positions: Floats, box: Floats) -> Floats:
+    """Return the periodic images of the particles that lie in the box, whose vectors are the rows of `box`.
+
+    Molecules stay whole, so only the first sphere of each is sure to be inside.
+    """
+    return whole_molecules(mixture, positions - np.floor(positions @ np.linalg.inv(box)) @ box, box)
 
 
 def starting_positions(model: Model, positions: ArrayLike | None, seed: int) -> Floats:
@@ -39,7 +43,8 @@ def starting_positions(model: Model, positions: ArrayLike | None, seed: int) -> 
         raise InputError(f"The seed is {seed}; give a whole number, at least 0.")
     if positions is None:
         return grid_positions(model, seed)
-    return wrap_into_box(finite_positions(positions, model.mixture.n_particles, "the mixture"), model.box)
+    mixture = model.mixture
+    return wrap_into_box(mixture, finite_positions(positions, mixture.n_particles, "the mixture"), model.box)
 
 
 def output_paths(path: str | Path, suffixes: list[str], overwrite: bool) -> tuple[Path, ...]:

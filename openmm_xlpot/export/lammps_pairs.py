@@ -80,7 +80,7 @@ def table_lines(model: Model, pair_indices: Ints) -> Iterator[str]:
         r = knots * contact_distance
         dr = 1e-7 * contact_distance  # the step of the central difference that gives the force
         x = (r + np.array([[-dr], [0], [dr]])) / contact_distance
-        with_cusp = _kt_in_kcal(model) * reduced_energy(x, epsilon, mixture.core_strength, mixture.cutoff_factor)
+        with_cusp = kt_in_kcal(model) * reduced_energy(x, epsilon, mixture.core_strength, mixture.cutoff_factor)
         energy_before, energy, energy_after = with_cusp - _cusp_height(model, epsilon) * core(x / CUSP_RANGE)
         force = (energy_before - energy_after) / (2 * dr * ANGSTROM_PER_NM)
         rows = np.column_stack([ANGSTROM_PER_NM * r, energy, force])
@@ -103,7 +103,7 @@ def _default_pair_commands(model: Model, table_styles: str) -> Iterator[str]:
     """
     mixture = model.mixture
     default_epsilon, other_pairs, _ = mixture.sparse_epsilon
-    energy = f"{_kt_in_kcal(model)!r}*({mixture.core_strength!r}*core - ({default_epsilon!r})*well)"
+    energy = f"{kt_in_kcal(model)!r}*({mixture.core_strength!r}*core - ({default_epsilon!r})*well)"
     formula = f"{energy}; {shape_expressions(mixture.cutoff_factor)}; x = r/(radi + radj)"
     yield f"variable default string {formula.replace(' ', '')}"
     cutoffs = ANGSTROM_PER_NM * mixture.cutoff_factor * 2 * mixture.radii
@@ -120,10 +120,10 @@ def _default_pair_commands(model: Model, table_styles: str) -> Iterator[str]:
 
 def _cusp_height(model: Model, epsilon: float) -> float:
     """Return the height in kcal/mol of the parabola that ends at `CUSP_RANGE` and has the potential's slope at 0."""
-    return CUSP_RANGE * _kt_in_kcal(model) * (model.mixture.core_strength + epsilon)
+    return CUSP_RANGE * kt_in_kcal(model) * (model.mixture.core_strength + epsilon)
 
 
-def _kt_in_kcal(model: Model) -> float:
+def kt_in_kcal(model: Model) -> float:
     """Return kT at the model's temperature, in kcal/mol."""
     return MOLAR_GAS_CONSTANT * model.temperature / KJ_PER_KCAL
 

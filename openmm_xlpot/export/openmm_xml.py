@@ -28,7 +28,7 @@ MAX_PDB_SPECIES = 999 + 10 * 26 * 36
 def export_openmm(
     model: Model, path: str | Path, *, positions: ArrayLike | None = None, seed: int = 0, overwrite: bool = False
 ) -> tuple[Path, ...]:
-    """Write the System of `build_system` as XML, and its topology and positions as a .pdb file beside it.
+    """Write the System of `build_system` as XML, and its topology, bonds and positions as a .pdb file beside it.
 
     Args:
         model: the model to export.

@@ -1,11 +1,6 @@
 """Tests that each export is read correctly by the program that it is meant for, or by an independent reader."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
@@ -43,32 +38,6 @@ def test_openmm_runs_from_its_two_files(model, positions, tmp_path):
     names = dict(re.findall(r"REMARK 999 RESIDUE (\d+) IS (\S+)", pdb.read_text()))
     expected = np.repeat(model.mixture.species, model.mixture.copies).tolist()
     assert [unquote(names[residue.name]) for residue in structure.topology.residues()] == expected
-
-
-@pytest.fixture
-def lammps():
-    """A function that runs a script for some steps, and returns the log's rows and the forces in kcal/(mol Å)."""
-    program = shutil.which("lmp", path=Path(sys.executable).parent) or pytest.skip("LAMMPS is not installed")
-    libraries = os.pathsep.join(filter(None, [str(Path(sys.prefix, "lib")), os.environ.get("LD_LIBRARY_PATH")]))
-
-    def run(script, steps):
-        commands = (
-            script.read_text() + "unfix thermostat\nrun 0\nwrite_dump all custom forces fx fy fz modify sort id\n"
-        )
-        done = subprocess.run(
-            [program, "-var", "steps", str(steps)],
-            input=commands,
-            cwd=script.parent,
-            env={**os.environ, "LD_LIBRARY_PATH": libraries},
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
-        rows = re.findall(r"^ +\d+(?: +[-+.\de]+){3} *$", done.stdout, re.MULTILINE)
-        return np.loadtxt(rows), np.loadtxt(script.with_name("forces"), skiprows=9)
-
-    return run
 
 
 @pytest.mark.parametrize("state", ["overlapping", "equilibrated"])

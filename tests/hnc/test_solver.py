@@ -142,3 +142,9 @@ def test_solution_as_a_dataframe(trio):
     solution = solve_hnc(trio)
     row = solution.to_dataframe().iloc[1]
     assert row.tolist() == ["P", "Q", -2.0, solution.pair_numbers[1], solution.dh_depsilon[1]]
+
+
+def test_bonds_are_refused_with_the_cure():
+    dimers = Model(Mixture(["A"], 20, 2.0).with_molecules(["A", "A"], 10), 80_000)
+    with pytest.raises(InputError, match=r"has 10 bonds. Use the Monte Carlo engine.*suggested_complexes = false"):
+        solve_hnc(dimers)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
-from openmm_xlpot.errors import ComputationError, InputError
+from openmm_xlpot.errors import ComputationError
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.machine import require_memory
 from openmm_xlpot.messages import counted
@@ -35,7 +35,7 @@ from ..structure.densities import half_box_width, local_density_histograms, slab
 from ..structure.molecules import MoleculeSummary, summarise_molecules
 from ..structure.rdf import radial_distributions
 from ..structure.regions import Region, find_regions
-from .table import table_columns
+from .table import checked_pair_indices, table_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,7 +117,7 @@ class Analysis:
             InputError: an index is out of range, or the memory cannot hold the result.
             ComputationError: in a mixture of over 100 species, it would take more than 4 GB.
         """
-        pair_indices = self._checked_pair_indices(places)
+        pair_indices = checked_pair_indices(places, self.mixture.n_pairs)
         n_pairs = len(pair_indices)
         n_frames = int(self.equilibrated.sum())
         subject = f"The exact Jacobian of {n_pairs:,} pairs"
@@ -271,22 +271,15 @@ class Analysis:
     def _equilibrated_series(self) -> Series:
         return select_frames(self.record.series, self.equilibrated)
 
-    def _checked_pair_indices(self, places: ArrayLike) -> Ints:
-        """Return a caller's pair indices as an array, or raise an InputError if they are not valid."""
-        indices = np.asarray(places)
-        n_pairs = self.mixture.n_pairs
-        valid = indices.ndim == 1
-        if valid and indices.size:
-            valid = indices.dtype.kind in "iu" and indices.min() >= 0 and indices.max() < n_pairs
-        if not valid:
-            raise InputError(
-                f"places must be a list of whole numbers from 0 to {n_pairs - 1:,}, as mixture.pair_index gives them."
-            )
-        return indices.astype(np.int64)
-
     def _table_columns(self, places: ArrayLike | None) -> dict[str, list[Any]]:
-        pair_indices = self.listed if places is None else self._checked_pair_indices(places)
-        return table_columns(self, pair_indices, exact_jacobian_diagonal(*self._equilibrated_series))
+        pair_indices = self.listed if places is None else checked_pair_indices(places, self.mixture.n_pairs)
+        further: dict[str, Any] = {
+            "dz_depsilon": exact_jacobian_diagonal(*self._equilibrated_series),
+            "dz_depsilon_ldl": self.ldl_jacobian,
+        }
+        if self.hnc is not None:
+            further |= {"hnc_pair_number": self.hnc.pair_numbers, "hnc_deviation": self.hnc_deviation}
+        return table_columns(self.mixture, self.pair_numbers, further, pair_indices)
 
     @cached_property
     def _first_equilibrated_steps(self) -> dict[int, int]:

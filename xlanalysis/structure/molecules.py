@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from openmm_xlpot.arrays import Floats, Ints
-from openmm_xlpot.bonds import connected_labels
+from openmm_xlpot.arrays import Floats
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.molecule_geometry import molecule_labels, reduced_bond_lengths
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,21 +47,9 @@ class MoleculeSummary:
 def summarise_molecules(mixture: Mixture, snapshots: Sequence[Snapshot], periodic: bool) -> MoleculeSummary:
     """Count the molecules of a mixture that has bonds, and measure the share of its bonds that are in contact."""
     sizes = np.bincount(molecule_labels(mixture))
-    first, second = mixture.bonded_particles.T
-    cutoffs = mixture.cutoff_factor * mixture.radii[mixture.particle_types[mixture.bonded_particles]].sum(axis=1)
-    shares = []
-    for snapshot in snapshots:
-        vectors = snapshot.positions[first] - snapshot.positions[second]
-        if periodic:
-            vectors = vectors - np.rint(vectors @ np.linalg.inv(snapshot.box)) @ snapshot.box
-        shares.append(np.mean(np.linalg.norm(vectors, axis=1) < cutoffs))
-    share = float(np.mean(shares)) if shares else None
-    return MoleculeSummary(int(np.sum(sizes > 1)), len(cutoffs), int(sizes.max()), share)
-
-
-def molecule_labels(mixture: Mixture) -> Ints:
-    """Return (N,) labels from 0, which the spheres of one molecule share. Each free sphere has a label of its own."""
-    return connected_labels(mixture.n_particles, mixture.bonded_particles)
+    lengths = [reduced_bond_lengths(mixture, each.positions, each.box if periodic else None) for each in snapshots]
+    share = float(np.mean(np.less(lengths, mixture.cutoff_factor))) if lengths else None
+    return MoleculeSummary(int(np.sum(sizes > 1)), len(mixture.bonds), int(sizes.max()), share)
 
 
 def molecule_diameters(mixture: Mixture) -> Floats:

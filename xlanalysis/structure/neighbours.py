@@ -15,12 +15,12 @@ from scipy.sparse import csr_array, triu
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.mixture import Mixture
+from openmm_xlpot.molecule_geometry import molecule_labels
 from openmm_xlpot.pair_kernel import find_contacts
 from openmm_xlpot.pairs import pair_index, species_of_pairs
 
 from .densities import half_box_width
 from .ideal_gas import possible_pairs
-from .molecules import molecule_labels
 
 MAX_NEIGHBOURS = 150
 """In a large mixture, a neighbourhood holds at most this many particles on average, even if one species is huge."""

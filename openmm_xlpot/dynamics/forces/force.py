@@ -3,16 +3,14 @@
 The potential is Eq. 18 of the paper by von Seggern and Sadeghi, with one well depth ε for each pair of species. It
 takes up to two forces. The pair force moves the particles. The optional probe has one global parameter for each pair,
 which is 0 by default. Its derivative in that parameter is dH/dε, the derivative of the energy by the well depth.
-Setting the parameter with `context.setParameter` adds to that ε, which is called a shift.
+Setting the parameter with `context.setParameter` adds to that ε, which is called a shift. Any bonds take a third force.
 
 Shapes: M species, Q pairs of species, N particles of the mixture, P particles of the System, E excluded particle pairs.
 """
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import openmm
@@ -20,31 +18,28 @@ import openmm
 from ...arguments import positive_number
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...identity import reject_unsupported_attributes
 from ...mixture import Mixture, WellDepths
-from ...model import PLAIN_MIXTURE_FIELDS
 from ...units import MOLAR_GAS_CONSTANT, strip_unit
 from ..integrators import set_force_group
 from ..state import read_snapshot
+from .bond_force import bond_force, check_bond_force, check_bonds_are_not_excluded
 from .depth_tables import Tables, depths_in, is_packed, read_tables, write_depths
+from .description import force_name, read_force_name
 from .expressions import NonbondedSettings, derivative_names, pair_force, probe_force
 from .periodicity import check_box, choose_periodic
 from .user_system import (
+    BOND_FORCE_NAME,
     PAIR_FORCE_NAME_PREFIX,
     PROBE_NAME,
     choose_cutoff,
     choose_exclusions,
     choose_force_group,
+    forces_named,
+    mixture_particles,
     particle_types,
     read_exclusions,
     unused_force_group,
 )
-
-SQUARE_VERSION = 1
-"""The format version in the name of a force that holds ε in one M × M table."""
-
-PACKED_VERSION = 2
-"""The format version in the name of a force that holds ε in the compressed tables for very many species."""
 
 MAX_PROBE_PAIRS = 105
 """Up to this many pairs, or 14 species, get a probe by default. Its compile time grows with the square of Q."""
@@ -66,12 +61,14 @@ def add_force(
     """Add the mixture's potential to a System that has its particles, its other forces and, if periodic, its box.
 
     Args:
-        system: a System with P particles. It gains the pair force, and perhaps the probe.
-        mixture: the species and their well depths.
+        system: a System with P particles. It gains the pair force, a force for any bonds, and perhaps the probe.
+        mixture: the species, their well depths and their bonds.
         temperature: in K. It converts the well depths from kT into kJ/mol, so it must be the thermostat's.
         species: (P,) the name of each particle's species, or None for a particle that is not in the mixture. By
-            default, the System holds the mixture's particles in their order, and no others.
-        exclusions: pairs of indices that do not interact. By default, the other nonbonded forces' exclusions.
+            default, the System holds the mixture's particles in their order, and no others. Copy k of a species, as
+            a bond names it, is the k-th particle of that species in the System.
+        exclusions: pairs of indices that do not interact. By default, the other nonbonded forces' exclusions. The
+            mixture's bonds add none, and must not be among them.
         probe: whether to add the probe, a second force whose parameter derivatives give dH/dε. By default it is added
             for up to 14 species. It cannot be added beyond 100.
         periodic: whether the force uses periodic boundary conditions. By default it follows the System's other
@@ -95,8 +92,10 @@ def add_force(
         [1, 3, 0]
     """
     temperature = positive_number(float(strip_unit(temperature, "kelvin", "temperature")), "The temperature")
-    if _forces_named(system, PAIR_FORCE_NAME_PREFIX):
+    if forces_named(system, PAIR_FORCE_NAME_PREFIX):
         raise InputError("The System has this force already. Get it with XLForce(system), and call its set_epsilon.")
+    if forces_named(system, BOND_FORCE_NAME):
+        raise InputError(f"The System has the force {BOND_FORCE_NAME} of an earlier mixture. Remove that one too.")
     if probe and mixture.is_large:
         raise InputError(
             f"OpenMM cannot compile a probe for {mixture.n_pairs:,} pairs. Leave out probe=True: XLReporter and "
@@ -107,12 +106,17 @@ def add_force(
     if periodic:
         check_box(system, mixture)
     settings = NonbondedSettings(types, choose_exclusions(system, exclusions), periodic, choose_cutoff(system, mixture))
+    particles = mixture_particles(types, mixture)
+    check_bonds_are_not_excluded(mixture, particles, settings.exclusions)
 
     force = pair_force(mixture, temperature, settings)
     force.setForceGroup(choose_force_group(system, settings.cutoff))
-    version = PACKED_VERSION if is_packed(force) else SQUARE_VERSION
-    force.setName(PAIR_FORCE_NAME_PREFIX + _write_description(mixture, temperature, version))
+    force.setName(force_name(mixture, temperature, is_packed(force)))
     new_forces = [force]
+    if mixture.bonds:
+        bonds = bond_force(mixture, temperature, particles, periodic)
+        bonds.setForceGroup(force.getForceGroup())
+        new_forces.append(bonds)
     if probe or (probe is None and mixture.n_pairs <= MAX_PROBE_PAIRS):
         new_probe = probe_force(mixture, temperature, settings)
         new_probe.setName(PROBE_NAME)
@@ -139,7 +143,8 @@ class XLForce:
         exclusions: (E, 2) pairs that do not interact, as indices into `particles`.
 
     Raises:
-        InputError: the System has no such force, the force was renamed, or a newer release made it.
+        InputError: the System has no such force, a newer release made it, it was renamed, or the force of the mixture's
+            bonds was removed or altered.
 
     Examples:
         >>> import openmm
@@ -151,24 +156,24 @@ class XLForce:
     """
 
     def __init__(self, system: openmm.System) -> None:
-        pair_forces = _forces_named(system, PAIR_FORCE_NAME_PREFIX)
+        pair_forces = forces_named(system, PAIR_FORCE_NAME_PREFIX)
         if not pair_forces:
             raise InputError("The System has no XLForce. Call add_force or build_system, and do not rename the force.")
         self._system = system  # it owns the forces, and must outlive our references to them
         self.force: openmm.CustomNonbondedForce = pair_forces[0]
-        self.probe: openmm.CustomNonbondedForce | None = next(iter(_forces_named(system, PROBE_NAME)), None)
-        description = _read_description(self.force.getName())
-        self.temperature: float = description.pop("temperature")
-        self._mixture = Mixture(**description)
+        self.probe: openmm.CustomNonbondedForce | None = next(iter(forces_named(system, PROBE_NAME)), None)
+        self._mixture, temperature = read_force_name(self.force.getName())
+        self.temperature: float = temperature
         self._tables: Tables = {}
         self._shift_names = self.derivative_names if self.probe else []
         types = [self.force.getParticleParameters(i)[0] for i in range(self.force.getNumParticles())]
-        # The mixture orders its particles by species. Other particles have the highest type, and so come last.
-        self.particles: Ints = np.argsort(types, kind="stable")[: self._mixture.n_particles]
+        self.particles: Ints = mixture_particles(types, self._mixture)
         index_in_mixture = np.full(len(types), -1)
         index_in_mixture[self.particles] = np.arange(len(self.particles))
         excluded = index_in_mixture[read_exclusions(self.force)]
         self.exclusions: Ints = excluded[(excluded >= 0).all(axis=1)]
+        check_bond_force(system, self._mixture, self.temperature, self.particles, self.periodic)
+        check_bonds_are_not_excluded(self._mixture, self.particles, self.particles[self.exclusions])
 
     @property
     def mixture(self) -> Mixture:
@@ -178,6 +183,11 @@ class XLForce:
             self._mixture = self._mixture.with_epsilon(depths_in(tables, len(self._mixture.species)))
             self._tables = tables
         return self._mixture
+
+    @property
+    def bond_force(self) -> openmm.CustomBondForce | None:
+        """The CustomBondForce of the mixture's bonds, or None if it has none. Only its force group may be changed."""
+        return next(iter(forces_named(self._system, BOND_FORCE_NAME)), None)
 
     @property
     def periodic(self) -> bool:
@@ -267,28 +277,3 @@ class XLForce:
     def _check_context(self, context: openmm.Context) -> None:
         if int(context.getSystem().this) != int(self._system.this):  # compares the addresses of the C++ objects
             raise InputError("The Context was made from another System. Use XLForce(context.getSystem()).")
-
-
-def _forces_named(system: openmm.System, prefix: str) -> list[openmm.Force]:
-    return [force for force in system.getForces() if force.getName().startswith(prefix)]
-
-
-def _write_description(mixture: Mixture, temperature: float, version: int) -> str:
-    """Return the JSON for the force's name. It holds all but ε, which is kept only in the force's tables."""
-    reject_unsupported_attributes(mixture, PLAIN_MIXTURE_FIELDS, "The OpenMM force")
-    description = {
-        name: np.asarray(getattr(mixture, name)).tolist() for name in PLAIN_MIXTURE_FIELDS if name != "epsilon"
-    }
-    return json.dumps({"version": version, **description, "temperature": temperature})
-
-
-def _read_description(name: str) -> dict[str, Any]:
-    """Return the temperature and the arguments of `Mixture` that `_write_description` put into a force's name."""
-    try:
-        description = json.loads(name.removeprefix(PAIR_FORCE_NAME_PREFIX))
-        version = description.pop("version")
-    except (ValueError, KeyError, AttributeError, TypeError) as error:
-        raise InputError("The XLForce's name, which describes its mixture, was changed. Do not rename it.") from error
-    if version not in (SQUARE_VERSION, PACKED_VERSION):
-        raise InputError(f"The System's XLForce has the format {version}, from a newer release. Upgrade openmm-xlpot.")
-    return description

@@ -18,7 +18,7 @@ def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
     """Return a new OpenMM System for a model. `XLForce(system)` gives access to its potential.
 
     Args:
-        model: gives the particles, the periodic box and the potential.
+        model: gives the particles, the periodic box, the potential and the bonds.
         probe: whether to add a second force, the probe, through which OpenMM itself reports dH/dε: the derivative of
             the energy with respect to each well depth. The probe adds no energy, but slows each step unless the
             integrator skips it (`XLForce.skip_probe`). None adds it for up to 14 species. `XLReporter` and fits work
@@ -36,7 +36,7 @@ def build_system(model: Model, *, probe: bool | None = None) -> openmm.System:
         150
     """
     check_model(model)
-    reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "An OpenMM System")
+    reject_unsupported_attributes(model, [*PLAIN_MODEL_FIELDS, "mixture.bonds"], "An OpenMM System")
     system = openmm.System()
     system.setDefaultPeriodicBoxVectors(*model.box)
     for mass in model.mixture.masses[model.mixture.particle_types].tolist():
@@ -49,11 +49,12 @@ def build_topology(model: Model) -> openmm.app.Topology:
     """Return the OpenMM Topology that goes with `build_system`.
 
     Args:
-        model: gives the species, their copies and the box.
+        model: gives the species, their copies, the bonds and the box.
 
     Returns:
         A Topology with one OpenMM chain per species, and for each particle a residue with the species' name and one
-        atom.
+        atom. The atoms have the mixture's bonds. They are in the System's order, so a molecule of several species spans
+        several of these chains.
 
     Raises:
         InputError: `model` is not a `Model`.
@@ -73,4 +74,7 @@ def build_topology(model: Model) -> openmm.app.Topology:
         chain = topology.addChain()
         for _ in range(copies):
             topology.addAtom("XL", None, topology.addResidue(name, chain))
+    atoms = list(topology.atoms())
+    for i, j in model.mixture.bonded_particles.tolist():
+        topology.addBond(atoms[i], atoms[j])
     return topology

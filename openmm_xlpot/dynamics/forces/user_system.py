@@ -24,6 +24,9 @@ PAIR_FORCE_NAME_PREFIX = "XLForce "
 PROBE_NAME = "XLProbe"
 """The name by which the probe is found in a System."""
 
+BOND_FORCE_NAME = "XLBonds"
+"""The name by which the force of the mixture's bonds is found in a System."""
+
 NEIGHBOUR_LIST_FORCES = (
     "NonbondedForce",
     "CustomNonbondedForce",
@@ -70,6 +73,12 @@ def particle_types(system: openmm.System, mixture: Mixture, species: Sequence[st
                 f"species lists {name} {counts[name]} times, but the mixture has {copies} copies; make them agree."
             )
     return np.array([index_of_name[name] for name in species])
+
+
+def mixture_particles(types: Sequence[float] | Ints, mixture: Mixture) -> Ints:
+    """Return the System's index of each particle of the mixture, given the (P,) result of `particle_types`."""
+    # The mixture orders its particles by species. Other particles have the highest type, and so come last.
+    return np.argsort(types, kind="stable")[: mixture.n_particles]
 
 
 def read_exclusions(force: openmm.NonbondedForce | openmm.CustomNonbondedForce) -> Ints:
@@ -153,8 +162,13 @@ def unused_force_group(system: openmm.System, reserved: Iterable[int] = ()) -> i
 
 
 def is_xl_force(force: openmm.Force) -> bool:
-    """Return whether this package added the force, as the pair force or the probe."""
-    return bool(force.getName().startswith((PAIR_FORCE_NAME_PREFIX, PROBE_NAME)))
+    """Return whether this package added the force, as the pair force, the probe or the mixture's bonds."""
+    return bool(force.getName().startswith((PAIR_FORCE_NAME_PREFIX, PROBE_NAME, BOND_FORCE_NAME)))
+
+
+def forces_named(system: openmm.System, prefix: str) -> list[openmm.Force]:
+    """Return the System's forces whose name begins with `prefix`."""
+    return [force for force in system.getForces() if force.getName().startswith(prefix)]
 
 
 def force_label(force: openmm.Force) -> str:

@@ -10,7 +10,6 @@ fault that can only be measured or suspected, such as a run that stays too hot, 
 from __future__ import annotations
 
 import dataclasses
-import warnings
 import weakref
 from typing import NamedTuple
 
@@ -19,20 +18,22 @@ import openmm
 from openmm.unit import kilojoule_per_mole, nanometer
 
 from ...arrays import Floats
-from ...errors import ComputationError, InputError
+from ...errors import ComputationError
 from ...frames import Snapshot
 from ...mixture import Mixture
 from ...record.conditions import Conditions
+from ..forces.bond_force import check_bond_force
 from ..forces.expressions import PROBE_PARAMETER_PREFIX
 from ..forces.force import XLForce
 from ..forces.periodicity import OPENMM_DEFAULT_BOX, WRAPPING_ADVICE, ExternalPotential
 from ..forces.user_system import force_label, is_xl_force, other_nonbonded_forces, read_exclusions
-from ..integrators import IntegratorInfo, enable_force_group, has_force_group, read_integrator
+from ..integrators import IntegratorInfo, read_integrator
 from ..platforms import CPU_PLATFORM_PRECISION
 from ..stability import check_brownian_step, check_positions, check_system_positions, check_time_step
 from ..state import read_box, read_positions, read_snapshot, read_velocities
 from ..thermostats import read_temperature_settings
 from .conditions import forces_with_energy, read_conditions
+from .force_groups import check_force_groups, enable_mixture_groups
 from .thermometer import DegreesOfFreedom, TemperatureTest, configurational_temperature
 
 KINETIC_TOLERANCE = 0.1
@@ -101,7 +102,7 @@ class ContextMonitor:
         """Check what the Context is set to simulate, and return it. The first call also checks the positions.
 
         Raises:
-            InputError: the integrator leaves out the mixture's potential.
+            InputError: the integrator leaves out the mixture's potential, or the force of its bonds was altered.
             ComputationError: the time step is unstable, or the starting positions would give NaN forces.
         """
         integrator = read_integrator(self.context.getIntegrator(), self.force.force.getForceGroup())
@@ -109,19 +110,16 @@ class ContextMonitor:
         if not self._start_is_checked:
             self._check_start()
             self._start_is_checked = True
-        self._check_force_groups(integrator)
+        if setup.mixture.bonds:
+            force = self.force
+            check_bond_force(self._system, setup.mixture, force.temperature, force.particles, force.periodic)
+        check_force_groups(self.context, self.force, integrator)
         self._check_time_step(setup)
         return setup
 
-    def enable_pair_force(self) -> None:
-        """Add the pair force's group to an integrator that lacks it, and warn, unless another force is in it too."""
-        group = self.force.force.getForceGroup()
-        if has_force_group(self.context.getIntegrator(), group):
-            return
-        if any(other.getForceGroup() == group and not is_xl_force(other) for other in forces_with_energy(self._system)):
-            return  # the user may have left that force out on purpose; `check_setup` then refuses the run
-        enable_force_group(self.context, group)
-        warnings.warn(f"The integrator left out the mixture's force group, {group}. It has been added.", stacklevel=1)
+    def enable_mixture_forces(self) -> None:
+        """Add the groups of the mixture's forces to an integrator that lacks them, where that is safe, and warn."""
+        enable_mixture_groups(self.context, self._system, self.force)
 
     def temperature_mismatch(self) -> str | None:
         """Return a sentence that names a thermostat or barostat set to another temperature than the force, or None."""
@@ -167,26 +165,6 @@ class ContextMonitor:
             check_system_positions(read_positions(state), read_exclusions(force.force))
         self._check_periodicity(read_box(state))
         self._check_wrapping()
-
-    def _check_force_groups(self, integrator: IntegratorInfo) -> None:
-        """Raise `InputError` if the integrator leaves out any part of the mixture's potential.
-
-        If the user has changed a well depth with `context.setParameter`, the change acts through a second force, the
-        probe. That force must then be integrated too.
-        """
-        pair_group = self.force.force.getForceGroup()
-        if not integrator.integrates(pair_group):
-            raise InputError(
-                f"The {integrator.name} leaves out force group {pair_group}, so the mixture's potential does not act. "
-                "Add that group to the integrator, or move XLForce.force to one of its groups before making a Context."
-            )
-        probe = self.force.probe
-        if probe and self.force.is_shifted(self.context) and not integrator.integrates(probe.getForceGroup()):
-            raise InputError(
-                f"context.setParameter has shifted a well depth, but the {integrator.name} leaves out force group "
-                f"{probe.getForceGroup()}, through which such shifts act. Change the well depth with "
-                "XLForce.set_epsilon, or add that group."
-            )
 
     def _check_time_step(self, setup: ContextSetup) -> None:
         """Raise `ComputationError` for an unstable time step. One that the integrator chose itself is a caution."""

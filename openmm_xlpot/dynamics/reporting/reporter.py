@@ -262,7 +262,7 @@ class XLReporter:
         if self._interval is None:
             raise InputError("In a Simulation, the reporter needs an interval: XLReporter(path, interval=1000).")
         monitor = self._monitor(simulation.context)
-        monitor.enable_pair_force()
+        monitor.enable_mixture_forces()
         # A wrong temperature at the start is a mistake. Later it may be tempering, and only leaves out frames.
         if not self._recorder.is_open and (mismatch := monitor.temperature_mismatch()):
             raise InputError(f"{mismatch} Give both the same temperature.")

@@ -164,6 +164,6 @@ def test_misuse_of_the_handle(trio):
     with pytest.raises(InputError, match="epsilon of P–P is nan"):
         force.set_epsilon(np.nan, None)
     assert force.mixture == trio.mixture
-    force.force.setName(force.force.getName().replace('"version": 1', '"version": 3'))
+    force.force.setName(force.force.getName().replace('"version": 1', '"version": 4'))
     with pytest.raises(InputError, match="Upgrade"):
         XLForce(system)

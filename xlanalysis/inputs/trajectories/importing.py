@@ -31,13 +31,18 @@ from openmm_xlpot.frames import RECORD_BINS, Frames, Snapshot, stack_rows
 from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.model import Model, check_model
+from openmm_xlpot.molecule_geometry import reduced_bond_lengths
 from openmm_xlpot.pair_kernel import tally_pairs
+from openmm_xlpot.potential import stretch
 from openmm_xlpot.record import Conditions, Record, RecordWriter, read_record
 
 from .reading import read_snapshots
 
 MAX_VOLUME_RATIO = 10.0
 """The largest factor between the first frame's volume and the model's. Mistaking Å for nm would give 1,000."""
+
+MAX_BOND_ENERGY = 30.0
+"""In kT. No thermal fluctuation stretches a bond this far, so a longer one did not act in the simulation."""
 
 
 def import_trajectory(
@@ -102,7 +107,7 @@ def import_trajectory(
                 writer.append(_measure_frame(model.mixture, snapshot, keep_positions), final=snapshot)
                 if progress:
                     progress(f"{counted(snapshot.step + 1, 'frame')} read")
-            writer.amend(Conditions(cautions=tuple(cautions)))
+            writer.amend(Conditions(cautions=(*cautions, *_bond_cautions(model.mixture, snapshot, path))))
     return read_record(output)
 
 
@@ -133,6 +138,19 @@ def _measure_frame(mixture: Mixture, snapshot: Snapshot, keep_positions: bool) -
         histogram_frames=1,
         snapshots=snapshots,
     )
+
+
+def _bond_cautions(mixture: Mixture, last: Snapshot, path: Path) -> list[str]:
+    """Return a warning if the last frame shows that the mixture's bonds did not hold its particles together."""
+    energies = mixture.core_strength * stretch(reduced_bond_lengths(mixture, last.positions, last.box))
+    n_broken = int(np.sum(energies > MAX_BOND_ENERGY))
+    if not n_broken:
+        return []
+    return [
+        f"In the last frame of {path.name}, the two spheres of {n_broken:,} of the model's "
+        f"{counted(len(energies), 'bond')} are far apart. Either the run lacked those bonds, or the file has the "
+        "particles in another order; a dump needs the column id."
+    ]
 
 
 def _nanometres_per_unit(volume: float, expected: float, path: Path) -> float:
