@@ -37,7 +37,7 @@ def test_a_proteome_lists_its_complexes_with_the_most_links_first(bonded_fit, bo
         "from 2 known and 1 suggested complexes. A molecule shows which subunits touch, and is no structure.",
         "<i>Ring #1 Known, with 4 spheres and 12 links within.",  # ten of P0–P1, and one of each with Lost
         f"The box holds {copies['Lost']} complete and {copies['P0'] - copies['Lost']} partial.",
-        f"geneP0 (P0) , geneP1 (P1) , Lost1 (Lost) , {GENES[PARTNER]} ({PARTNER})",
+        f"{GENES[PARTNER]} ({PARTNER}) , geneP0 (P0) , geneP1 (P1) , Lost1 (Lost)",
         "Added at the links' suggestion: Lost1 (Lost) .",
         "Not in the box: Idle1 (Idle) . Linked, but with no room for a bond: geneP0–Lost1.",
         "group_2 Suggested by the links, with 2 spheres and 1 link within.",

@@ -62,7 +62,7 @@ class DenseGroup:
             be in a second group.
         taken_as: "condensate" or "complex"; "clusters" if they were allowed to condense and formed no droplet; or
             "known complex" for a molecule from the user's table, which leaves no choice.
-        contacts: the contacts among them in the fitted box. Pairs in one molecule count only for that molecule.
+        contacts: the contacts among them in the fitted box.
         partners: the clients of a condensate; or, for a complex, the scaffolds with which it has pairs that are held.
         molecule: the name of the complex, if the group was simulated as a molecule of bonded spheres.
         extends_known: whether it is a suggestion whose proteins were added to that `molecule`, a known complex.
@@ -93,8 +93,7 @@ def find_dense_groups(fit: Fit) -> list[DenseGroup]:
         inside = np.zeros(len(names), bool)
         inside[species] = True
         proteins, partner_names = (tuple(names[index] for index in each) for each in (species, partners))
-        contacts = pair_numbers[inside[a] & inside[b] & ~bonded].sum()
-        return DenseGroup(proteins, taken_as, float(contacts), partner_names)
+        return DenseGroup(proteins, taken_as, float(pair_numbers[inside[a] & inside[b]].sum()), partner_names)
 
     droplets = find_droplets(fit.model, pair_indices[~held], pair_numbers[~held], allowed)
     groups = [describe(droplet.scaffolds, "condensate", droplet.clients) for droplet in droplets]

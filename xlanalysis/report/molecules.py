@@ -6,8 +6,10 @@ hundreds of complexes is far smaller and quicker than a matplotlib figure of eac
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +71,7 @@ def molecule_page_variables(problem: Problem) -> dict[str, Any]:
         "molecule_sentence": describe_molecules(listed),
         "uses_suggestions": any(molecule.template.suggested or molecule.template.added for molecule in listed),
         "subunit_genes": genes,
+        "sort_by_gene": partial(sorted, key=lambda name: _natural_key(genes.get(name) or name)),
     }
 
 
@@ -110,3 +113,8 @@ def draw_molecule(template: MoleculeTemplate, radii: Floats, genes: Mapping[str,
 
     discs = list(zip(x, y, radius, labels, strict=True))
     return Diagram(width, height, discs, path(template.linked_bonds), path(template.joining_bonds))
+
+
+def _natural_key(text: str) -> str:
+    """Return a key that ignores case, and sorts Ndufa2 before Ndufa10."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(9), text.casefold())
