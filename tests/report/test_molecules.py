@@ -65,6 +65,15 @@ def test_templates_that_do_not_give_the_bonds_are_ignored(small_fit):
     assert [entry.molecule.template.subunits for entry in molecule_entries(stale, {})] == [("A", "B")]
 
 
+def test_a_variant_of_a_complex_comes_after_those_with_other_links():
+    fit = made_up_fit([*"ABCDE"], iterations=1)
+    links = [{"AB": 9, "BC": 1, "DE": 2}.get(a + b, 0) for a, b in fit.model.mixture.pairs]
+    fit = replace(fit, problem=replace(fit.problem, data=replace(fit.problem.data, values=links)))
+    templates = [MoleculeTemplate(name, tuple(name), ((0, 1),)) for name in ("AB", "DE", "ABC")]
+    entries = molecule_entries(with_molecules(fit, templates).problem, {})
+    assert [(entry.molecule.template.name, entry.links) for entry in entries] == [("ABC", 10), ("DE", 2), ("AB", 9)]
+
+
 def test_a_pair_in_one_molecule_shows_no_well_depth(small_fit, ax):
     plot_epsilon_matrix(ax, small_fit.model.mixture, small_fit.status)
     names = [label.get_text() for label in ax.get_yticklabels()]

@@ -86,6 +86,8 @@ def molecule_entries(problem: Problem, genes: Mapping[str, str]) -> list[Molecul
         links = int(data.values[molecule.pair_indices].sum()) if isinstance(data, LinkCounts) else None
         entries.append(MoleculeEntry(molecule, links, None))
     entries.sort(key=lambda entry: (-(entry.links or 0), -len(entry.molecule.template.stoichiometry)))
+    if isinstance(data, LinkCounts):
+        entries = _by_new_links(entries, data)
 
     spheres_left = MAX_DRAWN_SPHERES
     for position, (molecule, links, _) in enumerate(entries):
@@ -113,6 +115,17 @@ def draw_molecule(template: MoleculeTemplate, radii: Floats, genes: Mapping[str,
 
     discs = list(zip(x, y, radius, labels, strict=True))
     return Diagram(width, height, discs, path(template.linked_bonds), path(template.joining_bonds))
+
+
+def _by_new_links(entries: list[MoleculeEntry], data: LinkCounts) -> list[MoleculeEntry]:
+    """Sort the entries by the links that no earlier one holds, so that variants of one complex do not fill the top."""
+    seen: set[int] = set()
+    new_links = []
+    for entry in entries:
+        new_pairs = set(entry.molecule.pair_indices.tolist()) - seen
+        new_links.append(-sum(data.values[pair] for pair in new_pairs))
+        seen |= new_pairs
+    return [entries[position] for position in np.argsort(new_links, kind="stable")]
 
 
 def _natural_key(text: str) -> str:
