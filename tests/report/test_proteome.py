@@ -56,7 +56,7 @@ def test_a_large_fit_tells_a_complex_from_an_upper_limit_and_names_its_model(lar
     assert verdict.startswith(f"{large_fit.verdict} 2 dense groups")
     for fact in (
         large_fit.contacts.verdict,
-        f"1 held as a complex {STATUS_MEANINGS['bound']}",
+        f"1 {STATUS_MEANINGS['bound'].replace(':', '', 1)}",
         "1 upper limit only",
         f"{large_fit.status.count('prior'):,} prior",
     ):
