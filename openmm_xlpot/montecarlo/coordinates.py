@@ -42,6 +42,12 @@ def _minimum_image(a: int, b: int) -> float:
 
 
 @inlined
+def separation(a: Point, b: Point) -> tuple[float, float, float]:
+    """Return the vector from `b` to the nearest periodic image of `a`, in box units."""
+    return _minimum_image(a[0], b[0]), _minimum_image(a[1], b[1]), _minimum_image(a[2], b[2])
+
+
+@inlined
 def squared_distance(a: Point, b: Point) -> float:
     """Return the squared distance between the nearest periodic images of two points, in box units squared."""
     return _minimum_image(a[0], b[0]) ** 2 + _minimum_image(a[1], b[1]) ** 2 + _minimum_image(a[2], b[2]) ** 2

@@ -42,7 +42,7 @@ def run_segment(
     check_chain(model, chain)
     if not np.isfinite(chain.positions).all():
         raise InputError(f"The chain must hold finite positions of the mixture's {mixture.n_particles} particles.")
-    system = ParticleSystem(model, chain.positions, seed, interval * mixture.n_particles)
+    system = ParticleSystem(model, chain.positions, seed, interval * mixture.n_particles, chain.memory)
 
     tuning = load_tuning(model, chain.memory)
     tuning = _equilibrate(system, tuning, segment, interval, gather_until - chain.step)
@@ -54,7 +54,8 @@ def run_segment(
     # only if some particle has many contacts.
     if system.state.particle_sums["contacts"].max() > MAX_NEIGHBOUR_FLUCTUATION:
         check_particle_neighbours(model, positions)
-    return frames, Chain(positions, start_sweep + segment.frames * interval, dump_tuning(tuning))
+    memory = dump_tuning(tuning) | (system.molecules.memory() if system.molecules else {})
+    return frames, Chain(positions, start_sweep + segment.frames * interval, memory)
 
 
 def _frames_per_chunk(system: ParticleSystem) -> int:
@@ -80,6 +81,8 @@ def _equilibrate(
         system.advance(move_set, n_frames, move_counts)
         check_mean_neighbours(model.mixture, model.volume, system.pair_counts())
         tuning = update_tuning(model, tuning, move_counts)
+        if system.molecules:
+            system.molecules.tune()
     return tuning
 
 

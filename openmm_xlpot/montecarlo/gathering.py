@@ -5,14 +5,19 @@ the paper by von Seggern and Sadeghi, but has no fixed centre. Along each axis, 
 which draws a species toward wherever it is already denser. That feedback is too weak to order a species that mixes.
 While the field is on, the simulation does not sample the model's ensemble.
 
+A molecule feels the field on all of its spheres. So the field is divided by the size of a species' molecules, and the
+contacts within a molecule are not taken for a sign of condensation.
+
 There are M species, N particles and Q pairs of species.
 """
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, PairRows
+from ..arrays import Floats, Ints, PairRows
+from ..bonds import connected_labels
 from ..model import Model
+from ..pair_kernel import find_contacts
 from ..pairs import find_listed_pairs, pair_index
 from .coordinates import Point
 from .jit import inlined
@@ -51,6 +56,10 @@ def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> F
     row = csr_array(pair_counts)
     entries, found = find_listed_pairs(row.indices, pair_index(species, species, len(species)))
     like_contacts = np.append(row.data, 0)[entries] * found
+    molecule_size: Floats = np.ones(len(species))
+    if mixture.bonds:
+        own_contacts, molecule_size = _molecule_statistics(model, positions)
+        like_contacts = like_contacts - own_contacts
 
     # Clustering runs from 0 to 1. It counts a particle's contacts with its own species, beyond twice the random ones.
     contact_volume = 4 / 3 * np.pi * (2 * mixture.cutoff_factor * mixture.radii) ** 3
@@ -60,8 +69,21 @@ def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> F
     phases = (2 * np.pi / model.box_length * positions).astype(np.float32)  # numpy vectorises float32 sines
     first_particle = np.cumsum(copies) - copies
     density_modes = np.add.reduceat(np.stack([np.cos(phases), np.sin(phases)], axis=2), first_particle)
-    gain = BASE_GAIN + CLUSTER_GAIN * clustering
+    gain = (BASE_GAIN + CLUSTER_GAIN * clustering) / molecule_size
     return -2 * density_modes * (gain / (copies + DAMPING_COPIES))[:, None, None]
+
+
+def _molecule_statistics(model: Model, positions: Floats) -> tuple[Ints, Floats]:
+    """Return each species' contacts with itself within molecules, and the mean size of its particles' molecules.
+
+    Both are (M,). A particle without a bond counts as a molecule of size 1.
+    """
+    mixture = model.mixture
+    types, labels = mixture.particle_types, connected_labels(mixture.n_particles, mixture.bonded_particles)
+    first, second, _ = find_contacts(mixture, positions, model.box)
+    is_own = (labels[first] == labels[second]) & (types[first] == types[second])
+    own_contacts = np.bincount(types[first[is_own]], minlength=len(mixture.species))
+    return own_contacts, np.bincount(types, np.bincount(labels)[labels]) / mixture.copies
 
 
 @inlined

@@ -1,7 +1,8 @@
 """The move set, which tells the Monte Carlo kernel how often to attempt each move, and with what parameters.
 
 A local move displaces a particle a little, a jump reinserts it anywhere in the box, and a swap exchanges two particles.
-An aggregation-volume-bias move takes a mobile particle into or out of contact with a central one.
+An aggregation-volume-bias move takes a mobile particle into or out of contact with a central one. All of these move
+only free particles, which have no bond. `molecule_move_set` describes the moves of the others.
 
 `tuning` builds a move set, and `sweeps` follows it. There are M species, each of which may swap with K others, and G
 pairs of species that take part in aggregation-volume-bias moves. Lengths are in box units, of which 2³² make the edge
@@ -41,6 +42,7 @@ class MoveSet(NamedTuple):
 
     Attributes:
         first_particle: (M + 1,) the particles of species a are `first_particle[a]:first_particle[a + 1]`.
+        free_copies: (M,) how many of them are free. The kernel numbers these first.
         move_cumulative: (3 M + G,) cumulative probabilities of what is attempted next. The move index `kind * M + a`
             is a batch of that kind for species a, and 3 M + g is one aggregation-volume-bias move for pair g.
         volume_bias_pairs: (G, 2) the central species and the mobile species of each such pair.
@@ -54,6 +56,7 @@ class MoveSet(NamedTuple):
     """
 
     first_particle: Ints
+    free_copies: Ints
     move_cumulative: Floats
     volume_bias_pairs: Ints
     trial_radius: Floats
@@ -66,12 +69,19 @@ class MoveSet(NamedTuple):
 
 
 @inlined
-def copies_of(move_set: MoveSet, species: int) -> int:
-    """Return the number of particles of a species."""
-    return move_set.first_particle[species + 1] - move_set.first_particle[species]
+def end_of_free_particles(move_set: MoveSet, species: int) -> int:
+    """Return the index that follows the last free particle of a species."""
+    return move_set.first_particle[species] + move_set.free_copies[species]
 
 
 @inlined
 def random_particle(rng: Ints, move_set: MoveSet, species: int) -> int:
-    """Draw one particle of a species, each with the same probability."""
-    return move_set.first_particle[species] + int(uniform(rng) * copies_of(move_set, species))
+    """Draw one particle of a species, free or bonded, each with the same probability."""
+    first = move_set.first_particle[species]
+    return first + int(uniform(rng) * (move_set.first_particle[species + 1] - first))
+
+
+@inlined
+def random_free_particle(rng: Ints, move_set: MoveSet, species: int) -> int:
+    """Draw one free particle of a species, each with the same probability. The species must have one."""
+    return move_set.first_particle[species] + int(uniform(rng) * move_set.free_copies[species])

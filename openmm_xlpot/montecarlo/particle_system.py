@@ -7,6 +7,8 @@ counted for each frame, and its arrays are sparse.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..arrays import Floats, PairRows
@@ -17,6 +19,8 @@ from .contact_state import empty_contact_state
 from .coordinates import to_points
 from .gathering import gathering_field
 from .interactions import tabulate_interactions
+from .molecule_sampler import MoleculeSampler
+from .molecules import count_free_copies
 from .move_set import N_BATCHED_KINDS, MoveSet
 from .sweeps import insert_particles, run_frames
 
@@ -24,25 +28,37 @@ from .sweeps import insert_particles, run_frames
 class ParticleSystem:
     """The particles of a Monte Carlo simulation, which start from (N, 3) `positions` in nm.
 
-    `seed` fixes all random numbers, and `moves_per_frame` moves are attempted between two frames.
+    `seed` fixes all random numbers, and `moves_per_frame` moves are attempted between two frames. If the model has
+    bonds, `molecules` moves the bonded particles, and takes its tuning from a chain's `memory`.
     """
 
-    def __init__(self, model: Model, positions: Floats, seed: int, moves_per_frame: int) -> None:
+    def __init__(
+        self,
+        model: Model,
+        positions: Floats,
+        seed: int,
+        moves_per_frame: int,
+        memory: Mapping[str, Floats] | None = None,
+    ) -> None:
         self.model = model
         self.moves_per_frame = moves_per_frame
         self.rng = np.random.SeedSequence(seed).generate_state(1, np.uint64)
         # Each kind of move goes through the copies of a species in order. It starts at a random one, so that short
         # runs do not always move the same particles.
-        copies = model.mixture.copies
+        copies = np.maximum(count_free_copies(model.mixture), 1)
         self.cursors = np.random.default_rng(seed).integers(copies, size=(N_BATCHED_KINDS, len(copies)))
         self.cells = empty_cell_list(model)
         interactions, self.jump_proposals = tabulate_interactions(model)
         self.state = empty_contact_state(model, self.cells, interactions)
+        self.molecules = MoleculeSampler(model, self.jump_proposals, memory or {}) if model.mixture.bonds else None
+        if self.molecules:
+            positions = positions[self.molecules.model_index]
         insert_particles(self.cells, self.state, model.mixture.particle_types, to_points(positions, model.box_length))
 
     def positions(self) -> Floats:
         """Return the current (N, 3) positions in nm."""
-        return current_positions(self.cells, self.model.box_length)
+        positions = current_positions(self.cells, self.model.box_length)
+        return positions[self.molecules.kernel_index] if self.molecules else positions
 
     def pair_counts(self) -> PairRows:
         """Return the current (1, Q) numbers of contacts."""
@@ -75,7 +91,8 @@ class ParticleSystem:
         """Run for `n_frames` frames, and return the contacts and dH/dε of `n_pairs` pairs, which is Q or 0."""
         counts = np.empty((n_frames, n_pairs), np.int32)
         dh_depsilon = np.empty((n_frames, n_pairs))
-        run_frames(
+        run = self.molecules.run_frames if self.molecules else run_frames
+        run(
             self.cells,
             self.state,
             move_set,

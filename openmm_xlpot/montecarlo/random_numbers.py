@@ -31,17 +31,22 @@ def uniform(rng: Ints) -> float:
 
 
 @inlined
-def random_index(rng: Ints, cumulative: Floats) -> int:
-    """Draw an index from `cumulative` probabilities, by bisection.
-
-    If they end below 1, the result is `len(cumulative)` with the probability that remains.
-    """
-    value = uniform(rng)
+def index_of(cumulative: Floats, value: float) -> int:
+    """Return the index of the first of the `cumulative` sums that exceeds `value`, or their number if none does."""
     low, high = 0, len(cumulative)
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if cumulative[middle] <= value else (low, middle)
     return low
+
+
+@inlined
+def random_index(rng: Ints, cumulative: Floats) -> int:
+    """Draw an index from `cumulative` probabilities.
+
+    If they end below 1, the result is `len(cumulative)` with the probability that remains.
+    """
+    return index_of(cumulative, uniform(rng))
 
 
 @inlined

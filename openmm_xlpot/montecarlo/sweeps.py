@@ -3,7 +3,8 @@
 Local moves (small displacements), jumps (to anywhere in the box) and swaps (of two particles) are made in batches:
 several moves in a row of one kind and one species. Each kind goes through the particles of a species in order, and not
 at random. So no particle waits long for a move, and the memory of the next moves can be prefetched. Such sequential
-updating keeps the Boltzmann distribution, since each single move does (Manousiouthakis and Deem 1999).
+updating keeps the Boltzmann distribution, since each single move does (Manousiouthakis and Deem 1999). Only free
+particles move here, and `molecule_sweeps` moves those that have a bond.
 
 There are M species, N particles, Q pairs of species and T frames (measured configurations), and each species may swap
 with K others. `cells` is the cell list, `state` holds the running sums over all contacts, and `rng` is the state of the
@@ -26,8 +27,8 @@ from .move_set import (
     N_BATCHED_KINDS,
     SWAP,
     MoveSet,
-    copies_of,
-    random_particle,
+    end_of_free_particles,
+    random_free_particle,
 )
 from .moves.jump import jump_move
 from .moves.local import local_move
@@ -49,8 +50,8 @@ def insert_particles(cells: CellList, state: ContactState, species: Ints, points
 
 @inlined
 def _next_particle(move_set: MoveSet, species: int, particle: int) -> int:
-    """Return the next particle of the same species. After the last comes the first."""
-    return particle + 1 if particle + 1 < move_set.first_particle[species + 1] else move_set.first_particle[species]
+    """Return the next free particle of the same species. After the last comes the first."""
+    return particle + 1 if particle + 1 < end_of_free_particles(move_set, species) else move_set.first_particle[species]
 
 
 @inlined
@@ -78,10 +79,10 @@ def _run_batch(
     if kind == SWAP:
         partner_choice = random_index(rng, move_set.swap_cumulative[species])
         partner_species = move_set.swap_partners[species, partner_choice]
-        partner = random_particle(rng, move_set, partner_species)
+        partner = random_free_particle(rng, move_set, partner_species)
     particle = move_set.first_particle[species] + cursors[kind, species]
     next_destination = random_point(rng)  # a jump's destination is drawn one move early, to prefetch its cells
-    n_attempted = min(MAX_BATCH_MOVES, copies_of(move_set, species), max_moves)
+    n_attempted = min(MAX_BATCH_MOVES, move_set.free_copies[species], max_moves)
     n_accepted = 0
     for _ in range(n_attempted):
         if cells.exceeds_cache:

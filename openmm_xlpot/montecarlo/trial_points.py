@@ -19,7 +19,7 @@ from ..arrays import Floats
 from .cell_list import BUCKET_WORDS, PARTICLE, SPECIES, CellList, X, Y, Z
 from .contact_state import ONE, ContactState, in_jump_shell
 from .coordinates import EDGE_IN_BOX_UNITS, Point
-from .float_vectors import empty_vectors, exp, horizontal_minimum, is_less, load, periodic_sum, sqrt, store, zero_vector
+from .float_vectors import Vector, empty_vectors, exp, horizontal_minimum, is_less, load, periodic_sum, sqrt, store
 from .interactions import pair_slot
 from .jit import inlined
 from .neighbours import pair_terms, scan
@@ -173,12 +173,13 @@ def find_trial_neighbours(
 
 
 @inlined
-def compute_weights(state: ContactState, workspace: TrialWorkspace, n_neighbours: int) -> None:
+def compute_weights(state: ContactState, workspace: TrialWorkspace, n_neighbours: int, bond_energies: Vector) -> None:
     """Fill in each neighbour's energy and well rows, and then the Boltzmann weights of the points and their sums.
 
-    The weights are relative to the point with the lowest energy, so they cannot overflow.
+    The weights include the `bond_energies` at the points. They are relative to the point with the lowest energy, so
+    they cannot overflow.
     """
-    energies = zero_vector()
+    energies = bond_energies
     for k in range(n_neighbours):
         first_row = ROWS_PER_NEIGHBOUR * k
         epsilon = state.interactions.pairs[workspace.neighbours[k].slot].epsilon

@@ -2,7 +2,8 @@
 
 There are four kinds of move. A *local* move displaces a particle a little, a *jump* reinserts it anywhere in the box,
 and a *swap* exchanges two particles of different species. An *aggregation-volume-bias* move takes a particle of an
-abundant (mobile) species into or out of contact with one of a rare (central) species.
+abundant (mobile) species into or out of contact with one of a rare (central) species. They move only free
+particles, which have no bond. `molecule_tuning` tunes the moves of the others.
 
 The tuning follows the acceptance rates seen so far. Moves sample the right ensemble only while their probabilities and
 parameters (the `MoveSet`) stay fixed, so it is updated during equilibration and never while measuring. It is saved
@@ -25,6 +26,7 @@ from ..model import Model
 from .coordinates import EDGE_IN_BOX_UNITS
 from .gathering import NO_FIELD
 from .interactions import MAX_BIASED_FRACTION, JumpProposals
+from .molecules import count_free_copies
 from .move_set import ATTEMPTED, FIRST_SWAP_COLUMN, JUMP, LOCAL, MAX_BATCH_MOVES, N_BATCHED_KINDS, SWAP, MoveSet
 from .trial_points import empty_trial_workspace
 
@@ -38,7 +40,7 @@ INITIAL_STEP_SIZE = 0.4
 """The step size of a new chain, in radii of the species."""
 
 MIN_STEP_SIZE = 0.01
-"""The smallest step size, in radii of the species. The largest is one radius."""
+"""The smallest step size, as a fraction of the largest. For a local move, the largest is one radius."""
 
 LOCAL_ACCEPTANCE = 0.6
 """The acceptance rate of local moves to which step sizes are tuned. Mixing hardly differs between 0.55 and 0.7."""
@@ -139,15 +141,19 @@ def dump_tuning(tuning: Tuning) -> dict[str, Floats]:
     return {STEP_SIZE_KEY: tuning.step_size, MOVE_COUNTS_KEY: tuning.move_counts}
 
 
+def adjusted_step(step: Floats, counts: Floats, target_acceptance: float, max_step: Floats | float) -> Floats:
+    """Return step sizes that bring each acceptance rate nearer to the target. `counts` is (attempted, accepted)."""
+    attempted, accepted = counts
+    excess_acceptance = (accepted - target_acceptance * attempted) / (attempted + DAMPING_ATTEMPTS)
+    return np.clip(step * np.exp(STEP_GAIN * excess_acceptance), MIN_STEP_SIZE * max_step, max_step)
+
+
 def update_tuning(model: Model, tuning: Tuning, new_counts: Floats) -> Tuning:
     """Return the tuning after the latest moves, which `new_counts` (2, M, 2 + K) counts.
 
     A step size grows if its local moves were accepted more often than `LOCAL_ACCEPTANCE`, and shrinks otherwise.
     """
-    radii = model.mixture.radii
-    attempted, accepted = new_counts[:, :, LOCAL]
-    excess_acceptance = (accepted - LOCAL_ACCEPTANCE * attempted) / (attempted + DAMPING_ATTEMPTS)
-    step_size = np.clip(tuning.step_size * np.exp(STEP_GAIN * excess_acceptance), MIN_STEP_SIZE * radii, radii)
+    step_size = adjusted_step(tuning.step_size, new_counts[:, :, LOCAL], LOCAL_ACCEPTANCE, model.mixture.radii)
     all_attempted = new_counts[ATTEMPTED].sum(axis=1, keepdims=True)
     retained = np.maximum(MIN_RETAINED_FRACTION, 1 - all_attempted / MIN_REMEMBERED_MOVES)
     return Tuning(step_size, retained * tuning.move_counts + new_counts)
@@ -162,19 +168,22 @@ def build_move_set(model: Model, tuning: Tuning, jump_proposals: JumpProposals) 
     mixture = model.mixture
     attempted, accepted = tuning.move_counts[:, :, :FIRST_SWAP_COLUMN]  # each (M, 2), of local moves and of jumps
     acceptance = (accepted + 1) / (attempted + PRIOR_ATTEMPTS)
-    species_weights = _species_weights(mixture, acceptance[:, JUMP])
+    free_copies = count_free_copies(mixture)
+    species_weights = _species_weights(free_copies, acceptance[:, JUMP])
 
     partners = swap_partners(mixture)
     swap_acceptance = _swap_acceptance(mixture, tuning, partners)
     partner_weights = swap_acceptance**0.5 * species_weights[partners]
 
-    move_shares = _kind_shares(acceptance, swap_acceptance, partner_weights) * species_weights / species_weights.sum()
+    move_shares = _kind_shares(acceptance, swap_acceptance, partner_weights) * species_weights
+    move_shares /= species_weights.sum() or 1
     # Once the sampler has picked a kind of move and a species, it makes several such moves in a row (a batch). So it
     # must pick them less often, by a factor of the batch's length.
-    batch_weights = move_shares / np.minimum(MAX_BATCH_MOVES, mixture.copies)
-    volume_bias_pairs, volume_bias_shares = _plan_volume_bias(mixture, jump_proposals)
+    batch_weights = move_shares / np.clip(free_copies, 1, MAX_BATCH_MOVES)
+    volume_bias_pairs, volume_bias_shares = _plan_volume_bias(mixture, free_copies, jump_proposals)
     return MoveSet(
         first_particle=np.concatenate([[0], np.cumsum(mixture.copies)]),
+        free_copies=free_copies,
         move_cumulative=_cumulative(np.append((1 - volume_bias_shares.sum()) * batch_weights, volume_bias_shares)),
         volume_bias_pairs=volume_bias_pairs,
         # Step sizes are in nm, and the moves work in integer coordinates (box units).
@@ -190,14 +199,16 @@ def build_move_set(model: Model, tuning: Tuning, jump_proposals: JumpProposals) 
     )
 
 
-def _species_weights(mixture: Mixture, jump_acceptance: Floats) -> Floats:
+def _species_weights(free_copies: Ints, jump_acceptance: Floats) -> Floats:
     """Return (M,) weights, in proportion to which the species share the moves.
 
     A rare species gets more moves for each particle, because its pairs are the noisiest. So does a species whose jumps
     are seldom accepted, because its contacts change slowly.
     """
-    weights = np.cbrt(mixture.copies) * (jump_acceptance + JUMP_RATE_FLOOR) ** -0.25
-    return np.maximum(weights / weights.sum(), MIN_MOVES_PER_PARTICLE * mixture.copies / mixture.n_particles)
+    if not free_copies.any():
+        return np.zeros(len(free_copies))
+    weights = np.cbrt(free_copies) * (jump_acceptance + JUMP_RATE_FLOOR) ** -0.25
+    return np.maximum(weights / weights.sum(), MIN_MOVES_PER_PARTICLE * free_copies / free_copies.sum())
 
 
 def _swap_acceptance(mixture: Mixture, tuning: Tuning, partners: Ints) -> Floats:
@@ -220,15 +231,16 @@ def _kind_shares(acceptance: Floats, swap_acceptance: Floats, partner_weights: F
     benefit = np.zeros((N_BATCHED_KINDS, n_species))
     benefit[LOCAL] = acceptance[:, LOCAL]
     benefit[JUMP] = JUMP_WEIGHT * np.sqrt(acceptance[:, JUMP])
-    if n_species > 1:
-        benefit[SWAP] = SWAP_WEIGHT * np.sqrt(np.average(swap_acceptance, axis=1, weights=partner_weights))
+    can_swap = partner_weights.any(axis=1)  # whether any partner has a free particle
+    if can_swap.any():
+        mean_acceptance = np.average(swap_acceptance[can_swap], axis=1, weights=partner_weights[can_swap])
+        benefit[SWAP, can_swap] = SWAP_WEIGHT * np.sqrt(mean_acceptance)
     shares = MIN_KIND_SHARE + benefit / benefit.sum(axis=0)
-    if n_species == 1:
-        shares[SWAP] = 0
+    shares[SWAP, ~can_swap] = 0
     return shares / shares.sum(axis=0)
 
 
-def _plan_volume_bias(mixture: Mixture, jump_proposals: JumpProposals) -> tuple[Ints, Floats]:
+def _plan_volume_bias(mixture: Mixture, free_copies: Ints, jump_proposals: JumpProposals) -> tuple[Ints, Floats]:
     """Return the (G, 2) central and mobile species of aggregation-volume-bias moves, and (G,) shares of all moves.
 
     These are the pairs of a rare species and an abundant one that attracts it. A pair gets more moves the more often a
@@ -243,13 +255,13 @@ def _plan_volume_bias(mixture: Mixture, jump_proposals: JumpProposals) -> tuple[
     # particles are attached to one. Recover that probability.
     p_attached = (1 - jump_proposals.uniform_probability[central]) / MAX_BIASED_FRACTION
     expected_contacts = np.clip(jump_proposals.contacts_per_particle, 2, 20)  # so that no pair is starved or dominates
-    shares = copies[central] * p_attached**2 * expected_contacts / mixture.n_particles
-    chosen = (copies[central] <= MAX_CENTRAL_COPIES) & (copies[mobile] >= MIN_MOBILE_PER_CENTRAL * copies[central])
+    shares = copies[central] * p_attached**2 * expected_contacts / max(free_copies.sum(), 1)
+    chosen = (copies[central] <= MAX_CENTRAL_COPIES) & (free_copies[mobile] >= MIN_MOBILE_PER_CENTRAL * copies[central])
     shares = shares[chosen]
     return np.column_stack([central[chosen], mobile[chosen]]), shares / max(1, shares.sum() / MAX_VOLUME_BIAS_SHARE)
 
 
 def _cumulative(weights: Floats) -> Floats:
-    """Turn weights into cumulative probabilities along their last axis."""
+    """Turn weights into cumulative probabilities along their last axis. Weights that are all 0 stay so."""
     sums = np.cumsum(weights, axis=-1)
-    return sums / sums[..., -1:]
+    return sums / np.where(sums[..., -1:] > 0, sums[..., -1:], 1)

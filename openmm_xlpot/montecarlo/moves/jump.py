@@ -33,7 +33,7 @@ from .shared import replace_contacts
 
 
 @inlined
-def _overlaps(cells: CellList, state: ContactState, move_set: MoveSet, species: int, point: Point) -> bool:
+def overlaps_in_cell(cells: CellList, state: ContactState, move_set: MoveSet, species: int, point: Point) -> bool:
     """Return whether a particle of `species` at `point` would overlap strongly with a particle of the same cell."""
     cell = grid_cell(cells, point)
     return scan_cell(cells, state, cell, cells.radii[species], point, move_set.overlap_limit, n_hits=0) > 0
@@ -63,7 +63,7 @@ def jump_move(
         destination = random_point_in_shell(rng, point_of(cells, partner), inner, outer)
 
     hide(cells, particle)  # so that searches do not find the moving particle itself
-    if not _overlaps(cells, state, move_set, species, destination):
+    if not overlaps_in_cell(cells, state, move_set, species, destination):
         new_contacts = find_contacts_at(cells, state, species, destination, start=0)
         old_sums = state.particle_sums[particle]
         uniform_probability = proposals.uniform_probability[species]
@@ -73,7 +73,7 @@ def jump_move(
             new_contacts.energy - old_sums.energy + field_energy_change(move_set.field, species, origin, destination)
         )
         accepted = metropolis_accepts(rng, energy_change, proposal_ratio)
-        if accepted and not _overlaps(cells, state, move_set, species, origin):
+        if accepted and not overlaps_in_cell(cells, state, move_set, species, origin):
             replace_contacts(cells, state, particle, species, new_contacts, scratch_start=new_contacts.stop)
             relocate(cells, particle, species, destination)
             return True

@@ -21,6 +21,7 @@ import numpy as np
 from ...arrays import Ints
 from ..cell_list import CellList, hide, point_of, relocate, unhide
 from ..contact_state import ContactState
+from ..float_vectors import Vector, zero_vector
 from ..gathering import field_energy_change
 from ..jit import inlined
 from ..move_set import MoveSet
@@ -28,6 +29,7 @@ from ..random_numbers import metropolis_accepts, random_bits, uniform
 from ..trial_points import (
     MAX_NEIGHBOURS,
     N_TRIALS,
+    TrialSet,
     TrialWorkspace,
     compute_weights,
     find_trial_neighbours,
@@ -51,18 +53,30 @@ def _opposite_trial(workspace: TrialWorkspace, trial: int, fraction: float) -> i
 
 
 @inlined
-def local_move(cells: CellList, state: ContactState, move_set: MoveSet, rng: Ints, particle: int, species: int) -> bool:
-    """Attempt to move a particle to another point of a trial set around it. Return whether it moved."""
+def move_within_trial_set(
+    cells: CellList,
+    state: ContactState,
+    move_set: MoveSet,
+    rng: Ints,
+    particle: int,
+    species: int,
+    trial_set: TrialSet,
+    old_trial: int,
+    bond_energies: Vector,
+) -> bool:
+    """Attempt to move a particle from the point `old_trial` to another of the trial set. Return whether it moved.
+
+    `bond_energies` holds the energy in kT of the particle's bonds at each point.
+    """
     workspace = move_set.trial_workspace
-    origin = point_of(cells, particle)
-    trial_set, old_trial = place_trial_set(workspace, origin, move_set.trial_radius[species], random_bits(rng))
     hide(cells, particle)
     n_neighbours = find_trial_neighbours(cells, state, workspace, trial_set, species)
-    compute_weights(state, workspace, n_neighbours)
+    compute_weights(state, workspace, n_neighbours, bond_energies)
     new_trial = _opposite_trial(workspace, old_trial, uniform(rng))
     destination = trial_point(workspace, trial_set, new_trial)
     field_accepts = True
     if len(move_set.field):
+        origin = point_of(cells, particle)
         field_accepts = metropolis_accepts(
             rng, field_energy_change(move_set.field, species, origin, destination), proposal_ratio=1.0
         )
@@ -72,3 +86,11 @@ def local_move(cells: CellList, state: ContactState, move_set: MoveSet, rng: Int
     update_sums_between_trials(state, workspace, particle, n_neighbours, old_trial, new_trial)
     relocate(cells, particle, species, destination)
     return True
+
+
+@inlined
+def local_move(cells: CellList, state: ContactState, move_set: MoveSet, rng: Ints, particle: int, species: int) -> bool:
+    """Attempt to move a free particle to another point of a trial set around it. Return whether it moved."""
+    origin, mean_radius = point_of(cells, particle), move_set.trial_radius[species]
+    trial_set, old_trial = place_trial_set(move_set.trial_workspace, origin, mean_radius, random_bits(rng))
+    return move_within_trial_set(cells, state, move_set, rng, particle, species, trial_set, old_trial, zero_vector())

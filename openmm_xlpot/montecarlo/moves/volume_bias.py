@@ -3,6 +3,7 @@
 A rare particle that is attached to several others hardly ever leaves them. If they belong to a species with thousands
 of copies, the other moves seldom pick them either, so its neighbours would stay the same for long. So this move picks a
 particle of the rare, central species, and moves the abundant, mobile species into and out of a shell around it.
+The central particle may be part of a molecule, but only particles without a bond count as mobile.
 
 Proposal. Let n be the number of mobile particles in the shell, and n₀ its mean in an ideal gas. With equal
 probability, either a random mobile particle from anywhere goes to a uniform point in the shell, or one of the n
@@ -29,7 +30,7 @@ from ..contact_state import ContactState
 from ..coordinates import EDGE_IN_BOX_UNITS
 from ..gathering import field_energy_change
 from ..jit import inlined
-from ..move_set import MoveSet, copies_of, random_particle
+from ..move_set import MoveSet, end_of_free_particles, random_free_particle, random_particle
 from ..neighbours import find_contacts_at
 from ..random_numbers import metropolis_accepts, random_point, random_point_in_shell, uniform
 from .shared import is_within_padded_cutoff, replace_contacts
@@ -49,17 +50,19 @@ def volume_bias_move(
     # particle in the shell are then moved to the front of that array.
     central_contacts = find_contacts_at(cells, state, central_species, centre, start=0)
     contacts = state.contacts
+    end_of_mobile = end_of_free_particles(move_set, mobile_species)
     n_in_shell = 0
     for k in range(central_contacts.start, central_contacts.stop):
-        if contacts[k].species == mobile_species and contacts[k].reduced_distance > SHELL_START:
+        is_mobile = contacts[k].species == mobile_species and contacts[k].particle < end_of_mobile
+        if is_mobile and contacts[k].reduced_distance > SHELL_START:
             contacts[n_in_shell].particle = contacts[k].particle
             n_in_shell += 1
     radius_sum = cells.radii[central_species] + cells.radii[mobile_species]
     shell_fraction = 4 / 3 * np.pi * (state.cutoff_factor**3 - SHELL_START**3) * (radius_sum / EDGE_IN_BOX_UNITS) ** 3
-    n_ideal = shell_fraction * copies_of(move_set, mobile_species)
+    n_ideal = shell_fraction * move_set.free_copies[mobile_species]
 
     if uniform(rng) < 0.5:  # inward
-        particle = random_particle(rng, move_set, mobile_species)
+        particle = random_free_particle(rng, move_set, mobile_species)
         destination = random_point_in_shell(rng, centre, SHELL_START * radius_sum, state.cutoff_factor * radius_sum)
         outer_end = point_of(cells, particle)
         proposal_ratio = n_ideal / (n_in_shell + 1)
