@@ -67,9 +67,10 @@ class LinkBreakdown(NamedTuple):
 
     @property
     def headline(self) -> str:
-        """A sentence that gives the share."""
+        """A sentence that gives the share. It is rounded down, so that 100 % means every link."""
         links = counted(self.total, "inter-protein link")
-        return f"The simulated model represents {100 * self.share:.0f} % of the sample's {links}."
+        percent = 100 * (self.touching + self.reproduced) // self.total
+        return f"The simulated model represents {percent} % of the sample's {links}."
 
     def rows(self) -> list[tuple[int, str, bool]]:
         """Return for each kind of link that occurs its number, its description, and whether it is represented."""

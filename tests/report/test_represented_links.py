@@ -34,7 +34,7 @@ def test_each_inter_protein_link_is_counted_once():
     breakdown = count_represented_links(replace(fit, pair_numbers=np.array(contacts)))
     assert breakdown == (30, 21, 7, 14, 21, 0, 0)
     assert breakdown.share == pytest.approx(51 / 93)
-    assert breakdown.headline == "The simulated model represents 55 % of the sample's 93 inter-protein links."
+    assert breakdown.headline == "The simulated model represents 54 % of the sample's 93 inter-protein links."
     assert count_represented_links(replace(fit, problem=Problem(model, PairNumbers(links, links, links)))) is None
 
 
