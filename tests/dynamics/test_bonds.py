@@ -1,6 +1,8 @@
 """A mixture's bonds in OpenMM: their energy, their topology, and runs with the reporter and both samplers."""
 
 import dataclasses
+import runpy
+from pathlib import Path
 
 import numpy as np
 import openmm
@@ -171,3 +173,12 @@ def test_the_time_step_allows_for_a_light_sphere_with_many_bonds():
         chain = sampler.run(star, chain, Segment(0, discard=20), seed)[1]
         temperatures.append(100 * np.mean(chain.memory["velocities"][0] ** 2) / 0.0083145)
     assert np.mean(temperatures) == pytest.approx(298, rel=4 * np.sqrt(2 / 180))
+
+
+@pytest.mark.ci
+def test_the_manuals_chains_give_back_their_well_depths(tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "openmm.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    Path("chains.py").write_text(manual.split("## Chains")[1].split("```python")[1].split("```")[0], encoding="utf-8")
+    result = runpy.run_path("chains.py")["result"]
+    np.testing.assert_allclose(result.epsilon, [1.0, -0.5, 0.0], atol=0.1)  # the data's error is 0.01 kT

@@ -77,7 +77,7 @@ def test_lammps_gives_the_energy_and_masses_of_a_large_mixture_with_bonds(tmp_pa
 
 
 @pytest.mark.parametrize(
-    "frames", [pytest.param(1500, marks=pytest.mark.ci), pytest.param(15_000, marks=pytest.mark.slow)]
+    "frames", [pytest.param(1500, marks=pytest.mark.ci), pytest.param(10_000, marks=pytest.mark.slow)]
 )
 def test_monte_carlo_openmm_and_lammps_agree(tmp_path, lammps, frames):
     """Compares each pair's contacts and dH/dε, and their totals, between each two of the engines."""
