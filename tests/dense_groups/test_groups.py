@@ -87,6 +87,8 @@ def test_a_held_group_takes_in_the_suggested_molecule_that_it_touches():
     molecule = MoleculeTemplate("group_1", ("A", "B", "C"), ((0, 1), (1, 2)), suggested=True)
     fit = with_molecules(dense_fit("ABCDE", {"CD": (4, 90)}, bound=["CD"]), [molecule])
     assert choices(fit) == ["A,B,C,D", "A,B,C"]
+    how = summarize_dense_groups(fit, None).groups[0].how
+    assert how.endswith("It includes group_1, which was taken as a molecule of bonded spheres.")
 
 
 @pytest.mark.parametrize(("change", "who"), [({"engine": "hnc"}, "HNC"), ({"method": "adam-ldl"}, "adam-ldl")])

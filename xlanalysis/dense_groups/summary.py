@@ -90,7 +90,8 @@ def summarize_dense_groups(
             name = re.sub(r"[^A-Za-z0-9]+", "_", stem)[:30] + f"-as-{other}"
             command = _command(problem_file, _other_choice(group, groups, allowed), _beside(folder, name))
         proteins = name_proteins(group.proteins, labels, max_named)
-        texts.append(GroupText(proteins, group.taken_as, _how_taken(group, labels), other, command))
+        how = _how_taken(group, labels) + _molecules_within(group, groups)
+        texts.append(GroupText(proteins, group.taken_as, how, other, command))
     return Summary(remarks, texts)
 
 
@@ -161,6 +162,20 @@ def _how_taken(group: DenseGroup, labels: dict[str, str]) -> str:
     if group.taken_as == "clusters":
         return f"allowed to condense, but formed only small clusters, with {contacts}."
     return f"taken as a complex with {partners}." if partners else f"taken as a complex, with {contacts}."
+
+
+def _molecules_within(group: DenseGroup, groups: Sequence[DenseGroup]) -> str:
+    """Return a sentence that names the molecules whose subunits are all in a larger `group`, or nothing."""
+    if group.molecule is not None:
+        return ""
+    proteins = set(group.proteins)
+    names = [
+        each.molecule for each in groups if each.molecule and not each.extends_known and proteins >= set(each.proteins)
+    ]
+    if not names:
+        return ""
+    which = "which was taken as a molecule" if len(names) == 1 else "which were taken as molecules"
+    return f" It includes {name_proteins(names, {}, MAX_NAMED_PROTEINS)}, {which} of bonded spheres."
 
 
 def _other_choice(group: DenseGroup, groups: Sequence[DenseGroup], allowed: set[str]) -> list[str]:
