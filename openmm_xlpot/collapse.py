@@ -8,12 +8,16 @@ lie wholly inside a ball of radius cutoff + r_b, and hard spheres cannot fill th
 the first limit on their number. A user may also choose cores so soft that spheres overlap freely, which is no collapse.
 So the number must exceed a second limit too, which is a multiple of the number of neighbours in an ideal gas.
 
+Bonds may pull more spheres together than would fit, and that is no collapse either. So a bonded neighbour is not
+counted, and nor is any other in the same molecule unless it attracts.
+
 Array shapes count Q pairs of species and N particles.
 """
 
 import numpy as np
 
-from .arrays import Floats, Ints, PairRows
+from .arrays import Bools, Floats, Ints, PairRows
+from .bonds import connected_labels
 from .errors import CollapseError
 from .mixture import Mixture
 from .model import Model
@@ -50,9 +54,37 @@ def check_mean_neighbours(mixture: Mixture, volume: float, pair_counts: PairRows
     # Each species of a pair takes its turn as the centre. A contact within one species gives two particles a neighbour.
     a, b = np.append(first, second), np.append(second, first)
     neighbours = np.tile(counts[candidates], 2) * (1 + (a == b)) / mixture.copies[a]
+    if mixture.bonds:  # this is slow, so it is done only where the neighbours would not fit
+        for k in np.flatnonzero(neighbours > _capacity(mixture, a, b)):
+            neighbours[k] -= _max_molecular_neighbours(mixture, a[k], b[k]) / mixture.copies[a[k]]
     _check_neighbour_limits(
         mixture, volume, a, b, neighbours, fluctuation=0, opening="The mixture collapsed: on average, each"
     )
+
+
+def _capacity(mixture: Mixture, a: Ints, b: Ints) -> Floats:
+    """Return how many hard spheres of each species in `b` fit within the cutoff of one of the species in `a`."""
+    cutoffs = mixture.cutoff_factor * (mixture.radii[a] + mixture.radii[b])
+    return CLOSE_PACKING * (1 + cutoffs / mixture.radii[b]) ** 3
+
+
+def _max_molecular_neighbours(mixture: Mixture, a: int, b: int) -> int:
+    """Return the most neighbours of species b that molecules can account for, summed over all copies of species a."""
+    types = mixture.particle_types
+    if mixture.epsilon[pair_index(a, b, len(mixture.species))] > 0:
+        return int((types[mixture.bonded_particles] == sorted((a, b))).all(axis=1).sum()) * (2 if a == b else 1)
+    labels = connected_labels(len(types), mixture.bonded_particles)
+    n_a, n_b = (np.bincount(labels[types == species], minlength=len(types)) for species in (a, b))
+    return int(n_a @ (n_b - (a == b)))
+
+
+def _is_molecular_contact(mixture: Mixture, first: Ints, second: Ints) -> Bools:
+    """Return for each contact of two particles whether they are bonded, or share a molecule and do not attract."""
+    n, types = mixture.n_particles, mixture.particle_types
+    labels = connected_labels(n, mixture.bonded_particles)
+    low, high = np.sort([first, second], axis=0).astype(np.int64)
+    attracts = mixture.epsilon[pair_index(types[low], types[high], len(mixture.species))] > 0
+    return np.isin(low * n + high, mixture.bonded_particles @ (n, 1)) | ((labels[low] == labels[high]) & ~attracts)
 
 
 def check_particle_neighbours(model: Model, positions: Floats) -> None:
@@ -75,7 +107,7 @@ def _check_neighbour_limits(
     ideal-gas limit, and `opening` begins the message.
     """
     cutoffs = mixture.cutoff_factor * (mixture.radii[a] + mixture.radii[b])
-    capacity = CLOSE_PACKING * (1 + cutoffs / mixture.radii[b]) ** 3
+    capacity = _capacity(mixture, a, b)
     in_ideal_gas = 4 / 3 * np.pi * cutoffs**3 * mixture.copies[b] / volume
     ratio_to_limit = neighbours / np.maximum(capacity, IDEAL_GAS_FACTOR * in_ideal_gas + fluctuation)
     if ratio_to_limit.max(initial=0) > 1:
@@ -94,13 +126,17 @@ def _check_neighbour_limits(
 def count_neighbours(model: Model, positions: Floats, more_than: int) -> tuple[Ints, Ints, Ints]:
     """Count each particle's neighbours by species, and return the counts that exceed `more_than`.
 
-    The result is three arrays of one length: the particle, the species of its neighbours, and their number.
+    The result is three arrays of one length: the particle, the species of its neighbours, and their number. Neighbours
+    that a molecule accounts for are left out.
     """
     from .pair_kernel import find_contacts  # imported late, so that only a simulation has to load numba
 
     types = model.mixture.particle_types
     n_species = len(model.mixture.species)
     first, second, _ = find_contacts(model.mixture, positions, model.box)
+    if model.mixture.bonds:
+        is_counted = ~_is_molecular_contact(model.mixture, first, second)
+        first, second = first[is_counted], second[is_counted]
     particle, neighbour = np.append(first, second), np.append(second, first)
     # Sorting is the costly step, so leave out the particles with too few neighbours of all species together.
     is_crowded = np.bincount(particle)[particle] > more_than

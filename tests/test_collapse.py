@@ -1,11 +1,16 @@
 """Tests that a collapse is detected while it still involves only a few particles."""
 
+from contextlib import nullcontext
+from itertools import combinations
+
 import numpy as np
 import pytest
 
 from openmm_xlpot import CollapseError, Mixture, Model
-from openmm_xlpot.collapse import check_particle_neighbours, count_neighbours
+from openmm_xlpot.collapse import check_mean_neighbours, check_particle_neighbours, count_neighbours
 from openmm_xlpot.sampler import grid_positions
+
+from .oracles import all_pairs
 
 
 def test_neighbours_match_a_sum_over_all_pairs():
@@ -38,3 +43,20 @@ def test_freely_overlapping_spheres_are_no_collapse(volume):
     positions = np.random.default_rng(0).uniform(0, model.box_length, (4000, 3))
     assert count_neighbours(model, positions, more_than=4)[0].size
     check_particle_neighbours(model, positions)
+
+
+@pytest.mark.parametrize(
+    ("bonds", "epsilon", "is_collapse"),
+    [(list(combinations(range(40), 2)), 1.0, False), (None, 0.0, False), (None, 8.0, True)],
+    ids=["all bonded", "chain without a well", "sticky chain"],
+)
+def test_a_heap_within_one_molecule_is_a_collapse_only_if_a_well_holds_it(bonds, epsilon, is_collapse):
+    model = Model(Mixture(["A"], 40, 2.0, epsilon).with_molecules(["A"] * 40, 1, bonds), 1e6)
+    heap = np.random.default_rng(0).uniform(0, 2, (40, 3))
+    counts = all_pairs(model.mixture, heap, model.box_length)[1]
+    for check, arguments in (
+        (check_particle_neighbours, (model, heap)),
+        (check_mean_neighbours, (model.mixture, model.volume, counts)),
+    ):
+        with pytest.raises(CollapseError) if is_collapse else nullcontext():
+            check(*arguments)
