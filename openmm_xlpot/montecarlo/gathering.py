@@ -5,8 +5,8 @@ the paper by von Seggern and Sadeghi, but has no fixed centre. Along each axis, 
 which draws a species toward wherever it is already denser. That feedback is too weak to order a species that mixes.
 While the field is on, the simulation does not sample the model's ensemble.
 
-A molecule feels the field on all of its spheres. So the field is divided by the size of a species' molecules, and the
-contacts within a molecule are not taken for a sign of condensation.
+A molecule feels the field on all of its spheres. So the part of the field that every species gets is divided by the
+size of its molecules, and the contacts within a molecule are not taken for a sign of condensation.
 
 There are M species, N particles and Q pairs of species.
 """
@@ -15,9 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats, Ints, PairRows
-from ..bonds import connected_labels
 from ..model import Model
-from ..pair_kernel import find_contacts
 from ..pairs import find_listed_pairs, pair_index
 from .coordinates import Point
 from .jit import inlined
@@ -42,11 +40,19 @@ DAMPING_COPIES = 10
 """This is added to a species' copies, so that a few particles, whose density wave is all noise, are not trapped."""
 
 
-def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> Floats:
+def gathering_field(
+    model: Model,
+    positions: Floats,
+    pair_counts: PairRows,
+    own_contacts: Ints | int = 0,
+    molecule_size: Floats | float = 1.0,
+) -> Floats:
     """Return the (M, 3, 2) amplitudes in kT of the field's cosine and sine, for each species along each axis.
 
     They are proportional to the longest Fourier mode of the species' density. `positions` are (N, 3) in nm, and
-    `pair_counts` are the (1, Q) contacts of the same configuration, dense or sparse.
+    `pair_counts` are the (1, Q) contacts of the same configuration, dense or sparse. Where there are bonds,
+    `own_contacts` (M,) counts each species' contacts with itself within molecules, and `molecule_size` (M,) is the mean
+    size of its particles' molecules, in which a free particle counts as 1.
     """
     mixture = model.mixture
     copies = mixture.copies
@@ -55,11 +61,7 @@ def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> F
     # scipy's own indexing may walk through the whole row once for each pair.
     row = csr_array(pair_counts)
     entries, found = find_listed_pairs(row.indices, pair_index(species, species, len(species)))
-    like_contacts = np.append(row.data, 0)[entries] * found
-    molecule_size: Floats = np.ones(len(species))
-    if mixture.bonds:
-        own_contacts, molecule_size = _molecule_statistics(model, positions)
-        like_contacts = like_contacts - own_contacts
+    like_contacts = np.append(row.data, 0)[entries] * found - own_contacts
 
     # Clustering runs from 0 to 1. It counts a particle's contacts with its own species, beyond twice the random ones.
     contact_volume = 4 / 3 * np.pi * (2 * mixture.cutoff_factor * mixture.radii) ** 3
@@ -69,21 +71,8 @@ def gathering_field(model: Model, positions: Floats, pair_counts: PairRows) -> F
     phases = (2 * np.pi / model.box_length * positions).astype(np.float32)  # numpy vectorises float32 sines
     first_particle = np.cumsum(copies) - copies
     density_modes = np.add.reduceat(np.stack([np.cos(phases), np.sin(phases)], axis=2), first_particle)
-    gain = (BASE_GAIN + CLUSTER_GAIN * clustering) / molecule_size
+    gain = BASE_GAIN / molecule_size + CLUSTER_GAIN * clustering
     return -2 * density_modes * (gain / (copies + DAMPING_COPIES))[:, None, None]
-
-
-def _molecule_statistics(model: Model, positions: Floats) -> tuple[Ints, Floats]:
-    """Return each species' contacts with itself within molecules, and the mean size of its particles' molecules.
-
-    Both are (M,). A particle without a bond counts as a molecule of size 1.
-    """
-    mixture = model.mixture
-    types, labels = mixture.particle_types, connected_labels(mixture.n_particles, mixture.bonded_particles)
-    first, second, _ = find_contacts(mixture, positions, model.box)
-    is_own = (labels[first] == labels[second]) & (types[first] == types[second])
-    own_contacts = np.bincount(types[first[is_own]], minlength=len(mixture.species))
-    return own_contacts, np.bincount(types, np.bincount(labels)[labels]) / mixture.copies
 
 
 @inlined

@@ -63,11 +63,14 @@ INSERTION_ENERGY = 3.5
 JUMPS_PER_SUCCESS = 3
 """A round has at most this many attempts to jump, divided by their acceptance rate. More would renew nothing."""
 
-MAX_JUMPS = 5000
+MAX_JUMPS = 20_000
 """The most attempts to jump in a round. It limits the time that a molecule can take while it is stuck to a partner."""
 
 PROPOSALS_PER_MEMBER = 2
 """On average, a round proposes at most this many jumps to or from a partner, for each member of the molecule."""
+
+RARE_KIND_SHARE = 0.03
+"""A kind with a smaller share of all particles may propose as many of these jumps as if it had this share."""
 
 RARE_UNIFORM_JUMP = 1e-2
 """Below this acceptance rate, a molecule that touches no partner makes fewer uniform jumps than one for each member."""
@@ -153,11 +156,12 @@ def build_molecule_move_set(
     p_biased = bias_scale * _sum_over_members(molecules, unscaled_bias)
     member_bias = unscaled_bias[member_species] * bias_scale[molecules.kind[molecules.molecule_of[molecules.members]]]
 
+    counts = np.bincount(molecules.kind)
     kinds = np.zeros(len(n_members), KIND_DTYPE)
     kinds["local_rate"] = LOCAL_RATE
-    kinds["round_rate"] = ROUND_RATE * _relative_rates(np.bincount(molecules.kind), n_members)
+    kinds["round_rate"] = ROUND_RATE * _relative_rates(counts, n_members)
     kinds["translations"] = kinds["rotations"] = 1
-    kinds["jumps"], kinds["uniform_probability"] = _plan_jumps(model, tuning, n_members, p_biased)
+    kinds["jumps"], kinds["uniform_probability"] = _plan_jumps(model, tuning, counts, n_members, p_biased)
     kinds["max_shift"] = tuning.max_shift * box_units_per_nm
     kinds["max_angle"] = tuning.max_angle
     kinds["bias_scale"] = bias_scale
@@ -179,7 +183,9 @@ def _relative_rates(counts: Ints, n_members: Floats) -> Floats:
     return np.maximum(rates / np.average(rates, weights=counts * n_members), MIN_RELATIVE_RATE)
 
 
-def _plan_jumps(model: Model, tuning: MoleculeTuning, n_members: Floats, p_biased: Floats) -> tuple[Floats, Floats]:
+def _plan_jumps(
+    model: Model, tuning: MoleculeTuning, counts: Ints, n_members: Floats, p_biased: Floats
+) -> tuple[Floats, Floats]:
     """Return the (K,) attempts to jump in a round, and the probability of a uniform jump away from any partner.
 
     A molecule at a partner should leave it about once in a round, if it can find room. The fewer attempts are spent at
@@ -192,7 +198,8 @@ def _plan_jumps(model: Model, tuning: MoleculeTuning, n_members: Floats, p_biase
     activity = np.maximum(active / (attempted + 1), np.maximum(p_biased, 1 / MAX_JUMPS))
 
     n_uniform = np.minimum(1 / acceptance, n_members * np.sqrt(np.minimum(acceptance / RARE_UNIFORM_JUMP, 1)))
-    n_proposals = PROPOSALS_PER_MEMBER * n_members * np.sqrt(np.minimum(acceptance / RARE_PARTNER_JUMP, 1))
+    allowance = PROPOSALS_PER_MEMBER * np.maximum(n_members, RARE_KIND_SHARE * model.mixture.n_particles / counts)
+    n_proposals = allowance * np.sqrt(np.minimum(acceptance / RARE_PARTNER_JUMP, 1))
     n_jumps = np.minimum(np.minimum(JUMPS_PER_SUCCESS / acceptance, n_proposals / activity), MAX_JUMPS)
     n_jumps = np.ceil(np.maximum(n_jumps, n_uniform / MAX_UNIFORM_PROBABILITY))
     return n_jumps, n_uniform / n_jumps

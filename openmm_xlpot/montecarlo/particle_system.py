@@ -68,7 +68,8 @@ class ParticleSystem:
 
     def with_gathering_field(self, move_set: MoveSet) -> MoveSet:
         """Return the move set with an external potential that draws the current droplets together."""
-        return move_set._replace(field=gathering_field(self.model, self.positions(), self.pair_counts()))
+        corrections = self.molecules.gathering_corrections(self.cells) if self.molecules else ()
+        return move_set._replace(field=gathering_field(self.model, self.positions(), self.pair_counts(), *corrections))
 
     def advance(self, move_set: MoveSet, n_frames: int, move_counts: Floats) -> None:
         """Run for `n_frames` frames without measuring, and add the attempted and accepted moves to `move_counts`."""

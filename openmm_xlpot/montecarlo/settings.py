@@ -31,8 +31,9 @@ class MonteCarlo:
     """A sampler that draws configurations from the canonical ensemble by Monte Carlo moves.
 
     Pass it as the `sampler` of `simulate`. It makes local moves, jumps to anywhere in the box, swaps and
-    aggregation-volume-bias moves. A sweep is as many attempted moves as there are particles. The first run after
-    installing compiles the moves, which takes about twenty seconds.
+    aggregation-volume-bias moves, and it translates, rotates and reinserts whole molecules. A sweep is as many
+    attempted moves as there are particles. The first run after installing compiles the moves, which takes about twenty
+    seconds, and the first run with bonds takes about as long again.
 
     Args:
         interval: sweeps between two frames.

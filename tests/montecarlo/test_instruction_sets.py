@@ -15,7 +15,8 @@ from openmm_xlpot.sampler import Segment
 from tests.proteomes import proteome
 
 sampler = MonteCarlo(warmup=400)
-for model in Model(Mixture(list("ABC"), [500, 300, 4], [2.0, 2.6, 9.0], [1.5, -1, 2, 1, -2, 0]), 130_000), proteome():
+mixture = Mixture(list("ABC"), [500, 300, 4], [2.0, 2.6, 9.0], [1.5, -1, 2, 1, -2, 0])
+for model in Model(mixture, 130_000), Model(mixture.with_molecules(list("ABA"), 100), 130_000), proteome():
     frames, chain = sampler.run(model, sampler.start(model, 1), Segment(20, 40, bins=0), 1)
     rows = [x.toarray() if model.mixture.is_large else x for x in (frames.pair_counts, frames.dh_depsilon)]
     print([sha256(x.tobytes()).hexdigest() for x in (*rows, chain.positions)])

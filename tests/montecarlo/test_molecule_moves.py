@@ -13,11 +13,11 @@ from openmm_xlpot.montecarlo.particle_system import ParticleSystem
 from openmm_xlpot.montecarlo.tuning import build_move_set, load_tuning
 from openmm_xlpot.sampler import grid_positions
 
-from ..averages import mean_and_error
 from ..oracles import all_pairs, dimer_averages, trimer_averages, weighted_pair_numbers
 from ..proteomes import proteome
+from .test_molecules import assert_agrees
 
-pytestmark = pytest.mark.ci  # the first use compiles the moves of molecules, which takes longer than all these tests
+pytestmark = pytest.mark.ci
 
 NO_MOVES = {"local_rate": 0, "round_rate": 1, "translations": 0, "rotations": 0, "jumps": 0}
 
@@ -30,15 +30,6 @@ def system_with(model, positions=None, **parameters):
         system.molecules.move_set.kinds[name] = value
     tuning = load_tuning(model, {})
     return system, build_move_set(model, tuning, system.jump_proposals), np.zeros(tuning.move_counts.shape)
-
-
-def assert_agrees(series, expected, oracle_error=0.0, precision=0.03):
-    """Assert that the means of the columns of `series` are within four standard errors, and that these are small."""
-    mean, error = mean_and_error(series)
-    error = np.hypot(error, oracle_error)
-    print("z =", np.round((mean - expected) / error, 1), "relative error", np.round(error / np.abs(expected), 4))
-    assert np.all(np.abs(mean - expected) < 4 * error)
-    assert np.all(error < precision * np.abs(expected))
 
 
 @pytest.mark.parametrize("epsilon", [-2.0, 0.0, 3.0])
