@@ -26,7 +26,7 @@ from ..data.from_objective import with_cavity_factors
 from ..data.targets import Targets
 from ..job import Solution
 from ..sampling.engines import HNCEngine
-from ..sampling.tail_average import estimate_cavity_factors, empty_blocks
+from ..sampling.tail_average import empty_blocks, estimate_cavity_factors
 from ..uncertainty.response import Series
 
 
