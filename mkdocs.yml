@@ -56,6 +56,7 @@ nav:
   - Topics:
       - inputs.md
       - links.md
+      - complexes.md
       - phases.md
       - openmm.md
       - analysis.md
