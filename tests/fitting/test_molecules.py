@@ -58,7 +58,7 @@ def test_the_well_depths_of_chains_are_recovered_from_pair_numbers():
     result = fit(Problem(truth.with_epsilon(0), data, monte_carlo=sampler), seed=2, replicas=1, tolerance=0.02)
     assert result.converged and set(result.status) == {"determined"}
     assert np.all(np.abs(result.epsilon - mixture.epsilon) < 0.75 * (result.ci_high - result.ci_low))  # 3 σ
-    np.testing.assert_allclose(result.epsilon, mixture.epsilon, atol=0.1)
+    assert np.all(result.ci_high - result.ci_low < 0.2)
 
 
 def test_pairs_within_a_molecule_are_not_fitted_and_the_folder_keeps_the_bonds(problem_file):

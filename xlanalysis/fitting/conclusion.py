@@ -55,7 +55,7 @@ def build_result(
     """
     job, problem = method.job, method.job.problem
     assert problem.data is not None
-    response = collective_response(job.targets, fluctuations)
+    response = collective_response(job.targets, state.epsilon, fluctuations)
     assessment = method.assess(state, run, response, stopped=bool(stopped_by))
     solution, held = assessment.solution, assessment.held
     targets, epsilon = solution.targets, solution.epsilon

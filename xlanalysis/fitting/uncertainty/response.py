@@ -17,6 +17,7 @@ from scipy.sparse import csr_array, eye_array
 
 from openmm_xlpot.arrays import Bools, Floats, Ints, PairRows
 
+from ...low_density import count_bonds
 from ...statistics.batch_means import variance_of_mean
 from ...statistics.jacobians import exact_jacobian
 from ..data.targets import Targets
@@ -67,8 +68,10 @@ def select_pairs(series: Series, pair_indices: Ints) -> Series:
     return (counts, dh_depsilon) if isinstance(counts, np.ndarray) else (counts.toarray(), dh_depsilon.toarray())
 
 
-def collective_response(targets: Targets, fluctuations: Fluctuations | None) -> Matrix | None:
-    """Return the (L, L) matrix ∂ ln z / ∂ε less its low-density limit, or None if the frames cannot give it.
+def collective_response(targets: Targets, epsilon: Floats, fluctuations: Fluctuations | None) -> Matrix | None:
+    """Return the (L, L) matrix ∂ ln z / ∂ε less its low-density limit, from frames near these (L,) well depths.
+
+    The result is None if the frames cannot give it.
 
     The matrix is sparse if the frames hold only the pairs of a condensate. A matrix over all pairs is noisy, so each
     pair's row and column are then shrunk toward zero, the more the fewer independent samples that pair has.
@@ -81,8 +84,11 @@ def collective_response(targets: Targets, fluctuations: Fluctuations | None) -> 
     counts, dh_depsilon = (np.concatenate(column) for column in zip(*fluctuations.series, strict=True))
     if len(counts) < 2 * BATCHES or not counts.size:
         return None
-    collective = exact_jacobian(counts, dh_depsilon) + np.diag(dh_depsilon.mean(axis=0))
-    mean_counts = np.maximum(counts.mean(axis=0), 1e-300)
+    mean_counts, columns = np.maximum(counts.mean(axis=0), 1e-300), slice(None) if rows is None else rows
+    # The low-density limit is −⟨∂H/∂ε⟩ (Eq. 22), except that bonded contacts respond far less than that.
+    has_bonds = count_bonds(targets.model.mixture, targets.pair_indices[columns]) > 0
+    limit = np.where(has_bonds, mean_counts * targets.low_density.slope(epsilon)[columns], -dh_depsilon.mean(axis=0))
+    collective = exact_jacobian(counts, dh_depsilon) - np.diag(limit)
     if rows is not None:
         return _embed(collective / mean_counts[:, None], rows, n_listed)
     batch_means = np.array([batch.mean(axis=0) for batch in np.array_split(counts, BATCHES)])
