@@ -134,7 +134,7 @@ def test_the_response_of_a_few_pairs_is_that_of_finite_differences(path):
     frames = sampler.run(model, sampler.start(model, 1), Segment(20_000, 100, bins=0), 1)[0]
     targets, rows = job_of(load_problem(path)).targets, np.array([1])
     response = collective_response(
-        targets, Fluctuations([(frames.pair_counts[:, rows], frames.dh_depsilon[:, rows])], rows)
+        targets, targets.median, Fluctuations([(frames.pair_counts[:, rows], frames.dh_depsilon[:, rows])], rows)
     )
     low, high = (np.log(two_particle_pair_number(4.6, epsilon, 1600)) for epsilon in (2.99, 3.01))
     assert response[1, 1] + targets.low_density.slope(3.0) == pytest.approx((high - low) / 0.02, rel=0.1)

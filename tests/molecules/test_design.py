@@ -99,16 +99,17 @@ def test_a_small_hub_holds_no_more_partners_than_fit_on_it():
     assert not connected_labels(11, np.array(template.bonds)).any()
 
 
-def test_suggestions_extend_known_complexes_but_never_fuse_them():
-    copies = {"A": 40, "B": 40, "C": 40, "D": 20, "E": 40, "F": 40, "G": 9, "H": 9}
-    known = known_complexes({"x": {"A": 4}, "y": {"B": 1, "C": 1}}, copies)
+def test_suggestions_extend_known_complexes_but_fuse_only_homo_oligomers():
+    copies = dict.fromkeys("ABCEFGHI", 40) | {"D": 20}
+    known = known_complexes({"x": {"A": 4, "I": 1}, "y": {"B": 1, "C": 1}, "z": {"E": 3}}, copies)
     groups = {"group_1": ["A", "B", "D"], "group_2": ["E", "F"], "group_3": ["G", "H"]}
     probabilities = dict.fromkeys([("A", "B"), ("A", "D"), ("E", "F"), ("G", "H")], 0.9)
-    templates = with_suggestions(known, groups, probabilities, copies, allowed=set("ABCDEFG"))
+    templates = with_suggestions(known, groups, probabilities, copies, allowed=set("ABCDEFGI"))
     assert [("".join(each.subunits), each.added, each.suggested) for each in templates] == [
-        ("AAAADD", ("D",), False),
+        ("AAAADDI", ("D",), False),
         ("BC", (), False),
-        ("EF", (), True),
+        ("EEE", (), False),
+        ("EEEF", (), True),
     ]
 
 

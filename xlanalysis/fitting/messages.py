@@ -35,7 +35,7 @@ MAX_NAMED_PAIRS = 5
 MAX_NAMED_UNSETTLED_PAIRS = 60
 """The warning about unsettled sampling names more, so that it can name every pair of ten species."""
 STATUS_PHRASES = {
-    IN_ONE_MOLECULE: "within a molecule",
+    IN_ONE_MOLECULE: "in one molecule",
     HELD_AS_COMPLEX: "held as a complex",
     UPPER_LIMIT_ONLY: "with only an upper limit",
     "prior": "left to the prior",

@@ -1,8 +1,9 @@
 """Decides which complexes become molecules, and with which subunits, from the known and the suggested ones.
 
 A *known* complex is one in the user's table, and always keeps its subunits. A *suggested* complex is a group of
-proteins that the links show to touch. Its proteins that lie in no known complex become a molecule of their own, or join
-the known complex that they touch. Two known complexes are never fused, since one false link would suffice for that.
+proteins that the links show to touch. Those that lie in no known complex of several proteins become a molecule of their
+own, or join the known complex that they touch. Two such complexes are never fused, since one false link would suffice
+for that. A known *homo-oligomer*, which holds only one protein, is how that protein occurs, and takes part as a whole.
 """
 
 from __future__ import annotations
@@ -23,10 +24,10 @@ from .sharing import Stoichiometry
 from .template import MoleculeTemplate
 
 ProbabilityByPair = Mapping[tuple[str, str], float]
-"""The probability that a pair is complex-like, by its two names in alphabetical order. A missing pair has 0."""
+"""The probability that two proteins are subunits of one complex, by their names in alphabetical order."""
 
 MIN_PROBABILITY = 0.5
-"""Only a pair that is complex-like with more than this probability holds the remains of a suggestion together."""
+"""Only a pair with more than this probability holds the remains of a suggestion together."""
 
 
 def known_complexes(table: Mapping[str, Stoichiometry], species: Collection[str]) -> list[MoleculeTemplate]:
@@ -77,27 +78,34 @@ def with_suggestions(
     ]
     host_of = {protein: name for _, protein, name in sorted(shares)}  # the complex with most of a protein's copies
 
+    oligomer_of = {
+        protein: templates[host].subunits
+        for protein, host in host_of.items()
+        if len(templates[host].stoichiometry) == 1
+    }
+
     def probability(a: str, b: str) -> float:
         return probabilities.get((min(a, b), max(a, b)), 0)
 
     for name, group in suggestions.items():
-        free = sorted(protein for protein in group if protein in allowed and protein not in host_of)
-        partners = [protein for protein in group if protein in allowed and protein in host_of]
-        pieces = [free] if len(free) == len(group) else list(_connected_pieces(free, probabilities))
-        for piece in pieces:
+        usable = sorted(protein for protein in group if protein in allowed)
+        partners = [protein for protein in usable if protein in host_of and protein not in oligomer_of]
+        others = [protein for protein in usable if protein not in partners]
+        for piece in [others] if len(others) == len(group) else _connected_pieces(others, probabilities):
             best, partner = max(((probability(a, b), b) for a in piece for b in partners), default=(0, ""))
-            if best > MIN_PROBABILITY:
+            if best > MIN_PROBABILITY and oligomer_of.keys().isdisjoint(piece):
                 host = host_of[partner]
                 templates[host] = _with_added_subunits(templates[host], piece, partner, copies)
             elif len(piece) > 1:
                 while name in templates:
                     name += "*"
-                templates[name] = MoleculeTemplate(name, tuple(piece), suggested=True)
+                subunits = tuple(sphere for protein in piece for sphere in oligomer_of.get(protein, [protein]))
+                templates[name] = MoleculeTemplate(name, subunits, suggested=True)
     return list(templates.values())
 
 
 def _connected_pieces(proteins: Sequence[str], probabilities: ProbabilityByPair) -> Iterator[list[str]]:
-    """Yield the groups into which the sorted `proteins` fall, if only the complex-like pairs hold them together."""
+    """Yield the groups into which the sorted `proteins` fall, if only the probable pairs hold them together."""
     is_held = [[probabilities.get((a, b), 0) > MIN_PROBABILITY for b in proteins] for a in proteins]
     labels = connected_labels(len(proteins), np.argwhere(np.reshape(is_held, (len(proteins), len(proteins)))))
     for label in np.unique(labels):

@@ -60,7 +60,7 @@ def _add_suggestions(problem: Problem, known: list[MoleculeTemplate]) -> list[Mo
     """Return the `known` complexes with those that the link model suggests among the proteins that may not condense."""
     # These are imported late, so that an ordinary problem loads without numba.
     from ...contacts.link_fit import fit_link_model
-    from ...contacts.suggested_complexes import suggest_complexes
+    from ...contacts.suggested_complexes import subunit_probabilities, suggest_complexes
 
     assert problem.evidence is not None
     sample, mixture = problem.evidence.units, problem.model.mixture
@@ -72,7 +72,7 @@ def _add_suggestions(problem: Problem, known: list[MoleculeTemplate]) -> list[Mo
     fit = fit_link_model(problem, sample)
     probabilities = {
         _in_order(sample.names[a], sample.names[b]): probability
-        for a, b, probability in zip(*fit.pairs, fit.posterior.p_complex.tolist(), strict=True)
+        for a, b, probability in zip(*fit.pairs, subunit_probabilities(fit).tolist(), strict=True)
     }
     return with_suggestions(known, named_suggestions(suggest_complexes(fit)), probabilities, copies, allowed)
 
@@ -109,7 +109,7 @@ def _molecule_notices(table: Mapping[str, Stoichiometry], assembled: Sequence[As
         "These complexes are not formed, since they have fewer than two spheres in the box": sorted(
             table.keys() - {each.template.name for each in assembled}
         ),
-        "These complexes are not formed, since other complexes use their subunits up": [
+        "These complexes are not formed by themselves, since larger ones use their subunits up": [
             each.template.name for each in assembled if not len(each.bonds)
         ],
         "These known complexes gain subunits that the links suggest": [
