@@ -7,9 +7,10 @@ from openmm_xlpot import CollapseError, Mixture, Model
 from openmm_xlpot.frames import Snapshot
 from openmm_xlpot.units import MICROMOLAR
 from xlanalysis.phases.boxes import mixture_box
-from xlanalysis.phases.coexistence import ROUGH_ACCURACY, Coexistence
+from xlanalysis.phases.coexistence import Coexistence
 from xlanalysis.phases.flash import flash
 from xlanalysis.phases.jackknife import BLOCKS
+from xlanalysis.phases.tie_lines import ROUGH_ACCURACY
 
 DENSE, DILUTE = np.array([[10_700, 1009, 6.2], [232.3, 100.8, 259.8]]) * MICROMOLAR
 """The densities in 1/nm³ of the two phases of `condensate`, from an independent direct-coexistence simulation."""

@@ -17,7 +17,9 @@ from xlanalysis.molecules.assembly import all_bonds, assemble
 from xlanalysis.molecules.template import MoleculeTemplate
 from xlanalysis.phases.boxes import crowded_box, mixture_box, slab_box
 from xlanalysis.phases.complexes import find_complexes, find_constituents
+from xlanalysis.storage.phases_folder import RunFolder
 
+from ..proteomes import proteome
 from ..report.reading import words
 
 ARM = MoleculeTemplate("arm <i>", ("A", "B", "C", "D"), linked_bonds=((0, 1), (1, 2)), joining_bonds=((2, 3),))
@@ -143,3 +145,59 @@ def test_scales_scans_and_screens_say_what_becomes_of_molecules_without_a_name()
     found = prediction.to_dict()
     assert [point["complexes"][0]["complete_after"] for point in found["scan"]["points"]] == pytest.approx([4, 10])
     assert found["screen"][0]["complexes"][0]["pieces"] == [["A", "B"], ["D"]]
+
+
+def sticky_chains():
+    """Return 250 chains of A and B, with free A and a bystander. Free spheres attract too weakly to condense."""
+    epsilon = {("A", "A"): 1.3, ("A", "B"): 1.3, ("B", "B"): 1.3}
+    mixture = Mixture(["A", "B", "C"], [1300, 500, 300], 2.0, epsilon).with_molecules(list("ABAABA"), 250)
+    return Model(mixture, 6e5)
+
+
+@pytest.mark.ci
+def test_chains_condense_where_their_pieces_do_not(small_boxes):
+    prediction = predict_phases(sticky_chains(), without="B")
+    found, unchanged = prediction.to_dict(), prediction.to_dict()["unchanged"]
+    assert len(found["phases"]) == 1 and found["complexes"][0]["pieces"] == [["A", "A"], ["A"], ["A"]]
+    dense, dilute = unchanged["phases"]
+    free_inside, free_outside = (
+        each["concentration_uM"]["A"] - 2 * each["concentration_uM"]["B"] for each in (dense, dilute)
+    )
+    assert dense["partition"]["B"] > 3 * free_inside / free_outside > 3 > 3 * dense["partition"]["C"]
+    for name, total in unchanged["total_uM"].items():
+        amounts = (phase["volume_share"] * phase["concentration_uM"][name] for phase in (dense, dilute))
+        assert sum(amounts) == pytest.approx(total)
+
+
+@pytest.mark.slow
+def test_a_condensate_of_chains_is_the_same_all_along_its_tie_line():
+    """With one constituent, the phase rule fixes both phases. Its two subunits must partition alike."""
+    mixture = Mixture(["A", "B"], [2000, 1000], 2.0, 1.3).with_molecules(list("ABAABA"), 500)
+    points = predict_phases(Model(mixture, 1e6), scan="total", factors=[1, 2.5]).to_dict()["scan"]["points"]
+    first, second = (point["phases"][0] for point in points)
+    assert first["partition"]["A"] == pytest.approx(first["partition"]["B"])
+    assert first["concentration_uM"] == pytest.approx(second["concentration_uM"], rel=0.03)
+    assert second["volume_share"] == pytest.approx(2.5 * first["volume_share"], rel=0.1)
+
+
+@pytest.mark.ci
+def test_large_molecules_are_no_droplets(small_boxes):
+    mixture = Mixture(["A", "B"], [400, 300], 2.0).with_molecules(["A"] * 50, 8, [(k // 3, k + 1) for k in range(49)])
+    prediction = predict_phases(Model(mixture, 1e6))
+    assert prediction.answer == ("The mixture forms one phase.",) and not prediction.warnings
+
+
+def proteome_with_scaffold(depth):
+    """Return a proteome whose most abundant species, P0, forms dimers that attract each other with this `depth`."""
+    model = proteome(particles=4000, own=0, default=0, fraction=0.06)
+    mixture = model.mixture.with_epsilon({("P0", "P0"): depth}).with_molecules(["P0", "P0"], 500)
+    return replace(model, mixture=mixture.with_molecules([f"P{k}" for k in range(40, 90)], 3))
+
+
+@pytest.mark.slow
+def test_a_uniform_proteome_is_not_simulated_for_long_and_a_condensate_in_it_is_found(small_boxes, tmp_path):
+    assert len(predict_phases(proteome_with_scaffold(0.8), tmp_path).to_dict()["phases"]) == 1
+    runs = RunFolder(tmp_path / "phases-runs")
+    assert sorted(len(runs.load(path.stem)) for path in runs.path.glob("*.h5")) == [4, 16]
+    dense, _ = predict_phases(proteome_with_scaffold(2.0)).to_dict()["phases"]
+    assert dense["name"] == "condensate of P0" and dense["partition"]["P0"] > 10

@@ -13,6 +13,7 @@ from openmm_xlpot import CollapseError, ComputationError, InputError
 from openmm_xlpot.stop_flag import Stopped
 from xlanalysis import Problem, cli, predict_phases
 from xlanalysis.inputs import write_system, write_table
+from xlanalysis.phases.candidates import RejectedCluster
 from xlanalysis.phases.coexistence import Coexistence
 from xlanalysis.phases.comparison import match_phases
 from xlanalysis.phases.constituents import Constituents
@@ -119,6 +120,19 @@ def test_draws_that_separate_say_how_far_and_are_not_compared():
     )
     assert prediction.answer[1].endswith("That holds in 1 of 3 draws of ε.")
     assert prediction.to_dict()["unchanged"]["draws"]["made"] == 1
+
+
+def test_draws_that_hold_say_whether_they_have_clusters(monkeypatch):
+    def with_clusters(constituents, *rest):
+        reason = {1.1: "small", 1.2: "rare"}.get(constituents.model.mixture.epsilon[0])
+        clusters = (RejectedCluster(("client",), reason),) if reason else ()
+        return dataclasses.replace(analytic_phases(constituents, *rest), clusters=clusters)
+
+    monkeypatch.setattr("xlanalysis.phases.answering.find_coexistence", with_clusters)
+    prediction = predict_phases(fit_of(condensate().with_epsilon(1.0), [1.0, 1.1, 1.2, 1.2]))
+    assert "4 of 4 draws of ε. In 1 of the draws that agree, clusters form" in prediction.answer[0]
+    assert "In 2 of the draws that agree, some species condense only when crowded" in prediction.answer[0]
+    assert prediction.to_dict()["draws"]["with_clusters"] == 1
 
 
 def test_a_change_holds_only_in_the_draws_that_had_the_condensate():

@@ -14,7 +14,7 @@ from xlanalysis import predict_phases
 from xlanalysis.phases.boxes import slab_box
 from xlanalysis.phases.constituents import Constituents
 from xlanalysis.phases.runs import PhaseRunner
-from xlanalysis.phases.tie_lines import measure_tie_line
+from xlanalysis.phases.tie_lines import FULL_ACCURACY, measure_tie_line
 from xlanalysis.storage.phases_folder import RunFolder
 
 from .conftest import DENSE, DILUTE, condensate
@@ -61,7 +61,9 @@ def test_a_run_that_was_stopped_or_damaged_resumes_to_the_same_rows(small_boxes,
 
 def test_slabs_that_mix_give_no_tie_line(small_boxes, runner):
     constituents = Constituents(condensate())
-    assert measure_tie_line(constituents, slab_box(constituents, DILUTE * 6, DILUTE), None, runner, 0.01) is None
+    assert (
+        measure_tie_line(constituents, slab_box(constituents, DILUTE * 6, DILUTE), None, runner, FULL_ACCURACY) is None
+    )
 
 
 def test_a_collapse_and_a_stop_are_errors(small_boxes):

@@ -20,13 +20,14 @@ from openmm_xlpot.arrays import Floats
 from openmm_xlpot.mixture import Mixture
 from openmm_xlpot.stop_flag import Stopped
 
-from .coexistence import FULL_ACCURACY, ROUGH_ACCURACY, Accuracy, Coexistence, find_coexistence
+from .coexistence import Coexistence, find_coexistence
 from .comparison import Saturation, effect_of_removal, find_saturation, have_same_phases, segregation
 from .complexes import find_constituents
 from .composition import attractive_contacts, sphere_volumes
 from .constituents import Constituents
 from .questions import MixtureResult, Question, QuestionOutcome, without_roundoff
 from .runs import PhaseRunner
+from .tie_lines import FULL_ACCURACY, ROUGH_ACCURACY, Accuracy
 
 MAX_SCREENED = 12
 """If the user names no proteins for a screen, at most this many are chosen, since each costs a whole calculation."""

@@ -28,8 +28,8 @@ MIN_PARTICLES = 4_000
 """The box of a mixture has at least this many particles, so that a droplet can form. A crowded box has this many."""
 MAX_PARTICLES = 20_000
 """A box has at most about this many particles, which limits the time that a run takes."""
-MAX_TRACE_SHARE = 0.1
-"""A box gets a copy of every rare kind of molecule only if that adds at most this share to its particles."""
+MAX_TRACE_VOLUME_FRACTION = 0.01
+"""A box with molecules gets a copy of every trace constituent only if that adds at most this volume fraction."""
 CROWDED_VOLUME_FRACTION = 0.3
 """This is near the critical volume fraction of sticky spheres, where whatever can condense does so with no barrier."""
 SLAB_DIAMETERS = 8.5
@@ -157,14 +157,14 @@ def _lattice_in_half_box(count: int, rng: np.random.Generator) -> Floats:
 def _whole_copies(constituents: Constituents, densities: Floats, volume: float) -> Ints:
     """Round densities to (C,) copies, but keep one copy of a trace constituent to measure its partition coefficient.
 
-    A proteome has so many rare kinds of molecule that one of each could swamp the box. A sample of them then takes up
-    the room of all.
+    With molecules, there may be so many rare constituents that one of each would swamp the box. A sample of them then
+    takes up the room of all.
     """
-    exact, sizes = densities * volume, constituents.sizes
+    exact, volumes = densities * volume, constituents.volumes
     copies = np.maximum(np.rint(exact), densities > 0).astype(np.int64)
-    rare = np.flatnonzero((sizes > 1) & (exact < 1))
-    if (copies - exact)[rare] @ sizes[rare] > MAX_TRACE_SHARE * (exact @ sizes):
-        rare = rare[np.argsort(constituents.volumes[rare], kind="stable")]
+    rare = np.flatnonzero(exact < 1)
+    if constituents.molecules and (copies - exact)[rare] @ volumes[rare] > MAX_TRACE_VOLUME_FRACTION * volume:
+        rare = rare[np.argsort(volumes[rare], kind="stable")]
         copies[rare] = np.diff(np.floor(np.cumsum(exact[rare]) + 0.5), prepend=0)  # rounds the running total
     return copies
 

@@ -35,6 +35,8 @@ MIN_SEARCH_SEGMENTS = 20
 """A large box is planned to run for at least this long, so that its droplets have time to grow."""
 MAX_SEARCH_SEGMENTS = 40
 """A small box is planned to run for at most this long."""
+FIRST_LOOK_SEGMENTS = 4
+"""The run of a proteome ends after this many segments if nothing has begun to gather, despite the gathering field."""
 MIN_DROPLET_MEMBERS = 40
 """A region with fewer molecules and free particles is nearly all surface. It is a cluster, and not a phase."""
 MIN_CROWDED_SHARE = 0.1
@@ -51,7 +53,7 @@ class RejectedCluster(NamedTuple):
     """Species that gather but are not reported as a phase. `messages.CLUSTER_WARNINGS` explains each reason."""
 
     species: tuple[str, ...]
-    reason: Literal["small", "dissolved", "rare", "collapsed", "metastable"]
+    reason: Literal["small", "dissolved", "rare", "dilute", "solid", "collapsed", "metastable"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +93,9 @@ def search_candidates(constituents: Constituents, total_densities: Floats, runne
     Raises `CollapseError` if the mixture itself has no fluid state.
     """
     box = mixture_box(constituents, total_densities)
+    crowded = crowded_box(constituents, total_densities)
     with ThreadPoolExecutor(1) as background:
-        crowded_search = background.submit(_search_crowded_box, crowded_box(constituents, total_densities), runner)
+        crowded_search = background.submit(_search_crowded_box, crowded, runner)
         run, regions, equilibrated = _search_mixture_box(box, runner)
         crowded_regions, clusters = crowded_search.result()
 
@@ -108,8 +111,11 @@ def search_candidates(constituents: Constituents, total_densities: Floats, runne
         known = [reference, *(candidate.region for candidate in candidates)]
         if not is_relevant or _resembles(constituents, region, known):
             continue
-        if region.species and constituents.model.mixture.is_large and _is_too_rare(region, box):
+        is_of_proteome = region.species and constituents.model.mixture.is_large
+        if is_of_proteome and _is_too_rare(region, box):
             clusters.append(RejectedCluster(region.species, "rare"))
+        elif is_of_proteome and crowded and _would_evaporate(constituents, region, crowded_regions, crowded, reference):
+            clusters.append(RejectedCluster(region.species, "dilute"))
         else:
             candidates.append(Candidate(region, spontaneous=False))
     clusters += [RejectedCluster(region.species, "small") for region in droplets if region not in large]
@@ -126,6 +132,12 @@ def _search_mixture_box(box: SimulationBox, runner: PhaseRunner) -> tuple[PhaseR
     planned = int(np.clip(affordable, MIN_SEARCH_SEGMENTS, MAX_SEARCH_SEGMENTS))
     half = planned // 2
     run = None
+    if box.model.mixture.is_large:
+        run = runner.extend(box, run, FIRST_LOOK_SEGMENTS, gathering_segments=half)
+        if len(run) == FIRST_LOOK_SEGMENTS:  # a stored run that is longer has had this look already
+            regions = runner.call_on_worker(constituent_regions, box, run, FIRST_LOOK_SEGMENTS // 2)
+            if not any(region.species for region in regions):
+                return run, regions, True
     for length in range(planned, 2 * planned + 1, half):
         run = runner.extend(box, run, length, gathering_segments=half)
         equilibrated = not is_drifting(run.rows["energy"][length - half : length])
@@ -180,6 +192,27 @@ def _is_too_rare(region: Region, box: SimulationBox) -> bool:
     """
     needed = 2 * MIN_DROPLET_MEMBERS * region.densities.sum(axis=0) / region.densities.sum()
     return bool(np.minimum(needed, box.copies).sum() < MIN_SUPPLY * needed.sum())
+
+
+def _would_evaporate(
+    constituents: Constituents, droplet: Region, regions: list[Region], crowded: SimulationBox, reference: Region
+) -> bool:
+    """Return whether a droplet among the `regions` of the `crowded` box would shrink in the reference phase.
+
+    The droplet is in equilibrium with the vapour around it. By Raoult's law it shrinks if Σ x a / a_vapour < 1, where x
+    are its mole fractions and a the activities. Its phase can then at most be barely stable, and a proteome has too
+    many such droplets to measure each as a slab. The activities are estimated from the densities.
+    """
+    vapour = next((region for region in regions if not region.species), None)
+    if vapour is None:
+        return False
+    inside, around, available = (region.densities.mean(axis=0) for region in (droplet, vapour, reference))
+    half_a_sighting = 0.5 / (len(vapour.densities) * vapour.share * crowded.model.volume)
+    saturation = inside / inside.sum() @ (available / np.maximum(around, half_a_sighting))
+    # Crowding raises the activities in a mixture that is denser than the vapour (Carnahan and Starling, 1969).
+    fractions = np.minimum(np.array([available, around]) @ constituents.volumes, 0.7)
+    in_mixture, in_vapour = (8 * fractions - 9 * fractions**2 + 3 * fractions**3) / (1 - fractions) ** 3
+    return bool(saturation * np.exp(max(in_mixture - in_vapour, 0)) < 1)
 
 
 def _is_frozen(box: SimulationBox, run: PhaseRun) -> bool:

@@ -20,7 +20,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +34,7 @@ from .constituents import Constituents
 from .flash import PhaseSplit, flash
 from .jackknife import BLOCKS, jackknife_densities, jackknife_error
 from .runs import PhaseRunner
-from .tie_lines import TieLine, measure_tie_line
+from .tie_lines import Accuracy, TieLine, measure_tie_line
 
 CONVERGED_DISTANCE = 0.012
 """A measured phase agrees with the flash calculation if their `phase_distance` is below this, plus its noise."""
@@ -45,26 +44,6 @@ MIN_SATURATION = 0.6
 """An unstable candidate is given up if the mixture has less than this share of what would saturate it."""
 THICK_SLAB_FACTOR = 1.5
 """A slab whose density profile has no plateau is tried again, this many times as thick."""
-
-
-class Accuracy(NamedTuple):
-    """How much work goes into one mixture.
-
-    Attributes:
-        tolerance: the relative error of a typical density at which a run may end.
-        max_rounds: the limit on the rounds of the iteration.
-        max_particles: the limit on the particles in a box of two slabs.
-    """
-
-    tolerance: float
-    max_rounds: int
-    max_particles: int
-
-
-FULL_ACCURACY = Accuracy(tolerance=0.01, max_rounds=8, max_particles=20_000)
-"""The accuracy for a mixture whose concentrations are reported."""
-ROUGH_ACCURACY = Accuracy(tolerance=0.04, max_rounds=4, max_particles=5_000)
-"""The accuracy for the many mixtures of which it mainly matters which phases they form."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +137,9 @@ def find_coexistence(
             if trial not in survivors and (trial.collapsed or trial.candidate.spontaneous):
                 species = trial.candidate.region.species
                 clusters.append(RejectedCluster(species, "collapsed" if trial.collapsed else "dissolved"))
-        trials = _without_duplicates(constituents, survivors)
+        solids = [trial for trial in survivors if _is_unconfirmed_solid(constituents, trial)]
+        clusters += [RejectedCluster(trial.candidate.region.species, "solid") for trial in solids]
+        trials = _without_duplicates(constituents, [trial for trial in survivors if trial not in solids])
 
         split = _flash_trials(constituents, total_densities, trials)
         for phase, trial in enumerate(trials, 1):  # phase 0 of the split is the reference phase
@@ -194,7 +175,7 @@ def _measure(
         box = trial.tie_line.box
         run = trial.tie_line.run
     try:
-        tie_line = measure_tie_line(constituents, box, run, runner, accuracy.tolerance)
+        tie_line = measure_tie_line(constituents, box, run, runner, accuracy)
     except CollapseError:
         trial.collapsed = True
         if not trial.candidate.spontaneous:
@@ -206,6 +187,14 @@ def _measure(
         return False
     trial.tie_line = tie_line
     return True
+
+
+def _is_unconfirmed_solid(constituents: Constituents, trial: _TrialPhase) -> bool:
+    """Return whether a candidate of a proteome froze in its slab, and did not form in the mixture by itself.
+
+    A glass of many species keeps whatever it started with, so its slab cannot show that the mixture would form it.
+    """
+    return constituents.model.mixture.is_large and trial.tie_line.frozen[0] and not trial.candidate.spontaneous
 
 
 def _distance(constituents: Constituents, first: Floats, second: Floats) -> float:

@@ -17,12 +17,12 @@ from openmm_xlpot.mixture import Mixture
 from ..structure.demixing import find_phases
 from ..structure.regions import Region, find_regions
 from .boxes import SimulationBox
-from .runs import PhaseRun
+from .runs import KEPT_SNAPSHOTS, PhaseRun
 
 
-def constituent_regions(box: SimulationBox, run: PhaseRun) -> list[Region]:
-    """Return the regions in the run's kept snapshots, with the densities of all constituents in place of species."""
-    mixture, snapshots = box.model.mixture, run.snapshots(box.model)
+def constituent_regions(box: SimulationBox, run: PhaseRun, n_snapshots: int = KEPT_SNAPSHOTS) -> list[Region]:
+    """Return the regions in the run's last snapshots, with the densities of all constituents in place of species."""
+    mixture, snapshots = box.model.mixture, run.snapshots(box.model)[-n_snapshots:]
     phases = find_phases(mixture, snapshots)
     if not phases:
         return [Region((), 1.0, np.tile(box.copies / box.model.volume, (len(snapshots), 1)))]

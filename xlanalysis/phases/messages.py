@@ -40,6 +40,10 @@ CLUSTER_WARNINGS = {
     "phase.",
     "rare": "Particles of {} condense when crowded together, but are too rare in this box to form a droplet. A phase "
     "may have been missed.",
+    "dilute": "Particles of {} condense when crowded together, but the mixture is too dilute to sustain their "
+    "droplets. A phase that is barely stable may have been missed.",
+    "solid": "Particles of {} freeze into a solid when crowded together, but none formed in the mixture. Whether it is "
+    "stable there could not be measured, so a solid phase may have been missed.",
     "collapsed": "Particles of {} collapse onto each other when crowded together, so a dense phase of them could not "
     "be tested, and may have been missed.",
     "metastable": "Droplets of {} lasted in a simulation of the mixture, but are unstable in bulk. They depend on how "
@@ -194,6 +198,11 @@ def _on_draws(question: Question, result: MixtureResult, where: str = "") -> lis
     sentences = [f"{claim}{where} {how_often}{_dense_volume_clause(holding)}{otherwise}."]
     if n_clustered := sum(bool(clusters_in_mixture(draw)) for draw in holding):
         sentences.append(f"In {n_clustered} of the draws that agree, clusters form that are not counted as a phase.")
+    if n_untested := sum(len(draw.clusters) > len(clusters_in_mixture(draw)) for draw in holding):
+        sentences.append(
+            f"In {n_untested} of the draws that agree, some species condense only when crowded together, so a further "
+            "phase is not ruled out."
+        )
     return sentences
 
 

@@ -9,6 +9,7 @@ constituents, which are its free species and its kinds of molecule.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,12 +24,32 @@ from .slab_profile import FROZEN_OVERLAP, PROFILE_BINS, are_flat_slabs, bulk_bin
 
 STAGES = ((16, 8), (24, 16), (36, 24), (60, 40), (96, 64), (144, 96))
 """For each stage, the run's length and how many of its last segments are averaged. The rest is warm-up."""
-MAX_MOVES = 160_000_000
-"""A stage that needs more attempted Monte Carlo moves than this is left out, which limits the time for a large box."""
 MIN_SEGMENTS_ALLOWED = 36
 """A run may always reach this length, however many moves that takes."""
 TRACE_SHARE = 0.01
 """This share of a species' higher density is added to the divisor of its relative errors, so traces do not dominate."""
+
+
+class Accuracy(NamedTuple):
+    """How much work goes into one mixture.
+
+    Attributes:
+        tolerance: the relative error of a typical density at which a run may end.
+        max_rounds: the limit on the rounds of the iteration.
+        max_particles: the limit on the particles in a box of two slabs.
+        max_moves: the limit on the attempted Monte Carlo moves in that box. A stage that needs more is left out.
+    """
+
+    tolerance: float
+    max_rounds: int
+    max_particles: int
+    max_moves: int
+
+
+FULL_ACCURACY = Accuracy(tolerance=0.01, max_rounds=8, max_particles=20_000, max_moves=160_000_000)
+"""The accuracy for a mixture whose concentrations are reported."""
+ROUGH_ACCURACY = Accuracy(tolerance=0.04, max_rounds=4, max_particles=5_000, max_moves=45_000_000)
+"""The accuracy for the many mixtures of which it mainly matters which phases they form."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +75,15 @@ class TieLine:
 
 
 def measure_tie_line(
-    constituents: Constituents, box: SimulationBox, run: PhaseRun | None, runner: PhaseRunner, tolerance: float
+    constituents: Constituents, box: SimulationBox, run: PhaseRun | None, runner: PhaseRunner, accuracy: Accuracy
 ) -> TieLine | None:
     """Simulate a box of two slabs and return its tie line, or None if the slabs mix or break up.
 
-    The run continues from `run`, if one is given. It ends when a typical density has a relative error below
-    `tolerance`, when a phase freezes, or after the last stage. An infinite tolerance asks for the first stage only.
+    The run continues from `run`, if one is given. It ends when a typical density has a relative error below the
+    tolerance, when a phase freezes, or after the last stage. An infinite tolerance asks for the first stage only.
     """
-    max_length = max(MAX_MOVES / (box.model.mixture.n_particles * SWEEPS_PER_SEGMENT), MIN_SEGMENTS_ALLOWED)
+    tolerance = accuracy.tolerance
+    max_length = max(accuracy.max_moves / (box.model.mixture.n_particles * SWEEPS_PER_SEGMENT), MIN_SEGMENTS_ALLOWED)
     for length, n_averaged in STAGES:
         if length > max_length:
             break
