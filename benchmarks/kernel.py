@@ -1,10 +1,11 @@
-"""Times the Monte Carlo kernel against that of another checkout, at larger sizes, and on each instruction set.
+"""Times the Monte Carlo kernel against another checkout's, at larger sizes, with bonds, and on each instruction set.
 
 Usage: python benchmarks/kernel.py --baseline CHECKOUT [--reference FOLDER] [--parts mixing droplets ...]
 
 Times are CPU seconds. Each kernel runs in a process of its own, and they take short turns, so that a busy spell of the
 machine slows all alike. The cost of an independent sample is the time needed for one autocorrelation time of a pair's
 contact count. A `system` is the plain tuple (species, copies, radii, epsilon, volume), which every checkout can read.
+A sixth entry holds the bonds, if there are any.
 """
 
 import argparse
@@ -38,7 +39,11 @@ def run_segment(system: tuple, state: tuple | None, interval: int, frames: int, 
     from openmm_xlpot import Mixture, Model, MonteCarlo
     from openmm_xlpot.sampler import Chain, Segment
 
-    model = Model(Mixture(*system[:4]), system[4])
+    mixture = Mixture(*system[:4])
+    if len(system) > 5:
+        mixture = Mixture(*system[:4], bonds=system[5])
+        assert mixture.molecule_kinds  # a fit finds them once for all segments, so that is not timed
+    model = Model(mixture, system[4])
     sampler = MonteCarlo(interval=interval)
     chain = Chain(*state) if state else sampler.start(model, seed)
     began = process_time()
@@ -83,6 +88,35 @@ def read_system(folder: Path, size_factor: float = 1) -> tuple:
         mixture.epsilon,
         size_factor * model.volume,
     )
+
+
+def proteome_with_complexes(n_species: int = 1500, n_particles: int = 20_000) -> tuple[tuple, np.ndarray]:
+    """Return a made-up proteome at a volume fraction of 0.1, and the size of each species' molecule (1 if it is free).
+
+    Most species have four copies, and about half of all particles are in molecules, which are random trees with further
+    bonds that close triangles. Two pairs for each species, and 150 more among the nine largest kinds of molecule, have
+    a well of up to 5 kT unless they share a molecule.
+    """
+    rng = np.random.default_rng(0)
+    sizes = np.r_[50, 30, 20, 20, 14, 14, 10, 10, 10, rng.choice([2, 2, 2, 3, 3, 4, 5, 6, 8], n_species // 7)]
+    sizes = np.r_[sizes, np.ones(n_species - sizes.sum(), int)]
+    shares = rng.lognormal(0, 2, len(sizes)) * (sizes < 10)
+    for group in (sizes > 1, sizes == 1):
+        shares[group] *= (n_particles / 2 - 3.5 * sizes[group].sum()) / (shares * sizes)[group].sum()
+    counts = np.maximum(4, np.rint(shares + 2)).astype(int)
+    names = [f"P{k}" for k in range(n_species)]
+    bonds = []
+    for first, size, count in zip(np.cumsum(sizes) - sizes, sizes, counts, strict=True):
+        parents = [0, *(rng.integers(max(0, k - 6), k) for k in range(1, size))]
+        edges = [(k, parents[k]) for k in range(1, size)]
+        edges += [(k, parents[parents[k]]) for k in range(1, size) if parents[k] and rng.random() < 0.4]
+        bonds += [(names[first + i], copy, names[first + j], copy) for i, j in edges for copy in range(1, count + 1)]
+    molecule = np.repeat(np.arange(len(sizes)), sizes)
+    copies, radii = counts[molecule], np.clip(2.3 * rng.lognormal(0, 0.28, n_species), 1, 7)
+    pairs = np.r_[rng.integers(n_species, size=(2 * n_species, 2)), rng.integers(sizes[:9].sum(), size=(150, 2))]
+    pairs = np.unique(np.sort(pairs), axis=0)
+    epsilon = {(names[a], names[b]): rng.uniform(0, 5) for a, b in pairs if molecule[a] != molecule[b]}
+    return (names, copies, radii, epsilon, 4 / 3 * np.pi * copies @ radii**3 / 0.1, bonds), sizes[molecule]
 
 
 def sample_costs(chains: list[TimedChain], frames: int, turns: int) -> np.ndarray:
@@ -143,6 +177,31 @@ def scaling(kernels: list[ProcessPoolExecutor], options: argparse.Namespace) -> 
             )
 
 
+def molecules(kernels: list[ProcessPoolExecutor], options: argparse.Namespace) -> None:
+    """Print the cost of a sweep of a proteome with and without its bonds, and how long its contacts last with them."""
+    from scipy.sparse import vstack
+
+    from openmm_xlpot import Mixture
+
+    system, sizes = proteome_with_complexes()
+    mixture = Mixture(*system[:4])
+    print(f"proteome: {mixture.n_particles} particles, {mixture.copies[sizes > 1].sum()} of them in molecules")
+    cases = {"baseline, no bonds": (kernels[1], system[:5]), "no bonds": (kernels[0], system[:5])}
+    chains = [TimedChain(*case, 5, 60) for case in (*cases.values(), (kernels[0], system))]
+    for name, frame, start in zip((*cases, "bonds"), *sweep_costs(chains, [10] * 3, 9), strict=True):
+        print(f"{name}: {1e3 * frame / 5:.2f} ms a sweep, {1e3 * start:.0f} ms to start a segment")
+
+    wells = np.flatnonzero(mixture.epsilon > 3)
+    smaller = np.array([min(sizes[int(a[1:])], sizes[int(b[1:])]) for a, b in mixture.pair_names(wells)])
+    counts = vstack([chains[-1].advance(50)[0][:, wells] for _ in range(12)]).toarray()
+    n_broken = np.maximum(-np.diff(counts, axis=0), 0).sum(axis=0)
+    for low, high in ((1, 1), (2, 3), (4, 8), (10, 14), (20, 20), (30, 50)):
+        chosen = (low <= smaller) & (smaller <= high) & (counts.mean(axis=0) < 0.5)
+        sweeps_in_contact, breaks = 5 * counts[:, chosen].sum(), n_broken[chosen].sum()
+        outcome = f"{breaks} contacts broke, after {sweeps_in_contact / breaks:.0f} sweeps" if breaks else "none broke"
+        print(f"{chosen.sum()} rare pairs over 3 kT whose smaller molecule has {low} to {high} spheres: {outcome}")
+
+
 def instructions(kernels: list[ProcessPoolExecutor], options: argparse.Namespace) -> None:
     """Print the cost of a sweep on each instruction set, and whether each gives the same chain."""
     names = INSTRUCTION_SETS if platform.machine() in ("x86_64", "AMD64") else {"generic": "generic"}
@@ -162,7 +221,7 @@ def instructions(kernels: list[ProcessPoolExecutor], options: argparse.Namespace
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (mixing, droplets, scaling, instructions)}
+    parts = {part.__name__: part for part in (mixing, droplets, scaling, molecules, instructions)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--baseline", type=Path, required=True, help="a checkout to compare with")
     parser.add_argument("--reference", type=Path, default=THIS_CHECKOUT.parent / "shared" / "reference")
