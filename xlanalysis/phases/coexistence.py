@@ -42,6 +42,8 @@ DUPLICATE_DISTANCE = 0.12
 """Two candidates whose measured `phase_distance` is below this have become the same phase."""
 MIN_SATURATION = 0.6
 """An unstable candidate is given up if the mixture has less than this share of what would saturate it."""
+FREEZING_OVERLAP = 0.2
+"""A slab whose configuration overlap ends above this has begun to freeze, even if it is not frozen on average."""
 THICK_SLAB_FACTOR = 1.5
 """A slab whose density profile has no plateau is tried again, this many times as thick."""
 
@@ -124,6 +126,8 @@ def find_coexistence(
         _TrialPhase(each, np.array([each.region.densities.mean(axis=0), reference])) for each in search.candidates
     ]
     clusters = list(search.clusters)
+    # A proteome has many candidates that are nearly stable, and they get a warning in place of further rounds.
+    min_saturation = 1.0 if constituents.model.mixture.is_large else MIN_SATURATION
 
     # Runs are as short as possible until the iteration first converges, or reaches its last round.
     long_runs = False
@@ -144,7 +148,11 @@ def find_coexistence(
         split = _flash_trials(constituents, total_densities, trials)
         for phase, trial in enumerate(trials, 1):  # phase 0 of the split is the reference phase
             _check_and_correct(constituents, trial, split, phase)
-        trials = [trial for phase, trial in enumerate(trials, 1) if not _is_far_from_stable(trial, split, phase)]
+        saturations = [_saturation(trial, split, phase) for phase, trial in enumerate(trials, 1)]
+        for trial, saturation in zip(trials, saturations, strict=True):
+            if MIN_SATURATION <= saturation < min_saturation:
+                clusters.append(RejectedCluster(trial.candidate.region.species, "dilute"))
+        trials = [trial for trial, saturation in zip(trials, saturations, strict=True) if saturation >= min_saturation]
         if all(trial.converged for trial in trials):
             if long_runs:
                 break
@@ -190,11 +198,12 @@ def _measure(
 
 
 def _is_unconfirmed_solid(constituents: Constituents, trial: _TrialPhase) -> bool:
-    """Return whether a candidate of a proteome froze in its slab, and did not form in the mixture by itself.
+    """Return whether a candidate of a proteome freezes in its slab, and did not form in the mixture by itself.
 
     A glass of many species keeps whatever it started with, so its slab cannot show that the mixture would form it.
     """
-    return constituents.model.mixture.is_large and trial.tie_line.frozen[0] and not trial.candidate.spontaneous
+    freezes = trial.tie_line.frozen[0] or trial.tie_line.last_overlap > FREEZING_OVERLAP
+    return constituents.model.mixture.is_large and freezes and not trial.candidate.spontaneous
 
 
 def _distance(constituents: Constituents, first: Floats, second: Floats) -> float:
@@ -221,12 +230,11 @@ def _flash_trials(
     return flash(total_densities, tie_lines, constituents.volumes)
 
 
-def _is_far_from_stable(trial: _TrialPhase, split: PhaseSplit, phase: int) -> bool:
-    """Return whether a candidate that formed only in the crowded box is too undersaturated to be worth more rounds."""
+def _saturation(trial: _TrialPhase, split: PhaseSplit, phase: int) -> float:
+    """Return the mixture's share of what would saturate a candidate, or 1 if that is stable or formed by itself."""
     if split.volume_shares[phase] or trial.candidate.spontaneous:
-        return False
-    saturation = split.densities[phase].sum() / trial.tie_line.densities[0, 0].sum()
-    return saturation < MIN_SATURATION
+        return 1.0
+    return float(split.densities[phase].sum() / trial.tie_line.densities[0, 0].sum())
 
 
 def _check_and_correct(constituents: Constituents, trial: _TrialPhase, split: PhaseSplit, phase: int) -> None:

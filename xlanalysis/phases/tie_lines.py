@@ -64,6 +64,7 @@ class TieLine:
         equilibrated: False if the energy was still drifting.
         box: the box of two slabs, or None if the densities could only be taken from droplets.
         run: the run of that box, which can be extended, or None likewise.
+        last_overlap: the inner phase's `configuration_overlap` at the end. It is near 0 for a liquid.
     """
 
     densities: Floats
@@ -72,6 +73,7 @@ class TieLine:
     equilibrated: bool = True
     box: SimulationBox | None = None
     run: PhaseRun | None = None
+    last_overlap: float = 0.0
 
 
 def measure_tie_line(
@@ -120,7 +122,8 @@ def _average_bulk(constituents: Constituents, box: SimulationBox, run: PhaseRun,
 
     overlaps = rows["stillness"][-BLOCKS:].mean(axis=0)  # "stillness" is the stored name of the configuration overlap
     inner_frozen, outer_frozen = (overlaps > FROZEN_OVERLAP).tolist()
-    return TieLine(densities, (inner_frozen, outer_frozen), has_plateaus, not is_drifting(rows["energy"]), box, run)
+    equilibrated, last_overlap = not is_drifting(rows["energy"]), float(rows["stillness"][-1, 0])
+    return TieLine(densities, (inner_frozen, outer_frozen), has_plateaus, equilibrated, box, run, last_overlap)
 
 
 def _relative_error(densities: Floats) -> float:
