@@ -25,7 +25,7 @@ from ...contacts.posterior import PairPosterior
 from ...low_density import log_random_contacts, low_density_limit
 from ...molecules.pairs import pairs_within_molecules
 from ...sample import Sample
-from .targets import MAX_COMPLEX_EPSILON, MAX_EPSILON, Targets
+from .targets import MAX_COMPLEX_EPSILON, MAX_EPSILON, MAX_EPSILON_BESIDE_MOLECULES, Targets
 
 MIN_EPSILON_SHIFT = 0.2
 """In a large mixture, a pair without links keeps the default ε unless the data move it by this many kT."""
@@ -59,6 +59,7 @@ def targets_from_link_model(model: Model, fit: LinkFit, every_pair: bool, with_c
 
     low, high = fit.unlisted_interval
     n_listed, core_strength = len(pair_indices), mixture.core_strength
+    complex_limit = MAX_EPSILON_BESIDE_MOLECULES if mixture.bonds else MAX_COMPLEX_EPSILON
     within_condensate = may_condense[np.array(species_of_pairs(pair_indices, n_species))].all(axis=0)
     without_data = Targets(
         model=model.with_epsilon(prior.mean),
@@ -68,7 +69,7 @@ def targets_from_link_model(model: Model, fit: LinkFit, every_pair: bool, with_c
         prior_width=np.full(n_listed, prior.width),
         quantiles=np.tile([low, prior.mean, high], (n_listed, 1)),
         unlisted_interval=fit.unlisted_interval,
-        epsilon_max=np.where(within_condensate, min(MAX_EPSILON, core_strength), MAX_COMPLEX_EPSILON * core_strength),
+        epsilon_max=np.where(within_condensate, min(MAX_EPSILON, core_strength), complex_limit * core_strength),
         may_condense=may_condense,
         in_molecule=np.isin(pair_indices, molecule_pairs),
         holds_complexes=bool(np.any(is_protein & ~may_condense)),

@@ -31,6 +31,9 @@ MAX_EPSILON = 15.0
 """The deepest well in kT, unless the core strength is less. Long before it, a bond never opens in a simulation."""
 MAX_COMPLEX_EPSILON = 0.1
 """The deepest well for a pair that may be a complex, in core strengths: 5 kT by default. Beyond, spheres pile up."""
+MAX_EPSILON_BESIDE_MOLECULES = 0.08
+"""The same limit where molecules hold the complexes: 4 kT. Deeper wells are seldom needed then, and a molecule with
+several sticky subunits condenses sooner than a sphere."""
 MIN_DROPLET_CAVITY = 2.0
 """A pair with a larger cavity factor than this shares a droplet."""
 NEWTON_STEPS = 12
