@@ -33,6 +33,10 @@ MAX_SETTLED_HALF_WIDTH = 0.15
 """A warning names each pair whose sampling noise exceeds both this many kT and half the uncertainty from its data."""
 MAX_MISFIT = 8.0
 """A target counts as missed beyond this negative log-likelihood, which corresponds to four standard errors."""
+MAX_EPSILON_WITHOUT_DROPLET = 2.0
+"""Wells up to this depth in kT make no droplet at the concentrations of a cell's proteins."""
+MIN_COPIES_FOR_DROPLET = 20
+"""Two species make no droplet that counts as a phase if either has fewer copies than this in the box."""
 
 
 def build_result(
@@ -148,11 +152,21 @@ def _total_sampling_error(assessment: Assessment) -> tuple[Floats, Floats]:
 
 
 def _deepest_draws(solution: Solution, state: State) -> Floats:
-    """Return the (L,) limits on the drawn ε: the fit's own, and for a condensate the depth at which it collapses."""
+    """Return the (L,) limits on the drawn ε. None is above the fit's own limit, or below the fitted ε.
+
+    A draw must not make a condensate collapse. Nor may it make a droplet of proteins that may not condense, which the
+    fit itself prevented by making their wells shallower.
+    """
     targets, epsilon = solution.targets, solution.epsilon
     in_condensate = targets.in_condensate(solution.cavity.factors)
-    collapse = np.where(in_condensate, MAX_COMPLEX_EPSILON * targets.low_density.core_strength, np.inf)
-    return np.maximum(np.minimum(state.epsilon_max, collapse), epsilon)
+    is_abundant = targets.model.mixture.copies[np.array(targets.species)].min(axis=0) >= MIN_COPIES_FOR_DROPLET
+    may_not_condense = targets.holds_complexes & ~targets.may_condense[np.array(targets.species)].any(axis=0)
+    limits = np.select(
+        [in_condensate, may_not_condense & is_abundant],
+        [MAX_COMPLEX_EPSILON * targets.low_density.core_strength, MAX_EPSILON_WITHOUT_DROPLET],
+        np.inf,
+    )
+    return np.maximum(np.minimum(state.epsilon_max, limits), epsilon)
 
 
 def _off_target(assessment: Assessment, data: Floats | Ints) -> Bools:

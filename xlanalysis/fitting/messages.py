@@ -124,6 +124,11 @@ def assumptions(problem: Problem, targets: Targets, engine: str, coupling: Matri
             "A complex is a molecule of bonded spheres, which shows which subunits touch and is no structure. Two "
             "subunits of one molecule have ε = 0 with each other, which is not fitted."
         )
+    if targets.holds_complexes:
+        lines.append(
+            "Proteins that are not among `condensates` form no droplet. So the draws of ε, unlike the intervals, never "
+            "deepen a well between two abundant ones beyond 2 kT or its fitted depth, whichever is larger."
+        )
     if targets.may_condense.any():
         lines.append(
             "For the proteins that may form condensates, the links were read with the simulation's own enrichment and "
