@@ -170,10 +170,13 @@ def test_chains_condense_where_their_pieces_do_not(small_boxes):
 
 
 @pytest.mark.slow
-def test_a_condensate_of_chains_is_the_same_all_along_its_tie_line():
-    """With one constituent, the phase rule fixes both phases. Its two subunits must partition alike."""
-    mixture = Mixture(["A", "B"], [2000, 1000], 2.0, 1.3).with_molecules(list("ABAABA"), 500)
-    points = predict_phases(Model(mixture, 1e6), scan="total", factors=[1, 2.5]).to_dict()["scan"]["points"]
+def test_a_condensate_of_chains_is_the_same_all_along_its_tie_line(small_boxes):
+    """With one constituent, the phase rule fixes both phases. Its two subunits must partition alike.
+
+    At 1.3 kT these chains are so near their critical point that a small slab has no plateau.
+    """
+    mixture = Mixture(["A", "B"], [800, 400], 2.0, 1.5).with_molecules(list("ABAABA"), 200)
+    points = predict_phases(Model(mixture, 4e5), scan="total", factors=[1, 2.5]).to_dict()["scan"]["points"]
     first, second = (point["phases"][0] for point in points)
     assert first["partition"]["A"] == pytest.approx(first["partition"]["B"])
     assert first["concentration_uM"] == pytest.approx(second["concentration_uM"], rel=0.03)
