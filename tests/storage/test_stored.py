@@ -31,6 +31,7 @@ def stored(tmp_path):
         ("fit_v3", None),
         ("fit_v3_adam", None),
         ("fit_v4", "factors"),
+        ("fit_v4_molecules", "factors"),
     ],
 )
 def test_a_finished_fit_opens_and_goes_on(stored, name, link_model):
@@ -78,6 +79,13 @@ def test_a_stored_fit_keeps_its_condensates_and_its_homomeric_links():
     assert problem.evidence.proteins.may_condense.tolist() == [True, True, False]
     assert problem.evidence.proteins.homomeric_shares.tolist() == [0.5] * 3
     assert load_fit(STORED / "fit_v4/out/fit.h5").state["link_parameters"]["mean"].shape == (3,)
+
+
+def test_a_stored_fit_keeps_its_molecules():
+    result = read_fit(STORED / "fit_v4_molecules/out")
+    (template,) = result.problem.molecules
+    assert (template.name, template.subunits, template.linked_bonds) == ("trimer", ("A", "A", "B"), ((0, 2), (1, 2)))
+    assert len(result.model.mixture.bonds) == 20 and result.status[:2] == ("bonded", "bonded")
 
 
 def test_a_stored_phases_folder_gives_its_answer_without_a_new_run(stored, monkeypatch):

@@ -110,6 +110,11 @@ def test_stored_problem_file_of_format_4():
     assert (sample.pairs.tolist(), sample.links.tolist()) == ([[0, 0], [0, 1]], [2, 1])
 
 
+def test_stored_problem_file_of_format_4_with_bonds():
+    mixture = load_problem(Path(__file__).parents[2] / "stored/problem_v4_bonds/problem.toml").model.mixture
+    assert mixture.bonded_particles.tolist() == [[0, 3], [0, 4], [7, 8]]
+
+
 def test_the_assumed_format_applies_only_to_a_file_that_states_none(write):
     write("p.csv", "protein,copies,radius_nm,MW\nA,60,2,110000\n")  # format 2 does not read the column MW
     text = '[system]\nvolume_nm3 = 1e5\nproteins = "p.csv"\n'
