@@ -3,7 +3,7 @@
 A bond joins two particles, each named by its species and its copy, counted from 1. A *molecule* is a set of two or more
 particles that bonds hold together. A particle without a bond is *free*.
 
-Array shapes count M species, N particles, B bonds, and the S spheres of one molecule.
+Array dimensions: M species, N particles, B bonds, and the S spheres of one molecule.
 """
 
 from __future__ import annotations

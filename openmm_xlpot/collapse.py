@@ -11,7 +11,7 @@ So the number must exceed a second limit too, which is a multiple of the number 
 Bonds may pull more spheres together than would fit, and that is no collapse either. So a bonded neighbour is not
 counted, and nor is any other in the same molecule unless it attracts.
 
-Array shapes count Q pairs of species and N particles.
+Array dimensions: Q pairs of species and N particles.
 """
 
 import numpy as np
@@ -30,14 +30,14 @@ IDEAL_GAS_FACTOR = 4
 """A number of neighbours is no collapse unless it exceeds this multiple of the mean number in an ideal gas."""
 
 MAX_NEIGHBOUR_FLUCTUATION = 20
-"""The further neighbours that are allowed to a single particle, whose count fluctuates far more than an average does.
+"""The extra neighbours that are allowed to a single particle, whose count fluctuates far more than an average does.
 
 Even where spheres overlap freely, random fluctuations never add this many to `IDEAL_GAS_FACTOR` times the mean. A
 particle with no more neighbours than this therefore needs no check.
 """
 
 MIN_CAPACITY = 8 * CLOSE_PACKING
-"""The number of neighbours that fit whatever the radii, as the ball's radius is over 2 r_b. Fewer need no check."""
+"""A lower bound on the neighbours that fit, since the ball's radius always exceeds 2 r_b. Fewer need no check."""
 
 
 def check_mean_neighbours(mixture: Mixture, volume: float, pair_counts: PairRows) -> None:

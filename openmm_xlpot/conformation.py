@@ -3,7 +3,7 @@
 Such a *conformation* starts a simulation, and shows whether a set of bonds can be satisfied at all. Most molecules have
 many, and the one that is found says nothing about a real structure.
 
-Array shapes count the S spheres of a molecule.
+Array dimensions: the S spheres of a molecule.
 """
 
 from __future__ import annotations

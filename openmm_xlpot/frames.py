@@ -4,7 +4,7 @@ A frame holds the measurements of one configuration: for each pair of species, t
 of the energy by the pair's well depth ε. A snapshot holds the positions themselves. Distances are counted in histograms
 of x = r / (r_a + r_b). In a large mixture, of over 100 species, frames are sparse and only some pairs have a histogram.
 
-Array shapes count T frames, Q pairs of species, N particles, H pairs that have a histogram, and B bins.
+Array dimensions: T frames, Q pairs of species, N particles, H pairs that have a histogram, and B bins.
 """
 
 from __future__ import annotations

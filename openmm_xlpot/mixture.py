@@ -4,7 +4,7 @@ A species is one kind of soft sphere, usually a protein. Each pair of species ha
 Seggern and Sadeghi (Eq. 18 of the paper). A proteome has millions of pairs, nearly all with one default ε, so a mixture
 is compared, hashed and pickled through the sparse form `SparseEpsilon`.
 
-Array shapes count M species, Q = M (M + 1) / 2 pairs of species and N particles. A pair index is the position of a pair
+Array dimensions: M species, Q = M (M + 1) / 2 pairs of species and N particles. A pair index is the position of a pair
 in an array of length Q.
 """
 

@@ -3,7 +3,7 @@
 A bond acts between the nearest periodic images of its two spheres, so a simulation may wrap each sphere into the box by
 itself. Viewers, barostats and other programs need each molecule *whole*, with its spheres next to each other.
 
-Array shapes count N particles and B bonds. A box is (3, 3), with its vectors as rows. Lengths are in nm.
+Array dimensions: N particles and B bonds. A box is (3, 3), with its vectors as rows. Lengths are in nm.
 """
 
 from __future__ import annotations

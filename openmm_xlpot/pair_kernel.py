@@ -7,7 +7,7 @@ derivative of the energy by a pair's well depth is dH/dε = −Σ well(x) over i
 Contacts are found with a cell list, in a time that is linear in the number of particles whatever the number of species.
 A few very large particles would force large cells on all, so they stay off the grid and are tested against all others.
 
-Array shapes count M species, Q pairs of species, N particles, H pairs that have a histogram, and B bins.
+Array dimensions: M species, Q pairs of species, N particles, H pairs that have a histogram, and B bins.
 """
 
 from __future__ import annotations

@@ -3,7 +3,7 @@
 The data are either pair numbers, which are mean numbers of contacts, or counts of cross-links. A problem that was read
 from a file of links also keeps the whole sample, of which the model's box may hold only a part.
 
-Array shapes: Q pairs of species, in the order of `Mixture.pairs`.
+Array dimensions: Q pairs of species, in the order of `Mixture.pairs`.
 """
 
 from __future__ import annotations

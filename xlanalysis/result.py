@@ -3,7 +3,7 @@
 A *pair number* is the mean number of contacts of two species. A *draw* is one plausible set of all ε. The *listed*
 pairs are those in the fit's table; beyond 100 species, only pairs with data are listed.
 
-Array shapes count M species, Q pairs of species, L listed pairs, K iterations and E draws.
+Array dimensions: M species, Q pairs of species, L listed pairs, K iterations and E draws.
 """
 
 from __future__ import annotations

@@ -3,7 +3,7 @@
 A simulation box holds only a scaled-down part of a large sample. The link model, which estimates contacts from links,
 works on the whole sample as it is described here. A link is a unique pair of residues that the cross-linker joined.
 
-Array shapes: K proteins, P pairs of proteins that have at least one link, F files of links.
+Array dimensions: K proteins, P pairs of proteins that have at least one link, F files of links.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ The tutorial, the tests and the benchmarks fit these files and compare the answe
 proteins has non-specific contacts, which follow from its well depth ε. A few pairs are also complex-like: they have
 many further contacts, as the subunits of a complex do.
 
-Array shapes: K proteins, Q = K (K + 1) / 2 pairs.
+Array dimensions: K proteins, Q = K (K + 1) / 2 pairs.
 """
 
 from __future__ import annotations

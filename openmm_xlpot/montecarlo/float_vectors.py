@@ -1,4 +1,4 @@
-"""A numba type for a SIMD vector of 16 float32 values, on which compiled code writes +, − and × as on numbers.
+"""A numba type for a SIMD vector of 16 float32 values, which supports +, − and × in compiled code.
 
 The local Monte Carlo move uses it to evaluate the potential at 16 trial points at once. A lane is one element of a
 vector. Every operation is rounded as IEEE 754 says, and none is fused or reordered. So each lane holds exactly what the
@@ -115,7 +115,7 @@ def sqrt(_: Any, value: Any) -> Any:
         function_type = ir.FunctionType(arguments[0].type, [arguments[0].type])
         return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), arguments)
 
-    return value(value), generate
+    return value(value), generate  # numba's signature: the result has the type of the argument
 
 
 @intrinsic
@@ -152,7 +152,7 @@ def store(_: Any, array: Any, row: Any, values: Any) -> Any:
 
 
 @intrinsic
-def periodic_sum(_: Any, offsets: Any, shift: Any) -> Any:
+def add_with_wraparound(_: Any, offsets: Any, shift: Any) -> Any:
     """Return the vector of `int(offset) + shift`, added as 32-bit integers.
 
     The edge of the box is 2³² in the kernel's coordinates, so the overflow of the sum is the minimum-image convention.

@@ -2,7 +2,7 @@
 
 A sweep goes through the molecules in order. The members of each make local moves, and the molecule then makes rounds of
 rigid moves, both at the rates of a `MoleculeMoveSet`. After that, `sweeps` attempts as many moves as there are free
-particles. Chance decides how often a move is made, but the configuration never does.
+particles. Random numbers decide how often a move is made, but the configuration never does.
 
 There are M species, K kinds of molecule, Q pairs of species and T frames (measured configurations). `cells` is the cell
 list, `state` holds the running sums over all contacts, and `rng` is the state of the random generator.

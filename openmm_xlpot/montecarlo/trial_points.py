@@ -19,7 +19,17 @@ from ..arrays import Floats
 from .cell_list import BUCKET_WORDS, PARTICLE, SPECIES, CellList, X, Y, Z
 from .contact_state import ONE, ContactState, in_jump_shell
 from .coordinates import EDGE_IN_BOX_UNITS, Point
-from .float_vectors import Vector, empty_vectors, exp, horizontal_minimum, is_less, load, periodic_sum, sqrt, store
+from .float_vectors import (
+    Vector,
+    add_with_wraparound,
+    empty_vectors,
+    exp,
+    horizontal_minimum,
+    is_less,
+    load,
+    sqrt,
+    store,
+)
 from .interactions import pair_slot
 from .jit import inlined
 from .neighbours import pair_terms, scan
@@ -154,9 +164,9 @@ def find_trial_neighbours(
         neighbour.particle = words[np.uint64(address + PARTICLE)]
         neighbour.slot = pair_slot(state.interactions, species, other_species)
 
-        dx = periodic_sum(x_offsets, centre[0] - words[np.uint64(address + X)])
-        dy = periodic_sum(y_offsets, centre[1] - words[np.uint64(address + Y)])
-        dz = periodic_sum(z_offsets, centre[2] - words[np.uint64(address + Z)])
+        dx = add_with_wraparound(x_offsets, centre[0] - words[np.uint64(address + X)])
+        dy = add_with_wraparound(y_offsets, centre[1] - words[np.uint64(address + Y)])
+        dz = add_with_wraparound(z_offsets, centre[2] - words[np.uint64(address + Z)])
         squared_distances = dx * dx + dy * dy + dz * dz
         radius_sum = radius + cells.radii[np.uint64(other_species)]
         cutoff = radius_sum * np.float32(state.cutoff_factor)

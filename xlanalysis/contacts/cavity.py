@@ -5,7 +5,7 @@ It is far above 1 for two proteins of one condensate, and below 1 between a prot
 the proteins outside. The link model (which turns contacts into cross-links) multiplies by y the contacts that a pair
 has outside complexes. Without a simulation, y is 1.
 
-Array shapes count K proteins and the L pairs whose own factor was measured.
+Array dimensions: K proteins and the L pairs whose own factor was measured.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ Its posterior is approximated as normal too, and the likelihood is evaluated at 
 variational inference for a Poisson model. A fitted variance, wider tails or a trend with the copies predict real links
 no better.
 
-Array shapes count K proteins, P pairs, U *bins* of similar proteins that are fitted as one, and the G points of the
+Array dimensions: K proteins, P pairs, U *bins* of similar proteins that are fitted as one, and the G points of the
 grid on which `unlinked` counts the pairs without a link.
 """
 

@@ -17,7 +17,7 @@ A pair enters through two *base rates*, which are the links that it would expect
 For pairs without any link, the two sources of contacts are treated separately, so that each needs only one base rate.
 Their links are then called *non-specific links* and *complex-like links*.
 
-Array shapes count F files, P pairs, G points of a grid of base rates, and J nodes of an integral.
+Array dimensions: F files, P pairs, G points of a grid of base rates, and J nodes of an integral.
 """
 
 from __future__ import annotations

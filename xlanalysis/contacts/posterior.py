@@ -8,7 +8,7 @@ A pair's links per contact are s · d_a · d_b: the experiment's *scale* s, time
 how well that protein links. The likelihood is averaged over the uncertainty that all *other* pairs leave in this
 product, so that no link counts twice.
 
-Array shapes count L pairs, F link files and J cells of the grid.
+Array dimensions: L pairs, F link files and J cells of the grid.
 """
 
 from __future__ import annotations

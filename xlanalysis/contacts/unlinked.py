@@ -5,7 +5,7 @@ has no link depends only on its two base rates, which `likelihood` defines: the 
 non-specific pair and as a complex. So each protein needs only one histogram of each rate over its unlinked partners.
 Proteins without any link are also merged into *bins* of similar copies and size, each of which is fitted as one.
 
-Array shapes count K proteins, U bins, and the G points of `LOG_RATE_GRID`.
+Array dimensions: K proteins, U bins, and the G points of `LOG_RATE_GRID`.
 """
 
 from __future__ import annotations

@@ -6,7 +6,7 @@ out of room for partners. Their droplets are recognised in two other ways: each 
 with its own kind, or every member has many neighbours. Contacts within a molecule of bonded spheres are no sign of a
 droplet, so they are subtracted first.
 
-Array shapes count M species, and the L pairs of them that are looked at.
+Array dimensions: M species, and the L pairs of them that are looked at.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@ droplet together, and the *clients* are merely recruited. A pair is *held* as a 
 shallower than its links ask for. A known or suggested complex may instead be simulated as a *molecule* of bonded
 spheres.
 
-Array shapes count the M species of the box, and the L pairs of them that the fit lists.
+Array dimensions: the M species of the box, and the L pairs of them that the fit lists.
 """
 
 from __future__ import annotations

@@ -3,7 +3,7 @@
 A *draw* is one plausible set of all well depths ε. A pair is *held* if its ε is at a limit, short of what its data ask
 for; where that limit keeps a complex from growing into a droplet, the pair is *held as a complex*.
 
-Array shapes count the L pairs of species that are listed for the fit.
+Array dimensions: the L pairs of species that are listed for the fit.
 """
 
 from __future__ import annotations

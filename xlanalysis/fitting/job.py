@@ -1,7 +1,7 @@
 """Holds what stays the same throughout a fit, and the solution that a method proposes at any moment.
 
 A pair's *target* is the number of contacts that the data ask for. Its *cavity factor* is its simulated contacts divided
-by their low-density value. Array shapes count the L pairs that are listed for the fit.
+by their low-density value. Array dimensions: the L pairs that are listed for the fit.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Holds all that a fit carries from one iteration to the next, and converts it to and from the names in `fit.h5`.
 
-Array shapes count the L pairs that are listed for the fit, among all Q pairs of species.
+Array dimensions: the L pairs that are listed for the fit, among all Q pairs of species.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ gives the pair numbers that the fit reports.
 A *replica* is one of several independent simulations. A pair's *cavity factor* is its contacts divided by their
 low-density value.
 
-Array shapes count all Q pairs of species, and the L pairs that are listed for the fit.
+Array dimensions: all Q pairs of species, and the L pairs that are listed for the fit.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 Such a table gives well depths ε, or pair numbers (mean numbers of contacts), or just a list of pairs.
 
-Array shapes: Q pairs of species, in the order of `Mixture.pairs`.
+Array dimensions: Q pairs of species, in the order of `Mixture.pairs`.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence

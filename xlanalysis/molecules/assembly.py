@@ -4,7 +4,7 @@ A complex has as many molecules as its median subunit allows; see `sharing`. The
 scarce subunit is missing from the later ones. Subunits in excess form further, partial molecules, but only by the bonds
 that cross-links show: two abundant subunits that are linked should touch, however scarce the rest of their complex is.
 
-Array shapes count M species, B bonds, and the S spheres of a template.
+Array dimensions: M species, B bonds, and the S spheres of a template.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ Subunits that are linked are bonded, those with the most links first. A cross-li
 touch, so links may ask for more than any arrangement of spheres allows. Of the bonds that stay stretched, those with
 the fewest links are then left out. Pieces that no link joins get one bond each, so that the complex is one molecule.
 
-Nothing here depends on the order in which complexes, proteins or links were listed. Array shapes count the S spheres of
+Nothing here depends on the order in which complexes, proteins or links were listed. Array dimensions: the S spheres of
 a molecule.
 """
 

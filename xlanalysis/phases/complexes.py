@@ -9,7 +9,7 @@ first n. A change of the amounts then only changes that number for each bond, by
   as it is, and one factor for all proteins keeps the same molecules.
 
 Whatever the remaining bonds hold together is a molecule, and any other particle is free. Numbers of molecules are those
-in the model's volume, and need not be whole. Array shapes count M species, and the S spheres and B bonds of a complex.
+in the model's volume, and need not be whole. Array dimensions: M species, and the S spheres and B bonds of a complex.
 """
 
 from __future__ import annotations

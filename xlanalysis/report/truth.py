@@ -1,6 +1,6 @@
 """Compares a fit with the known model from which its synthetic links were drawn, for the report of `xlpot demo`.
 
-A condensate's *scaffolds* are the species that hold it together. Array shapes count Q pairs of species.
+A condensate's *scaffolds* are the species that hold it together. Array dimensions: Q pairs of species.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ from __future__ import annotations
 from ...arrays import Ints
 from ..cell_list import CellList, point_of
 from ..contact_state import ONE, ContactState
-from ..float_vectors import Vector, load, maximum, periodic_sum, sqrt, zero_vector
+from ..float_vectors import Vector, add_with_wraparound, load, maximum, sqrt, zero_vector
 from ..jit import inlined
 from ..molecule_move_set import MoleculeMoveSet
 from ..molecules import Molecules
@@ -34,9 +34,9 @@ def _squared_stretches(
     for bond in range(molecules.first_bond[particle], molecules.first_bond[particle + 1]):
         other = molecules.bonded_to[bond]
         point = point_of(cells, other)
-        dx = periodic_sum(x_offsets, centre[0] - point[0])
-        dy = periodic_sum(y_offsets, centre[1] - point[1])
-        dz = periodic_sum(z_offsets, centre[2] - point[2])
+        dx = add_with_wraparound(x_offsets, centre[0] - point[0])
+        dy = add_with_wraparound(y_offsets, centre[1] - point[1])
+        dz = add_with_wraparound(z_offsets, centre[2] - point[2])
         x = sqrt(dx * dx + dy * dy + dz * dz) * (ONE / (radius + cells.radii[molecules.species[other]]))
         stretch = maximum(x - ONE, 0.0)
         total = total + stretch * stretch

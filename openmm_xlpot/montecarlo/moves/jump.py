@@ -4,8 +4,8 @@ Jumps carry particles between droplets, and make and break rare contacts, far fa
 
 Proposal. With a probability p, the destination is uniform in the box, whose volume is V. Otherwise it is uniform in a
 shell around a random particle of an attractive partner species. The probability density of a point r is therefore
-q(r) = (p + b(r)) / V, where b(r) is the `jump_bias` of r: V times the probability density of reaching r by a biased
-jump. Each other particle in whose shell r lies adds a term to b(r), which `interactions` tabulates.
+q(r) = (p + b(r)) / V, where b(r) is the `jump_bias` of r: (1 − p) V times the probability density of r, given that the
+jump is biased. Each other particle in whose shell r lies adds a term to b(r), which `interactions` tabulates.
 
 Acceptance. A jump that changes the energy by ΔU, in kT, is accepted with the probability
 min(1, exp(−ΔU) q(old) / q(new)).
@@ -14,6 +14,7 @@ Detailed balance. That is the Metropolis–Hastings rule, and q does not depend 
 jumps would overlap strongly with another particle, and are rejected early by a look at one cell of the cell list. A
 jump *from* a point that fails this test is rejected too, so the shortcut forbids both directions alike.
 
+A search lists the contacts that it finds in the work array `state.contacts`, from the index `start` on.
 `move_set.field` is the gathering field, an external potential that merges droplets during equilibration.
 """
 

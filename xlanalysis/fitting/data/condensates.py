@@ -6,7 +6,7 @@ factors*, which are each pair's contacts divided by their low-density value. As 
 model's *scale* (links per contact) and its proteins' *factors* (how well each links) are fitted again. So are the
 targets of every pair with a protein that may condense.
 
-Array shapes count M species, K proteins of the sample, and the L pairs of species that are listed for the fit.
+Array dimensions: M species, K proteins of the sample, and the L pairs of species that are listed for the fit.
 """
 
 from __future__ import annotations

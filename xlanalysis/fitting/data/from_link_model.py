@@ -6,7 +6,7 @@ that this depth would give in the box, so a species gets the same ε however man
 The *scale* is the links per contact, and a protein's *factor* says how much more it links than a typical one. A
 *crowder* is a species that only takes up the volume of proteins that are not simulated.
 
-Array shapes count M species of the box, K proteins of the sample, and L listed pairs of species.
+Array dimensions: M species of the box, K proteins of the sample, and L listed pairs of species.
 """
 
 from __future__ import annotations

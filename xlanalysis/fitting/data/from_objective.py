@@ -5,7 +5,7 @@ factor* y, which holds the effect of all other particles. With y held fixed, eac
 variable ε, which is integrated on a grid. The target is the z at that posterior's median. It is derived again whenever
 the simulation measures new cavity factors.
 
-Array shapes count the L pairs that are listed for the fit.
+Array dimensions: the L pairs that are listed for the fit.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@ simulation gives z = y · z₀ · B(ε), where z₀ · B(ε) is the low-density 
 factor* y holds the effect of all other particles (Eqs. 11 and 14 of von Seggern and Sadeghi). While y is held fixed,
 each pair's ε follows from its own target alone. `Targets.solve` computes that ε.
 
-Array shapes count M species, Q pairs, and the L pairs among them that are listed for the fit.
+Array dimensions: M species, Q pairs, and the L pairs among them that are listed for the fit.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@ Their summed contacts give each pair's cavity factor, which is its pair number d
 solution is the ε that meets each target at that factor. The fit is ready when the solution's noise and drift are within
 the tolerance.
 
-Array shapes count the L pairs of species that are listed for the fit.
+Array dimensions: the L pairs of species that are listed for the fit.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 A method keeps no state of its own. It takes a `State` and returns the next, so a fit can be saved and resumed after any
 iteration. A pair's *target* is the number of contacts that the data ask for. The *verification run* tests the answer by
-a simulation from a fresh start. Array shapes count the L pairs of species that are listed for the fit.
+a simulation from a fresh start. Array dimensions: the L pairs of species that are listed for the fit.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 The paper's methods step by these, and the default method on HNC uses the pair numbers alone.
 
-Array shapes count the Q pairs of species. The pair number z is a pair's mean number of contacts.
+Array dimensions: the Q pairs of species. The pair number z is a pair's mean number of contacts.
 """
 
 from __future__ import annotations

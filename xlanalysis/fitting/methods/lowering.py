@@ -4,7 +4,7 @@ A sphere can bind any number of neighbours. So where the sample has a complex of
 its links make a droplet instead, which brings together pairs that the links keep apart. A droplet that contradicts no
 data is left alone, and so is every pair with a species that the user allows to condense.
 
-Array shapes count M species, Q pairs, and the L pairs that are listed for the fit.
+Array dimensions: M species, Q pairs, and the L pairs that are listed for the fit.
 """
 
 from __future__ import annotations

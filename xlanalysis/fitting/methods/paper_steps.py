@@ -2,7 +2,7 @@
 
 A method's name joins a family to a Jacobian ∂z/∂ε of the pair numbers z with respect to the well depths ε. The families
 are gradient descent (`gd`), Adam, and the predictor–corrector methods `newton` and `trust`. The Jacobian is the
-low-density limit (`ldl`) or the `exact` one. Array shapes count the Q pairs of species.
+low-density limit (`ldl`) or the `exact` one. Array dimensions: the Q pairs of species.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@ move toward their targets by the rule in `feedback`. The later iterations are av
 the error is small enough, a verification run at fixed ε from a fresh start must confirm the solution. If that fails, or
 if the spheres collapse onto each other, the fit corrects itself and goes on.
 
-Array shapes count the L pairs of species that are listed for the fit.
+Array dimensions: the L pairs of species that are listed for the fit.
 """
 
 from __future__ import annotations

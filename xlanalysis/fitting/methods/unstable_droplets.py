@@ -6,7 +6,7 @@ droplet, and the verification run fails, or makes it grow and shrink in a cycle.
 condensate get a *dead band*: they need only come within one standard error of their targets, so that the droplet can
 take a stable size.
 
-Array shapes count the L pairs of species that are listed for the fit.
+Array dimensions: the L pairs of species that are listed for the fit.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Adds up the contacts of each pair of species over the frames of a simulation.
 
-Only the pairs that had a contact are kept, so the same code serves ten species and a proteome. Array shapes count T
+Only the pairs that had a contact are kept, so the same code serves ten species and a proteome. Array dimensions: T
 frames and Q pairs; a pair index is a position among those Q.
 """
 

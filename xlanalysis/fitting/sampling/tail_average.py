@@ -5,7 +5,7 @@ density. The iterations ran at different ε, but y changes slowly with ε, so it
 over all of them. This is Polyak–Ruppert tail averaging. The error comes from the scatter between batches of consecutive
 iterations.
 
-Array shapes count L listed pairs, B blocks of frames, R replicas (independent simulations) and K batches.
+Array dimensions: L listed pairs, B blocks of frames, R replicas (independent simulations) and K batches.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@ pairs share the *scale* (links per contact) and the proteins' *factors* (how wel
 changes the contacts of others. The draws therefore come from a Gaussian copula: correlated normal numbers, stretched to
 each pair's own lower and upper limit.
 
-Array shapes count M species, Q pairs, the L pairs that are listed for the fit, and E draws.
+Array dimensions: M species, Q pairs, the L pairs that are listed for the fit, and E draws.
 """
 
 from __future__ import annotations

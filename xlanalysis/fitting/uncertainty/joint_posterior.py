@@ -4,7 +4,7 @@ A simulation for every proposal is out of reach, so a surrogate gives the pair n
 own ε as it does at low density, and the other pairs' ε linearly, by the measured *collective response*: the part of ∂
 ln z / ∂ε that the low-density limit lacks.
 
-Array shapes count the L pairs that are listed for the fit.
+Array dimensions: the L pairs that are listed for the fit.
 """
 
 from __future__ import annotations

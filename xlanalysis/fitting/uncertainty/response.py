@@ -4,7 +4,7 @@ The exact Jacobian ∂z/∂ε is a covariance between contact counts and dH/dε 
 has beyond its diagonal low-density limit is the *collective response*. The default method finds ε without it. The
 collective response serves the error bars, and the length of a step from a run at fixed ε.
 
-Array shapes count T frames and L listed pairs.
+Array dimensions: T frames and L listed pairs.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Converts the noise of the simulation into an error of each fitted well depth ε. A longer fit would remove it.
 
-Array shapes count L listed pairs and K batches of consecutive iterations.
+Array dimensions: L listed pairs and K batches of consecutive iterations.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@ which stand for all other proteins and only take up their room. In a scaled-down
 than one copy. The key `min_copies` adds copies of it, and removes the same volume of crowders and abundant proteins. A
 component is a free protein or a known complex of the sample.
 
-Array shapes: M species, Q = M (M + 1) / 2 pairs of species.
+Array dimensions: M species, Q = M (M + 1) / 2 pairs of species.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ Most links between two copies look like links within one molecule. Only *homomer
 link from a residue to itself. The *homomeric share* is their fraction of all links between two copies, and is needed to
 turn them into contacts. A component is a free protein or a known complex.
 
-Array shapes: K proteins.
+Array dimensions: K proteins.
 """
 
 from __future__ import annotations

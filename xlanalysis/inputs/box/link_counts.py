@@ -5,7 +5,7 @@ complex. Every species of the box is a component, except the crowders, which sta
 room. The *scale* is the number of links per contact. A *homomeric share* is the fraction of the links between two
 copies of a protein that can be recognised as such.
 
-Array shapes: M species, Q = M (M + 1) / 2 pairs of species.
+Array dimensions: M species, Q = M (M + 1) / 2 pairs of species.
 """
 
 from __future__ import annotations

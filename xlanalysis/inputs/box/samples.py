@@ -4,7 +4,7 @@ The result is a `Sample`, in two forms. In the first, each entry is a protein. I
 which is a free protein or a known complex, so that the entries correspond to the species of a simulation. A *self link*
 joins two residues of one protein, and is taken to lie within one molecule.
 
-Array shapes: K proteins, P linked pairs, F files of links.
+Array dimensions: K proteins, P linked pairs, F files of links.
 """
 
 from __future__ import annotations

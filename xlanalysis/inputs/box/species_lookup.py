@@ -4,7 +4,7 @@ The name may be an accession, a gene or an alias. The protein may be a species o
 that is one species, or one of the many unlinked proteins that a crowder stands for. A component is a free protein or
 a complex of the whole sample.
 
-Array shapes: M species. Densities are in particles per nm³.
+Array dimensions: M species. Densities are in particles per nm³.
 """
 
 from __future__ import annotations

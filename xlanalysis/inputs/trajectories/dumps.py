@@ -3,7 +3,7 @@
 A dump is a series of sections that each begin with a line "ITEM: ...". A frame has one for the number of atoms, one
 for the box, and one with a row for each atom, whose header names the columns. Lengths stay in the dump's own unit.
 
-Array shapes: N particles.
+Array dimensions: N particles.
 """
 
 from __future__ import annotations
