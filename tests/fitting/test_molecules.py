@@ -97,8 +97,16 @@ def test_hnc_does_without_suggested_molecules_and_refuses_others(problem_file):
     problem = load_problem(problem_file)
     result = fit(problem, engine="hnc", iterations=2)
     assert not result.model.mixture.bonds and "HNC cannot describe bonds" in result.problem.notices[-1]
+    (out := problem_file.parent / "out").mkdir()
+    (out / "epsilon.csv").write_text("an earlier result")
     with pytest.raises(InputError, match="bond"):
-        fit(dataclasses.replace(problem, molecules=()), engine="hnc")
+        fit(dataclasses.replace(problem, molecules=()), out, engine="hnc", overwrite=True)
+    assert [path.name for path in out.iterdir()] == ["epsilon.csv"]
+
+
+def test_the_command_says_that_hnc_does_without_suggested_molecules(xlpot, problem_file):
+    done = xlpot("fit", problem_file, "-o", problem_file.parent / "out", "--engine", "hnc", "--iterations", "1")
+    assert done.stderr.count("HNC cannot describe bonds") == 1
 
 
 @pytest.mark.slow

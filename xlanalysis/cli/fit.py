@@ -66,13 +66,15 @@ def command(
     from openmm_xlpot.running import workers
 
     from ..inputs.loading import load_with_contents
-    from ..tasks.fit import fit
+    from ..tasks.fit import fit, without_suggested_molecules
     from ..tasks.load_in_time import load_in_time
 
     chosen = condensates_from_options(condensates)
     loaded, max_time = load_in_time(
         problem, time_left(max_time, began), lambda path: load_with_contents(Path(path), condensates=chosen).problem
     )
+    if engine == "hnc":  # `fit` does this too, but its notice must be among those that are shown
+        loaded = without_suggested_molecules(loaded)
     show_notices(loaded.notices)
     with exit_on_interrupt(), workers(scheduler, replicas) as executor, progress_line() as progress:
         result = fit(

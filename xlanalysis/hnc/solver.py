@@ -72,6 +72,16 @@ class NoHomogeneousSolution(ComputationError):
     """
 
 
+def refuse_bonds(model: Model) -> None:
+    """Raise `InputError` if the model has bonds, which HNC cannot describe."""
+    if model.mixture.bonds:
+        raise InputError(
+            f"HNC describes free spheres, and this model has {counted(len(model.mixture.bonds), 'bond')}. Use the "
+            'Monte Carlo engine (--engine mc, or engine="mc" in Python). For a model without bonds, set '
+            "suggested_complexes = false in the problem file's [system], and remove its keys molecules and bonds."
+        )
+
+
 def solve_hnc(
     model: Model,
     *,
@@ -106,12 +116,7 @@ def solve_hnc(
         [1.6, 20.4, 12.7]
     """
     check_model(model)
-    if model.mixture.bonds:
-        raise InputError(
-            f"HNC describes free spheres, and this model has {counted(len(model.mixture.bonds), 'bond')}. Use the "
-            'Monte Carlo engine (--engine mc, or engine="mc" in Python). For a model without bonds, set '
-            "suggested_complexes = false in the problem file's [system], and remove its keys molecules and bonds."
-        )
+    refuse_bonds(model)
     reject_unsupported_attributes(model, PLAIN_MODEL_FIELDS, "The HNC equation")
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance is {tolerance}; give a small positive number, such as 1e-8.")

@@ -26,6 +26,7 @@ from ..fitting.plan.budget import sampler_for_fit
 from ..fitting.plan.options import ENGINES, Options
 from ..fitting.sampling.engines import HNCEngine, SamplingEngine
 from ..fitting.state import State
+from ..hnc.solver import refuse_bonds
 from ..problem import Problem, with_bonds
 from ..result import FitResult
 from ..storage import fit_folder
@@ -102,7 +103,8 @@ def fit(
     if not isinstance(problem, Problem):
         problem, max_time = load_in_time(problem, max_time)
     if engine == "hnc":
-        problem = _without_suggested_molecules(problem)
+        problem = without_suggested_molecules(problem)
+        refuse_bonds(problem.model)
     make_objective(problem)  # refuses data that cannot be fitted, before the folder is touched
     sampler = _choose_sampler(problem, engine)
     options = Options(
@@ -196,7 +198,7 @@ def _run(
     return result
 
 
-def _without_suggested_molecules(problem: Problem) -> Problem:
+def without_suggested_molecules(problem: Problem) -> Problem:
     """Return the problem without bonds if only the links suggested them, since HNC has none. It refuses any others."""
     if not problem.molecules or not all(template.suggested for template in problem.molecules):
         return problem
