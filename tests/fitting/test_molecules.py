@@ -11,7 +11,9 @@ from scipy.integrate import quad
 from openmm_xlpot import InputError, Mixture, Model, MonteCarlo
 from openmm_xlpot.sampler import Segment
 from xlanalysis import LinkCounts, PairNumbers, Problem, fit, init_problem, load_problem, predict_phases, read_fit
+from xlanalysis.inputs.problem_file.writing import write_system
 from xlanalysis.low_density import low_density_limit_of_pairs, low_density_pair_numbers
+from xlanalysis.storage.fit_folder import clear_results
 
 from ..oracles import paper_potential
 
@@ -107,6 +109,16 @@ def test_hnc_does_without_suggested_molecules_and_refuses_others(problem_file):
 def test_the_command_says_that_hnc_does_without_suggested_molecules(xlpot, problem_file):
     done = xlpot("fit", problem_file, "-o", problem_file.parent / "out", "--engine", "hnc", "--iterations", "1")
     assert done.stderr.count("HNC cannot describe bonds") == 1
+
+
+@pytest.mark.parametrize("written_by_fit", [True, False])
+def test_overwriting_removes_only_the_bonds_that_a_fit_wrote(tmp_path, written_by_fit):
+    free = Problem(Model(Mixture(["A"], 100, 2.5), 2e5), PairNumbers([25.0], [True], [0.5]))
+    (tmp_path / "bonds.csv").write_text("the user's own")
+    if written_by_fit:
+        write_system(free, Model(free.model.mixture.with_molecules(["A", "A"], 3), 2e5), tmp_path)
+    clear_results(tmp_path, free)
+    assert (tmp_path / "bonds.csv").exists() != written_by_fit
 
 
 @pytest.mark.slow
