@@ -68,7 +68,15 @@ def test_known_complexes_become_molecules_of_their_own_species(load):
     mixture = problem.model.mixture
     assert mixture.species == ("A", "B", "C")
     assert [(kind.species.tolist(), len(kind.particles)) for kind in mixture.molecule_kinds] == [([0, 1, 1], 10)]
-    assert "x (1 of 3 proteins)" in said(problem) and "fewer than two spheres in the box: y" in said(problem)
+    assert "x (1 of 3 proteins missing: gone)" in said(problem)
+    assert "fewer than two spheres in the box: y" in said(problem)
+
+
+def test_notices_name_the_complexes_that_are_too_scarce(load):
+    proteins = "protein,copies,radius_nm\nA,1,2\nB,3,2\nC,4,2\n"
+    problem = load(proteins=proteins, molecules="complex,protein,subunits\nx,A,2\ny,B,6\nz,C,2\n")
+    assert "too scarce or are used up by other complexes: x." in said(problem)
+    assert "even one complete molecule of these complexes: y." in said(problem)
 
 
 def test_a_scaled_box_has_a_whole_molecule_of_a_rare_complex(load):

@@ -25,6 +25,9 @@ from ...molecules.template import MoleculeTemplate
 from ...problem import LinkCounts, Problem, with_bonds
 from ..names import format_names
 
+MAX_NAMED_SUBUNITS = 3
+"""A notice names this many of the subunits that a complex lacks."""
+
 
 def subunits_per_molecule(table: Mapping[str, Stoichiometry]) -> Counter[str]:
     """Return the most spheres of each protein that one molecule of any of these complexes needs."""
@@ -101,15 +104,18 @@ def _molecule_notices(table: Mapping[str, Stoichiometry], assembled: Sequence[As
         "median subunit, so a scarcer subunit is missing from some."
     )
     findings = {
-        "These complexes lack the subunits that are no species of the box, having no amount or no link": [
-            f"{template.name} ({len(template.absent)} of {len(table[template.name])} proteins)"
+        "These complexes lack the subunits that are no species of the box": [
+            f"{template.name} ({_describe_absent(template.absent, len(table[template.name]))})"
             for template in formed
             if template.absent
+        ],
+        "The box has too few copies of a subunit for even one complete molecule of these complexes": [
+            each.template.name for each in assembled if len(each.bonds) and not each.n_complete
         ],
         "These complexes are not formed, since they have fewer than two spheres in the box": sorted(
             table.keys() - {each.template.name for each in assembled}
         ),
-        "These complexes are not formed by themselves, since larger ones use their subunits up": [
+        "These complexes are not formed, since their subunits are too scarce or are used up by other complexes": [
             each.template.name for each in assembled if not len(each.bonds)
         ],
         "These known complexes gain subunits that the links suggest": [
@@ -123,3 +129,9 @@ def _molecule_notices(table: Mapping[str, Stoichiometry], assembled: Sequence[As
         ],
     }
     return [summary, *(f"{text}: {format_names(names)}." for text, names in findings.items() if names)]
+
+
+def _describe_absent(absent: Sequence[str], n_proteins: int) -> str:
+    """Name the first few `absent` proteins of a complex, by which the user can notice a misspelt name."""
+    more = " and others" if len(absent) > MAX_NAMED_SUBUNITS else ""
+    return f"{len(absent)} of {n_proteins} proteins missing: {', '.join(absent[:MAX_NAMED_SUBUNITS])}{more}"
