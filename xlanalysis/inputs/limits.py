@@ -25,5 +25,8 @@ MAX_SPECIES = 5_000
 MAX_PARTICLES = 10_000_000
 """The most particles in a box. A larger sample must be scaled down with the key `particles`."""
 
+MAX_MOLECULE_SPHERES = 5_000
+"""The most spheres in the molecule of a complex. The time to choose its bonds grows with the square of their number."""
+
 MAX_UNREPORTED_Q_VALUE = 0.05
 """The highest false discovery rate in common use. A link or a protein above it is never used without a notice."""

@@ -21,7 +21,7 @@ from .omissions import Omissions
 from .problem_file.schema import EARLIER_FORMAT_VERSION, FORMAT_VERSION, AbundanceTable, DataTable, ProblemFile
 from .proteins.amounts import protein_table_from_links
 from .proteins.catalogue import ProteinCatalogue
-from .proteins.complexes import read_complexes
+from .proteins.complexes import read_complexes, read_molecules
 from .proteins.protein import ProteinTable, merge_groups
 from .proteins.sequences import read_sequences
 
@@ -103,14 +103,7 @@ def read_sources(file: ProblemFile, path: Path, assumed_version: int = FORMAT_VE
         complexes = {}
         if system.complexes:
             complexes = read_complexes(resolve_path(path, system.complexes), catalogue, omissions)
-        molecules: dict[str, Stoichiometry] = {}
-        for name in system.molecules or ():
-            more = read_complexes(resolve_path(path, name), catalogue, omissions)
-            if repeated := sorted(more.keys() & molecules.keys()):
-                raise InputError(
-                    f"{name} and an earlier table of molecules both list {repeated[0]}. Rename or remove one."
-                )
-            molecules |= more
+        molecules = read_molecules([resolve_path(path, name) for name in system.molecules or ()], catalogue, omissions)
     return ProblemSources(table, catalogue, links, complexes, molecules, omissions)
 
 

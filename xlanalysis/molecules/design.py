@@ -85,7 +85,8 @@ def _wanted_bonds(template: MoleculeTemplate, links: LinksByPair) -> list[Sphere
     Each sphere of a linked pair gets one partner of the other species, and homomeric links join a species' spheres two
     by two. A sphere that must serve several partners gets its second only after every pair has had its first.
     """
-    spheres_of = {name: np.flatnonzero(np.array(template.subunits) == name).tolist() for name in template.subunits}
+    subunits = np.array(template.subunits)
+    spheres_of = {name: np.flatnonzero(subunits == name).tolist() for name in template.stoichiometry}
     ranked = []
     for a, b in combinations_with_replacement(sorted(spheres_of), 2):
         if n_links := links.get((a, b)):

@@ -86,6 +86,11 @@ def test_a_scaled_box_has_a_whole_molecule_of_a_rare_complex(load):
     assert [kind.particles.shape for kind in problem.model.mixture.molecule_kinds] == [(1, 6)]
 
 
+def test_copies_in_the_sample_are_not_taken_for_subunits(load):
+    with pytest.raises(InputError, match="x has 1,000,001 subunits; the limit is 5,000"):
+        load(molecules="complex,protein,subunits\nx,A,1000000\nx,B,1\n")
+
+
 def test_bonds_and_molecules_are_not_mixed(load):
     with pytest.raises(InputError, match="remove molecules"):
         load(bonds=BONDS + "A,1,B,1", molecules="complex,protein\nx,A\nx,C\n")

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
+from openmm_xlpot.errors import InputError
+
 from ...molecules.sharing import Stoichiometry
+from ..limits import MAX_MOLECULE_SPHERES
 from ..names import case_notices, format_names
 from ..omissions import Omissions
 from ..tables.cells import is_missing
@@ -54,3 +58,21 @@ def read_complexes(path: Path, catalogue: ProteinCatalogue, omissions: Omissions
             f"A subunit without a count is taken once, in {format_names(sorted(with_missing_counts))}."
         )
     return dict(complexes)
+
+
+def read_molecules(
+    paths: Sequence[Path], catalogue: ProteinCatalogue, omissions: Omissions
+) -> dict[str, Stoichiometry]:
+    """Return the complexes of all these tables, which are to become molecules. No two tables may list the same name."""
+    molecules: dict[str, Stoichiometry] = {}
+    for path in paths:
+        for name, stoichiometry in read_complexes(path, catalogue, omissions).items():
+            if name in molecules:
+                raise InputError(f"{path} and an earlier table of molecules both list {name}. Rename or remove one.")
+            if (n_spheres := sum(stoichiometry.values())) > MAX_MOLECULE_SPHERES:
+                raise InputError(
+                    f"{path}: {name} has {n_spheres:,.0f} subunits; the limit is {MAX_MOLECULE_SPHERES:,}. The column "
+                    "subunits holds the copies of a protein in one complex, and not those in the sample."
+                )
+            molecules[name] = stoichiometry
+    return molecules
