@@ -31,6 +31,8 @@ def command(
         f"\nBox: {counted(len(species), 'protein')}, {summary['particles']:,} particles, "
         f"{check.problem.model.box_length:.3g} nm wide, volume fraction {summary['volume_fraction']:.3g}"
     )
+    if summary["bonds"]:
+        print(f"Bonded: {counted(summary['molecules'], 'molecule')}, with {counted(summary['bonds'], 'bond')}")
     for reason, names in check.left_out.items():
         print(f"Left out: {len(names):,} {reason}")
     if check.expected_seconds is None:

@@ -54,6 +54,8 @@ class ProblemCheck:
         return {
             "proteins": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
             "particles": mixture.n_particles,
+            "bonds": len(mixture.bonds),
+            "molecules": sum(len(kind.particles) for kind in mixture.molecule_kinds),
             "volume_nm3": model.volume,
             "volume_fraction": model.volume_fraction,
             "pairs": mixture.n_pairs,

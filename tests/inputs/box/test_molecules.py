@@ -47,6 +47,11 @@ def test_a_table_of_bonds_is_read_and_written_again(load, tmp_path):
         load_problem(folder / "system.toml")
 
 
+def test_check_counts_the_molecules_and_bonds(load, xlpot):
+    problem = load(bonds=BONDS + "A,1,B,1\nA,1,B,2\nA,2,A,3\n")
+    assert "\nBonded: 2 molecules, with 3 bonds\n" in xlpot("check", problem.source).stdout
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
