@@ -117,7 +117,7 @@ def assumptions(problem: Problem, targets: Targets, engine: str, coupling: Matri
         if np.any(observed & (data.values > 0) & (data.sem == 0)):
             lines.append(f"A pair number without a standard error is taken to be good to {ASSUMED_RELATIVE_ERROR:.0%}.")
     if silent := int(np.sum(~observed)):
-        why = " (self links mostly lie within one molecule)" if isinstance(data, LinkCounts) else ""
+        why = " (self links mostly lie within one copy)" if isinstance(data, LinkCounts) else ""
         lines.append(f"The data say nothing about {counted(silent, 'pair')}{why}.")
     if targets.in_molecule.any():
         lines.append(
