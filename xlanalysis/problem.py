@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -205,6 +206,15 @@ def with_bonds(problem: Problem, bonds: Iterable[Bond], molecules: tuple[Molecul
     """Return the problem with these `bonds` in its model, which were made from these `molecules`."""
     model = replace(problem.model, mixture=replace(problem.model.mixture, bonds=tuple(bonds)))
     return replace(problem, model=model, molecules=molecules)
+
+
+def species_that_may_condense(problem: Problem) -> list[str]:
+    """Return the species of the box whose dense groups a fit would take as condensates."""
+    components = problem.evidence.units if problem.evidence else None
+    if components is None or components.may_condense is None:
+        return []
+    names = set(compress(components.names, components.may_condense))
+    return [name for name in problem.model.mixture.species if name in names]
 
 
 def checked_prior(problem: Problem) -> Prior:

@@ -130,3 +130,9 @@ def test_the_reference_tetramer_stays_a_tetramer_in_one_phase(reference, tmp_pat
     assert result.converged
     assert [template.subunits for template in result.problem.molecules] == [("P0", "P1", "P2", "P3")]
     assert len(predict_phases(result, draws=0).to_dict()["phases"]) == 1
+
+
+def test_the_methods_of_the_paper_leave_pairs_within_a_molecule_at_zero(problem_file):
+    problem = load_problem(problem_file)
+    result = fit(dataclasses.replace(problem, model=problem.model.with_epsilon(0.5)), method="adam-exact", **QUICK)
+    assert not result.history.epsilon[:, np.array(result.status) == "bonded"].any()

@@ -1,6 +1,6 @@
 """Uses self links as an internal standard for how well each protein links.
 
-A self link joins two residues of the same protein, mostly within one molecule. So the number of self links follows the
+A self link joins two residues of the same protein, mostly within one copy. So the number of self links follows the
 protein's true amount and its *factor* d (how much more it links than a typical protein), whatever it binds. That number
 is modelled by a negative binomial regression:
 

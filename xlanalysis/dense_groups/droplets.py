@@ -22,7 +22,7 @@ from openmm_xlpot.model import Model
 from openmm_xlpot.pairs import species_of_pairs
 
 from ..low_density import count_bonds, log_random_contacts, low_density_limit
-from ..molecules.listing import count_pairs_within_molecules
+from ..molecules.pairs import count_pairs_within_molecules
 
 MIN_CAVITY = 1.5
 """A pair is crowded together if it has this many times its low-density contacts."""

@@ -79,7 +79,7 @@ class State:
 
 def initial_state(targets: Targets, epsilon: Floats) -> State:
     """Return the state before the first iteration, at these (Q,) well depths."""
-    listed = epsilon[targets.pair_indices]
+    listed = np.where(targets.in_molecule, 0, epsilon[targets.pair_indices])
     no_floats, no_ints = np.zeros(0), np.zeros(0, int)
     history = History(np.zeros((0, len(listed))), no_floats, no_ints, no_floats, no_ints, no_floats)
     return State(

@@ -139,7 +139,9 @@ def compose(file: ProblemFile, sources: ProblemSources, path: Path) -> ProblemCo
         components = form_components(copies, sources.complexes, omissions)
         selection = select_species(components, sources.links, file, omissions)
         sizes = _sizes_of_all_proteins(file.system, sources, copies, selection, path, omissions)
-        box = fill_box(selection, sizes, file.system.min_copies, subunits_per_molecule(sources.molecules), omissions)
+        box = fill_box(
+            selection, sizes, file.system.min_copies, subunits_per_molecule(sources.molecules.complexes), omissions
+        )
     return ProblemContents(sources, copies, sizes, components, selection, box, omissions)
 
 

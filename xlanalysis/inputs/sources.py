@@ -21,7 +21,7 @@ from .omissions import Omissions
 from .problem_file.schema import EARLIER_FORMAT_VERSION, FORMAT_VERSION, AbundanceTable, DataTable, ProblemFile
 from .proteins.amounts import protein_table_from_links
 from .proteins.catalogue import ProteinCatalogue
-from .proteins.complexes import read_complexes, read_molecules
+from .proteins.complexes import MoleculeTables, read_complexes, read_molecules
 from .proteins.protein import ProteinTable, merge_groups
 from .proteins.sequences import read_sequences
 
@@ -35,7 +35,7 @@ class ProblemSources:
         catalogue: finds those proteins by their other names, and knows their sequences.
         links: the unique cross-links, or None if the problem has none.
         complexes: the subunits of each known complex that becomes a single sphere.
-        molecules: the subunits of each known complex that becomes a molecule of bonded spheres.
+        molecules: the known complexes that become molecules of bonded spheres.
         omissions: what was left out or assumed while these were read.
     """
 
@@ -43,7 +43,7 @@ class ProblemSources:
     catalogue: ProteinCatalogue
     links: Links | None
     complexes: dict[str, Stoichiometry]
-    molecules: dict[str, Stoichiometry]
+    molecules: MoleculeTables
     omissions: Omissions
 
 

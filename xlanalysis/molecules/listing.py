@@ -1,4 +1,4 @@
-"""Lists the molecules of a mixture for a reader, and counts which pairs of species they hold together.
+"""Lists the molecules of a mixture for a reader.
 
 A *complete* molecule has every sphere and every bond of its template, and any other is *partial*.
 """
@@ -11,13 +11,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from openmm_xlpot.arrays import Floats, Ints
+from openmm_xlpot.arrays import Ints
 from openmm_xlpot.messages import counted
 from openmm_xlpot.mixture import Mixture
-from openmm_xlpot.pairs import find_listed_pairs, pair_index
+from openmm_xlpot.pairs import pair_index
 
 from .assembly import all_bonds, assemble
-from .pairs import pairs_within_molecules
 from .template import MoleculeTemplate
 
 Origin = Literal["known", "suggested", "bonds"]
@@ -87,19 +86,3 @@ def describe_molecules(listed: Sequence[ListedMolecule]) -> str:
     sources = " and ".join(f"{origins[origin]:,} {origin}" for origin in ("known", "suggested") if origins[origin])
     noun = "complex" if len(listed) == 1 else "complexes"
     return f"{start} ({complete:,} complete and {partial:,} partial), from {sources} {noun}."
-
-
-def count_pairs_within_molecules(mixture: Mixture, pair_indices: Ints) -> Floats:
-    """Return for each of these pairs of species how many of its pairs of particles lie in one molecule.
-
-    >>> chains = Mixture(["A", "B"], copies=[8, 4], radii=2.0).with_molecules(["A", "B", "A"], count=4)
-    >>> count_pairs_within_molecules(chains, np.arange(3)).tolist()
-    [4.0, 8.0, 0.0]
-    """
-    within = pairs_within_molecules(mixture)
-    totals = np.zeros(len(within) + 1)  # the last entry stays 0, for the pairs that share no molecule
-    for kind in mixture.molecule_kinds:
-        a, b = kind.species[np.array(np.triu_indices(len(kind.species), 1))]
-        np.add.at(totals, np.searchsorted(within, pair_index(a, b, len(mixture.species))), len(kind.particles))
-    rows, found = find_listed_pairs(within, pair_indices)
-    return totals[np.where(found, rows, -1)]

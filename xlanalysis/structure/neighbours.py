@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array, triu
 
 from openmm_xlpot.arrays import Floats, Ints
 from openmm_xlpot.frames import Snapshot
@@ -19,6 +18,7 @@ from openmm_xlpot.molecule_geometry import molecule_labels
 from openmm_xlpot.pair_kernel import find_contacts
 from openmm_xlpot.pairs import pair_index, species_of_pairs
 
+from ..molecules.pairs import count_pairs_within_molecules
 from .densities import half_box_width
 from .ideal_gas import possible_pairs
 
@@ -47,7 +47,7 @@ class NeighbourCounts:
         self._snapshots = snapshots
         self._radius = neighbourhood_radius(mixture, snapshots)
         self._molecules = molecule_labels(mixture)
-        self._pairs_within_molecules = _pairs_within_molecules(mixture, self._molecules)
+        self._pairs_within_molecules = count_pairs_within_molecules(mixture, np.arange(mixture.n_pairs))
         types, n_species = mixture.particle_types, len(mixture.species)
         self._mean_counts = np.zeros(mixture.n_pairs)
         for snapshot in snapshots:
@@ -103,15 +103,3 @@ class NeighbourCounts:
         first, second, _ = find_contacts(inflated, positions, box)
         in_two_molecules = molecules[first] != molecules[second]
         return first[in_two_molecules], second[in_two_molecules]
-
-
-def _pairs_within_molecules(mixture: Mixture, molecules: Ints) -> Floats:
-    """Return the (Q,) numbers of particle pairs, bonded or not, whose two spheres belong to one molecule."""
-    composition = csr_array((np.ones(mixture.n_particles), (molecules, mixture.particle_types)))
-    products = triu(composition.T @ composition, format="coo")
-    a, b = products.row.astype(np.int64), products.col.astype(np.int64)
-    counts = np.zeros(mixture.n_pairs)
-    counts[pair_index(a, b, len(mixture.species))] = np.where(
-        a == b, (products.data - mixture.copies[a]) / 2, products.data
-    )
-    return counts

@@ -1,7 +1,6 @@
 """Implements `check_problem`, which tells what a fit would use and leave out, without running the fit."""
 
 from dataclasses import dataclass
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from openmm_xlpot.pairs import species_of_pairs
 
 from ..fitting.plan.budget import expected_seconds
 from ..inputs.loading import load_with_contents
-from ..problem import LinkCounts, Problem
+from ..problem import LinkCounts, Problem, species_that_may_condense
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ class ProblemCheck:
             "pairs": mixture.n_pairs,
             "observed_pairs": int(data.observed.sum()) if data else 0,
             "nonzero_pairs": int(np.count_nonzero(data.values)) if data else 0,
-            "condensates": _species_that_may_condense(self.problem),
+            "condensates": species_that_may_condense(self.problem),
             "left_out": self.left_out,
             "expected_seconds": self.expected_seconds,
             "notices": list(self.problem.notices),
@@ -90,15 +89,6 @@ def check_problem(path: PathLike) -> ProblemCheck:
     radius_sources = tuple(size.source for size in contents.box.sizes)
     seconds = expected_seconds(problem) if problem.data else None
     return ProblemCheck(problem, radius_sources, contents.omissions.left_out, seconds)
-
-
-def _species_that_may_condense(problem: Problem) -> list[str]:
-    """Return the species of the box whose dense groups a fit would take as condensates."""
-    components = problem.evidence.units if problem.evidence else None
-    if components is None or components.may_condense is None:
-        return []
-    names = set(compress(components.names, components.may_condense))
-    return [name for name in problem.model.mixture.species if name in names]
 
 
 def _links_per_species(data: LinkCounts, n_species: int) -> list[int]:

@@ -128,3 +128,12 @@ def test_only_init_turns_suggestions_on(write, tmp_path):
     assert bonded_pairs(problem) == {"AB", "CD", "X0X0"}
     path.write_text(path.read_text(encoding="utf-8").replace("suggested_complexes", "# "), encoding="utf-8")
     assert bonded_pairs(load_problem(path)) == {"X0X0"}
+
+
+def test_rejecting_the_last_suggestion_brings_none_back(suggest):
+    assert bonded_pairs(suggest(molecules="complex,protein,subunits,gene\n")) == set()
+
+
+def test_a_known_molecule_of_proteins_that_may_condense_stays_with_a_notice(suggest):
+    problem = suggest(data='condensates = ["A", "B", "C"]', molecules="complex,protein\nx,A\nx,B\n")
+    assert bonded_pairs(problem) == {"AB"} and "keep the bonds of their known complex: A, B." in said(problem)

@@ -80,7 +80,7 @@ class PaperMethod(Method):
         loss = objective.loss(evaluation.pair_numbers, epsilon).value
         return replace(
             state,
-            epsilon=proposed,
+            epsilon=np.where(targets.in_molecule, 0, proposed),
             cavity=evaluation.pair_numbers / targets.low_density_numbers(epsilon),
             blocks=blocks,
             history=extend_history(state.history, epsilon=epsilon, loss=loss, frames=evaluation.frames),

@@ -1,6 +1,6 @@
 """Decides which links count as contacts between two copies of one protein, and estimates how many are missed.
 
-Most links between two copies look like links within one molecule. Only *homomeric* links can be recognised, such as a
+Most links between two copies look like links within one copy. Only *homomeric* links can be recognised, such as a
 link from a residue to itself. The *homomeric share* is their fraction of all links between two copies, and is needed to
 turn them into contacts. A component is a free protein or a known complex.
 

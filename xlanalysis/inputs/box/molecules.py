@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -18,12 +17,13 @@ from openmm_xlpot.errors import InputError
 from openmm_xlpot.messages import counted
 
 from ...molecules.assembly import AssembledComplex, all_bonds, assemble
-from ...molecules.definitions import is_suggestion, known_complexes, named_suggestions, whole_subunits, with_suggestions
+from ...molecules.definitions import known_complexes, named_suggestions, whole_subunits, with_suggestions
 from ...molecules.design import LinksByPair, design_bonds
 from ...molecules.sharing import Stoichiometry
 from ...molecules.template import MoleculeTemplate
-from ...problem import LinkCounts, Problem, with_bonds
+from ...problem import LinkCounts, Problem, species_that_may_condense, with_bonds
 from ..names import format_names
+from ..proteins.complexes import MoleculeTables
 
 MAX_NAMED_SUBUNITS = 3
 """A notice names this many of the subunits that a complex lacks."""
@@ -37,12 +37,12 @@ def subunits_per_molecule(table: Mapping[str, Stoichiometry]) -> Counter[str]:
     return largest
 
 
-def with_molecules(problem: Problem, table: Mapping[str, Stoichiometry], use_suggestions: bool) -> Problem:
-    """Return the problem with the complexes of the `table`, and if asked the suggested ones, as bonded molecules."""
-    mixture, notices = problem.model.mixture, []
+def with_molecules(problem: Problem, tables: MoleculeTables, use_suggestions: bool) -> Problem:
+    """Return the problem with the complexes of the `tables`, and if asked the suggested ones, as bonded molecules."""
+    mixture, table, notices = problem.model.mixture, tables.complexes, []
     complexes = known_complexes(table, set(mixture.species))
-    if use_suggestions and any(map(is_suggestion, table)):
-        notices.append("The table of molecules holds edited suggestions, so the links suggest no further complexes.")
+    if use_suggestions and tables.has_suggestions:
+        notices.append("A table of molecules is taken for edited suggestions, so the links suggest no others.")
     elif use_suggestions:
         complexes = _add_suggestions(problem, complexes)
     if complexes and mixture.bonds:
@@ -54,6 +54,12 @@ def with_molecules(problem: Problem, table: Mapping[str, Stoichiometry], use_sug
     templates = design_bonds(complexes, mixture, _links_by_pair(problem))
     assembled = assemble(templates, mixture.species, mixture.copies)
     notices += _molecule_notices(table, assembled)
+    in_molecules = {name for each in assembled if len(each.bonds) for name in each.template.subunits}
+    if both := sorted(in_molecules & set(species_that_may_condense(problem))):
+        notices.append(
+            f"These proteins may condense, but keep the bonds of their known complex: {format_names(both)}. To free "
+            "them, remove them from the table of molecules."
+        )
     if templates:
         problem = with_bonds(problem, named_bonds(all_bonds(assembled), mixture.species, mixture.copies), templates)
     return replace(problem, notices=(*problem.notices, *notices))
@@ -67,8 +73,7 @@ def _add_suggestions(problem: Problem, known: list[MoleculeTemplate]) -> list[Mo
 
     assert problem.evidence is not None
     sample, mixture = problem.evidence.units, problem.model.mixture
-    may_condense = np.zeros(len(sample.names), bool) if sample.may_condense is None else sample.may_condense
-    allowed = set(compress(sample.names, ~may_condense)).intersection(mixture.species)
+    allowed = set(sample.names).intersection(mixture.species) - set(species_that_may_condense(problem))
     if len(allowed) < 2:
         return known
     copies = dict(zip(mixture.species, mixture.copies.tolist(), strict=True))

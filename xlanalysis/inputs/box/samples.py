@@ -2,7 +2,7 @@
 
 The result is a `Sample`, in two forms. In the first, each entry is a protein. In the second, each entry is a component,
 which is a free protein or a known complex, so that the entries correspond to the species of a simulation. A *self link*
-joins two residues of one protein, and is taken to lie within one molecule.
+joins two residues of one protein, and is taken to lie within one copy.
 
 Array dimensions: K proteins, P linked pairs, F files of links.
 """

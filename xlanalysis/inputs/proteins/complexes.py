@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from openmm_xlpot.errors import InputError
 
+from ...molecules.definitions import is_suggestion
 from ...molecules.sharing import Stoichiometry
 from ..limits import MAX_MOLECULE_SPHERES
 from ..names import case_notices, format_names
@@ -60,13 +62,26 @@ def read_complexes(path: Path, catalogue: ProteinCatalogue, omissions: Omissions
     return dict(complexes)
 
 
-def read_molecules(
-    paths: Sequence[Path], catalogue: ProteinCatalogue, omissions: Omissions
-) -> dict[str, Stoichiometry]:
+class MoleculeTables(NamedTuple):
+    """What the tables of the key `molecules` hold.
+
+    Attributes:
+        complexes: the subunits of each complex, by its name.
+        has_suggestions: whether one table is an edited copy of `suggested_complexes.csv`, perhaps with no row left.
+    """
+
+    complexes: dict[str, Stoichiometry]
+    has_suggestions: bool
+
+
+def read_molecules(paths: Sequence[Path], catalogue: ProteinCatalogue, omissions: Omissions) -> MoleculeTables:
     """Return the complexes of all these tables, which are to become molecules. No two tables may list the same name."""
     molecules: dict[str, Stoichiometry] = {}
+    has_suggestions = False
     for path in paths:
-        for name, stoichiometry in read_complexes(path, catalogue, omissions).items():
+        complexes = read_complexes(path, catalogue, omissions)
+        has_suggestions |= not complexes or any(map(is_suggestion, complexes))
+        for name, stoichiometry in complexes.items():
             if name in molecules:
                 raise InputError(f"{path} and an earlier table of molecules both list {name}. Rename or remove one.")
             if (n_spheres := sum(stoichiometry.values())) > MAX_MOLECULE_SPHERES:
@@ -75,4 +90,4 @@ def read_molecules(
                     "subunits holds the copies of a protein in one complex, and not those in the sample."
                 )
             molecules[name] = stoichiometry
-    return molecules
+    return MoleculeTables(molecules, has_suggestions)
