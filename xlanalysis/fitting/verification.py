@@ -117,7 +117,7 @@ def missed_pairs(solution: Solution, run: VerificationRun) -> tuple[Bools, bool]
     noise = 2 * np.sqrt(FRAMES_PER_CONTACT * larger / frames)
     fitted = ~solution.targets.in_molecule
     measurable = (larger.max(axis=0) > MIN_MEASURABLE_PAIR_NUMBER) & fitted
-    missed = (larger - MISS_FACTOR * smaller > noise) & measurable
+    missed = (larger - MISS_FACTOR * smaller > np.maximum(noise, 2 * _noise_of_molecules(solution, run))) & measurable
     grossly_missed = (larger - GROSS_MISS_FACTOR * smaller > 2 * noise + TRANSIENT_PAIR_NUMBER) & fitted
     passed = missed.sum(axis=1).mean() <= MAX_MISSED_SHARE * measurable.sum() and not grossly_missed.any()
     return missed.any(axis=0), bool(passed)
@@ -142,6 +142,21 @@ def reported_pair_numbers(solution: Solution, run: VerificationRun | None) -> tu
         sem = targets.on_all_pairs(expected * relative_error, 0)
     possible = targets.model.mixture.possible_pairs > 0
     return numbers * possible, sem * possible
+
+
+def _noise_of_molecules(solution: Solution, run: VerificationRun) -> Floats:
+    """Return the (L,) standard error of a replica's difference from the solution, or 0 if both species are free.
+
+    A molecule moves slowly, so its contacts last much longer than the counting noise assumes. Their error therefore
+    comes from batch means, in the run and in the fit.
+    """
+    targets, mixture = solution.targets, solution.targets.model.mixture
+    has_bonds = np.isin(targets.species, mixture.particle_types[mixture.bonded_particles]).any(axis=0)
+    pair_indices = targets.pair_indices[has_bonds]
+    in_run = [variance_of_mean(np.array([b.of_pairs(pair_indices) / b.frames for b in blocks])) for blocks in run.sums]
+    variance = np.sum(solution.cavity.batch_deviations**2, axis=0) * solution.pair_numbers**2 * has_bonds
+    variance[has_bonds] += np.mean(in_run, axis=0)
+    return np.sqrt(variance)
 
 
 def _is_surely_uniform(solution: Solution) -> bool:
