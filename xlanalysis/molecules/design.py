@@ -16,6 +16,7 @@ from dataclasses import replace
 from itertools import combinations_with_replacement, compress
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from openmm_xlpot.arrays import Bools, Floats
 from openmm_xlpot.bonds import connected_labels
@@ -52,10 +53,11 @@ def design_bonds(
     """Return the `complexes`, which have no bonds yet, with the bonds that suit their links and the mixture's radii."""
     radius_of = dict(zip(mixture.species, mixture.radii.tolist(), strict=True))
     present = spheres_present(complexes, mixture.species, mixture.copies)
-    return tuple(
-        _with_bonds(template, np.array([radius_of[name] for name in template.subunits]), links, spheres)
-        for template, spheres in zip(complexes, present, strict=True)
-    )
+    with threadpool_limits(1, "blas"):  # on a busy machine, threads slow these small minimisations down severalfold
+        return tuple(
+            _with_bonds(template, np.array([radius_of[name] for name in template.subunits]), links, spheres)
+            for template, spheres in zip(complexes, present, strict=True)
+        )
 
 
 def _with_bonds(template: MoleculeTemplate, radii: Floats, links: LinksByPair, present: Bools) -> MoleculeTemplate:
