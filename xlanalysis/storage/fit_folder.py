@@ -29,8 +29,7 @@ from openmm_xlpot.files import (
 from openmm_xlpot.record import read_record, write_record
 
 from ..contacts.result import Contacts
-from ..inputs.problem_file.schema import read_problem_file
-from ..inputs.problem_file.writing import BONDS_FILE, write_system
+from ..inputs.problem_file.writing import BONDS_FILE, write_system, wrote_bonds
 from ..inputs.tables.writing import write_table
 from ..molecules.definitions import named_suggestions
 from ..problem import Prior, Problem
@@ -143,19 +142,10 @@ def refuse_results_in_use(folder: Path, problem: Problem) -> None:
 def clear_results(folder: Path, problem: Problem) -> None:
     """Remove the results of the fit that is being overwritten, so that none is mistaken for a new result."""
     bonds = folder / BONDS_FILE
-    if _wrote_bonds(folder) and not any(is_same_destination(bonds, source) for source in problem.inputs):
+    if wrote_bonds(folder) and not any(is_same_destination(bonds, source) for source in problem.inputs):
         remove(bonds)
     for name in (*_result_files(problem), LAST_RUN_FILE, CONTACTS_FILE):
         remove(folder / name)
-
-
-def _wrote_bonds(folder: Path) -> bool:
-    """Return whether the folder's `BONDS_FILE` is the result of a fit, and not the user's own file of that name."""
-    try:
-        system = read_problem_file(folder / "system.toml").system
-    except InputError:
-        return False
-    return system.bonds == BONDS_FILE and system.bond_rows is not None
 
 
 def write_results(folder: Path, stored: StoredFit) -> None:

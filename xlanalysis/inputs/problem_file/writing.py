@@ -7,6 +7,7 @@ from pathlib import Path
 
 import tomli_w
 
+from openmm_xlpot.errors import InputError
 from openmm_xlpot.files import PathLike, atomic_path
 from openmm_xlpot.identity import reject_unsupported_attributes
 from openmm_xlpot.model import PLAIN_MODEL_FIELDS, Model
@@ -14,7 +15,7 @@ from openmm_xlpot.model import PLAIN_MODEL_FIELDS, Model
 from ...problem import Problem
 from ..tables.writing import write_table
 from .engine_settings import engine_tables
-from .schema import FORMAT_VERSION
+from .schema import FORMAT_VERSION, read_problem_file
 
 BONDS_FILE = "bonds.csv"
 
@@ -52,3 +53,12 @@ def write_system(
     document = {"format_version": FORMAT_VERSION, "system": system, **engine_tables(problem)}
     with atomic_path(folder / "system.toml") as temporary:
         temporary.write_text(tomli_w.dumps(document), encoding="utf-8")
+
+
+def wrote_bonds(folder: Path) -> bool:
+    """Return whether the folder's `BONDS_FILE` is the result of a fit, and not the user's own file of that name."""
+    try:
+        system = read_problem_file(folder / "system.toml").system
+    except InputError:
+        return False
+    return system.bonds == BONDS_FILE and system.bond_rows is not None
