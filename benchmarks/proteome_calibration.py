@@ -18,6 +18,7 @@ import numpy as np
 from openmm_xlpot import Mixture, Model, MonteCarlo, read_record, simulate
 from openmm_xlpot.pairs import pair_index, species_of_all_pairs
 from xlanalysis import fit, init_problem
+from xlanalysis.problem import with_bonds
 from xlanalysis.synthetic import draw_proteome, write_experiment
 
 SPECIES = 200
@@ -57,6 +58,7 @@ def one_problem(seed, folder, dilute):
     write_experiment(proteome, folder, seed, links=3000, self_links=3000 * (seed % 2), contacts=contacts)
     files = {"crosslinks": folder / "links.csv", "proteins": folder / "proteins.csv"}
     problem = init_problem(folder / "problem.toml", **files, volume=proteome.volume)
+    problem = with_bonds(problem, (), ())  # a pair within a molecule would have no interval to test
     result = fit(dataclasses.replace(problem, monte_carlo=MonteCarlo(warmup=2000)), seed=seed)
 
     numbers = np.array([int(name[1:]) if name in proteome.names else -1 for name in result.model.mixture.species])
