@@ -14,10 +14,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
+from openmm_xlpot.bonds import connected_labels
 from openmm_xlpot.model import Model
 from openmm_xlpot.pairs import species_of_pairs
 
@@ -100,9 +99,8 @@ def find_droplets(model: Model, pair_indices: Ints, pair_numbers: Floats, may_co
 def joined_groups(a: Ints, b: Ints) -> list[Ints]:
     """Return the sorted species of each group that the pairs `a`–`b` join. A pair with itself makes a group of one."""
     species, ends = np.unique(np.append(a, b), return_inverse=True)
-    graph = csr_array((np.ones(len(a)), tuple(ends.reshape(2, -1))), (len(species), len(species)))
-    n_groups, labels = connected_components(graph, directed=False)
-    return [species[labels == label] for label in range(n_groups)]
+    labels = connected_labels(len(species), ends.reshape(2, -1).T)
+    return [species[labels == label] for label in np.unique(labels)]
 
 
 def _packed_species(extra: _ExtraContacts) -> Bools:

@@ -149,9 +149,8 @@ def make_objective(problem: Problem) -> Objective:
     if not values.any():
         raise InputError(f"{source} has no pair with a link or a positive pair number, so there is nothing to fit.")
     if isinstance(data, LinkCounts):
-        if (
-            problem.link_model == "poisson"
-        ):  # bonds explain the links within a molecule, so these must not set the scale
+        if problem.link_model == "poisson":
+            # Bonds explain the links within a molecule, so these must not set the scale.
             within = pairs_within_molecules(mixture)
             observed[within], values[within], mean[within] = False, 0, 0
             if not values.any():

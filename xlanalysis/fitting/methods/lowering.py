@@ -10,10 +10,9 @@ Array dimensions: M species, Q pairs, and the L pairs that are listed for the fi
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from openmm_xlpot.arrays import Bools, Floats, Ints
+from openmm_xlpot.bonds import connected_labels
 from openmm_xlpot.pairs import find_listed_pairs, species_of_pairs
 
 from ...low_density import log_random_contacts, low_density_limit
@@ -68,8 +67,7 @@ def label_groups(targets: Targets, pair_indices: Ints, flagged: Bools) -> Ints:
     """Return the (M,) label of each species' group, as these pairs join them; −1 unless it has a `flagged` pair."""
     n_species = len(targets.model.mixture.species)
     a, b = species_of_pairs(pair_indices, n_species)
-    graph = coo_array((np.ones(len(a)), (a, b)), shape=(n_species, n_species))
-    labels = connected_components(graph, directed=False)[1]
+    labels = connected_labels(n_species, np.column_stack([a, b]))
     return np.where(np.isin(labels, labels[a[flagged]]), labels, -1)
 
 
